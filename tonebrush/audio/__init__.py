@@ -1,0 +1,1 @@
+"""Audio without torch: files, Mel-IF, phase, pitch and blending."""

@@ -1,0 +1,115 @@
+"""Changing a time-frequency region of audio, at the audio's own rate, and nothing outside it.
+
+The change is worked out at the model's rate as a difference signal. That alone is resampled and
+added, so samples and bands that it does not reach are never processed.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import minimum_filter1d, uniform_filter1d
+
+from ..stages import stage
+from .clip import Clip, fit, resample
+from .melif import MelIF
+from .phase import rephase
+
+REACH_SECONDS = 0.12  # no sample farther than this from a selected frame changes
+_MOST_HIGH_GAIN = 8.0
+
+
+@dataclass(frozen=True)
+class Mix:
+    """How a sound's channels relate to the one channel that the model hears."""
+
+    pan: np.ndarray
+    offsets: np.ndarray  # each channel's DC, which edits leave alone
+    gain: float  # the model's full scale
+
+    def centred(self, samples: np.ndarray) -> np.ndarray:
+        return np.asarray(samples - self.offsets.astype(samples.dtype), np.float32)
+
+
+class Blender:
+    """One excerpt, and the Mel-IF bins and frames of it that are to change.
+
+    The excerpt starts on frame 0 of `mask`, and has unselected frames at both ends unless the
+    sound itself ends there. `top_band` is the number of mel bins in the highest band of cells.
+    """
+
+    def __init__(self, melif: MelIF, excerpt: Clip, mix: Mix, mask: np.ndarray, top_band: int) -> None:
+        self.melif, self.excerpt, self.mix = melif, excerpt, mix
+        self.rate, self.stft, frames = melif.config.rate, melif.stft, mask.shape[1]
+        self._free = np.ascontiguousarray(mask[melif.mel_bin].T)
+        self._top_band = melif.mel_bin >= melif.config.bins - top_band
+        centred = mix.centred(excerpt.samples)
+        low = resample(centred, excerpt.rate, self.rate)
+        spectra = np.stack([self.stft.forward(channel, frames) for channel in low.T], axis=2)
+        self._mono = np.einsum("tkc,c->tk", spectra, mix.pan.astype(np.float32))
+        self._old = np.stack([self.stft.inverse(spectra[..., c] * self._free) for c in range(low.shape[1])], axis=1)
+        self._high = None
+        if excerpt.rate > self.rate and self._free[:, -1].any():
+            self._high = centred - self._native(low)
+        self._gate = self._make_gate(mask)
+
+    def _native(self, samples: np.ndarray) -> np.ndarray:
+        return fit(resample(samples, self.rate, self.excerpt.rate), len(self.excerpt.samples))
+
+    def _by_sample(self, by_frame: np.ndarray) -> np.ndarray:
+        places = np.arange(len(self.excerpt.samples)) * (self.rate / self.stft.hop / self.excerpt.rate)
+        return np.interp(places, np.arange(len(by_frame)), by_frame).astype(np.float32)[:, None]
+
+    def _make_gate(self, mask: np.ndarray) -> np.ndarray:
+        """1 near selected frames, exactly 0 beyond reach, and fading in and out at the sound's own ends."""
+        reach = int(REACH_SECONDS * self.rate / self.stft.hop) - 1
+        gate = self._by_sample(np.convolve(np.pad(mask.any(axis=0), reach), np.ones(2 * reach + 1), "valid") > 0)
+        selected = np.flatnonzero(mask.any(axis=0))
+        for end, column in ((gate, mask[:, selected[0]]), (gate[::-1], mask[:, selected[-1]])):
+            # An abrupt start would click in every band, so an edit of some bands takes longer over it.
+            length = min(int((0.001 if column.all() else 0.04) * self.excerpt.rate), len(gate) // 4)
+            end[:length, 0] *= np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32)) ** 2
+        return gate
+
+    def replace(self, target: np.ndarray, loudest: float) -> Clip:
+        """The excerpt with `target`, a Mel-IF, in the region, no frame of which gets more power than `loudest`."""
+        magnitude = self.melif.magnitude(target[0]) * self._free
+        power = float(np.square(magnitude).sum(axis=1).max())
+        magnitude *= np.float32(min(1.0, (loudest / (power + 1e-20)) ** 0.5))
+        around = self._mono / np.float32(self.mix.gain)
+        with stage("phase"):
+            spectrum = rephase(self.stft, magnitude, self.melif.advance(target), around, self._free)
+        new = self._native(self.stft.inverse(spectrum * self._free) * np.float32(self.mix.gain))
+        removal = -self._native(self._old)
+        if self._high is not None:
+            bands = (np.square(x[:, self._top_band]).sum(axis=1) for x in (magnitude, np.abs(around)))
+            now, before = (uniform_filter1d(band, 3).clip(min=0) for band in bands)
+            gains = np.minimum(np.sqrt(now / (before + 1e-20)), _MOST_HIGH_GAIN)
+            removal += self._high * self._by_sample((gains - 1) * self._free[:, -1])
+        return self._apply(removal, new[:, None] * self.mix.pan.astype(np.float32))
+
+    def erase(self, strength: float) -> Clip:
+        """The excerpt with the region's amplitude scaled by 1 − strength."""
+        removal = -self._native(self._old)
+        if self._high is not None:
+            removal -= self._high * self._by_sample(self._free[:, -1])
+        return self._apply(strength * removal, np.zeros_like(removal))
+
+    def _apply(self, removal: np.ndarray, addition: np.ndarray) -> Clip:
+        samples = self.excerpt.samples
+        ceiling = max(0.999, float(np.abs(samples).max()))
+        removal, addition = removal * self._gate, addition * self._gate
+        change = removal + addition
+        if np.abs(samples + change).max() > ceiling:
+            # The new sound is turned down as a whole. What still does not fit, as when a loud
+            # sound peaks higher without one of its bands, is eased in only as far as it can be.
+            change = removal + addition * max(0.5, float(_headroom(samples + removal, addition, ceiling).min()))
+            width = int(0.03 * self.excerpt.rate) | 1
+            room = minimum_filter1d(_headroom(samples, change, ceiling), 2 * width - 1)
+            change *= uniform_filter1d(uniform_filter1d(room, width), width)[:, None]
+        changed = np.where(change == 0, samples, np.clip(samples + change, -ceiling, ceiling))
+        return Clip(changed.astype(samples.dtype), self.excerpt.rate, self.excerpt.depth)
+
+
+def _headroom(base: np.ndarray, change: np.ndarray, ceiling: float) -> np.ndarray:
+    """For each frame, the share of `change`, up to 1, that fits under the ceiling in every channel."""
+    return np.asarray(np.clip((ceiling - base * np.sign(change)) / (np.abs(change) + 1e-20), 0, 1).min(axis=1))

@@ -1,0 +1,121 @@
+"""Decoding audio files from their bytes, within fixed limits. Names and extensions play no part."""
+
+import io
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+from ..errors import InvalidArgument
+from .clip import Clip, Depth, exact_dtype
+
+MAX_BYTES = 400 * 2**20
+MAX_SECONDS = 60
+MAX_CHANNELS = 8
+RATES = (8_000, 192_000)
+_PADDING_SECONDS = 0.2  # lossy encoders lengthen a 60 s sound a little
+_LOUDEST = 1e6
+
+_FORMATS = "WAV, AIFF, FLAC, Ogg, Opus, MP3, M4A, CAF or WebM"
+# Only these demuxers may run: a playlist or a concat script would make FFmpeg open paths and URLs.
+_CONTAINERS = "wav,w64,aiff,flac,ogg,mp3,aac,mov,mp4,m4a,caf,matroska,webm"
+_DEPTHS: dict[str, Depth] = {
+    "PCM_S8": "PCM_U8", "PCM_U8": "PCM_U8", "PCM_16": "PCM_16", "PCM_24": "PCM_24", "PCM_32": "PCM_32",
+    "DOUBLE": "DOUBLE", "ULAW": "PCM_16", "ALAW": "PCM_16", "IMA_ADPCM": "PCM_16", "MS_ADPCM": "PCM_16",
+    "ALAC_16": "PCM_16", "ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "ALAC_32": "PCM_32",
+}  # fmt: skip
+
+
+def check_size(size: int, limit: int = MAX_BYTES) -> None:
+    if size > limit:
+        raise InvalidArgument(f"the file is larger than the limit of {limit / 2**20:g} MiB")
+
+
+def read_bytes(path: str | Path, limit: int = MAX_BYTES) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            check_size(Path(path).stat().st_size, limit)
+            return file.read(limit + 1)
+    except OSError as error:
+        raise InvalidArgument(f"cannot read {path}: {error.strerror}") from None
+
+
+def read(path: str | Path) -> Clip:
+    return decode(read_bytes(path))
+
+
+def decode(data: bytes) -> Clip:
+    check_size(len(data))
+    if not data:
+        raise InvalidArgument("the file is empty")
+    try:
+        file = soundfile.SoundFile(io.BytesIO(data))
+    except soundfile.SoundFileError:
+        return _decode_with_ffmpeg(data)
+    with file:
+        depth = _DEPTHS.get(file.subtype, "FLOAT")
+        if not 0 < file.frames < 2**62:  # a streamed file, whose header gives no length
+            return _decode_with_ffmpeg(data, depth)
+        _check_shape(file.samplerate, file.channels, file.frames)
+        try:
+            samples = file.read(file.frames, dtype=exact_dtype(depth), always_2d=True)
+        except soundfile.SoundFileError as error:
+            raise InvalidArgument(f"the {file.format} file is damaged or cut short: {error}") from None
+        return _checked(Clip(samples, file.samplerate, depth))
+
+
+def _check_shape(rate: int, channels: int, frames: int) -> None:
+    if not RATES[0] <= rate <= RATES[1]:
+        raise InvalidArgument(f"the sample rate is {rate} Hz; it must be {RATES[0]} to {RATES[1]} Hz")
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise InvalidArgument(f"the file has {channels} channels; it must have 1 to {MAX_CHANNELS}")
+    if frames > (MAX_SECONDS + _PADDING_SECONDS) * rate:
+        raise InvalidArgument(f"the sound is longer than the limit of {MAX_SECONDS} s; trim it first")
+
+
+def _checked(clip: Clip) -> Clip:
+    if not len(clip.samples):
+        raise InvalidArgument("the file holds no audio samples")
+    if not -_LOUDEST < clip.samples.min() <= clip.samples.max() < _LOUDEST:
+        raise InvalidArgument("the file holds samples that are NaN, infinite or far beyond full scale")
+    return clip
+
+
+def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> Clip:
+    import av  # slow to import, and most files never need it
+
+    options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
+    try:
+        container = av.open(io.BytesIO(data), "r", options=options, metadata_errors="ignore")
+    except (av.FFmpegError, OSError, ValueError):
+        raise InvalidArgument(f"the file is not audio, or its header is damaged; use {_FORMATS}") from None
+    with container:
+        if not container.streams.audio:
+            raise InvalidArgument(f"the file has no audio track; use {_FORMATS}")
+        stream = container.streams.audio[0]
+        if stream.codec_context is None:
+            raise InvalidArgument(f"the file's audio codec is proprietary or unknown; export it as {_FORMATS}")
+        _check_shape(stream.rate or RATES[0], stream.channels or 1, 0)
+        if depth is None:
+            lossless: dict[str, Depth] = {"u8": "PCM_U8", "s16": "PCM_16", "s32": "PCM_32", "dbl": "DOUBLE"}
+            depth = lossless.get(stream.format.name.removesuffix("p") if stream.format else "", "FLOAT")
+            if depth == "PCM_32" and stream.codec_context.name in ("flac", "alac", "pcm_s24le", "pcm_s24be"):
+                depth = "PCM_24"
+        packed = av.AudioResampler(format="dbl" if exact_dtype(depth) == "float64" else "flt")
+        frames = (out for frame in container.decode(stream) for out in packed.resample(frame))
+        try:
+            return _join(((f.to_ndarray().reshape(f.samples, -1), f.sample_rate) for f in frames), depth)
+        except InvalidArgument:
+            raise
+        except (av.FFmpegError, OSError, ValueError) as error:
+            raise InvalidArgument(f"the file's audio is damaged or cut short: {error}") from None
+
+
+def _join(pieces: Iterable[tuple[np.ndarray, int]], depth: Depth) -> Clip:
+    kept, frames, rate = [], 0, RATES[0]
+    for piece, rate in pieces:
+        frames += len(piece)
+        _check_shape(rate, piece.shape[1], frames)
+        kept.append(piece)
+    return _checked(Clip(np.concatenate(kept) if kept else np.zeros((0, 1)), rate, depth))

@@ -1,0 +1,92 @@
+"""Finding phases for a magnitude spectrogram, alone or inside a sound that is kept."""
+
+import numpy as np
+
+from .stft import STFT
+
+_ITERATIONS = 6
+_MOMENTUM = 0.9
+
+
+def nearest_peaks(magnitude: np.ndarray) -> np.ndarray:
+    """For each bin of [frames, bins], the peak at the top of the slope that it lies on."""
+    bins = np.arange(magnitude.shape[1], dtype=np.int16)
+    rising = np.zeros(magnitude.shape, bool)
+    rising[:, :-1] = magnitude[:, 1:] > magnitude[:, :-1]
+    peak = ~rising
+    peak[:, 1:] &= rising[:, :-1]
+    above = np.minimum.accumulate(np.where(peak, bins, bins[-1])[:, ::-1], axis=1)[:, ::-1]
+    below = np.maximum.accumulate(peak * bins, axis=1)
+    return np.where(rising, above, below).astype(np.intp)
+
+
+def _peak_advance(stft: STFT, magnitude: np.ndarray) -> np.ndarray:
+    """Radians per hop of a sinusoid that peaks at each bin, from the Hann lobe's shape."""
+    left, middle, right = magnitude[:, :-2], magnitude[:, 1:-1], magnitude[:, 2:]
+    place = np.zeros_like(magnitude)
+    place[:, 1:-1] = 2 * (right - left) / (left + 2 * middle + right + 1e-12)
+    place += np.arange(magnitude.shape[1], dtype=np.float32) % (stft.size // stft.hop)
+    return place * np.float32(2 * np.pi * stft.hop / stft.size)
+
+
+def _track(peaks: np.ndarray, advance: np.ndarray, anchored: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+    """Each peak turns by its frequency, or takes its anchor's phase; its slope follows it."""
+    phase = np.empty_like(advance)
+    last = np.random.default_rng(0).uniform(0, 2 * np.pi, advance.shape[1]).astype(np.float32)
+    for t, peak in enumerate(peaks):
+        phase[t] = last = np.where(anchored[t], anchors[t], last + advance[t])[peak]
+    return phase
+
+
+def rephase(
+    stft: STFT,
+    magnitude: np.ndarray,
+    advance: np.ndarray | None = None,
+    around: np.ndarray | None = None,
+    free: np.ndarray | None = None,
+) -> np.ndarray:
+    """A complex spectrum with these magnitudes that is close to being that of a real signal.
+
+    Phases are locked to the peaks, then refined by fast Griffin-Lim. `advance` is the IF channel,
+    if the model has one. With `around` and `free`, only the free bins are made; the others are
+    `around`'s, and partials meet them in phase on every side.
+    """
+    if around is None or free is None:
+        around, free = np.zeros(magnitude.shape, np.complex64), np.ones(magnitude.shape, bool)
+    magnitude = np.where(free, magnitude, np.abs(around))
+    peaks = nearest_peaks(magnitude)
+    if advance is None:
+        advance = _peak_advance(stft, magnitude)
+    anchored = ~free
+    anchored[:, 1:] |= ~free[:, :-1]  # a partial that straddles a band's edge keeps its old phase
+    anchored[:, :-1] |= ~free[:, 1:]
+    anchors = np.angle(around)
+    phase = _track(peaks, advance, anchored, anchors)
+    if (ends := anchored[1:] & ~anchored[:-1]).any():
+        phase = _track(peaks, advance + _bend(phase, advance, anchors, anchored, ends), anchored, anchors)
+
+    spectrum = np.empty_like(around)
+    spectrum.real, spectrum.imag = magnitude * np.cos(phase), magnitude * np.sin(phase)
+    kept = ~free
+    np.copyto(spectrum, around, where=kept)
+    previous = None
+    for _ in range(_ITERATIONS):
+        consistent = stft.forward(stft.inverse(spectrum), len(spectrum))
+        spectrum = consistent.copy() if previous is None else consistent - previous
+        previous = consistent * np.float32(_MOMENTUM / (1 + _MOMENTUM))
+        spectrum *= magnitude / (np.abs(spectrum) + np.float32(1e-12))
+        np.copyto(spectrum, around, where=kept)
+    return spectrum
+
+
+def _bend(
+    phase: np.ndarray, advance: np.ndarray, anchors: np.ndarray, anchored: np.ndarray, ends: np.ndarray
+) -> np.ndarray:
+    """The slight detuning that lands each free run on the kept phase after it: under 1 Hz in half a second."""
+    bend = np.zeros_like(advance)
+    frames = np.arange(len(phase))[:, None]
+    for end in np.flatnonzero(ends.any(axis=1)):
+        miss = (anchors[end + 1] - phase[end] - advance[end + 1] + np.pi) % (2 * np.pi) - np.pi
+        start = (anchored[: end + 1] * frames[: end + 1]).max(axis=0)
+        np.copyto(bend, miss / (end + 1 - start), where=ends[end] & (frames > start) & (frames <= end + 1))
+    return bend

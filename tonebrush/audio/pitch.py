@@ -1,0 +1,49 @@
+"""Pitch detection by YIN (de Cheveigné and Kawahara, 2002)."""
+
+import numpy as np
+import scipy.fft
+from numpy.lib.stride_tricks import sliding_window_view
+
+from .clip import fit, resample
+
+_RATE = 32_000  # fine enough that the shortest periods span several samples
+_FRAME, _HOP = 4096, 1024
+_SHORTEST, _LONGEST = 7, 1250  # periods in samples: 4.6 kHz down to 26 Hz
+_MOST_FRAMES = 48
+
+
+def detect_pitch(mono: np.ndarray, rate: int) -> float | None:
+    """The fractional MIDI pitch of the loud part of a sound, or None if it has no pitch."""
+    samples = resample(mono.astype(np.float32), rate, _RATE)
+    frames = sliding_window_view(fit(samples, max(len(samples), _FRAME)), _FRAME)[::_HOP]
+    level = frames.std(axis=1)
+    if level.max() < 1e-9:
+        return None
+    loud = np.flatnonzero(level >= level.max() / 10)
+    loud = loud[:: -(-len(loud) // _MOST_FRAMES)]
+    periods, roughness = _periods(frames[loud] / level[loud, None])
+    voiced = roughness < 0.5
+    if voiced.mean() < 0.2:
+        return None
+    pitches = 69 + 12 * np.log2(_RATE / periods[voiced] / 440)
+    # The pitch that most frames agree on: a median could fall between two notes or two octaves.
+    near = np.abs(pitches[:, None] - pitches) < 0.75
+    votes = near @ (1 - roughness[voiced])
+    return float(np.median(pitches[near[votes.argmax()]]))
+
+
+def _periods(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each frame's period in samples, and how far from periodic it is (0 to about 1)."""
+    span, lags = _FRAME - _LONGEST, np.arange(_LONGEST)
+    product = scipy.fft.rfft(frames) * scipy.fft.rfft(frames[:, :span], _FRAME).conj()
+    energy = np.pad(np.cumsum(frames**2, axis=1), ((0, 0), (1, 0)))
+    shifted = energy[:, span + lags] - energy[:, lags]
+    difference = np.maximum(0, shifted[:, :1] + shifted - 2 * scipy.fft.irfft(product)[:, :_LONGEST])
+    score = (difference * lags + 1e-6) / (np.cumsum(difference, axis=1) + 1e-6)
+    inner = score[:, _SHORTEST:-1]
+    dips = np.where((inner <= score[:, _SHORTEST - 1 : -2]) & (inner < score[:, _SHORTEST + 1 :]), inner, 9)
+    best = dips.min(axis=1, keepdims=True)
+    lag = (dips <= 1.3 * best + 0.05).argmax(axis=1) + _SHORTEST
+    left, middle, right = (difference[np.arange(len(lag)), lag + step] for step in (-1, 0, 1))
+    offset = (left - right) / (2 * np.maximum(left - 2 * middle + right, 1e-9))
+    return lag + np.clip(offset, -1, 1), best[:, 0]

@@ -1,0 +1,39 @@
+"""Loading and saving a model folder's networks. Nothing is unpickled."""
+
+from pathlib import Path
+from typing import TypeVar
+
+import safetensors.torch
+import torch
+from torch import nn
+
+from ..config import Part
+from ..errors import InvalidArgument, first_problem
+from .manifest import weights_path
+
+Network = TypeVar("Network", bound=nn.Module)
+
+
+def best_device() -> torch.device:
+    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
+
+
+def load(network: Network, folder: Path, part: Part) -> Network:
+    path = weights_path(folder, part)
+    try:
+        network.load_state_dict(safetensors.torch.load_file(path))
+    except (OSError, RuntimeError, safetensors.SafetensorError) as error:
+        raise InvalidArgument(f"cannot load {path}: {first_problem(error)}") from None
+    return network.eval()
+
+
+def save(network: nn.Module, folder: Path, part: Part) -> None:
+    write_tensors(network.state_dict(), weights_path(folder, part))
+
+
+def write_tensors(tensors: dict[str, torch.Tensor], path: Path) -> None:
+    """Write whole or not at all, so that an interrupted run leaves the file before it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(".partial")
+    partial.write_bytes(safetensors.torch.save({name: value.cpu().contiguous() for name, value in tensors.items()}))
+    partial.replace(path)

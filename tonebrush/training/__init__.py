@@ -1,0 +1,1 @@
+"""Training: finding notes, and fitting the three networks to them."""

@@ -1,0 +1,121 @@
+"""Encoding notes, at many pitches, into the memory-mapped table that the Transformers train on."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+import torch
+import torch.distributed as distributed
+from tqdm import tqdm
+
+from ..audio.pitch import detect_pitch
+from ..config import ModelConfig
+from ..errors import InvalidArgument
+from ..models.folder import best_device
+from ..models.vqvae import VQVAE
+from ..pitches import to_hertz
+from .augment import transposed
+from .corpus import Note
+from .loop import first_process_first, rank
+
+_BATCH = 8
+_FARTHEST_SEMITONES = 40
+
+
+def _row_type(config: ModelConfig) -> np.dtype:
+    return np.dtype(
+        [
+            ("top", "<i2", config.grid("top")),
+            ("bottom", "<i2", config.grid("bottom")),
+            ("note", "<i4"),
+            ("source", "<i4"),
+            ("instrument", "<i2"),
+            ("pitch", "<i2"),
+            ("background", "?"),
+            ("encoded", "?"),
+        ]
+    )
+
+
+def _in_tune(note: Note, rate: int) -> bool:
+    heard = detect_pitch(note.read(rate), rate)
+    return heard is not None and abs(heard - note.pitch) < 0.35
+
+
+def _plan(config: ModelConfig, notes: Sequence[Note], usable: list[int], fill: int) -> Iterator[tuple[int, int]]:
+    """(note, pitch) pairs: each note once, then transpositions that bring each instrument to `fill`."""
+    rng = np.random.default_rng(0)
+    by_instrument: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for index in usable:
+        yield index, config.nearest_octave(notes[index].pitch)
+        if not notes[index].background:
+            by_instrument[notes[index].instrument][notes[index].source].append(index)
+    for sources in by_instrument.values():
+        groups = list(sources.values())
+        for _ in range(fill - sum(map(len, groups))):
+            group = groups[rng.integers(len(groups))]
+            pitch = int(rng.integers(config.lowest_pitch, config.highest_pitch + 1))
+            distances = np.abs([notes[index].pitch - pitch for index in group])
+            index = group[np.argmin(distances + rng.uniform(0, 16, len(group)))]
+            if abs(notes[index].pitch - pitch) <= _FARTHEST_SEMITONES:
+                yield index, pitch
+
+
+def _start_table(config: ModelConfig, notes: Sequence[Note], path: Path, fill: int, in_tune_only: bool) -> None:
+    usable = list(range(len(notes)))
+    if in_tune_only:
+        usable = [i for i in tqdm(usable, desc="check tuning") if _in_tune(notes[i], config.spectrogram.rate)]
+    if not usable:
+        raise InvalidArgument("no note sounds at the pitch of its label")
+    plan = list(_plan(config, notes, usable, fill))
+    sources = {source: number for number, source in enumerate(sorted({note.source for note in notes}))}
+    partial = path.with_suffix(".partial")
+    table = np.lib.format.open_memmap(partial, "w+", _row_type(config), (len(plan),))
+    table["note"], table["pitch"] = np.array(plan).T
+    table["source"] = [sources[notes[index].source] for index, _ in plan]
+    table["instrument"] = [config.instruments.index(notes[index].instrument) for index, _ in plan]
+    table["background"] = [notes[index].background for index, _ in plan]
+    table.flush()
+    partial.replace(path)
+
+
+def open_table(path: Path, mode: Literal["r", "r+"] = "r") -> np.ndarray:
+    return np.asarray(np.load(path, mmap_mode=mode, allow_pickle=False))
+
+
+@torch.no_grad()
+def extract(
+    config: ModelConfig, vqvae: VQVAE, notes: Sequence[Note], path: Path, fill: int, in_tune_only: bool = False
+) -> None:
+    """Fill the table at `path`, going on where an earlier run stopped. Processes share the rows out."""
+    with first_process_first():
+        if not path.exists():
+            _start_table(config, notes, path, fill, in_tune_only)
+    table, device = open_table(path, "r+"), best_device()
+    processes = distributed.get_world_size() if distributed.is_initialized() else 1
+    vqvae.to(device).eval()
+    starts = range(rank() * _BATCH, len(table), processes * _BATCH)
+    for start in tqdm(starts, desc="codemaps", unit="batch", disable=rank() > 0, mininterval=2):
+        rows = table[start : start + _BATCH]
+        if rows["encoded"].all():
+            continue
+        rng = np.random.default_rng(start)
+        batch = [_variant(config, notes[row["note"]], int(row["pitch"]), rng) for row in rows]
+        top, bottom = vqvae.encode(torch.from_numpy(np.stack(batch)).to(device))
+        rows["top"], rows["bottom"], rows["encoded"] = top.cpu().numpy(), bottom.cpu().numpy(), True
+    if distributed.is_initialized():
+        distributed.barrier()
+
+
+def _variant(config: ModelConfig, note: Note, pitch: int, rng: np.random.Generator) -> np.ndarray:
+    return transposed(
+        config,
+        note.read(config.spectrogram.rate),
+        semitones=pitch - note.pitch + rng.normal(0, 0.03),
+        tilt_db=rng.normal(0, 0.8),
+        gain_db=-rng.uniform(0, 8 if note.background else 1),
+        fundamental=to_hertz(note.pitch),
+        body=rng.uniform(0.1, 0.5),
+    )

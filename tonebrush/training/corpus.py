@@ -1,0 +1,113 @@
+"""Finding labelled notes in folders. Only paths and labels stay in memory."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from pathlib import Path
+from zlib import crc32
+
+import numpy as np
+from tqdm import tqdm
+
+from ..audio import files
+from ..audio.pitch import detect_pitch
+from ..config import instrument_name
+from ..errors import InvalidArgument
+from ..pitches import parse_pitch
+from .labels import Label, read_labels
+
+_NSYNTH = re.compile(r"(?P<source>(?P<family>.+)_[a-z0-9]+_\d{3})-(?P<pitch>\d{3})-\d{3}")
+_NOTE_NAME = re.compile(r"(?:^|[ _.-])([A-G][#b]?\d)(?=$|[ _.-])")
+_NOT_AUDIO = {".csv", ".tsv", ".json", ".txt", ".md", ".sfz", ".pdf", ".png", ".jpg", ".asd"}
+
+
+@dataclass(frozen=True, slots=True)
+class Note:
+    path: str
+    instrument: str
+    pitch: int
+    source: str  # the one instrument that played it: validation holds out whole sources
+    background: bool = False  # it teaches sound in general, not what its instrument name means
+
+    def read(self, rate: int) -> np.ndarray:
+        return files.read(self.path).mono(rate)
+
+
+@dataclass
+class Scan:
+    notes: list[Note] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)  # "path: cause"
+
+
+def scan(folder: Path, background: bool = False) -> Scan:
+    """Every readable note below `folder`.
+
+    The instrument comes from labels.csv, else an NSynth file name, else the note's folder. The
+    pitch comes from labels.csv, else an NSynth or note name in the file name, else the sound.
+    """
+    if not folder.is_dir():
+        raise InvalidArgument(f"{folder} is not a folder")
+    labels, found = read_labels(folder), Scan()
+    for path in tqdm(sorted(_candidates(folder)), desc=f"read {folder.name}", unit="file"):
+        try:
+            found.notes.append(_note(path, labels.pop(path, Label()), background))
+        except InvalidArgument as error:
+            found.skipped.append(f"{path}: {error}")
+    found.skipped += [f"{path}: named in the labels, but there is no such audio file" for path in labels]
+    return found
+
+
+def _candidates(folder: Path) -> Iterator[Path]:
+    for path in folder.rglob("*"):
+        hidden = any(part.startswith(".") for part in path.relative_to(folder).parts)
+        if not hidden and path.suffix.lower() not in _NOT_AUDIO and path.is_file():
+            yield path
+
+
+def _note(path: Path, label: Label, background: bool) -> Note:
+    clip = files.read(path)
+    if np.ptp(clip.samples, axis=0).max() == 0:
+        raise InvalidArgument("it is silent")
+    nsynth = _NSYNTH.fullmatch(path.stem)
+    instrument = instrument_name(label.instrument or (nsynth["family"] if nsynth else path.resolve().parent.name))
+    pitch = label.pitch
+    if pitch is None and nsynth:
+        pitch = int(nsynth["pitch"])
+    if pitch is None and (names := _NOTE_NAME.findall(path.stem)):
+        pitch = parse_pitch(names[-1])
+    if pitch is None:
+        if (heard := detect_pitch(clip.mono(clip.rate), clip.rate)) is None:
+            raise InvalidArgument("it has no clear pitch; give one in labels.csv")
+        pitch = round(heard)
+    return Note(str(path), instrument, pitch, nsynth["source"] if nsynth else f"{path.parent}/{instrument}", background)
+
+
+def split(notes: Sequence[Note], hold_out: Sequence[str] = ()) -> tuple[list[Note], list[Note]]:
+    """Training and validation notes, with no source in both.
+
+    `hold_out` names the validation sources by glob. Without it, one source in twenty is held
+    out from each instrument that has at least four.
+    """
+    sources: dict[str, set[str]] = {}
+    for note in notes:
+        sources.setdefault(note.instrument, set()).add(note.source)
+    held: set[str] = set()
+    for pattern in hold_out:
+        if not (matches := {s for group in sources.values() for s in group if fnmatch(s, pattern)}):
+            raise InvalidArgument(f"no source matches {pattern!r}; sources are named like organ_electronic_003")
+        held |= matches
+    if not hold_out:
+        for group in sources.values():
+            if len(group) >= 4:
+                held.update(sorted(group, key=lambda source: crc32(source.encode()))[::20])
+    return [n for n in notes if n.source not in held], [n for n in notes if n.source in held]
+
+
+def shares(instruments: np.ndarray, background: np.ndarray, background_share: float) -> np.ndarray:
+    """Cumulative chances of being drawn: equal for each instrument, apart from the background's share."""
+    _, group, counts = np.unique(np.where(background, -1, instruments), return_inverse=True, return_counts=True)
+    chances = 1 / counts[group]
+    if background.any():
+        chances[background] *= chances[~background].sum() * background_share / (1 - background_share)
+    return np.asarray(np.cumsum(chances) / chances.sum())
