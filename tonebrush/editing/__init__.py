@@ -1,0 +1,1 @@
+"""The edit chain: regions, codemaps, and turning new codes into changed audio."""

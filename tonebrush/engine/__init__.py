@@ -1,0 +1,1 @@
+"""The small interface between the edit chain and the three models, wherever they run."""

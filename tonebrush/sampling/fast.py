@@ -1,0 +1,106 @@
+"""The CPU sampler: the encoder in PyTorch, once for each job, then the compiled decoder on int8 weights."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+
+from ..engine.jobs import Inpaint
+from ..models.transformer import Cells, Transformer
+from . import kernel
+from .reference import COLDEST
+from .sequences import Sequences, as_map
+from .tiles import TILE
+
+
+def _quantise(linears: Sequence[nn.Linear]) -> kernel.Matrix:
+    """int8 with a scale for each output, cut into tiles of 32 outputs."""
+    weights = np.stack([linear.weight.detach().numpy() for linear in linears])
+    weights = np.pad(weights, ((0, 0), (0, -weights.shape[1] % TILE), (0, 0)))
+    scales = np.maximum(np.abs(weights).max(axis=2) / 127, 1e-12)
+    tiles = np.rint(weights / scales[..., None]).astype(np.int8).reshape(len(linears), -1, TILE, weights.shape[2])
+    return kernel.Matrix(np.ascontiguousarray(tiles.swapaxes(2, 3)), scales.astype(np.float32))
+
+
+def _tables(network: Transformer) -> np.ndarray:
+    """The input is linear in each source's embedding, so each source becomes one lookup."""
+    tables = [nn.functional.pad(network.token.weight, (0, network.config.width - network.config.token_size))]
+    if size := network.config.neighbour_size:
+        tables += [network.neighbour.weight @ part.T for part in network.neighbour_mix.weight.split(size, 1)]
+    return torch.stack(tables).detach().numpy()
+
+
+class FastSampler:
+    @staticmethod
+    def fits(network: Transformer) -> bool:
+        return network.config.width // network.config.heads % TILE == 0 and network.span % TILE == 0
+
+    def __init__(self, network: Transformer) -> None:
+        self.network = network
+        # The bottom has no query or cross_merge; the kernel is given a stand-in that it never reads.
+        names = ("qkv", "merge", "query", "cross_merge", "up", "down")
+        matrices = [_quantise([getattr(layer, name, layer.merge) for layer in network.layers]) for name in names]
+        head, bias = _quantise([network.head]), network.head.bias.detach().numpy()
+        self.weights = kernel.Weights(_tables(network), network.sources.numpy(), *matrices, head, bias)  # type: ignore[call-arg]
+
+    @torch.inference_mode()
+    def prepare(self, jobs: Sequence[Inpaint], keep_logits: bool = False) -> kernel.Batch:
+        network, config = self.network, self.network.config
+        laid_out = [Sequences.of(network, job) for job in jobs]
+        rows_of = np.cumsum([0] + [len(s.cells.codes) for s in laid_out])
+        fixed = np.empty((rows_of[-1], network.steps, config.width), np.float32)
+        memories = []
+        for index, s in enumerate(laid_out):
+            if len(todo := np.flatnonzero(s.todo)):
+                steps = slice(todo[0] - todo[0] % network.span, todo[-1] + 1)
+                fixed[rows_of[index] : rows_of[index + 1], steps] = network.fixed_inputs(s.cells, steps).numpy()
+            memories.append(torch.cat(network.encode(Cells(*(field[:1] for field in s.cells if field is not None)))))
+        memory = torch.stack(memories)  # [job, layer, top step, width or 2 × width]
+        size = config.width // config.heads
+        cache = (rows_of[-1], len(network.layers), config.heads)
+        parents, (keys, values) = memory.numpy(), np.empty((2, 0, 0, 0, 0, 0, 0), np.float32)
+        if network.is_top:
+            parents, (keys, values) = np.empty((0, 0, 0, 0), np.float32), _tiled(memory, config.heads)
+        return kernel.Batch(
+            rows_of,
+            codes=np.stack([s.cells.codes[0].numpy() for s in laid_out]),
+            hidden=np.stack([s.cells.hidden[0].numpy() for s in laid_out]),
+            todo=np.stack([s.todo for s in laid_out]),
+            draws=np.stack([s.draws for s in laid_out]),
+            settings=np.array([[max(j.temperature, COLDEST), j.top_p, j.strength] for j in jobs], np.float32),
+            fixed=fixed,
+            parents=parents,
+            memory_keys=keys,
+            memory_values=values,
+            keys=np.zeros((*cache, network.span // TILE, size, TILE), np.float32),
+            values=np.empty((*cache, size // TILE, network.span, TILE), np.float32),
+            logits=np.empty((len(jobs), network.steps if keep_logits else 1, network.codes), np.float32),
+        )
+
+    def run(self, batch: kernel.Batch) -> None:
+        config, sequences = self.network.config, batch.rows_of[-1]
+        rows = sequences * self.network.span
+        widest = max(3 * config.width, config.expansion * config.width, self.weights.head.scales.shape[1])
+        scratch = kernel.Scratch(
+            rows=np.empty((rows, 3), np.intp),
+            last=np.empty(sequences, np.intp),
+            done=np.zeros(len(batch.codes), np.intp),
+            x=np.empty((rows, config.width), np.float32),
+            normed=np.empty((rows, config.width), np.float32),
+            wide=np.empty((rows, widest), np.float32),
+            scores=np.empty(max(widest, self.network.span), np.float32),
+        )
+        kernel.sample(self.weights, batch, scratch)
+
+    def sample(self, jobs: Sequence[Inpaint]) -> list[np.ndarray]:
+        batch = self.prepare(jobs)
+        self.run(batch)
+        return [as_map(self.network, job, codes) for job, codes in zip(jobs, batch.codes, strict=True)]
+
+
+def _tiled(memory: Tensor, heads: int) -> tuple[np.ndarray, np.ndarray]:
+    """The encoder's keys and values in the layouts of kernel.Batch."""
+    keys, values = memory.unflatten(3, (2, heads, -1)).permute(3, 0, 1, 4, 2, 5)  # [job, layer, head, step, size]
+    keys, values = keys.unflatten(3, (-1, TILE)).transpose(4, 5), values.unflatten(4, (-1, TILE)).transpose(3, 4)
+    return keys.contiguous().numpy(), values.contiguous().numpy()
