@@ -1,0 +1,1 @@
+"""The TorchServe handlers, and packing them into .mar files."""

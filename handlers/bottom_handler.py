@@ -1,0 +1,5 @@
+"""The entry point of bottom.mar. It is copied into the archive, so it imports by full name."""
+
+from tonebrush.handlers.base import Handler
+
+handle = Handler("bottom")

@@ -1,0 +1,1 @@
+"""The orchestrator, its session store, its TorchServe client and the local launcher."""

@@ -1,0 +1,125 @@
+"""The RPCs that store nothing."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from tonebrush.audio.clip import Clip, wav_header
+from tonebrush.audio.pitch import detect_pitch
+from tonebrush.editing import export
+from tonebrush.editing.chain import Chain
+from tonebrush.editing.region import rectangle
+from tonebrush.editing.sound import spectrogram, synthesise
+from tonebrush.errors import InvalidArgument
+from tonebrush.limits import CHUNK_BYTES
+from tonebrush.v1 import tonebrush_pb2 as pb
+
+from .. import messages
+from ..sessions.project import write_project
+from ..sessions.session import State
+from .base import Base
+
+_TILE_COLUMNS = 8
+
+
+def _chunks(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """The same bytes in as few messages as gRPC's default size limit allows with ease."""
+    waiting = bytearray()
+    for piece in pieces:
+        waiting += piece
+        while len(waiting) >= CHUNK_BYTES:
+            yield bytes(waiting[:CHUNK_BYTES])
+            del waiting[:CHUNK_BYTES]
+    if waiting:
+        yield bytes(waiting)
+
+
+def _opening_seconds(state: State) -> Clip:
+    return state.read(0, min(state.frames, export.LONGEST_SECONDS * state.rate))
+
+
+class Reading(Base):
+    def _state(self, version: pb.Version) -> State:
+        session = self._load(version.session_id)
+        if version.HasField("take_id"):
+            return session.at_take(version.take_id)
+        return session.at_step(version.step_id) if version.HasField("step_id") else session.current()
+
+    def GetSession(self, request: pb.GetSessionRequest) -> pb.GetSessionResponse:
+        session = self._load(request.session_id)
+        return pb.GetSessionResponse(session=messages.write_session(Chain(self.models), session))
+
+    def GetAudio(self, request: pb.GetAudioRequest) -> Iterator[pb.GetAudioResponse]:
+        for chunk in _chunks(self._wav(request)):
+            yield pb.GetAudioResponse(chunk=chunk)
+
+    def _wav(self, request: pb.GetAudioRequest) -> Iterator[bytes]:
+        state, ranged = self._state(request.version), request.HasField("frames")
+        record = state.session.record
+        if request.decoded:
+            if ranged:
+                raise InvalidArgument("decoded audio comes whole; leave the frame range out")
+            chain = Chain(self.models)
+            clip, _ = synthesise(chain, state.codemaps(chain), state.seconds, record.gain / record.channels**0.5)
+            yield replace(clip, depth="PCM_16" if record.depth == "PCM_U8" else record.depth).encode()
+            return
+        start, stop = (request.frames.start, min(request.frames.end, state.frames)) if ranged else (0, state.frames)
+        if not 0 <= start < stop:
+            raise InvalidArgument(f"frames {start} to {request.frames.end} must rise, within 0 to {state.frames}")
+        yield wav_header(record.rate, record.channels, record.depth, stop - start)
+        yield from state.raw(start, stop)
+
+    def GetSpectrogram(self, request: pb.GetSpectrogramRequest) -> Iterator[pb.GetSpectrogramResponse]:
+        state, config, detail = self._state(request.version), self.models.identity().config, request.detail or 1
+        if detail not in (1, 2, 4):
+            raise InvalidArgument(f"detail {detail} must be 1, 2 or 4")
+        span, seconds, spec = messages.time_span(request), config.column_seconds("bottom"), config.spectrogram
+        columns = rectangle(config, "bottom", state.seconds, span, None).mask.shape[1]
+        start, stop = np.clip(np.array(span or (0, np.inf)) / seconds, 0, columns)
+        for first in range(int(start), last := int(np.ceil(stop)), _TILE_COLUMNS):
+            amplitude = spectrogram(config, state, first, min(first + _TILE_COLUMNS, last), detail)[0]
+            yield pb.GetSpectrogramResponse(
+                first_frame=first * config.vqvae.patch * detail,
+                frames=amplitude.shape[1],
+                bins=amplitude.shape[0],
+                frame_seconds=spec.hop / spec.rate / detail,
+                levels=(np.minimum(amplitude, 1) * 255).astype(np.uint8).tobytes(),
+                range_decibels=-spec.floor_db,
+            )
+
+    def DetectPitch(self, request: pb.DetectPitchRequest) -> pb.DetectPitchResponse:
+        clip = _opening_seconds(self._state(request.version))
+        return pb.DetectPitchResponse(pitch=detect_pitch(clip.mono(clip.rate), clip.rate))
+
+    def SaveProject(self, request: pb.SaveProjectRequest) -> Iterator[pb.SaveProjectResponse]:
+        for chunk in _chunks(write_project(self._load(request.session_id))):
+            yield pb.SaveProjectResponse(chunk=chunk)
+
+    def ExportInstrument(self, request: pb.ExportInstrumentRequest) -> Iterator[pb.ExportInstrumentResponse]:
+        state = self._state(request.version)
+        own = state.step.pitch
+        pitches = export.pitch_range(
+            request.lowest_pitch if request.HasField("lowest_pitch") else max(own - 12, export.PIANO[0]),
+            request.highest_pitch if request.HasField("highest_pitch") else min(own + 12, export.PIANO[-1]),
+            request.step_semitones or 1,
+        )
+        pieces = export.export_instrument(_opening_seconds(state), own, state.session.record.name, pitches)
+        for done, piece in enumerate(pieces, 1):
+            for chunk in _chunks([piece]):
+                yield pb.ExportInstrumentResponse(
+                    chunk=chunk, notes_done=min(done, len(pitches)), notes_total=len(pitches)
+                )
+
+    def InpaintCodemaps(self, request: pb.InpaintCodemapsRequest) -> pb.InpaintCodemapsResponse:
+        chain, seed = Chain(self.models), messages.seed(request.sampling)
+        maps, labels = messages.read_codemaps(chain, request.codemaps, request.labels)
+        selection = messages.selection(chain.config, request.region, maps.columns * chain.config.column_seconds("top"))
+        (result,) = chain.inpaint(maps, selection, messages.brush(chain.config, labels, request.sampling), [seed])
+        return pb.InpaintCodemapsResponse(codemaps=messages.write_codemaps(chain, result), seed=seed)
+
+    def DecodeCodemaps(self, request: pb.DecodeCodemapsRequest) -> Iterator[pb.DecodeCodemapsResponse]:
+        chain = Chain(self.models)
+        maps, _ = messages.read_codemaps(chain, request.codemaps, pb.Labels())
+        for chunk in _chunks([synthesise(chain, maps)[0].encode()]):
+            yield pb.DecodeCodemapsResponse(chunk=chunk)

@@ -1,0 +1,158 @@
+"""Between protobuf messages and the library's types. Whatever comes in is checked here."""
+
+import secrets
+
+import numpy as np
+
+from tonebrush.audio.files import MAX_CHANNELS, MAX_SECONDS
+from tonebrush.config import Layer, ModelConfig
+from tonebrush.editing import region
+from tonebrush.editing.chain import Brush, Chain
+from tonebrush.editing.codemaps import Codemap, Codemaps
+from tonebrush.engine.checks import check_sampling
+from tonebrush.errors import FailedPrecondition, InvalidArgument
+from tonebrush.limits import HISTORY_STEPS, MOST_TAKES, PROJECT_BYTES, Limits
+from tonebrush.v1 import tonebrush_pb2 as pb
+
+from .sessions.session import Session
+
+_MIDDLE_C = 60
+
+
+def default_labels(config: ModelConfig) -> tuple[int, int]:
+    return 0, config.nearest_octave(_MIDDLE_C)
+
+
+def labels(config: ModelConfig, message: pb.Labels, own: tuple[int, int]) -> tuple[int, int]:
+    return (
+        config.instrument_index(message.instrument) if message.instrument else own[0],
+        config.check_pitch(message.pitch) if message.HasField("pitch") else own[1],
+    )
+
+
+def brush(config: ModelConfig, labels: tuple[int, int], sampling: pb.Sampling) -> Brush:
+    settings = {
+        name: getattr(sampling, name) if sampling.HasField(name) else default for name, default in config.sampling
+    }  # type: ignore[arg-type]
+    check_sampling(**settings)
+    return Brush(*labels, **settings)
+
+
+def seed(message: pb.Sampling | pb.RandomizeRequest) -> int:
+    return message.seed if message.HasField("seed") else secrets.randbelow(2**31)
+
+
+def time_span(message: pb.Region | pb.GetSpectrogramRequest) -> region.Span | None:
+    return (message.time.start_seconds, message.time.end_seconds) if message.HasField("time") else None
+
+
+def selection(config: ModelConfig, message: pb.Region, seconds: float) -> region.Selection:
+    if message.layer not in pb.Layer.values():
+        raise InvalidArgument(f"layer {message.layer} is unknown; choose top or bottom")
+    layer: Layer = "bottom" if message.layer == pb.LAYER_BOTTOM else "top"
+    time = time_span(message)
+    freq = (message.frequency.low_hertz, message.frequency.high_hertz) if message.HasField("frequency") else None
+    if not message.HasField("mask"):
+        return region.rectangle(config, layer, seconds, time, freq)
+    if time or freq:
+        raise InvalidArgument("give a region either a mask, or time and frequency ranges")
+    return region.cells(config, layer, seconds, _grid("the mask", message.mask, np.array(message.mask.cells, bool)))
+
+
+def _grid(name: str, shape: pb.Mask | pb.Codemap, values: np.ndarray) -> np.ndarray:
+    if min(shape.bands, shape.columns) < 1 or shape.bands * shape.columns != len(values):
+        raise InvalidArgument(f"{name} has {len(values)} values for {shape.bands} bands × {shape.columns} columns")
+    return values.reshape(shape.bands, shape.columns)
+
+
+def read_codemaps(chain: Chain, message: pb.Codemaps, given: pb.Labels) -> tuple[Codemaps, tuple[int, int]]:
+    """A caller's codemaps, and the labels to use with them."""
+    config = chain.config
+    if message.model_fingerprint not in ("", chain.fingerprint):
+        raise FailedPrecondition(f"the codemaps belong to other weights than the served {chain.fingerprint}")
+    if message.top.columns > (most := region.column_count(config, MAX_SECONDS)):
+        raise InvalidArgument(f"the top codemap has {message.top.columns} columns; the limit is {most}")
+    fallback = labels(config, given, default_labels(config))
+    layers = []
+    for name, layer in (("top", message.top), ("bottom", message.bottom)):
+        lists = (
+            layer.codes,
+            layer.instruments or [fallback[0]] * len(layer.codes),
+            layer.pitches or [fallback[1]] * len(layer.codes),
+        )
+        grids = (_grid(f"the {name} codemap", layer, np.array(values, int)) for values in lists)
+        layers.append(Codemap(*(grid.clip(-1, 2**15 - 1).astype(np.int16) for grid in grids)))
+    maps = Codemaps(*layers).check(config)
+    instrument, pitch = (int(np.bincount(values.ravel()).argmax()) for values in maps.top[1:])
+    return maps, labels(config, given, (instrument, pitch))
+
+
+def write_codemaps(chain: Chain, maps: Codemaps) -> pb.Codemaps:
+    def layer(cells: Codemap) -> pb.Codemap:
+        codes, instruments, pitches = (values.ravel().tolist() for values in cells)
+        bands, columns = cells.codes.shape
+        return pb.Codemap(bands=bands, columns=columns, codes=codes, instruments=instruments, pitches=pitches)
+
+    return pb.Codemaps(top=layer(maps.top), bottom=layer(maps.bottom), model_fingerprint=chain.fingerprint)
+
+
+def _frames(span: tuple[int, int] | None) -> pb.FrameRange | None:
+    return pb.FrameRange(start=span[0], end=span[1]) if span else None
+
+
+def write_session(chain: Chain, session: Session, changed: tuple[int, int] | None = None) -> pb.Session:
+    record, state = session.record, session.current()
+    instrument, pitch = state.labels(chain)
+    return pb.Session(
+        id=session.id,
+        revision=record.revision,
+        name=record.name,
+        labels=pb.Labels(instrument=chain.config.instruments[instrument], pitch=pitch),
+        codemaps=write_codemaps(chain, state.codemaps(chain)),
+        sample_rate_hertz=record.rate,
+        channels=record.channels,
+        frames=record.frames,
+        history=[pb.Step(id=step.id, description=step.description, seed=step.seed) for step in record.steps],
+        position=record.position,
+        takes=[
+            pb.Take(
+                id=str(take.id), seed=take.seed or 0, changed=_frames(session.at_take(str(take.id)).changed_from(state))
+            )
+            for take in record.takes
+        ],
+        changed=_frames(changed),
+        notice=record.notice,
+    )
+
+
+def write_info(chain: Chain, limits: Limits, examples: list[str]) -> pb.GetModelInfoResponse:
+    config = chain.config
+
+    def grid(layer: Layer) -> pb.Grid:
+        edges = region.band_edges(config, layer)
+        return pb.Grid(
+            band_edges_hertz=edges, column_seconds=config.column_seconds(layer), columns=config.grid(layer)[1]
+        )
+
+    return pb.GetModelInfoResponse(
+        name=config.name,
+        fingerprint=chain.fingerprint,
+        instruments=config.instruments,
+        lowest_pitch=config.lowest_pitch,
+        highest_pitch=config.highest_pitch,
+        sample_rate_hertz=config.spectrogram.rate,
+        codebook_size=config.vqvae.codes,
+        top=grid("top"),
+        bottom=grid("bottom"),
+        sampling=pb.Sampling(**dict(config.sampling)),
+        examples=examples,
+        limits=pb.Limits(
+            upload_bytes=limits.upload_bytes,
+            sound_seconds=MAX_SECONDS,
+            channels=MAX_CHANNELS,
+            takes=MOST_TAKES,
+            history_steps=HISTORY_STEPS,
+            session_idle_seconds=limits.idle_seconds,
+            project_bytes=PROJECT_BYTES,
+        ),
+    )

@@ -1,0 +1,42 @@
+"""Addresses and ports."""
+
+import ipaddress
+import os
+import socket
+
+from tonebrush.errors import FailedPrecondition, InvalidArgument
+
+
+def address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def family(host: str) -> socket.AddressFamily:
+    return socket.AF_INET6 if ":" in host else socket.AF_INET
+
+
+def claim(host: str, port: int, flag: str) -> int:
+    """The port, if it is free; for 0, any free one."""
+    try:
+        with socket.create_server((host, port), family=family(host)) as server:
+            return int(server.getsockname()[1])
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
+        raise FailedPrecondition(
+            f"cannot listen on {address(host, port)}: {reason.lower()}; choose another {flag}"
+        ) from None
+
+
+def free_port() -> int:
+    return claim("127.0.0.1", 0, "port")
+
+
+def check_exposure(host: str, protected: bool, allowed: bool, protection: str) -> None:
+    try:
+        loopback = ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        loopback = host == "localhost"
+    if not (loopback or protected or allowed):
+        raise InvalidArgument(
+            f"listening on {host} reaches beyond this machine: {protection}, or pass --allow-insecure"
+        )

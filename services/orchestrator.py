@@ -1,0 +1,152 @@
+"""The gRPC server: starting, reporting health, and draining."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import signal
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import grpc
+from grpc_health.v1 import health, health_pb2, health_pb2_grpc
+from grpc_reflection.v1alpha import reflection
+
+from tonebrush import logs, stages
+from tonebrush.audio.files import read_bytes
+from tonebrush.client import Client, LocalTransport
+from tonebrush.config import Part
+from tonebrush.errors import Error, FailedPrecondition, InvalidArgument
+from tonebrush.limits import Limits
+from tonebrush.v1.tonebrush_pb2_grpc import add_TonebrushServiceServicer_to_server
+
+from . import monitoring, network
+from .api import Api
+from .call import CURRENT, Call
+from .guard import Guard
+from .rpc import SERVICE, Servicer
+from .sessions.redis_store import RedisStore
+from .sessions.store import MemoryStore
+from .torchserve.client import TorchServeModels
+
+log = logging.getLogger(__name__)
+_CHECK_SECONDS = 10
+_DRAIN_SECONDS = 25
+
+
+@dataclass(frozen=True)
+class Settings:
+    host: str
+    port: int
+    metrics_port: int
+    redis_url: str
+    models: Mapping[Part, str]
+    torchserve_key_file: Path | None
+    tls_cert: Path | None
+    tls_key: Path | None
+    api_keys: Sequence[str]
+    allow_insecure: bool
+    limits: Limits
+
+    def check(self) -> None:
+        if bool(self.tls_cert) != bool(self.tls_key):
+            raise InvalidArgument("--tls-cert and --tls-key go together")
+        protected = bool(self.tls_cert and self.api_keys)
+        network.check_exposure(self.host, protected, self.allow_insecure, "set --tls-cert, --tls-key and API keys")
+        Guard(self.api_keys, self.limits)
+        network.claim(self.host, self.port, "--port")
+        network.claim(self.host, self.metrics_port, "--metrics-port")
+
+
+class Orchestrator:
+    def __init__(self, settings: Settings) -> None:
+        settings.check()
+        self._settings = settings
+        self._models = TorchServeModels(settings.models, settings.torchserve_key_file)
+        self._store = RedisStore(settings.redis_url, settings.limits)
+        self._problem, self._rehearsed, self._heartbeat = "starting", "", time.monotonic()
+
+    def _check(self) -> str:
+        """What would make an edit fail now, if anything."""
+        CURRENT.set(Call(trace="health", deadline=time.monotonic() + _CHECK_SECONDS * (1 if self._rehearsed else 12)))
+        try:
+            self._store.ping()
+            if (served := self._models.check().fingerprint) != self._rehearsed:
+                if self._store.evicts():
+                    log.warning(
+                        "this Redis evicts keys when full, and could lose sessions; set maxmemory-policy noeviction"
+                    )
+                # A real edit, kept out of Redis. It also warms every stage up for the first user.
+                sound = Client(LocalTransport(Api(self._models, MemoryStore(), self._settings.limits))).generate(seed=0)
+                sound.inpaint(time=(1, 2), seed=0)
+                self._rehearsed = served
+                gc.freeze()
+        except Error as error:
+            return str(error)
+        return ""
+
+    def _listen(self, server: grpc.aio.Server) -> None:
+        settings = self._settings
+        address = network.address(settings.host, settings.port)
+        try:
+            if settings.tls_cert and settings.tls_key:
+                pair = (read_bytes(settings.tls_key), read_bytes(settings.tls_cert))
+                server.add_secure_port(address, grpc.ssl_server_credentials([pair]))
+            else:
+                server.add_insecure_port(address)
+        except RuntimeError:
+            raise FailedPrecondition(
+                f"cannot listen on {address}: it is taken, or the TLS files are not a PEM pair"
+            ) from None
+
+    async def _watch(self, health_service: health.aio.HealthServicer) -> None:
+        statuses = health_pb2.HealthCheckResponse
+        while True:
+            for name in ("", SERVICE.full_name):
+                await health_service.set(name, statuses.NOT_SERVING if self._problem else statuses.SERVING)
+            await asyncio.sleep(0.2 if self._problem else 2)
+            problem = await asyncio.to_thread(self._check)
+            if problem != self._problem:
+                log.info("not ready" if problem else "ready", extra={"reason": problem})
+            self._problem, self._heartbeat = problem, time.monotonic()
+
+    def _stuck(self) -> str:
+        return "the event loop is stuck" if time.monotonic() - self._heartbeat > 18 * _CHECK_SECONDS else ""
+
+    async def serve(self) -> None:
+        settings, stopping = self._settings, asyncio.Event()
+        # Connections are renewed so that clients look the name up again and find new replicas.
+        server = grpc.aio.server(options=[("grpc.so_reuseport", 0), ("grpc.max_connection_age_ms", 60_000)])
+        api = Api(self._models, self._store, settings.limits)
+        add_TonebrushServiceServicer_to_server(Servicer(api, Guard(settings.api_keys, settings.limits)), server)
+        health_service = health.aio.HealthServicer()
+        await health_service.set("", health_pb2.HealthCheckResponse.NOT_SERVING)
+        health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
+        reflection.enable_server_reflection((SERVICE.full_name, health.SERVICE_NAME, reflection.SERVICE_NAME), server)
+        self._listen(server)
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+        await server.start()
+        stages.observers.append(monitoring.observe_stage)
+        monitoring.READY.set_function(lambda: not self._problem)
+        monitoring.serve(
+            settings.host, settings.metrics_port, {"/readyz": lambda: self._problem, "/livez": self._stuck}
+        )
+        watcher = asyncio.create_task(self._watch(health_service))
+        watcher.add_done_callback(lambda _: stopping.set())
+
+        await stopping.wait()
+        log.info("draining")
+        watcher.cancel()
+        self._problem = "draining"
+        await health_service.enter_graceful_shutdown()
+        await server.stop(_DRAIN_SECONDS)
+        with contextlib.suppress(asyncio.CancelledError):
+            await watcher  # raises if it was the watcher's failure that stopped the server
+
+
+def run(settings: Settings) -> None:
+    logs.configure("orchestrator")
+    asyncio.run(Orchestrator(settings).serve())

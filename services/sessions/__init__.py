@@ -1,0 +1,1 @@
+"""Sessions: their record, their audio, and where they are kept."""

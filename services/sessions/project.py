@@ -1,0 +1,102 @@
+"""Project files: a ZIP of a session's record, as session.json, and its blobs."""
+
+import io
+import zipfile
+import zlib
+from collections.abc import Iterator
+
+import numpy as np
+
+from tonebrush.audio.clip import Clip
+from tonebrush.editing.chain import Chain
+from tonebrush.editing.codemaps import Codemaps
+from tonebrush.editing.export import Outbox
+from tonebrush.editing.region import column_count
+from tonebrush.engine.checks import check_map
+from tonebrush.errors import InvalidArgument
+from tonebrush.limits import PROJECT_BYTES
+
+from .record import Record, digest
+from .session import Session
+
+_RECORD_BYTES = 4 * 2**20
+
+
+def portable(session: Session) -> Record:
+    """The record without what belongs to one session's callers."""
+    return session.record.model_copy(update={"receipts": {}}, deep=True)
+
+
+def write_project(session: Session) -> Iterator[bytes]:
+    record, outbox = portable(session), Outbox()
+    with outbox.archive() as archive:
+        archive.writestr("session.json", record.model_dump_json(indent=1))
+        for name in sorted(record.blobs()):
+            archive.writestr(f"blobs/{name}", session.fetch([name], keep=False)[0])
+            yield outbox.take()
+    yield outbox.take()
+
+
+def read_project(data: bytes, chain: Chain) -> tuple[Record, list[bytes]]:
+    """The record and blobs, checked so that nothing read later can be missing or out of range."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            entries = archive.infolist()
+            if sum(entry.file_size for entry in entries) > PROJECT_BYTES:
+                raise InvalidArgument(f"the project unpacks to more than the limit of {PROJECT_BYTES // 2**20} MiB")
+            if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+                raise zipfile.BadZipFile("it is packed with a method other than deflate")
+            record = Record.parse(_member(archive, "session.json", _RECORD_BYTES), "project")
+            record.receipts = {}
+            blobs = {name: _member(archive, f"blobs/{name}", PROJECT_BYTES) for name in record.blobs()}
+    except InvalidArgument:
+        raise
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        KeyError,
+        EOFError,
+        OSError,
+        RuntimeError,
+        ValueError,
+        OverflowError,
+    ) as error:
+        raise InvalidArgument(f"the file is not a tonebrush project, or is damaged: {error}") from None
+    try:
+        _check(record, blobs, chain)
+    except InvalidArgument as error:
+        raise InvalidArgument(f"the project is damaged: {error}") from None
+    return record, list(blobs.values())
+
+
+def _member(archive: zipfile.ZipFile, name: str, limit: int) -> bytes:
+    with archive.open(name) as member:
+        return member.read(min(limit, archive.getinfo(name).file_size))
+
+
+def _check(record: Record, blobs: dict[str, bytes], chain: Chain) -> None:
+    steps = (*record.steps, *record.takes)
+    ids = {step.id for step in steps}
+    if any(digest(blob) != name for name, blob in blobs.items()):
+        raise InvalidArgument("a blob does not match its digest")
+    if record.position >= len(record.steps) or len(ids) < len(steps) or max(ids) >= record.next_id:
+        raise InvalidArgument("its history is out of order")
+    if len(record.steps[0].audio) != record.blocks:
+        raise InvalidArgument("part of its audio is missing")
+    for index, name in {block for step in steps for block in step.audio.items()}:
+        frames = min(record.block_frames, record.frames - index * record.block_frames)
+        if frames <= 0 or len(blobs[name]) != frames * record.frame_bytes:
+            raise InvalidArgument("an audio block has the wrong length")
+        samples = Clip.from_raw(blobs[name], record.rate, record.channels, record.depth).samples
+        if not np.abs(samples).max() < 1e7:
+            raise InvalidArgument("it holds samples that are NaN or infinite")
+    for step in steps:
+        maps = Codemaps.from_bytes(blobs[step.codemaps])
+        bands, columns = maps.top.codes.shape
+        for layer, shape in ((maps.top, (bands, columns)), (maps.bottom, (2 * bands, 2 * columns))):
+            check_map("the instrument labels", layer.instrument, shape, len(record.instruments.get(step.model, ())))
+            check_map("the pitch labels", layer.pitch, shape, 128)
+        if step.model == chain.fingerprint:
+            maps.check(chain.config)
+            if columns != column_count(chain.config, record.frames / record.rate):
+                raise InvalidArgument("its codemaps do not match its length")

@@ -1,0 +1,1 @@
+"""Calling the models in TorchServe."""

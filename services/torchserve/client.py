@@ -1,0 +1,93 @@
+"""The `Models` interface over TorchServe's gRPC API."""
+
+import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import grpc
+
+from tonebrush.client.transport import CHANNEL_OPTIONS
+from tonebrush.config import ModelConfig, Part
+from tonebrush.engine import payload
+from tonebrush.engine.jobs import Identity, Job, Result
+from tonebrush.errors import DeadlineExceeded, ResourceExhausted, Unavailable
+
+from ..call import current
+from .inference_pb2 import PredictionResponse, PredictionsRequest
+
+MESSAGE_BYTES = 64 * 2**20  # a minute of Mel-IF is 16 MB
+_PREDICTIONS = "/org.pytorch.serve.grpc.inference.InferenceAPIsService/Predictions"
+_RETRY_PAUSES = (0.0, 0.05, 0.25)  # models keep no state, so any call can be repeated
+_LONGEST_SECONDS = 600
+
+
+class TorchServeModels:
+    def __init__(self, addresses: Mapping[Part, str], key_file: Path | None = None) -> None:
+        """`key_file` is where a TorchServe with token authorisation writes its tokens."""
+        options = [*CHANNEL_OPTIONS, ("grpc.max_receive_message_length", MESSAGE_BYTES)]
+        self._channels = {part: grpc.insecure_channel(address, options) for part, address in addresses.items()}
+        self._predict = {
+            part: channel.unary_unary(_PREDICTIONS, PredictionsRequest.SerializeToString, PredictionResponse.FromString)
+            for part, channel in self._channels.items()
+        }
+        self._key_file, self._metadata = key_file, list[tuple[str, str]]()
+        self._identity: Identity | None = None
+
+    def identity(self) -> Identity:
+        return self._identity or self.check()
+
+    def check(self) -> Identity:
+        """Ask each model's worker who it is. This fails unless all are loaded and of one version."""
+        headers = {part: self._call(part, payload.pack_request([], ""))[0] for part in self._predict}
+        if len({header.fingerprint for header in headers.values()}) > 1:
+            served = ", ".join(f"{part} {header.fingerprint}" for part, header in headers.items())
+            raise Unavailable(f"mixed model versions: {served}")
+        header = next(iter(headers.values()))
+        self._identity = Identity(ModelConfig.model_validate_json(header.config), header.fingerprint)
+        return self._identity
+
+    def run(self, part: Part, jobs: Sequence[Job], fingerprint: str) -> list[Result]:
+        return self._call(part, payload.pack_request(jobs, fingerprint, current().trace))[1]
+
+    def _call(self, part: Part, data: bytes) -> tuple[payload.Header, list[Result]]:
+        request = PredictionsRequest(model_name=part, input={"data": data})
+        for pause in _RETRY_PAUSES:
+            try:
+                return self._call_once(part, request)
+            except Unavailable:  # the next try goes to another replica, if there is one
+                current().abandoned.wait(pause)
+        return self._call_once(part, request)
+
+    def _call_once(self, part: Part, request: PredictionsRequest) -> tuple[payload.Header, list[Result]]:
+        call = current()
+        if self._key_file and not self._metadata:
+            self._metadata = _authorisation(self._key_file)
+        seconds = min(call.remaining(), _LONGEST_SECONDS)
+        pending = self._predict[part].future(request, timeout=seconds, metadata=self._metadata)
+        call.on_abandon = pending.cancel
+        try:
+            call.remaining()
+            return payload.unpack_response(pending.result().prediction)
+        except grpc.FutureCancelledError:
+            call.remaining()
+            raise
+        except grpc.RpcError as error:
+            self._metadata = []  # a restarted TorchServe has new tokens
+            if error.code() == grpc.StatusCode.DEADLINE_EXCEEDED:
+                raise DeadlineExceeded(f"the {part} model did not answer in time; nothing changed") from None
+            # TorchServe reports a full queue as INTERNAL, and a dead worker as RESOURCE_EXHAUSTED.
+            if "no worker to serve" in (details := error.details() or "").lower():
+                raise ResourceExhausted(f"the {part} model's queue is full; try again shortly") from None
+            raise Unavailable(
+                f"the {part} model is unavailable: {details.splitlines()[0] if details else error.code().name}"
+            ) from None
+        finally:
+            call.on_abandon = None
+            pending.cancel()
+
+
+def _authorisation(key_file: Path) -> list[tuple[str, str]]:
+    try:
+        return [("authorization", f"Bearer {json.loads(key_file.read_bytes())['inference']['key']}")]
+    except (OSError, ValueError, KeyError):
+        raise Unavailable("TorchServe has not started yet") from None

@@ -1,0 +1,208 @@
+"""The commands that run servers."""
+
+import argparse
+import shutil
+import tempfile
+from pathlib import Path
+from typing import TYPE_CHECKING, cast
+
+from ..config import PARTS, SHIPPED_MODEL, Part
+from ..errors import InvalidArgument
+from ..limits import Limits
+from .options import Commands, add_client_settings, add_command, add_setting, connect_as_set, whole
+
+if TYPE_CHECKING:
+    from tonebrush.services.orchestrator import Settings
+
+_PORT = whole(0, 65535)
+# Of `up`'s settings, those that it hands on to the services as they are.
+_HANDED_ON = (
+    "allow_insecure", "tls_cert", "tls_key", "tls_ca", "api_keys", "login", "threads", "max_upload_mib", "max_sessions",
+    "session_idle_seconds", "max_calls_per_second", "max_calls_at_once", "max_call_seconds",
+)  # fmt: skip
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, up)
+    for add in (_add_listening, _add_orchestrator_settings, _add_page_settings, _add_model_settings):
+        add(parser)
+    add_setting(parser, "--no-ui", "leave the page out", False)
+    add_setting(parser, "--data-dir", "for sessions and logs; by default under ~/.local/share/tonebrush", type=Path)
+    add_setting(parser, "--redis-mib", "memory that the embedded Redis may use", 4096, type=whole(1))
+    add_setting(parser, "--tls-ca", "whom the page trusts, if not --tls-cert itself", type=Path)
+
+    parser = add_command(commands, orchestrator)
+    _add_listening(parser)
+    _add_orchestrator_settings(parser)
+    for part in PARTS:
+        add_setting(parser, f"--{part}-address", f"HOST:PORT of the TorchServe with the {part} model")
+    add_setting(parser, "--torchserve-key-file", "TorchServe's key_file.json, if it asks for tokens", type=Path)
+
+    parser = add_command(commands, models)
+    _add_listening(parser)
+    _add_model_settings(parser)
+    _add_torchserve_settings(parser)
+    add_setting(parser, "--work-dir", "for TorchServe's files; by default a new temporary folder", type=Path)
+    add_setting(parser, "--tokens", "ask callers for the token in the work folder's key_file.json", False)
+
+    _add_torchserve_settings(add_command(commands, probe))
+
+    parser = add_command(commands, page)
+    _add_listening(parser)
+    _add_page_settings(parser)
+    add_client_settings(parser, "127.0.0.1:50051")
+
+    parser = add_command(commands, pack)
+    parser.add_argument("--model", type=Path, default=SHIPPED_MODEL, metavar="DIR")
+    parser.add_argument("-o", "--output", type=Path, default=Path("model-store"), metavar="DIR")
+
+
+def _add_listening(parser: argparse.ArgumentParser) -> None:
+    add_setting(parser, "--host", "the address to listen on", "127.0.0.1")
+    add_setting(parser, "--allow-insecure", "listen beyond loopback without TLS, keys or a login", False)
+
+
+def _add_orchestrator_settings(parser: argparse.ArgumentParser) -> None:
+    add_setting(parser, "--port", "for gRPC", 50051, type=_PORT)
+    add_setting(parser, "--metrics-port", "for /metrics, /readyz and /livez; by default any free one", 0, type=_PORT)
+    add_setting(parser, "--redis-url", "such as redis://:password@host:6379/0")
+    add_setting(parser, "--tls-cert", "the server's certificate chain, as PEM", type=Path)
+    add_setting(parser, "--tls-key", "its private key, as PEM", type=Path)
+    add_setting(parser, "--api-keys", "keys that callers may use, with commas between", "")
+    add_setting(
+        parser,
+        "--max-upload-mib",
+        "the largest audio file",
+        Limits.upload_bytes >> 20,
+        type=whole(1, Limits.upload_bytes >> 20),
+    )
+    add_setting(parser, "--max-sessions", "live sessions for each key", Limits.sessions, type=whole(1))
+    add_setting(
+        parser, "--session-idle-seconds", "a session expires after this long unused", Limits.idle_seconds, type=whole(1)
+    )
+    add_setting(parser, "--max-calls-per-second", "for each key", Limits.calls_per_second, type=whole(1))
+    add_setting(parser, "--max-calls-at-once", "further calls are refused", Limits.calls_at_once, type=whole(1, 1024))
+    add_setting(parser, "--max-call-seconds", "the longest that a call may take", Limits.call_seconds, type=whole(1))
+
+
+def _add_page_settings(parser: argparse.ArgumentParser) -> None:
+    add_setting(parser, "--ui-port", "for the page", 7860, type=_PORT)
+    add_setting(parser, "--login", "NAME:PASSWORD that the page asks for", "")
+
+
+def _add_model_settings(parser: argparse.ArgumentParser) -> None:
+    add_setting(parser, "--model", "a model folder; by default the shipped one", type=Path)
+    add_setting(parser, "--threads", "CPU threads for each model", 2, type=whole(1, 256))
+
+
+def _add_torchserve_settings(parser: argparse.ArgumentParser) -> None:
+    add_setting(parser, "--parts", "which models", ",".join(PARTS), type=_parts)
+    add_setting(parser, "--port", "for TorchServe's gRPC inference API", 7070, type=whole(1, 65535))
+
+
+def _parts(text: str) -> list[Part]:
+    if not set(names := text.split(",")) <= set(PARTS):
+        raise argparse.ArgumentTypeError(f"{text!r} must be among {','.join(PARTS)}")
+    return cast(list[Part], names)
+
+
+def _orchestrator_settings(arguments: argparse.Namespace) -> "Settings":
+    from tonebrush.services.orchestrator import Settings
+
+    return Settings(
+        host=arguments.host,
+        port=arguments.port,
+        metrics_port=arguments.metrics_port,
+        redis_url=arguments.redis_url,
+        models={part: getattr(arguments, f"{part}_address") for part in PARTS},
+        torchserve_key_file=arguments.torchserve_key_file,
+        tls_cert=arguments.tls_cert,
+        tls_key=arguments.tls_key,
+        api_keys=[key.strip() for key in arguments.api_keys.split(",")] if arguments.api_keys else [],
+        allow_insecure=arguments.allow_insecure,
+        limits=Limits(
+            upload_bytes=arguments.max_upload_mib << 20,
+            sessions=arguments.max_sessions,
+            idle_seconds=arguments.session_idle_seconds,
+            calls_per_second=arguments.max_calls_per_second,
+            calls_at_once=arguments.max_calls_at_once,
+            call_seconds=arguments.max_call_seconds,
+        ),
+    )
+
+
+def up(arguments: argparse.Namespace) -> None:
+    """Start the whole stack on this machine: Redis, TorchServe, the orchestrator and the page."""
+    from tonebrush.services.launcher.stack import Plan, Stack
+
+    values = {name.upper(): value for name in _HANDED_ON if (value := getattr(arguments, name)) is not None}
+    plan = Plan(
+        host=arguments.host,
+        port=arguments.port,
+        ui_port=None if arguments.no_ui else arguments.ui_port,
+        metrics_port=arguments.metrics_port,
+        data_dir=arguments.data_dir,
+        redis_url=arguments.redis_url,
+        redis_mebibytes=arguments.redis_mib,
+        model=arguments.model or SHIPPED_MODEL,
+        settings={name: str(value.resolve() if isinstance(value, Path) else value) for name, value in values.items()},
+    )
+    Stack(plan).run()
+
+
+def orchestrator(arguments: argparse.Namespace) -> None:
+    """Run the gRPC orchestrator alone."""
+    from tonebrush.services.orchestrator import run
+
+    for name in ("redis_url", *(f"{part}_address" for part in PARTS)):
+        if not getattr(arguments, name):
+            raise InvalidArgument(f"set --{name.replace('_', '-')} or TONEBRUSH_{name.upper()}")
+    run(_orchestrator_settings(arguments))
+
+
+def models(arguments: argparse.Namespace) -> None:
+    """Run TorchServe alone, with one or more of the three models."""
+    from tonebrush.handlers.pack import pack
+    from tonebrush.services import network
+    from tonebrush.services.torchserve.server import TorchServe
+
+    network.check_exposure(
+        arguments.host, False, arguments.allow_insecure, "TorchServe is unmaintained, so keep it on loopback"
+    )
+    network.claim(arguments.host, arguments.port, "--port")
+    work = (arguments.work_dir or Path(tempfile.mkdtemp(prefix="torchserve-"))).resolve()
+    work.mkdir(mode=0o700, parents=True, exist_ok=True)
+    shutil.rmtree(work / "models", ignore_errors=True)  # what a killed TorchServe had unpacked
+    pack(arguments.model or SHIPPED_MODEL, work / "store", arguments.parts)
+    TorchServe(
+        arguments.parts, work / "store", work, arguments.host, arguments.port, arguments.threads, arguments.tokens
+    ).become()
+
+
+def probe(arguments: argparse.Namespace) -> None:
+    """Succeed only if the workers of the TorchServe on this machine answer a prediction."""
+    from tonebrush.services.torchserve.client import TorchServeModels
+
+    print(TorchServeModels(dict.fromkeys(arguments.parts, f"127.0.0.1:{arguments.port}")).check().fingerprint)
+
+
+def page(arguments: argparse.Namespace) -> None:
+    """Run the editor page alone."""
+    from tonebrush.services import network
+
+    network.check_exposure(arguments.host, bool(arguments.login), arguments.allow_insecure, "set --login")
+    name, _, password = arguments.login.partition(":")
+    if arguments.login and not (name and password):
+        raise InvalidArgument("--login must be NAME:PASSWORD")
+    network.claim(arguments.host, arguments.ui_port, "--ui-port")
+
+    from tonebrush.gradio_app.app import serve
+
+    serve(connect_as_set(arguments), arguments.host, arguments.ui_port, (name, password) if name else None)
+
+
+def pack(arguments: argparse.Namespace) -> None:
+    """Build the three TorchServe archives from a model folder."""
+    from tonebrush.handlers.pack import pack
+
+    print(*pack(arguments.model, arguments.output), sep="\n")

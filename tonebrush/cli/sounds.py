@@ -1,0 +1,181 @@
+"""The commands that make and edit sounds. An input or output named *.tonebrush is a project file."""
+
+import argparse
+import contextlib
+import math
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from ..client import Client, Sound, local
+from ..errors import Error, InvalidArgument
+from ..pitches import note_name
+from .options import Commands, add_client_settings, add_command, connect_as_set
+
+_PROJECT = ".tonebrush"
+
+
+def register(commands: Commands) -> None:
+    parsers = {
+        run.__name__: add_command(commands, run)
+        for run in (generate, inpaint, randomize, erase, reconstruct, export, info)
+    }
+
+    def add(names: str, *flags: str, **options: Any) -> None:
+        for name in names.split():
+            parsers[name].add_argument(*flags, **options)
+
+    edits = "inpaint randomize erase"
+    add(f"{edits} reconstruct export", "input", help="an audio file, a project file or an example's name")
+    add("info", "input", nargs="?", help="a sound to describe; without it, the model")
+    add(
+        f"generate {edits} reconstruct",
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        help=f".wav, .flac, .aiff or {_PROJECT}",
+    )
+    add(edits, "--time", type=_span, metavar="FROM:TO", help="seconds (default: all)")
+    add(edits, "--freq", type=_span, metavar="LOW:HIGH", help="hertz (default: all)")
+    add(edits, "--layer", default="top", help="top (default) or bottom")
+    add("generate inpaint", "--instrument", help="what to paint with")
+    add("generate inpaint", "--pitch", help="a MIDI number or a name such as C3")
+    add("generate inpaint randomize", "--seed", type=int, help="default: drawn, and printed")
+    add("generate inpaint", "--temperature", type=float)
+    add("generate inpaint", "--top-p", type=float)
+    add("generate inpaint", "--strength", type=float, help="how hard the instrument label pulls")
+    add("inpaint", "--takes", type=int, default=0, metavar="N", help="write N alternatives, as OUTPUT-1 and so on")
+    add("erase", "--strength", type=float, default=1.0, help="the share of the amplitude to remove (default 1)")
+    add(f"{edits} export", "--input-pitch", help="the input's own pitch (default: detected)")
+    add(f"{edits} export", "--input-instrument", help="the input's own instrument (default: suggested)")
+    add("export", "-o", "--output", type=Path, required=True, help="the .zip to write")
+    add("export", "--lowest", help="default: an octave below the sound")
+    add("export", "--highest", help="default: an octave above it")
+    add("export", "--step", type=int, default=1, help="semitones between samples (default 1)")
+    for parser in parsers.values():
+        parser.add_argument("--model", type=Path, metavar="DIR", help="a model folder to run in-process")
+        add_client_settings(parser)
+
+
+def _span(text: str) -> tuple[float, float]:
+    try:
+        start, stop = text.split(":")
+        return float(start or 0), float(stop or math.inf)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} must be two numbers with a colon between, such as 0:1.5") from None
+
+
+def _given(arguments: argparse.Namespace, names: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in names.split()}
+
+
+def _client(arguments: argparse.Namespace) -> Client:
+    if arguments.server and arguments.model:
+        raise InvalidArgument("--model applies only without --server; a server has its own model")
+    return connect_as_set(arguments) if arguments.server else local(arguments.model)
+
+
+def _open(client: Client, arguments: argparse.Namespace) -> Sound:
+    labels = {name: getattr(arguments, f"input_{name}", None) for name in ("instrument", "pitch")}
+    if arguments.input.lower().endswith(_PROJECT):
+        sound = client.open_project(arguments.input)
+    elif not Path(arguments.input).exists() and arguments.input in client.info().examples:
+        sound = client.example(arguments.input)
+    else:
+        return client.open(arguments.input, **labels)
+    if any(labels.values()):
+        sound.set_labels(**labels)
+    return sound
+
+
+@contextlib.contextmanager
+def _sound(arguments: argparse.Namespace) -> Iterator[Sound]:
+    """The input, or a new note, in a session that is deleted afterwards."""
+    with _client(arguments) as client:
+        if "input" in arguments:
+            sound = _open(client, arguments)
+        else:
+            sound = client.generate(**_given(arguments, "instrument pitch seed temperature top_p strength"))
+        try:
+            if sound.notice:
+                print(sound.notice, file=sys.stderr)
+            yield sound
+        finally:
+            with contextlib.suppress(Error):  # it expires anyway
+                sound.delete()
+
+
+def _write(sound: Sound, path: Path, decoded: bool = False) -> None:
+    if path.suffix.lower() == _PROJECT and not decoded:
+        sound.save_project(path)
+    else:
+        sound.save(path, decoded)
+    print(f"wrote {path}" + ("" if sound.seed is None else f" (seed {sound.seed})"))
+
+
+def generate(arguments: argparse.Namespace) -> None:
+    """Generate a note."""
+    with _sound(arguments) as sound:
+        _write(sound, arguments.output)
+
+
+def inpaint(arguments: argparse.Namespace) -> None:
+    """Regenerate a region of a sound."""
+    with _sound(arguments) as sound:
+        sound.inpaint(**_given(arguments, "time freq layer instrument pitch seed temperature top_p strength takes"))
+        if not sound.takes or arguments.output.suffix.lower() == _PROJECT:
+            _write(sound, arguments.output)
+            return
+        for number, take in enumerate(sound.takes, 1):
+            take.save(path := arguments.output.with_stem(f"{arguments.output.stem}-{number}"))
+            print(f"wrote {path} (seed {take.seed})")
+
+
+def randomize(arguments: argparse.Namespace) -> None:
+    """Fill a region of a sound with random codes."""
+    with _sound(arguments) as sound:
+        sound.randomize(**_given(arguments, "time freq layer seed"))
+        _write(sound, arguments.output)
+
+
+def erase(arguments: argparse.Namespace) -> None:
+    """Turn a region of a sound down, or silence it."""
+    with _sound(arguments) as sound:
+        sound.erase(**_given(arguments, "time freq layer strength"))
+        _write(sound, arguments.output)
+
+
+def reconstruct(arguments: argparse.Namespace) -> None:
+    """Pass a sound through the codes alone."""
+    with _sound(arguments) as sound:
+        _write(sound, arguments.output, decoded=True)
+
+
+def export(arguments: argparse.Namespace) -> None:
+    """Make a playable SFZ instrument from a sound."""
+
+    def show(done: int, total: int) -> None:
+        print(f"\rnote {done} of {total}", end="", file=sys.stderr, flush=True)
+
+    with _sound(arguments) as sound:
+        sound.export_instrument(arguments.output, arguments.lowest, arguments.highest, arguments.step, show)
+        print(file=sys.stderr)
+        print(f"wrote {arguments.output}")
+
+
+def info(arguments: argparse.Namespace) -> None:
+    """Describe the model, or a sound with its detected labels and history."""
+    if arguments.input:
+        with _sound(arguments) as sound:
+            print(f"{sound.name}: {sound.seconds:.2f} s, {sound.rate} Hz, {sound.channels} channel(s)")
+            print(f"instrument {sound.instrument}, pitch {sound.pitch} ({note_name(sound.pitch)})")
+            for position, step in enumerate(sound.history):
+                print(f"{'*' if position == sound.position else ' '} {step.id:3} {step.description}")
+        return
+    with _client(arguments) as client:
+        model = client.info()
+    print(f"model {model.name} {model.fingerprint}, {model.sample_rate_hertz} Hz")
+    print(f"pitches: {note_name(model.lowest_pitch)} to {note_name(model.highest_pitch)}")
+    print(f"instruments: {', '.join(model.instruments)}\nexamples: {', '.join(model.examples)}")

@@ -1,0 +1,33 @@
+"""The Python client. It is the same over gRPC and in-process."""
+
+from pathlib import Path
+
+from ..config import SHIPPED_MODEL
+from ..limits import Limits
+from .client import Client
+from .sound import Edit, Sound, Take
+from .transport import GrpcTransport, LocalTransport
+
+__all__ = ["Client", "Edit", "Sound", "Take", "connect", "local"]
+
+
+def connect(
+    address: str = "127.0.0.1:50051",
+    *,
+    api_key: str | None = None,
+    tls: bool = False,
+    ca_file: str | Path | None = None,
+    timeout: float = 120.0,
+) -> Client:
+    """A client of the orchestrator at `address`. `ca_file` turns TLS on and names whom to trust."""
+    return Client(GrpcTransport(address, api_key, tls, ca_file, timeout))
+
+
+def local(model: str | Path | None = None) -> Client:
+    """A client that runs the models in this process and keeps its sessions in memory."""
+    from tonebrush.services.api import Api
+    from tonebrush.services.sessions.store import MemoryStore
+
+    from ..engine.local import LocalModels
+
+    return Client(LocalTransport(Api(LocalModels(Path(model or SHIPPED_MODEL)), MemoryStore(), Limits())))

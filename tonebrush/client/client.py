@@ -1,0 +1,149 @@
+"""Starting and resuming sessions, and the calls that need none."""
+
+import os
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from ..audio import files
+from ..audio.clip import Clip
+from ..errors import InvalidArgument
+from ..limits import CHUNK_BYTES
+from ..v1 import tonebrush_pb2 as pb
+from . import arguments
+from .arguments import Pitch, Span
+from .sound import Sound
+from .transport import Transport
+
+File = str | Path | bytes
+
+
+def _pieces(kind: Any, file: File, limit: int, **first: Any) -> list[Any]:
+    if not isinstance(file, bytes | str | os.PathLike):
+        raise InvalidArgument(f"give a path or a file's bytes, not {type(file).__name__}")
+    data = file if isinstance(file, bytes) else files.read_bytes(file, limit)
+    files.check_size(len(data), limit)
+    rest = (kind(chunk=data[at : at + CHUNK_BYTES]) for at in range(CHUNK_BYTES, len(data), CHUNK_BYTES))
+    return [kind(chunk=data[:CHUNK_BYTES], **first), *rest]
+
+
+class Client:
+    """Made by `tonebrush.connect` or `tonebrush.local`. Threads can share one."""
+
+    def __init__(self, transport: Transport) -> None:
+        self._transport = transport
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._transport.close()
+
+    def _sound(self, method: str, request: Any) -> Sound:
+        return Sound(self._transport, self._transport.call(method, request).session)
+
+    def info(self) -> pb.GetModelInfoResponse:
+        """The instruments, pitch range, grids, examples and limits."""
+        response: pb.GetModelInfoResponse = self._transport.call("GetModelInfo", pb.GetModelInfoRequest())
+        return response
+
+    def generate(
+        self,
+        instrument: str | None = None,
+        pitch: Pitch | None = None,
+        seed: int | None = None,
+        *,
+        temperature: float | None = None,
+        top_p: float | None = None,
+        strength: float | None = None,
+        request_id: str | None = None,
+    ) -> Sound:
+        request = pb.GenerateRequest(
+            labels=arguments.labels(instrument, pitch),
+            sampling=arguments.sampling(seed, temperature, top_p, strength),
+            request_id=arguments.request_id(request_id),
+        )
+        return self._sound("Generate", request)
+
+    def open(
+        self,
+        file: File,
+        pitch: Pitch | None = None,
+        instrument: str | None = None,
+        *,
+        name: str | None = None,
+        request_id: str | None = None,
+    ) -> Sound:
+        """Open an audio file, given as a path or as bytes. Labels that are left out are detected."""
+        name = name or (Path(file).stem if isinstance(file, str | os.PathLike) else "")
+        first = {"name": arguments.text("name", name), "labels": arguments.labels(instrument, pitch)}
+        limit = self.info().limits.upload_bytes
+        pieces = _pieces(pb.OpenAudioRequest, file, limit, request_id=arguments.request_id(request_id), **first)
+        return self._sound("OpenAudio", pieces)
+
+    def example(self, name: str, request_id: str | None = None) -> Sound:
+        """Open one of `info().examples`."""
+        request = pb.OpenExampleRequest(name=arguments.text("name", name), request_id=arguments.request_id(request_id))
+        return self._sound("OpenExample", request)
+
+    def open_project(self, file: File, request_id: str | None = None) -> Sound:
+        limit = self.info().limits.project_bytes
+        return self._sound(
+            "OpenProject", _pieces(pb.OpenProjectRequest, file, limit, request_id=arguments.request_id(request_id))
+        )
+
+    def open_codemaps(
+        self,
+        top: Any,
+        bottom: Any,
+        instrument: str | None = None,
+        pitch: Pitch | None = None,
+        request_id: str | None = None,
+    ) -> Sound:
+        request = pb.OpenCodemapsRequest(
+            codemaps=arguments.codemaps(top, bottom),
+            labels=arguments.labels(instrument, pitch),
+            request_id=arguments.request_id(request_id),
+        )
+        return self._sound("OpenCodemaps", request)
+
+    def session(self, session_id: str) -> Sound:
+        """Resume a session."""
+        return self._sound("GetSession", pb.GetSessionRequest(session_id=arguments.text("session_id", session_id)))
+
+    def inpaint_codemaps(
+        self,
+        top: Any,
+        bottom: Any,
+        *,
+        time: Span | None = None,
+        freq: Span | None = None,
+        mask: Any = None,
+        layer: str = "top",
+        instrument: str | None = None,
+        pitch: Pitch | None = None,
+        seed: int | None = None,
+        temperature: float | None = None,
+        top_p: float | None = None,
+        strength: float | None = None,
+    ) -> tuple[np.ndarray, np.ndarray, int]:
+        """Edit codemaps that you hold yourself. Returns the new top, the new bottom and the seed."""
+        request = pb.InpaintCodemapsRequest(
+            codemaps=arguments.codemaps(top, bottom),
+            region=arguments.region(time, freq, mask, layer),
+            labels=arguments.labels(instrument, pitch),
+            sampling=arguments.sampling(seed, temperature, top_p, strength),
+        )
+        response = self._transport.call("InpaintCodemaps", request)
+        maps = response.codemaps
+        return arguments.grid(maps.top, maps.top.codes), arguments.grid(maps.bottom, maps.bottom.codes), response.seed
+
+    def decode_codemaps(self, top: Any, bottom: Any) -> Clip:
+        responses = self._transport.stream(
+            "DecodeCodemaps", pb.DecodeCodemapsRequest(codemaps=arguments.codemaps(top, bottom))
+        )
+        return files.decode(b"".join(response.chunk for response in responses))

@@ -1,0 +1,294 @@
+"""A session, as the object that users edit."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..audio.clip import Clip
+from ..audio.files import decode
+from ..v1 import tonebrush_pb2 as pb
+from . import arguments
+from .arguments import Pitch, Span
+from .output import write_audio, write_file
+from .transport import Transport
+
+
+@dataclass(frozen=True)
+class Edit:
+    seed: int | None  # the one that was used, if codes were drawn
+    changed: tuple[float, float] | None  # seconds; no sample outside them changed
+
+
+@dataclass(frozen=True)
+class Spectrogram:
+    levels: np.ndarray  # uint8 [mel bin, frame], bin 0 lowest
+    first_frame: int
+    frame_seconds: float
+    range_db: float  # from level 0 to level 255
+
+
+class Version:
+    """A state of a sound that can be heard and seen: the current one, a step of the history, or a take."""
+
+    def __init__(self, transport: Transport, version: pb.Version, rate: int) -> None:
+        self._transport, self._version, self.rate = transport, version, rate
+
+    def wav(self, time: Span | None = None, decoded: bool = False) -> Iterator[bytes]:
+        """A WAV file in chunks."""
+        request = pb.GetAudioRequest(version=self._version, decoded=bool(decoded))
+        if time is not None:
+            start, stop = (
+                round(min(max(0, t * self.rate), 2**30)) if not math.isnan(t) else 0
+                for t in arguments.pair("time", time)
+            )
+            request.frames.CopyFrom(pb.FrameRange(start=start, end=stop))
+        return (response.chunk for response in self._transport.stream("GetAudio", request))
+
+    def audio(self, time: Span | None = None, decoded: bool = False) -> Clip:
+        """The samples, as `.samples[frame, channel]` at `.rate`."""
+        return decode(b"".join(self.wav(time, decoded)))
+
+    def save(self, path: str | Path, decoded: bool = False) -> None:
+        """Write WAV, FLAC or AIFF. With `decoded`, the codemaps alone, with nothing of an upload mixed in."""
+        write_audio(path, self.wav(decoded=decoded))
+
+    def spectrogram(self, time: Span | None = None, detail: int = 1) -> Spectrogram:
+        request = pb.GetSpectrogramRequest(
+            version=self._version, time=arguments.time_range(time), detail=arguments.whole("detail", detail)
+        )
+        tiles = list(self._transport.stream("GetSpectrogram", request))
+        levels = np.hstack([np.frombuffer(tile.levels, np.uint8).reshape(tile.bins, tile.frames) for tile in tiles])
+        return Spectrogram(levels, tiles[0].first_frame, tiles[0].frame_seconds, tiles[0].range_decibels)
+
+    def detect_pitch(self) -> float | None:
+        """The MIDI pitch, with its fraction, at which it sounds."""
+        response = self._transport.call("DetectPitch", pb.DetectPitchRequest(version=self._version))
+        return float(response.pitch) if response.HasField("pitch") else None
+
+    def instrument_zip(
+        self, lowest: Pitch | None = None, highest: Pitch | None = None, step: int = 1
+    ) -> Iterator[pb.ExportInstrumentResponse]:
+        """`export_instrument` as chunks, each with its progress."""
+        request = pb.ExportInstrumentRequest(
+            version=self._version,
+            lowest_pitch=arguments.pitch_number(lowest),
+            highest_pitch=arguments.pitch_number(highest),
+            step_semitones=arguments.whole("step", step),
+        )
+        return self._transport.stream("ExportInstrument", request)
+
+    def export_instrument(
+        self,
+        path: str | Path,
+        lowest: Pitch | None = None,
+        highest: Pitch | None = None,
+        step: int = 1,
+        progress: Callable[[int, int], object] | None = None,
+    ) -> None:
+        """Write a ZIP of WAVs and an SFZ file. `progress` is called with notes done and notes in all."""
+
+        def chunks() -> Iterator[bytes]:
+            for response in self.instrument_zip(lowest, highest, step):
+                if progress:
+                    progress(response.notes_done, response.notes_total)
+                yield response.chunk
+
+        write_file(path, chunks())
+
+
+class Take(Version):
+    def __init__(self, sound: "Sound", take: pb.Take) -> None:
+        super().__init__(sound._transport, pb.Version(session_id=sound.id, take_id=take.id), sound.rate)
+        self._sound, self.id, self.seed, self.changed = sound, take.id, take.seed, _seconds(take, sound.rate)
+
+    def accept(self, **guards: Any) -> Edit:
+        return self._sound.accept(self.id, **guards)
+
+
+def _seconds(message: pb.Session | pb.Take, rate: int) -> tuple[float, float] | None:
+    return (message.changed.start / rate, message.changed.end / rate) if message.HasField("changed") else None
+
+
+class Sound(Version):
+    """Attributes show the session as of this object's last call; `refresh` fetches other clients' changes.
+
+    Every change also takes `expected_revision`, to fail with `Aborted` if the session has moved
+    on, and `request_id`, to make a repeated call return the first result.
+    """
+
+    def __init__(self, transport: Transport, state: pb.Session) -> None:
+        super().__init__(transport, pb.Version(session_id=state.id), state.sample_rate_hertz)
+        self.state = state
+        self.id, self.name, self.channels = state.id, state.name, state.channels
+        self.seconds = state.frames / self.rate
+
+    def __repr__(self) -> str:
+        return f"<Sound {self.name!r}: {self.instrument} {self.pitch}, {self.seconds:.2f} s, revision {self.revision}>"
+
+    @property
+    def instrument(self) -> str:
+        return self.state.labels.instrument
+
+    @property
+    def pitch(self) -> int:
+        return self.state.labels.pitch
+
+    @property
+    def revision(self) -> int:
+        return self.state.revision
+
+    @property
+    def notice(self) -> str:
+        return self.state.notice
+
+    @property
+    def history(self) -> list[pb.Step]:
+        return list(self.state.history)
+
+    @property
+    def position(self) -> int:
+        """The index of the current step in `history`."""
+        return self.state.position
+
+    @property
+    def seed(self) -> int | None:
+        """The seed of the current step, if it drew codes."""
+        step = self.state.history[self.position]
+        return step.seed if step.HasField("seed") else None
+
+    @property
+    def top(self) -> np.ndarray:
+        """Codes as [band, column], band 0 lowest."""
+        return arguments.grid(self.state.codemaps.top, self.state.codemaps.top.codes)
+
+    @property
+    def bottom(self) -> np.ndarray:
+        return arguments.grid(self.state.codemaps.bottom, self.state.codemaps.bottom.codes)
+
+    @property
+    def takes(self) -> list[Take]:
+        """Those on offer."""
+        return [Take(self, take) for take in self.state.takes]
+
+    def cell_labels(self, layer: str = "top") -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's instrument, as an index into `client.info().instruments`, and its pitch."""
+        is_top = arguments.region(None, None, None, layer).layer == pb.LAYER_TOP
+        cells = self.state.codemaps.top if is_top else self.state.codemaps.bottom
+        return arguments.grid(cells, cells.instruments), arguments.grid(cells, cells.pitches)
+
+    def at(self, step_id: int) -> Version:
+        """A step of the history, to hear without going there."""
+        version = pb.Version(session_id=self.id, step_id=arguments.whole("step_id", step_id))
+        return Version(self._transport, version, self.rate)
+
+    def refresh(self) -> None:
+        self.state = self._transport.call("GetSession", pb.GetSessionRequest(session_id=self.id)).session
+
+    def _change(
+        self, method: str, fields: dict[str, Any], expected_revision: int | None = None, request_id: str | None = None
+    ) -> Edit:
+        change = pb.Change(
+            session_id=self.id,
+            expected_revision=arguments.whole("expected_revision", expected_revision),
+            request_id=arguments.request_id(request_id),
+        )
+        response = self._transport.call(method, getattr(pb, f"{method}Request")(change=change, **fields))
+        if response.session.revision >= self.revision:  # a repeated request answers with an older state
+            self.state = response.session
+        return Edit(getattr(response, "seed", None), _seconds(response.session, self.rate))
+
+    def inpaint(
+        self,
+        time: Span | None = None,
+        freq: Span | None = None,
+        instrument: str | None = None,
+        pitch: Pitch | None = None,
+        layer: str = "top",
+        seed: int | None = None,
+        *,
+        mask: Any = None,
+        temperature: float | None = None,
+        top_p: float | None = None,
+        strength: float | None = None,
+        takes: int = 0,
+        **guards: Any,
+    ) -> Edit:
+        """Regenerate a rectangle of seconds and hertz, or the cells of a [band, column] mask.
+
+        With `takes`, the sound stays as it is and that many alternatives appear in `self.takes`.
+        """
+        fields = {
+            "region": arguments.region(time, freq, mask, layer),
+            "labels": arguments.labels(instrument, pitch),
+            "sampling": arguments.sampling(seed, temperature, top_p, strength),
+            "takes": arguments.whole("takes", takes),
+        }
+        return self._change("Inpaint", fields, **guards)
+
+    def accept(self, take_id: str, **guards: Any) -> Edit:
+        edit = self._change("AcceptTake", {"take_id": arguments.text("take_id", take_id)}, **guards)
+        return Edit(self.seed, edit.changed)
+
+    def randomize(
+        self,
+        time: Span | None = None,
+        freq: Span | None = None,
+        layer: str = "top",
+        seed: int | None = None,
+        *,
+        mask: Any = None,
+        **guards: Any,
+    ) -> Edit:
+        fields = {"region": arguments.region(time, freq, mask, layer), "seed": arguments.whole("seed", seed, 2**32)}
+        return self._change("Randomize", fields, **guards)
+
+    def erase(
+        self,
+        time: Span | None = None,
+        freq: Span | None = None,
+        layer: str = "top",
+        strength: float = 1.0,
+        *,
+        mask: Any = None,
+        **guards: Any,
+    ) -> Edit:
+        """Scale a region's amplitude by 1 − strength."""
+        fields = {
+            "region": arguments.region(time, freq, mask, layer),
+            "strength": arguments.number("strength", strength),
+        }
+        return self._change("Erase", fields, **guards)
+
+    def set_labels(self, instrument: str | None = None, pitch: Pitch | None = None, **guards: Any) -> Edit:
+        """Correct the sound's own labels."""
+        return self._change("SetLabels", {"labels": arguments.labels(instrument, pitch)}, **guards)
+
+    def undo(self, **guards: Any) -> Edit:
+        """At the first step, nothing changes."""
+        return self._change("Undo", {}, **guards)
+
+    def redo(self, **guards: Any) -> Edit:
+        """At the last step, nothing changes."""
+        return self._change("Redo", {}, **guards)
+
+    def jump(self, step_id: int, **guards: Any) -> Edit:
+        """Go to the step of `history` that has this id."""
+        return self._change("Jump", {"step_id": arguments.whole("step_id", step_id)}, **guards)
+
+    def fork(self, request_id: str | None = None) -> "Sound":
+        request = pb.ForkRequest(session_id=self.id, request_id=arguments.request_id(request_id))
+        return Sound(self._transport, self._transport.call("Fork", request).session)
+
+    def project(self) -> Iterator[bytes]:
+        """A project file in chunks."""
+        return (r.chunk for r in self._transport.stream("SaveProject", pb.SaveProjectRequest(session_id=self.id)))
+
+    def save_project(self, path: str | Path) -> None:
+        write_file(path, self.project())
+
+    def delete(self) -> None:
+        self._transport.call("DeleteSession", pb.DeleteSessionRequest(session_id=self.id))

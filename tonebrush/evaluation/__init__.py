@@ -1,0 +1,1 @@
+"""Measuring a model on notes that it was not trained on."""

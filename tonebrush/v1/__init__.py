@@ -1,0 +1,1 @@
+"""Generated stubs of the public gRPC contract in protos/tonebrush/v1."""
