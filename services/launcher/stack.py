@@ -77,7 +77,7 @@ class Stack:
     def __init__(self, plan: Plan) -> None:
         self._plan, self._processes = plan, list[Process]()
         self._stopping = threading.Event()
-        self._reach = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(plan.host, plan.host)
+        self._reach = network.reachable(plan.host)
 
     def run(self) -> None:
         plan = self._plan

@@ -36,8 +36,8 @@ class TorchServe:
             "load_models": ",".join(f"{part}.mar" for part in self.parts),
             # Only gRPC inference is used. The rest cannot be switched off, so it stays in the private
             # folder or on loopback.
-            "inference_address": "unix:inference.sock",
-            "management_address": "unix:management.sock",
+            "inference_address": f"unix:{self.work}/inference.sock",
+            "management_address": f"unix:{self.work}/management.sock",
             "enable_metrics_api": "false",
             "grpc_inference_address": self.host,
             "grpc_inference_port": self.port,

@@ -45,7 +45,9 @@ def register(commands: Commands) -> None:
     add_setting(parser, "--work-dir", "for TorchServe's files; by default a new temporary folder", type=Path)
     add_setting(parser, "--tokens", "ask callers for the token in the work folder's key_file.json", False)
 
-    _add_torchserve_settings(add_command(commands, probe))
+    parser = add_command(commands, probe)
+    _add_torchserve_settings(parser)
+    add_setting(parser, "--host", "the address that TorchServe listens on", "127.0.0.1")
 
     parser = add_command(commands, page)
     _add_listening(parser)
@@ -181,9 +183,11 @@ def models(arguments: argparse.Namespace) -> None:
 
 def probe(arguments: argparse.Namespace) -> None:
     """Succeed only if the workers of the TorchServe on this machine answer a prediction."""
+    from tonebrush.services import network
     from tonebrush.services.torchserve.client import TorchServeModels
 
-    print(TorchServeModels(dict.fromkeys(arguments.parts, f"127.0.0.1:{arguments.port}")).check().fingerprint)
+    address = network.address(network.reachable(arguments.host), arguments.port)
+    print(TorchServeModels(dict.fromkeys(arguments.parts, address)).check().fingerprint)
 
 
 def page(arguments: argparse.Namespace) -> None:

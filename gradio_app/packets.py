@@ -1,0 +1,50 @@
+"""What the page's script receives: two lengths, a JSON header, then binary parts that the header points into."""
+
+import json
+import struct
+from typing import Any
+
+import numpy as np
+from google.protobuf.json_format import MessageToDict
+from google.protobuf.message import Message
+
+from tonebrush import Sound
+from tonebrush.client.sound import Version
+
+_SMEAR_SECONDS = 0.07  # how far a sample reaches in the spectrogram
+_FINE_SECONDS = 12
+
+
+def as_json(message: Message) -> dict[str, Any]:
+    return MessageToDict(message, always_print_fields_with_no_presence=True)
+
+
+class Packet:
+    def __init__(self) -> None:
+        self._parts: list[bytes] = []
+
+    def add(self, data: bytes) -> list[int]:
+        place = [sum(map(len, self._parts)), len(data)]
+        self._parts.append(data)
+        return place
+
+    def patch(self, sound: Sound, version: Version, time: tuple[float, float] | None = None) -> dict[str, Any]:
+        """The audio and picture of a stretch of a version, or of all of it."""
+        samples = version.audio(time).samples
+        if samples.shape[1] > 2:  # folded to stereo for listening; downloads keep every channel
+            samples = np.stack([samples[:, side::2].mean(axis=1) for side in (0, 1)], axis=1)
+        around = time and (time[0] - _SMEAR_SECONDS, time[1] + _SMEAR_SECONDS)
+        picture = version.spectrogram(around, detail=4 if sound.seconds < _FINE_SECONDS else 2)
+        return {
+            "start": round(time[0] * sound.rate) if time else 0,
+            "channels": [self.add(channel.astype("<f4").tobytes()) for channel in samples.T],
+            "levels": self.add(picture.levels.tobytes()),
+            "bins": len(picture.levels),
+            "firstFrame": picture.first_frame,
+            "frameSeconds": picture.frame_seconds,
+            "rangeDb": picture.range_db,
+        }
+
+    def close(self, **header: Any) -> bytes:
+        text = json.dumps(header).encode()
+        return b"".join([struct.pack("<II", len(text), sum(map(len, self._parts))), text, *self._parts])

@@ -1,0 +1,145 @@
+"""The editor's requests, passed to the gRPC client. They keep no state and write no files.
+
+They bypass Gradio's queue, whose polling and JSON would take longer than an edit does. All are
+POSTs, so that no session id appears in a URL or in a proxy's log.
+"""
+
+import inspect
+import itertools
+from collections.abc import Callable, Iterator
+from typing import Annotated, Any, Literal
+
+from fastapi import APIRouter, Body, Depends, FastAPI, Header, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import JSONResponse, StreamingResponse
+
+from tonebrush import Client, Error, InvalidArgument, Sound
+
+from .packets import Packet, as_json
+
+Text = Annotated[str, Body(embed=True)]
+Arguments = Annotated[dict[str, Any], Body(embed=True)]
+Change = Literal["inpaint", "randomize", "erase", "accept", "set_labels", "undo", "redo", "jump"]
+_HTTP_STATUS = {
+    "INVALID_ARGUMENT": 400,
+    "NOT_FOUND": 404,
+    "ABORTED": 409,
+    "FAILED_PRECONDITION": 409,
+    "RESOURCE_EXHAUSTED": 429,
+}
+_GUARDS = {"expected_revision", "request_id"}
+_BINARY = "application/octet-stream"
+
+
+def _problem(error: Error) -> dict[str, str]:
+    return {"status": error.status, "message": str(error)}
+
+
+def _call(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
+    signature = inspect.signature(function)
+    try:
+        extra = signature.bind(**arguments).arguments.get("guards", {})
+    except TypeError as error:
+        raise InvalidArgument(str(error)) from None
+    if unknown := extra.keys() - _GUARDS:
+        raise InvalidArgument(f"unknown argument {min(unknown)!r}")
+    return function(**arguments)
+
+
+def _state(sound: Sound, changed: tuple[float, float] | None = None, whole: bool = True, **header: Any) -> Response:
+    packet = Packet()
+    patch = packet.patch(sound, sound, None if whole else changed) if whole or changed else None
+    takes = [take.changed and packet.patch(sound, take, take.changed) for take in sound.takes]
+    return Response(
+        packet.close(session=as_json(sound.state), whole=whole, patch=patch, takes=takes, **header), media_type=_BINARY
+    )
+
+
+def _download(chunks: Iterator[bytes]) -> StreamingResponse:
+    """The first chunk is fetched at once, so that a failure still gets its own status."""
+    return StreamingResponse(itertools.chain([next(chunks)], chunks), media_type=_BINARY)
+
+
+def _from_the_page(x_tonebrush: Annotated[str, Header()]) -> None:
+    """Another site cannot add a header without this server's consent, so it cannot act for a logged-in user."""
+
+
+def add_routes(app: FastAPI, client: Client) -> None:
+    api = APIRouter(prefix="/editor-api", dependencies=[Depends(_from_the_page)])
+
+    @app.exception_handler(Error)
+    def report(_: Request, error: Error) -> Response:
+        return JSONResponse(_problem(error), _HTTP_STATUS.get(error.status, 503))
+
+    @app.get("/readyz")
+    def ready() -> str:
+        return client.info().fingerprint
+
+    @api.post("/info")
+    def info() -> Response:
+        return Response(Packet().close(**as_json(client.info())), media_type=_BINARY)
+
+    @api.post("/generate")
+    def generate(arguments: Arguments) -> Response:
+        return _state(_call(client.generate, arguments))
+
+    @api.post("/example")
+    def example(name: Text) -> Response:
+        return _state(client.example(name))
+
+    @api.post("/session")
+    def resume(session: Text) -> Response:
+        return _state(client.session(session))
+
+    @api.post("/open")
+    async def open_file(request: Request, name: str = "") -> Response:
+        limits, data = (await run_in_threadpool(client.info)).limits, bytearray()
+        async for chunk in request.stream():
+            data += chunk
+            if len(data) > (limit := limits.project_bytes if data.startswith(b"PK") else limits.upload_bytes):
+                raise InvalidArgument(f"the file is larger than the limit of {limit >> 20} MiB")
+
+        def opened(file: bytes) -> Response:
+            return _state(client.open_project(file) if file.startswith(b"PK") else client.open(file, name=name))
+
+        return await run_in_threadpool(opened, bytes(data))
+
+    @api.post("/change/{kind}")
+    def change(kind: Change, session: Text, arguments: Arguments) -> Response:
+        sound = client.session(session)
+        edit = _call(getattr(sound, kind), arguments)
+        return _state(sound, edit.changed, whole=False, seed=edit.seed)
+
+    @api.post("/original")
+    def original(session: Text) -> Response:
+        sound, packet = client.session(session), Packet()
+        return Response(packet.close(patch=packet.patch(sound, sound.at(sound.history[0].id))), media_type=_BINARY)
+
+    @api.post("/root")
+    def root(session: Text) -> Response:
+        sound = client.session(session)
+        return Response(Packet().close(root=sound.detect_pitch() or sound.pitch), media_type=_BINARY)
+
+    @api.post("/wav")
+    def wav(session: Text) -> Response:
+        return _download(client.session(session).wav())
+
+    @api.post("/project")
+    def project(session: Text) -> Response:
+        return _download(client.session(session).project())
+
+    @api.post("/export")
+    def export(session: Text, arguments: Arguments) -> Response:
+        def packets() -> Iterator[bytes]:
+            try:
+                for response in _call(client.session(session).instrument_zip, arguments):
+                    packet = Packet()
+                    yield packet.close(
+                        chunk=packet.add(response.chunk), done=response.notes_done, total=response.notes_total
+                    )
+            except Error as error:
+                yield Packet().close(error=_problem(error))
+
+        return StreamingResponse(packets(), media_type=_BINARY)
+
+    app.include_router(api)

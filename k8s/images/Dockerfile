@@ -1,0 +1,31 @@
+# From the repository's root: docker build -f k8s/images/Dockerfile --target models -t tonebrush-models:0.1.0 .
+# The targets are models, orchestrator and page.
+FROM python:3.11-slim-bookworm AS wheel
+WORKDIR /source
+COPY . .
+RUN pip wheel --no-cache-dir --no-deps --wheel-dir /wheel .
+
+FROM python:3.11-slim-bookworm AS base
+# The root file system is read-only in the cluster, so whatever is written goes under /tmp.
+ENV HOME=/tmp NUMBA_CACHE_DIR=/tmp/numba PYTHONUNBUFFERED=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
+WORKDIR /app
+COPY k8s/images/*.txt ./
+
+# PyPI's torch carries CUDA's libraries, so the one image serves CPU and GPU nodes.
+FROM base AS models
+RUN pip install --no-cache-dir -r models.txt
+RUN --mount=from=wheel,source=/wheel,target=/wheel pip install --no-cache-dir --no-deps /wheel/*.whl
+USER 10001
+CMD ["tonebrush", "models"]
+
+FROM base AS orchestrator
+RUN pip install --no-cache-dir -r orchestrator.txt
+RUN --mount=from=wheel,source=/wheel,target=/wheel pip install --no-cache-dir --no-deps /wheel/*.whl
+USER 10001
+CMD ["tonebrush", "orchestrator"]
+
+FROM base AS page
+RUN pip install --no-cache-dir -r page.txt
+RUN --mount=from=wheel,source=/wheel,target=/wheel pip install --no-cache-dir --no-deps /wheel/*.whl
+USER 10001
+CMD ["tonebrush", "page"]
