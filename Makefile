@@ -7,7 +7,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 run: .venv/installed
 	@exec $(BIN)/tonebrush up $(ARGS)
 
-test: lint
+test: lint examples/node/node_modules
 	$(BIN)/pytest $(ARGS)
 
 lint: .venv/installed-dev
@@ -23,6 +23,9 @@ benchmark: .venv/installed-dev
 stubs:
 	$(BIN)/python -m grpc_tools.protoc -Iprotos --python_out=. --mypy_out=. --grpc_python_out=. tonebrush/v1/tonebrush.proto
 	$(BIN)/python -m grpc_tools.protoc -Iprotos --python_out=services --mypy_out=services torchserve/inference.proto
+
+examples/node/node_modules: examples/node/package.json
+	if command -v npm >/dev/null; then cd examples/node && npm install --no-package-lock --no-audit --no-fund; fi
 
 .venv/installed: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -67,18 +67,30 @@ def add_endpoints(client: Client) -> None:
             raise gr.Error(str(error), print_exception=False) from None
 
     def process(
-        path: str | None, start: float, stop: float, low: float, high: float,
-        instrument: str, keep_pitch: bool, pitch: int, layer: str, seed: int | None,
-    ) -> str:  # fmt: skip
+        path: str | None,
+        start: float,
+        stop: float,
+        low: float,
+        high: float,
+        instrument: str,
+        keep_pitch: bool,
+        pitch: int,
+        layer: str,
+        seed: int | None,
+    ) -> str:
         if not path:
             raise gr.Error("choose a sound first", print_exception=False)
         try:
             sound = client.open(path)
             try:
                 sound.inpaint(
-                    (start, stop), (low, high), None if instrument == _OWN else instrument, None if keep_pitch else pitch,
-                    layer, None if seed is None or seed < 0 else seed,
-                )  # fmt: skip
+                    (start, stop),
+                    (low, high),
+                    None if instrument == _OWN else instrument,
+                    None if keep_pitch else pitch,
+                    layer,
+                    None if seed is None or seed < 0 else seed,
+                )
                 return save_bytes_to_cache(b"".join(sound.wav()), f"{Path(path).stem}.wav", output.GRADIO_CACHE)
             finally:
                 with contextlib.suppress(Error):  # it expires anyway

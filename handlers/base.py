@@ -14,6 +14,8 @@ from tonebrush.errors import first_problem
 
 
 class Handler:
+    _worker: Worker
+
     def __init__(self, part: Part) -> None:
         self._part = part
 

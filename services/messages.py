@@ -1,8 +1,11 @@
 """Between protobuf messages and the library's types. Whatever comes in is checked here."""
 
 import secrets
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
+from google.protobuf.message import Message
 
 from tonebrush.audio.files import MAX_CHANNELS, MAX_SECONDS
 from tonebrush.config import Layer, ModelConfig
@@ -16,6 +19,7 @@ from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .sessions.session import Session
 
+Response = TypeVar("Response", bound=Message)
 _MIDDLE_C = 60
 
 
@@ -31,9 +35,9 @@ def labels(config: ModelConfig, message: pb.Labels, own: tuple[int, int]) -> tup
 
 
 def brush(config: ModelConfig, labels: tuple[int, int], sampling: pb.Sampling) -> Brush:
-    settings = {
-        name: getattr(sampling, name) if sampling.HasField(name) else default for name, default in config.sampling
-    }  # type: ignore[arg-type]
+    settings = dict(config.sampling) | {
+        field.name: value for field, value in sampling.ListFields() if field.name != "seed"
+    }
     check_sampling(**settings)
     return Brush(*labels, **settings)
 
@@ -100,7 +104,13 @@ def _frames(span: tuple[int, int] | None) -> pb.FrameRange | None:
     return pb.FrameRange(start=span[0], end=span[1]) if span else None
 
 
-def write_session(chain: Chain, session: Session, changed: tuple[int, int] | None = None) -> pb.Session:
+def with_session(
+    kind: Callable[..., Response], chain: Chain, session: Session, changed: tuple[int, int] | None = None, **fields: int
+) -> Response:
+    return kind(session=_write_session(chain, session, changed), **fields)
+
+
+def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | None) -> pb.Session:
     record, state = session.record, session.current()
     instrument, pitch = state.labels(chain)
     return pb.Session(

@@ -18,7 +18,7 @@ from tonebrush import logs, stages
 from tonebrush.audio.files import read_bytes
 from tonebrush.client import Client, LocalTransport
 from tonebrush.config import Part
-from tonebrush.errors import Error, FailedPrecondition, InvalidArgument
+from tonebrush.errors import Error, FailedPrecondition
 from tonebrush.limits import Limits
 from tonebrush.v1.tonebrush_pb2_grpc import add_TonebrushServiceServicer_to_server
 
@@ -47,23 +47,14 @@ class Settings:
     tls_cert: Path | None
     tls_key: Path | None
     api_keys: Sequence[str]
-    allow_insecure: bool
     limits: Limits
-
-    def check(self) -> None:
-        if bool(self.tls_cert) != bool(self.tls_key):
-            raise InvalidArgument("--tls-cert and --tls-key go together")
-        protected = bool(self.tls_cert and self.api_keys)
-        network.check_exposure(self.host, protected, self.allow_insecure, "set --tls-cert, --tls-key and API keys")
-        Guard(self.api_keys, self.limits)
-        network.claim(self.host, self.port, "--port")
-        network.claim(self.host, self.metrics_port, "--metrics-port")
 
 
 class Orchestrator:
     def __init__(self, settings: Settings) -> None:
-        settings.check()
-        self._settings = settings
+        network.claim(settings.host, settings.port, "--port")
+        network.claim(settings.host, settings.metrics_port, "--metrics-port")
+        self._settings, self._guard = settings, Guard(settings.api_keys, settings.limits)
         self._models = TorchServeModels(settings.models, settings.torchserve_key_file)
         self._store = RedisStore(settings.redis_url, settings.limits)
         self._problem, self._rehearsed, self._heartbeat = "starting", "", time.monotonic()
@@ -120,7 +111,7 @@ class Orchestrator:
         # Connections are renewed so that clients look the name up again and find new replicas.
         server = grpc.aio.server(options=[("grpc.so_reuseport", 0), ("grpc.max_connection_age_ms", 60_000)])
         api = Api(self._models, self._store, settings.limits)
-        add_TonebrushServiceServicer_to_server(Servicer(api, Guard(settings.api_keys, settings.limits)), server)
+        add_TonebrushServiceServicer_to_server(Servicer(api, self._guard), server)
         health_service = health.aio.HealthServicer()
         await health_service.set("", health_pb2.HealthCheckResponse.NOT_SERVING)
         health_pb2_grpc.add_HealthServicer_to_server(health_service, server)

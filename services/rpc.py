@@ -96,7 +96,7 @@ class Servicer:
 
         async def handle(requests: AsyncIterator[Any], context: grpc.aio.ServicerContext) -> Any:
             async with self._serving(name, context) as run:
-                pieces, size = [], 0
+                pieces, size = list[Any](), 0
                 try:
                     async for piece in requests:
                         pieces.append(type(piece)(chunk=piece.chunk) if pieces else piece)

@@ -51,6 +51,7 @@ class VQVAEConfig(_Frozen):
     decay: float = 0.99
     commitment: float = 0.25
     frequency_channel: bool = True  # code the IF channel too, not the amplitude alone
+    search_steps: int = Field(default=0, ge=0)  # spent on improving an upload's bottom codes
     loss: Literal["l2", "perceptual"] = "l2"
     recipe: Recipe
 
@@ -89,9 +90,9 @@ class SamplingDefaults(_Frozen):
 class ModelConfig(_Frozen):
     format_version: int = MODEL_FORMAT
     name: str
-    instruments: tuple[str, ...] = Field(FAMILIES, min_length=1, max_length=255)
-    lowest_pitch: int = Field(24, ge=0)
-    highest_pitch: int = Field(84, le=127)
+    instruments: tuple[str, ...] = Field(default=FAMILIES, min_length=1, max_length=255)
+    lowest_pitch: int = Field(default=24, ge=0)
+    highest_pitch: int = Field(default=84, le=127)
     spectrogram: SpectrogramConfig = SpectrogramConfig()
     vqvae: VQVAEConfig
     top: TransformerConfig
@@ -115,6 +116,9 @@ class ModelConfig(_Frozen):
         if name not in self.instruments:
             raise InvalidArgument(f"unknown instrument {instrument[:60]!r}; choose from {', '.join(self.instruments)}")
         return self.instruments.index(name)
+
+    def label(self, instrument: int, pitch: int) -> str:
+        return f"{self.instruments[instrument]} {note_name(pitch)}"
 
     def check_pitch(self, pitch: int) -> int:
         low, high = self.lowest_pitch, self.highest_pitch
@@ -151,7 +155,7 @@ def _cpu(name: str, vqvae_width: int, width: int, blocks: int) -> ModelConfig:
     )  # fmt: skip
     bottom = top.model_copy(update={"column_attention": True, "recipe": top.recipe.model_copy(update={"batch": 8})})
     vqvae = VQVAEConfig(
-        width=vqvae_width, blocks=blocks, code_size=8, frequency_channel=False, loss="perceptual",
+        width=vqvae_width, blocks=blocks, code_size=8, frequency_channel=False, loss="perceptual", search_steps=8,
         recipe=Recipe(optimizer="muon", learning_rate=3.5e-3, batch=6, clip=1.0),
     )  # fmt: skip
     return ModelConfig(name=name, vqvae=vqvae, top=top, bottom=bottom)

@@ -19,9 +19,8 @@ def parse_pitch(pitch: int | float | str) -> int:
             return _NAMES.index(letter.upper()) + _ACCIDENTALS[accidental] + 12 * (int(octave) + 1)
         if re.fullmatch(r"-?\d{1,6}(\.0*)?", text):
             return int(float(text))
-    elif isinstance(pitch, numbers.Real) and not isinstance(pitch, bool):
-        if abs(pitch) < 1e6 and pitch == int(pitch):
-            return int(pitch)
+    elif isinstance(pitch, numbers.Real) and not isinstance(pitch, bool) and abs(pitch) < 1e6 and pitch % 1 == 0:
+        return int(pitch)
     raise InvalidArgument(
         f"pitch {pitch!r} is neither a whole MIDI number such as 60 nor a note name such as C4, F#3 or Bb2"
     )

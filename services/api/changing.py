@@ -4,10 +4,8 @@ import random
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
-from google.protobuf.message import Message
 
 from tonebrush.config import ModelConfig
 from tonebrush.editing.chain import Chain
@@ -15,17 +13,16 @@ from tonebrush.editing.region import Selection, band_edges
 from tonebrush.editing.sound import Canvas, reencode
 from tonebrush.errors import Aborted, InvalidArgument
 from tonebrush.limits import MOST_TAKES
-from tonebrush.pitches import note_name
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
 from ..call import current
+from ..messages import Response
 from ..sessions.record import digest
 from ..sessions.session import Session
 from ..sessions.store import Conflict
 from .base import Base, checked_request_id
 
-Response = TypeVar("Response", bound=Message)
 _ATTEMPTS = 20
 
 
@@ -56,7 +53,7 @@ class Changing(Base):
                 chain, before = Chain(self.models), session.current()
                 apply(chain, session)
                 changed = session.current().changed_from(before)
-                response = kind(session=messages.write_session(chain, session, changed), **fields)
+                response = messages.with_session(kind, chain, session, changed, **fields)
                 if request:
                     session.keep_receipt(request, response.SerializeToString())
                 call.remaining()
@@ -77,9 +74,11 @@ class Changing(Base):
             own = state.labels(chain)
             selection = messages.selection(config, request.region, state.seconds)
             brush = messages.brush(config, messages.labels(config, request.labels, own), request.sampling)
-            takes = chain.inpaint(state.codemaps(chain), selection, brush, seeds)
-            patches = Canvas(chain, state, selection).paint(takes)
-            words = f"{config.instruments[brush.instrument]} {note_name(brush.pitch)}, {_where(config, selection, state.seconds)}"
+            before = state.codemaps(chain)
+            sketches = chain.inpaint(before, selection, brush, seeds)
+            takes = [before.taking(sketch, selection.masks()) for sketch in sketches]
+            patches = Canvas(chain, state, selection).paint(sketches, takes[0])
+            words = f"{config.label(brush.instrument, brush.pitch)}, {_where(config, selection, state.seconds)}"
             steps = [
                 session.new_step(chain, words, own, maps, state.patched(patch), seed)
                 for maps, patch, seed in zip(takes, patches, seeds, strict=True)
@@ -103,7 +102,7 @@ class Changing(Base):
             maps = chain.randomize(
                 state.codemaps(chain), selection, messages.brush(chain.config, own, pb.Sampling()), seed
             )
-            (patch,) = Canvas(chain, state, selection).paint([maps])
+            (patch,) = Canvas(chain, state, selection).paint([maps], maps)
             words = f"randomize {_where(chain.config, selection, state.seconds)}"
             session.push(session.new_step(chain, words, own, maps, state.patched(patch), seed))
 
@@ -132,7 +131,7 @@ class Changing(Base):
             for layer in (maps.top, maps.bottom):
                 own = (layer.instrument == old[0]) & (layer.pitch == old[1])
                 layer.instrument[own], layer.pitch[own] = new
-            words = f"label as {chain.config.instruments[new[0]]} {note_name(new[1])}"
+            words = f"label as {chain.config.label(*new)}"
             session.push(session.new_step(chain, words, new, maps, {}))
             session.record.notice = ""
 

@@ -7,8 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
-from google.protobuf.message import Message
-
 import tonebrush
 from tonebrush.audio import files
 from tonebrush.audio.clip import Clip
@@ -23,12 +21,12 @@ from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
 from ..call import current
+from ..messages import Response
 from ..sessions.project import portable, read_project
 from ..sessions.record import Record
 from ..sessions.session import Session
 from .base import Base, checked_request_id
 
-Response = TypeVar("Response", bound=Message)
 Piece = TypeVar("Piece", pb.OpenAudioRequest, pb.OpenProjectRequest)
 
 #: Notes that the shipped model generated, by names such as organ-C4.
@@ -89,7 +87,7 @@ class Opening(Base):
         # The codes, not the audio's loudest bin, set the model's scale here.
         loudness = [power * (levels.mix.gain / gain) ** 2 for power in levels.loudness]
         levels = replace(levels, mix=replace(levels.mix, gain=gain), loudness=loudness)
-        name = f"{config.instruments[labels[0]]} {note_name(labels[1])}"
+        name = config.label(*labels)
         session, audio = Session.begin(self.store, _new_id(), name, clip, levels)
         session.record.steps.append(session.new_step(chain, f"{verb} {name}", labels, maps, audio, seed))
         return session
@@ -176,10 +174,8 @@ class Opening(Base):
 
 
 def _opened(kind: type[Response], chain: Chain, session: Session) -> Response:
-    response = kind(session=messages.write_session(chain, session))
-    if isinstance(response, pb.GenerateResponse):
-        response.seed = session.record.steps[0].seed or 0
-    return response
+    fields = {"seed": session.record.steps[0].seed or 0} if kind is pb.GenerateResponse else {}
+    return messages.with_session(kind, chain, session, None, **fields)
 
 
 def _heard_pitch(chain: Chain, clip: Clip, fallback: int) -> tuple[int, str]:
@@ -191,6 +187,6 @@ def _heard_pitch(chain: Chain, clip: Clip, fallback: int) -> tuple[int, str]:
     if (pitch := config.nearest_octave(round(heard))) == round(heard):
         return pitch, ""
     return pitch, (
-        f"The sound's pitch, {note_name(round(heard))}, is outside the model's range of {note_name(config.lowest_pitch)}"
-        f" to {note_name(config.highest_pitch)}, so it is labelled {note_name(pitch)}."
+        f"The sound's pitch, {note_name(round(heard))}, is outside the model's range of "
+        f"{note_name(config.lowest_pitch)} to {note_name(config.highest_pitch)}, so it is labelled {note_name(pitch)}."
     )

@@ -48,7 +48,7 @@ class Reading(Base):
 
     def GetSession(self, request: pb.GetSessionRequest) -> pb.GetSessionResponse:
         session = self._load(request.session_id)
-        return pb.GetSessionResponse(session=messages.write_session(Chain(self.models), session))
+        return messages.with_session(pb.GetSessionResponse, Chain(self.models), session)
 
     def GetAudio(self, request: pb.GetAudioRequest) -> Iterator[pb.GetAudioResponse]:
         for chunk in _chunks(self._wav(request)):
@@ -115,7 +115,8 @@ class Reading(Base):
         chain, seed = Chain(self.models), messages.seed(request.sampling)
         maps, labels = messages.read_codemaps(chain, request.codemaps, request.labels)
         selection = messages.selection(chain.config, request.region, maps.columns * chain.config.column_seconds("top"))
-        (result,) = chain.inpaint(maps, selection, messages.brush(chain.config, labels, request.sampling), [seed])
+        (sketch,) = chain.inpaint(maps, selection, messages.brush(chain.config, labels, request.sampling), [seed])
+        result = maps.taking(sketch, selection.masks())
         return pb.InpaintCodemapsResponse(codemaps=messages.write_codemaps(chain, result), seed=seed)
 
     def DecodeCodemaps(self, request: pb.DecodeCodemapsRequest) -> Iterator[pb.DecodeCodemapsResponse]:

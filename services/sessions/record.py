@@ -26,7 +26,7 @@ def digest(data: bytes) -> str:
 class Step(BaseModel):
     id: Counter
     description: Text
-    seed: int | None = Field(None, ge=0, lt=2**32)
+    seed: int | None = Field(default=None, ge=0, lt=2**32)
     instrument: Text
     pitch: int = Field(ge=0, le=127)
     model: Text  # the fingerprint of the weights that its codes belong to
@@ -54,7 +54,7 @@ class Record(BaseModel):
     next_id: Counter = 1
     steps: list[Step] = Field(max_length=HISTORY_STEPS)
     position: NonNegativeInt = 0
-    takes: list[Step] = Field([], max_length=MOST_TAKES)  # each follows the current step
+    takes: list[Step] = Field(default=[], max_length=MOST_TAKES)  # each follows the current step
     receipts: dict[str, Digest] = {}  # the responses to recent request ids, oldest first
 
     @model_validator(mode="after")

@@ -3,7 +3,6 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import chain
 from typing import Any, cast
 
 import redis
@@ -68,6 +67,10 @@ def _key(id: str) -> str:
     return "tonebrush:session:" + hashlib.sha256(id.encode()).hexdigest()[:32]
 
 
+def _fields(blobs: Mapping[str, bytes]) -> list[bytes]:
+    return [word for name, blob in blobs.items() for word in (name.encode(), blob)]
+
+
 def _owned(owner: str) -> str:
     return f"tonebrush:owner:{owner}"
 
@@ -111,7 +114,7 @@ class RedisStore:
         keys = [_key(id), _owned(owner), *([f"tonebrush:request:{request}"] if request else [])]
         settings = (self._limits.idle_seconds, self._limits.sessions, _REQUEST_SECONDS)
         with self._talking():
-            made = self._create(keys, [id, owner, record, *settings, *chain(*blobs.items())])
+            made = self._create(keys, [id, owner, record, *settings, *_fields(blobs)])
         if not made:
             raise ResourceExhausted(f"the limit of {self._limits.sessions} sessions is reached; delete some")
         return str(made.decode())
@@ -137,7 +140,7 @@ class RedisStore:
 
     def commit(self, id: str, serial: int, record: bytes, blobs: Mapping[str, bytes], dropped: Iterable[str]) -> None:
         with self._talking():
-            done = self._commit([_key(id)], [serial, record, len(blobs), *chain(*blobs.items()), *dropped])
+            done = self._commit([_key(id)], [serial, record, len(blobs), *_fields(blobs), *dropped])
         if done != 1:
             raise Conflict if done == 0 else not_found()
 

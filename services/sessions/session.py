@@ -36,10 +36,19 @@ class Session:
     def begin(cls, store: Store, id: str, name: str, clip: Clip, levels: Levels) -> tuple["Session", dict[int, str]]:
         """A session with no step yet, and the audio for its first."""
         record = Record(
-            name=name, rate=clip.rate, channels=clip.samples.shape[1], depth=clip.depth, frames=len(clip.samples),
-            block_frames=clip.rate // _BLOCKS_PER_SECOND, pan=levels.mix.pan.tolist(), offsets=levels.mix.offsets.tolist(),
-            gain=levels.mix.gain, loudness=list(levels.loudness), instruments={}, steps=[],
-        )  # fmt: skip
+            name=name,
+            rate=clip.rate,
+            channels=clip.samples.shape[1],
+            depth=clip.depth,
+            frames=len(clip.samples),
+            block_frames=clip.rate // _BLOCKS_PER_SECOND,
+            pan=levels.mix.pan.tolist(),
+            offsets=levels.mix.offsets.tolist(),
+            gain=levels.mix.gain,
+            loudness=list(levels.loudness),
+            instruments={},
+            steps=[],
+        )
         session, size = cls(store, id, record), record.block_frames
         blocks = (Clip(clip.samples[at : at + size], clip.rate, clip.depth) for at in range(0, record.frames, size))
         return session, {index: session.add(block.encode("RAW")) for index, block in enumerate(blocks)}
@@ -96,9 +105,15 @@ class Session:
         record.instruments[chain.fingerprint] = list(instruments)
         record.next_id += 1
         return Step(
-            id=record.next_id - 1, description=description[:300], seed=seed, instrument=instruments[labels[0]],
-            pitch=labels[1], model=chain.fingerprint, codemaps=self.add(maps.to_bytes()), audio=audio,
-        )  # fmt: skip
+            id=record.next_id - 1,
+            description=description[:300],
+            seed=seed,
+            instrument=instruments[labels[0]],
+            pitch=labels[1],
+            model=chain.fingerprint,
+            codemaps=self.add(maps.to_bytes()),
+            audio=audio,
+        )
 
     def move_to(self, position: int) -> None:
         record = self.record

@@ -13,6 +13,7 @@ from ..stages import stage
 from .clip import Clip, fit, resample
 from .melif import MelIF
 from .phase import rephase
+from .seams import level_seams
 
 REACH_SECONDS = 0.12  # no sample farther than this from a selected frame changes
 _MOST_HIGH_GAIN = 8.0
@@ -70,12 +71,16 @@ class Blender:
             end[:length, 0] *= np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32)) ** 2
         return gate
 
-    def replace(self, target: np.ndarray, loudest: float) -> Clip:
-        """The excerpt with `target`, a Mel-IF, in the region, no frame of which gets more power than `loudest`."""
+    def replace(self, target: np.ndarray, loudest: float, continuing: np.ndarray) -> Clip:
+        """The excerpt with `target`, a Mel-IF, in the region, no frame of which gets more power than `loudest`.
+
+        `continuing` marks the kept bins and frames that hold the same note as the region does.
+        """
         magnitude = self.melif.magnitude(target[0]) * self._free
         power = float(np.square(magnitude).sum(axis=1).max())
         magnitude *= np.float32(min(1.0, (loudest / (power + 1e-20)) ** 0.5))
         around = self._mono / np.float32(self.mix.gain)
+        level_seams(magnitude, np.abs(around), self._free, continuing[self.melif.mel_bin].T)
         with stage("phase"):
             spectrum = rephase(self.stft, magnitude, self.melif.advance(target), around, self._free)
         new = self._native(self.stft.inverse(spectrum * self._free) * np.float32(self.mix.gain))

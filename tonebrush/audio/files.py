@@ -20,6 +20,7 @@ _LOUDEST = 1e6
 _FORMATS = "WAV, AIFF, FLAC, Ogg, Opus, MP3, M4A, CAF or WebM"
 # Only these demuxers may run: a playlist or a concat script would make FFmpeg open paths and URLs.
 _CONTAINERS = "wav,w64,aiff,flac,ogg,mp3,aac,mov,mp4,m4a,caf,matroska,webm"
+_SIGNATURES = {b"RIFF": "RIFF", b"FORM": "AIFF", b"fLaC": "FLAC", b"OggS": "Ogg", b"caff": "CAF"}
 _DEPTHS: dict[str, Depth] = {
     "PCM_S8": "PCM_U8", "PCM_U8": "PCM_U8", "PCM_16": "PCM_16", "PCM_24": "PCM_24", "PCM_32": "PCM_32",
     "DOUBLE": "DOUBLE", "ULAW": "PCM_16", "ALAW": "PCM_16", "IMA_ADPCM": "PCM_16", "MS_ADPCM": "PCM_16",
@@ -89,7 +90,11 @@ def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> Clip:
     try:
         container = av.open(io.BytesIO(data), "r", options=options, metadata_errors="ignore")
     except (av.FFmpegError, OSError, ValueError):
-        raise InvalidArgument(f"the file is not audio, or its header is damaged; use {_FORMATS}") from None
+        if kind := _SIGNATURES.get(data[:4]):
+            cause = f"the {kind} file's header is damaged, or its codec is proprietary or unknown"
+        else:
+            cause = "the file is not audio, or its header is damaged"
+        raise InvalidArgument(f"{cause}; use {_FORMATS}") from None
     with container:
         if not container.streams.audio:
             raise InvalidArgument(f"the file has no audio track; use {_FORMATS}")
@@ -97,11 +102,7 @@ def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> Clip:
         if stream.codec_context is None:
             raise InvalidArgument(f"the file's audio codec is proprietary or unknown; export it as {_FORMATS}")
         _check_shape(stream.rate or RATES[0], stream.channels or 1, 0)
-        if depth is None:
-            lossless: dict[str, Depth] = {"u8": "PCM_U8", "s16": "PCM_16", "s32": "PCM_32", "dbl": "DOUBLE"}
-            depth = lossless.get(stream.format.name.removesuffix("p") if stream.format else "", "FLOAT")
-            if depth == "PCM_32" and stream.codec_context.name in ("flac", "alac", "pcm_s24le", "pcm_s24be"):
-                depth = "PCM_24"
+        depth = depth or _stream_depth(stream.format.name if stream.format else "", stream.codec_context.name)
         packed = av.AudioResampler(format="dbl" if exact_dtype(depth) == "float64" else "flt")
         frames = (out for frame in container.decode(stream) for out in packed.resample(frame))
         try:
@@ -110,6 +111,12 @@ def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> Clip:
             raise
         except (av.FFmpegError, OSError, ValueError) as error:
             raise InvalidArgument(f"the file's audio is damaged or cut short: {error}") from None
+
+
+def _stream_depth(sample_format: str, codec: str) -> Depth:
+    depths: dict[str, Depth] = {"u8": "PCM_U8", "s16": "PCM_16", "s32": "PCM_32", "dbl": "DOUBLE"}
+    depth = depths.get(sample_format.removesuffix("p"), "FLOAT")
+    return "PCM_24" if depth == "PCM_32" and codec in ("flac", "alac", "pcm_s24le", "pcm_s24be") else depth
 
 
 def _join(pieces: Iterable[tuple[np.ndarray, int]], depth: Depth) -> Clip:

@@ -61,6 +61,7 @@ class MelIF:
         """The inverse of `amplitude`. The floor is silence."""
         level = np.ascontiguousarray((self._to_linear @ np.clip(amplitude, -0.1, 1.2)).T)
         magnitude = np.exp((1 - level) * np.float32(self.config.floor_db * np.log(10) / 20))
+        magnitude[:, :2] *= level[:, :2] > 0.55  # faint energy this low is only the residue of a DC offset
         return np.asarray(magnitude * (level > 0.01))
 
     def advance(self, melif: np.ndarray) -> np.ndarray | None:

@@ -6,6 +6,7 @@ from .stft import STFT
 
 _ITERATIONS = 6
 _MOMENTUM = 0.9
+_HANN_VARIANCE = 0.0408  # of the Gaussian that is nearest to a Hann window of length 1
 
 
 def nearest_peaks(magnitude: np.ndarray) -> np.ndarray:
@@ -29,10 +30,23 @@ def _peak_advance(stft: STFT, magnitude: np.ndarray) -> np.ndarray:
     return place * np.float32(2 * np.pi * stft.hop / stft.size)
 
 
+def _slopes(stft: STFT, magnitude: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+    """Each bin's phase relative to its peak's.
+
+    Where a bin is growing, its energy lies late in the frame, which is a slope of phase over
+    frequency (Průša et al., 2017). Without it, an attack would spread to before its time.
+    """
+    level = np.log(magnitude + np.float32(3e-5))
+    delay = np.zeros_like(level)  # in windows
+    delay[1:-1] = np.clip((level[2:] - level[:-2]) * np.float32(_HANN_VARIANCE * stft.size / (2 * stft.hop)), -0.4, 0.4)
+    total = np.cumsum(delay, axis=1) - delay / 2
+    return np.asarray((np.take_along_axis(total, peaks, axis=1) - total) * np.float32(2 * np.pi))
+
+
 def _track(peaks: np.ndarray, advance: np.ndarray, anchored: np.ndarray, anchors: np.ndarray) -> np.ndarray:
     """Each peak turns by its frequency, or takes its anchor's phase; its slope follows it."""
     phase = np.empty_like(advance)
-    last = np.random.default_rng(0).uniform(0, 2 * np.pi, advance.shape[1]).astype(np.float32)
+    last = 2 * np.pi * np.random.default_rng(0).random(len(advance[0]), np.float32)
     for t, peak in enumerate(peaks):
         phase[t] = last = np.where(anchored[t], anchors[t], last + advance[t])[peak]
     return phase
@@ -65,6 +79,7 @@ def rephase(
     if (ends := anchored[1:] & ~anchored[:-1]).any():
         phase = _track(peaks, advance + _bend(phase, advance, anchors, anchored, ends), anchored, anchors)
 
+    phase += _slopes(stft, magnitude, peaks)
     spectrum = np.empty_like(around)
     spectrum.real, spectrum.imag = magnitude * np.cos(phase), magnitude * np.sin(phase)
     kept = ~free

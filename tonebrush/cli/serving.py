@@ -6,6 +6,8 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
+from tonebrush.services import network
+
 from ..config import PARTS, SHIPPED_MODEL, Part
 from ..errors import InvalidArgument
 from ..limits import Limits
@@ -121,7 +123,6 @@ def _orchestrator_settings(arguments: argparse.Namespace) -> "Settings":
         tls_cert=arguments.tls_cert,
         tls_key=arguments.tls_key,
         api_keys=[key.strip() for key in arguments.api_keys.split(",")] if arguments.api_keys else [],
-        allow_insecure=arguments.allow_insecure,
         limits=Limits(
             upload_bytes=arguments.max_upload_mib << 20,
             sessions=arguments.max_sessions,
@@ -133,10 +134,30 @@ def _orchestrator_settings(arguments: argparse.Namespace) -> "Settings":
     )
 
 
+def _check_grpc_exposure(arguments: argparse.Namespace) -> None:
+    if bool(arguments.tls_cert) != bool(arguments.tls_key):
+        raise InvalidArgument("--tls-cert and --tls-key go together")
+    protected = bool(arguments.tls_cert and arguments.api_keys)
+    network.check_exposure(
+        arguments.host, protected, arguments.allow_insecure, "set --tls-cert, --tls-key and --api-keys"
+    )
+
+
+def _page_login(arguments: argparse.Namespace) -> tuple[str, str] | None:
+    network.check_exposure(arguments.host, bool(arguments.login), arguments.allow_insecure, "set --login")
+    name, _, password = arguments.login.partition(":")
+    if arguments.login and not (name and password):
+        raise InvalidArgument("--login must be NAME:PASSWORD")
+    return (name, password) if name else None
+
+
 def up(arguments: argparse.Namespace) -> None:
     """Start the whole stack on this machine: Redis, TorchServe, the orchestrator and the page."""
     from tonebrush.services.launcher.stack import Plan, Stack
 
+    _check_grpc_exposure(arguments)
+    if not arguments.no_ui:
+        _page_login(arguments)
     values = {name.upper(): value for name in _HANDED_ON if (value := getattr(arguments, name)) is not None}
     plan = Plan(
         host=arguments.host,
@@ -159,13 +180,13 @@ def orchestrator(arguments: argparse.Namespace) -> None:
     for name in ("redis_url", *(f"{part}_address" for part in PARTS)):
         if not getattr(arguments, name):
             raise InvalidArgument(f"set --{name.replace('_', '-')} or TONEBRUSH_{name.upper()}")
+    _check_grpc_exposure(arguments)
     run(_orchestrator_settings(arguments))
 
 
 def models(arguments: argparse.Namespace) -> None:
     """Run TorchServe alone, with one or more of the three models."""
     from tonebrush.handlers.pack import pack
-    from tonebrush.services import network
     from tonebrush.services.torchserve.server import TorchServe
 
     network.check_exposure(
@@ -183,7 +204,6 @@ def models(arguments: argparse.Namespace) -> None:
 
 def probe(arguments: argparse.Namespace) -> None:
     """Succeed only if the workers of the TorchServe on this machine answer a prediction."""
-    from tonebrush.services import network
     from tonebrush.services.torchserve.client import TorchServeModels
 
     address = network.address(network.reachable(arguments.host), arguments.port)
@@ -192,17 +212,12 @@ def probe(arguments: argparse.Namespace) -> None:
 
 def page(arguments: argparse.Namespace) -> None:
     """Run the editor page alone."""
-    from tonebrush.services import network
-
-    network.check_exposure(arguments.host, bool(arguments.login), arguments.allow_insecure, "set --login")
-    name, _, password = arguments.login.partition(":")
-    if arguments.login and not (name and password):
-        raise InvalidArgument("--login must be NAME:PASSWORD")
+    login = _page_login(arguments)
     network.claim(arguments.host, arguments.ui_port, "--ui-port")
 
     from tonebrush.gradio_app.app import serve
 
-    serve(connect_as_set(arguments), arguments.host, arguments.ui_port, (name, password) if name else None)
+    serve(connect_as_set(arguments), arguments.host, arguments.ui_port, login)
 
 
 def pack(arguments: argparse.Namespace) -> None:

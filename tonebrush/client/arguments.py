@@ -36,7 +36,7 @@ def text(name: str, value: Any) -> str:
 
 def pair(name: str, value: Any) -> tuple[float, float]:
     try:
-        start, stop = () if isinstance(value, str) else value
+        start, stop = [value] if isinstance(value, str) else value
         return float(start), float(stop)
     except (TypeError, ValueError):
         raise InvalidArgument(f"{name} {value!r} must be a pair of numbers, such as (0, 1)") from None

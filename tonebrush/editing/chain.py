@@ -49,7 +49,11 @@ class Chain:
         first, last = max(0, start // 2 - _CODEC_CONTEXT), -(-stop // 2) + _CODEC_CONTEXT
         jobs = [
             Decode(
-                t.top.codes[:, first:last], t.bottom.codes[:, 2 * first : 2 * last], start - 2 * first, stop - 2 * first
+                top=t.top.codes[:, first:last],
+                bottom=t.bottom.codes[:, 2 * first : 2 * last],
+                start=start - 2 * first,
+                stop=stop - 2 * first,
+                labels=t.top.notes[:, first:last],
             )
             for t in takes
         ]
@@ -61,11 +65,19 @@ class Chain:
         return self.inpaint(blank, Selection("top", top == 0), brush, [seed])[0]
 
     def inpaint(self, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]) -> list[Codemaps]:
-        """One take for each seed. A top edit also remakes the bottom cells under it."""
-        takes = [_relabelled(maps, selection, brush) for _ in seeds]
+        """One sketch for each seed. A top edit also remakes the bottom cells under it.
+
+        The decoder reads how fast a note fades from its next column. So where a different note
+        follows the selection, a sketch carries the new one on for a column. Decode the sketch,
+        and store only what `Codemaps.taking` takes of it.
+        """
+        if selection.layer == "top":
+            other = (maps.top.instrument != brush.instrument) | (maps.top.pitch != brush.pitch)
+            selection = Selection("top", selection.mask | other & np.pad(selection.mask, ((0, 0), (1, 0)))[:, :-1])
+        sketches = [_relabelled(maps, selection, brush) for _ in seeds]
         for layer, mask in selection.masks().items():
-            self._fill(takes, layer, mask, brush, seeds, brush.strength if layer == selection.layer else 1.0)
-        return takes
+            self._fill(sketches, layer, mask, brush, seeds, brush.strength if layer == selection.layer else 1.0)
+        return sketches
 
     def randomize(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
         """Codes drawn uniformly. Under new top codes, the bottom is inpainted to suit them."""
@@ -81,7 +93,7 @@ class Chain:
     ) -> None:
         scale, width = (1 if layer == "top" else 2), self.config.grid("top")[1]
         pending = mask.copy()
-        selected = mask.any(axis=0).reshape(-1, scale).any(axis=1)
+        selected = mask.reshape(len(mask), -1, scale).sum(axis=(0, 2)) > 0
         for first, stop in windows(selected, width):
             view = np.s_[:, scale * first : scale * (first + width)]
             jobs = [

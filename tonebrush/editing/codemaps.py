@@ -1,5 +1,6 @@
 """A sound as the model knows it: two maps of codes, and the labels that each cell was made with."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,11 @@ class Codemap(NamedTuple):
     codes: np.ndarray
     instrument: np.ndarray  # an index into the model's instruments
     pitch: np.ndarray
+
+    @property
+    def notes(self) -> np.ndarray:
+        """One number for each cell's instrument and pitch together."""
+        return self.instrument * 128 + self.pitch
 
     @classmethod
     def labelled(cls, codes: np.ndarray, instrument: int, pitch: int) -> "Codemap":
@@ -42,6 +48,14 @@ class Codemaps:
 
     def copy(self) -> "Codemaps":
         return Codemaps(*(Codemap(*(values.copy() for values in layer)) for layer in (self.top, self.bottom)))
+
+    def taking(self, other: "Codemaps", masks: Mapping[Layer, np.ndarray]) -> "Codemaps":
+        """A copy with the masked cells, and no others, from `other`."""
+        result = self.copy()
+        for layer, mask in masks.items():
+            for ours, theirs in zip(result[layer], other[layer], strict=True):
+                np.copyto(ours, theirs, where=mask)
+        return result
 
     def check(self, config: ModelConfig) -> "Codemaps":
         bands, fewest = config.grid("top")

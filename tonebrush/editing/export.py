@@ -12,7 +12,7 @@ from typing import IO, cast
 
 import numpy as np
 
-from ..audio.clip import Clip, resample
+from ..audio.clip import Clip, fit, resample
 from ..audio.pitch import detect_pitch
 from ..audio.shift import shift_pitch
 from ..errors import InvalidArgument
@@ -69,7 +69,8 @@ def export_instrument(clip: Clip, label: int, name: str, pitches: range) -> Iter
     name = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:40] or "tonebrush"
     samples = clip.samples if clip.samples.shape[1] <= 2 else clip.mono(clip.rate)[:, None]
     rate = min(clip.rate, _HIGHEST_RATE)
-    clip = Clip(resample((samples - samples.mean(axis=0)).astype(np.float32), clip.rate, rate), rate, "PCM_24")
+    samples = resample((samples - samples.mean(axis=0)).astype(np.float32), clip.rate, rate)
+    clip = Clip(fit(samples, max(1, len(samples))), rate, "PCM_24")
     root, outbox = true_root(clip, label), Outbox()
     fade = np.linspace(1, 0, min(rate // 100, len(clip.samples)))[:, None]
     lines = ["// Made with tonebrush", "<global> ampeg_release=0.25"]
@@ -77,7 +78,7 @@ def export_instrument(clip: Clip, label: int, name: str, pitches: range) -> Iter
         for pitch in pitches:
             note = shift_pitch(clip, pitch - root, to_hertz(root)).samples.copy()
             note[len(note) - len(fade) :] *= fade
-            note /= max(1.0, np.abs(note).max(initial=0) / 0.999)
+            note /= max(1.0, np.abs(note).max() / 0.999)
             path = f"samples/{name}_{pitch:03d}_{note_name(pitch).replace('#', 's')}.wav"
             archive.writestr(path, _with_root(Clip(note, rate, "PCM_24").encode(), rate, pitch))
             low = pitch if pitch == pitches[0] else pitch - (pitches.step - 1) // 2

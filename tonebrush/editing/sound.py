@@ -16,7 +16,7 @@ from ..audio.phase import rephase
 from ..config import ModelConfig
 from ..stages import stage
 from .chain import Chain
-from .codemaps import Codemaps
+from .codemaps import Codemaps, under
 from .region import Selection, column_count
 
 _LOUDER = 2.0  # an edit's power may exceed the loudest moment near it by this factor
@@ -123,12 +123,23 @@ class Canvas:
         near = loudness[max(0, int(self.start * seconds) - _NEAR_SECONDS) : int(self.stop * seconds) + _NEAR_SECONDS]
         return _LOUDER * (max([*near, _QUIETEST * max(loudness)]) or 10.0)
 
-    def paint(self, takes: Sequence[Codemaps]) -> list[Patch]:
+    def _continuing(self, maps: Codemaps) -> np.ndarray:
+        """The excerpt's bins and frames under kept cells that adjoin a selected cell with the same top labels."""
+        selected, patch = self.selection.bottom, self.chain.config.vqvae.patch
+        joins = (np.diff(under(maps.top.notes), axis=1) == 0) & np.diff(selected, axis=1)
+        kept = (np.pad(joins, ((0, 0), (1, 0))) | np.pad(joins, ((0, 0), (0, 1)))) & ~selected
+        cells = np.pad(kept, ((0, 0), (1, 1)))[:, self.start : self.stop + 2].repeat(patch, axis=1)
+        return cells[:, patch - self._padding[0] : self._padding[1] - patch].repeat(patch, axis=0)
+
+    def paint(self, sketches: Sequence[Codemaps], labelled: Codemaps) -> list[Patch]:
+        """The audio of each sketch. `labelled` has the labels that the sound will have afterwards."""
+        continuing = self._continuing(labelled)
+
         def render(melif: np.ndarray) -> Patch:
             target = np.pad(melif, ((0, 0), (0, 0), self._padding))
-            return Patch(self._at, self._blender.replace(target, self._loudest()))
+            return Patch(self._at, self._blender.replace(target, self._loudest(), continuing))
 
-        decoded = self.chain.decode(takes, self.start, self.stop)
+        decoded = self.chain.decode(sketches, self.start, self.stop)
         with stage("blend"):
             return list(_takes.map(render, decoded) if len(decoded) > 1 else map(render, decoded))
 

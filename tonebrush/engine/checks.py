@@ -38,6 +38,8 @@ def check_job(config: ModelConfig, part: Part, job: Job) -> None:
         columns = job.top.size // bands
         check_map("top", job.top, (bands, columns), codes)
         check_map("bottom", job.bottom, (2 * bands, 2 * columns), codes)
+        if job.labels is not None:
+            check_map("labels", job.labels, (bands, columns), 2**15)
         if not 0 <= job.start < job.stop <= 2 * columns:
             raise InvalidArgument(f"columns must lie within 0 to {2 * columns}")
     elif isinstance(job, Identify) and part == "top":

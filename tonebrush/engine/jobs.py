@@ -27,6 +27,7 @@ class Decode:
     bottom: np.ndarray
     start: int
     stop: int
+    labels: np.ndarray | None = None  # a number for each top cell; no sound leaks across a change in it
 
 
 @dataclass(frozen=True)

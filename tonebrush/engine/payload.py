@@ -26,7 +26,7 @@ class Header(BaseModel):
 
 
 def _pack(header: Header, items: Sequence[dict[str, Any]]) -> bytes:
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for index, item in enumerate(items):
         header.items.append({k: v for k, v in item.items() if v is not None and not isinstance(v, np.ndarray)})
         arrays |= {f"{index}/{k}": np.ascontiguousarray(v) for k, v in item.items() if isinstance(v, np.ndarray)}

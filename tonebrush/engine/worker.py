@@ -12,6 +12,7 @@ from ..config import Part
 from ..errors import Error, Unavailable
 from ..models import folder as model_folder
 from ..models.manifest import read_config
+from ..models.search import refine
 from ..models.transformer import Transformer
 from ..models.vqvae import VQVAE
 from ..sampling import best_sampler
@@ -21,6 +22,7 @@ from .checks import check_job
 from .jobs import Decode, Encode, Identify, Inpaint, Job, Result
 
 log = logging.getLogger(__name__)
+_SEARCHED_COLUMNS = 8  # searching a longer sound would hold up other users' edits
 
 
 class Worker:
@@ -33,7 +35,7 @@ class Worker:
         self._threads = threads if self.device.type == "cpu" else 1
         self._pool = ThreadPoolExecutor(self._threads, initializer=torch.set_num_threads, initargs=(1,))
         if part == "vqvae":
-            self.vqvae = model_folder.load(VQVAE(self.config), folder, part).to(self.device)
+            self.vqvae = model_folder.load(VQVAE(self.config), folder, part).to(self.device).requires_grad_(False)
         else:
             network = model_folder.load(Transformer(self.config, part), folder, part).to(self.device)
             self.sampler = best_sampler(network)
@@ -48,7 +50,7 @@ class Worker:
         shares = [jobs[start : start + size] for start in range(0, len(jobs), size)]
         return [result for results in self._pool.map(self._run_share, shares) for result in results]
 
-    @torch.inference_mode()
+    @torch.no_grad()
     def _run_share(self, jobs: Sequence[Job]) -> list[Result]:
         to_sample = [job for job in jobs if isinstance(job, Inpaint)]
         sampled = iter(self.sampler.sample(to_sample) if to_sample else ())
@@ -58,10 +60,14 @@ class Worker:
         if isinstance(job, Identify):
             return {"scores": instrument_scores(self.sampler.network, job)}
         if isinstance(job, Decode):
-            melif = self.vqvae.decode(self._codes(job.top), self._codes(job.bottom), slice(job.start, job.stop))
+            labels = None if job.labels is None else self._codes(job.labels)
+            melif = self.vqvae.decode(self._codes(job.top), self._codes(job.bottom), slice(job.start, job.stop), labels)
             return {"melif": melif[0].cpu().numpy()}
         fixed = None if job.fixed_top is None else self._codes(job.fixed_top)
-        top, bottom = self.vqvae.encode(torch.tensor(job.melif[None], device=self.device), fixed)
+        melif = torch.tensor(job.melif[None], device=self.device)
+        top, bottom = self.vqvae.encode(melif, fixed)
+        if self.config.vqvae.search_steps and fixed is None and top.shape[2] <= _SEARCHED_COLUMNS:
+            bottom = refine(self.config, self.vqvae, melif, top, bottom)
         return {"top": top[0].short().cpu().numpy(), "bottom": bottom[0].short().cpu().numpy()}
 
     def _codes(self, codes: np.ndarray) -> torch.Tensor:

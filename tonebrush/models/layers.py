@@ -77,7 +77,8 @@ class CrossAttentionLayer(TransformerLayer):
 
     def _consult(self, x: Tensor, memory: Tensor, start: int) -> Tensor:
         (queries,) = split_heads(self.query(norm(x)), 1, self.heads)
-        attended = F.scaled_dot_product_attention(queries, *split_heads(memory, 2, self.heads))
+        keys, values = split_heads(memory, 2, self.heads)
+        attended = F.scaled_dot_product_attention(queries, keys, values)
         return x + self.cross_merge(attended.transpose(1, 2).flatten(2))
 
 

@@ -38,8 +38,19 @@ class Block(nn.Module):
         self.down = nn.Linear(3 * width, width)
         nn.init.zeros_(self.down.weight)
 
-    def forward(self, x: Tensor, keep: slice = slice(None)) -> Tensor:
-        mixed = x + self.mix(x.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+    def _mix(self, x: Tensor, cuts: Tensor | None) -> Tensor:
+        mixed = self.mix(x.permute(0, 3, 1, 2))
+        if cuts is not None and self.mix.weight.shape[3] > 1:
+            # Across a cut, a cell is shown itself in place of its neighbour, as if its own sound went on.
+            jump = ((x[:, :, :-1] - x[:, :, 1:]) * cuts[..., None]).permute(0, 3, 1, 2)
+            before, _, after = self.mix.weight.split(1, 3)
+            mixed[..., :-1] += F.conv2d(jump, after, padding=(2, 0), groups=len(after))
+            mixed[..., 1:] -= F.conv2d(jump, before, padding=(2, 0), groups=len(before))
+        return mixed.permute(0, 2, 3, 1)
+
+    def forward(self, x: Tensor, keep: slice = slice(None), cuts: Tensor | None = None) -> Tensor:
+        """`cuts` is true at [batch, band, column] where the next column belongs to another sound."""
+        mixed = x + self._mix(x, cuts)
         return x[:, :, keep] + self.down(F.silu(self.up(self.norm(mixed[:, :, keep]))))
 
 
@@ -51,14 +62,17 @@ class Stage(nn.Module):
         self.band = nn.Parameter(0.1 * torch.randn(bands, 1, width))
         self.blocks = nn.ModuleList(Block(width, reach) for reach in reaches)
 
-    def forward(self, x: Tensor, context: Tensor | float = 0.0, columns: slice = slice(None)) -> Tensor:
+    def forward(
+        self, x: Tensor, context: Tensor | float = 0.0, columns: slice = slice(None), cuts: Tensor | None = None
+    ) -> Tensor:
         """The given columns of the output. Each block computes only what they depend on."""
         start, stop, _ = columns.indices(x.shape[2])
         x, offset = self.entry(x) + self.band + context, 0
         for index, block in enumerate(self.blocks):
             margin = sum(self.reaches[index + 1 :])
             first = max(0, start - margin)
-            x, offset = block(x, slice(first - offset, stop + margin - offset)), first
+            own_cuts = None if cuts is None else cuts[:, :, offset : offset + x.shape[2] - 1]
+            x, offset = block(x, slice(first - offset, stop + margin - offset), own_cuts), first
         return x
 
 
@@ -92,9 +106,14 @@ class VQVAE(nn.Module):
         self.output = nn.Linear(width, values)
         nn.init.zeros_(self.output.weight)
 
-    def _decode_top(self, vectors: Tensor) -> tuple[Tensor, Tensor]:
-        context = _unpatch(self.upsample(self.top_decoder(vectors)), 2)
+    def decode_top(self, vectors: Tensor, cuts: Tensor | None = None) -> tuple[Tensor, Tensor]:
+        context = _unpatch(self.upsample(self.top_decoder(vectors, cuts=cuts)), 2)
         return context, self.coarse_output(context)
+
+    def decode_bottom(
+        self, vectors: Tensor, context: Tensor, coarse: Tensor, columns: slice = slice(None), cuts: Tensor | None = None
+    ) -> Tensor:
+        return self._melif(coarse[:, :, columns] + self.output(self.decoder(vectors, context, columns, cuts)))
 
     def _melif(self, patches: Tensor) -> Tensor:
         return _unpatch(patches, self.patch).permute(0, 3, 1, 2) * _SPREAD + _MEAN
@@ -103,12 +122,12 @@ class VQVAE(nn.Module):
         patches = _patches((melif.permute(0, 2, 3, 1) - _MEAN) / _SPREAD, self.patch)
         features = self.encoder(patches)
         top_vectors, top, top_loss = self.top_quantiser(self.to_top(self.top_encoder(_patches(features, 2))))
-        context, coarse = self._decode_top(top_vectors)
+        context, coarse = self.decode_top(top_vectors)
         # The bottom codes describe what the decoded top gets wrong.
         detail = self.bottom_encoder(2 * (patches - coarse.detach()), features + context)
         vectors, bottom, bottom_loss = self.bottom_quantiser(self.to_bottom(detail))
-        output = coarse + self.output(self.decoder(vectors, context))
-        return Reconstruction(self._melif(output), self._melif(coarse), top_loss + bottom_loss, top, bottom)
+        output = self.decode_bottom(vectors, context, coarse)
+        return Reconstruction(output, self._melif(coarse), top_loss + bottom_loss, top, bottom)
 
     def encode(self, melif: Tensor, fixed_top: Tensor | None = None) -> tuple[Tensor, Tensor]:
         """[batch, channel, bin, frame] to the top and bottom codes, each [batch, band, column].
@@ -120,13 +139,19 @@ class VQVAE(nn.Module):
         top = self.top_quantiser.nearest(self.to_top(self.top_encoder(_patches(features, 2))))
         if fixed_top is not None:
             top = torch.where(fixed_top < 0, top, fixed_top)
-        context, coarse = self._decode_top(self.top_quantiser.codebook[top])
+        context, coarse = self.decode_top(self.top_quantiser.codebook[top])
         detail = self.bottom_encoder(2 * (patches - coarse), features + context)
         return top, self.bottom_quantiser.nearest(self.to_bottom(detail))
 
-    def decode(self, top: Tensor, bottom: Tensor, columns: slice = slice(None)) -> Tensor:
-        """The Mel-IF under these bottom columns, thresholded: where the amplitude is at the floor, so is the IF."""
-        context, coarse = self._decode_top(self.top_quantiser.codebook[top])
-        detail = self.decoder(self.bottom_quantiser.codebook[bottom], context, columns)
-        melif = self._melif(coarse[:, :, columns] + self.output(detail))
+    def decode(self, top: Tensor, bottom: Tensor, columns: slice = slice(None), labels: Tensor | None = None) -> Tensor:
+        """The Mel-IF under these bottom columns, thresholded: where the amplitude is at the floor, so is the IF.
+
+        The decoder smooths over time, which would leak one note's partials into the next. It does
+        not look across a change in `labels`, a number for each top cell.
+        """
+        top_cuts = cuts = None
+        if labels is not None and (changes := labels.diff(dim=2) != 0).any():
+            top_cuts, cuts = changes, labels.repeat_interleave(2, 1).repeat_interleave(2, 2).diff(dim=2) != 0
+        context, coarse = self.decode_top(self.top_quantiser.codebook[top], top_cuts)
+        melif = self.decode_bottom(self.bottom_quantiser.codebook[bottom], context, coarse, columns, cuts)
         return melif * (melif[:, :1] > 0)

@@ -40,9 +40,9 @@ class FastSampler:
         self.network = network
         # The bottom has no query or cross_merge; the kernel is given a stand-in that it never reads.
         names = ("qkv", "merge", "query", "cross_merge", "up", "down")
-        matrices = [_quantise([getattr(layer, name, layer.merge) for layer in network.layers]) for name in names]
+        matrices = {name: _quantise([getattr(layer, name, layer.merge) for layer in network.layers]) for name in names}
         head, bias = _quantise([network.head]), network.head.bias.detach().numpy()
-        self.weights = kernel.Weights(_tables(network), network.sources.numpy(), *matrices, head, bias)  # type: ignore[call-arg]
+        self.weights = kernel.Weights(_tables(network), network.sources.numpy(), head=head, bias=bias, **matrices)
 
     @torch.inference_mode()
     def prepare(self, jobs: Sequence[Inpaint], keep_logits: bool = False) -> kernel.Batch:

@@ -4,7 +4,7 @@ A "row" is one step of one sequence. A prefill is many rows of one sequence, and
 of several; both pass over each weight once. Indices are not checked here: see engine.checks.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import njit
@@ -12,7 +12,7 @@ from numba import njit
 from .tiles import TILE, one_row, three_rows, two_rows
 
 # Nothing here allocates, so numba's reference counting, which costs more than a short loop, is off.
-_OPTIONS = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
 _F = np.float32
 
 

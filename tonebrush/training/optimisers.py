@@ -16,7 +16,7 @@ class Muon(torch.optim.Optimizer):
     torch's own Muon works in bfloat16, which is many times slower on CPUs without that type.
     """
 
-    def __init__(self, matrices: Iterable[nn.Parameter], lr: float) -> None:
+    def __init__(self, matrices: Iterable[torch.Tensor], lr: float) -> None:
         super().__init__(matrices, {"lr": lr, "momentum": 0.9, "weight_decay": 0.02})
 
     @torch.no_grad()

@@ -1,0 +1,1 @@
+"""Speed and endurance, measured on an idle machine: `make benchmark`."""

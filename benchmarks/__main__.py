@@ -1,0 +1,34 @@
+"""Prints a Markdown table. Name parts to run only those; the soak runs only when named."""
+
+import argparse
+import os
+import tempfile
+import time
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, and would slow the servers
+
+from tests.servers import Stack
+
+from . import page, sampling, serving, soak
+from .timing import row
+
+ON_A_STACK = {"serving": serving.run, "page": page.run, "soak": soak.run}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("parts", nargs="*", metavar="serving|page|sampling|soak")
+parts = parser.parse_args().parts or ["serving", "page", "sampling"]
+if unknown := set(parts) - {*ON_A_STACK, "sampling"}:
+    parser.error(f"there is no part {unknown.pop()!r}")
+
+print("| Measure | Figure |\n|---|---|")
+if chosen := [ON_A_STACK[part] for part in parts if part in ON_A_STACK]:
+    started = time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder, Stack(Path(folder)) as stack:
+        row("`tonebrush up` to ready", f"{time.perf_counter() - started:.1f} s")
+        for run in chosen:
+            run(stack)
+        memory = soak.resident(stack)
+        row("Resident afterwards", f"{sum(memory.values())} MB: {memory}")
+if "sampling" in parts:
+    sampling.run()

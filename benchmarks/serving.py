@@ -1,0 +1,95 @@
+"""Edits from the client to audio in hand, through gRPC, TorchServe and Redis."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+import tonebrush
+from tests.servers import Stack
+from tests.sounds import file_of, tone
+
+from .timing import interleaved, median, row, spread
+
+_ROUNDS = 60
+_STAGES = ("top", "bottom", "decode", "excerpt", "blend", "phase", "redis")
+
+
+def edit(sound: tonebrush.Sound, start: float) -> Callable[[int], object]:
+    return lambda seed: sound.audio(sound.inpaint(time=(start, start + 1), instrument="mallet", seed=seed).changed)
+
+
+def _takes(sound: tonebrush.Sound, count: int) -> Callable[[int], object]:
+    def work(seed: int) -> None:
+        sound.inpaint(time=(1, 2), instrument="mallet", seed=seed, takes=count)
+        for take in sound.takes:
+            take.audio(take.changed)
+
+    return work
+
+
+def _throughput(address: str, clients: int, seconds: float = 6) -> float:
+    sounds = [tonebrush.connect(address).generate("organ", 60, seed) for seed in range(clients)]
+
+    def work(sound: tonebrush.Sound) -> int:
+        done = 0
+        while time.perf_counter() - started < seconds:
+            edit(sound, done % 3)(done)
+            done += 1
+        return done
+
+    started = time.perf_counter()
+    with ThreadPoolExecutor(clients) as pool:
+        return sum(pool.map(work, sounds)) / (time.perf_counter() - started)
+
+
+def _breakdown(stack: Stack, sound: tonebrush.Sound) -> None:
+    def totals() -> np.ndarray:
+        return np.array([stack.metric(f'tonebrush_stage_seconds_sum{{stage="{name}"}}') for name in _STAGES])
+
+    before = totals()
+    whole = np.mean(interleaved({"edit": edit(sound, 1)}, _ROUNDS)["edit"])
+    spent = dict(zip(_STAGES, 1000 * (totals() - before) / (_ROUNDS + 1), strict=True))
+    spent["blend"] += spent.pop("excerpt") - spent["phase"]  # the phase stage runs inside the blend stage
+    spent["transport and the rest"] = whole - sum(spent.values())
+    row(
+        "Mean by stage, ms (a model's includes its TorchServe call)",
+        ", ".join(f"{name} {ms:.1f}" for name, ms in spent.items()),
+    )
+
+
+def run(stack: Stack) -> None:
+    client = tonebrush.connect(stack.address)
+    sound = client.generate("organ", 60, 1)
+    started = time.perf_counter()
+    edit(sound, 1)(0)
+    row("The first edit", f"{1000 * (time.perf_counter() - started):.0f} ms")
+
+    in_process = tonebrush.local().generate("organ", 60, 1)
+    short, long = (
+        client.open(file_of(np.stack([tone(50, seconds, 44_100)] * 2, axis=1), 44_100, "PCM_24")) for seconds in (4, 40)
+    )
+    times = interleaved(
+        {
+            "One-second edit, first column": edit(sound, 0),
+            "One-second edit, second column": edit(sound, 1),
+            "One-second edit, last column": edit(sound, 3),
+            "The second column in-process": edit(in_process, 1),
+            "In a 4 s upload (44.1 kHz stereo)": edit(short, 1),
+            "In a 40 s upload": edit(long, 20.5),
+            "One take": _takes(sound, 1),
+            "Four takes": _takes(sound, 4),
+            "A whole new note": lambda seed: client.generate("organ", 60, seed).audio(),
+        },
+        _ROUNDS,
+    )
+    for name, values in times.items():
+        row(name, spread(values))
+    _, served, _, local, four_seconds, forty_seconds, one, four, _ = map(median, times.values())
+    row("The stack's overhead", f"{served - local:.1f} ms")
+    row("40 s upload against 4 s", f"{forty_seconds / four_seconds:.2f}×")
+    row("Four takes against one", f"{four / one:.2f}×")
+    alone, together = np.mean([[_throughput(stack.address, clients) for clients in (1, 8)] for _ in range(2)], axis=0)
+    row("Eight clients against one", f"{together:.1f} against {alone:.1f} edits a second: {together / alone:.2f}×")
+    _breakdown(stack, sound)

@@ -1,0 +1,42 @@
+import os
+
+# Tests share two cores with the servers that they start; spinning thread pools would starve both.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import tonebrush
+
+from .models import random_model
+from .servers import Stack
+
+settings.register_profile(
+    "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def client():
+    """The shipped model, in-process."""
+    return tonebrush.local()
+
+
+@pytest.fixture(scope="session")
+def other_model(tmp_path_factory):
+    return random_model(tmp_path_factory.mktemp("other"), instruments=("kazoo", "mallet", "organ"))
+
+
+@pytest.fixture(scope="session")
+def stack(tmp_path_factory):
+    """`tonebrush up`, with the page."""
+    with Stack(tmp_path_factory.mktemp("stack")) as running:
+        yield running
+
+
+@pytest.fixture
+def remote(stack):
+    with tonebrush.connect(stack.address) as connected:
+        yield connected

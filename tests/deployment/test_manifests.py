@@ -1,0 +1,122 @@
+import re
+import subprocess
+import tomllib
+
+import pytest
+import yaml
+
+from tonebrush.cli import build_parser
+
+from ..sounds import ROOT
+from .manifests import BIN, pods, rendered, resources
+
+each_overlay = pytest.mark.parametrize("overlay", ["cpu", "gpu"])
+MODELS = {"model-vqvae", "model-top", "model-bottom"}
+
+
+def selected(overlay, selector):
+    def matches(labels):
+        expressions = all(labels.get(e["key"]) in e["values"] for e in selector.get("matchExpressions", []))
+        return expressions and selector.get("matchLabels", {}).items() <= labels.items()
+
+    return {name for name, pod in pods(overlay).items() if matches(pod["metadata"]["labels"])}
+
+
+@each_overlay
+def test_the_overlay_is_valid(overlay, tmp_path):
+    (tmp_path / "all.yaml").write_text(rendered(overlay))
+    result = subprocess.run(
+        [BIN / "kubernetes-validate", "--strict", tmp_path / "all.yaml"], capture_output=True, text=True
+    )
+    assert result.returncode == 0 and "WARN" not in result.stdout + result.stderr, result  # an unknown kind only warns
+
+
+def test_the_dockerfile_passes_hadolint():
+    subprocess.run([BIN / "hadolint", ROOT / "k8s/images/Dockerfile"], check=True)
+
+
+@each_overlay
+def test_pods_are_hardened_sized_and_on_gpus_only_where_meant(overlay):
+    assert set(pods(overlay)) == {*MODELS, "orchestrator", "page", "redis"} and not resources(overlay, "Secret")
+    for name, pod in pods(overlay).items():
+        (container,) = pod["spec"]["containers"]
+        assert pod["spec"]["securityContext"]["runAsNonRoot"] and container["securityContext"]["readOnlyRootFilesystem"]
+        assert (
+            container["readinessProbe"]
+            and container["resources"]["requests"]["cpu"]
+            and container["resources"]["limits"]["memory"]
+        )
+        gpu = [
+            container["resources"]["limits"].get("nvidia.com/gpu"),
+            pod["spec"].get("nodeSelector"),
+            pod["spec"].get("tolerations"),
+        ]
+        assert all(gpu) if overlay == "gpu" and name in MODELS else not any(gpu)
+
+
+@each_overlay
+def test_services_budgets_and_autoscalers_point_at_their_own_workload(overlay):
+    for name in pods(overlay):
+        assert selected(overlay, {"matchLabels": resources(overlay, "Service")[name]["spec"]["selector"]}) == {name}
+        assert selected(overlay, resources(overlay, "PodDisruptionBudget")[name]["spec"]["selector"]) == {name}
+    scalers = resources(overlay, "HorizontalPodAutoscaler")
+    assert {name: item["spec"]["scaleTargetRef"]["name"] for name, item in scalers.items()} == {
+        name: name for name in resources(overlay, "Deployment")
+    }
+
+
+@each_overlay
+def test_network_policies_open_exactly_the_paths_in_use(overlay):
+    policies = [item["spec"] for item in resources(overlay, "NetworkPolicy").values()]
+    assert {"podSelector": {}, "policyTypes": ["Ingress", "Egress"]} in policies
+
+    def allows(pod, direction, side, peer, port):
+        rules = (
+            rule
+            for policy in policies
+            if pod in selected(overlay, policy["podSelector"])
+            for rule in policy.get(direction, [])
+        )
+        return any(
+            {"port": port} in rule["ports"] and peer in selected(overlay, entry["podSelector"])
+            for rule in rules
+            for entry in rule[side]
+            if "podSelector" in entry
+        )
+
+    ports = {name: pod["spec"]["containers"][0]["ports"][0]["containerPort"] for name, pod in pods(overlay).items()}
+    paths = {
+        (a, b)
+        for a in ports
+        for b, port in ports.items()
+        if allows(a, "egress", "to", b, port) and allows(b, "ingress", "from", a, port)
+    }
+    assert paths == {("page", "orchestrator"), *(("orchestrator", backend) for backend in (*MODELS, "redis"))}
+
+
+def variables(command, capsys):
+    with pytest.raises(SystemExit):
+        build_parser().parse_args([command, "--help"])
+    return set(re.findall(r"TONEBRUSH_\w+", capsys.readouterr().out))
+
+
+def test_every_variable_is_read_and_documented(capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "300")
+    for service in yaml.safe_load((ROOT / "k8s/compose.yaml").read_text())["services"].values():
+        if "build" in service:
+            assert set(service["environment"]) <= variables(service["build"]["target"], capsys)
+    for pod in pods("gpu").values():
+        (container,) = pod["spec"]["containers"]
+        if container["command"][0] == "tonebrush":
+            used = {entry["name"] for entry in container["env"]} - {"REDIS_PASSWORD"}
+            assert used <= variables(container["command"][1], capsys)
+    documented = set(re.findall(r"TONEBRUSH_\w+", (ROOT / "docs/operations.md").read_text("utf-8")))
+    assert documented == set().union(
+        *(variables(command, capsys) for command in ("up", "models", "orchestrator", "page"))
+    )
+
+
+def test_image_requirements_are_the_projects_own():
+    project = set(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    for path in (ROOT / "k8s/images").glob("*.txt"):
+        assert set(path.read_text().splitlines()) - {"-r common.txt"} <= project, path

@@ -1,0 +1,101 @@
+"""Installing outside the checkout. These tests need a package index."""
+
+import shutil
+import subprocess
+import sys
+import sysconfig
+import zipfile
+
+import pytest
+
+import tonebrush
+
+from ..servers import Stack, http
+from ..sounds import ROOT, mono
+from .manifests import BIN
+
+ENTRY_POINTS = {
+    "models": "tonebrush.handlers.top_handler, tonebrush.handlers.pack, tonebrush.services.torchserve.server, "
+    "ts.model_service_worker",
+    "orchestrator": "tonebrush.services.orchestrator, av",
+    "page": "tonebrush.gradio_app.app",
+}
+
+
+def run(*command, **options):
+    return subprocess.run(command, check=True, **options)
+
+
+@pytest.fixture(scope="module")
+def repository(tmp_path_factory):
+    """A git repository of the working tree's files."""
+    folder = tmp_path_factory.mktemp("repository")
+    names = run(
+        "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT, capture_output=True, text=True
+    )
+    for name in filter(lambda name: (ROOT / name).is_file(), names.stdout.split("\0")):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(ROOT / name, folder / name)
+    for command in ("init -q", "add .", "-c user.name=test -c user.email=test@example.com commit -qm Copy"):
+        run("git", *command.split(), cwd=folder)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def wheel(repository, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    run(sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "--wheel-dir", folder, repository)
+    return next(folder.glob("*.whl"))
+
+
+@pytest.fixture
+def install(tmp_path):
+    """pip install, into an empty environment at tmp_path/env."""
+    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "env")
+    yield lambda *words: run(
+        sys.executable, "-m", "pip", "--python", tmp_path / "env/bin/python", "install", "-q", "--no-compile", *words
+    )
+    shutil.rmtree(tmp_path / "env")
+
+
+def test_the_wheel_has_one_import_name_and_every_file(wheel, repository):
+    names = set(zipfile.ZipFile(wheel).namelist())
+    assert {name.split("/")[0] for name in names if ".dist-info" not in name} == {"tonebrush"}
+    for folder in ("tonebrush", "services", "handlers", "gradio_app"):
+        for path in filter(lambda path: path.is_file(), (repository / folder).rglob("*")):
+            assert f"tonebrush/{path.relative_to(repository).as_posix().removeprefix('tonebrush/')}" in names
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_an_installed_copy_runs(source, wheel, repository, install, tmp_path, client):
+    install("--no-deps", wheel if source == "wheel" else f"git+{repository.as_uri()}")
+    # The dependencies are borrowed. A path in a .pth file does not bring the editable install with it.
+    (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    command = tmp_path / "env/bin/tonebrush"
+    with Stack(tmp_path, command=[command]) as stack:
+        assert str(tmp_path / "env") in " ".join(stack.process("torchserve").cmdline())
+        assert http(f"{stack.page}/editor/main.js")[0] == 200
+        sound = tonebrush.connect(stack.address).example("organ-C4")
+        assert sound.inpaint(time=(0, 1)).changed
+    run(command, *["generate", "--instrument", "organ", "--pitch", "60", "--seed", "1", "-o", "out.wav"], cwd=tmp_path)
+    assert (mono(client.open(tmp_path / "out.wav")) == mono(client.generate("organ", 60, 1))).all()
+
+
+@pytest.mark.parametrize("image", ENTRY_POINTS)
+def test_an_images_dependencies_are_enough(image, wheel, install, tmp_path):
+    install("-r", ROOT / "k8s/images" / f"{image}.txt")
+    install("--no-deps", wheel)
+    has_torch = f"bool(importlib.util.find_spec('torch')) is {image == 'models'}"
+    run(
+        tmp_path / "env/bin/python",
+        "-c",
+        f"import importlib.util, tonebrush.cli, {ENTRY_POINTS[image]}; assert {has_torch}",
+        cwd=tmp_path,
+    )
+
+
+def test_the_stubs_match_the_protos(repository, tmp_path):
+    shutil.copytree(repository, copy := tmp_path / "copy")
+    run("make", "-s", "stubs", f"BIN={BIN}", f"PATH={BIN}:/usr/bin:/bin", cwd=copy)
+    # The .pyi files list every message and field, and unlike the others carry no protoc version.
+    run("git", "diff", "--exit-code", "--stat", "--", "*.pyi", cwd=copy)

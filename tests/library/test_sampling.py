@@ -1,0 +1,150 @@
+import contextlib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tonebrush import Error, InvalidArgument, Unavailable
+from tonebrush.config import SHIPPED_MODEL
+from tonebrush.engine import payload
+from tonebrush.engine.jobs import Inpaint
+from tonebrush.engine.worker import Worker
+from tonebrush.models.transformer import Transformer
+from tonebrush.sampling import FastSampler, ReferenceSampler, kernel
+from tonebrush.sampling.reference import choose
+from tonebrush.sampling.sequences import Sequences
+
+from ..models import lively
+from .test_networks import CONFIGS, each_transformer
+
+
+def random_job(layer, seed, share=0.3, strength=1.0):
+    rng, grid = np.random.default_rng(seed), CONFIGS["shipped"].grid(layer)
+    hidden = (rng.random(grid) < share) & (rng.random(grid[1]) < 0.7)
+    hidden[5, -1] = True
+    labels = rng.integers(1, 12, grid), rng.integers(25, 85, grid)
+    return Inpaint(
+        rng.integers(512, size=grid),
+        hidden,
+        *labels,
+        seed,
+        1.0,
+        0.9,
+        strength,
+        grid[1],
+        rng.integers(512, size=(32, 4)),
+    )
+
+
+@torch.no_grad()
+def uncached_logits(network, job, codes):
+    """The logits of the hidden steps from one plain forward pass over the finished map."""
+    cells = Sequences.of(network, replace(job, codes=codes)).cells
+    rows = network(cells).unflatten(0, (len(cells.codes), -1))
+    return torch.lerp(rows[-1], rows[0], job.strength).numpy(), cells.hidden[0].numpy()
+
+
+@each_transformer
+@pytest.mark.parametrize("strength", [1.0, 2.5])
+def test_cached_logits_equal_uncached(kind, layer, strength):
+    network, job, trace = lively(Transformer(CONFIGS[kind], layer)), random_job(layer, 0, strength=strength), {}
+    (codes,) = ReferenceSampler(network).sample([job], trace)
+    np.testing.assert_allclose(torch.cat(list(trace.values())), uncached_logits(network, job, codes)[0], atol=1e-4)
+
+
+def fast_error(network, job):
+    sampler = FastSampler(network)
+    batch = sampler.prepare([job], keep_logits=True)
+    sampler.run(batch)
+    expected, hidden = uncached_logits(network, job, sampler.sample([job])[0])
+    return (batch.logits[0, hidden] - expected) / expected.std()
+
+
+@each_transformer
+@pytest.mark.parametrize("strength", [1.0, 2.5])
+def test_fast_logits_equal_the_reference_once_its_weights_are_rounded_too(kind, layer, strength):
+    network = lively(Transformer(CONFIGS[kind], layer))
+    for module in network.modules():
+        if isinstance(module, torch.nn.Linear):
+            scale = module.weight.data.abs().amax(1, keepdim=True) / 127
+            module.weight.data = (module.weight.data / scale).round() * scale
+    assert np.abs(fast_error(network, random_job(layer, 0, strength=strength))).max() < 2e-3
+
+
+@pytest.mark.parametrize("layer", ["top", "bottom"])
+def test_int8_keeps_the_shipped_logits(layer):
+    network = Worker(SHIPPED_MODEL, layer, "", torch.device("cpu")).sampler.network
+    assert fast_error(network, random_job(layer, 0)).std() < 0.02
+
+
+@given(st.integers(0, 1000), st.floats(0.01, 1), st.floats(0, 0.999))
+def test_both_paths_choose_alike(seed, top_p, draw):
+    logits = 3 * torch.randn(1, 512, generator=torch.Generator().manual_seed(seed))
+    expected = choose(logits, torch.ones(1), torch.tensor([top_p]), torch.tensor([draw])).item()
+    assert kernel._choose(logits.softmax(1)[0].numpy(), 512, np.float32(top_p), np.float32(draw)) == expected
+
+
+def test_top_p_keeps_the_likeliest_codes_in_proportion():
+    logits, ones = torch.tensor([0.15, 0.5, 0.05, 0.3]).log().expand(800, -1), torch.ones(800)
+    chosen = choose(logits, ones, 0.7 * ones, (torch.arange(800) + 0.5) / 800)
+    assert chosen.bincount().tolist() == [0, 500, 0, 300]
+    assert choose(logits, 0 * ones, ones, torch.rand(800)).unique().tolist() == [1]
+
+
+@pytest.mark.parametrize("sampler", [FastSampler, ReferenceSampler])
+@pytest.mark.parametrize("layer", ["top", "bottom"])
+def test_a_result_does_not_depend_on_its_batch_mates_and_kept_cells_stay(sampler, layer):
+    sample = sampler(lively(Transformer(CONFIGS["shipped"], layer))).sample
+    jobs = [
+        random_job(layer, seed, share, strength)
+        for seed, (share, strength) in enumerate([(0.1, 1), (1, 3), (0.4, 1), (0.2, 0)])
+    ]
+    jobs[2] = replace(jobs[2], stop=2)
+    for job, together in zip(jobs, sample(jobs), strict=True):
+        np.testing.assert_array_equal(together, sample([job])[0])
+        todo = job.hidden & (np.arange(job.hidden.shape[1]) < job.stop)
+        assert (together == job.codes)[~todo].all() and (together != job.codes)[todo].mean() > 0.8
+
+
+def test_the_reference_runs_in_half_precision():
+    network, job = lively(Transformer(CONFIGS["shipped"], "top")), random_job("top", 0, strength=2.0)
+    full, half = {}, {}
+    ReferenceSampler(network).sample([job], full)
+    ReferenceSampler(network.half()).sample([job], half)
+    torch.testing.assert_close(half[min(half)], full[min(full)], atol=0.03, rtol=0)
+
+
+@pytest.fixture(scope="module")
+def worker():
+    return Worker(SHIPPED_MODEL, "top", "v1")
+
+
+def test_one_bad_request_spares_its_batch_mates(worker):
+    job = random_job("top", 0)
+    requests = [
+        payload.pack_request([job], "v1"),
+        b"junk",
+        payload.pack_request([replace(job, codes=job.codes + 512)], "v1"),
+    ]
+    good, junk, out_of_range, other_version = worker.answer([*requests, payload.pack_request([job], "v2")])
+    np.testing.assert_array_equal(payload.unpack_response(good)[1][0]["codes"], worker.run([job])[0]["codes"])
+    for answer, kind, cause in (
+        (junk, InvalidArgument, "malformed"),
+        (out_of_range, InvalidArgument, "0 to 511"),
+        (other_version, Unavailable, "mixed"),
+    ):
+        with pytest.raises(kind, match=cause):
+            payload.unpack_response(answer)
+
+
+@pytest.mark.parametrize("alphabet", [st.integers(0, 255), st.sampled_from(b'0123456789-.,"IUF')], ids=["any", "json"])
+@given(data=st.data())
+def test_a_damaged_payload_gets_an_answer(worker, alphabet, data):
+    valid = payload.pack_request([random_job("top", 0)], "v1")
+    changes = data.draw(st.dictionaries(st.integers(0, 700), alphabet, min_size=1, max_size=3))
+    (answer,) = worker.answer([bytes(changes.get(index, byte) for index, byte in enumerate(valid))])
+    with contextlib.suppress(Error):
+        assert all(result["codes"].shape == (32, 4) for result in payload.unpack_response(answer)[1])
