@@ -59,9 +59,9 @@ class Orchestrator:
         self._store = RedisStore(settings.redis_url, settings.limits)
         self._problem, self._rehearsed, self._heartbeat = "starting", "", time.monotonic()
 
-    def _check(self) -> str:
+    def _check(self, call: Call) -> str:
         """What would make an edit fail now, if anything."""
-        CURRENT.set(Call(trace="health", deadline=time.monotonic() + _CHECK_SECONDS * (1 if self._rehearsed else 12)))
+        CURRENT.set(call)
         try:
             self._store.ping()
             if (served := self._models.check().fingerprint) != self._rehearsed:
@@ -98,7 +98,11 @@ class Orchestrator:
             for name in ("", SERVICE.full_name):
                 await health_service.set(name, statuses.NOT_SERVING if self._problem else statuses.SERVING)
             await asyncio.sleep(0.2 if self._problem else 2)
-            problem = await asyncio.to_thread(self._check)
+            call = Call(trace="health", deadline=time.monotonic() + _CHECK_SECONDS * (1 if self._rehearsed else 12))
+            try:
+                problem = await asyncio.to_thread(self._check, call)
+            finally:
+                call.abandon()  # or a check on a stalled model would hold up the exit
             if problem != self._problem:
                 log.info("not ready" if problem else "ready", extra={"reason": problem})
             self._problem, self._heartbeat = problem, time.monotonic()

@@ -1,5 +1,6 @@
 """A model's sizes, labels and training recipe, and the named presets."""
 
+import unicodedata
 from pathlib import Path
 from typing import Literal, Self
 
@@ -134,8 +135,8 @@ class ModelConfig(_Frozen):
 
 
 def instrument_name(text: str) -> str:
-    """ "Synth Lead" and "synth-lead" both mean synth_lead."""
-    return "_".join(text.lower().replace("-", " ").split())
+    """Both "Synth Lead" and "synth-lead" mean synth_lead."""
+    return "_".join(unicodedata.normalize("NFKC", text).lower().replace("-", " ").strip(" .").split())
 
 
 def _paper() -> ModelConfig:

@@ -39,7 +39,7 @@ export class Tasks {
       complain("This session has expired. The sound is still in this tab.", "Continue with it", () => this.run(this.restart));
     } else if (problem.status === "ABORTED") {
       await this.resync().catch(() => {});
-      complain("The sound had changed meanwhile, so your last step was not applied. This is its latest state.");
+      complain("The sound had changed meanwhile. This is its latest state; repeat your last step if it is missing.");
     } else if (["UNAVAILABLE", "DEADLINE_EXCEEDED"].includes(problem.status)) {
       complain("The server cannot be reached. Your edits so far are saved.", "Try again", () => this.run(task));
     } else {

@@ -18,6 +18,7 @@ spec:
             - {name: TONEBRUSH_UI_PORT, value: "7860"}
             - {name: TONEBRUSH_SERVER, value: "dns:///orchestrator:50051"}
             - {name: TONEBRUSH_TLS_CA, value: /etc/grpc-tls/ca.crt}
+            - {name: TONEBRUSH_TLS_NAME, value: orchestrator}
             - name: TONEBRUSH_API_KEY
               valueFrom:
                 secretKeyRef: {name: tonebrush, key: page-api-key}

@@ -69,6 +69,7 @@ class Reading(Base):
             raise InvalidArgument(f"frames {start} to {request.frames.end} must rise, within 0 to {state.frames}")
         yield wav_header(record.rate, record.channels, record.depth, stop - start)
         yield from state.raw(start, stop)
+        yield bytes((stop - start) * record.frame_bytes % 2)
 
     def GetSpectrogram(self, request: pb.GetSpectrogramRequest) -> Iterator[pb.GetSpectrogramResponse]:
         state, config, detail = self._state(request.version), self.models.identity().config, request.detail or 1

@@ -88,7 +88,8 @@ class Stack:
         port = network.claim(plan.host, plan.port, "--port")
         ui_port = None if plan.ui_port is None else network.claim(plan.host, plan.ui_port, "--ui-port")
         metrics_port = network.claim(plan.host, plan.metrics_port, "--metrics-port")
-        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+        for number in (signal.SIGINT, signal.SIGTERM, *([] if under_nohup else [signal.SIGHUP])):
             signal.signal(number, lambda *_: self._stopping.set())
         with ExitStack() as cleanup:
             data = _lock_data_dir(plan.data_dir, cleanup)
@@ -139,7 +140,7 @@ class Stack:
         )  # fmt: skip
         if ui_port:
             key, certificate = plan.settings.get("API_KEYS", "").split(",")[0], plan.settings.get("TLS_CERT", "")
-            server = network.address("localhost" if certificate else self._reach, port)
+            server = network.address(self._reach, port)
             service(
                 "page",
                 HOST=plan.host,

@@ -18,6 +18,7 @@ def rendered(overlay):
     return subprocess.run(command, check=True, capture_output=True, text=True).stdout
 
 
+@functools.cache
 def resources(overlay, *kinds):
     return {item["metadata"]["name"]: item for item in yaml.safe_load_all(rendered(overlay)) if item["kind"] in kinds}
 

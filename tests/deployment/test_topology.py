@@ -102,7 +102,7 @@ def cluster():
     with TemporaryDirectory(dir="/tmp") as name, contextlib.ExitStack() as cleanup:  # socket paths must be short
         folder, running = Path(name), {}
         (folder / "grpc-tls").mkdir()
-        cert, _ = certificate(folder / "grpc-tls", ",".join(f"IP:{address}" for address in ADDRESSES["orchestrator"]))
+        cert, _ = certificate(folder / "grpc-tls", "DNS:orchestrator")
         shutil.copy(cert, cert.with_name("ca.crt"))
 
         class Cluster:
@@ -115,13 +115,15 @@ def cluster():
 
             def connect(self, *addresses):
                 target = "ipv4:" + ",".join(f"{address}:50051" for address in addresses)
-                return cleanup.enter_context(tonebrush.connect(target, api_key=KEY, ca_file=cert))
+                return cleanup.enter_context(
+                    tonebrush.connect(target, api_key=KEY, ca_file=cert, tls_name="orchestrator")
+                )
 
         for workload, addresses in ADDRESSES.items():
             for address in addresses:
                 Cluster().start(workload, address)
         for pod in reversed(running.values()):
-            eventually(lambda pod=pod: pod.passes("readinessProbe"), 300)
+            eventually(lambda pod=pod: pod.passes("readinessProbe"), 120)
         yield Cluster()
 
 

@@ -39,7 +39,7 @@ def quick(notes, output, **changes):
 def test_labels_come_from_the_table_the_name_the_folder_and_the_sound(tmp_path):
     (tmp_path / "Glass Harp").mkdir()
     names = [
-        "listed é.flac",
+        "listed e\u0301.flac",
         "synth_lead_synthetic_001-072-100.wav",
         "Glass Harp/soft_F#3.wav",
         "Glass Harp/take 12.aiff",
@@ -49,7 +49,7 @@ def test_labels_come_from_the_table_the_name_the_folder_and_the_sound(tmp_path):
     (tmp_path / "broken.wav").write_bytes(b"not a sound")
     (tmp_path / "silent.wav").write_bytes(file_of(np.zeros(99)))
     (tmp_path / "examples.json").write_text("{}")
-    (tmp_path / "labels.csv").write_text("file,instrument,pitch\nlisted é.flac,Kazoo,C2\ngone.wav,kazoo,40\n", "utf-8")
+    (tmp_path / "labels.csv").write_text("file,instrument,pitch\nlisted é.flac,Kazoo.,C2\ngone.wav,kazoo,40\n", "utf-8")
     found = corpus.scan(tmp_path)
     assert {(n.instrument, n.pitch) for n in found.notes} == {
         ("kazoo", 36),

@@ -28,11 +28,14 @@ def fit(samples: np.ndarray, length: int) -> np.ndarray:
 
 
 def wav_header(rate: int, channels: int, depth: Depth, frames: int) -> bytes:
-    """What goes before raw samples to make them a WAV file, so that one can be streamed."""
+    """What goes before raw samples to make them a WAV file, so that one can be streamed.
+
+    An odd number of sample bytes must be followed by a zero byte.
+    """
     size = SAMPLE_BYTES[depth]
     data, kind = frames * channels * size, 1 if depth.startswith("PCM") else 3
     layout = struct.pack("<IHHIIHH", 16, kind, channels, rate, rate * channels * size, channels * size, 8 * size)
-    return b"RIFF" + struct.pack("<I", 36 + data) + b"WAVEfmt " + layout + b"data" + struct.pack("<I", data)
+    return b"RIFF" + struct.pack("<I", 36 + data + data % 2) + b"WAVEfmt " + layout + b"data" + struct.pack("<I", data)
 
 
 @dataclass(frozen=True)

@@ -37,10 +37,17 @@ def add_client_settings(parser: argparse.ArgumentParser, server: str | None = No
     add_setting(parser, "--api-key", "the key to call it with")
     add_setting(parser, "--tls", "connect with TLS", False)
     add_setting(parser, "--tls-ca", "connect with TLS, and trust this certificate", type=Path)
+    add_setting(parser, "--tls-name", "the name in the server's certificate, if not the one in --server")
 
 
 def connect_as_set(arguments: argparse.Namespace) -> Client:
-    return connect(arguments.server, api_key=arguments.api_key, tls=arguments.tls, ca_file=arguments.tls_ca)
+    return connect(
+        arguments.server,
+        api_key=arguments.api_key,
+        tls=arguments.tls,
+        ca_file=arguments.tls_ca,
+        tls_name=arguments.tls_name,
+    )
 
 
 def switch(text: str) -> bool:

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 _PORT = whole(0, 65535)
 # Of `up`'s settings, those that it hands on to the services as they are.
 _HANDED_ON = (
-    "allow_insecure", "tls_cert", "tls_key", "tls_ca", "api_keys", "login", "threads", "max_upload_mib", "max_sessions",
+    "allow_insecure", "tls_cert", "tls_key", "tls_ca", "tls_name", "api_keys", "login", "threads", "max_upload_mib", "max_sessions",
     "session_idle_seconds", "max_calls_per_second", "max_calls_at_once", "max_call_seconds",
 )  # fmt: skip
 
@@ -32,6 +32,7 @@ def register(commands: Commands) -> None:
     add_setting(parser, "--data-dir", "for sessions and logs; by default under ~/.local/share/tonebrush", type=Path)
     add_setting(parser, "--redis-mib", "memory that the embedded Redis may use", 4096, type=whole(1))
     add_setting(parser, "--tls-ca", "whom the page trusts, if not --tls-cert itself", type=Path)
+    add_setting(parser, "--tls-name", "a name in --tls-cert, by which the page knows the orchestrator", "localhost")
 
     parser = add_command(commands, orchestrator)
     _add_listening(parser)

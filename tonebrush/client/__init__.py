@@ -17,10 +17,15 @@ def connect(
     api_key: str | None = None,
     tls: bool = False,
     ca_file: str | Path | None = None,
+    tls_name: str | None = None,
     timeout: float = 120.0,
 ) -> Client:
-    """A client of the orchestrator at `address`. `ca_file` turns TLS on and names whom to trust."""
-    return Client(GrpcTransport(address, api_key, tls, ca_file, timeout))
+    """A client of the orchestrator at `address`.
+
+    `ca_file` turns TLS on and says whom to trust. `tls_name` is the name in the server's
+    certificate, where that is not the one in `address`.
+    """
+    return Client(GrpcTransport(address, api_key, tls, ca_file, tls_name, timeout))
 
 
 def local(model: str | Path | None = None) -> Client:

@@ -47,13 +47,14 @@ class LocalTransport:
 
 class GrpcTransport:
     def __init__(
-        self, address: str, api_key: str | None, tls: bool, ca_file: str | Path | None, timeout: float
+        self, address: str, api_key: str | None, tls: bool, ca_file: str | Path | None, name: str | None, timeout: float
     ) -> None:
         if api_key and not (api_key.isascii() and api_key.isprintable()):
             raise InvalidArgument("an API key has only printable ASCII characters")
         if tls or ca_file:
             credentials = grpc.ssl_channel_credentials(read_bytes(ca_file) if ca_file else None)
-            self._channel = grpc.secure_channel(address, credentials, CHANNEL_OPTIONS)
+            named = [("grpc.ssl_target_name_override", name)] if name else []
+            self._channel = grpc.secure_channel(address, credentials, CHANNEL_OPTIONS + named)
         else:
             self._channel = grpc.insecure_channel(address, CHANNEL_OPTIONS)
         self._address, self._timeout, self._stub = address, timeout, TonebrushServiceStub(self._channel)

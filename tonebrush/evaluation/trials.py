@@ -70,6 +70,8 @@ class Trials:
                 reconstruction_mel_db=meter.mel_distance(real, made),
                 reconstruction_convergence=meter.convergence(real, made),
             )
+            suggested = self.client.open(note.path, note.pitch).instrument
+            self._record(suggestion_right=suggested == note.instrument)
             self.pictures["reconstruction"] += [(Path(note.path).stem, real), ("decoded", made)]
             if meter.rise_seconds(real) < 0.01:  # a sharp attack: it is also tried after a silence
                 late = _heard(self._open(note, np.pad(real, (round(0.3 * self.rate), 0))).audio(decoded=True))

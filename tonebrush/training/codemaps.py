@@ -10,6 +10,8 @@ import torch
 import torch.distributed as distributed
 from tqdm import tqdm
 
+from ..audio.melif import transform
+from ..audio.phase import rephase
 from ..audio.pitch import detect_pitch
 from ..config import ModelConfig
 from ..errors import InvalidArgument
@@ -35,13 +37,24 @@ def _row_type(config: ModelConfig) -> np.dtype:
             ("pitch", "<i2"),
             ("background", "?"),
             ("encoded", "?"),
+            ("off_pitch", "?"),
         ]
     )
 
 
-def _in_tune(note: Note, rate: int) -> bool:
-    heard = detect_pitch(note.read(rate), rate)
-    return heard is not None and abs(heard - note.pitch) < 0.35
+def _in_tune(samples: np.ndarray, rate: int, pitch: int) -> bool:
+    heard = detect_pitch(samples, rate)
+    return heard is not None and abs(heard - pitch) < 0.35
+
+
+def _off_pitch(
+    config: ModelConfig, vqvae: VQVAE, top: torch.Tensor, bottom: torch.Tensor, pitches: np.ndarray
+) -> list[bool]:
+    """Judged on each codemap's first top column: transposing can bring out a sub-octave or a thump."""
+    melif = transform(config.spectrogram)
+    decoded = vqvae.decode(top, bottom, slice(0, 2)).cpu().numpy()
+    sounds = (melif.stft.inverse(rephase(melif.stft, melif.magnitude(each[0]))) for each in decoded)
+    return [not _in_tune(sound, config.spectrogram.rate, pitch) for sound, pitch in zip(sounds, pitches, strict=True)]
 
 
 def _plan(config: ModelConfig, notes: Sequence[Note], usable: list[int], fill: int) -> Iterator[tuple[int, int]]:
@@ -66,7 +79,8 @@ def _plan(config: ModelConfig, notes: Sequence[Note], usable: list[int], fill: i
 def _start_table(config: ModelConfig, notes: Sequence[Note], path: Path, fill: int, in_tune_only: bool) -> None:
     usable = list(range(len(notes)))
     if in_tune_only:
-        usable = [i for i in tqdm(usable, desc="check tuning") if _in_tune(notes[i], config.spectrogram.rate)]
+        rate = config.spectrogram.rate
+        usable = [i for i in tqdm(usable, desc="check tuning") if _in_tune(notes[i].read(rate), rate, notes[i].pitch)]
     if not usable:
         raise InvalidArgument("no note sounds at the pitch of its label")
     plan = list(_plan(config, notes, usable, fill))
@@ -104,6 +118,8 @@ def extract(
         rng = np.random.default_rng(start)
         batch = [_variant(config, notes[row["note"]], int(row["pitch"]), rng) for row in rows]
         top, bottom = vqvae.encode(torch.from_numpy(np.stack(batch)).to(device))
+        if in_tune_only:
+            rows["off_pitch"] = _off_pitch(config, vqvae, top, bottom, rows["pitch"])
         rows["top"], rows["bottom"], rows["encoded"] = top.cpu().numpy(), bottom.cpu().numpy(), True
     if distributed.is_initialized():
         distributed.barrier()

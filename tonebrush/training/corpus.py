@@ -15,7 +15,7 @@ from ..audio.pitch import detect_pitch
 from ..config import instrument_name
 from ..errors import InvalidArgument
 from ..pitches import parse_pitch
-from .labels import Label, read_labels
+from .labels import Label, composed, read_labels
 
 _NSYNTH = re.compile(r"(?P<source>(?P<family>.+)_[a-z0-9]+_\d{3})-(?P<pitch>\d{3})-\d{3}")
 _NOTE_NAME = re.compile(r"(?:^|[ _.-])([A-G][#b]?\d)(?=$|[ _.-])")
@@ -51,7 +51,7 @@ def scan(folder: Path, background: bool = False) -> Scan:
     labels, found = read_labels(folder), Scan()
     for path in tqdm(sorted(_candidates(folder)), desc=f"read {folder.name}", unit="file"):
         try:
-            found.notes.append(_note(path, labels.pop(path, Label()), background))
+            found.notes.append(_note(path, labels.pop(composed(path), Label()), background))
         except InvalidArgument as error:
             found.skipped.append(f"{path}: {error}")
     found.skipped += [f"{path}: named in the labels, but there is no such audio file" for path in labels]

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,11 @@ class Label:
     pitch: int | None = None
 
 
+def composed(path: Path) -> Path:
+    """macOS writes é in file names as two characters, where a spreadsheet has one."""
+    return Path(unicodedata.normalize("NFC", str(path)))
+
+
 def read_labels(folder: Path) -> dict[Path, Label]:
     """The labels by file, from the folder's labels.csv or else its only CSV file."""
     tables = [path for path in folder.iterdir() if path.suffix.lower() == ".csv"]
@@ -35,7 +41,7 @@ def read_labels(folder: Path) -> dict[Path, Label]:
             if not row.get("file"):
                 raise InvalidArgument("the file column is empty")
             label = Label(row.get("instrument") or None, parse_pitch(row["pitch"]) if row.get("pitch") else None)
-            if labels.setdefault(folder / row["file"].replace("\\", "/"), label) != label:
+            if labels.setdefault(composed(folder / row["file"].replace("\\", "/")), label) != label:
                 raise InvalidArgument(f"{row['file']} already has other labels")
         except InvalidArgument as error:
             raise InvalidArgument(f"{path}, line {line}: {error}") from None

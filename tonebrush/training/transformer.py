@@ -10,6 +10,7 @@ from torch.nn import functional as F
 
 from ..config import Layer, ModelConfig
 from ..editing.codemaps import under
+from ..errors import InvalidArgument
 from ..models.folder import best_device
 from ..models.ordering import cell_order
 from ..models.transformer import Cells
@@ -43,14 +44,17 @@ class TransformerObjective:
     def __init__(self, config: ModelConfig, layer: Layer, table: np.ndarray) -> None:
         self.config, self.layer, self.table, self.device = config, layer, table, best_device()
         self.own = config.top if layer == "top" else config.bottom
-        self._shares = shares(table["instrument"], table["background"], _BACKGROUND_SHARE)
+        self._rows = np.flatnonzero(~table["off_pitch"])
+        if not len(self._rows):
+            raise InvalidArgument("no note keeps its pitch through the VQ-VAE; train that for longer")
+        self._shares = shares(table["instrument"][self._rows], table["background"][self._rows], _BACKGROUND_SHARE)
         self._top_order = cell_order(*config.grid("top"), 1)
         self._order = self._top_order if layer == "top" else cell_order(*config.grid("bottom"), 2)
-        self._by_source = np.argsort(table["source"], kind="stable")
+        self._by_source = self._rows[np.argsort(table["source"][self._rows], kind="stable")]
         self._sources = np.array(table["source"])[self._by_source]
 
     def _draw(self, rng: np.random.Generator) -> np.ndarray:
-        return np.asarray(self.table[np.searchsorted(self._shares, rng.random())])
+        return np.asarray(self.table[self._rows[np.searchsorted(self._shares, rng.random())]])
 
     def _partner(self, row: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A note to splice with: the same source at another pitch, or any other, often at the same pitch."""
