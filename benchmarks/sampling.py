@@ -10,7 +10,8 @@ from tonebrush.engine.jobs import Inpaint
 from tonebrush.models import folder
 from tonebrush.models.manifest import read_config
 from tonebrush.models.transformer import Transformer
-from tonebrush.sampling import FastSampler, kernel
+from tonebrush.sampling import kernel
+from tonebrush.sampling.fast import FastSampler
 from tonebrush.sampling.reference import choose
 from tonebrush.sampling.sequences import Sequences
 

@@ -13,18 +13,18 @@ from tests.sounds import file_of, tone
 from .timing import interleaved, median, row, spread
 
 _ROUNDS = 60
-_STAGES = ("top", "bottom", "decode", "excerpt", "blend", "phase", "redis")
+_STAGES = ("top", "bottom", "decode", "blend", "phase", "redis")
 
 
 def edit(sound: tonebrush.Sound, start: float) -> Callable[[int], object]:
-    return lambda seed: sound.audio(sound.inpaint(time=(start, start + 1), instrument="mallet", seed=seed).changed)
+    return lambda seed: sound.inpaint(time=(start, start + 1), instrument="mallet", seed=seed, with_audio=True).audio
 
 
 def _takes(sound: tonebrush.Sound, count: int) -> Callable[[int], object]:
     def work(seed: int) -> None:
-        sound.inpaint(time=(1, 2), instrument="mallet", seed=seed, takes=count)
+        sound.inpaint(time=(1, 2), instrument="mallet", seed=seed, takes=count, with_audio=True)
         for take in sound.takes:
-            take.audio(take.changed)
+            take.changed_audio()
 
     return work
 
@@ -51,7 +51,7 @@ def _breakdown(stack: Stack, sound: tonebrush.Sound) -> None:
     before = totals()
     whole = np.mean(interleaved({"edit": edit(sound, 1)}, _ROUNDS)["edit"])
     spent = dict(zip(_STAGES, 1000 * (totals() - before) / (_ROUNDS + 1), strict=True))
-    spent["blend"] += spent.pop("excerpt") - spent["phase"]  # the phase stage runs inside the blend stage
+    spent["blend"] -= spent["phase"]  # the phase stage runs inside the blend stage
     spent["transport and the rest"] = whole - sum(spent.values())
     row(
         "Mean by stage, ms (a model's includes its TorchServe call)",

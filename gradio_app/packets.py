@@ -9,14 +9,17 @@ from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import Message
 
 from tonebrush import Sound
-from tonebrush.client.sound import Version
+from tonebrush.client import Clip, Version
 
 _SMEAR_SECONDS = 0.07  # how far a sample reaches in the spectrogram
 _FINE_SECONDS = 12
 
 
 def as_json(message: Message) -> dict[str, Any]:
-    return MessageToDict(message, always_print_fields_with_no_presence=True)
+    fields = MessageToDict(message, always_print_fields_with_no_presence=True)
+    for part in (fields, *fields.get("takes", ())):
+        part.pop("changedWav", None)  # audio travels in the binary parts
+    return fields
 
 
 class Packet:
@@ -28,9 +31,11 @@ class Packet:
         self._parts.append(data)
         return place
 
-    def patch(self, sound: Sound, version: Version, time: tuple[float, float] | None = None) -> dict[str, Any]:
+    def patch(
+        self, sound: Sound, version: Version, time: tuple[float, float] | None = None, audio: Clip | None = None
+    ) -> dict[str, Any]:
         """The audio and picture of a stretch of a version, or of all of it."""
-        samples = version.audio(time).samples
+        samples = (audio or version.audio(time)).samples
         if samples.shape[1] > 2:  # folded to stereo for listening; downloads keep every channel
             samples = np.stack([samples[:, side::2].mean(axis=1) for side in (0, 1)], axis=1)
         around = time and (time[0] - _SMEAR_SECONDS, time[1] + _SMEAR_SECONDS)

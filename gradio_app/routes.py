@@ -13,7 +13,7 @@ from fastapi import APIRouter, Body, Depends, FastAPI, Header, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, StreamingResponse
 
-from tonebrush import Client, Error, InvalidArgument, Sound
+from tonebrush import Client, Edit, Error, InvalidArgument, Sound
 
 from .packets import Packet, as_json
 
@@ -27,7 +27,7 @@ _HTTP_STATUS = {
     "FAILED_PRECONDITION": 409,
     "RESOURCE_EXHAUSTED": 429,
 }
-_GUARDS = {"expected_revision", "request_id"}
+_OPTIONS = {"expected_revision", "request_id", "with_audio"}
 _BINARY = "application/octet-stream"
 
 
@@ -38,21 +38,23 @@ def _problem(error: Error) -> dict[str, str]:
 def _call(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     signature = inspect.signature(function)
     try:
-        extra = signature.bind(**arguments).arguments.get("guards", {})
+        extra = signature.bind(**arguments).arguments.get("options", {})
     except TypeError as error:
         raise InvalidArgument(str(error)) from None
-    if unknown := extra.keys() - _GUARDS:
+    if unknown := extra.keys() - _OPTIONS:
         raise InvalidArgument(f"unknown argument {min(unknown)!r}")
     return function(**arguments)
 
 
-def _state(sound: Sound, changed: tuple[float, float] | None = None, whole: bool = True, **header: Any) -> Response:
+def _state(sound: Sound, edit: Edit | None = None) -> Response:
+    """The session, with all of its audio and picture, or after an edit only what changed."""
     packet = Packet()
-    patch = packet.patch(sound, sound, None if whole else changed) if whole or changed else None
-    takes = [take.changed and packet.patch(sound, take, take.changed) for take in sound.takes]
-    return Response(
-        packet.close(session=as_json(sound.state), whole=whole, patch=patch, takes=takes, **header), media_type=_BINARY
+    patch = (
+        edit.changed and packet.patch(sound, sound, edit.changed, edit.audio) if edit else packet.patch(sound, sound)
     )
+    takes = [take.changed and packet.patch(sound, take, take.changed, take.changed_audio()) for take in sound.takes]
+    header = {"session": as_json(sound.state), "whole": not edit, "seed": edit and edit.seed}
+    return Response(packet.close(patch=patch, takes=takes, **header), media_type=_BINARY)
 
 
 def _download(chunks: Iterator[bytes]) -> StreamingResponse:
@@ -107,8 +109,7 @@ def add_routes(app: FastAPI, client: Client) -> None:
     @api.post("/change/{kind}")
     def change(kind: Change, session: Text, arguments: Arguments) -> Response:
         sound = client.session(session)
-        edit = _call(getattr(sound, kind), arguments)
-        return _state(sound, edit.changed, whole=False, seed=edit.seed)
+        return _state(sound, _call(getattr(sound, kind), arguments | {"with_audio": True}))
 
     @api.post("/original")
     def original(session: Text) -> Response:

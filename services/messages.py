@@ -17,10 +17,11 @@ from tonebrush.errors import FailedPrecondition, InvalidArgument
 from tonebrush.limits import HISTORY_STEPS, MOST_TAKES, PROJECT_BYTES, Limits
 from tonebrush.v1 import tonebrush_pb2 as pb
 
-from .sessions.session import Session
+from .sessions.session import Session, State
 
 Response = TypeVar("Response", bound=Message)
 _MIDDLE_C = 60
+_INLINE_BYTES = 3 * 2**20
 
 
 def default_labels(config: ModelConfig) -> tuple[int, int]:
@@ -133,6 +134,16 @@ def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | No
         changed=_frames(changed),
         notice=record.notice,
     )
+
+
+def add_audio(message: pb.Session, session: Session) -> None:
+    """Fill in changed_wav, for the sound and its takes, if all of it fits in one message."""
+    states: list[tuple[pb.Session | pb.Take, State]] = [(message, session.current())]
+    states += [(take, session.at_take(take.id)) for take in message.takes]
+    if sum(part.changed.end - part.changed.start for part, _ in states) * session.record.frame_bytes <= _INLINE_BYTES:
+        for part, state in states:
+            if part.HasField("changed"):
+                part.changed_wav = b"".join(state.wav(part.changed.start, part.changed.end))
 
 
 def write_info(chain: Chain, limits: Limits, examples: list[str]) -> pb.GetModelInfoResponse:

@@ -4,6 +4,7 @@ import random
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -56,6 +57,8 @@ class Changing(Base):
                 response = messages.with_session(kind, chain, session, changed, **fields)
                 if request:
                     session.keep_receipt(request, response.SerializeToString())
+                if change.with_audio:
+                    messages.add_audio(cast(pb.InpaintResponse, response).session, session)
                 call.remaining()
                 session.save()
                 return response
@@ -74,10 +77,10 @@ class Changing(Base):
             own = state.labels(chain)
             selection = messages.selection(config, request.region, state.seconds)
             brush = messages.brush(config, messages.labels(config, request.labels, own), request.sampling)
-            before = state.codemaps(chain)
+            before, canvas = state.codemaps(chain), Canvas(chain, state, selection)
             sketches = chain.inpaint(before, selection, brush, seeds)
             takes = [before.taking(sketch, selection.masks()) for sketch in sketches]
-            patches = Canvas(chain, state, selection).paint(sketches, takes[0])
+            patches = canvas.paint(sketches, takes[0])
             words = f"{config.label(brush.instrument, brush.pitch)}, {_where(config, selection, state.seconds)}"
             steps = [
                 session.new_step(chain, words, own, maps, state.patched(patch), seed)

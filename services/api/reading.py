@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tonebrush.audio.clip import Clip, wav_header
+from tonebrush.audio.clip import Clip
 from tonebrush.audio.pitch import detect_pitch
 from tonebrush.editing import export
 from tonebrush.editing.chain import Chain
@@ -67,9 +67,7 @@ class Reading(Base):
         start, stop = (request.frames.start, min(request.frames.end, state.frames)) if ranged else (0, state.frames)
         if not 0 <= start < stop:
             raise InvalidArgument(f"frames {start} to {request.frames.end} must rise, within 0 to {state.frames}")
-        yield wav_header(record.rate, record.channels, record.depth, stop - start)
-        yield from state.raw(start, stop)
-        yield bytes((stop - start) * record.frame_bytes % 2)
+        yield from state.wav(start, stop)
 
     def GetSpectrogram(self, request: pb.GetSpectrogramRequest) -> Iterator[pb.GetSpectrogramResponse]:
         state, config, detail = self._state(request.version), self.models.identity().config, request.detail or 1

@@ -20,6 +20,7 @@ from tonebrush.errors import FailedPrecondition, InvalidArgument, Unavailable
 from tonebrush.models.manifest import fingerprint, read_config
 
 from .. import network
+from ..tuning import TUNING
 from .process import Process
 
 _START_SECONDS = 300
@@ -112,7 +113,7 @@ class Stack:
 
         def launch(name: str, command: Sequence[str], settings: Mapping[str, object]) -> None:
             variables = {f"TONEBRUSH_{key}": str(value) for key, value in {**plan.settings, **settings}.items()}
-            variables |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "TMPDIR": str(private)}
+            variables |= {**TUNING, "TMPDIR": str(private)}
             self._processes.append(Process(name, command, variables, data / "logs"))
 
         def service(name: str, **settings: object) -> None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tonebrush.audio.blend import Mix
-from tonebrush.audio.clip import Clip
+from tonebrush.audio.clip import Clip, wav_header
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemap, Codemaps
 from tonebrush.editing.sound import Levels, Patch, analyse
@@ -51,7 +51,7 @@ class Session:
         )
         session, size = cls(store, id, record), record.block_frames
         blocks = (Clip(clip.samples[at : at + size], clip.rate, clip.depth) for at in range(0, record.frames, size))
-        return session, {index: session.add(block.encode("RAW")) for index, block in enumerate(blocks)}
+        return session, {index: session.add(block.raw()) for index, block in enumerate(blocks)}
 
     def add(self, blob: bytes) -> str:
         self._blobs[name := digest(blob)] = blob
@@ -176,6 +176,12 @@ class State:
             )
             yield data[max(0, start - first * size) * width : (stop - first * size) * width]
 
+    def wav(self, start: int, stop: int) -> Iterator[bytes]:
+        record = self.session.record
+        yield wav_header(record.rate, record.channels, record.depth, stop - start)
+        yield from self.raw(start, stop)
+        yield bytes((stop - start) * record.frame_bytes % 2)
+
     def read(self, start: int, stop: int) -> Clip:
         record = self.session.record
         return Clip.from_raw(b"".join(self.raw(start, stop, keep=True)), record.rate, record.channels, record.depth)
@@ -186,7 +192,7 @@ class State:
         stop = patch.start + len(patch.clip.samples)
         indices = range(patch.start // size, -(-stop // size))
         data = bytearray().join(self.session.fetch([self.blocks[index] for index in indices]))
-        data[patch.start % size * width : (stop - indices[0] * size) * width] = patch.clip.encode("RAW")
+        data[patch.start % size * width : (stop - indices[0] * size) * width] = patch.clip.raw()
         names = (self.session.add(bytes(data[at : at + size * width])) for at in range(0, len(data), size * width))
         return {index: name for index, name in zip(indices, names, strict=True) if name != self.blocks[index]}
 

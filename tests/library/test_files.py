@@ -53,7 +53,7 @@ def test_samples_survive_storage_bit_for_bit(depth):
     data = np.random.default_rng(0).uniform(-1, 1, (1001, 3))
     data[:2] = [[-1], [1]]
     clip = files.decode(file_of(data, 44_100, depth))
-    raw = clip.encode("RAW")
+    raw = clip.raw()
     for copy in (Clip.from_raw(raw, 44_100, 3, depth), files.decode(wav_header(44_100, 3, depth, 1001) + raw)):
         assert copy.depth == depth
         np.testing.assert_array_equal(copy.samples, clip.samples)

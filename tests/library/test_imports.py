@@ -37,4 +37,4 @@ def test_folders_keep_apart(folder):
 
 def test_the_page_uses_only_the_client():
     used = {name.split(".")[1] for _, name in imports("gradio_app") if name.startswith("tonebrush.")}
-    assert used <= {"Client", "Sound", "Error", "InvalidArgument", "client", "limits", "logs"}
+    assert used <= {"Client", "Sound", "Edit", "Error", "InvalidArgument", "client", "limits", "logs"}

@@ -84,6 +84,10 @@ def vqvae():
     return folder.load(VQVAE(read_config(SHIPPED_MODEL)), SHIPPED_MODEL, "vqvae").requires_grad_(False)
 
 
+def notes(*by_column):
+    return torch.tensor(by_column).expand(1, 32, 4), torch.tensor(by_column).repeat_interleave(2).expand(1, 64, 8)
+
+
 def random_codes(seed):
     torch.manual_seed(seed)
     return torch.randint(512, (1, 32, 4)), torch.randint(512, (1, 64, 8))
@@ -91,8 +95,8 @@ def random_codes(seed):
 
 @pytest.mark.parametrize(("start", "stop"), [(0, 2), (3, 4), (2, 7), (6, 8)])
 def test_decoding_a_span_equals_that_part_of_the_whole(vqvae, start, stop):
-    codes, labels = random_codes(0), torch.tensor([0, 1, 1, 0]).expand(1, 32, 4)
-    whole = vqvae.decode(*codes, labels=labels)
+    codes, labels = random_codes(0), notes(0, 1, 1, 0)
+    whole = vqvae.decode(*codes, notes=labels)
     torch.testing.assert_close(
         vqvae.decode(*codes, slice(start, stop), labels), whole[..., 16 * start : 16 * stop], atol=1e-4, rtol=0
     )
@@ -106,7 +110,7 @@ def test_no_sound_leaks_across_a_change_of_labels(vqvae):
         decoded = [vqvae.decode(*codes, slice(2, 4), labels) for codes in ((top, bottom), (other_top, other_bottom))]
         return (decoded[0] - decoded[1]).abs().max()
 
-    assert difference(torch.tensor([0, 1, 0, 0]).expand(1, 32, 4)) < 1e-3 < 0.05 < difference(None)
+    assert difference(notes(0, 1, 0, 0)) < 1e-3 < 0.05 < difference(None)
 
 
 def test_the_search_improves_on_the_encoder(vqvae):

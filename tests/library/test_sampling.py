@@ -13,8 +13,9 @@ from tonebrush.engine import payload
 from tonebrush.engine.jobs import Inpaint
 from tonebrush.engine.worker import Worker
 from tonebrush.models.transformer import Transformer
-from tonebrush.sampling import FastSampler, ReferenceSampler, kernel
-from tonebrush.sampling.reference import choose
+from tonebrush.sampling import kernel
+from tonebrush.sampling.fast import FastSampler
+from tonebrush.sampling.reference import ReferenceSampler, choose
 from tonebrush.sampling.sequences import Sequences
 
 from ..models import lively
@@ -103,6 +104,7 @@ def test_a_result_does_not_depend_on_its_batch_mates_and_kept_cells_stay(sampler
         for seed, (share, strength) in enumerate([(0.1, 1), (1, 3), (0.4, 1), (0.2, 0)])
     ]
     jobs[2] = replace(jobs[2], stop=2)
+    jobs += [replace(jobs[3], seed=9), replace(jobs[3], strength=1.0)]
     for job, together in zip(jobs, sample(jobs), strict=True):
         np.testing.assert_array_equal(together, sample([job])[0])
         todo = job.hidden & (np.arange(job.hidden.shape[1]) < job.stop)

@@ -103,7 +103,13 @@ def test_large_audio_streams_both_ways_with_default_limits(remote, tmp_path):
     samples = np.stack([tone(50, 3, 48_000)] * 2, axis=1).astype(np.float32)
     samples = np.tile(samples, (20, 1))
     sound = remote.open(file_of(samples, 48_000, "FLOAT"))
-    sound.inpaint(time=(59, 60))
+    edit = sound.inpaint(time=(59, 60), with_audio=True)
+    np.testing.assert_array_equal(edit.audio.samples, sound.audio(edit.changed).samples)
+    for count, inline in ((2, True), (8, False)):
+        sound.inpaint(time=(5.2, 6), takes=count, with_audio=True)
+        take = sound.takes[1]
+        assert bool(sound.state.takes[1].changed_wav) == inline
+        np.testing.assert_array_equal(take.changed_audio().samples, take.audio(take.changed).samples)
     sound.save_project(tmp_path / "long.tonebrush")
     restored = remote.open_project(tmp_path / "long.tonebrush")
     np.testing.assert_array_equal(restored.audio().samples[: 58 * 48_000], samples[: 58 * 48_000])

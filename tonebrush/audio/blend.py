@@ -47,10 +47,11 @@ class Blender:
         low = resample(centred, excerpt.rate, self.rate)
         spectra = np.stack([self.stft.forward(channel, frames) for channel in low.T], axis=2)
         self._mono = np.einsum("tkc,c->tk", spectra, mix.pan.astype(np.float32))
-        self._old = np.stack([self.stft.inverse(spectra[..., c] * self._free) for c in range(low.shape[1])], axis=1)
-        self._high = None
-        if excerpt.rate > self.rate and self._free[:, -1].any():
-            self._high = centred - self._native(low)
+        self._old = self._native(
+            np.stack([self.stft.inverse(spectra[..., c] * self._free) for c in range(low.shape[1])], axis=1)
+        )
+        follows = excerpt.rate > self.rate and self._free[:, -1].any()
+        self._highs = centred - self._native(low) if follows else None  # what lies above the model's range
         self._gate = self._make_gate(mask)
 
     def _native(self, samples: np.ndarray) -> np.ndarray:
@@ -84,19 +85,19 @@ class Blender:
         with stage("phase"):
             spectrum = rephase(self.stft, magnitude, self.melif.advance(target), around, self._free)
         new = self._native(self.stft.inverse(spectrum * self._free) * np.float32(self.mix.gain))
-        removal = -self._native(self._old)
-        if self._high is not None:
+        removal = -self._old
+        if self._highs is not None:
             bands = (np.square(x[:, self._top_band]).sum(axis=1) for x in (magnitude, np.abs(around)))
             now, before = (uniform_filter1d(band, 3).clip(min=0) for band in bands)
             gains = np.minimum(np.sqrt(now / (before + 1e-20)), _MOST_HIGH_GAIN)
-            removal += self._high * self._by_sample((gains - 1) * self._free[:, -1])
+            removal += self._highs * self._by_sample((gains - 1) * self._free[:, -1])
         return self._apply(removal, new[:, None] * self.mix.pan.astype(np.float32))
 
     def erase(self, strength: float) -> Clip:
         """The excerpt with the region's amplitude scaled by 1 − strength."""
-        removal = -self._native(self._old)
-        if self._high is not None:
-            removal -= self._high * self._by_sample(self._free[:, -1])
+        removal = -self._old
+        if self._highs is not None:
+            removal -= self._highs * self._by_sample(self._free[:, -1])
         return self._apply(strength * removal, np.zeros_like(removal))
 
     def _apply(self, removal: np.ndarray, addition: np.ndarray) -> Clip:

@@ -67,24 +67,35 @@ class Clip:
         mix = self.samples @ self.pan().astype(self.samples.dtype)
         return resample((mix - mix.mean()).astype(np.float32), self.rate, rate)
 
+    def _integers(self) -> np.ndarray:
+        """Rounded here, not dithered, into the high bits of int32: libsndfile would scale by 2^n − 1."""
+        bits = 8 * SAMPLE_BYTES[self.depth]
+        scale = 2 ** (bits - 1)
+        return np.asarray(np.clip(np.rint(self.samples * scale), -scale, scale - 1).astype("<i4") << (32 - bits))
+
     def encode(self, container: str = "WAV") -> bytes:
-        """The bytes of a file, or with "RAW" bare little-endian samples. Nothing is dithered."""
-        samples = self.samples
-        if self.depth.startswith("PCM"):
-            # Rounded here, since libsndfile scales floats by 2^n − 1 on writing but by 2^n on reading.
-            bits = 8 * SAMPLE_BYTES[self.depth]
-            scale = 2 ** (bits - 1)
-            samples = np.clip(np.rint(samples * scale), -scale, scale - 1).astype(np.int32) << (32 - bits)
+        """The bytes of a file."""
         subtype = "PCM_S8" if self.depth == "PCM_U8" and container in ("FLAC", "AIFF") else self.depth
         file = io.BytesIO()
-        endian = "LITTLE" if container == "RAW" else "FILE"
-        soundfile.write(file, samples, self.rate, subtype, endian, container)
+        soundfile.write(
+            file, self._integers() if subtype.startswith("PCM") else self.samples, self.rate, subtype, format=container
+        )
         return file.getvalue()
+
+    def raw(self) -> bytes:
+        """The samples as a WAV file holds them."""
+        size = SAMPLE_BYTES[self.depth]
+        if not self.depth.startswith("PCM"):
+            return self.samples.astype(f"<f{size}").tobytes()
+        data = self._integers().ravel().view(f"V{4 - size},V{size}")["f1"].copy().view(np.uint8)
+        return (data ^ 128 if self.depth == "PCM_U8" else data).tobytes()
 
     @classmethod
     def from_raw(cls, data: bytes, rate: int, channels: int, depth: Depth) -> "Clip":
-        samples, _ = soundfile.read(
-            io.BytesIO(data), dtype=exact_dtype(depth), always_2d=True,
-            format="RAW", subtype=depth, endian="LITTLE", samplerate=rate, channels=channels,
-        )  # fmt: skip
-        return cls(samples, rate, depth)
+        size = SAMPLE_BYTES[depth]
+        if not depth.startswith("PCM"):
+            return cls(np.frombuffer(data, f"<f{size}").reshape(-1, channels), rate, depth)
+        # Each sample is read as the high bytes of an int32 that starts within the sample before it.
+        words = np.ndarray(len(data) // size, "<i4", bytes(4 - size) + data, strides=size) & -(1 << (32 - 8 * size))
+        samples = (words ^ -(2**31) if depth == "PCM_U8" else words).astype(exact_dtype(depth)) / 2**31
+        return cls(samples.reshape(-1, channels), rate, depth)

@@ -4,7 +4,7 @@ import numpy as np
 
 from .stft import STFT
 
-_ITERATIONS = 6
+_ITERATIONS_WHOLE, _ITERATIONS_WITHIN = 12, 4  # an edit is in a hurry, and has kept phases to start from
 _MOMENTUM = 0.9
 _HANN_VARIANCE = 0.0408  # of the Gaussian that is nearest to a Hann window of length 1
 
@@ -65,6 +65,7 @@ def rephase(
     if the model has one. With `around` and `free`, only the free bins are made; the others are
     `around`'s, and partials meet them in phase on every side.
     """
+    iterations = _ITERATIONS_WHOLE if free is None else _ITERATIONS_WITHIN
     if around is None or free is None:
         around, free = np.zeros(magnitude.shape, np.complex64), np.ones(magnitude.shape, bool)
     magnitude = np.where(free, magnitude, np.abs(around))
@@ -85,7 +86,7 @@ def rephase(
     kept = ~free
     np.copyto(spectrum, around, where=kept)
     previous = None
-    for _ in range(_ITERATIONS):
+    for _ in range(iterations):
         consistent = stft.forward(stft.inverse(spectrum), len(spectrum))
         spectrum = consistent.copy() if previous is None else consistent - previous
         previous = consistent * np.float32(_MOMENTUM / (1 + _MOMENTUM))

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 _PORT = whole(0, 65535)
 # Of `up`'s settings, those that it hands on to the services as they are.
 _HANDED_ON = (
-    "allow_insecure", "tls_cert", "tls_key", "tls_ca", "tls_name", "api_keys", "login", "threads", "max_upload_mib", "max_sessions",
-    "session_idle_seconds", "max_calls_per_second", "max_calls_at_once", "max_call_seconds",
+    "allow_insecure", "tls_cert", "tls_key", "tls_ca", "tls_name", "api_keys", "login", "threads", "max_upload_mib",
+    "max_sessions", "session_idle_seconds", "max_calls_per_second", "max_calls_at_once", "max_call_seconds",
 )  # fmt: skip
 
 

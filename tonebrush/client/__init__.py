@@ -2,13 +2,14 @@
 
 from pathlib import Path
 
+from ..audio.clip import Clip
 from ..config import SHIPPED_MODEL
 from ..limits import Limits
 from .client import Client
-from .sound import Edit, Sound, Take
+from .sound import Edit, Sound, Take, Version
 from .transport import GrpcTransport, LocalTransport
 
-__all__ = ["Client", "Edit", "Sound", "Take", "connect", "local"]
+__all__ = ["Client", "Clip", "Edit", "Sound", "Take", "Version", "connect", "local"]
 
 
 def connect(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ from .transport import Transport
 class Edit:
     seed: int | None  # the one that was used, if codes were drawn
     changed: tuple[float, float] | None  # seconds; no sample outside them changed
+    audio: Clip | None = field(default=None, compare=False, repr=False)  # of those seconds, if with_audio was given
 
 
 @dataclass(frozen=True)
@@ -104,9 +105,14 @@ class Take(Version):
     def __init__(self, sound: "Sound", take: pb.Take) -> None:
         super().__init__(sound._transport, pb.Version(session_id=sound.id, take_id=take.id), sound.rate)
         self._sound, self.id, self.seed, self.changed = sound, take.id, take.seed, _seconds(take, sound.rate)
+        self._wav = take.changed_wav
 
-    def accept(self, **guards: Any) -> Edit:
-        return self._sound.accept(self.id, **guards)
+    def changed_audio(self) -> Clip:
+        """The seconds in `changed`; all of the take if nothing differs."""
+        return decode(self._wav) if self._wav else self.audio(self.changed)
+
+    def accept(self, **options: Any) -> Edit:
+        return self._sound.accept(self.id, **options)
 
 
 def _seconds(message: pb.Session | pb.Take, rate: int) -> tuple[float, float] | None:
@@ -117,7 +123,8 @@ class Sound(Version):
     """Attributes show the session as of this object's last call; `refresh` fetches other clients' changes.
 
     Every change also takes `expected_revision`, to fail with `Aborted` if the session has moved
-    on, and `request_id`, to make a repeated call return the first result.
+    on; `request_id`, to make a repeated call return the first result; and `with_audio`, to get
+    the changed audio, and that of any takes, in the same round trip.
     """
 
     def __init__(self, transport: Transport, state: pb.Session) -> None:
@@ -189,17 +196,30 @@ class Sound(Version):
         self.state = self._transport.call("GetSession", pb.GetSessionRequest(session_id=self.id)).session
 
     def _change(
-        self, method: str, fields: dict[str, Any], expected_revision: int | None = None, request_id: str | None = None
+        self,
+        method: str,
+        fields: dict[str, Any],
+        expected_revision: int | None = None,
+        request_id: str | None = None,
+        with_audio: bool = False,
     ) -> Edit:
         change = pb.Change(
             session_id=self.id,
             expected_revision=arguments.whole("expected_revision", expected_revision),
             request_id=arguments.request_id(request_id),
+            with_audio=bool(with_audio),
         )
         response = self._transport.call(method, getattr(pb, f"{method}Request")(change=change, **fields))
         if response.session.revision >= self.revision:  # a repeated request answers with an older state
             self.state = response.session
-        return Edit(getattr(response, "seed", None), _seconds(response.session, self.rate))
+        after, changed, audio = response.session, _seconds(response.session, self.rate), None
+        if with_audio and changed:
+            audio = (
+                decode(after.changed_wav)
+                if after.changed_wav
+                else self.at(after.history[after.position].id).audio(changed)
+            )
+        return Edit(getattr(response, "seed", None), changed, audio)
 
     def inpaint(
         self,
@@ -215,7 +235,7 @@ class Sound(Version):
         top_p: float | None = None,
         strength: float | None = None,
         takes: int = 0,
-        **guards: Any,
+        **options: Any,
     ) -> Edit:
         """Regenerate a rectangle of seconds and hertz, or the cells of a [band, column] mask.
 
@@ -227,11 +247,11 @@ class Sound(Version):
             "sampling": arguments.sampling(seed, temperature, top_p, strength),
             "takes": arguments.whole("takes", takes),
         }
-        return self._change("Inpaint", fields, **guards)
+        return self._change("Inpaint", fields, **options)
 
-    def accept(self, take_id: str, **guards: Any) -> Edit:
-        edit = self._change("AcceptTake", {"take_id": arguments.text("take_id", take_id)}, **guards)
-        return Edit(self.seed, edit.changed)
+    def accept(self, take_id: str, **options: Any) -> Edit:
+        edit = self._change("AcceptTake", {"take_id": arguments.text("take_id", take_id)}, **options)
+        return replace(edit, seed=self.seed)
 
     def randomize(
         self,
@@ -241,10 +261,10 @@ class Sound(Version):
         seed: int | None = None,
         *,
         mask: Any = None,
-        **guards: Any,
+        **options: Any,
     ) -> Edit:
         fields = {"region": arguments.region(time, freq, mask, layer), "seed": arguments.whole("seed", seed, 2**32)}
-        return self._change("Randomize", fields, **guards)
+        return self._change("Randomize", fields, **options)
 
     def erase(
         self,
@@ -254,30 +274,30 @@ class Sound(Version):
         strength: float = 1.0,
         *,
         mask: Any = None,
-        **guards: Any,
+        **options: Any,
     ) -> Edit:
         """Scale a region's amplitude by 1 − strength."""
         fields = {
             "region": arguments.region(time, freq, mask, layer),
             "strength": arguments.number("strength", strength),
         }
-        return self._change("Erase", fields, **guards)
+        return self._change("Erase", fields, **options)
 
-    def set_labels(self, instrument: str | None = None, pitch: Pitch | None = None, **guards: Any) -> Edit:
+    def set_labels(self, instrument: str | None = None, pitch: Pitch | None = None, **options: Any) -> Edit:
         """Correct the sound's own labels."""
-        return self._change("SetLabels", {"labels": arguments.labels(instrument, pitch)}, **guards)
+        return self._change("SetLabels", {"labels": arguments.labels(instrument, pitch)}, **options)
 
-    def undo(self, **guards: Any) -> Edit:
+    def undo(self, **options: Any) -> Edit:
         """At the first step, nothing changes."""
-        return self._change("Undo", {}, **guards)
+        return self._change("Undo", {}, **options)
 
-    def redo(self, **guards: Any) -> Edit:
+    def redo(self, **options: Any) -> Edit:
         """At the last step, nothing changes."""
-        return self._change("Redo", {}, **guards)
+        return self._change("Redo", {}, **options)
 
-    def jump(self, step_id: int, **guards: Any) -> Edit:
+    def jump(self, step_id: int, **options: Any) -> Edit:
         """Go to the step of `history` that has this id."""
-        return self._change("Jump", {"step_id": arguments.whole("step_id", step_id)}, **guards)
+        return self._change("Jump", {"step_id": arguments.whole("step_id", step_id)}, **options)
 
     def fork(self, request_id: str | None = None) -> "Sound":
         request = pb.ForkRequest(session_id=self.id, request_id=arguments.request_id(request_id))

@@ -1,6 +1,6 @@
 """The edit chain on codes: encode, inpaint the top, inpaint the bottom, decode."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,7 +53,8 @@ class Chain:
                 bottom=t.bottom.codes[:, 2 * first : 2 * last],
                 start=start - 2 * first,
                 stop=stop - 2 * first,
-                labels=t.top.notes[:, first:last],
+                top_notes=t.top.notes[:, first:last],
+                bottom_notes=t.bottom.notes[:, 2 * first : 2 * last],
             )
             for t in takes
         ]
@@ -67,21 +68,23 @@ class Chain:
     def inpaint(self, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]) -> list[Codemaps]:
         """One sketch for each seed. A top edit also remakes the bottom cells under it.
 
-        The decoder reads how fast a note fades from its next column. So where a different note
-        follows the selection, a sketch carries the new one on for a column. Decode the sketch,
-        and store only what `Codemaps.taking` takes of it.
+        The decoder reads how fast an attack fades from the column after it. So where a different
+        note follows a selected first column, a sketch carries the new note on through the second.
+        Decode the sketch, and store only what `Codemaps.taking` takes of it.
         """
+        mask = selection.mask.copy()
         if selection.layer == "top":
-            other = (maps.top.instrument != brush.instrument) | (maps.top.pitch != brush.pitch)
-            selection = Selection("top", selection.mask | other & np.pad(selection.mask, ((0, 0), (1, 0)))[:, :-1])
-        sketches = [_relabelled(maps, selection, brush) for _ in seeds]
-        for layer, mask in selection.masks().items():
+            other = (maps.top.instrument[:, 1] != brush.instrument) | (maps.top.pitch[:, 1] != brush.pitch)
+            mask[:, 1] |= mask[:, 0] & other
+        masks = Selection(selection.layer, mask).masks()
+        sketches = [_relabelled(maps, masks, brush) for _ in seeds]
+        for layer, mask in masks.items():
             self._fill(sketches, layer, mask, brush, seeds, brush.strength if layer == selection.layer else 1.0)
         return sketches
 
     def randomize(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
         """Codes drawn uniformly. Under new top codes, the bottom is inpainted to suit them."""
-        take = _relabelled(maps, selection, brush)
+        take = _relabelled(maps, selection.masks(), brush)
         codes = np.random.default_rng(seed).integers(self.config.vqvae.codes, size=selection.mask.sum())
         take[selection.layer].codes[selection.mask] = codes
         if selection.layer == "top":
@@ -116,9 +119,9 @@ class Chain:
             pending[:, : scale * stop] = False
 
 
-def _relabelled(maps: Codemaps, selection: Selection, brush: Brush) -> Codemaps:
+def _relabelled(maps: Codemaps, masks: Mapping[Layer, np.ndarray], brush: Brush) -> Codemaps:
     take = maps.copy()
-    for layer, mask in selection.masks().items():
+    for layer, mask in masks.items():
         take[layer].instrument[mask], take[layer].pitch[mask] = brush.instrument, brush.pitch
     return take
 

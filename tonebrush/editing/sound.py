@@ -23,7 +23,7 @@ _LOUDER = 2.0  # an edit's power may exceed the loudest moment near it by this f
 _NEAR_SECONDS = 4
 _QUIETEST = 1e-3  # in a long silence, an edit still gets this share of the sound's highest power
 _NOTE_PEAK = 0.7
-_takes = ThreadPoolExecutor(2, "take")
+_preparing, _takes = ThreadPoolExecutor(4, "excerpt"), ThreadPoolExecutor(2, "take")
 
 
 @dataclass(frozen=True)
@@ -107,16 +107,22 @@ class Canvas:
 
     def __init__(self, chain: Chain, track: Track, selection: Selection) -> None:
         self.chain, self.track, self.selection = chain, track, selection
-        config, spec, patch = chain.config, chain.config.spectrogram, chain.config.vqvae.patch
+        spec, patch = chain.config.spectrogram, chain.config.vqvae.patch
         columns = np.flatnonzero(selection.bottom.any(axis=0))
         self.start, self.stop = int(columns[0]), int(columns[-1]) + 1
         margin = math.ceil(REACH_SECONDS * spec.rate / spec.hop) + 1
         self._padding = (min(margin, self.start * patch), margin)
-        mask = selection.bottom[:, self.start : self.stop].repeat(patch, axis=0).repeat(patch, axis=1)
-        self._at, excerpt = _excerpt(config, track, self.start * patch - self._padding[0], self.stop * patch + margin)
+        self._prepared = _preparing.submit(self._prepare)  # while the models work
+
+    def _prepare(self) -> tuple[int, Blender]:
+        config, patch = self.chain.config, self.chain.config.vqvae.patch
+        mask = self.selection.bottom[:, self.start : self.stop].repeat(patch, axis=0).repeat(patch, axis=1)
+        at, excerpt = _excerpt(
+            config, self.track, self.start * patch - self._padding[0], self.stop * patch + self._padding[1]
+        )
         with stage("excerpt"):
-            mask = np.pad(mask, ((0, 0), self._padding))
-            self._blender = Blender(transform(spec), excerpt, track.levels.mix, mask, config.cell_size(selection.layer))
+            mask, top_band = np.pad(mask, ((0, 0), self._padding)), config.cell_size(self.selection.layer)
+            return at, Blender(transform(config.spectrogram), excerpt, self.track.levels.mix, mask, top_band)
 
     def _loudest(self) -> float:
         loudness, seconds = self.track.levels.loudness, self.chain.config.column_seconds("bottom")
@@ -133,19 +139,20 @@ class Canvas:
 
     def paint(self, sketches: Sequence[Codemaps], labelled: Codemaps) -> list[Patch]:
         """The audio of each sketch. `labelled` has the labels that the sound will have afterwards."""
-        continuing = self._continuing(labelled)
+        decoded = self.chain.decode(sketches, self.start, self.stop)
+        (at, blender), continuing = self._prepared.result(), self._continuing(labelled)
 
         def render(melif: np.ndarray) -> Patch:
             target = np.pad(melif, ((0, 0), (0, 0), self._padding))
-            return Patch(self._at, self._blender.replace(target, self._loudest(), continuing))
+            return Patch(at, blender.replace(target, self._loudest(), continuing))
 
-        decoded = self.chain.decode(sketches, self.start, self.stop)
         with stage("blend"):
             return list(_takes.map(render, decoded) if len(decoded) > 1 else map(render, decoded))
 
     def erase(self, strength: float) -> Patch:
+        at, blender = self._prepared.result()
         with stage("blend"):
-            return Patch(self._at, self._blender.erase(strength))
+            return Patch(at, blender.erase(strength))
 
 
 def reencode(chain: Chain, track: Track, maps: Codemaps, selection: Selection) -> Codemaps:

@@ -7,7 +7,7 @@ from ..errors import InvalidArgument
 from .jobs import Decode, Encode, Identify, Inpaint, Job
 
 
-def check_map(name: str, values: np.ndarray | None, shape: tuple[int, int], stop: int, start: int = 0) -> None:
+def check_map(name: str, values: np.ndarray | None, shape: tuple[int, ...], stop: int, start: int = 0) -> None:
     if values is None or values.shape != shape or values.dtype.kind not in "iub":
         raise InvalidArgument(f"{name} must be {shape[0]} bands × {shape[1]} columns of integers")
     if not values.size or values.min() < start or values.max() >= stop:
@@ -38,8 +38,8 @@ def check_job(config: ModelConfig, part: Part, job: Job) -> None:
         columns = job.top.size // bands
         check_map("top", job.top, (bands, columns), codes)
         check_map("bottom", job.bottom, (2 * bands, 2 * columns), codes)
-        if job.labels is not None:
-            check_map("labels", job.labels, (bands, columns), 2**15)
+        check_map("top_notes", job.top_notes, job.top.shape, 2**15)
+        check_map("bottom_notes", job.bottom_notes, job.bottom.shape, 2**15)
         if not 0 <= job.start < job.stop <= 2 * columns:
             raise InvalidArgument(f"columns must lie within 0 to {2 * columns}")
     elif isinstance(job, Identify) and part == "top":

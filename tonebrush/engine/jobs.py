@@ -27,7 +27,8 @@ class Decode:
     bottom: np.ndarray
     start: int
     stop: int
-    labels: np.ndarray | None = None  # a number for each top cell; no sound leaks across a change in it
+    top_notes: np.ndarray  # a number for each cell; no sound leaks across a change in it
+    bottom_notes: np.ndarray
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,6 @@ from ..models.manifest import read_config
 from ..models.search import refine
 from ..models.transformer import Transformer
 from ..models.vqvae import VQVAE
-from ..sampling import best_sampler
 from ..sampling.identify import instrument_scores
 from . import payload
 from .checks import check_job
@@ -37,6 +36,8 @@ class Worker:
         if part == "vqvae":
             self.vqvae = model_folder.load(VQVAE(self.config), folder, part).to(self.device).requires_grad_(False)
         else:
+            from ..sampling.best import best_sampler  # it imports numba, 100 MB that the VQ-VAE can do without
+
             network = model_folder.load(Transformer(self.config, part), folder, part).to(self.device)
             self.sampler = best_sampler(network)
 
@@ -60,8 +61,8 @@ class Worker:
         if isinstance(job, Identify):
             return {"scores": instrument_scores(self.sampler.network, job)}
         if isinstance(job, Decode):
-            labels = None if job.labels is None else self._codes(job.labels)
-            melif = self.vqvae.decode(self._codes(job.top), self._codes(job.bottom), slice(job.start, job.stop), labels)
+            notes = self._codes(job.top_notes), self._codes(job.bottom_notes)
+            melif = self.vqvae.decode(self._codes(job.top), self._codes(job.bottom), slice(job.start, job.stop), notes)
             return {"melif": melif[0].cpu().numpy()}
         fixed = None if job.fixed_top is None else self._codes(job.fixed_top)
         melif = torch.tensor(job.melif[None], device=self.device)
@@ -77,9 +78,12 @@ class Worker:
         """Run each kind of job on every thread, so that no user waits for a compiler or an allocator."""
         top, bottom = (np.zeros(self.config.grid(layer), np.int16) for layer in ("top", "bottom"))
         if self.part == "vqvae":
-            (decoded,) = self.run([Decode(top, bottom, 0, bottom.shape[1])])
+            (decoded,) = self.run([Decode(top, bottom, 0, bottom.shape[1], top, bottom)])
             self.run([Encode(decoded["melif"])])
-            self.run([Decode(top, bottom, 2, 4)] * self._threads)
+            self.run(
+                [Decode(top, bottom, 2, 4, top + np.arange(top.shape[1]), bottom + np.arange(bottom.shape[1]))]
+                * self._threads
+            )
             return
         codes = top if self.part == "top" else bottom
         self.run([Inpaint(codes, codes == 0, codes, codes, 0, 1.0, 1.0, 1.0, 2, top)] * self._threads)

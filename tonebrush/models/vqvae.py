@@ -143,15 +143,16 @@ class VQVAE(nn.Module):
         detail = self.bottom_encoder(2 * (patches - coarse), features + context)
         return top, self.bottom_quantiser.nearest(self.to_bottom(detail))
 
-    def decode(self, top: Tensor, bottom: Tensor, columns: slice = slice(None), labels: Tensor | None = None) -> Tensor:
+    def decode(
+        self, top: Tensor, bottom: Tensor, columns: slice = slice(None), notes: tuple[Tensor, Tensor] | None = None
+    ) -> Tensor:
         """The Mel-IF under these bottom columns, thresholded: where the amplitude is at the floor, so is the IF.
 
         The decoder smooths over time, which would leak one note's partials into the next. It does
-        not look across a change in `labels`, a number for each top cell.
+        not look across a change in `notes`, a number for each top cell and each bottom cell.
         """
-        top_cuts = cuts = None
-        if labels is not None and (changes := labels.diff(dim=2) != 0).any():
-            top_cuts, cuts = changes, labels.repeat_interleave(2, 1).repeat_interleave(2, 2).diff(dim=2) != 0
+        changes = [numbers.diff(dim=2) != 0 for numbers in notes or ()]
+        top_cuts, cuts = [change if change.any() else None for change in changes] or (None, None)
         context, coarse = self.decode_top(self.top_quantiser.codebook[top], top_cuts)
         melif = self.decode_bottom(self.bottom_quantiser.codebook[bottom], context, coarse, columns, cuts)
         return melif * (melif[:, :1] > 0)

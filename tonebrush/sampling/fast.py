@@ -50,11 +50,16 @@ class FastSampler:
         laid_out = [Sequences.of(network, job) for job in jobs]
         rows_of = np.cumsum([0] + [len(s.cells.codes) for s in laid_out])
         fixed = np.empty((rows_of[-1], network.steps, config.width), np.float32)
-        memories = []
+        memories: list[Tensor] = []
         for index, s in enumerate(laid_out):
+            rows = slice(rows_of[index], rows_of[index + 1])
+            if index and s.differs_only_in_draws(laid_out[index - 1]):  # takes of one edit
+                fixed[rows] = fixed[rows_of[index - 1] : rows.start]
+                memories.append(memories[-1])
+                continue
             if len(todo := np.flatnonzero(s.todo)):
                 steps = slice(todo[0] - todo[0] % network.span, todo[-1] + 1)
-                fixed[rows_of[index] : rows_of[index + 1], steps] = network.fixed_inputs(s.cells, steps).numpy()
+                fixed[rows, steps] = network.fixed_inputs(s.cells, steps).numpy()
             memories.append(torch.cat(network.encode(Cells(*(field[:1] for field in s.cells if field is not None)))))
         memory = torch.stack(memories)  # [job, layer, top step, width or 2 × width]
         size = config.width // config.heads

@@ -31,6 +31,10 @@ class Sequences:
         draws = np.random.default_rng([job.seed, network.steps]).random(network.steps, np.float32)
         return cls(Cells(stacked(job.codes), hidden, instrument, stacked(job.pitch), parents), todo, draws)
 
+    def differs_only_in_draws(self, other: "Sequences") -> bool:
+        pairs = zip(self.cells, other.cells, strict=True)
+        return np.array_equal(self.todo, other.todo) and all(a is None or torch.equal(a, b) for a, b in pairs)
+
 
 def as_map(network: Transformer, job: Inpaint, codes: np.ndarray) -> np.ndarray:
     result = np.empty(network.steps, np.int16)

@@ -83,7 +83,9 @@ def fit(
     shown: dict[str, float] = {}
     started, saved = time.monotonic() - seconds, seconds
     bar_format = "{desc} {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
-    with tqdm(total=1.0, desc=checkpoint.stem, bar_format=bar_format, disable=rank() > 0, mininterval=2) as bar:
+    with tqdm(
+        total=1.0, desc=checkpoint.stem, bar_format=bar_format, disable=rank() > 0, mininterval=2, miniters=0
+    ) as bar:
         while (progress := budget.progress(step, seconds)) < 1:
             figures = objective(model, np.random.default_rng([seed, rank(), step]))
             network.zero_grad()

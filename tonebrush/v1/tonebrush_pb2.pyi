@@ -359,22 +359,26 @@ class Change(_message.Message):
     SESSION_ID_FIELD_NUMBER: _builtins.int
     EXPECTED_REVISION_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    WITH_AUDIO_FIELD_NUMBER: _builtins.int
     session_id: _builtins.str
     """The session."""
     expected_revision: _builtins.int
     """If set and not the session's revision, the call fails with ABORTED."""
     request_id: _builtins.str
     """A repeat of one of the session's last 64 request ids returns the first result. Use a UUID."""
+    with_audio: _builtins.bool
+    """Asks for changed_wav in the response, which saves a call to GetAudio."""
     def __init__(
         self,
         *,
         session_id: _builtins.str = ...,
         expected_revision: _builtins.int | None = ...,
         request_id: _builtins.str = ...,
+        with_audio: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision", "request_id", b"request_id", "session_id", b"session_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision", "request_id", b"request_id", "session_id", b"session_id", "with_audio", b"with_audio"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__expected_revision: _TypeAlias = _typing.Literal["expected_revision"]  # noqa: Y015
     _WhichOneofArgType__expected_revision: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision"]  # noqa: Y015
@@ -423,10 +427,13 @@ class Take(_message.Message):
     ID_FIELD_NUMBER: _builtins.int
     SEED_FIELD_NUMBER: _builtins.int
     CHANGED_FIELD_NUMBER: _builtins.int
+    CHANGED_WAV_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """For GetAudio, GetSpectrogram and AcceptTake."""
     seed: _builtins.int
     """Inpaint with this seed gives the same take."""
+    changed_wav: _builtins.bytes
+    """Those frames as a WAV file, on the same terms as a Session's."""
     @_builtins.property
     def changed(self) -> Global___FrameRange:
         """The frames in which it may differ from the sound."""
@@ -437,10 +444,11 @@ class Take(_message.Message):
         id: _builtins.str = ...,
         seed: _builtins.int = ...,
         changed: Global___FrameRange | None = ...,
+        changed_wav: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "id", b"id", "seed", b"seed"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "changed_wav", b"changed_wav", "id", b"id", "seed", b"seed"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -465,6 +473,7 @@ class Session(_message.Message):
     TAKES_FIELD_NUMBER: _builtins.int
     CHANGED_FIELD_NUMBER: _builtins.int
     NOTICE_FIELD_NUMBER: _builtins.int
+    CHANGED_WAV_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unguessable. Whoever has it, and the API key if there is one, can use the session."""
     revision: _builtins.int
@@ -481,6 +490,10 @@ class Session(_message.Message):
     """The index of the current step in history."""
     notice: _builtins.str
     """Something that the user should know about how the sound was opened."""
+    changed_wav: _builtins.bytes
+    """The changed frames as a WAV file, if with_audio was set. Empty if the response would pass 3 MiB,
+    or answers a repeated request; GetAudio always has them.
+    """
     @_builtins.property
     def labels(self) -> Global___Labels:
         """The sound's own instrument and pitch: given, or else suggested and detected."""
@@ -517,10 +530,11 @@ class Session(_message.Message):
         takes: _abc.Iterable[Global___Take] | None = ...,
         changed: Global___FrameRange | None = ...,
         notice: _builtins.str = ...,
+        changed_wav: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "codemaps", b"codemaps", "labels", b"labels"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "channels", b"channels", "codemaps", b"codemaps", "frames", b"frames", "history", b"history", "id", b"id", "labels", b"labels", "name", b"name", "notice", b"notice", "position", b"position", "revision", b"revision", "sample_rate_hertz", b"sample_rate_hertz", "takes", b"takes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "changed_wav", b"changed_wav", "channels", b"channels", "codemaps", b"codemaps", "frames", b"frames", "history", b"history", "id", b"id", "labels", b"labels", "name", b"name", "notice", b"notice", "position", b"position", "revision", b"revision", "sample_rate_hertz", b"sample_rate_hertz", "takes", b"takes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
