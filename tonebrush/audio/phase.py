@@ -45,11 +45,16 @@ def _slopes(stft: STFT, magnitude: np.ndarray, peaks: np.ndarray) -> np.ndarray:
 
 def _track(peaks: np.ndarray, advance: np.ndarray, anchored: np.ndarray, anchors: np.ndarray) -> np.ndarray:
     """Each peak turns by its frequency, or takes its anchor's phase; its slope follows it."""
-    phase = np.empty_like(advance)
-    last = 2 * np.pi * np.random.default_rng(0).random(len(advance[0]), np.float32)
-    for t, peak in enumerate(peaks):
-        phase[t] = last = np.where(anchored[t], anchors[t], last + advance[t])[peak]
-    return phase
+    frames, bins = advance.shape
+    # The loop over frames cannot be vectorised, so all but one lookup and one sum is done before it.
+    flat = peaks + bins * np.arange(frames)[:, None]
+    steps = np.where(anchored, anchors, advance).take(flat)
+    sources = np.where(anchored.take(flat), bins, peaks)  # the extra bin stays 0
+    phase = np.zeros((frames + 1, bins + 1), np.float32)
+    phase[0, :bins] = 2 * np.pi * np.random.default_rng(0).random(bins, np.float32)
+    for frame in range(frames):
+        np.add(phase[frame].take(sources[frame]), steps[frame], out=phase[frame + 1, :bins])
+    return phase[1:, :bins]
 
 
 def rephase(
