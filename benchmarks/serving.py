@@ -16,8 +16,8 @@ _ROUNDS = 60
 _STAGES = ("top", "bottom", "decode", "blend", "phase", "redis")
 
 
-def edit(sound: tonebrush.Sound, start: float) -> Callable[[int], object]:
-    return lambda seed: sound.inpaint(time=(start, start + 1), instrument="mallet", seed=seed, with_audio=True).audio
+def edit(sound: tonebrush.Sound, start: float, instrument: str = "mallet") -> Callable[[int], object]:
+    return lambda seed: sound.inpaint(time=(start, start + 1), instrument=instrument, seed=seed, with_audio=True).audio
 
 
 def _takes(sound: tonebrush.Sound, count: int) -> Callable[[int], object]:
@@ -75,6 +75,7 @@ def run(stack: Stack) -> None:
             "One-second edit, first column": edit(sound, 0),
             "One-second edit, second column": edit(sound, 1),
             "One-second edit, last column": edit(sound, 3),
+            "The last column, continuing the sound's own note": edit(client.generate("organ", 60, 2), 3, "organ"),
             "The second column in-process": edit(in_process, 1),
             "In a 4 s upload (44.1 kHz stereo)": edit(short, 1),
             "In a 40 s upload": edit(long, 20.5),
@@ -86,7 +87,7 @@ def run(stack: Stack) -> None:
     )
     for name, values in times.items():
         row(name, spread(values))
-    _, served, _, local, four_seconds, forty_seconds, one, four, _ = map(median, times.values())
+    _, served, _, _, local, four_seconds, forty_seconds, one, four, _ = map(median, times.values())
     row("The stack's overhead", f"{served - local:.1f} ms")
     row("40 s upload against 4 s", f"{forty_seconds / four_seconds:.2f}×")
     row("Four takes against one", f"{four / one:.2f}×")

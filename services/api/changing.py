@@ -77,14 +77,13 @@ class Changing(Base):
             own = state.labels(chain)
             selection = messages.selection(config, request.region, state.seconds)
             brush = messages.brush(config, messages.labels(config, request.labels, own), request.sampling)
-            before, canvas = state.codemaps(chain), Canvas(chain, state, selection)
-            sketches = chain.inpaint(before, selection, brush, seeds)
-            takes = [before.taking(sketch, selection.masks()) for sketch in sketches]
-            patches = canvas.paint(sketches, takes[0])
+            canvas = Canvas(chain, state, selection)
+            sketches = chain.inpaint(state.codemaps(chain), selection, brush, seeds)
+            patches = canvas.paint(sketches)
             words = f"{config.label(brush.instrument, brush.pitch)}, {_where(config, selection, state.seconds)}"
             steps = [
                 session.new_step(chain, words, own, maps, state.patched(patch), seed)
-                for maps, patch, seed in zip(takes, patches, seeds, strict=True)
+                for maps, patch, seed in zip(sketches.stored, patches, seeds, strict=True)
             ]
             if request.takes:
                 session.record.takes = steps
@@ -102,12 +101,12 @@ class Changing(Base):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             own, selection = state.labels(chain), messages.selection(chain.config, request.region, state.seconds)
-            maps = chain.randomize(
+            sketches = chain.randomize(
                 state.codemaps(chain), selection, messages.brush(chain.config, own, pb.Sampling()), seed
             )
-            (patch,) = Canvas(chain, state, selection).paint([maps], maps)
+            (patch,) = Canvas(chain, state, selection).paint(sketches)
             words = f"randomize {_where(chain.config, selection, state.seconds)}"
-            session.push(session.new_step(chain, words, own, maps, state.patched(patch), seed))
+            session.push(session.new_step(chain, words, own, sketches.stored[0], state.patched(patch), seed))
 
         return self._change(pb.RandomizeResponse, request.change, apply, seed=seed)
 

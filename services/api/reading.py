@@ -114,8 +114,9 @@ class Reading(Base):
         chain, seed = Chain(self.models), messages.seed(request.sampling)
         maps, labels = messages.read_codemaps(chain, request.codemaps, request.labels)
         selection = messages.selection(chain.config, request.region, maps.columns * chain.config.column_seconds("top"))
-        (sketch,) = chain.inpaint(maps, selection, messages.brush(chain.config, labels, request.sampling), [seed])
-        result = maps.taking(sketch, selection.masks())
+        (result,) = chain.inpaint(
+            maps, selection, messages.brush(chain.config, labels, request.sampling), [seed]
+        ).stored
         return pb.InpaintCodemapsResponse(codemaps=messages.write_codemaps(chain, result), seed=seed)
 
     def DecodeCodemaps(self, request: pb.DecodeCodemapsRequest) -> Iterator[pb.DecodeCodemapsResponse]:

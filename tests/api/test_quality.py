@@ -13,7 +13,7 @@ from tonebrush.audio import files
 from tonebrush.audio.pitch import detect_pitch
 from tonebrush.evaluation.measures import Meter
 
-from ..sounds import SHARED, band_db, mono, needs_shared
+from ..sounds import SHARED, band_db, file_of, mono, needs_shared, tone
 
 DATA, METER = SHARED / "data", Meter(16_000)
 
@@ -60,6 +60,15 @@ def test_edits_obey_their_labels(client):
         sound.inpaint(freq=(0, 177), instrument="bass", pitch="C1", seed=seed)
         gains.append(band_db(mono(sound), 16_000, 20, 177) - band_db(organ, 16_000, 20, 177))
     assert np.mean(in_tune) >= 0.9 and np.median(decays) > 8 and np.median(gains) > 10
+
+
+@pytest.mark.parametrize("column", [1, 2, 3])
+def test_another_instrument_starts_with_its_attack_in_any_column(client, column):
+    sound = client.open(file_of(tone(57)), 57, "organ")
+    sound.inpaint(time=(1.024 * column, 1.024 * (column + 1)), instrument="mallet", pitch=64, seed=1, takes=5)
+    struck = [mono(take)[16_384 * column :] for take in sound.takes]
+    assert np.median([METER.level(note, (0, 0.2)) for note in struck]) > METER.level(tone(57), (0, 1)) - 10
+    assert np.median([METER.decay(note) for note in struck]) > 8
 
 
 @needs_shared

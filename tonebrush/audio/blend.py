@@ -66,9 +66,9 @@ class Blender:
         reach = int(REACH_SECONDS * self.rate / self.stft.hop) - 1
         gate = self._by_sample(np.convolve(np.pad(mask.any(axis=0), reach), np.ones(2 * reach + 1), "valid") > 0)
         selected = np.flatnonzero(mask.any(axis=0))
-        for end, column in ((gate, mask[:, selected[0]]), (gate[::-1], mask[:, selected[-1]])):
+        for end, frame, seconds in ((gate, selected[0], 0.001), (gate[::-1], selected[-1], 0.015)):
             # An abrupt start would click in every band, so an edit of some bands takes longer over it.
-            length = min(int((0.001 if column.all() else 0.04) * self.excerpt.rate), len(gate) // 4)
+            length = min(int((seconds if mask[:, frame].all() else 0.04) * self.excerpt.rate), len(gate) // 4)
             end[:length, 0] *= np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32)) ** 2
         return gate
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..config import Layer, Part
 from ..engine.jobs import Decode, Encode, Identify, Inpaint, Job, Models, Result
 from ..stages import stage
-from .codemaps import Codemaps
+from .codemaps import Codemaps, note_number
 from .region import Selection
 
 _CODEC_CONTEXT = 3  # top columns on each side that can affect a column's sound
@@ -23,6 +24,12 @@ class Brush:
     temperature: float
     top_p: float
     strength: float
+
+
+class Sketches(NamedTuple):
+    stored: list[Codemaps]  # each take's codemaps, in which only the selected cells have changed
+    to_decode: list[Codemaps]  # the same takes as the models saw them
+    origin: int  # the top column at which those start
 
 
 class Chain:
@@ -63,33 +70,38 @@ class Chain:
     def generate(self, brush: Brush, seed: int) -> Codemaps:
         top, bottom = (np.zeros(self.config.grid(layer), np.int16) for layer in ("top", "bottom"))
         blank = Codemaps.labelled(top, bottom, brush.instrument, brush.pitch)
-        return self.inpaint(blank, Selection("top", top == 0), brush, [seed])[0]
+        return self.inpaint(blank, Selection("top", top == 0), brush, [seed]).stored[0]
 
-    def inpaint(self, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]) -> list[Codemaps]:
-        """One sketch for each seed. A top edit also remakes the bottom cells under it.
+    def inpaint(self, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]) -> Sketches:
+        """One take for each seed. A top edit also remakes the bottom cells under it.
 
-        The decoder reads how fast an attack fades from the column after it. So where a different
-        note follows a selected first column, a sketch carries the new note on through the second.
-        Decode the sketch, and store only what `Codemaps.taking` takes of it.
+        Another instrument than the one before it starts a new note, so the models are shown the
+        sound from there on. The decoder reads how fast an attack fades from the column after it,
+        so the new note is also carried on through that column.
         """
-        mask = selection.mask.copy()
+        origin = _onset(maps, selection, brush)
+        columns = np.minimum(
+            np.arange(origin, max(maps.columns, origin + self.config.grid("top")[1])), maps.columns - 1
+        )
+        shown, mask = maps.select(columns), selection.mask
         if selection.layer == "top":
-            other = (maps.top.instrument[:, 1] != brush.instrument) | (maps.top.pitch[:, 1] != brush.pitch)
-            mask[:, 1] |= mask[:, 0] & other
+            mask = np.pad(mask[:, origin:], ((0, 0), (0, origin + shown.columns - maps.columns)))
+            mask[:, 1] |= mask[:, 0] & (shown.top.notes[:, 1] != note_number(brush.instrument, brush.pitch))
         masks = Selection(selection.layer, mask).masks()
-        sketches = [_relabelled(maps, masks, brush) for _ in seeds]
+        sketches = [_relabelled(shown, masks, brush) for _ in seeds]
         for layer, mask in masks.items():
             self._fill(sketches, layer, mask, brush, seeds, brush.strength if layer == selection.layer else 1.0)
-        return sketches
+        aligned = np.maximum(np.arange(maps.columns) - origin, 0)
+        return Sketches([maps.taking(s.select(aligned), selection.masks()) for s in sketches], sketches, origin)
 
-    def randomize(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
+    def randomize(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Sketches:
         """Codes drawn uniformly. Under new top codes, the bottom is inpainted to suit them."""
         take = _relabelled(maps, selection.masks(), brush)
         codes = np.random.default_rng(seed).integers(self.config.vqvae.codes, size=selection.mask.sum())
         take[selection.layer].codes[selection.mask] = codes
         if selection.layer == "top":
             self._fill([take], "bottom", selection.bottom, brush, [seed], 1.0)
-        return take
+        return Sketches([take], [take], 0)
 
     def _fill(
         self, takes: list[Codemaps], layer: Layer, mask: np.ndarray, brush: Brush, seeds: Sequence[int], strength: float
@@ -117,6 +129,14 @@ class Chain:
             for take, result in zip(takes, self._run(layer, layer, jobs), strict=True):
                 take[layer].codes[view] = result["codes"]
             pending[:, : scale * stop] = False
+
+
+def _onset(maps: Codemaps, selection: Selection, brush: Brush) -> int:
+    """The top column at which the selection starts a new note; 0 if it carries on the one before."""
+    first = int(selection.mask.any(axis=0).argmax())
+    if selection.layer != "top" or not first:
+        return 0
+    return 0 if (maps.top.instrument[selection.mask[:, first], first - 1] == brush.instrument).any() else first
 
 
 def _relabelled(maps: Codemaps, masks: Mapping[Layer, np.ndarray], brush: Brush) -> Codemaps:

@@ -12,6 +12,10 @@ from ..engine.checks import check_map
 from ..errors import InvalidArgument, first_problem
 
 
+def note_number(instrument: np.ndarray | int, pitch: np.ndarray | int) -> np.ndarray | int:
+    return instrument * 128 + pitch
+
+
 class Codemap(NamedTuple):
     """Each is int16 [band, column]."""
 
@@ -22,7 +26,7 @@ class Codemap(NamedTuple):
     @property
     def notes(self) -> np.ndarray:
         """One number for each cell's instrument and pitch together."""
-        return self.instrument * 128 + self.pitch
+        return np.asarray(note_number(self.instrument, self.pitch))
 
     @classmethod
     def labelled(cls, codes: np.ndarray, instrument: int, pitch: int) -> "Codemap":
@@ -48,6 +52,11 @@ class Codemaps:
 
     def copy(self) -> "Codemaps":
         return Codemaps(*(Codemap(*(values.copy() for values in layer)) for layer in (self.top, self.bottom)))
+
+    def select(self, columns: np.ndarray) -> "Codemaps":
+        """These top columns, with the bottom ones under them."""
+        below = (2 * columns[:, None] + [0, 1]).ravel()
+        return Codemaps(Codemap(*(v[:, columns] for v in self.top)), Codemap(*(v[:, below] for v in self.bottom)))
 
     def taking(self, other: "Codemaps", masks: Mapping[Layer, np.ndarray]) -> "Codemaps":
         """A copy with the masked cells, and no others, from `other`."""

@@ -15,7 +15,7 @@ from ..audio.melif import transform
 from ..audio.phase import rephase
 from ..config import ModelConfig
 from ..stages import stage
-from .chain import Chain
+from .chain import Chain, Sketches
 from .codemaps import Codemaps, under
 from .region import Selection, column_count
 
@@ -137,10 +137,12 @@ class Canvas:
         cells = np.pad(kept, ((0, 0), (1, 1)))[:, self.start : self.stop + 2].repeat(patch, axis=1)
         return cells[:, patch - self._padding[0] : self._padding[1] - patch].repeat(patch, axis=0)
 
-    def paint(self, sketches: Sequence[Codemaps], labelled: Codemaps) -> list[Patch]:
-        """The audio of each sketch. `labelled` has the labels that the sound will have afterwards."""
-        decoded = self.chain.decode(sketches, self.start, self.stop)
-        (at, blender), continuing = self._prepared.result(), self._continuing(labelled)
+    def paint(self, sketches: Sketches) -> list[Patch]:
+        """The audio of each take."""
+        decoded = self.chain.decode(
+            sketches.to_decode, self.start - 2 * sketches.origin, self.stop - 2 * sketches.origin
+        )
+        (at, blender), continuing = self._prepared.result(), self._continuing(sketches.stored[0])
 
         def render(melif: np.ndarray) -> Patch:
             target = np.pad(melif, ((0, 0), (0, 0), self._padding))
