@@ -159,7 +159,9 @@ def _cpu(name: str, vqvae_width: int, width: int, blocks: int) -> ModelConfig:
         width=vqvae_width, blocks=blocks, code_size=8, frequency_channel=False, loss="perceptual", search_steps=8,
         recipe=Recipe(optimizer="muon", learning_rate=3.5e-3, batch=6, clip=1.0),
     )  # fmt: skip
-    return ModelConfig(name=name, vqvae=vqvae, top=top, bottom=bottom, sampling=SamplingDefaults(strength=2.0))
+    return ModelConfig(
+        name=name, vqvae=vqvae, top=top, bottom=bottom, sampling=SamplingDefaults(top_p=0.5, strength=2.0)
+    )
 
 
 PRESETS = {
