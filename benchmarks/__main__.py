@@ -26,9 +26,9 @@ if chosen := [ON_A_STACK[part] for part in parts if part in ON_A_STACK]:
     started = time.perf_counter()
     with tempfile.TemporaryDirectory() as folder, Stack(Path(folder)) as stack:
         row("`tonebrush up` to ready", f"{time.perf_counter() - started:.1f} s")
+        soak.report_memory("Resident when ready", stack)
         for run in chosen:
             run(stack)
-        memory = soak.resident(stack)
-        row("Resident afterwards", f"{sum(memory.values())} MB: {memory}")
+        soak.report_memory("Resident afterwards", stack)
 if "sampling" in parts:
     sampling.run()

@@ -15,11 +15,11 @@ from .timing import row
 _CLIENTS, _MINUTES, _SAMPLES = 16, 10, 5
 
 
-def resident(stack: Stack) -> dict[str, int]:
-    """Megabytes by process."""
+def report_memory(title: str, stack: Stack) -> None:
     named = {name: [stack.process(name)] for name in ("torchserve", "orchestrator", "page", "redis")}
     named |= {"three workers": stack.workers(), "launcher": [stack.process("redis").parent()]}
-    return {name: round(sum(p.memory_info().rss for p in processes) / 1e6) for name, processes in named.items()}
+    sizes = {name: round(sum(p.memory_info().rss for p in processes) / 1e6) for name, processes in named.items()}
+    row(title, f"{sum(sizes.values())} MB: " + ", ".join(f"{name} {size}" for name, size in sizes.items()))
 
 
 def _play(address: str, seed: int, stop: float) -> Counter[str]:
@@ -53,7 +53,6 @@ def run(stack: Stack) -> None:
         players = [pool.submit(_play, stack.address, seed, started + 60 * _MINUTES) for seed in range(_CLIENTS)]
         for minute in np.linspace(0, _MINUTES, _SAMPLES + 1)[1:]:
             time.sleep(max(0, started + 60 * minute - time.monotonic()))
-            memory = resident(stack)
-            row(f"Minute {minute:g}", f"{sum(memory.values())} MB: {memory}")
+            report_memory(f"Minute {minute:g}", stack)
         counts = sum((player.result() for player in players), Counter[str]())
     row("Soak", f"{counts['edits']} edits in {counts['sessions']} sessions, {counts['errors']} errors")

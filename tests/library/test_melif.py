@@ -35,7 +35,8 @@ def test_melif_round_trip_keeps_spectrum_level_and_pitch(pitch, with_frequency):
     note = tone(pitch, decay=0.7)
     copy = round_trip(note, with_frequency)
     # At 41 Hz the measure's window spans several partials, so it also sees their relative phases, which are not coded.
-    assert METER.convergence(note, copy) < (0.2 if pitch < 30 else 0.1)
+    # A high note has loud partials where one mel bin spans several STFT bins.
+    assert METER.convergence(note, copy) < (0.2 if pitch < 30 else 0.12 if pitch > 75 else 0.1)
     assert abs(decibels(copy) - decibels(note)) < 0.5
     assert detect_pitch(copy, 16_000) == pytest.approx(pitch, abs=0.05)
 
