@@ -109,10 +109,7 @@ def test_a_full_scale_sound_does_not_clip(client):
         sound, _ = opened(client, loud, subtype="FLOAT")
         sound.inpaint(time=(1, 2), seed=1, **edit)
         edited = mono(sound)
-        at_ceiling = np.abs(edited) >= np.float32(0.999)
-        assert (
-            np.abs(edited).max() < 1 and not (at_ceiling[:-1] & at_ceiling[1:]).any()
-        )  # a peak may touch it, but is not flattened
+        assert np.abs(edited).max() < 0.9991  # the file is float, and nothing clamps it
         assert decibels(between(edited - loud, 44_100, 1.1, 1.9)) > -40
 
 

@@ -112,7 +112,7 @@ class Blender:
             width = int(0.03 * self.excerpt.rate) | 1
             room = minimum_filter1d(_headroom(samples, change, ceiling), 2 * width - 1)
             change *= uniform_filter1d(uniform_filter1d(room, width), width)[:, None]
-        changed = np.where(change == 0, samples, np.clip(samples + change, -ceiling, ceiling))
+        changed = np.where(change == 0, samples, samples + change)
         return Clip(changed.astype(samples.dtype), self.excerpt.rate, self.excerpt.depth)
 
 
