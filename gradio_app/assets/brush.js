@@ -2,7 +2,7 @@
 
 import { $, choose, chosen, fillPitches, make, radios } from "./dom.js";
 import { noteName, spaced } from "./notes.js";
-import { say } from "./tasks.js";
+import { complain, say } from "./tasks.js";
 
 const RECIPES = [
   { text: "Low bands as bass C1", instrument: "bass", pitch: 24, layer: "top", cells: (band) => band < 5 },
@@ -50,6 +50,7 @@ export function enableBrush(editor, tasks, player) {
       const seed = await editor.change(tool, { ...region, ...fields }).finally(() => editor.update({ working: false }));
       if (!player.playing) player.play();
       const what = tool === "inpaint" ? `Painted ${spaced(settings.instrument)} ${noteName(settings.pitch)}` : "Randomized";
+      if (editor.session.notice) complain(editor.session.notice);
       if (takes) say("Click a take, or press its number, to hear it. Keep the one you like.");
       else say(tool === "erase" ? "Erased." : `${what} with seed ${seed}. Enter rerolls; hold B for the original.`);
     });

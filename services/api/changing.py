@@ -11,7 +11,7 @@ import numpy as np
 from tonebrush.config import ModelConfig
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.region import Selection, band_edges
-from tonebrush.editing.sound import Canvas, reencode
+from tonebrush.editing.sound import Canvas, Patch, reencode
 from tonebrush.errors import Aborted, InvalidArgument
 from tonebrush.limits import MOST_TAKES
 from tonebrush.v1 import tonebrush_pb2 as pb
@@ -25,6 +25,10 @@ from ..sessions.store import Conflict
 from .base import Base, checked_request_id
 
 _ATTEMPTS = 20
+_HELD_BACK = (
+    "The sound is so near full scale here that most of this edit was left out, to avoid clipping. "
+    "Turn the sound down with a partial erase of all bands, and try again."
+)
 
 
 def _where(config: ModelConfig, selection: Selection, seconds: float) -> str:
@@ -34,6 +38,10 @@ def _where(config: ModelConfig, selection: Selection, seconds: float) -> str:
     if len(bands) < len(selection.mask):
         words += f", {edges[bands[0]]:.0f}–{edges[bands[-1] + 1]:.0f} Hz"
     return words + (", bottom" if selection.layer == "bottom" else "")
+
+
+def _advise(session: Session, patches: list[Patch]) -> None:
+    session.record.notice = _HELD_BACK if any(patch.held_back for patch in patches) else ""
 
 
 class Changing(Base):
@@ -85,6 +93,7 @@ class Changing(Base):
                 session.new_step(chain, words, own, maps, state.patched(patch), seed)
                 for maps, patch, seed in zip(sketches.stored, patches, seeds, strict=True)
             ]
+            _advise(session, patches)
             if request.takes:
                 session.record.takes = steps
             else:
@@ -105,6 +114,7 @@ class Changing(Base):
                 state.codemaps(chain), selection, messages.brush(chain.config, own, pb.Sampling()), seed
             )
             (patch,) = Canvas(chain, state, selection).paint(sketches)
+            _advise(session, [patch])
             words = f"randomize {_where(chain.config, selection, state.seconds)}"
             session.push(session.new_step(chain, words, own, sketches.stored[0], state.patched(patch), seed))
 
@@ -118,7 +128,8 @@ class Changing(Base):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             selection = messages.selection(chain.config, request.region, state.seconds)
-            audio = state.patched(Canvas(chain, state, selection).erase(strength))
+            audio = state.patched(patch := Canvas(chain, state, selection).erase(strength))
+            _advise(session, [patch])
             maps = reencode(chain, replace(state, blocks={**state.blocks, **audio}), state.codemaps(chain), selection)
             words = f"erase {strength:.0%}, {_where(chain.config, selection, state.seconds)}"
             session.push(session.new_step(chain, words, state.labels(chain), maps, audio))

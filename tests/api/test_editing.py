@@ -105,12 +105,20 @@ def test_a_refill_meets_its_edges_at_level_and_in_phase(client, pitch, level):
 
 def test_a_full_scale_sound_does_not_clip(client):
     loud = np.clip(8 * tone(45, 3, 44_100), -0.99, 0.99)
-    for edit in ({"instrument": "bass", "pitch": 31}, {"freq": (1000, 8000), "instrument": "brass"}):
-        sound, _ = opened(client, loud, subtype="FLOAT")
+    sound, _ = opened(client, loud, subtype="FLOAT")
+
+    def change(**edit):
+        before = mono(sound)
         sound.inpaint(time=(1, 2), seed=1, **edit)
-        edited = mono(sound)
-        assert np.abs(edited).max() < 0.9991  # the file is float, and nothing clamps it
-        assert decibels(between(edited - loud, 44_100, 1.1, 1.9)) > -40
+        assert np.abs(mono(sound)).max() < 0.9991  # the file is float, and nothing clamps it
+        return decibels(between(mono(sound) - before, 44_100, 1.1, 1.9))
+
+    assert change(instrument="bass", pitch=31) > -10 and not sound.notice
+    sound.undo()
+    # Its flat tops leave no room to change some bands and keep the others.
+    assert change(freq=(1000, 8000), instrument="brass") < -30 and "Turn the sound down" in sound.notice
+    sound.erase(strength=0.5)
+    assert change(freq=(1000, 8000), instrument="brass") > -30 and not sound.notice
 
 
 def test_content_above_the_model_follows_the_top_band(client):

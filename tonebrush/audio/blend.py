@@ -5,6 +5,7 @@ added, so samples and bands that it does not reach are never processed.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
@@ -29,6 +30,11 @@ class Mix:
 
     def centred(self, samples: np.ndarray) -> np.ndarray:
         return np.asarray(samples - self.offsets.astype(samples.dtype), np.float32)
+
+
+class Blended(NamedTuple):
+    clip: Clip
+    held_back: bool  # most of the change had to be left out, or the sound would have clipped
 
 
 class Blender:
@@ -72,7 +78,7 @@ class Blender:
             end[:length, 0] *= np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32)) ** 2
         return gate
 
-    def replace(self, target: np.ndarray, loudest: float, continuing: np.ndarray) -> Clip:
+    def replace(self, target: np.ndarray, loudest: float, continuing: np.ndarray) -> Blended:
         """The excerpt with `target`, a Mel-IF, in the region, no frame of which gets more power than `loudest`.
 
         `continuing` marks the kept bins and frames that hold the same note as the region does.
@@ -93,18 +99,18 @@ class Blender:
             removal += self._highs * self._by_sample((gains - 1) * self._free[:, -1])
         return self._apply(removal, new[:, None] * self.mix.pan.astype(np.float32))
 
-    def erase(self, strength: float) -> Clip:
+    def erase(self, strength: float) -> Blended:
         """The excerpt with the region's amplitude scaled by 1 − strength."""
         removal = -self._old
         if self._highs is not None:
             removal -= self._highs * self._by_sample(self._free[:, -1])
         return self._apply(strength * removal, np.zeros_like(removal))
 
-    def _apply(self, removal: np.ndarray, addition: np.ndarray) -> Clip:
+    def _apply(self, removal: np.ndarray, addition: np.ndarray) -> Blended:
         samples = self.excerpt.samples
         ceiling = max(0.999, float(np.abs(samples).max()))
         removal, addition = removal * self._gate, addition * self._gate
-        change = removal + addition
+        change, held_back = removal + addition, False
         if np.abs(samples + change).max() > ceiling:
             # The new sound is turned down as a whole. What still does not fit, as when a loud
             # sound peaks higher without one of its bands, is eased in only as far as it can be.
@@ -112,8 +118,9 @@ class Blender:
             width = int(0.03 * self.excerpt.rate) | 1
             room = minimum_filter1d(_headroom(samples, change, ceiling), 2 * width - 1)
             change *= uniform_filter1d(uniform_filter1d(room, width), width)[:, None]
+            held_back = bool(np.linalg.norm(change) < 0.25 * np.linalg.norm(removal + addition))
         changed = np.where(change == 0, samples, samples + change)
-        return Clip(changed.astype(samples.dtype), self.excerpt.rate, self.excerpt.depth)
+        return Blended(Clip(changed.astype(samples.dtype), self.excerpt.rate, self.excerpt.depth), held_back)
 
 
 def _headroom(base: np.ndarray, change: np.ndarray, ceiling: float) -> np.ndarray:

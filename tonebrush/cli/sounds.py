@@ -99,9 +99,10 @@ def _sound(arguments: argparse.Namespace) -> Iterator[Sound]:
         else:
             sound = client.generate(**_given(arguments, "instrument pitch seed temperature top_p strength"))
         try:
-            if sound.notice:
-                print(sound.notice, file=sys.stderr)
+            opening = sound.notice
             yield sound
+            for notice in filter(None, dict.fromkeys((opening, sound.notice))):
+                print(notice, file=sys.stderr)
         finally:
             with contextlib.suppress(Error):  # it expires anyway
                 sound.delete()

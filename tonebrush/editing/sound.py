@@ -50,6 +50,7 @@ class Track(Protocol):
 class Patch:
     start: int
     clip: Clip
+    held_back: bool
 
 
 def analyse(config: ModelConfig, clip: Clip) -> tuple[np.ndarray, Levels]:
@@ -146,7 +147,7 @@ class Canvas:
 
         def render(melif: np.ndarray) -> Patch:
             target = np.pad(melif, ((0, 0), (0, 0), self._padding))
-            return Patch(at, blender.replace(target, self._loudest(), continuing))
+            return Patch(at, *blender.replace(target, self._loudest(), continuing))
 
         with stage("blend"):
             return list(_takes.map(render, decoded) if len(decoded) > 1 else map(render, decoded))
@@ -154,7 +155,7 @@ class Canvas:
     def erase(self, strength: float) -> Patch:
         at, blender = self._prepared.result()
         with stage("blend"):
-            return Patch(at, blender.erase(strength))
+            return Patch(at, *blender.erase(strength))
 
 
 def reencode(chain: Chain, track: Track, maps: Codemaps, selection: Selection) -> Codemaps:

@@ -33,7 +33,9 @@ class Sequences:
 
     def differs_only_in_draws(self, other: "Sequences") -> bool:
         pairs = zip(self.cells, other.cells, strict=True)
-        return np.array_equal(self.todo, other.todo) and all(a is None or b is None or torch.equal(a, b) for a, b in pairs)
+        return np.array_equal(self.todo, other.todo) and all(
+            a is None or b is None or torch.equal(a, b) for a, b in pairs
+        )
 
 
 def as_map(network: Transformer, job: Inpaint, codes: np.ndarray) -> np.ndarray:

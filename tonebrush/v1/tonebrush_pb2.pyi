@@ -489,7 +489,7 @@ class Session(_message.Message):
     position: _builtins.int
     """The index of the current step in history."""
     notice: _builtins.str
-    """Something that the user should know about how the sound was opened."""
+    """Something that the user should know about the opening of the sound, or its last edit."""
     changed_wav: _builtins.bytes
     """The changed frames as a WAV file, if with_audio was set. Empty if the response would pass 3 MiB,
     or answers a repeated request; GetAudio always has them.
