@@ -57,7 +57,7 @@ spec:
             preStop:
               sleep: {seconds: 5}
           resources:
-            requests: {cpu: 500m, memory: 384Mi}
+            requests: {cpu: 500m, memory: 512Mi}
             limits: {memory: 4Gi}
           volumeMounts:
             - {name: grpc-tls, mountPath: /etc/grpc-tls, readOnly: true}

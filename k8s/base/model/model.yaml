@@ -45,8 +45,8 @@ spec:
             preStop:
               sleep: {seconds: 10}
           resources:
-            requests: {cpu: "1", memory: 1Gi}
-            limits: {memory: 2Gi}
+            requests: {cpu: "1", memory: 1536Mi}
+            limits: {memory: 2560Mi}
           volumeMounts:
             - {name: tmp, mountPath: /tmp}
       volumes:
