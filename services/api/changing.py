@@ -10,6 +10,7 @@ import numpy as np
 
 from tonebrush.config import ModelConfig
 from tonebrush.editing.chain import Chain
+from tonebrush.editing.codemaps import note_number
 from tonebrush.editing.region import Selection, band_edges
 from tonebrush.editing.sound import Canvas, Patch, reencode
 from tonebrush.errors import Aborted, InvalidArgument
@@ -110,10 +111,11 @@ class Changing(Base):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             own, selection = state.labels(chain), messages.selection(chain.config, request.region, state.seconds)
+            canvas = Canvas(chain, state, selection)
             sketches = chain.randomize(
                 state.codemaps(chain), selection, messages.brush(chain.config, own, pb.Sampling()), seed
             )
-            (patch,) = Canvas(chain, state, selection).paint(sketches)
+            (patch,) = canvas.paint(sketches)
             _advise(session, [patch])
             words = f"randomize {_where(chain.config, selection, state.seconds)}"
             session.push(session.new_step(chain, words, own, sketches.stored[0], state.patched(patch), seed))
@@ -142,7 +144,7 @@ class Changing(Base):
             old = state.labels(chain)
             new, maps = messages.labels(chain.config, request.labels, old), state.codemaps(chain).copy()
             for layer in (maps.top, maps.bottom):
-                own = (layer.instrument == old[0]) & (layer.pitch == old[1])
+                own = layer.notes == note_number(*old)
                 layer.instrument[own], layer.pitch[own] = new
             words = f"label as {chain.config.label(*new)}"
             session.push(session.new_step(chain, words, new, maps, {}))

@@ -32,6 +32,9 @@ class MelIF:
         linear = np.arange(config.window // 2 + 1)
         centres = self.hertz(np.arange(config.bins) + 0.5) / bin_hz
         places = self.position(linear * bin_hz)
+        widths = np.diff(self.hertz(np.arange(config.bins + 1)))
+        #: each mel bin's width in hertz, over the mean width
+        self.widths = widths / widths.mean()
         #: the mel bin that each STFT bin falls in
         self.mel_bin = np.minimum(places.astype(int), config.bins - 1)
         self._linear_bin = np.rint(centres).astype(int)

@@ -6,7 +6,6 @@ codes mostly mend the loud partials, where its small errors count most.
 
 import math
 
-import numpy as np
 import torch
 from torch import Tensor
 
@@ -21,8 +20,7 @@ _LINEAR_WEIGHT = 18
 def refine(config: ModelConfig, vqvae: VQVAE, melif: Tensor, top: Tensor, bottom: Tensor) -> Tensor:
     """The best bottom codes that the search meets, for a batch of one. They are never worse than `bottom`."""
     spec, quantiser, steps = config.spectrogram, vqvae.bottom_quantiser, config.vqvae.search_steps
-    widths = melif.new_tensor(np.diff(transform(spec).hertz(np.arange(spec.bins + 1))))[:, None]
-    widths /= widths.mean()
+    widths = melif.new_tensor(transform(spec).widths)[:, None]
 
     def magnitude(amplitude: Tensor) -> Tensor:
         return torch.exp((amplitude.clamp(max=1.3) - 1) * (-spec.floor_db * math.log(10) / 20)) * widths.sqrt()

@@ -23,8 +23,8 @@ class VQVAEObjective:
     def __init__(self, config: ModelConfig, notes: Sequence[Note]) -> None:
         self.config, self.notes, self.device = config, notes, best_device()
         self._shares = shares(np.zeros(len(notes)), np.array([note.background for note in notes]), 0.6)
-        edges = transform(config.spectrogram).hertz(np.arange(config.spectrogram.bins + 1))
-        widths = np.diff(edges) / np.diff(edges).mean()
+        melif = transform(config.spectrogram)
+        edges, widths = melif.hertz(np.arange(config.spectrogram.bins + 1)), melif.widths
         # Overlapping bands on the usual mel scale, which is closer to hearing than the model's own.
         place = np.log1p(edges[1:] / 900) / np.log1p(edges[-1] / 900)
         pools = [np.maximum(0, 1 - np.abs(place * (n + 1) - np.arange(1, n + 1)[:, None])) for n in _POOLED_BANDS]
