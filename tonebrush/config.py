@@ -4,19 +4,31 @@ import unicodedata
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveInt, model_validator
+from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, PositiveInt, model_validator
 
 from .errors import InvalidArgument
+from .geometry import SPLIT, Geometry, MelAxis
+from .geometry import Layer as Layer
 from .pitches import note_name
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 SHIPPED_MODEL = Path(__file__).parent / "weights"
+#: The models that come with the package. The first is for calls that name none.
+SHIPPED = {"classic": SHIPPED_MODEL, "studio": SHIPPED_MODEL / "studio"}
 FAMILIES = (
     "bass", "brass", "flute", "guitar", "keyboard", "mallet", "organ", "reed", "string", "synth_lead", "vocal",
 )  # fmt: skip
+#: For each family, the instrument that its name stands for in a model that knows single instruments.
+TYPICAL = {
+    "bass": "electric_bass", "brass": "trumpet", "flute": "flute", "guitar": "acoustic_guitar", "keyboard": "piano",
+    "mallet": "marimba", "organ": "electric_organ", "reed": "saxophone", "string": "violin",
+    "synth_lead": "lead_synth", "vocal": "female_voice",
+}  # fmt: skip
 
-Layer = Literal["top", "bottom"]
+Picture = Literal["melif", "partials"]
 Part = Literal["vqvae", "top", "bottom"]
+#: A model may also hold a network that suggests instruments. The top's worker runs it.
+Weights = Part | Literal["guesser"]
 PARTS: tuple[Part, ...] = ("vqvae", "top", "bottom")
 
 
@@ -25,14 +37,20 @@ class _Frozen(BaseModel):
 
 
 class SpectrogramConfig(_Frozen):
+    kind: Picture = "melif"
     rate: PositiveInt = 16_000
-    window: PositiveInt = 2048
+    window: PositiveInt = 2048  # of Mel-IF; for partials, of the spectrogram that is shown
     hop: PositiveInt = 512
     bins: PositiveInt = 1024
     frames: PositiveInt = 128
     break_hz: float = 240.0
+    highest_hz: PositiveFloat | None = None  # by default half the rate
     floor_db: float = -90.0  # below the loudest bin
     note_seconds: float = 4.0
+
+    @property
+    def axis(self) -> MelAxis:
+        return MelAxis(self.bins, self.highest_hz or self.rate / 2, self.break_hz)
 
 
 class Recipe(_Frozen):
@@ -48,10 +66,12 @@ class VQVAEConfig(_Frozen):
     blocks: PositiveInt  # in each encoder stage; the decoder has twice as many
     code_size: PositiveInt
     codes: PositiveInt = 512
-    patch: PositiveInt = 16  # bins and frames under one bottom cell
+    patch: PositiveInt = 16  # bins under one bottom cell
+    patch_frames: PositiveInt | None = None  # frames under it; by default as many
     decay: float = 0.99
     commitment: float = 0.25
     frequency_channel: bool = True  # code the IF channel too, not the amplitude alone
+    harmonic_hint: bool = False  # each cell is told where its pitch's partials fall
     search_steps: int = Field(default=0, ge=0)  # spent on improving an upload's bottom codes
     loss: Literal["l2", "perceptual"] = "l2"
     recipe: Recipe
@@ -69,6 +89,7 @@ class TransformerConfig(_Frozen):
     harmonic_hint: bool = False
     column_attention: bool = False  # self-attention stays within one top column
     drawn_masks: bool = False  # train on drawn shapes and spliced notes, not Bernoulli masks alone
+    keyed: bool = False  # cells also get a player, a velocity and the key's state, and a window may be of any width
     recipe: Recipe
 
     @model_validator(mode="after")
@@ -88,6 +109,30 @@ class SamplingDefaults(_Frozen):
     strength: float = 1.0
 
 
+class Player(_Frozen):
+    """One source of an instrument's training notes. A new note keeps to one, so that its timbre holds together."""
+
+    number: PositiveInt  # its row in the Transformers' tables
+    lowest: int
+    highest: int
+
+
+class Manner(_Frozen):
+    """How an instrument is usually played, apart from its timbre. Pitches are in cents, times in seconds."""
+
+    family: str = ""
+    struck: bool = False  # it dies away while the key is held
+    scoop: float = 0.0  # the pitch at the onset, from where it settles
+    scoop_seconds: PositiveFloat = 0.06
+    vibrato: float = Field(default=0.0, ge=0)  # its peak depth
+    vibrato_hertz: PositiveFloat = 5.5
+    drift: float = Field(default=0.0, ge=0)  # the root mean square of slower wandering
+    jitter: float = Field(default=0.0, ge=0)  # and of faster
+    shimmer: float = Field(default=0.0, ge=0)  # dB by which each partial's level wavers on its own
+    stretches: tuple[tuple[int, float], ...] = ()  # (MIDI pitch, inharmonicity coefficient), rising
+    players: tuple[Player, ...] = ()
+
+
 class ModelConfig(_Frozen):
     format_version: int = MODEL_FORMAT
     name: str
@@ -99,21 +144,49 @@ class ModelConfig(_Frozen):
     top: TransformerConfig
     bottom: TransformerConfig
     sampling: SamplingDefaults = SamplingDefaults()
+    aliases: dict[str, str] = {}  # further names, each for one of the instruments
+    manners: dict[str, Manner] = {}  # by instrument
+
+    @model_validator(mode="after")
+    def _check_grid(self) -> Self:
+        geometry = self.geometry
+        if self.spectrogram.bins % geometry.cell_bins("top") or geometry.note_frames % geometry.cell_frames("top"):
+            raise ValueError(f"bins and frames must be multiples of {SPLIT} × those of a patch")
+        if unknown := {*self.aliases.values(), *self.manners} - {*self.instruments}:
+            raise ValueError(f"aliases and manners name unknown instruments: {', '.join(sorted(unknown))}")
+        return self
+
+    @property
+    def geometry(self) -> Geometry:
+        spec, cell = self.spectrogram, (self.vqvae.patch, self.vqvae.patch_frames or self.vqvae.patch)
+        return Geometry(spec.rate, spec.hop, spec.axis, spec.frames, cell)
+
+    @property
+    def channels(self) -> int:
+        """Of the picture that the VQ-VAE codes."""
+        return 3 if self.spectrogram.kind == "partials" else 1 + self.vqvae.frequency_channel
+
+    @property
+    def players(self) -> int:
+        return max((player.number for manner in self.manners.values() for player in manner.players), default=0)
 
     def cell_size(self, layer: Layer) -> int:
-        """Mel bins, and equally frames, under one cell."""
-        return self.vqvae.patch * (2 if layer == "top" else 1)
+        """Mel bins under one cell."""
+        return self.geometry.cell_bins(layer)
 
     def grid(self, layer: Layer) -> tuple[int, int]:
         """Bands and columns of one note."""
-        size = self.cell_size(layer)
-        return self.spectrogram.bins // size, self.spectrogram.frames // size
+        return self.geometry.grid(layer)
 
     def column_seconds(self, layer: Layer) -> float:
-        return self.cell_size(layer) * self.spectrogram.hop / self.spectrogram.rate
+        return self.geometry.column_seconds(layer)
+
+    def manner(self, instrument: int) -> Manner:
+        return self.manners.get(self.instruments[instrument], Manner())
 
     def instrument_index(self, instrument: str) -> int:
         name = instrument_name(instrument)
+        name = name if name in self.instruments else self.aliases.get(name, name)
         if name not in self.instruments:
             raise InvalidArgument(f"unknown instrument {instrument[:60]!r}; choose from {', '.join(self.instruments)}")
         return self.instruments.index(name)
@@ -164,8 +237,31 @@ def _cpu(name: str, vqvae_width: int, width: int, blocks: int) -> ModelConfig:
     )
 
 
+def _studio(name: str, vqvae_width: int, width: int, blocks: int) -> ModelConfig:
+    spectrogram = SpectrogramConfig(
+        kind="partials", rate=48_000, window=3072, hop=384, bins=192, frames=512, highest_hz=20_000, floor_db=-100
+    )
+    vqvae = VQVAEConfig(
+        width=vqvae_width, blocks=blocks, code_size=8, patch=6, patch_frames=16, frequency_channel=False,
+        harmonic_hint=True, loss="perceptual", recipe=Recipe(optimizer="muon", learning_rate=3.5e-3, batch=6, clip=1.0),
+    )  # fmt: skip
+    top = TransformerConfig(
+        width=width, heads=width // 32, encoder_layers=1, decoder_layers=2 * blocks, position_size=width // 16,
+        label_size=width // 4, expansion=3, neighbour_size=24, harmonic_hint=True, drawn_masks=True, keyed=True,
+        recipe=Recipe(optimizer="muon", learning_rate=3e-3, batch=40, clip=1.0),
+    )  # fmt: skip
+    recipe = top.recipe.model_copy(update={"batch": 14})
+    bottom = top.model_copy(update={"column_attention": True, "decoder_layers": blocks + 1, "recipe": recipe})
+    return ModelConfig(
+        name=name, lowest_pitch=21, highest_pitch=108, spectrogram=spectrogram, vqvae=vqvae, top=top, bottom=bottom,
+        sampling=SamplingDefaults(top_p=0.6, strength=1.5),
+    )  # fmt: skip
+
+
 PRESETS = {
     "paper": _paper(),
     "cpu": _cpu("cpu", vqvae_width=160, width=128, blocks=2),
     "tiny": _cpu("tiny", vqvae_width=32, width=32, blocks=1),  # for trying a pipeline out
+    "studio": _studio("studio", vqvae_width=128, width=128, blocks=2),
+    "studio-tiny": _studio("studio-tiny", vqvae_width=32, width=32, blocks=1),
 }

@@ -49,7 +49,7 @@ class Blender:
         self.rate, self.stft, frames = melif.config.rate, melif.stft, mask.shape[1]
         self._free = np.ascontiguousarray(mask[melif.mel_bin].T)
         self._top_band = melif.mel_bin >= melif.config.bins - top_band
-        centred = mix.centred(excerpt.samples)
+        self._centred = centred = mix.centred(excerpt.samples)
         low = resample(centred, excerpt.rate, self.rate)
         spectra = np.stack([self.stft.forward(channel, frames) for channel in low.T], axis=2)
         self._mono = np.einsum("tkc,c->tk", spectra, mix.pan.astype(np.float32))
@@ -58,7 +58,7 @@ class Blender:
         )
         follows = excerpt.rate > self.rate and self._free[:, -1].any()
         self._highs = centred - self._native(low) if follows else None  # what lies above the model's range
-        self._gate = self._make_gate(mask)
+        self._gate, self._leftovers = self._make_gate(mask)
 
     def _native(self, samples: np.ndarray) -> np.ndarray:
         return fit(resample(samples, self.rate, self.excerpt.rate), len(self.excerpt.samples))
@@ -67,16 +67,27 @@ class Blender:
         places = np.arange(len(self.excerpt.samples)) * (self.rate / self.stft.hop / self.excerpt.rate)
         return np.interp(places, np.arange(len(by_frame)), by_frame).astype(np.float32)[:, None]
 
-    def _make_gate(self, mask: np.ndarray) -> np.ndarray:
-        """1 near selected frames, exactly 0 beyond reach, and fading in and out at the sound's own ends."""
+    def _make_gate(self, mask: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """[sample, 1] gate: 1 near selected frames, exactly 0 beyond reach, and fading at the sound's own ends.
+
+        The old sound would come back through those fades, as a click. So where all bands are selected at an end,
+        the second result, [end, sample, 1], holds what the fade there leaves of it.
+        """
         reach = int(REACH_SECONDS * self.rate / self.stft.hop) - 1
         gate = self._by_sample(np.convolve(np.pad(mask.any(axis=0), reach), np.ones(2 * reach + 1), "valid") > 0)
-        selected = np.flatnonzero(mask.any(axis=0))
-        for end, frame, seconds in ((gate, selected[0], 0.001), (gate[::-1], selected[-1], 0.015)):
+        selected, leftovers = np.flatnonzero(mask.any(axis=0)), np.zeros((2, *gate.shape), np.float32)
+        last_frame = min(int(self.excerpt.seconds * self.rate - 1) // self.stft.hop, mask.shape[1] - 1)
+        ends = (
+            (gate, leftovers[0], selected[0], 0, 0.001),
+            (gate[::-1], leftovers[1, ::-1], selected[-1], last_frame, 0.015),
+        )
+        for end, leftover, frame, outermost, seconds in ends:
             # An abrupt start would click in every band, so an edit of some bands takes longer over it.
             length = min(int((seconds if mask[:, frame].all() else 0.04) * self.excerpt.rate), len(gate) // 4)
-            end[:length, 0] *= np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32)) ** 2
-        return gate
+            fade = np.sin(np.linspace(0, np.pi / 2, length, dtype=np.float32)) ** 2
+            end[:length, 0] *= fade
+            leftover[:length, 0] = (1 - fade) * mask[:, outermost].all()
+        return gate, leftovers
 
     def replace(self, target: np.ndarray, loudest: float, continuing: np.ndarray) -> Blended:
         """The excerpt with `target`, a Mel-IF, in the region, no frame of which gets more power than `loudest`.
@@ -97,30 +108,35 @@ class Blender:
             now, before = (uniform_filter1d(band, 3).clip(min=0) for band in bands)
             gains = np.minimum(np.sqrt(now / (before + 1e-20)), _MOST_HIGH_GAIN)
             removal += self._highs * self._by_sample((gains - 1) * self._free[:, -1])
-        return self._apply(removal, new[:, None] * self.mix.pan.astype(np.float32))
+        return self._apply(removal, new[:, None] * self.mix.pan.astype(np.float32), self._leftovers[1])
 
     def erase(self, strength: float) -> Blended:
         """The excerpt with the region's amplitude scaled by 1 − strength."""
         removal = -self._old
         if self._highs is not None:
             removal -= self._highs * self._by_sample(self._free[:, -1])
-        return self._apply(strength * removal, np.zeros_like(removal))
+        return self._apply(strength * removal, np.zeros_like(removal), strength * self._leftovers.sum(axis=0))
 
-    def _apply(self, removal: np.ndarray, addition: np.ndarray) -> Blended:
-        samples = self.excerpt.samples
-        ceiling = max(0.999, float(np.abs(samples).max()))
-        removal, addition = removal * self._gate, addition * self._gate
-        change, held_back = removal + addition, False
-        if np.abs(samples + change).max() > ceiling:
-            # The new sound is turned down as a whole. What still does not fit, as when a loud
-            # sound peaks higher without one of its bands, is eased in only as far as it can be.
-            change = removal + addition * max(0.5, float(_headroom(samples + removal, addition, ceiling).min()))
-            width = int(0.03 * self.excerpt.rate) | 1
-            room = minimum_filter1d(_headroom(samples, change, ceiling), 2 * width - 1)
-            change *= uniform_filter1d(uniform_filter1d(room, width), width)[:, None]
-            held_back = bool(np.linalg.norm(change) < 0.25 * np.linalg.norm(removal + addition))
-        changed = np.where(change == 0, samples, samples + change)
-        return Blended(Clip(changed.astype(samples.dtype), self.excerpt.rate, self.excerpt.depth), held_back)
+    def _apply(self, removal: np.ndarray, addition: np.ndarray, leftover: np.ndarray) -> Blended:
+        """`leftover` is the share of the old sound that is taken out besides, for each sample."""
+        return blended(self.excerpt, removal * self._gate - leftover * self._centred, addition * self._gate)
+
+
+def blended(excerpt: Clip, removal: np.ndarray, addition: np.ndarray) -> Blended:
+    """The excerpt with both changes, as far as they fit under full scale. Where they are 0, it stays bit for bit."""
+    samples = excerpt.samples
+    ceiling = max(0.999, float(np.abs(samples).max()))
+    change, held_back = removal + addition, False
+    if np.abs(samples + change).max() > ceiling:
+        # The new sound is turned down as a whole. What still does not fit, as when a loud
+        # sound peaks higher without one of its bands, is eased in only as far as it can be.
+        change = removal + addition * max(0.5, float(_headroom(samples + removal, addition, ceiling).min()))
+        width = int(0.03 * excerpt.rate) | 1
+        room = minimum_filter1d(_headroom(samples, change, ceiling), 2 * width - 1)
+        change *= uniform_filter1d(uniform_filter1d(room, width), width)[:, None]
+        held_back = bool(np.linalg.norm(change) < 0.25 * np.linalg.norm(removal + addition))
+    changed = np.where(change == 0, samples, samples + change)
+    return Blended(Clip(changed.astype(samples.dtype), excerpt.rate, excerpt.depth), held_back)
 
 
 def _headroom(base: np.ndarray, change: np.ndarray, ceiling: float) -> np.ndarray:

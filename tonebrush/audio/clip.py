@@ -27,6 +27,12 @@ def fit(samples: np.ndarray, length: int) -> np.ndarray:
     return np.pad(samples[:length], [(0, max(0, length - len(samples)))] + [(0, 0)] * (samples.ndim - 1))
 
 
+def fade_ends(samples: np.ndarray, first: int, last: int) -> None:
+    """Fade one channel in and out, in place, over this many samples at each end."""
+    for end, length in ((samples, first), (samples[::-1], last)):
+        end[:length] *= np.linspace(0, 1, length, dtype=np.float32)[: len(samples)]
+
+
 def wav_header(rate: int, channels: int, depth: Depth, frames: int) -> bytes:
     """What goes before raw samples to make them a WAV file, so that one can be streamed.
 

@@ -27,7 +27,7 @@ class MelIF:
     def __init__(self, config: SpectrogramConfig) -> None:
         self.config = config
         self.stft = STFT(config.window, config.hop)
-        self._step = np.log1p(config.rate / 2 / config.break_hz) / config.bins
+        self._axis = config.axis
         bin_hz = config.rate / config.window
         linear = np.arange(config.window // 2 + 1)
         centres = self.hertz(np.arange(config.bins) + 0.5) / bin_hz
@@ -39,7 +39,7 @@ class MelIF:
         self.mel_bin = np.minimum(places.astype(int), config.bins - 1)
         self._linear_bin = np.rint(centres).astype(int)
         # Where a mel bin spans several STFT bins, their power is pooled so that no partial is missed.
-        span = np.maximum(1, (linear * bin_hz + config.break_hz) * self._step / bin_hz)
+        span = np.maximum(1, (linear * bin_hz + config.break_hz) * self._axis.step / bin_hz)
         pool = np.maximum(0, 1 - np.abs(linear[:, None] - linear) / span[:, None])
         self._pool = scipy.sparse.csr_array((pool / pool.sum(axis=1, keepdims=True)).astype(np.float32))
         self._to_mel = _cubic(centres, len(linear))
@@ -48,10 +48,10 @@ class MelIF:
 
     def hertz(self, position: np.ndarray) -> np.ndarray:
         """Frequency at a place on the mel axis; bin k spans k to k + 1."""
-        return np.asarray(self.config.break_hz * np.expm1(position * self._step))
+        return self._axis.hertz(position)
 
     def position(self, hertz: np.ndarray) -> np.ndarray:
-        return np.asarray(np.log1p(hertz / self.config.break_hz) / self._step)
+        return self._axis.position(hertz)
 
     def amplitude(self, magnitude: np.ndarray) -> np.ndarray:
         """[frames, STFT bins] magnitudes to [mel bins, frames]."""

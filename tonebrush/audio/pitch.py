@@ -12,24 +12,45 @@ _SHORTEST, _LONGEST = 7, 1250  # periods in samples: 4.6 kHz down to 26 Hz
 _MOST_FRAMES = 48
 
 
+def _frames(mono: np.ndarray, rate: int, hop: int, lead: int = 0) -> np.ndarray:
+    samples = np.pad(resample(mono.astype(np.float32), rate, _RATE), lead)
+    return sliding_window_view(fit(samples, max(len(samples), _FRAME)), _FRAME)[::hop]
+
+
+def _pitches(frames: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    periods, roughness = _periods(frames / level[:, None])
+    return 69 + 12 * np.log2(_RATE / periods / 440), roughness
+
+
+def agreed_pitch(pitches: np.ndarray, roughness: np.ndarray) -> float | None:
+    """The pitch that most frames agree on: a median could fall between two notes or two octaves."""
+    voiced = roughness < 0.5
+    if not len(voiced) or voiced.mean() < 0.2:
+        return None
+    pitches = pitches[voiced]
+    near = np.abs(pitches[:, None] - pitches) < 0.75
+    votes = near @ (1 - roughness[voiced])
+    return float(np.median(pitches[near[votes.argmax()]]))
+
+
 def detect_pitch(mono: np.ndarray, rate: int) -> float | None:
     """The fractional MIDI pitch of the loud part of a sound, or None if it has no pitch."""
-    samples = resample(mono.astype(np.float32), rate, _RATE)
-    frames = sliding_window_view(fit(samples, max(len(samples), _FRAME)), _FRAME)[::_HOP]
+    frames = _frames(mono, rate, _HOP)
     level = frames.std(axis=1)
     if level.max() < 1e-9:
         return None
     loud = np.flatnonzero(level >= level.max() / 10)
     loud = loud[:: -(-len(loud) // _MOST_FRAMES)]
-    periods, roughness = _periods(frames[loud] / level[loud, None])
-    voiced = roughness < 0.5
-    if voiced.mean() < 0.2:
-        return None
-    pitches = 69 + 12 * np.log2(_RATE / periods[voiced] / 440)
-    # The pitch that most frames agree on: a median could fall between two notes or two octaves.
-    near = np.abs(pitches[:, None] - pitches) < 0.75
-    votes = near @ (1 - roughness[voiced])
-    return float(np.median(pitches[near[votes.argmax()]]))
+    return agreed_pitch(*_pitches(frames[loud], level[loud]))
+
+
+def pitches_over_time(mono: np.ndarray, rate: int, step: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each `step` seconds of a sound: its pitch, how far from periodic it is, and its root mean square."""
+    hop = round(step * _RATE)
+    frames = _frames(mono, rate, hop, max(0, _FRAME - _LONGEST // 2 - hop) // 2)  # each centred on its step
+    level = frames.std(axis=1) + 1e-12
+    pitches, roughness = _pitches(frames, level)
+    return pitches, np.where(level > 1e-9, roughness, 1), level
 
 
 def _periods(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

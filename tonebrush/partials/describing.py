@@ -1,0 +1,62 @@
+"""A note as a short list of numbers that say what instrument it is, and little about the room or the microphone."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ..config import ModelConfig
+from .picture import NOISE, OFFSET, OFFSET_SCALE, PARTIAL, slots, to_power
+
+FEATURES = 160
+_TIMES = np.array([0.01, 0.025, 0.05, 0.08, 0.12, 0.17, 0.25, 0.35, 0.5, 0.7, 1.0, 1.3, 1.7])
+_STAGES = ((0, 0.1), (0.1, 0.5), (0.5, 1.6))  # seconds from the onset
+_HARMONICS, _BANDS, _RANGE_DB = 10, 12, 65
+
+
+def _decibels(power: np.ndarray | float, floor: float = _RANGE_DB) -> np.ndarray:
+    return np.asarray(10 * np.log10(power + 10 ** (-floor / 10)))
+
+
+def pitch_wobbles(cents: np.ndarray, seconds: float) -> list[float]:
+    """The root mean square of a pitch curve's slow, vibrato and fast parts."""
+    slow, medium = (uniform_filter1d(cents, round(span / seconds), mode="reflect") for span in (0.2, 0.04))
+    return [float(np.std(part)) for part in (slow, medium - slow, cents - medium)]
+
+
+def describe(config: ModelConfig, picture: np.ndarray, pitch: int, cents: np.ndarray, stretch: float) -> np.ndarray:
+    """[FEATURES] of the first note in a picture, from its onset to at most 1.8 s later."""
+    spec, seconds = config.spectrogram, config.geometry.frame_seconds
+    where = slots(spec.axis, pitch)
+    tonal, noisy = to_power(spec, picture[PARTIAL]) * where.shares[:, None], to_power(spec, picture[NOISE]) / 4
+    total = (tonal + noisy).sum(axis=0) + 1e-12
+    onset = int(np.argmax(total > total.max() / 300))
+    frames = np.minimum(onset + np.arange(round(1.8 / seconds)), len(total) - 1)
+    peak = total[frames].max()
+    tonal, noisy, total, cents = tonal[:, frames] / peak, noisy[:, frames] / peak, total[frames] / peak, cents[frames]
+    harmonics = np.zeros((_HARMONICS, len(frames)))
+    harmonics[: len(where.home)] = to_power(spec, where.to_partials[:_HARMONICS] @ picture[PARTIAL][:, frames]) / peak
+    bands, noise_bands = (x.reshape(_BANDS, -1, len(frames)).sum(axis=1) for x in (tonal + noisy, noisy))
+
+    features = [_decibels(total[np.rint(_TIMES / seconds).astype(int)], 45)]
+    for start, stop in _STAGES:
+        stage = slice(round(start / seconds), round(stop / seconds))
+        whole = total[stage].mean() + 1e-4
+        features += [_decibels(x[:, stage].mean(axis=1) / whole) for x in (harmonics, bands, noise_bands)]
+
+    # How it lives: the wavering of its partials and of its pitch, while it is loud.
+    body = slice(round(0.12 / seconds), max(round(0.4 / seconds), int(np.flatnonzero(total > 0.02)[-1]) - 8))
+    levels = _decibels(np.vstack([harmonics, total])[:, body], 55)
+    smoothed = [uniform_filter1d(levels, round(span / seconds), axis=1, mode="nearest") for span in (0.04, 0.25)]
+    fast, wavering = levels - smoothed[0], smoothed[0] - smoothed[1]
+    own = wavering[:-1] - wavering[:-1].mean(axis=0)
+    features += [np.log(x.std(axis=1) + 0.05) for x in (fast, wavering, own)]
+    features += [np.log(np.array(pitch_wobbles(cents[body], seconds)) + 0.3)]
+    offsets = np.abs(where.to_partials[:_HARMONICS] @ picture[OFFSET][:, frames[4]]) / OFFSET_SCALE
+    loud_offsets = offsets * (harmonics[: len(offsets), 4:30].mean(axis=1) > 1e-4)
+    scoop = np.tanh((cents[2:8].mean() - np.median(cents[body])) / 30)
+    rises = [np.log(1 + np.argmax(total > share)) for share in (0.05, 0.25, 0.7)]
+    others = [pitch, np.log(stretch + 2e-5), loud_offsets[:4].mean(), loud_offsets.mean(), scoop, *rises]
+    slopes = [
+        np.clip(_decibels(x[-60:].mean() / (x[12:40].mean() + 1e-9)), -40, 10)
+        for x in (bands[:6].sum(0), bands[6:].sum(0))
+    ]
+    return np.concatenate([*features, others, slopes]).astype(np.float32)
