@@ -1,30 +1,37 @@
-"""The three models in this process."""
+"""The three networks of each served model, in this process."""
 
 import threading
 from collections.abc import Sequence
 from pathlib import Path
 
 from ..config import Part
-from ..models.manifest import fingerprint, read_config
-from .jobs import Identity, Job, Result
+from ..jobs import Identity, Job, Result
+from ..models.manifest import by_name, fingerprint, read_config
 from .worker import Worker
 
 
 class LocalModels:
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
-        self._identity = Identity(read_config(folder), fingerprint(folder))
-        self._workers: dict[Part, Worker] = {}
+    def __init__(self, folder: str | Path, *others: str | Path) -> None:
+        """Each is a model folder or a shipped model's name. A network is loaded when it is first needed."""
+        folders = by_name([folder, *others])
+        self._identities = [Identity(read_config(path), fingerprint(path), name) for name, path in folders.items()]
+        self._folders = {identity.fingerprint: folders[identity.name] for identity in self._identities}
+        self._workers: dict[tuple[str, Part], Worker] = {}
         self._loading = threading.Lock()
 
     def identity(self) -> Identity:
-        return self._identity
+        return self._identities[0]
 
-    def worker(self, part: Part) -> Worker:
+    def identities(self) -> Sequence[Identity]:
+        return self._identities
+
+    def worker(self, part: Part, fingerprint: str = "") -> Worker:
+        """Of the model with this fingerprint, or else of the first."""
+        fingerprint = fingerprint if fingerprint in self._folders else self.identity().fingerprint
         with self._loading:
-            if part not in self._workers:
-                self._workers[part] = Worker(self._folder, part, self._identity.fingerprint)
-            return self._workers[part]
+            if (fingerprint, part) not in self._workers:
+                self._workers[fingerprint, part] = Worker(self._folders[fingerprint], part, fingerprint)
+            return self._workers[fingerprint, part]
 
     def run(self, part: Part, jobs: Sequence[Job], fingerprint: str) -> list[Result]:
-        return self.worker(part).run(jobs)
+        return self.worker(part, fingerprint).run(jobs)

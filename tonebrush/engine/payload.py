@@ -10,16 +10,23 @@ import safetensors.numpy
 from pydantic import BaseModel
 
 from ..errors import Error, InvalidArgument, first_problem, from_status
-from .jobs import Job, Result
+from ..jobs import Job, Result
 
 _KINDS = {kind.__name__: kind for kind in get_args(Job)}
+
+
+class Described(BaseModel):
+    name: str
+    fingerprint: str
+    config: str  # config.json as it is stored, so that a format 1 model stays readable by released orchestrators
 
 
 class Header(BaseModel):
     fingerprint: str = ""  # empty, with no jobs, asks a model to describe itself
     trace: str = ""  # the request's id in the logs
     items: list[dict[str, int | float | str]] = []
-    config: str = ""
+    config: str = ""  # in a description, the default model's
+    served: list[Described] = []  # and every model
     # TorchServe cannot fail one request of a batch, so errors travel in the payload.
     status: str = ""
     message: str = ""
@@ -66,6 +73,15 @@ def unpack_request(data: bytes) -> tuple[Header, list[Job]]:
 
 def pack_response(results: Sequence[Result], fingerprint: str, config: str = "") -> bytes:
     return _pack(Header(fingerprint=fingerprint, config=config), results)
+
+
+def pack_description(served: Sequence[Described]) -> bytes:
+    return _pack(Header(fingerprint=served[0].fingerprint, config=served[0].config, served=list(served)), [])
+
+
+def described(header: Header) -> list[Described]:
+    """The models in a description. A worker that serves only one may not list it."""
+    return header.served or [Described(name="classic", fingerprint=header.fingerprint, config=header.config)]
 
 
 def pack_error(error: Error) -> bytes:

@@ -7,7 +7,7 @@ import safetensors.torch
 import torch
 from torch import nn
 
-from ..config import Part
+from ..config import Weights
 from ..errors import InvalidArgument, first_problem
 from .manifest import weights_path
 
@@ -18,7 +18,7 @@ def best_device() -> torch.device:
     return torch.device("cuda" if torch.cuda.is_available() else "cpu")
 
 
-def load(network: Network, folder: Path, part: Part) -> Network:
+def load(network: Network, folder: Path, part: Weights) -> Network:
     path = weights_path(folder, part)
     try:
         network.load_state_dict(safetensors.torch.load_file(path))
@@ -27,7 +27,7 @@ def load(network: Network, folder: Path, part: Part) -> Network:
     return network.eval()
 
 
-def save(network: nn.Module, folder: Path, part: Part) -> None:
+def save(network: nn.Module, folder: Path, part: Weights) -> None:
     write_tensors(network.state_dict(), weights_path(folder, part))
 
 

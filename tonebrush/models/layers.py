@@ -7,6 +7,7 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ..config import TransformerConfig
+from ..geometry import SPLIT
 
 
 @dataclass
@@ -96,7 +97,7 @@ class ParentAttentionLayer(TransformerLayer):
         return self.parent(memory)
 
     def _consult(self, x: Tensor, memory: Tensor, start: int) -> Tensor:
-        return x + memory[:, torch.arange(start, start + x.shape[1], device=x.device) // 4]
+        return x + memory[:, torch.arange(start, start + x.shape[1], device=x.device) // SPLIT**2]
 
 
 def norm(x: Tensor) -> Tensor:

@@ -10,13 +10,23 @@ each top cell come together, ordered the same way among themselves (a zig-zag).
                      0  2  8 10
 """
 
+from functools import cache
+
 import numpy as np
+
+from ..geometry import Geometry, Layer
 
 
 def cell_order(bands: int, columns: int, patch: int) -> np.ndarray:
     """For each step, its cell's index in the flattened [band, column] map. `patch` is 1 or 2."""
     cells = np.arange(bands * columns).reshape(bands // patch, patch, columns // patch, patch)
     return cells.transpose(2, 0, 3, 1).ravel()
+
+
+@cache
+def order_of(geometry: Geometry, layer: Layer, top_columns: int) -> np.ndarray:
+    """`cell_order` for a window of the layer's map."""
+    return cell_order(*geometry.shape(layer, top_columns), geometry.scale(layer))
 
 
 def neighbour_steps(bands: int, columns: int, patch: int, offsets: list[tuple[int, int]]) -> np.ndarray:

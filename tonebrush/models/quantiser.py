@@ -1,9 +1,17 @@
 """A codebook that follows its inputs by exponential moving averages."""
 
+from typing import NamedTuple
+
 import torch
 import torch.distributed as distributed
 from torch import Tensor, nn
 from torch.nn import functional as F
+
+
+class Quantised(NamedTuple):
+    vectors: Tensor  # with a straight-through gradient
+    codes: Tensor
+    commitment: Tensor
 
 
 class Quantiser(nn.Module):
@@ -22,15 +30,15 @@ class Quantiser(nn.Module):
         distance = torch.addmm(self.codebook.square().sum(1), flat, self.codebook.T, alpha=-2)
         return distance.argmin(1).view(vectors.shape[:-1])
 
-    def forward(self, vectors: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """Quantised vectors with a straight-through gradient, their codes, and the commitment loss."""
+    def forward(self, vectors: Tensor) -> Quantised:
         if self.training:
             self._restart_unused(vectors.detach().flatten(0, -2))
         codes = self.nearest(vectors.detach())
         chosen = self.codebook[codes]
         if self.training:
             self._follow(vectors.detach().flatten(0, -2), codes.flatten())
-        return vectors + (chosen - vectors).detach(), codes, F.mse_loss(vectors, chosen)
+        passed = vectors + (chosen - vectors).detach() if vectors.requires_grad else chosen
+        return Quantised(passed, codes, F.mse_loss(vectors, chosen))
 
     def _restart_unused(self, vectors: Tensor) -> None:
         fair_share = 1 / len(self.usage)

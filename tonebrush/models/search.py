@@ -11,6 +11,7 @@ from torch import Tensor
 
 from ..audio.melif import transform
 from ..config import ModelConfig
+from .losses import bin_weights, linear
 from .vqvae import VQVAE
 
 _STEP = 0.3  # of the codebook's spread
@@ -23,10 +24,10 @@ def refine(config: ModelConfig, vqvae: VQVAE, melif: Tensor, top: Tensor, bottom
     widths = melif.new_tensor(transform(spec).widths)[:, None]
 
     def magnitude(amplitude: Tensor) -> Tensor:
-        return torch.exp((amplitude.clamp(max=1.3) - 1) * (-spec.floor_db * math.log(10) / 20)) * widths.sqrt()
+        return linear(amplitude, -spec.floor_db) * widths.sqrt()
 
     target = melif[0, 0]
-    real, weight = magnitude(target), (0.3 + 2 * target) * widths.sqrt() * -spec.floor_db
+    real, weight = magnitude(target), bin_weights(target, widths) * -spec.floor_db
     context, coarse = vqvae.decode_top(vqvae.top_quantiser.codebook[top])
     vectors, spread, lowest = quantiser.codebook[bottom], quantiser.codebook.std(0).norm(), math.inf
     for step in range(steps + 1):

@@ -1,7 +1,7 @@
-"""The VQ-VAE-2: a Mel-IF to a top and a bottom codemap, and back.
+"""The VQ-VAE-2: a picture to a top and a bottom codemap, and back.
 
 Inside, tensors are [batch, band, column, channel]. Cutting into patches and applying a linear
-map is a strided convolution; nothing runs at the spectrogram's full resolution.
+map is a strided convolution; nothing runs at the picture's full resolution.
 """
 
 from typing import NamedTuple
@@ -11,20 +11,24 @@ from torch import Tensor, nn
 from torch.nn import functional as F
 
 from ..config import ModelConfig
-from .quantiser import Quantiser
+from ..geometry import SPLIT
+from .harmonics import harmonic_hints
+from .quantiser import Quantised, Quantiser
 
-_MEAN, _SPREAD = 0.25, 0.25  # of the amplitude channel
-
-
-def _patches(grid: Tensor, size: int) -> Tensor:
-    batch, bands, columns, _ = grid.shape
-    return grid.reshape(batch, bands // size, size, columns // size, size, -1).transpose(2, 3).flatten(3)
+_MEAN, _SPREAD = 0.25, 0.25  # of a level
+_CHILDREN = (SPLIT, SPLIT)
 
 
-def _unpatch(patches: Tensor, size: int) -> Tensor:
-    batch, bands, columns, _ = patches.shape
-    grid = patches.reshape(batch, bands, columns, size, size, -1).transpose(2, 3)
-    return grid.reshape(batch, bands * size, columns * size, -1)
+def _patches(grid: Tensor, size: tuple[int, int]) -> Tensor:
+    """[batch, row, column, channel] to cells of `size`, each with all its values as channels."""
+    (batch, rows, columns, _), (height, width) = grid.shape, size
+    return grid.reshape(batch, rows // height, height, columns // width, width, -1).transpose(2, 3).flatten(3)
+
+
+def _unpatch(patches: Tensor, size: tuple[int, int]) -> Tensor:
+    (batch, bands, columns, _), (height, width) = patches.shape, size
+    grid = patches.reshape(batch, bands, columns, height, width, -1).transpose(2, 3)
+    return grid.reshape(batch, bands * height, columns * width, -1)
 
 
 class Block(nn.Module):
@@ -77,27 +81,42 @@ class Stage(nn.Module):
 
 
 class Reconstruction(NamedTuple):
-    melif: Tensor
+    melif: Tensor  # the picture, of either kind
     coarse: Tensor  # from the top codes alone
     commitment: Tensor
     top: Tensor
     bottom: Tensor
 
 
+class _Hints(NamedTuple):
+    """What the pitch adds to each bottom cell and each top cell."""
+
+    bottom: Tensor | float = 0.0
+    top: Tensor | float = 0.0
+
+
 class VQVAE(nn.Module):
+    """A model with the harmonic hint needs `pitch`: MIDI numbers that broadcast to [batch, bottom band, column]."""
+
+    hints: Tensor
+    mean: Tensor
+
     def __init__(self, model: ModelConfig) -> None:
         super().__init__()
-        config = model.vqvae
+        config, geometry = model.vqvae, model.geometry
         width, blocks, size = config.width, config.blocks, config.code_size
-        bands = model.grid("bottom")[0]
-        self.patch = config.patch
-        values = config.patch**2 * (2 if config.frequency_channel else 1)
+        (bands, _), (top_bands, _) = geometry.grid("bottom"), geometry.grid("top")
+        self.cell, self.hinted = geometry.bottom_cell, config.harmonic_hint
+        self._of_partials = model.spectrogram.kind == "partials"
+        mean = [_MEAN, _MEAN, 0.0] if self._of_partials else [_MEAN] * model.channels
+        self.register_buffer("mean", torch.tensor(mean), persistent=False)
+        values = self.cell[0] * self.cell[1] * model.channels
         self.encoder = Stage(values, width, bands, [1] * (blocks // 2))
-        self.top_encoder = Stage(4 * width, width, bands // 2, [1] * blocks)
+        self.top_encoder = Stage(SPLIT**2 * width, width, top_bands, [1] * blocks)
         self.to_top = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, size))
         self.top_quantiser = Quantiser(config.codes, size, config.decay)
-        self.top_decoder = Stage(size, width, bands // 2, [1] * blocks)
-        self.upsample = nn.Linear(width, 4 * width)
+        self.top_decoder = Stage(size, width, top_bands, [1] * blocks)
+        self.upsample = nn.Linear(width, SPLIT**2 * width)
         self.coarse_output = nn.Linear(width, values)
         self.bottom_encoder = Stage(values, width, bands, [1] * blocks)
         self.to_bottom = nn.Sequential(nn.LayerNorm(width), nn.Linear(width, size))
@@ -105,54 +124,85 @@ class VQVAE(nn.Module):
         self.decoder = Stage(size, width, bands, [1, 0] * blocks)
         self.output = nn.Linear(width, values)
         nn.init.zeros_(self.output.weight)
+        if self.hinted:
+            self.register_buffer("hints", torch.from_numpy(harmonic_hints(model, "bottom")), persistent=False)
+            self.hint = nn.Linear(self.hints.shape[2], width, bias=False)
+            self.top_hint = nn.Linear(SPLIT**2 * self.hints.shape[2], width, bias=False)
 
-    def decode_top(self, vectors: Tensor, cuts: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        context = _unpatch(self.upsample(self.top_decoder(vectors, cuts=cuts)), 2)
-        return context, self.coarse_output(context)
+    def _hints(self, pitch: Tensor | None, columns: int) -> _Hints:
+        if not self.hinted:
+            return _Hints()
+        if pitch is None:
+            raise ValueError("this VQ-VAE needs each cell's pitch")
+        band = torch.arange(self.hints.shape[1], device=pitch.device)[:, None]
+        features = self.hints[pitch + 1, band].expand(-1, -1, columns, -1)
+        return _Hints(self.hint(features), self.top_hint(_patches(features, _CHILDREN)))
+
+    def decode_top(
+        self, vectors: Tensor, cuts: Tensor | None = None, hints: _Hints | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """Each bottom cell's context, and its patch as the top alone would have it."""
+        hints = hints or _Hints()
+        context = _unpatch(self.upsample(self.top_decoder(vectors, hints.top, cuts=cuts)), _CHILDREN)
+        return context + hints.bottom, self.coarse_output(context)
 
     def decode_bottom(
         self, vectors: Tensor, context: Tensor, coarse: Tensor, columns: slice = slice(None), cuts: Tensor | None = None
     ) -> Tensor:
-        return self._melif(coarse[:, :, columns] + self.output(self.decoder(vectors, context, columns, cuts)))
+        return self._picture(coarse[:, :, columns] + self.output(self.decoder(vectors, context, columns, cuts)))
 
-    def _melif(self, patches: Tensor) -> Tensor:
-        return _unpatch(patches, self.patch).permute(0, 3, 1, 2) * _SPREAD + _MEAN
+    def _picture(self, patches: Tensor) -> Tensor:
+        return _unpatch(patches, self.cell).permute(0, 3, 1, 2) * _SPREAD + self.mean[:, None, None]
 
-    def forward(self, melif: Tensor) -> Reconstruction:
-        patches = _patches((melif.permute(0, 2, 3, 1) - _MEAN) / _SPREAD, self.patch)
-        features = self.encoder(patches)
-        top_vectors, top, top_loss = self.top_quantiser(self.to_top(self.top_encoder(_patches(features, 2))))
-        context, coarse = self.decode_top(top_vectors)
+    def _quantise(
+        self, picture: Tensor, pitch: Tensor | None, fixed_top: Tensor | None = None
+    ) -> tuple[Quantised, Quantised, Tensor, Tensor]:
+        """The top, the bottom, and what `decode_top` made of the top."""
+        patches = _patches((picture.permute(0, 2, 3, 1) - self.mean) / _SPREAD, self.cell)
+        hints = self._hints(pitch, patches.shape[2])
+        features = self.encoder(patches, hints.bottom)
+        top = self.top_quantiser(self.to_top(self.top_encoder(_patches(features, _CHILDREN))))
+        if fixed_top is not None:
+            codes = torch.where(fixed_top < 0, top.codes, fixed_top)
+            top = top._replace(vectors=self.top_quantiser.codebook[codes], codes=codes)
+        context, coarse = self.decode_top(top.vectors, hints=hints)
         # The bottom codes describe what the decoded top gets wrong.
         detail = self.bottom_encoder(2 * (patches - coarse.detach()), features + context)
-        vectors, bottom, bottom_loss = self.bottom_quantiser(self.to_bottom(detail))
-        output = self.decode_bottom(vectors, context, coarse)
-        return Reconstruction(output, self._melif(coarse), top_loss + bottom_loss, top, bottom)
+        return top, self.bottom_quantiser(self.to_bottom(detail)), context, coarse
 
-    def encode(self, melif: Tensor, fixed_top: Tensor | None = None) -> tuple[Tensor, Tensor]:
-        """[batch, channel, bin, frame] to the top and bottom codes, each [batch, band, column].
+    def forward(self, melif: Tensor, pitch: Tensor | None = None) -> Reconstruction:
+        top, bottom, context, coarse = self._quantise(melif, pitch)
+        output = self.decode_bottom(bottom.vectors, context, coarse)
+        commitment = top.commitment + bottom.commitment
+        return Reconstruction(output, self._picture(coarse), commitment, top.codes, bottom.codes)
+
+    def encode(
+        self, melif: Tensor, fixed_top: Tensor | None = None, pitch: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """A picture, [batch, channel, bin, frame], to the top and bottom codes, each [batch, band, column].
 
         The top keeps the codes of `fixed_top` that are not negative.
         """
-        patches = _patches((melif.permute(0, 2, 3, 1) - _MEAN) / _SPREAD, self.patch)
-        features = self.encoder(patches)
-        top = self.top_quantiser.nearest(self.to_top(self.top_encoder(_patches(features, 2))))
-        if fixed_top is not None:
-            top = torch.where(fixed_top < 0, top, fixed_top)
-        context, coarse = self.decode_top(self.top_quantiser.codebook[top])
-        detail = self.bottom_encoder(2 * (patches - coarse), features + context)
-        return top, self.bottom_quantiser.nearest(self.to_bottom(detail))
+        top, bottom, _, _ = self._quantise(melif, pitch, fixed_top)
+        return top.codes, bottom.codes
 
     def decode(
-        self, top: Tensor, bottom: Tensor, columns: slice = slice(None), notes: tuple[Tensor, Tensor] | None = None
+        self,
+        top: Tensor,
+        bottom: Tensor,
+        columns: slice = slice(None),
+        notes: tuple[Tensor, Tensor] | None = None,
+        pitch: Tensor | None = None,
     ) -> Tensor:
-        """The Mel-IF under these bottom columns, thresholded: where the amplitude is at the floor, so is the IF.
+        """The picture under these bottom columns. Where a level is at the floor, what depends on it is 0 too.
 
         The decoder smooths over time, which would leak one note's partials into the next. It does
         not look across a change in `notes`, a number for each top cell and each bottom cell.
         """
         changes = [numbers.diff(dim=2) != 0 for numbers in notes or ()]
         top_cuts, cuts = [change if change.any() else None for change in changes] or (None, None)
-        context, coarse = self.decode_top(self.top_quantiser.codebook[top], top_cuts)
-        melif = self.decode_bottom(self.bottom_quantiser.codebook[bottom], context, coarse, columns, cuts)
-        return melif * (melif[:, :1] > 0)
+        hints = self._hints(pitch, bottom.shape[2])
+        context, coarse = self.decode_top(self.top_quantiser.codebook[top], top_cuts, hints)
+        picture = self.decode_bottom(self.bottom_quantiser.codebook[bottom], context, coarse, columns, cuts)
+        deciding = [0, 1, 0] if self._of_partials else [0]  # the channel whose level decides for each
+        return picture * (picture[:, deciding] > 0)

@@ -1,11 +1,22 @@
 """Choosing the sampler for a network and its device."""
 
+import logging
+
 from ..models.transformer import Transformer
 from .fast import FastSampler
 from .reference import ReferenceSampler
+from .tiles import TILE
+
+log = logging.getLogger(__name__)
 
 
 def best_sampler(network: Transformer) -> FastSampler | ReferenceSampler:
     if network.head.weight.is_cuda:
         return ReferenceSampler(network.half())
-    return FastSampler(network) if FastSampler.fits(network) else ReferenceSampler(network)
+    if FastSampler.fits(network):
+        return FastSampler(network)
+    log.warning(
+        "the %s Transformer will sample about 20 times more slowly: the compiled sampler needs "
+        "width / heads to be a multiple of %d", network.layer, TILE,
+    )  # fmt: skip
+    return ReferenceSampler(network)

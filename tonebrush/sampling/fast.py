@@ -6,11 +6,11 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..engine.jobs import Inpaint
-from ..models.transformer import Cells, Transformer
+from ..jobs import Inpaint
+from ..models.transformer import Transformer
 from . import kernel
 from .reference import COLDEST
-from .sequences import Sequences, as_map
+from .sequences import Sequences, as_map, by_width
 from .tiles import TILE
 
 
@@ -34,7 +34,7 @@ def _tables(network: Transformer) -> np.ndarray:
 class FastSampler:
     @staticmethod
     def fits(network: Transformer) -> bool:
-        return network.config.width // network.config.heads % TILE == 0 and network.span % TILE == 0
+        return network.config.width // network.config.heads % TILE == 0
 
     def __init__(self, network: Transformer) -> None:
         self.network = network
@@ -46,10 +46,13 @@ class FastSampler:
 
     @torch.inference_mode()
     def prepare(self, jobs: Sequence[Inpaint], keep_logits: bool = False) -> kernel.Batch:
-        network, config = self.network, self.network.config
+        """For jobs of one width."""
+        network, config, length = self.network, self.network.config, jobs[0].codes.size
+        span = network.span_of(length)
+        tiles = -(-span // TILE)
         laid_out = [Sequences.of(network, job) for job in jobs]
         rows_of = np.cumsum([0] + [len(s.cells.codes) for s in laid_out])
-        fixed = np.empty((rows_of[-1], network.steps, config.width), np.float32)
+        fixed = np.empty((rows_of[-1], length, config.width), np.float32)
         memories: list[Tensor] = []
         for index, s in enumerate(laid_out):
             rows = slice(rows_of[index], rows_of[index + 1])
@@ -58,9 +61,9 @@ class FastSampler:
                 memories.append(memories[-1])
                 continue
             if len(todo := np.flatnonzero(s.todo)):
-                steps = slice(todo[0] - todo[0] % network.span, todo[-1] + 1)
+                steps = slice(todo[0] - todo[0] % span, todo[-1] + 1)
                 fixed[rows, steps] = network.fixed_inputs(s.cells, steps).numpy()
-            memories.append(torch.cat(network.encode(Cells(*(field[:1] for field in s.cells if field is not None)))))
+            memories.append(torch.cat(network.encode(s.cells.each(lambda field: field[:1]))))
         memory = torch.stack(memories)  # [job, layer, top step, width or 2 × width]
         size = config.width // config.heads
         cache = (rows_of[-1], len(network.layers), config.heads)
@@ -78,14 +81,15 @@ class FastSampler:
             parents=parents,
             memory_keys=keys,
             memory_values=values,
-            keys=np.zeros((*cache, network.span // TILE, size, TILE), np.float32),
-            values=np.empty((*cache, size // TILE, network.span, TILE), np.float32),
-            logits=np.empty((len(jobs), network.steps if keep_logits else 1, network.codes), np.float32),
+            keys=np.zeros((*cache, tiles, size, TILE), np.float32),
+            values=np.empty((*cache, size // TILE, tiles * TILE, TILE), np.float32),
+            logits=np.empty((len(jobs), length if keep_logits else 1, network.codes), np.float32),
+            span=span,
         )
 
     def run(self, batch: kernel.Batch) -> None:
         config, sequences = self.network.config, batch.rows_of[-1]
-        rows = sequences * self.network.span
+        rows = sequences * batch.span
         widest = max(3 * config.width, config.expansion * config.width, self.weights.head.scales.shape[1])
         scratch = kernel.Scratch(
             rows=np.empty((rows, 3), np.intp),
@@ -94,11 +98,14 @@ class FastSampler:
             x=np.empty((rows, config.width), np.float32),
             normed=np.empty((rows, config.width), np.float32),
             wide=np.empty((rows, widest), np.float32),
-            scores=np.empty(max(widest, self.network.span), np.float32),
+            scores=np.empty(max(widest, batch.span + TILE), np.float32),
         )
         kernel.sample(self.weights, batch, scratch)
 
     def sample(self, jobs: Sequence[Inpaint]) -> list[np.ndarray]:
+        return by_width(jobs, self._sample)
+
+    def _sample(self, jobs: Sequence[Inpaint]) -> list[np.ndarray]:
         batch = self.prepare(jobs)
         self.run(batch)
         return [as_map(self.network, job, codes) for job, codes in zip(jobs, batch.codes, strict=True)]
@@ -106,6 +113,7 @@ class FastSampler:
 
 def _tiled(memory: Tensor, heads: int) -> tuple[np.ndarray, np.ndarray]:
     """The encoder's keys and values in the layouts of kernel.Batch."""
+    memory = nn.functional.pad(memory, (0, 0, 0, -memory.shape[2] % TILE))
     keys, values = memory.unflatten(3, (2, heads, -1)).permute(3, 0, 1, 4, 2, 5)  # [job, layer, head, step, size]
     keys, values = keys.unflatten(3, (-1, TILE)).transpose(4, 5), values.unflatten(4, (-1, TILE)).transpose(3, 4)
     return keys.contiguous().numpy(), values.contiguous().numpy()

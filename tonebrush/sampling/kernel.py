@@ -9,11 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
+from ..geometry import SPLIT
 from .tiles import TILE, one_row, three_rows, two_rows
 
 # Nothing here allocates, so numba's reference counting, which costs more than a short loop, is off.
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
 _F = np.float32
+_CHILDREN = SPLIT**2
 
 
 class Matrix(NamedTuple):
@@ -48,6 +50,7 @@ class Batch(NamedTuple):
     keys: np.ndarray  # the cache, by sequence, laid out like the memory
     values: np.ndarray
     logits: np.ndarray  # [job, step or 1, code]
+    span: int  # steps that attend to each other; the cache and the memory are padded to whole tiles
 
 
 class Scratch(NamedTuple):
@@ -133,7 +136,7 @@ def _attend(s: Scratch, row: int, keys: np.ndarray, values: np.ndarray, owner: i
 @njit(**_OPTIONS)
 def _token(w: Weights, b: Batch, job: int, step: int, source: int) -> int:
     codes, other = b.logits.shape[2], w.sources[step, source]
-    if other == b.codes.shape[1]:
+    if other >= b.codes.shape[1]:
         return int(codes + 1)
     return int(codes if other > step and b.hidden[job, other] else b.codes[job, other])
 
@@ -141,8 +144,8 @@ def _token(w: Weights, b: Batch, job: int, step: int, source: int) -> int:
 @njit(**_OPTIONS)
 def _decode(w: Weights, b: Batch, s: Scratch, count: int) -> None:
     """Run the rows through every layer, leaving their normed outputs in s.normed."""
-    _, layers, heads, key_tiles, size, _ = b.keys.shape
-    width, span = heads * size, key_tiles * TILE
+    _, layers, heads, _, size, _ = b.keys.shape
+    width, span = heads * size, b.span
     for row in range(count):
         job, sequence, step = s.rows[row, 0], s.rows[row, 1], s.rows[row, 2]
         for j in range(width):
@@ -166,7 +169,7 @@ def _decode(w: Weights, b: Batch, s: Scratch, count: int) -> None:
         _linear(s.wide, w.merge, layer, s.normed, count)
         if b.parents.size:
             for row in range(count):
-                parent = b.parents[s.rows[row, 0], layer, s.rows[row, 2] // 4]
+                parent = b.parents[s.rows[row, 0], layer, s.rows[row, 2] // _CHILDREN]
                 for j in range(width):
                     s.normed[row, j] += parent[j]
         else:
@@ -209,7 +212,7 @@ def _choose(chances: np.ndarray, count: int, top_p: float, draw: float) -> int:
 @njit(**_OPTIONS)
 def _queue_rows(b: Batch, s: Scratch) -> int:
     """Queue each job's next hidden step, after the kept steps that lead up to it."""
-    count, steps, span = 0, b.codes.shape[1], b.keys.shape[3] * TILE
+    count, steps, span = 0, b.codes.shape[1], b.span
     for job in range(len(b.codes)):
         step = s.done[job]
         while step < steps and not b.todo[job, step]:

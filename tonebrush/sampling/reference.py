@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..engine.jobs import Inpaint
+from ..jobs import Inpaint
 from ..models.layers import Cache
 from ..models.transformer import Cells, Transformer
-from .sequences import Sequences, as_map
+from .sequences import Sequences, as_map, by_width
 
 COLDEST = 1e-3  # a temperature of 0 picks the likeliest code
 
@@ -32,13 +32,16 @@ class ReferenceSampler:
         shape = (rows, config.heads, self.network.span, config.width // config.heads)
         return [Cache(weight.new_zeros(shape), weight.new_zeros(shape)) for _ in self.network.layers]
 
-    @torch.inference_mode()
     def sample(self, jobs: Sequence[Inpaint], trace: dict[int, Tensor] | None = None) -> list[np.ndarray]:
         """Each job's map with its hidden cells filled. `trace` receives the logits by step."""
+        return by_width(jobs, lambda alike: self._sample(alike, trace))
+
+    @torch.inference_mode()
+    def _sample(self, jobs: Sequence[Inpaint], trace: dict[int, Tensor] | None) -> list[np.ndarray]:
         network, device = self.network, self.network.band.device
         laid_out = [Sequences.of(network, job) for job in jobs]
         fields = zip(*(s.cells for s in laid_out), strict=True)
-        cells = Cells(*(torch.cat(parts) for parts in fields if parts[0] is not None))
+        cells = Cells._make(None if parts[0] is None else torch.cat(parts) for parts in fields)
         counts = torch.tensor([len(s.cells.codes) for s in laid_out])
         owner = torch.repeat_interleave(counts).to(device)
         labelled, unlabelled = (counts.cumsum(0) - counts).to(device), (counts.cumsum(0) - 1).to(device)
@@ -50,16 +53,15 @@ class ReferenceSampler:
         draws = torch.from_numpy(np.stack([s.draws for s in laid_out])).to(device)
 
         fixed, codes, caches = network.fixed_inputs(cells), cells.codes, self._caches(len(owner))
-        memory = [m.unflatten(1, (network.steps // network.span, -1)) for m in network.encode(cells)]
+        length = network.span_of(codes.shape[1])
+        memory = [m.unflatten(1, (codes.shape[1] // length, -1)) for m in network.encode(cells)]
         done = 0
         for step in np.flatnonzero(wanted.any(0)).tolist():
             # The kept cells since the last sampled one go through with this step, as one prefill.
-            span = step // network.span
-            run = slice(max(done, span * network.span), step + 1)
+            span = step // length
+            run = slice(max(done, span * length), step + 1)
             tokens = network.source_tokens(codes, cells.hidden, run)
-            logits = network.decode(
-                fixed[:, run], tokens, [m[:, span] for m in memory], caches, run.start % network.span
-            )
+            logits = network.decode(fixed[:, run], tokens, [m[:, span] for m in memory], caches, run.start % length)
             guided = torch.lerp(logits[unlabelled, -1].float(), logits[labelled, -1].float(), strength[:, None])
             chosen = choose(guided, temperature, top_p, draws[:, step])
             codes[:, step] = torch.where(todo[:, step], chosen[owner], codes[:, step])

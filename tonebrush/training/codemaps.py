@@ -3,11 +3,9 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 import torch
-import torch.distributed as distributed
 from tqdm import tqdm
 
 from ..audio.melif import transform
@@ -20,7 +18,8 @@ from ..models.vqvae import VQVAE
 from ..pitches import to_hertz
 from .augment import transposed
 from .corpus import Note
-from .loop import first_process_first, rank
+from .tables import create_table, shared_rows
+from .tables import open_table as open_table
 
 _BATCH = 8
 _FARTHEST_SEMITONES = 40
@@ -76,7 +75,7 @@ def _plan(config: ModelConfig, notes: Sequence[Note], usable: list[int], fill: i
                 yield index, pitch
 
 
-def _start_table(config: ModelConfig, notes: Sequence[Note], path: Path, fill: int, in_tune_only: bool) -> None:
+def _columns(config: ModelConfig, notes: Sequence[Note], fill: int, in_tune_only: bool) -> dict[str, list]:
     usable = list(range(len(notes)))
     if in_tune_only:
         rate = config.spectrogram.rate
@@ -85,18 +84,13 @@ def _start_table(config: ModelConfig, notes: Sequence[Note], path: Path, fill: i
         raise InvalidArgument("no note sounds at the pitch of its label")
     plan = list(_plan(config, notes, usable, fill))
     sources = {source: number for number, source in enumerate(sorted({note.source for note in notes}))}
-    partial = path.with_suffix(".partial")
-    table = np.lib.format.open_memmap(partial, "w+", _row_type(config), (len(plan),))
-    table["note"], table["pitch"] = np.array(plan).T
-    table["source"] = [sources[notes[index].source] for index, _ in plan]
-    table["instrument"] = [config.instruments.index(notes[index].instrument) for index, _ in plan]
-    table["background"] = [notes[index].background for index, _ in plan]
-    table.flush()
-    partial.replace(path)
-
-
-def open_table(path: Path, mode: Literal["r", "r+"] = "r") -> np.ndarray:
-    return np.asarray(np.load(path, mmap_mode=mode, allow_pickle=False))
+    return {
+        "note": [index for index, _ in plan],
+        "pitch": [pitch for _, pitch in plan],
+        "source": [sources[notes[index].source] for index, _ in plan],
+        "instrument": [config.instruments.index(notes[index].instrument) for index, _ in plan],
+        "background": [notes[index].background for index, _ in plan],
+    }
 
 
 @torch.no_grad()
@@ -104,14 +98,10 @@ def extract(
     config: ModelConfig, vqvae: VQVAE, notes: Sequence[Note], path: Path, fill: int, in_tune_only: bool = False
 ) -> None:
     """Fill the table at `path`, going on where an earlier run stopped. Processes share the rows out."""
-    with first_process_first():
-        if not path.exists():
-            _start_table(config, notes, path, fill, in_tune_only)
+    create_table(path, _row_type(config), lambda: _columns(config, notes, fill, in_tune_only))
     table, device = open_table(path, "r+"), best_device()
-    processes = distributed.get_world_size() if distributed.is_initialized() else 1
     vqvae.to(device).eval()
-    starts = range(rank() * _BATCH, len(table), processes * _BATCH)
-    for start in tqdm(starts, desc="codemaps", unit="batch", disable=rank() > 0, mininterval=2):
+    for start in shared_rows(len(table), _BATCH, "codemaps"):
         rows = table[start : start + _BATCH]
         if rows["encoded"].all():
             continue
@@ -121,8 +111,6 @@ def extract(
         if in_tune_only:
             rows["off_pitch"] = _off_pitch(config, vqvae, top, bottom, rows["pitch"])
         rows["top"], rows["bottom"], rows["encoded"] = top.cpu().numpy(), bottom.cpu().numpy(), True
-    if distributed.is_initialized():
-        distributed.barrier()
 
 
 def _variant(config: ModelConfig, note: Note, pitch: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,6 +1,8 @@
 """Finding labelled notes in folders. Only paths and labels stay in memory."""
 
+import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
@@ -12,12 +14,12 @@ from tqdm import tqdm
 
 from ..audio import files
 from ..audio.pitch import detect_pitch
-from ..config import instrument_name
+from ..config import FAMILIES, instrument_name
 from ..errors import InvalidArgument
 from ..pitches import parse_pitch
 from .labels import Label, composed, read_labels
 
-_NSYNTH = re.compile(r"(?P<source>(?P<family>.+)_[a-z0-9]+_\d{3})-(?P<pitch>\d{3})-\d{3}")
+_NSYNTH = re.compile(r"(?P<source>(?P<family>.+)_[a-z0-9]+_\d{3})-(?P<pitch>\d{3})-(?P<velocity>\d{3})")
 _NOTE_NAME = re.compile(r"(?:^|[ _.-])([A-G][#b]?\d)(?=$|[ _.-])")
 _NOT_AUDIO = {".csv", ".tsv", ".json", ".txt", ".md", ".sfz", ".pdf", ".png", ".jpg", ".asd"}
 
@@ -29,6 +31,9 @@ class Note:
     pitch: int
     source: str  # the one instrument that played it: validation holds out whole sources
     background: bool = False  # it teaches sound in general, not what its instrument name means
+    velocity: int | None = None
+    family: str = ""
+    bandwidth: float = math.inf  # hertz above which the recording holds nothing
 
     def read(self, rate: int) -> np.ndarray:
         return files.read(self.path).mono(rate)
@@ -40,15 +45,16 @@ class Scan:
     skipped: list[str] = field(default_factory=list)  # "path: cause"
 
 
-def scan(folder: Path, background: bool = False) -> Scan:
+def scan(folder: Path, background: bool = False, details: bool = False) -> Scan:
     """Every readable note below `folder`.
 
     The instrument comes from labels.csv, else an NSynth file name, else the note's folder. The
     pitch comes from labels.csv, else an NSynth or note name in the file name, else the sound.
+    With `details`, labels.csv may also give a note's velocity, source, group and bandwidth.
     """
     if not folder.is_dir():
         raise InvalidArgument(f"{folder} is not a folder")
-    labels, found = read_labels(folder), Scan()
+    labels, found = read_labels(folder, details), Scan()
     for path in tqdm(sorted(_candidates(folder)), desc=f"read {folder.name}", unit="file"):
         try:
             found.notes.append(_note(path, labels.pop(composed(path), Label()), background))
@@ -80,7 +86,11 @@ def _note(path: Path, label: Label, background: bool) -> Note:
         if (heard := detect_pitch(clip.mono(clip.rate), clip.rate)) is None:
             raise InvalidArgument("it has no clear pitch; give one in labels.csv")
         pitch = round(heard)
-    return Note(str(path), instrument, pitch, nsynth["source"] if nsynth else f"{path.parent}/{instrument}", background)
+    source = label.source or (nsynth["source"] if nsynth else f"{path.parent}/{instrument}")
+    velocity = label.velocity or (min(int(nsynth["velocity"]), 127) or None if nsynth else None)
+    family = instrument_name(label.group or (instrument if instrument in FAMILIES else ""))
+    bandwidth = min(label.bandwidth_hz or math.inf, 0.475 * clip.rate)
+    return Note(str(path), instrument, pitch, source, background, velocity, family, bandwidth)
 
 
 def split(notes: Sequence[Note], hold_out: Sequence[str] = ()) -> tuple[list[Note], list[Note]]:
@@ -110,4 +120,16 @@ def shares(instruments: np.ndarray, background: np.ndarray, background_share: fl
     chances = 1 / counts[group]
     if background.any():
         chances[background] *= chances[~background].sum() * background_share / (1 - background_share)
+    return np.asarray(np.cumsum(chances) / chances.sum())
+
+
+def balanced_shares(notes: Sequence[Note], background_share: float) -> np.ndarray:
+    """Like `shares`, but within an instrument its sources count alike, and an instrument of many counts for more."""
+    sizes = Counter((note.instrument, note.source) for note in notes)
+    sources = Counter(instrument for instrument, _ in sizes)
+    chances = np.array([sources[n.instrument] ** -0.6 / sizes[n.instrument, n.source] for n in notes])
+    background = np.array([note.background for note in notes])
+    if background.any():
+        share = background_share / (1 - background_share)
+        chances[background] *= share * chances[~background].sum() / chances[background].sum()
     return np.asarray(np.cumsum(chances) / chances.sum())

@@ -40,6 +40,10 @@ def rank() -> int:
     return distributed.get_rank() if distributed.is_initialized() else 0
 
 
+def process_count() -> int:
+    return distributed.get_world_size() if distributed.is_initialized() else 1
+
+
 @contextmanager
 def process_group() -> Iterator[None]:
     """Join the other processes, if torchrun started this one."""
@@ -76,7 +80,13 @@ def fit(
     torch.set_flush_denormal(True)
     network.to(device).train()
     steppers = optimisers.build(network, recipe)
-    step, seconds = _resume(network, steppers, checkpoint) if checkpoint.exists() else (0, 0.0)
+    step, seconds, earlier_work = _resume(network, steppers, checkpoint) if checkpoint.exists() else (0, 0.0, 0.0)
+    work_began = time.process_time()
+
+    def save() -> None:
+        work = earlier_work + process_count() * (time.process_time() - work_began)
+        _save(network, steppers, [step, seconds, work], checkpoint)
+
     together = distributed.is_initialized()
     model = DistributedDataParallel(network, broadcast_buffers=False) if together else network
     losses: list[float] = []
@@ -106,26 +116,28 @@ def fit(
             bar.set_postfix({"step": str(step), **shown}, refresh=False)
             bar.update(progress - bar.n)
             if seconds - saved > _CHECKPOINT_SECONDS:
-                _save(network, steppers, step, saved := seconds, checkpoint)
+                saved = seconds
+                save()
         bar.update(1 - bar.n)
-    _save(network, steppers, step, seconds, checkpoint)
+    save()
     network.eval()
     return losses
 
 
-def _save(network: nn.Module, steppers: list[torch.optim.Optimizer], step: int, seconds: float, path: Path) -> None:
+def _save(network: nn.Module, steppers: list[torch.optim.Optimizer], spent: list[float], path: Path) -> None:
+    """`spent` is the steps, the seconds and the core-seconds so far."""
     if rank():
         return
     tensors = {f"network/{name}": value for name, value in network.state_dict().items()}
     for number, stepper in enumerate(steppers):
         for index, state in stepper.state_dict()["state"].items():
             tensors |= {f"{number}/{index}/{name}": value for name, value in state.items()}
-    write_tensors(tensors | {"spent": torch.tensor([step, seconds], dtype=torch.float64)}, path)
+    write_tensors(tensors | {"spent": torch.tensor(spent, dtype=torch.float64)}, path)
 
 
-def _resume(network: nn.Module, steppers: list[torch.optim.Optimizer], path: Path) -> tuple[int, float]:
+def _resume(network: nn.Module, steppers: list[torch.optim.Optimizer], path: Path) -> tuple[int, float, float]:
     tensors = safetensors.torch.load_file(path)
-    step, seconds = tensors.pop("spent").tolist()
+    step, seconds, *work = tensors.pop("spent").tolist()
     network.load_state_dict({name: tensors.pop(f"network/{name}") for name in network.state_dict()})
     states = [stepper.state_dict() for stepper in steppers]
     for key, value in tensors.items():
@@ -133,4 +145,4 @@ def _resume(network: nn.Module, steppers: list[torch.optim.Optimizer], path: Pat
         states[int(number)]["state"].setdefault(int(index), {})[name] = value
     for stepper, state in zip(steppers, states, strict=True):
         stepper.load_state_dict(state)
-    return int(step), seconds
+    return int(step), seconds, work[0] if work else seconds

@@ -1,31 +1,34 @@
 """From folders of notes to a model folder that can be served."""
 
-import hashlib
-import json
+import math
 import shutil
 import sys
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 import safetensors.torch
 import torch
 
-from ..config import PARTS, PRESETS, SHIPPED_MODEL, Layer, ModelConfig, Part, Recipe
-from ..errors import FailedPrecondition, InvalidArgument
+from ..config import PRESETS, SHIPPED_MODEL, Layer, ModelConfig, Part, Recipe
+from ..errors import InvalidArgument
+from ..geometry import LAYERS
 from ..models import folder as model_folder
-from ..models.manifest import fingerprint, read_config, weights_path, write_config
+from ..models.guesser import Guesser
+from ..models.manifest import fingerprint, read_config, stored_weights, weights_path, write_config
 from ..models.transformer import Transformer
 from ..models.vqvae import VQVAE
-from . import codemaps, corpus, loop, soundfont
+from . import corpus, loop, runs
 from .corpus import Note
-from .transformer import TransformerObjective
-from .vqvae import VQVAEObjective
+from .gathering import gather as gather
+from .material import Material, material
+from .tables import open_table
 
-Stage = Literal["vqvae", "codemaps", "top", "bottom"]
+Stage = Literal["vqvae", "codemaps", "top", "bottom", "guesser"]
 _TIME_SHARES = {"vqvae": 0.35, "top": 0.25, "bottom": 0.4}
 _FINE_TUNING_RATE = 0.3
+_GUESSER_STEPS, _GUESSER_RECIPE = 2500, Recipe(optimizer="adam", learning_rate=1.5e-3, batch=128)
 
 
 @dataclass(frozen=True)
@@ -48,27 +51,6 @@ class Training:
         return self.output / "checkpoints"
 
 
-def gather(data: Sequence[Path], background: Sequence[Path], work: Path, rate: int) -> list[Note]:
-    """The notes of all sources. What cannot be used is listed on stderr."""
-    notes = []
-    for source in (*data, *background):
-        is_background = source not in data
-        if source.is_file():
-            rendered = work / "rendered" / source.stem
-            if not rendered.exists():
-                soundfont.render(source, rendered.with_name(f"{source.stem}.partial"), rate)
-                rendered.with_name(f"{source.stem}.partial").rename(rendered)
-            source = rendered
-        found = corpus.scan(source, is_background)
-        notes += found.notes
-        for line in found.skipped if loop.rank() == 0 else ():
-            print(f"skipped {line}", file=sys.stderr)
-    taught = {note.instrument for note in notes if not note.background}
-    if not taught:
-        raise InvalidArgument(f"no usable notes in {', '.join(map(str, data))}")
-    return [note if note.instrument in taught else replace(note, background=False) for note in notes]
-
-
 def train(training: Training) -> dict[str, list[float]]:
     """Run the stages, each going on from its checkpoint. Returns the losses of this run by network."""
     if training.minutes <= 0 or (training.steps is not None and training.steps < 1):
@@ -78,7 +60,11 @@ def train(training: Training) -> dict[str, list[float]]:
     with loop.process_group():
         with loop.first_process_first():
             config, notes = _prepare(training)
-        everything: list[Stage] = ["vqvae", "codemaps", "top", "bottom"]
+        source = material(config, notes, training.work)
+        config = source.config
+        with loop.first_process_first():
+            _start_folder(training, config)
+        everything: list[Stage] = ["vqvae", "codemaps", "top", "bottom", "guesser"]
         stages = training.stages or everything[0 if training.preset else 1 :]
         budgets = {
             part: loop.Budget(training.minutes * share / sum(_TIME_SHARES.get(s, 0) for s in stages), training.steps)
@@ -88,77 +74,103 @@ def train(training: Training) -> dict[str, list[float]]:
         torch.manual_seed(training.seed)
         losses = {}
         if "vqvae" in stages:
-            losses["vqvae"] = _train_vqvae(training, config, notes, budgets["vqvae"])
-        if set(stages) == {"vqvae"}:
+            losses["vqvae"] = _train_vqvae(training, source, budgets["vqvae"])
+        if "guesser" in stages:
+            _train_guesser(training, source)
+        if set(stages) <= {"vqvae", "guesser"}:
             return losses
         vqvae = model_folder.load(VQVAE(config), training.output, "vqvae")
         # Codemaps and Transformer checkpoints mean something only under the VQ-VAE that made them.
         work = training.work / fingerprint(training.output, ("vqvae",))
         work.mkdir(exist_ok=True)
         table = work / "codemaps.npy"
-        codemaps.extract(config, vqvae, notes, table, training.codemaps_per_instrument, training.in_tune_only)
-        layers: tuple[Layer, ...] = ("top", "bottom")
-        for layer in layers:
+        fill, in_tune_only = training.codemaps_per_instrument, training.in_tune_only
+        with loop.first_process_first():
+            runs.hold_to(work, {"--codemaps-per-instrument": fill, "--in-tune-only": in_tune_only})
+        source.extract(vqvae, table, fill, in_tune_only)
+        for layer in LAYERS:
             if layer in stages:
-                losses[layer] = _train_transformer(training, config, layer, vqvae, table, budgets[layer])
+                losses[layer] = _train_transformer(training, source, layer, vqvae, table, budgets[layer])
         return losses
 
 
 def _prepare(training: Training) -> tuple[ModelConfig, list[Note]]:
     config = PRESETS[training.preset] if training.preset else read_config(training.base)
-    found = gather(training.data, training.background, training.work, config.spectrogram.rate)
+    found = gather(training.data, training.background, training.work, config.spectrogram.rate, config.top.keyed)
     notes, held = corpus.split(found, training.hold_out)
     if all(note.background for note in notes):
         raise InvalidArgument("--hold-out leaves no notes to train on")
     known = () if training.preset else config.instruments
-    names = (*known, *sorted({note.instrument for note in notes} - set(known)))
+    names = (*known, *sorted({note.instrument for note in notes if not note.background} - set(known)))
     if len(names) > 255:
         raise InvalidArgument(f"the notes name {len(names)} instruments, and a model holds at most 255")
     config = config.model_copy(update={"instruments": names})
     if loop.rank():
         return config, notes
     print(f"{len(notes)} notes to train on, {len(held)} held out; instruments: {', '.join(names)}", file=sys.stderr)
-    _claim(training, config, notes)
-    write_config(training.output, config)
-    for part in PARTS if not training.preset else ():
-        if not weights_path(training.output, part).exists():
-            _inherit(weights_path(training.base, part), weights_path(training.output, part), len(names))
+    runs.claim(training.output, training.work, training.preset, config, notes)
+    if not training.preset:
+        runs.hold_to(training.work, {"--from": f"the model with fingerprint {fingerprint(training.base)}"})
     return config, notes
 
 
-def _claim(training: Training, config: ModelConfig, notes: list[Note]) -> None:
-    """Refuse to mix this run with another one's checkpoints, or to overwrite a finished model."""
-    listing = [(Path(note.path).name, note.instrument, note.pitch, note.background) for note in notes]
-    digest = hashlib.sha256(json.dumps([listing, training.preset, config.instruments]).encode()).hexdigest()
-    stamp = training.work / "run.txt"
-    if stamp.read_text() != digest if stamp.exists() else (training.output / "config.json").exists():
-        raise FailedPrecondition(f"{training.output} holds a model from other notes or settings; choose a new folder")
-    stamp.parent.mkdir(parents=True, exist_ok=True)
-    stamp.write_text(digest)
+def _start_folder(training: Training, config: ModelConfig) -> None:
+    if loop.rank():
+        return
+    write_config(training.output, config)
+    for part in stored_weights(training.base) if not training.preset else ():
+        if not weights_path(training.output, part).exists():
+            _inherit(weights_path(training.base, part), weights_path(training.output, part), config)
 
 
-def _inherit(source: Path, target: Path, instruments: int) -> None:
-    """Copy a network's weights. Each new instrument starts near "any instrument"."""
-    tensors = safetensors.torch.load_file(source)
-    if (table := tensors.get("instrument.weight")) is None:
+def _inherit(source: Path, target: Path, config: ModelConfig) -> None:
+    """Copy a network's weights. Each new instrument or player starts near "any"."""
+    tensors, instruments = safetensors.torch.load_file(source), len(config.instruments)
+    if not tensors.keys() & {"instrument.weight", "head.bias"}:
         shutil.copyfile(source, target)
         return
-    fresh = table[:1] + 0.3 * torch.randn(instruments + 1 - len(table), table.shape[1])
-    model_folder.write_tensors(tensors | {"instrument.weight": torch.cat([table, fresh])}, target)
+    labels = {
+        "instrument": instruments, "instrument_bands": instruments,
+        "player": config.players, "player_bands": config.players,
+    }  # fmt: skip
+    for name, count in labels.items():
+        if (table := tensors.get(f"{name}.weight")) is not None:
+            fresh = table[:1] + 0.3 * torch.randn(count + 1 - len(table), table.shape[1])
+            tensors[f"{name}.weight"] = torch.cat([table, fresh])
+    if "instrument.weight" not in tensors:  # the guesser, whose head has a row for each instrument
+        for name in ("head.weight", "head.bias"):
+            tensors[name] = torch.cat(
+                [tensors[name], tensors[name].new_zeros(instruments - len(tensors[name]), *tensors[name].shape[1:])]
+            )
+    model_folder.write_tensors(tensors, target)
 
 
-def _train_vqvae(training: Training, config: ModelConfig, notes: list[Note], budget: loop.Budget) -> list[float]:
-    objective = VQVAEObjective(config, notes)
-    return _fit(training, VQVAE(config), "vqvae", objective, config.vqvae.recipe, budget, training.work)
+def _train_vqvae(training: Training, source: Material, budget: loop.Budget) -> list[float]:
+    config = source.config
+    return _fit(training, VQVAE(config), "vqvae", source.vqvae_objective(), config.vqvae.recipe, budget, training.work)
+
+
+def _train_guesser(training: Training, source: Material) -> None:
+    """It is small, so it is trained to the end, outside the time budget. Not every kind of model has one."""
+    if not (objective := source.guesser_objective(training.codemaps_per_instrument)):
+        return
+    network, path = Guesser(source.config), training.work / "guesser.safetensors"
+    if not training.preset and weights_path(training.output, "guesser").exists():
+        model_folder.load(network, training.output, "guesser")
+    steps = min(training.steps or _GUESSER_STEPS, _GUESSER_STEPS)
+    loop.fit(network, objective, _GUESSER_RECIPE, loop.Budget(math.inf, steps), path, training.seed)
+    with loop.first_process_first():
+        if loop.rank() == 0:
+            model_folder.save(network, training.output, "guesser")
 
 
 def _train_transformer(
-    training: Training, config: ModelConfig, layer: Layer, vqvae: VQVAE, table: Path, budget: loop.Budget
+    training: Training, source: Material, layer: Layer, vqvae: VQVAE, table: Path, budget: loop.Budget
 ) -> list[float]:
-    network = Transformer(config, layer)
+    network = Transformer(source.config, layer)
     top, bottom = vqvae.top_quantiser.codebook.cpu(), vqvae.bottom_quantiser.codebook.cpu()
     network.adopt_codebooks(top, top if layer == "top" else bottom)
-    objective = TransformerObjective(config, layer, codemaps.open_table(table))
+    objective = source.transformer_objective(layer, open_table(table))
     return _fit(training, network, layer, objective, network.config.recipe, budget, table.parent)
 
 

@@ -1,6 +1,5 @@
 """What the VQ-VAE is trained on, and its losses."""
 
-import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from torch import Tensor
 from ..audio.melif import transform
 from ..config import ModelConfig
 from ..models.folder import best_device
+from ..models.losses import bin_weights, linear
 from ..models.quantiser import perplexity
 from .augment import like_an_upload
 from .corpus import Note, shares
@@ -48,10 +48,10 @@ class VQVAEObjective:
     def _perceptual(self, output: Tensor, coarse: Tensor, target: Tensor) -> dict[str, Tensor]:
         """dB error by bin and by band, and the relative error of linear magnitudes."""
         span = -self.config.spectrogram.floor_db
-        weight = (0.3 + 2 * target[:, :1]) * self._widths[:, None].sqrt()
+        weight = bin_weights(target[:, :1], self._widths[:, None])
         by_bin, of_top = (span * (_error(x, target).abs() * weight).mean() for x in (output, coarse))
 
-        made, real = (torch.exp((x[:, 0].clamp(-0.1, 1.3) - 1) * (span * math.log(10) / 20)) for x in (output, target))
+        made, real = (linear(x[:, 0].clamp(min=-0.1), span) for x in (output, target))
         real = real * (target[:, 0] > 0)
         power = real.square()
         misfit, energy = (x.sum(2) @ self._widths for x in ((made - real).square(), power))

@@ -1,0 +1,56 @@
+"""Bringing stored data up to today's format. All that knows an older format is here.
+
+Each step takes the JSON fields of one version and returns those of the next. A project file holds a session's
+record, so the two share their steps. What is on disk stays as it is until it is next written.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from .config import MODEL_FORMAT
+
+SESSION_FORMAT = 2
+
+Fields = dict[str, Any]
+
+
+class UnknownFormat(Exception):
+    def __init__(self, version: object, newest: int) -> None:
+        super().__init__(f"has format {version}, and this release reads up to {newest}; upgrade tonebrush")
+
+
+def _model_from_1(fields: Fields) -> Fields:
+    """Format 1 knew only Mel-IF, in square cells."""
+    return {**fields, "spectrogram": {**fields.get("spectrogram", {}), "kind": "melif"}}
+
+
+def _session_from_1(fields: Fields) -> Fields:
+    """Format 1 knew only Mel-IF, on one grid. It did not name its model, and kept one notice for all its steps."""
+    steps, position = [dict(step) for step in fields["steps"]], fields.get("position", 0)
+    if 0 <= position < len(steps):
+        steps[position]["notice"] = fields.get("notice", "")
+    grid = {"column_seconds": 1.024, "highest_hz": 8000, "break_hz": 240}
+    grids = dict.fromkeys(fields["instruments"], grid)
+    return {**fields, "model": "", "picture": "melif", "steps": steps, "grids": grids}
+
+
+def _migrated(fields: Fields, steps: Mapping[int, Callable[[Fields], Fields]], newest: int) -> Fields:
+    version = fields["format_version"]
+    if version != newest and (not isinstance(version, int) or version not in steps):
+        raise UnknownFormat(version, newest)
+    for older in range(version, newest):
+        fields = {**steps[older](fields), "format_version": older + 1}
+    return fields
+
+
+def model_config(fields: Fields) -> Fields:
+    return _migrated(fields, {1: _model_from_1}, MODEL_FORMAT)
+
+
+def session_record(fields: Fields) -> Fields:
+    return _migrated(fields, {1: _session_from_1}, SESSION_FORMAT)
+
+
+def fingerprints_config(fields: Fields) -> bool:
+    """Format 1's fingerprint is of the weights alone. It stays so, since sessions and codemaps hold it."""
+    return bool(fields["format_version"] != 1)

@@ -1,0 +1,73 @@
+"""What the networks of each kind of model learn from."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from ..config import Layer, ModelConfig
+from ..models.vqvae import VQVAE
+from . import codemaps
+from .corpus import Note
+from .loop import Objective
+from .studio import codemaps as studio_codemaps
+from .studio import manners, pictures
+from .studio.guesser import GuessObjective
+from .studio.transformer import WindowObjective
+from .studio.vqvae import PictureObjective
+from .transformer import TransformerObjective
+from .vqvae import VQVAEObjective
+
+
+class Material(Protocol):
+    config: ModelConfig  # with all that is fitted to the notes without a network
+
+    def vqvae_objective(self) -> Objective: ...
+
+    def extract(self, vqvae: VQVAE, path: Path, fill: int, in_tune_only: bool) -> None:
+        """Write the table of codemaps, with `fill` rows for each instrument."""
+
+    def transformer_objective(self, layer: Layer, table: np.ndarray) -> Objective: ...
+
+    def guesser_objective(self, fill: int) -> Objective | None: ...
+
+
+class MelIFMaterial:
+    def __init__(self, config: ModelConfig, notes: Sequence[Note], work: Path) -> None:
+        self.config, self._notes = config, notes
+
+    def vqvae_objective(self) -> Objective:
+        return VQVAEObjective(self.config, self._notes)
+
+    def extract(self, vqvae: VQVAE, path: Path, fill: int, in_tune_only: bool) -> None:
+        codemaps.extract(self.config, vqvae, self._notes, path, fill, in_tune_only)
+
+    def transformer_objective(self, layer: Layer, table: np.ndarray) -> Objective:
+        return TransformerObjective(self.config, layer, table)
+
+    def guesser_objective(self, fill: int) -> None:
+        """The top Transformer suggests the instrument."""
+
+
+class PartialsMaterial:
+    def __init__(self, config: ModelConfig, notes: Sequence[Note], work: Path) -> None:
+        self._work, self._notes, self._pictures = work, notes, pictures.analysed(config, notes, work / "pictures.npy")
+        self.config = manners.with_manners(manners.with_players(config, notes), notes, self._pictures)
+
+    def vqvae_objective(self) -> Objective:
+        return PictureObjective(self.config, self._notes, self._pictures)
+
+    def extract(self, vqvae: VQVAE, path: Path, fill: int, in_tune_only: bool) -> None:
+        studio_codemaps.extract(self.config, vqvae, self._notes, self._pictures, path, fill, in_tune_only)
+
+    def transformer_objective(self, layer: Layer, table: np.ndarray) -> Objective:
+        return WindowObjective(self.config, layer, table)
+
+    def guesser_objective(self, fill: int) -> Objective:
+        return GuessObjective(self.config, self._notes, self._pictures, self._work / "features.npy", fill)
+
+
+def material(config: ModelConfig, notes: Sequence[Note], work: Path) -> Material:
+    kind = PartialsMaterial if config.spectrogram.kind == "partials" else MelIFMaterial
+    return kind(config, notes, work)

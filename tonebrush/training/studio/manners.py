@@ -1,0 +1,117 @@
+"""Fitting how each instrument is played: its scoop, vibrato, drift, shimmer and stretch, and who plays it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...config import TYPICAL, Manner, ModelConfig, Player
+from ...partials.picture import PARTIAL, slots
+from ..corpus import Note
+from .course import Course, course, dies_away
+
+_VIBRATO_HERTZ = (3.8, 8.0)
+_SETTLED_SECONDS = 0.25
+_SHIMMERING = 12  # partials
+
+
+def courses(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) -> list[Course]:
+    """Each note's. A source is struck or not as most of its notes are."""
+    votes: dict[tuple[str, str], list[bool]] = defaultdict(list)
+    for note, row in zip(notes, pictures, strict=True):
+        decibels = row["decibels"][: row["frames"]]
+        votes[note.instrument, note.source].append(dies_away(decibels - decibels.max(), config.geometry.frame_seconds))
+    return [
+        course(config, row, bool(np.mean(votes[note.instrument, note.source]) > 0.5))
+        for note, row in zip(notes, pictures, strict=True)
+    ]
+
+
+def _measure(config: ModelConfig, row: np.void, held: int) -> dict[str, float]:
+    """One note's share in a Manner. Nothing, if it is too short to tell."""
+    seconds = config.geometry.frame_seconds
+    start, stop = round(_SETTLED_SECONDS / seconds), min(held, int(np.flatnonzero(row["decibels"] > -25)[-1]))
+    if (stop - start) * seconds < 0.5:
+        return {}
+    curve = row["cents"][start:stop].astype(float)
+    centre, window = np.median(curve), np.hanning(stop - start)
+    power = np.abs(np.fft.rfft((curve - centre) * window, 1024)) ** 2 * 2 / (1024 * np.square(window).sum())
+    hertz = np.fft.rfftfreq(1024, seconds)
+    slow, fast = hertz < _VIBRATO_HERTZ[0], hertz > _VIBRATO_HERTZ[1]
+    between = power * ~(slow | fast)
+
+    levels = slots(config.spectrogram.axis, int(row["pitch"])).to_partials[:_SHIMMERING] @ row["levels"][PARTIAL]
+    decibels = levels[:, start:stop] * (-config.spectrogram.floor_db / 255)
+    wavering = decibels - uniform_filter1d(decibels, 2 * config.geometry.cell_frames("bottom"), axis=1)
+    loudness = 10 ** (decibels.mean(axis=1) / 40)
+    return {
+        "scoop": float(row["cents"][2:6].mean() - centre),
+        "vibrato": float(np.sqrt(2 * between.sum())),
+        "vibrato_hertz": float(hertz[between.argmax()]),
+        "drift": float(np.sqrt(power[slow].sum())),
+        "jitter": float(np.sqrt(power[fast].sum())),
+        "shimmer": float(np.average(wavering.std(axis=1), weights=loudness)),
+    }
+
+
+def _stretches(rows: np.ndarray) -> tuple[tuple[int, float], ...]:
+    """The median in each octave, for an instrument whose notes are mostly stretched."""
+    pitch, stretch = rows["pitch"], rows["stretch"]
+    if (stretch > 0).mean() < 0.3:
+        return ()
+    octaves = [(pitch // 12 == octave) & (stretch > 0) for octave in np.unique(pitch // 12)]
+    return tuple((int(pitch[own].mean()), float(f"{np.median(stretch[own]):.2g}")) for own in octaves if own.any())
+
+
+def with_players(config: ModelConfig, notes: Sequence[Note]) -> ModelConfig:
+    """The config with a player for each source of these notes, in place of their instruments' earlier players."""
+    pitches: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    for note in notes:
+        if not note.background:
+            pitches[note.instrument][note.source].append(note.pitch)
+    manners, count = dict(config.manners), config.players
+    for instrument, sources in sorted(pitches.items()):
+        players = [
+            Player(number=count + index, lowest=min(own), highest=max(own))
+            for index, (_, own) in enumerate(sorted(sources.items()), 1)
+        ]
+        count += len(players)
+        earlier = manners.get(instrument, Manner())
+        families = Counter(note.family for note in notes if note.instrument == instrument and note.family)
+        family = families.most_common(1)[0][0] if families else earlier.family
+        manners[instrument] = earlier.model_copy(update={"players": tuple(players), "family": family})
+    typical = {name: own for name, own in TYPICAL.items() if own in manners and name not in config.instruments}
+    return config.model_copy(update={"manners": manners, "aliases": typical})
+
+
+def player_numbers(config: ModelConfig, notes: Sequence[Note]) -> list[int]:
+    """Each note's, as `with_players` gave them. 0 for the background."""
+    sources: dict[str, set[str]] = defaultdict(set)
+    for note in notes:
+        if not note.background:
+            sources[note.instrument].add(note.source)
+    numbers = {
+        (instrument, source): player.number
+        for instrument, own in sources.items()
+        for source, player in zip(sorted(own), config.manners[instrument].players, strict=True)
+    }
+    return [0 if note.background else numbers[note.instrument, note.source] for note in notes]
+
+
+def with_manners(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) -> ModelConfig:
+    """The config with the manner of each of these notes' instruments fitted to them."""
+    all_courses, manners = courses(config, notes, pictures), dict(config.manners)
+    for instrument in sorted({note.instrument for note in notes if not note.background}):
+        own = [index for index, note in enumerate(notes) if note.instrument == instrument and not note.background]
+        struck = bool(np.mean([all_courses[index].struck for index in own]) > 0.5)
+        measured = [found for index in own if (found := _measure(config, pictures[index], all_courses[index].held))]
+        usual = {name: round(float(np.median([m[name] for m in measured])), 2) for name in (measured or [{}])[0]}
+        if struck or not measured:  # what a decaying note shows of these is beating and noise
+            usual = dict.fromkeys(("scoop", "vibrato", "drift", "jitter", "shimmer"), 0.0)
+        else:
+            rates, depths = ([m[name] for m in measured] for name in ("vibrato_hertz", "vibrato"))
+            usual["vibrato_hertz"] = round(float(np.average(rates, weights=np.square(depths) + 1e-9)), 2) or 5.5
+        fitted = {**usual, "struck": struck, "stretches": _stretches(pictures[["pitch", "stretch"]][own])}
+        manners[instrument] = manners[instrument].model_copy(update=fitted)
+    return config.model_copy(update={"manners": manners})
