@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from tonebrush.config import PRESETS, SHIPPED_MODEL, Layer, ModelConfig
-from tonebrush.engine.jobs import Inpaint
+from tonebrush.jobs import Inpaint
 from tonebrush.models import folder
 from tonebrush.models.manifest import read_config
 from tonebrush.models.transformer import Transformer

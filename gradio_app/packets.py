@@ -13,6 +13,7 @@ from tonebrush.client import Clip, Version
 
 _SMEAR_SECONDS = 0.07  # how far a sample reaches in the spectrogram
 _FINE_SECONDS = 12
+_FRAME_SECONDS = (0.008, 0.016)  # of the picture, for sounds shorter and longer than that
 
 
 def as_json(message: Message) -> dict[str, Any]:
@@ -23,8 +24,10 @@ def as_json(message: Message) -> dict[str, Any]:
 
 
 class Packet:
-    def __init__(self) -> None:
+    def __init__(self, frame_seconds: float = 0.032) -> None:
+        """`frame_seconds` is the model's."""
         self._parts: list[bytes] = []
+        self._frame_seconds = frame_seconds
 
     def add(self, data: bytes) -> list[int]:
         place = [sum(map(len, self._parts)), len(data)]
@@ -39,7 +42,8 @@ class Packet:
         if samples.shape[1] > 2:  # folded to stereo for listening; downloads keep every channel
             samples = np.stack([samples[:, side::2].mean(axis=1) for side in (0, 1)], axis=1)
         around = time and (time[0] - _SMEAR_SECONDS, time[1] + _SMEAR_SECONDS)
-        picture = version.spectrogram(around, detail=4 if sound.seconds < _FINE_SECONDS else 2)
+        finer = self._frame_seconds / _FRAME_SECONDS[sound.seconds >= _FINE_SECONDS]
+        picture = version.spectrogram(around, detail=min((1, 2, 4), key=lambda detail: abs(detail - finer)))
         return {
             "start": round(time[0] * sound.rate) if time else 0,
             "channels": [self.add(channel.astype("<f4").tobytes()) for channel in samples.T],

@@ -7,6 +7,7 @@ POSTs, so that no session id appears in a URL or in a proxy's log.
 import inspect
 import itertools
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Body, Depends, FastAPI, Header, Request, Response
@@ -18,6 +19,7 @@ from tonebrush import Client, Edit, Error, InvalidArgument, Sound
 from .packets import Packet, as_json
 
 Text = Annotated[str, Body(embed=True)]
+Model = Annotated[str | None, Body(embed=True)]
 Arguments = Annotated[dict[str, Any], Body(embed=True)]
 Change = Literal["inpaint", "randomize", "erase", "accept", "set_labels", "undo", "redo", "jump"]
 _HTTP_STATUS = {
@@ -27,7 +29,6 @@ _HTTP_STATUS = {
     "FAILED_PRECONDITION": 409,
     "RESOURCE_EXHAUSTED": 429,
 }
-_OPTIONS = {"expected_revision", "request_id", "with_audio"}
 _BINARY = "application/octet-stream"
 
 
@@ -36,19 +37,15 @@ def _problem(error: Error) -> dict[str, str]:
 
 
 def _call(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
-    signature = inspect.signature(function)
     try:
-        extra = signature.bind(**arguments).arguments.get("options", {})
+        inspect.signature(function).bind(**arguments)
     except TypeError as error:
         raise InvalidArgument(str(error)) from None
-    if unknown := extra.keys() - _OPTIONS:
-        raise InvalidArgument(f"unknown argument {min(unknown)!r}")
     return function(**arguments)
 
 
-def _state(sound: Sound, edit: Edit | None = None) -> Response:
+def _state(packet: Packet, sound: Sound, edit: Edit | None) -> Response:
     """The session, with all of its audio and picture, or after an edit only what changed."""
-    packet = Packet()
     patch = (
         edit.changed and packet.patch(sound, sound, edit.changed, edit.audio) if edit else packet.patch(sound, sound)
     )
@@ -69,6 +66,16 @@ def _from_the_page(x_tonebrush: Annotated[str, Header()]) -> None:
 def add_routes(app: FastAPI, client: Client) -> None:
     api = APIRouter(prefix="/editor-api", dependencies=[Depends(_from_the_page)])
 
+    @lru_cache(16)
+    def frame_seconds(model: str, fingerprint: str) -> float:
+        return client.info(model).frame_seconds
+
+    def packet_for(sound: Sound) -> Packet:
+        return Packet(frame_seconds(sound.model, sound.state.codemaps.model_fingerprint))
+
+    def state(sound: Sound, edit: Edit | None = None) -> Response:
+        return _state(packet_for(sound), sound, edit)
+
     @app.exception_handler(Error)
     def report(_: Request, error: Error) -> Response:
         return JSONResponse(_problem(error), _HTTP_STATUS.get(error.status, 503))
@@ -78,23 +85,27 @@ def add_routes(app: FastAPI, client: Client) -> None:
         return client.info().fingerprint
 
     @api.post("/info")
-    def info() -> Response:
-        return Response(Packet().close(**as_json(client.info())), media_type=_BINARY)
+    def info(model: Model = None) -> Response:
+        return Response(Packet().close(**as_json(client.info(model))), media_type=_BINARY)
 
     @api.post("/generate")
     def generate(arguments: Arguments) -> Response:
-        return _state(_call(client.generate, arguments))
+        return state(_call(client.generate, arguments))
 
     @api.post("/example")
-    def example(name: Text) -> Response:
-        return _state(client.example(name))
+    def example(name: Text, model: Model = None) -> Response:
+        return state(client.example(name, model=model))
+
+    @api.post("/fork")
+    def fork(session: Text, model: Model = None) -> Response:
+        return state(client.session(session).fork(model=model))
 
     @api.post("/session")
     def resume(session: Text) -> Response:
-        return _state(client.session(session))
+        return state(client.session(session))
 
     @api.post("/open")
-    async def open_file(request: Request, name: str = "") -> Response:
+    async def open_file(request: Request, name: str = "", model: str = "") -> Response:
         limits, data = (await run_in_threadpool(client.info)).limits, bytearray()
         async for chunk in request.stream():
             data += chunk
@@ -102,18 +113,20 @@ def add_routes(app: FastAPI, client: Client) -> None:
                 raise InvalidArgument(f"the file is larger than the limit of {limit >> 20} MiB")
 
         def opened(file: bytes) -> Response:
-            return _state(client.open_project(file) if file.startswith(b"PK") else client.open(file, name=name))
+            return state(
+                client.open_project(file) if file.startswith(b"PK") else client.open(file, name=name, model=model)
+            )
 
         return await run_in_threadpool(opened, bytes(data))
 
     @api.post("/change/{kind}")
     def change(kind: Change, session: Text, arguments: Arguments) -> Response:
         sound = client.session(session)
-        return _state(sound, _call(getattr(sound, kind), arguments | {"with_audio": True}))
+        return state(sound, _call(getattr(sound, kind), arguments | {"with_audio": True}))
 
     @api.post("/original")
     def original(session: Text) -> Response:
-        sound, packet = client.session(session), Packet()
+        packet = packet_for(sound := client.session(session))
         return Response(packet.close(patch=packet.patch(sound, sound.at(sound.history[0].id))), media_type=_BINARY)
 
     @api.post("/root")

@@ -1,6 +1,7 @@
-"""What the three handlers share: TorchServe's calling convention around a Worker."""
+"""What the three handlers share: TorchServe's calling convention around the Workers of the served models."""
 
 import gc
+import json
 import os
 from pathlib import Path
 from typing import Any
@@ -9,28 +10,37 @@ import torch
 
 from tonebrush import logs
 from tonebrush.config import Part
+from tonebrush.engine.answering import answer
 from tonebrush.engine.worker import Worker
 from tonebrush.errors import first_problem
 
 
-class Handler:
-    _worker: Worker
+def _contents(folder: Path) -> list[list[str]]:
+    """The name, fingerprint and folder of each model in an unpacked archive. Format 1 archives hold one, unlisted."""
+    if (listing := folder / "models.json").exists():
+        return list(json.loads(listing.read_text()))
+    return [["classic", (folder / "fingerprint.txt").read_text(), "."]]
 
+
+class Handler:
     def __init__(self, part: Part) -> None:
-        self._part = part
+        self._part, self._workers = part, list[Worker]()
 
     def __call__(self, batch: list[dict[str, Any]] | None, context: Any) -> list[bytes] | None:
         """TorchServe calls this once with no batch, to load the model."""
         if batch is not None:
-            return self._worker.answer([bytes(request.get("data") or request.get("body") or b"") for request in batch])
+            return answer(
+                self._workers, [bytes(request.get("data") or request.get("body") or b"") for request in batch]
+            )
         logs.configure(self._part)
         torch.set_num_threads(1)
         folder, gpu = Path(context.system_properties["model_dir"]), context.system_properties.get("gpu_id")
         device = torch.device("cuda", gpu) if gpu is not None and torch.cuda.is_available() else None
-        fingerprint = (folder / "fingerprint.txt").read_text()
+        threads = int(os.environ.get("TONEBRUSH_THREADS", 2))
         try:
-            self._worker = Worker(folder, self._part, fingerprint, device, int(os.environ.get("TONEBRUSH_THREADS", 2)))
-            self._worker.warm_up()
+            for name, fingerprint, within in _contents(folder):
+                self._workers.append(Worker(folder / within, self._part, fingerprint, device, threads, name))
+                self._workers[-1].warm_up()
         except Exception as error:
             print(f"cannot serve the model: {first_problem(error)}", flush=True)  # `tonebrush up` looks for this
             raise

@@ -1,7 +1,8 @@
 """Between protobuf messages and the library's types. Whatever comes in is checked here."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -11,21 +12,24 @@ from tonebrush.audio.files import MAX_CHANNELS, MAX_SECONDS
 from tonebrush.config import Layer, ModelConfig
 from tonebrush.editing import region
 from tonebrush.editing.chain import Brush, Chain
-from tonebrush.editing.codemaps import Codemap, Codemaps
+from tonebrush.editing.codemaps import Codemap, Codemaps, Contour
+from tonebrush.editing.representation import default_pitch, representation
 from tonebrush.engine.checks import check_sampling
 from tonebrush.errors import FailedPrecondition, InvalidArgument
 from tonebrush.limits import HISTORY_STEPS, MOST_TAKES, PROJECT_BYTES, Limits
 from tonebrush.v1 import tonebrush_pb2 as pb
 
+from .sessions.record import Record
 from .sessions.session import Session, State
 
 Response = TypeVar("Response", bound=Message)
-_MIDDLE_C = 60
 _INLINE_BYTES = 3 * 2**20
+_SETTINGS = ("mix", "fade", "seconds", "velocity", "vibrato")
+Painting = pb.GenerateRequest | pb.InpaintRequest | pb.InpaintCodemapsRequest
 
 
 def default_labels(config: ModelConfig) -> tuple[int, int]:
-    return 0, config.nearest_octave(_MIDDLE_C)
+    return 0, default_pitch(config)
 
 
 def labels(config: ModelConfig, message: pb.Labels, own: tuple[int, int]) -> tuple[int, int]:
@@ -41,6 +45,16 @@ def brush(config: ModelConfig, labels: tuple[int, int], sampling: pb.Sampling) -
     }
     check_sampling(**settings)
     return Brush(*labels, **settings)
+
+
+def brush_for(chain: Chain, request: Painting, own: tuple[int, int]) -> Brush:
+    """All that a request says of how to paint, checked against the model. `own` are the labels if it names none."""
+    named = request.labels
+    given = {field.name: value for field, value in request.ListFields() if field.name in _SETTINGS}
+    plain = brush(chain.config, labels(chain.config, named, own), request.sampling)
+    full = replace(plain, own_instrument=not named.instrument, own_pitch=not named.HasField("pitch"), **given)
+    representation(chain).check(full)
+    return full
 
 
 def seed(message: pb.Sampling | pb.RandomizeRequest) -> int:
@@ -70,6 +84,16 @@ def _grid(name: str, shape: pb.Mask | pb.Codemap, values: np.ndarray) -> np.ndar
     return values.reshape(shape.bands, shape.columns)
 
 
+def _read_contour(chain: Chain, maps: Codemaps, message: pb.Contour) -> Contour:
+    contour = representation(chain).usual_contour(maps)
+    for name, values in zip(contour._fields, (message.cents, message.stretches, message.shimmers), strict=False):
+        usual = getattr(contour, name)
+        if len(values) not in (0, usual.size):
+            raise InvalidArgument(f"the contour's {name} must have {usual.size} values, and has {len(values)}")
+        usual.flat = values or usual.ravel()
+    return contour
+
+
 def read_codemaps(chain: Chain, message: pb.Codemaps, given: pb.Labels) -> tuple[Codemaps, tuple[int, int]]:
     """A caller's codemaps, and the labels to use with them."""
     config = chain.config
@@ -87,7 +111,9 @@ def read_codemaps(chain: Chain, message: pb.Codemaps, given: pb.Labels) -> tuple
         )
         grids = (_grid(f"the {name} codemap", layer, np.array(values, int)) for values in lists)
         layers.append(Codemap(*(grid.clip(-1, 2**15 - 1).astype(np.int16) for grid in grids)))
-    maps = Codemaps(*layers).check(config)
+    maps = Codemaps(layers[0], layers[1]).check(config)
+    if message.HasField("contour"):
+        maps = replace(maps, contour=_read_contour(chain, maps, message.contour)).check(config)
     instrument, pitch = (int(np.bincount(values.ravel()).argmax()) for values in maps.top[1:])
     return maps, labels(config, given, (instrument, pitch))
 
@@ -98,7 +124,14 @@ def write_codemaps(chain: Chain, maps: Codemaps) -> pb.Codemaps:
         bands, columns = cells.codes.shape
         return pb.Codemap(bands=bands, columns=columns, codes=codes, instruments=instruments, pitches=pitches)
 
-    return pb.Codemaps(top=layer(maps.top), bottom=layer(maps.bottom), model_fingerprint=chain.fingerprint)
+    contour = maps.contour and pb.Contour(
+        cents=maps.contour.cents.ravel().tolist(),
+        stretches=maps.contour.stretch.tolist(),
+        shimmers=maps.contour.shimmer.tolist(),
+    )
+    return pb.Codemaps(
+        top=layer(maps.top), bottom=layer(maps.bottom), model_fingerprint=chain.fingerprint, contour=contour
+    )
 
 
 def _frames(span: tuple[int, int] | None) -> pb.FrameRange | None:
@@ -109,6 +142,13 @@ def with_session(
     kind: Callable[..., Response], chain: Chain, session: Session, changed: tuple[int, int] | None = None, **fields: int
 ) -> Response:
     return kind(session=_write_session(chain, session, changed), **fields)
+
+
+def _stand_in_notice(chain: Chain, record: Record) -> str:
+    """Other weights of the same kind need no word, but a model of another kind edits differently."""
+    if record.model in ("", chain.name) or not record.other_scales:
+        return ""
+    return f"This sound was made with the {record.model} model, which is not served here. Edits use {chain.name}."
 
 
 def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | None) -> pb.Session:
@@ -132,7 +172,10 @@ def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | No
             for take in record.takes
         ],
         changed=_frames(changed),
-        notice=record.notice,
+        notice=record.notice or _stand_in_notice(chain, record),
+        model=chain.name,
+        guesses=[pb.Guess(instrument=n, probability=p) for n, p in record.guesses if n in chain.config.instruments],
+        unsure=record.unsure,
     )
 
 
@@ -146,7 +189,9 @@ def add_audio(message: pb.Session, session: Session) -> None:
                 part.changed_wav = b"".join(state.wav(part.changed.start, part.changed.end))
 
 
-def write_info(chain: Chain, limits: Limits, examples: list[str]) -> pb.GetModelInfoResponse:
+def write_info(
+    chain: Chain, limits: Limits, examples: list[str], models: Sequence[str] = ()
+) -> pb.GetModelInfoResponse:
     config = chain.config
 
     def grid(layer: Layer) -> pb.Grid:
@@ -167,6 +212,12 @@ def write_info(chain: Chain, limits: Limits, examples: list[str]) -> pb.GetModel
         bottom=grid("bottom"),
         sampling=pb.Sampling(**dict(config.sampling)),
         examples=examples,
+        model=chain.name,
+        models=models or [chain.name],
+        aliases=config.aliases,
+        families=[config.manner(index).family for index in range(len(config.instruments))],
+        frame_seconds=chain.geometry.frame_seconds,
+        exact=representation(chain).exact,
         limits=pb.Limits(
             upload_bytes=limits.upload_bytes,
             sound_seconds=MAX_SECONDS,

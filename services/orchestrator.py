@@ -57,26 +57,31 @@ class Orchestrator:
         self._settings, self._guard = settings, Guard(settings.api_keys, settings.limits)
         self._models = TorchServeModels(settings.models, settings.torchserve_key_file)
         self._store = RedisStore(settings.redis_url, settings.limits)
-        self._problem, self._rehearsed, self._heartbeat = "starting", "", time.monotonic()
+        self._problem, self._rehearsed, self._heartbeat = "starting", set[str](), time.monotonic()
 
     def _check(self, call: Call) -> str:
         """What would make an edit fail now, if anything."""
         CURRENT.set(call)
         try:
             self._store.ping()
-            if (served := self._models.check().fingerprint) != self._rehearsed:
-                if self._store.evicts():
-                    log.warning(
-                        "this Redis evicts keys when full, and could lose sessions; set maxmemory-policy noeviction"
-                    )
-                # A real edit, kept out of Redis. It also warms every stage up for the first user.
-                sound = Client(LocalTransport(Api(self._models, MemoryStore(), self._settings.limits))).generate(seed=0)
-                sound.inpaint(time=(1, 2), seed=0)
-                self._rehearsed = served
-                gc.freeze()
+            self._models.check()
+            for identity in self._models.agreed:
+                if identity.fingerprint not in self._rehearsed:
+                    self._rehearse(identity.name)
+                    self._rehearsed.add(identity.fingerprint)
         except Error as error:
             return str(error)
         return ""
+
+    def _rehearse(self, model: str) -> None:
+        """Real edits, kept out of Redis. They also compile and warm every stage for the first user."""
+        if not self._rehearsed and self._store.evicts():
+            log.warning("this Redis evicts keys when full, and could lose sessions; set maxmemory-policy noeviction")
+        client = Client(LocalTransport(Api(self._models, MemoryStore(), self._settings.limits)), model)
+        sound = client.generate(seed=0)
+        sound.inpaint(time=(1, 2), seed=0)
+        sound.inpaint(time=(0, 0.2), pitch=sound.pitch, seed=0)
+        gc.freeze()
 
     def _listen(self, server: grpc.aio.Server) -> None:
         settings = self._settings

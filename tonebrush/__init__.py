@@ -1,8 +1,8 @@
 """Paint over an instrument note's spectrogram and hear that part regenerated.
 
-client = tonebrush.connect("127.0.0.1:50051")  # or tonebrush.local()
-sound = client.generate(instrument="organ", pitch=60, seed=1)
-sound.inpaint(time=(0, 1), instrument="mallet")
+client = tonebrush.connect("127.0.0.1:50051", model="studio")  # or tonebrush.local("studio")
+sound = client.generate(instrument="cello", pitch=48, seed=1)
+sound.inpaint(time=(0, 0.15), instrument="marimba")
 sound.save("edited.wav")
 """
 

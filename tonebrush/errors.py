@@ -13,6 +13,10 @@ class InvalidArgument(Error, ValueError):
     status = "INVALID_ARGUMENT"
 
 
+class UnknownArgument(InvalidArgument, TypeError):
+    """A keyword that the call does not have. It is a TypeError too, as for any Python function."""
+
+
 class NotFound(Error):
     """The session, take or example does not exist, or has expired."""
 

@@ -12,6 +12,21 @@ function shaped(cells, from, to) {
   return cells.rectangle(from, to);
 }
 
+const SNAP_PIXELS = 6; // a drag that ends this near to the picture's top or bottom reaches it
+
+/** The seconds and hertz of a drag, or null while it is too small to be more than a click. */
+function exactBox(screen, from, to) {
+  const shape = chosen("shape");
+  const [time, height, freq] = ["seconds", "height", "hertz"].map((axis) => [from[axis], to[axis]].sort((a, b) => a - b));
+  const near = SNAP_PIXELS / screen.height;
+  if (height[0] < near) freq[0] = 0;
+  if (height[1] > 1 - near) freq[1] = screen.editor.grid.bandEdgesHertz.at(-1);
+  const [wide, tall] = [(time[1] - time[0]) * screen.scale >= 2, (height[1] - height[0]) * screen.height >= 2];
+  if (shape === "column") return wide ? { time } : null;
+  if (shape === "band") return tall ? { freq } : null;
+  return wide && tall ? { time, freq } : null;
+}
+
 export function enableDrawing(editor, screen, onRelease) {
   const { canvas } = screen;
   let drag = null;
@@ -27,7 +42,8 @@ export function enableDrawing(editor, screen, onRelease) {
     const here = screen.locate(event);
     drag.drawn = chosen("shape") === "brush" ? drag.drawn.stroke(drag.last, here) : shaped(drag.before, drag.from, here);
     drag.last = here;
-    editor.select(drag.before.combined(drag.drawn, drag.mode));
+    const box = editor.info.exact && drag.mode === "new" && chosen("shape") !== "brush" && exactBox(screen, drag.from, here);
+    editor.select(box ? editor.boxed(box) : drag.before.combined(drag.drawn, drag.mode));
   }
 
   canvas.onpointerdown = (event) => {

@@ -53,15 +53,32 @@ export class Editor extends EventTarget {
     return new Selection(bands, columns, Math.ceil(this.seconds / this.info[layer].columnSeconds));
   }
 
+  selectionOn(layer) {
+    return Object.assign(this.selection.on(this.#blank(layer)), { box: this.selection.box });
+  }
+
   setLayer(layer) {
-    this.update({ layer, selection: this.selection.on(this.#blank(layer)) });
+    this.update({ layer, selection: this.selectionOn(layer) });
+  }
+
+  /** The selection of exact seconds and hertz. A span that is left out means all. */
+  boxed(box) {
+    const { time: [start, stop] = [0, Infinity], freq: [low, high] = [0, Infinity] } = box;
+    const { bandEdgesHertz: edges, columnSeconds } = this.grid;
+    const touched = (band, column) => edges[band + 1] > low && edges[band] < high && (column + 1) * columnSeconds > start && column * columnSeconds < stop;
+    return Object.assign(this.selection.where(touched), { box });
   }
 
   /** Start on the sound that the server answers with. */
   async open(path, body) {
-    const packet = await call(path, body);
-    this.#adopt(packet);
-    for (const storage of [sessionStorage, localStorage]) storage.setItem(STORED, this.session.id);
+    this.start(await call(path, body));
+  }
+
+  /** The controls are built for one model, so a sound of another starts the page again. */
+  start(packet) {
+    for (const storage of [sessionStorage, localStorage]) storage.setItem(STORED, packet.session.id);
+    if (packet.session.model === this.info.model) this.#adopt(packet);
+    else location.reload();
   }
 
   async change(kind, fields = {}) {

@@ -6,7 +6,7 @@ import { say } from "./tasks.js";
 
 const PIANO = [21, 108];
 
-export const openFile = (editor, blob, name) => editor.open(`open?name=${encodeURIComponent(name)}`, blob);
+export const openFile = (editor, blob, name) => editor.open(`open?${new URLSearchParams({ name, model: editor.info.model })}`, blob);
 
 /** The browser's own copy of the sound, as a float WAV. */
 export function heldWav(audio) {

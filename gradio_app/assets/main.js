@@ -70,25 +70,31 @@ function enableView(editor, screen, player) {
     if (radios("shape").at(-1).checked) choose("shape", "rectangle");
     say(editor.session.notice || HINT);
   });
-  for (const control of [...radios("axis"), $("show-labels")]) control.onchange = () => screen.draw();
+  for (const control of [...radios("axis"), ...radios("shape"), $("show-labels")]) control.onchange = () => screen.draw();
   for (const radio of radios("layer")) radio.onchange = () => editor.session && editor.setLayer(radio.value);
   const reselect = (test) => () => editor.session && editor.select(editor.selection.where(test));
   $("invert").onclick = reselect((band, column) => !editor.selection.has(band, column));
   $("clear").onclick = reselect(() => false);
 }
 
-async function openFirstSound(editor) {
-  const { remembered } = Editor;
-  if (remembered) {
-    try {
-      return await editor.open("session", { session: remembered });
-    } catch (problem) {
-      if (problem.status !== "NOT_FOUND") throw problem;
-    }
+/** The sound that this browser last edited; null if it has expired. */
+async function lastSound(session) {
+  try {
+    return await call("session", { session });
+  } catch (problem) {
+    if (problem.status !== "NOT_FOUND") throw problem;
+    return null;
   }
-  const { examples } = editor.info;
-  await editor.open("example", { name: examples.find((name) => name.startsWith("organ")) ?? examples[0] });
-  if (remembered) complain("Your last session has expired, so here is a fresh sound. Saved projects still open.");
+}
+
+/** That of the named model; else studio's, unless the operator has put a model of their own first. */
+async function modelInfo(model) {
+  const info = await call("info", { model });
+  return !model && info.model === "classic" && info.models.includes("studio") ? call("info", { model: "studio" }) : info;
+}
+
+function openExample(editor, name) {
+  return editor.open("example", { name, model: editor.info.model });
 }
 
 export function start() {
@@ -112,13 +118,25 @@ export function start() {
     $("examples").onchange = () => {
       const name = $("examples").value;
       $("examples").value = "";
-      tasks.run(() => editor.open("example", { name }).then(() => player.play()));
+      tasks.run(() => openExample(editor, name).then(() => player.play()));
+    };
+    $("model").append(...info.models.map((name) => new Option(name, name, false, name === info.model)));
+    $("model").hidden = info.models.length < 2;
+    $("model").onchange = () => {
+      const model = $("model").value;
+      $("model").value = info.model;
+      tasks.run(() => editor.open("fork", { session: editor.session.id, model }));
     };
     window.tonebrush = { editor, player, piano, screen }; // for the browser's console, and for tests
   }
 
   tasks.run(async () => {
-    if (!editor) build(await call("info"));
-    await openFirstSound(editor);
+    const { remembered } = Editor;
+    const last = remembered && (await lastSound(remembered));
+    if (!editor) build(await modelInfo(last?.session.model ?? new URLSearchParams(location.search).get("model")));
+    if (last) return editor.start(last);
+    const { examples } = editor.info;
+    await openExample(editor, examples.find((name) => /^(organ|cello)/.test(name)) ?? examples[0]);
+    if (remembered) complain("Your last session has expired, so here is a fresh sound. Saved projects still open.");
   });
 }

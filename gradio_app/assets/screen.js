@@ -71,9 +71,11 @@ export class Screen {
     const { picture, frameSeconds } = editor.shown;
     pen.imageSmoothingQuality = "medium";
     pen.drawImage(picture, this.x(-frameSeconds / 2), 0, picture.width * frameSeconds * this.scale, this.height);
-    this.drawGrid();
+    if (!editor.info.exact || chosen("shape") === "brush") this.drawGrid();
     if ($("show-labels").checked && editor.shown === editor.current) this.drawLabels();
-    this.drawCells(editor.selection, editor.working ? "#5ee6ff66" : "#5ee6ff14", "#5ee6ff");
+    const tint = editor.working ? "#5ee6ff66" : "#5ee6ff14";
+    if (editor.selection.box) this.drawBox(editor.selection.box, tint, "#5ee6ff");
+    else this.drawCells(editor.selection, tint, "#5ee6ff");
     this.drawAxes(width, full);
   }
 
@@ -89,6 +91,15 @@ export class Screen {
     for (const band of range(0, selection.bands - 2)) pen.fillRect(LEFT, Math.round(this.cell(selection, band, 0)[1]), this.canvas.width, 1);
     pen.fillStyle = "#ffffff38";
     for (const column of range(1, selection.columns)) pen.fillRect(Math.round(this.cell(selection, 0, column)[0]), 0, 1, this.height);
+  }
+
+  drawBox({ time = [0, this.editor.seconds], freq }, fill, stroke) {
+    const [low, high] = freq ? freq.map((hertz) => (hertz < this.editor.grid.bandEdgesHertz.at(-1) ? this.heightOf(hertz) : 1)) : [0, 1];
+    const place = [this.x(time[0]), this.height * (1 - high), (time[1] - time[0]) * this.scale, this.height * (high - low)];
+    Object.assign(this.pen, { fillStyle: fill, strokeStyle: stroke, lineWidth: 2 });
+    this.pen.setLineDash([]);
+    this.pen.fillRect(...place);
+    this.pen.strokeRect(...place);
   }
 
   /** A tint over some cells, and a line around them. */

@@ -10,6 +10,8 @@ function covered(a, b, count) {
 }
 
 export class Selection {
+  box = null; // the exact { time, freq } that the cells were chosen by, if the model honours one
+
   /** Only the first `audible` columns hold sound and can be selected. */
   constructor(bands, columns, audible, test = () => false) {
     Object.assign(this, { bands, columns, audible });

@@ -41,6 +41,8 @@ export function enableStrips(editor, tasks, player) {
     const { name, labels, history, position, takes, sampleRateHertz } = editor.session;
     $("name").textContent = name;
     $("facts").textContent = `${spaced(labels.instrument)} · ${noteName(labels.pitch)} · ${editor.seconds.toFixed(1)} s · ${sampleRateHertz / 1000} kHz`;
+    const guesses = editor.session.guesses.map(({ instrument, probability }) => `${spaced(instrument)} ${Math.round(100 * probability)}%`);
+    $("guesses").textContent = guesses.length ? `${editor.session.unsure ? "Unsure guesses" : "Best guesses"}: ${guesses.join(", ")}` : "";
     $("own-instrument").value = labels.instrument;
     $("own-pitch").value = labels.pitch;
     $("undo").disabled = position === 0;

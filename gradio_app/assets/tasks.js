@@ -35,7 +35,9 @@ export class Tasks {
   }
 
   async #report(problem, task) {
-    if (problem.status === "NOT_FOUND") {
+    if (problem.status === "NOT_FOUND" && (await this.resync().then(() => true, () => false))) {
+      complain(sentence(problem.message)); // the session is there, so it was a take that had gone
+    } else if (problem.status === "NOT_FOUND") {
       complain("This session has expired. The sound is still in this tab.", "Continue with it", () => this.run(this.restart));
     } else if (problem.status === "ABORTED") {
       await this.resync().catch(() => {});

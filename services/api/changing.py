@@ -3,24 +3,23 @@
 import random
 import time
 from collections.abc import Callable
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from tonebrush.config import ModelConfig
 from tonebrush.editing.chain import Chain
-from tonebrush.editing.codemaps import note_number
-from tonebrush.editing.region import Selection, band_edges
-from tonebrush.editing.sound import Canvas, Patch, reencode
+from tonebrush.editing.region import Selection
+from tonebrush.editing.representation import Outcome, representation
 from tonebrush.errors import Aborted, InvalidArgument
+from tonebrush.geometry import LAYERS
+from tonebrush.jobs import note_number
 from tonebrush.limits import MOST_TAKES
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
 from ..call import current
 from ..messages import Response
-from ..sessions.record import digest
+from ..sessions.record import Step, digest
 from ..sessions.session import Session
 from ..sessions.store import Conflict
 from .base import Base, checked_request_id
@@ -32,17 +31,19 @@ _HELD_BACK = (
 )
 
 
-def _where(config: ModelConfig, selection: Selection, seconds: float) -> str:
-    bands, columns = (np.flatnonzero(selection.mask.any(axis=axis)) for axis in (1, 0))
-    edges, width = band_edges(config, selection.layer), config.column_seconds(selection.layer)
-    words = f"{columns[0] * width:.1f}–{min((columns[-1] + 1) * width, seconds):.1f} s"
-    if len(bands) < len(selection.mask):
-        words += f", {edges[bands[0]]:.0f}–{edges[bands[-1] + 1]:.0f} Hz"
-    return words + (", bottom" if selection.layer == "bottom" else "")
+def _where(chain: Chain, selection: Selection, seconds: float) -> str:
+    geometry, layer, exact = chain.geometry, selection.layer, representation(chain).exact
+    boxes = (selection if exact else Selection(layer, selection.mask)).boxes(geometry, seconds)
+    (start, _, low, _), (_, stop, _, high) = np.min(boxes, axis=0), np.max(boxes, axis=0)
+    words = f"{start:.{1 + exact}f}–{stop:.{1 + exact}f} s"
+    if low > 0 or high < np.inf or not selection.mask.any(axis=1).all():
+        words += f", {low:.0f}–{min(high, geometry.axis.highest_hz):.0f} Hz"
+    return words + (", bottom" if layer == "bottom" else "")
 
 
-def _advise(session: Session, patches: list[Patch]) -> None:
-    session.record.notice = _HELD_BACK if any(patch.held_back for patch in patches) else ""
+def _step(chain: Chain, session: Session, words: str, outcome: Outcome, seed: int | None = None) -> Step:
+    state, notice = session.current(), _HELD_BACK if outcome.patch.held_back else ""
+    return session.new_step(chain, words, state.labels(chain), outcome.maps, state.patched(outcome.patch), seed, notice)
 
 
 class Changing(Base):
@@ -60,7 +61,7 @@ class Changing(Base):
                 revision = session.record.revision
                 if change.HasField("expected_revision") and change.expected_revision != revision:
                     raise Aborted(f"the session is at revision {revision}, not {change.expected_revision}")
-                chain, before = Chain(self.models), session.current()
+                chain, before = self._chain_for(session.record), session.current()
                 apply(chain, session)
                 changed = session.current().changed_from(before)
                 response = messages.with_session(kind, chain, session, changed, **fields)
@@ -82,19 +83,14 @@ class Changing(Base):
         seeds = [(first + take) % 2**32 for take in range(request.takes or 1)]
 
         def apply(chain: Chain, session: Session) -> None:
-            config, state = chain.config, session.current()
-            own = state.labels(chain)
-            selection = messages.selection(config, request.region, state.seconds)
-            brush = messages.brush(config, messages.labels(config, request.labels, own), request.sampling)
-            canvas = Canvas(chain, state, selection)
-            sketches = chain.inpaint(state.codemaps(chain), selection, brush, seeds)
-            patches = canvas.paint(sketches)
-            words = f"{config.label(brush.instrument, brush.pitch)}, {_where(config, selection, state.seconds)}"
-            steps = [
-                session.new_step(chain, words, own, maps, state.patched(patch), seed)
-                for maps, patch, seed in zip(sketches.stored, patches, seeds, strict=True)
-            ]
-            _advise(session, patches)
+            state, editor = session.current(), representation(chain)
+            selection = messages.selection(chain.config, request.region, state.seconds)
+            brush, maps = messages.brush_for(chain, request, state.labels(chain)), state.codemaps(chain)
+            outcomes = editor.inpaint(state, maps, selection, brush, seeds)
+            repaired = editor.exact and brush.own_instrument and brush.own_pitch and selection.layer == "top"
+            what = "repair" if repaired else chain.config.label(brush.instrument, brush.pitch)
+            words = f"{what}, {_where(chain, selection, state.seconds)}"
+            steps = [_step(chain, session, words, outcome, seed) for outcome, seed in zip(outcomes, seeds, strict=True)]
             if request.takes:
                 session.record.takes = steps
             else:
@@ -110,15 +106,10 @@ class Changing(Base):
 
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
-            own, selection = state.labels(chain), messages.selection(chain.config, request.region, state.seconds)
-            canvas = Canvas(chain, state, selection)
-            sketches = chain.randomize(
-                state.codemaps(chain), selection, messages.brush(chain.config, own, pb.Sampling()), seed
-            )
-            (patch,) = canvas.paint(sketches)
-            _advise(session, [patch])
-            words = f"randomize {_where(chain.config, selection, state.seconds)}"
-            session.push(session.new_step(chain, words, own, sketches.stored[0], state.patched(patch), seed))
+            selection, maps = messages.selection(chain.config, request.region, state.seconds), state.codemaps(chain)
+            brush = messages.brush_for(chain, pb.InpaintRequest(), state.labels(chain))
+            outcome = representation(chain).randomize(state, maps, selection, brush, seed)
+            session.push(_step(chain, session, f"randomize {_where(chain, selection, state.seconds)}", outcome, seed))
 
         return self._change(pb.RandomizeResponse, request.change, apply, seed=seed)
 
@@ -130,11 +121,10 @@ class Changing(Base):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             selection = messages.selection(chain.config, request.region, state.seconds)
-            audio = state.patched(patch := Canvas(chain, state, selection).erase(strength))
-            _advise(session, [patch])
-            maps = reencode(chain, replace(state, blocks={**state.blocks, **audio}), state.codemaps(chain), selection)
-            words = f"erase {strength:.0%}, {_where(chain.config, selection, state.seconds)}"
-            session.push(session.new_step(chain, words, state.labels(chain), maps, audio))
+            outcome = representation(chain).erase(state, state.codemaps(chain), selection, strength)
+            session.push(
+                _step(chain, session, f"erase {strength:.0%}, {_where(chain, selection, state.seconds)}", outcome)
+            )
 
         return self._change(pb.EraseResponse, request.change, apply)
 
@@ -142,13 +132,13 @@ class Changing(Base):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             old = state.labels(chain)
-            new, maps = messages.labels(chain.config, request.labels, old), state.codemaps(chain).copy()
-            for layer in (maps.top, maps.bottom):
-                own = layer.notes == note_number(*old)
-                layer.instrument[own], layer.pitch[own] = new
-            words = f"label as {chain.config.label(*new)}"
-            session.push(session.new_step(chain, words, new, maps, {}))
-            session.record.notice = ""
+            new, before = messages.labels(chain.config, request.labels, old), state.codemaps(chain)
+            own = {layer: before[layer].notes == note_number(*old) for layer in LAYERS}
+            after = before.relabelled(own, *new)
+            for layer in LAYERS if representation(chain).exact else ():  # a recording's other notes are its own too
+                after[layer].instrument[before[layer].instrument == old[0]] = new[0]
+            maps = representation(chain).relabelled(state, before, after)
+            session.push(session.new_step(chain, f"label as {chain.config.label(*new)}", new, maps, {}))
 
         return self._change(pb.SetLabelsResponse, request.change, apply)
 

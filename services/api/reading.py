@@ -1,4 +1,4 @@
-"""The RPCs that store nothing."""
+"""The RPCs that change no sound."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -10,7 +10,7 @@ from tonebrush.audio.pitch import detect_pitch
 from tonebrush.editing import export
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.region import rectangle
-from tonebrush.editing.sound import spectrogram, synthesise
+from tonebrush.editing.representation import representation
 from tonebrush.errors import InvalidArgument
 from tonebrush.limits import CHUNK_BYTES
 from tonebrush.v1 import tonebrush_pb2 as pb
@@ -48,7 +48,9 @@ class Reading(Base):
 
     def GetSession(self, request: pb.GetSessionRequest) -> pb.GetSessionResponse:
         session = self._load(request.session_id)
-        return messages.with_session(pb.GetSessionResponse, Chain(self.models), session)
+        response = messages.with_session(pb.GetSessionResponse, self._chain_for(session.record), session)
+        session.save_if_free()
+        return response
 
     def GetAudio(self, request: pb.GetAudioRequest) -> Iterator[pb.GetAudioResponse]:
         for chunk in _chunks(self._wav(request)):
@@ -60,8 +62,10 @@ class Reading(Base):
         if request.decoded:
             if ranged:
                 raise InvalidArgument("decoded audio comes whole; leave the frame range out")
-            chain = Chain(self.models)
-            clip, _ = synthesise(chain, state.codemaps(chain), state.seconds, record.gain / record.channels**0.5)
+            chain = self._chain_for(record)
+            maps = state.codemaps(chain)
+            state.session.save_if_free()
+            clip = representation(chain).decode(maps, state.seconds, record.gain / record.channels**0.5)
             yield replace(clip, depth="PCM_16" if record.depth == "PCM_U8" else record.depth).encode()
             return
         start, stop = (request.frames.start, min(request.frames.end, state.frames)) if ranged else (0, state.frames)
@@ -70,16 +74,18 @@ class Reading(Base):
         yield from state.wav(start, stop)
 
     def GetSpectrogram(self, request: pb.GetSpectrogramRequest) -> Iterator[pb.GetSpectrogramResponse]:
-        state, config, detail = self._state(request.version), self.models.identity().config, request.detail or 1
+        state, detail = self._state(request.version), request.detail or 1
         if detail not in (1, 2, 4):
             raise InvalidArgument(f"detail {detail} must be 1, 2 or 4")
+        state.session.suit(chain := self._chain_for(state.session.record))
+        config, shown = chain.config, representation(chain).shown
         span, seconds, spec = messages.time_span(request), config.column_seconds("bottom"), config.spectrogram
         columns = rectangle(config, "bottom", state.seconds, span, None).mask.shape[1]
         start, stop = np.clip(np.array(span or (0, np.inf)) / seconds, 0, columns)
         for first in range(int(start), last := int(np.ceil(stop)), _TILE_COLUMNS):
-            amplitude = spectrogram(config, state, first, min(first + _TILE_COLUMNS, last), detail)[0]
+            amplitude = shown(state, first, min(first + _TILE_COLUMNS, last), detail)
             yield pb.GetSpectrogramResponse(
-                first_frame=first * config.vqvae.patch * detail,
+                first_frame=first * chain.geometry.cell_frames("bottom") * detail,
                 frames=amplitude.shape[1],
                 bins=amplitude.shape[0],
                 frame_seconds=spec.hop / spec.rate / detail,
@@ -111,16 +117,14 @@ class Reading(Base):
                 )
 
     def InpaintCodemaps(self, request: pb.InpaintCodemapsRequest) -> pb.InpaintCodemapsResponse:
-        chain, seed = Chain(self.models), messages.seed(request.sampling)
+        chain, seed = Chain(self.models, request.model), messages.seed(request.sampling)
         maps, labels = messages.read_codemaps(chain, request.codemaps, request.labels)
         selection = messages.selection(chain.config, request.region, maps.columns * chain.config.column_seconds("top"))
-        (result,) = chain.inpaint(
-            maps, selection, messages.brush(chain.config, labels, request.sampling), [seed]
-        ).stored
+        result = representation(chain).inpaint_codes(maps, selection, messages.brush_for(chain, request, labels), seed)
         return pb.InpaintCodemapsResponse(codemaps=messages.write_codemaps(chain, result), seed=seed)
 
     def DecodeCodemaps(self, request: pb.DecodeCodemapsRequest) -> Iterator[pb.DecodeCodemapsResponse]:
-        chain = Chain(self.models)
-        maps, _ = messages.read_codemaps(chain, request.codemaps, pb.Labels())
-        for chunk in _chunks([synthesise(chain, maps)[0].encode()]):
+        chain = Chain(self.models, request.model)
+        maps, _ = messages.read_codemaps(chain, request.codemaps, request.labels)
+        for chunk in _chunks([representation(chain).realise(maps).clip.encode()]):
             yield pb.DecodeCodemapsResponse(chunk=chunk)

@@ -17,7 +17,7 @@ from pathlib import Path
 
 from tonebrush.config import PARTS
 from tonebrush.errors import FailedPrecondition, InvalidArgument, Unavailable
-from tonebrush.models.manifest import fingerprint, read_config
+from tonebrush.models.manifest import by_name, fingerprint
 
 from .. import network
 from ..tuning import TUNING
@@ -40,6 +40,7 @@ class Plan:
     redis_mebibytes: int
     model: Path
     settings: Mapping[str, str]  # further TONEBRUSH_ variables for the services
+    other_models: Sequence[Path] = ()  # served beside `model`, which is the default
 
 
 def _default_data_dir() -> Path:
@@ -82,8 +83,8 @@ class Stack:
 
     def run(self) -> None:
         plan = self._plan
-        read_config(plan.model)
-        fingerprint(plan.model)
+        for folder in by_name([plan.model, *plan.other_models]).values():
+            fingerprint(folder)
         if plan.port and plan.port == plan.ui_port:
             raise InvalidArgument("--port and --ui-port must differ")
         port = network.claim(plan.host, plan.port, "--port")
@@ -130,7 +131,7 @@ class Stack:
             HOST="127.0.0.1",
             PORT=models_port,
             PARTS=",".join(PARTS),
-            MODEL=plan.model.resolve(),
+            MODEL=os.pathsep.join(str(folder.resolve()) for folder in (plan.model, *plan.other_models)),
             WORK_DIR=work,
             TOKENS="yes",
         )

@@ -3,7 +3,7 @@
 import io
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -11,9 +11,9 @@ from tonebrush.audio.clip import Clip
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemaps
 from tonebrush.editing.export import Outbox
-from tonebrush.editing.region import column_count
 from tonebrush.engine.checks import check_map
 from tonebrush.errors import InvalidArgument
+from tonebrush.geometry import SPLIT
 from tonebrush.limits import PROJECT_BYTES
 
 from .record import Record, digest
@@ -23,8 +23,15 @@ _RECORD_BYTES = 4 * 2**20
 
 
 def portable(session: Session) -> Record:
-    """The record without what belongs to one session's callers."""
-    return session.record.model_copy(update={"receipts": {}}, deep=True)
+    """The record without what belongs to one session's callers, or to the weights that one server has."""
+    return _stripped(session.record.model_copy(deep=True))
+
+
+def _stripped(record: Record) -> Record:
+    record.receipts = {}
+    for step in (*record.steps, *record.takes):
+        step.recoded = {}
+    return record
 
 
 def write_project(session: Session) -> Iterator[bytes]:
@@ -37,8 +44,11 @@ def write_project(session: Session) -> Iterator[bytes]:
     yield outbox.take()
 
 
-def read_project(data: bytes, chain: Chain) -> tuple[Record, list[bytes]]:
-    """The record and blobs, checked so that nothing read later can be missing or out of range."""
+def read_project(data: bytes, chain: Chain | Callable[[Record], Chain]) -> tuple[Record, list[bytes]]:
+    """The record and blobs, checked so that nothing read later can be missing or out of range.
+
+    `chain` is that of the model that goes on with it, or chooses one for the record.
+    """
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             entries = archive.infolist()
@@ -46,8 +56,7 @@ def read_project(data: bytes, chain: Chain) -> tuple[Record, list[bytes]]:
                 raise InvalidArgument(f"the project unpacks to more than the limit of {PROJECT_BYTES // 2**20} MiB")
             if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
                 raise zipfile.BadZipFile("it is packed with a method other than deflate")
-            record = Record.parse(_member(archive, "session.json", _RECORD_BYTES), "project")
-            record.receipts = {}
+            record = _stripped(Record.parse(_member(archive, "session.json", _RECORD_BYTES), "project"))
             blobs = {name: _member(archive, f"blobs/{name}", PROJECT_BYTES) for name in record.blobs()}
     except InvalidArgument:
         raise
@@ -62,6 +71,7 @@ def read_project(data: bytes, chain: Chain) -> tuple[Record, list[bytes]]:
         OverflowError,
     ) as error:
         raise InvalidArgument(f"the file is not a tonebrush project, or is damaged: {error}") from None
+    chain = chain(record) if callable(chain) else chain
     try:
         _check(record, blobs, chain)
     except InvalidArgument as error:
@@ -93,10 +103,14 @@ def _check(record: Record, blobs: dict[str, bytes], chain: Chain) -> None:
     for step in steps:
         maps = Codemaps.from_bytes(blobs[step.codemaps])
         bands, columns = maps.top.codes.shape
-        for layer, shape in ((maps.top, (bands, columns)), (maps.bottom, (2 * bands, 2 * columns))):
+        for layer, shape in ((maps.top, (bands, columns)), (maps.bottom, (SPLIT * bands, SPLIT * columns))):
             check_map("the instrument labels", layer.instrument, shape, len(record.instruments.get(step.model, ())))
             check_map("the pitch labels", layer.pitch, shape, 128)
+        if step.model not in record.grids:
+            raise InvalidArgument("the grid of its codemaps is missing")
         if step.model == chain.fingerprint:
             maps.check(chain.config)
-            if columns != column_count(chain.config, record.frames / record.rate):
+            if (maps.contour is not None) != (chain.config.spectrogram.kind == "partials"):
+                raise InvalidArgument("its codemaps are of another kind than its model's")
+            if columns != chain.geometry.columns(record.frames / record.rate):
                 raise InvalidArgument("its codemaps do not match its length")

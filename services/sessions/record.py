@@ -6,17 +6,20 @@ from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, StringConstraints, model_validator
 
+from tonebrush import migrations
 from tonebrush.audio.clip import SAMPLE_BYTES, Depth
 from tonebrush.audio.files import MAX_CHANNELS, MAX_SECONDS, RATES
+from tonebrush.config import Picture
 from tonebrush.errors import FailedPrecondition, InvalidArgument, first_problem
 from tonebrush.limits import HISTORY_STEPS, MOST_TAKES
-
-SESSION_FORMAT = 1
+from tonebrush.migrations import SESSION_FORMAT as SESSION_FORMAT
 
 Digest = Annotated[str, StringConstraints(pattern="^[0-9a-f]{24}$")]
 Text = Annotated[str, StringConstraints(max_length=300)]
 Counter = Annotated[int, Field(ge=0, lt=2**30)]
 Level = Annotated[float, Field(ge=-1e7, le=1e7)]
+Gain = Annotated[float, Field(ge=1e-13, le=1e8)]
+Loudness = Annotated[list[Annotated[float, Field(ge=0, le=1e9)]], Field(min_length=1, max_length=100)]
 
 
 def digest(data: bytes) -> str:
@@ -32,6 +35,24 @@ class Step(BaseModel):
     model: Text  # the fingerprint of the weights that its codes belong to
     codemaps: Digest
     audio: dict[NonNegativeInt, Digest]  # the blocks that differ from the step before; all, in the first
+    notice: Text = ""
+    # Its codemaps under the weights that last read it, by their fingerprint, if those are not its own.
+    recoded: dict[Text, Digest] = Field(default={}, max_length=1)
+
+
+class Grid(BaseModel):
+    """Where a model's cells lie."""
+
+    column_seconds: float = Field(ge=1e-3, le=100)  # of the top
+    highest_hz: float = Field(ge=100, le=1e6)
+    break_hz: float = Field(ge=1, le=1e6)
+
+
+class Scale(BaseModel):
+    """See `Levels`."""
+
+    gain: Gain
+    loudness: Loudness
 
 
 class Record(BaseModel):
@@ -39,7 +60,8 @@ class Record(BaseModel):
 
     format_version: int = SESSION_FORMAT
     name: Text
-    notice: Text = ""
+    model: Text = ""  # the name that its model is served under
+    picture: Picture = "melif"  # that model's kind, for which gain and loudness were measured
     rate: int = Field(ge=RATES[0], le=RATES[1])
     channels: int = Field(ge=1, le=MAX_CHANNELS)
     depth: Depth
@@ -47,9 +69,13 @@ class Record(BaseModel):
     block_frames: int = Field(ge=1000)
     pan: list[Annotated[float, Field(ge=-1.001, le=1.001)]]
     offsets: list[Level]
-    gain: float = Field(ge=1e-13, le=1e8)
-    loudness: list[Annotated[float, Field(ge=0, le=1e9)]] = Field(min_length=1, max_length=100)
+    gain: Gain
+    loudness: Loudness
+    other_scales: dict[Picture, Scale] = {}  # from times when a model of another kind had the session
     instruments: dict[Text, list[Text]]  # by fingerprint: what its codemaps' instrument numbers mean
+    grids: dict[Text, Grid] = {}  # by fingerprint
+    guesses: list[tuple[Text, Annotated[float, Field(ge=0, le=1)]]] = Field(default=[], max_length=10)
+    unsure: bool = False
     revision: Counter = 1
     next_id: Counter = 1
     steps: list[Step] = Field(max_length=HISTORY_STEPS)
@@ -64,6 +90,15 @@ class Record(BaseModel):
         return self
 
     @property
+    def notice(self) -> str:
+        """Of the takes on offer, or else of the current step."""
+        return (
+            next((take.notice for take in self.takes if take.notice), "")
+            if self.takes
+            else self.steps[self.position].notice
+        )
+
+    @property
     def blocks(self) -> int:
         return -(-self.frames // self.block_frames)
 
@@ -75,25 +110,16 @@ class Record(BaseModel):
         return {name for step in (*self.steps, *self.takes) for name in step.audio.values()}
 
     def blobs(self) -> set[str]:
-        return self.audio_blobs() | {step.codemaps for step in (*self.steps, *self.takes)} | {*self.receipts.values()}
+        codemaps = {name for step in (*self.steps, *self.takes) for name in (step.codemaps, *step.recoded.values())}
+        return self.audio_blobs() | codemaps | {*self.receipts.values()}
 
     @classmethod
     def parse(cls, data: bytes, what: str = "session") -> "Record":
+        """From any released format."""
         try:
-            record = cls.model_validate_json(data)
-            if record.format_version == SESSION_FORMAT:
-                return record
-            version = record.format_version
-        except ValueError as error:
-            if (version := _version(data)) == SESSION_FORMAT:
-                raise InvalidArgument(f"the {what} is damaged: {first_problem(error)}") from None
-        raise FailedPrecondition(
-            f"the {what} has format {version}, and this release reads {SESSION_FORMAT}; upgrade tonebrush"
-        )
-
-
-def _version(data: bytes) -> int:
-    try:
-        return int(json.loads(data)["format_version"])
-    except (ValueError, LookupError, TypeError, OverflowError, RecursionError):
-        return SESSION_FORMAT
+            fields = json.loads(data)
+            return cls.model_validate(migrations.session_record({"format_version": 1, **fields}))
+        except migrations.UnknownFormat as error:
+            raise FailedPrecondition(f"the {what} {error}") from None
+        except (ValueError, LookupError, TypeError, RecursionError) as error:
+            raise InvalidArgument(f"the {what} is damaged: {first_problem(error)}") from None

@@ -1,6 +1,7 @@
 """A session in use: its audio and codemaps at any step, and changes that wait to be saved."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from tonebrush.audio.blend import Mix
 from tonebrush.audio.clip import Clip, wav_header
 from tonebrush.editing.chain import Chain
-from tonebrush.editing.codemaps import Codemap, Codemaps
-from tonebrush.editing.sound import Levels, Patch, analyse
-from tonebrush.errors import InvalidArgument, NotFound
+from tonebrush.editing.codemaps import Codemaps
+from tonebrush.editing.representation import representation
+from tonebrush.editing.track import Levels, Patch
+from tonebrush.errors import InvalidArgument, NotFound, ResourceExhausted
 from tonebrush.limits import CHUNK_BYTES, HISTORY_STEPS, RECEIPTS, SESSION_BYTES
 
-from .record import Record, Step, digest
-from .store import Store
+from .recoding import carried_labels, grid_of, instrument_in
+from .record import Record, Scale, Step, digest
+from .store import Conflict, Store
 
 _BLOCKS_PER_SECOND = 4
 
@@ -53,6 +56,17 @@ class Session:
         blocks = (Clip(clip.samples[at : at + size], clip.rate, clip.depth) for at in range(0, record.frames, size))
         return session, {index: session.add(block.raw()) for index, block in enumerate(blocks)}
 
+    def suit(self, chain: Chain) -> None:
+        """Put the sound on the scale of this model's picture. All models of a kind share it, so edits stay as loud."""
+        record, kind = self.record, chain.config.spectrogram.kind
+        if kind == record.picture:
+            return
+        if not (scale := record.other_scales.pop(kind, None)):
+            levels = representation(chain).measure(self._state(record.steps[:1]).read(0, record.frames))
+            scale = Scale(gain=levels.mix.gain, loudness=list(levels.loudness))
+        record.other_scales[record.picture] = Scale(gain=record.gain, loudness=record.loudness)
+        record.picture, record.gain, record.loudness = kind, scale.gain, scale.loudness
+
     def add(self, blob: bytes) -> str:
         self._blobs[name := digest(blob)] = blob
         return name
@@ -70,6 +84,12 @@ class Session:
     def save(self) -> None:
         dropped = self._stored - self.record.blobs()
         self.store.commit(self.id, self.serial, self.record.model_dump_json().encode(), self.unsaved(), dropped)
+
+    def save_if_free(self) -> None:
+        """Store what a read has worked out, unless another call is changing the session or there is no room."""
+        if self.unsaved():
+            with suppress(Conflict, ResourceExhausted):
+                self.save()
 
     def _state(self, steps: Sequence[Step]) -> "State":
         return State(self, steps[-1], {index: name for step in steps for index, name in step.audio.items()})
@@ -100,9 +120,10 @@ class Session:
         maps: Codemaps,
         audio: dict[int, str],
         seed: int | None = None,
+        notice: str = "",
     ) -> Step:
         record, instruments = self.record, chain.config.instruments
-        record.instruments[chain.fingerprint] = list(instruments)
+        record.instruments[chain.fingerprint], record.grids[chain.fingerprint] = list(instruments), grid_of(chain)
         record.next_id += 1
         return Step(
             id=record.next_id - 1,
@@ -113,6 +134,7 @@ class Session:
             model=chain.fingerprint,
             codemaps=self.add(maps.to_bytes()),
             audio=audio,
+            notice=notice,
         )
 
     def move_to(self, position: int) -> None:
@@ -203,23 +225,17 @@ class State:
 
     def labels(self, chain: Chain) -> tuple[int, int]:
         """The sound's own instrument and pitch, as near as the served model has them."""
-        names = chain.config.instruments
-        instrument = names.index(self.step.instrument) if self.step.instrument in names else 0
-        return instrument, chain.config.nearest_octave(self.step.pitch)
+        return instrument_in(chain, self.step.instrument, 0), chain.config.nearest_octave(self.step.pitch)
 
     def codemaps(self, chain: Chain) -> Codemaps:
-        """The stored codemaps, or under other weights the audio encoded afresh."""
-        stored = Codemaps.from_bytes(self.session.fetch([self.step.codemaps])[0])
-        if self.step.model == chain.fingerprint:
+        """The stored codemaps. Under other weights the audio is encoded afresh, and the step then holds that too."""
+        session, step = self.session, self.step
+        session.suit(chain)
+        stored = Codemaps.from_bytes(session.fetch([step.recoded.get(chain.fingerprint, step.codemaps)])[0])
+        if chain.fingerprint in (step.model, *step.recoded):
             return stored
-        config, (instrument, pitch) = chain.config, self.labels(chain)
-        top, bottom = chain.encode(analyse(config, self.read(0, self.frames))[0])
-        if top.shape != stored.top.codes.shape:
-            return Codemaps.labelled(top, bottom, instrument, pitch)
-        old_names = self.session.record.instruments[self.step.model]
-        renamed = np.array(
-            [config.instruments.index(n) if n in config.instruments else instrument for n in old_names], np.int16
-        )
-        moved = np.array([config.nearest_octave(p) for p in range(128)], np.int16)
-        layers = ((top, stored.top), (bottom, stored.bottom))
-        return Codemaps(*(Codemap(codes, renamed[old.instrument], moved[old.pitch]) for codes, old in layers))
+        names, grid = session.record.instruments[step.model], session.record.grids[step.model]
+        labelled = carried_labels(chain, stored, names, grid, self.seconds, self.labels(chain)[0])
+        maps = representation(chain).encode(self, labelled)
+        step.recoded = {chain.fingerprint: session.add(maps.to_bytes())}
+        return maps

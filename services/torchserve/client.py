@@ -7,15 +7,16 @@ from pathlib import Path
 import grpc
 
 from tonebrush.client.transport import CHANNEL_OPTIONS
-from tonebrush.config import ModelConfig, Part
+from tonebrush.config import Part
 from tonebrush.engine import payload
-from tonebrush.engine.jobs import Identity, Job, Result
-from tonebrush.errors import DeadlineExceeded, ResourceExhausted, Unavailable
+from tonebrush.errors import DeadlineExceeded, InvalidArgument, ResourceExhausted, Unavailable
+from tonebrush.jobs import Identity, Job, Result
+from tonebrush.models.manifest import parse_config
 
 from ..call import current
 from .inference_pb2 import PredictionResponse, PredictionsRequest
 
-MESSAGE_BYTES = 64 * 2**20  # a minute of Mel-IF is 16 MB
+MESSAGE_BYTES = 64 * 2**20  # a minute of either picture is under 18 MB
 _PREDICTIONS = "/org.pytorch.serve.grpc.inference.InferenceAPIsService/Predictions"
 _RETRY_PAUSES = (0.0, 0.05, 0.25)  # models keep no state, so any call can be repeated
 _LONGEST_SECONDS = 600
@@ -31,20 +32,35 @@ class TorchServeModels:
             for part, channel in self._channels.items()
         }
         self._key_file, self._metadata = key_file, list[tuple[str, str]]()
-        self._identity: Identity | None = None
+        self._identities: Sequence[Identity] = ()
+        #: the models that every part served at the last check
+        self.agreed: Sequence[Identity] = ()
 
     def identity(self) -> Identity:
-        return self._identity or self.check()
+        return self.identities()[0]
+
+    def identities(self) -> Sequence[Identity]:
+        if not self._identities:
+            self.check()
+        return self._identities
 
     def check(self) -> Identity:
-        """Ask each model's worker who it is. This fails unless all are loaded and of one version."""
-        headers = {part: self._call(part, payload.pack_request([], ""))[0] for part in self._predict}
-        if len({header.fingerprint for header in headers.values()}) > 1:
-            served = ", ".join(f"{part} {header.fingerprint}" for part, header in headers.items())
-            raise Unavailable(f"mixed model versions: {served}")
-        header = next(iter(headers.values()))
-        self._identity = Identity(ModelConfig.model_validate_json(header.config), header.fingerprint)
-        return self._identity
+        """Ask each part's worker what it serves. This fails unless all are loaded and agree on the default model.
+
+        While another model is being rolled out, it is listed, and only the calls that need it fail.
+        """
+        served = {part: payload.described(self._call(part, payload.pack_request([], ""))[0]) for part in self._predict}
+        if len({models[0].fingerprint for models in served.values()}) > 1:
+            defaults = ", ".join(f"{part} {models[0].fingerprint}" for part, models in served.items())
+            raise Unavailable(f"mixed model versions: {defaults}")
+        known = {(identity.name, identity.fingerprint): identity for identity in self._identities}
+        by_name: dict[str, Identity] = {}
+        for model in (model for models in served.values() for model in models):
+            if model.name not in by_name:
+                by_name[model.name] = known.get((model.name, model.fingerprint)) or _identity(model)
+        self._identities = list(by_name.values())
+        self.agreed = [i for i in self._identities if all(_serves(models, i) for models in served.values())]
+        return self._identities[0]
 
     def run(self, part: Part, jobs: Sequence[Job], fingerprint: str) -> list[Result]:
         return self._call(part, payload.pack_request(jobs, fingerprint, current().trace))[1]
@@ -84,6 +100,17 @@ class TorchServeModels:
         finally:
             call.on_abandon = None
             pending.cancel()
+
+
+def _identity(model: payload.Described) -> Identity:
+    try:
+        return Identity(parse_config(model.config, f"the served model {model.name}"), model.fingerprint, model.name)
+    except InvalidArgument as error:
+        raise Unavailable(str(error)) from None
+
+
+def _serves(models: Sequence[payload.Described], identity: Identity) -> bool:
+    return any(model.fingerprint == identity.fingerprint for model in models)
 
 
 def _authorisation(key_file: Path) -> list[tuple[str, str]]:

@@ -53,7 +53,7 @@ def test_samples_away_from_the_selection_are_identical(client, rate, channels, s
     clip = sound.audio()
     assert (clip.rate, clip.depth, clip.samples.shape) == (rate, subtype, original.shape)
     changed = np.flatnonzero((clip.samples != original).any(axis=1)) / rate
-    assert 1.024 - 0.15 < changed[0] < 1.024 and 2 < changed[-1] < 2.048 + 0.15
+    assert 1.024 - 0.12 < changed[0] < 1.024 and 2 < changed[-1] < 2.048 + 0.12
     assert edit.changed[0] <= changed[0] and changed[-1] < edit.changed[1]
     sound.undo()
     np.testing.assert_array_equal(sound.audio().samples, original)
@@ -63,7 +63,7 @@ def test_the_gap_between_two_selected_spans_is_identical(client):
     sound, original = opened(client, tone(57, 4, 44_100))
     sound.inpaint(mask=np.tile([True, False, True, False], (32, 1)), instrument="vocal")
     np.testing.assert_array_equal(
-        between(sound.audio().samples, 44_100, 1.175, 1.897), between(original, 44_100, 1.175, 1.897)
+        between(sound.audio().samples, 44_100, 1.144, 1.928), between(original, 44_100, 1.144, 1.928)
     )
 
 
@@ -85,7 +85,7 @@ def test_fifty_edits_in_one_place_leave_the_rest_identical_and_do_not_drift(clie
     for seed in range(50):
         sound.inpaint(time=(1, 2), freq=(300, 3000), seed=seed)
     after = mono(sound)
-    assert np.array_equal(after[:13_984], before[:13_984]) and np.array_equal(after[35_168:], before[35_168:])
+    assert np.array_equal(after[:14_464], before[:14_464]) and np.array_equal(after[34_688:], before[34_688:])
     assert abs(decibels(after[16_384:32_768]) - decibels(before[16_384:32_768])) < 6
 
 

@@ -95,4 +95,4 @@ def test_public_test_files(client, path, tmp_path):
     sound.save(tmp_path / "edited.wav")
     edited, rate = soundfile.read(tmp_path / "edited.wav", always_2d=True)
     assert (rate, edited.shape) == (original.rate, original.samples.shape)
-    np.testing.assert_array_equal(edited[round(1.174 * rate) :], original.samples[round(1.174 * rate) :])
+    np.testing.assert_array_equal(edited[round(1.144 * rate) :], original.samples[round(1.144 * rate) :])

@@ -24,7 +24,7 @@ def browser():
 @pytest.fixture
 def visit(browser, stack):
     editors = []
-    yield lambda **options: editors.append(Editor(browser, stack.page, **options)) or editors[-1]
+    yield lambda **options: editors.append(Editor(browser, f"{stack.page}/?model=classic", **options)) or editors[-1]
     for editor in editors:
         editor.page.context.close()
         assert not editor.errors

@@ -40,13 +40,14 @@ def add_client_settings(parser: argparse.ArgumentParser, server: str | None = No
     add_setting(parser, "--tls-name", "the name in the server's certificate, if not the one in --server")
 
 
-def connect_as_set(arguments: argparse.Namespace) -> Client:
+def connect_as_set(arguments: argparse.Namespace, model: str | None = None) -> Client:
     return connect(
         arguments.server,
         api_key=arguments.api_key,
         tls=arguments.tls,
         ca_file=arguments.tls_ca,
         tls_name=arguments.tls_name,
+        model=model,
     )
 
 

@@ -1,6 +1,7 @@
 """The commands that run servers."""
 
 import argparse
+import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -8,9 +9,10 @@ from typing import TYPE_CHECKING, cast
 
 from tonebrush.services import network
 
-from ..config import PARTS, SHIPPED_MODEL, Part
+from ..config import PARTS, SHIPPED, Part
 from ..errors import InvalidArgument
 from ..limits import Limits
+from ..models.manifest import locate
 from .options import Commands, add_client_settings, add_command, add_setting, connect_as_set, whole
 
 if TYPE_CHECKING:
@@ -58,7 +60,7 @@ def register(commands: Commands) -> None:
     add_client_settings(parser, "127.0.0.1:50051")
 
     parser = add_command(commands, pack)
-    parser.add_argument("--model", type=Path, default=SHIPPED_MODEL, metavar="DIR")
+    _add_served_models(parser)
     parser.add_argument("-o", "--output", type=Path, default=Path("model-store"), metavar="DIR")
 
 
@@ -95,8 +97,23 @@ def _add_page_settings(parser: argparse.ArgumentParser) -> None:
     add_setting(parser, "--login", "NAME:PASSWORD that the page asks for", "")
 
 
+def _add_served_models(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--model",
+        action="append",
+        metavar="NAME_OR_DIR",
+        help=f"a model to serve; may be repeated, and the first is for calls that name none "
+        f"(default {' and '.join(SHIPPED)}; $TONEBRUSH_MODEL, with {os.pathsep!r} between)",
+    )
+
+
+def _served_models(arguments: argparse.Namespace) -> list[Path]:
+    names = arguments.model or os.environ.get("TONEBRUSH_MODEL", "").split(os.pathsep)
+    return [locate(name)[1] for name in names if name] or list(SHIPPED.values())
+
+
 def _add_model_settings(parser: argparse.ArgumentParser) -> None:
-    add_setting(parser, "--model", "a model folder; by default the shipped one", type=Path)
+    _add_served_models(parser)
     add_setting(parser, "--threads", "CPU threads for each model", 2, type=whole(1, 256))
 
 
@@ -160,6 +177,7 @@ def up(arguments: argparse.Namespace) -> None:
     if not arguments.no_ui:
         _page_login(arguments)
     values = {name.upper(): value for name in _HANDED_ON if (value := getattr(arguments, name)) is not None}
+    default, *others = _served_models(arguments)
     plan = Plan(
         host=arguments.host,
         port=arguments.port,
@@ -168,7 +186,8 @@ def up(arguments: argparse.Namespace) -> None:
         data_dir=arguments.data_dir,
         redis_url=arguments.redis_url,
         redis_mebibytes=arguments.redis_mib,
-        model=arguments.model or SHIPPED_MODEL,
+        model=default,
+        other_models=others,
         settings={name: str(value.resolve() if isinstance(value, Path) else value) for name, value in values.items()},
     )
     Stack(plan).run()
@@ -186,7 +205,7 @@ def orchestrator(arguments: argparse.Namespace) -> None:
 
 
 def models(arguments: argparse.Namespace) -> None:
-    """Run TorchServe alone, with one or more of the three models."""
+    """Run TorchServe alone, with one or more of the three networks of each model."""
     from tonebrush.handlers.pack import pack
     from tonebrush.services.torchserve.server import TorchServe
 
@@ -197,7 +216,7 @@ def models(arguments: argparse.Namespace) -> None:
     work = (arguments.work_dir or Path(tempfile.mkdtemp(prefix="torchserve-"))).resolve()
     work.mkdir(mode=0o700, parents=True, exist_ok=True)
     shutil.rmtree(work / "models", ignore_errors=True)  # what a killed TorchServe had unpacked
-    pack(arguments.model or SHIPPED_MODEL, work / "store", arguments.parts)
+    pack(_served_models(arguments), work / "store", arguments.parts)
     TorchServe(
         arguments.parts, work / "store", work, arguments.host, arguments.port, arguments.threads, arguments.tokens
     ).become()
@@ -222,7 +241,7 @@ def page(arguments: argparse.Namespace) -> None:
 
 
 def pack(arguments: argparse.Namespace) -> None:
-    """Build the three TorchServe archives from a model folder."""
+    """Build the three TorchServe archives from model folders."""
     from tonebrush.handlers.pack import pack
 
-    print(*pack(arguments.model, arguments.output), sep="\n")
+    print(*pack(_served_models(arguments), arguments.output), sep="\n")

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..client import Client, Sound, local
-from ..errors import Error, InvalidArgument
+from ..errors import Error
 from ..pitches import note_name
 from .options import Commands, add_client_settings, add_command, connect_as_set
 
@@ -47,6 +47,11 @@ def register(commands: Commands) -> None:
     add("generate inpaint", "--top-p", type=float)
     add("generate inpaint", "--strength", type=float, help="how hard the instrument label pulls")
     add("inpaint", "--takes", type=int, default=0, metavar="N", help="write N alternatives, as OUTPUT-1 and so on")
+    add("inpaint", "--mix", type=float, help="studio: the new sound's share, from 0 to 1")
+    add("inpaint", "--fade", type=float, metavar="SECONDS", help="studio: the length of each edge (default 0.02)")
+    add("generate", "--seconds", type=float, help="studio: when the note is released (default about 3)")
+    add("generate", "--velocity", type=int, help="studio: from 1 to 127 (default 90)")
+    add("generate", "--vibrato", type=float, metavar="CENTS", help="studio: its depth (default: the instrument's)")
     add("erase", "--strength", type=float, default=1.0, help="the share of the amplitude to remove (default 1)")
     add(f"{edits} export", "--input-pitch", help="the input's own pitch (default: detected)")
     add(f"{edits} export", "--input-instrument", help="the input's own instrument (default: suggested)")
@@ -55,7 +60,11 @@ def register(commands: Commands) -> None:
     add("export", "--highest", help="default: an octave above it")
     add("export", "--step", type=int, default=1, help="semitones between samples (default 1)")
     for parser in parsers.values():
-        parser.add_argument("--model", type=Path, metavar="DIR", help="a model folder to run in-process")
+        parser.add_argument(
+            "--model",
+            metavar="NAME_OR_DIR",
+            help="studio, classic (default), another that --server has, or without --server a folder",
+        )
         add_client_settings(parser)
 
 
@@ -72,15 +81,13 @@ def _given(arguments: argparse.Namespace, names: str) -> dict[str, Any]:
 
 
 def _client(arguments: argparse.Namespace) -> Client:
-    if arguments.server and arguments.model:
-        raise InvalidArgument("--model applies only without --server; a server has its own model")
-    return connect_as_set(arguments) if arguments.server else local(arguments.model)
+    return connect_as_set(arguments, arguments.model) if arguments.server else local(arguments.model)
 
 
 def _open(client: Client, arguments: argparse.Namespace) -> Sound:
     labels = {name: getattr(arguments, f"input_{name}", None) for name in ("instrument", "pitch")}
     if arguments.input.lower().endswith(_PROJECT):
-        sound = client.open_project(arguments.input)
+        sound = client.open_project(arguments.input, model=arguments.model and client.info().model)
     elif not Path(arguments.input).exists() and arguments.input in client.info().examples:
         sound = client.example(arguments.input)
     else:
@@ -97,7 +104,9 @@ def _sound(arguments: argparse.Namespace) -> Iterator[Sound]:
         if "input" in arguments:
             sound = _open(client, arguments)
         else:
-            sound = client.generate(**_given(arguments, "instrument pitch seed temperature top_p strength"))
+            sound = client.generate(
+                **_given(arguments, "instrument pitch seed temperature top_p strength seconds velocity vibrato")
+            )
         try:
             opening = sound.notice
             yield sound
@@ -123,9 +132,11 @@ def generate(arguments: argparse.Namespace) -> None:
 
 
 def inpaint(arguments: argparse.Namespace) -> None:
-    """Regenerate a region of a sound."""
+    """Regenerate a region of a sound. With studio, naming no instrument or pitch repairs it."""
     with _sound(arguments) as sound:
-        sound.inpaint(**_given(arguments, "time freq layer instrument pitch seed temperature top_p strength takes"))
+        sound.inpaint(
+            **_given(arguments, "time freq layer instrument pitch seed temperature top_p strength takes mix fade")
+        )
         if not sound.takes or arguments.output.suffix.lower() == _PROJECT:
             _write(sound, arguments.output)
             return
@@ -171,12 +182,16 @@ def info(arguments: argparse.Namespace) -> None:
     if arguments.input:
         with _sound(arguments) as sound:
             print(f"{sound.name}: {sound.seconds:.2f} s, {sound.rate} Hz, {sound.channels} channel(s)")
+            print(f"model {sound.model}")
             print(f"instrument {sound.instrument}, pitch {sound.pitch} ({note_name(sound.pitch)})")
+            if guesses := ", ".join(f"{name} {chance:.0%}" for name, chance in sound.guesses):
+                print(f"guesses{' (unsure)' if sound.unsure else ''}: {guesses}")
             for position, step in enumerate(sound.history):
                 print(f"{'*' if position == sound.position else ' '} {step.id:3} {step.description}")
         return
     with _client(arguments) as client:
         model = client.info()
     print(f"model {model.name} {model.fingerprint}, {model.sample_rate_hertz} Hz")
+    print(f"served as {model.model}; all served: {', '.join(model.models)}")
     print(f"pitches: {note_name(model.lowest_pitch)} to {note_name(model.highest_pitch)}")
     print(f"instruments: {', '.join(model.instruments)}\nexamples: {', '.join(model.examples)}")

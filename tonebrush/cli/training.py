@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 from ..config import PRESETS, SHIPPED_MODEL
+from ..models.manifest import locate
 from .options import Commands, add_command
 
 
@@ -20,10 +21,10 @@ def register(commands: Commands) -> None:
     start.add_argument(
         "--from",
         dest="base",
-        type=Path,
+        type=_folder,
         default=SHIPPED_MODEL,
-        metavar="DIR",
-        help="the model to fine-tune (default: the shipped one)",
+        metavar="NAME_OR_DIR",
+        help="the model to fine-tune: studio, classic (default) or a folder",
     )
     start.add_argument("--preset", choices=PRESETS, help="start fresh with these sizes")
     parser.add_argument("--minutes", type=float, default=30, help="time budget, earlier runs included (default 30)")
@@ -33,7 +34,7 @@ def register(commands: Commands) -> None:
         dest="stages",
         action="append",
         default=[],
-        choices=["vqvae", "codemaps", "top", "bottom"],
+        choices=["vqvae", "codemaps", "top", "bottom", "guesser"],
         help="run only this stage; may be repeated",
     )
     parser.add_argument(
@@ -59,12 +60,16 @@ def register(commands: Commands) -> None:
 
     parser = add_command(commands, evaluate)
     parser.add_argument("data", type=Path, nargs="+", help="the folders that the model was trained on")
-    parser.add_argument("--model", type=Path, default=SHIPPED_MODEL, metavar="DIR")
+    parser.add_argument("--model", type=_folder, default=SHIPPED_MODEL, metavar="NAME_OR_DIR")
     parser.add_argument("--notes", type=int, default=48, metavar="N", help="validation notes to use (default 48)")
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="DIR", help="for report.json, sheet.png and audio"
     )
     _add_hold_out(parser)
+
+
+def _folder(model: str) -> Path:
+    return locate(model)[1]
 
 
 def _add_hold_out(parser: argparse.ArgumentParser) -> None:

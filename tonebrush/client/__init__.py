@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from ..audio.clip import Clip
-from ..config import SHIPPED_MODEL
+from ..config import SHIPPED
 from ..limits import Limits
 from .client import Client
 from .sound import Edit, Sound, Take, Version
@@ -20,20 +20,28 @@ def connect(
     ca_file: str | Path | None = None,
     tls_name: str | None = None,
     timeout: float = 120.0,
+    model: str | None = None,
 ) -> Client:
     """A client of the orchestrator at `address`.
 
     `ca_file` turns TLS on and says whom to trust. `tls_name` is the name in the server's
-    certificate, where that is not the one in `address`.
+    certificate, where that is not the one in `address`. `model` is the served model that
+    new sounds get; without it they get the server's first, which is usually classic.
     """
-    return Client(GrpcTransport(address, api_key, tls, ca_file, tls_name, timeout))
+    return Client(GrpcTransport(address, api_key, tls, ca_file, tls_name, timeout), model)
 
 
 def local(model: str | Path | None = None) -> Client:
-    """A client that runs the models in this process and keeps its sessions in memory."""
+    """A client that runs the models in this process and keeps its sessions in memory.
+
+    `model` is a shipped model's name, or a model folder, which is then served alone.
+    """
     from tonebrush.services.api import Api
     from tonebrush.services.sessions.store import MemoryStore
 
     from ..engine.local import LocalModels
+    from ..models.manifest import locate
 
-    return Client(LocalTransport(Api(LocalModels(Path(model or SHIPPED_MODEL)), MemoryStore(), Limits())))
+    name, folder = locate(model or next(iter(SHIPPED)))
+    folders = SHIPPED.values() if SHIPPED.get(name) is folder else [folder]
+    return Client(LocalTransport(Api(LocalModels(*folders), MemoryStore(), Limits())), name)

@@ -1,18 +1,24 @@
 """From Python arguments to messages. The server checks values; only their types are checked here."""
 
+import difflib
+import functools
+import inspect
 import numbers
 import uuid
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
-from ..errors import InvalidArgument
+from ..errors import InvalidArgument, UnknownArgument
 from ..pitches import parse_pitch
 from ..v1 import tonebrush_pb2 as pb
 
 Pitch = int | str
 Span = Sequence[float]
+Method = TypeVar("Method", bound=Callable[..., Any])
+Class = TypeVar("Class", bound=type)
+CHANGE_OPTIONS = ("expected_revision", "request_id", "with_audio")
 _LAYERS = {"top": pb.LAYER_TOP, "bottom": pb.LAYER_BOTTOM}
 
 
@@ -95,13 +101,59 @@ def region(time: Span | None, freq: Span | None, mask: Any, layer: str) -> pb.Re
     return message
 
 
-def codemaps(top: Any, bottom: Any) -> pb.Codemaps:
+def contour(cents: Any) -> pb.Contour | None:
+    """From a `Sound.contour`, or from the cents alone."""
+    if cents is None or isinstance(cents, pb.Contour):
+        return cents
+    try:
+        return pb.Contour(cents=np.asarray(cents, np.float32).ravel().tolist())
+    except (TypeError, ValueError):
+        raise InvalidArgument("contour must be a sound's contour, or cents for each of the model's frames") from None
+
+
+def change(session_id: str, options: Mapping[str, Any]) -> pb.Change:
+    return pb.Change(
+        session_id=session_id,
+        expected_revision=whole("expected_revision", options.get("expected_revision")),
+        request_id=request_id(options.get("request_id")),
+        with_audio=bool(options.get("with_audio")),
+    )
+
+
+def codemaps(top: Any, bottom: Any, cents: Any = None) -> pb.Codemaps:
     def layer(name: str, values: Any) -> pb.Codemap:
         codes = _map(name, values).astype(np.int64).clip(-1, 2**30)
         return pb.Codemap(bands=len(codes), columns=codes.shape[1], codes=codes.ravel().tolist())
 
-    return pb.Codemaps(top=layer("top", top), bottom=layer("bottom", bottom))
+    return pb.Codemaps(top=layer("top", top), bottom=layer("bottom", bottom), contour=contour(cents))
 
 
 def grid(layer: pb.Codemap, values: Sequence[int]) -> np.ndarray:
     return np.array(values, np.int64).reshape(layer.bands, layer.columns)
+
+
+def checked(method: Method) -> Method:
+    """The method, answering a keyword that it lacks with the nearest one that it has."""
+    parameters = inspect.signature(method).parameters
+    names = [
+        *(name for name in parameters if name not in ("self", "options")),
+        *CHANGE_OPTIONS * ("options" in parameters),
+    ]
+
+    @functools.wraps(method)
+    def call(*positional: Any, **keywords: Any) -> Any:
+        for keyword in sorted(keywords.keys() - set(names)):
+            near = difflib.get_close_matches(keyword, names, 1)
+            advice = f"did you mean {near[0]!r}?" if near else f"it takes {', '.join(names)}"
+            raise UnknownArgument(f"unknown argument {keyword!r} for {method.__name__}; {advice}")
+        return method(*positional, **keywords)
+
+    return cast(Method, call)
+
+
+def checking_keywords(kind: Class) -> Class:
+    """The class with `checked` on each of its public methods."""
+    for name, member in list(vars(kind).items()):
+        if inspect.isfunction(member) and not name.startswith("_"):
+            setattr(kind, name, checked(member))
+    return kind

@@ -28,11 +28,18 @@ def _pieces(kind: Any, file: File, limit: int, **first: Any) -> list[Any]:
     return [kind(chunk=data[:CHUNK_BYTES], **first), *rest]
 
 
+@arguments.checking_keywords
 class Client:
-    """Made by `tonebrush.connect` or `tonebrush.local`. Threads can share one."""
+    """Made by `tonebrush.connect` or `tonebrush.local`. Threads can share one.
 
-    def __init__(self, transport: Transport) -> None:
-        self._transport = transport
+    Calls that start from nothing take `model`, the name of a served model, in place of the client's own.
+    """
+
+    def __init__(self, transport: Transport, model: str | None = None) -> None:
+        self._transport, self._model = transport, arguments.text("model", model or "")
+
+    def _named(self, model: str | None) -> str:
+        return arguments.text("model", model) if model else self._model
 
     def __enter__(self) -> Self:
         return self
@@ -46,9 +53,14 @@ class Client:
     def _sound(self, method: str, request: Any) -> Sound:
         return Sound(self._transport, self._transport.call(method, request).session)
 
-    def info(self) -> pb.GetModelInfoResponse:
+    def models(self) -> list[str]:
+        """The names of the served models. The first is for clients that name none."""
+        return list(self._transport.call("GetModelInfo", pb.GetModelInfoRequest()).models)
+
+    def info(self, model: str | None = None) -> pb.GetModelInfoResponse:
         """The instruments, pitch range, grids, examples and limits."""
-        response: pb.GetModelInfoResponse = self._transport.call("GetModelInfo", pb.GetModelInfoRequest())
+        request = pb.GetModelInfoRequest(model=self._named(model))
+        response: pb.GetModelInfoResponse = self._transport.call("GetModelInfo", request)
         return response
 
     def generate(
@@ -60,9 +72,20 @@ class Client:
         temperature: float | None = None,
         top_p: float | None = None,
         strength: float | None = None,
+        seconds: float | None = None,
+        velocity: int | None = None,
+        vibrato: float | None = None,
+        model: str | None = None,
         request_id: str | None = None,
     ) -> Sound:
+        """A new note. studio also takes the `seconds` until its release, from 0.1 to 59; its `velocity`, from 1
+        to 127; and the depth of its `vibrato` in cents, from 0 to 150.
+        """
         request = pb.GenerateRequest(
+            model=self._named(model),
+            seconds=arguments.number("seconds", seconds),
+            velocity=arguments.whole("velocity", velocity),
+            vibrato=arguments.number("vibrato", vibrato),
             labels=arguments.labels(instrument, pitch),
             sampling=arguments.sampling(seed, temperature, top_p, strength),
             request_id=arguments.request_id(request_id),
@@ -76,24 +99,35 @@ class Client:
         instrument: str | None = None,
         *,
         name: str | None = None,
+        model: str | None = None,
         request_id: str | None = None,
     ) -> Sound:
         """Open an audio file, given as a path or as bytes. Labels that are left out are detected."""
         name = name or (Path(file).stem if isinstance(file, str | os.PathLike) else "")
         first = {"name": arguments.text("name", name), "labels": arguments.labels(instrument, pitch)}
-        limit = self.info().limits.upload_bytes
-        pieces = _pieces(pb.OpenAudioRequest, file, limit, request_id=arguments.request_id(request_id), **first)
+        limit, id = self.info(model).limits.upload_bytes, arguments.request_id(request_id)
+        pieces = _pieces(pb.OpenAudioRequest, file, limit, request_id=id, model=self._named(model), **first)
         return self._sound("OpenAudio", pieces)
 
-    def example(self, name: str, request_id: str | None = None) -> Sound:
+    def example(self, name: str, request_id: str | None = None, *, model: str | None = None) -> Sound:
         """Open one of `info().examples`."""
-        request = pb.OpenExampleRequest(name=arguments.text("name", name), request_id=arguments.request_id(request_id))
+        request = pb.OpenExampleRequest(
+            name=arguments.text("name", name), request_id=arguments.request_id(request_id), model=self._named(model)
+        )
         return self._sound("OpenExample", request)
 
-    def open_project(self, file: File, request_id: str | None = None) -> Sound:
+    def open_project(self, file: File, request_id: str | None = None, *, model: str | None = None) -> Sound:
+        """A project keeps its own model, whatever the client's, unless `model` names another."""
         limit = self.info().limits.project_bytes
         return self._sound(
-            "OpenProject", _pieces(pb.OpenProjectRequest, file, limit, request_id=arguments.request_id(request_id))
+            "OpenProject",
+            _pieces(
+                pb.OpenProjectRequest,
+                file,
+                limit,
+                request_id=arguments.request_id(request_id),
+                model=arguments.text("model", model or ""),
+            ),
         )
 
     def open_codemaps(
@@ -103,9 +137,14 @@ class Client:
         instrument: str | None = None,
         pitch: Pitch | None = None,
         request_id: str | None = None,
+        *,
+        contour: Any = None,
+        model: str | None = None,
     ) -> Sound:
+        """studio's codes hold no pitch: give it, and the sound's `contour` for its vibrato."""
         request = pb.OpenCodemapsRequest(
-            codemaps=arguments.codemaps(top, bottom),
+            model=self._named(model),
+            codemaps=arguments.codemaps(top, bottom, contour),
             labels=arguments.labels(instrument, pitch),
             request_id=arguments.request_id(request_id),
         )
@@ -130,9 +169,11 @@ class Client:
         temperature: float | None = None,
         top_p: float | None = None,
         strength: float | None = None,
+        model: str | None = None,
     ) -> tuple[np.ndarray, np.ndarray, int]:
         """Edit codemaps that you hold yourself. Returns the new top, the new bottom and the seed."""
         request = pb.InpaintCodemapsRequest(
+            model=self._named(model),
             codemaps=arguments.codemaps(top, bottom),
             region=arguments.region(time, freq, mask, layer),
             labels=arguments.labels(instrument, pitch),
@@ -142,8 +183,21 @@ class Client:
         maps = response.codemaps
         return arguments.grid(maps.top, maps.top.codes), arguments.grid(maps.bottom, maps.bottom.codes), response.seed
 
-    def decode_codemaps(self, top: Any, bottom: Any) -> Clip:
-        responses = self._transport.stream(
-            "DecodeCodemaps", pb.DecodeCodemapsRequest(codemaps=arguments.codemaps(top, bottom))
+    def decode_codemaps(
+        self,
+        top: Any,
+        bottom: Any,
+        instrument: str | None = None,
+        pitch: Pitch | None = None,
+        *,
+        contour: Any = None,
+        model: str | None = None,
+    ) -> Clip:
+        """The labels and `contour` are as for `open_codemaps`."""
+        request = pb.DecodeCodemapsRequest(
+            model=self._named(model),
+            codemaps=arguments.codemaps(top, bottom, contour),
+            labels=arguments.labels(instrument, pitch),
         )
+        responses = self._transport.stream("DecodeCodemaps", request)
         return files.decode(b"".join(response.chunk for response in responses))

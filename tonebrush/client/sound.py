@@ -32,6 +32,7 @@ class Spectrogram:
     range_db: float  # from level 0 to level 255
 
 
+@arguments.checking_keywords
 class Version:
     """A state of a sound that can be heard and seen: the current one, a step of the history, or a take."""
 
@@ -101,6 +102,7 @@ class Version:
         write_file(path, chunks())
 
 
+@arguments.checking_keywords
 class Take(Version):
     def __init__(self, sound: "Sound", take: pb.Take) -> None:
         super().__init__(sound._transport, pb.Version(session_id=sound.id, take_id=take.id), sound.rate)
@@ -119,6 +121,7 @@ def _seconds(message: pb.Session | pb.Take, rate: int) -> tuple[float, float] | 
     return (message.changed.start / rate, message.changed.end / rate) if message.HasField("changed") else None
 
 
+@arguments.checking_keywords
 class Sound(Version):
     """Attributes show the session as of this object's last call; `refresh` fetches other clients' changes.
 
@@ -135,6 +138,25 @@ class Sound(Version):
 
     def __repr__(self) -> str:
         return f"<Sound {self.name!r}: {self.instrument} {self.pitch}, {self.seconds:.2f} s, revision {self.revision}>"
+
+    @property
+    def model(self) -> str:
+        return self.state.model
+
+    @property
+    def guesses(self) -> list[tuple[str, float]]:
+        """The likeliest instruments for an opened sound, best first, with their probabilities."""
+        return [(guess.instrument, guess.probability) for guess in self.state.guesses]
+
+    @property
+    def unsure(self) -> bool:
+        """The best guess is not to be relied on."""
+        return self.state.unsure
+
+    @property
+    def contour(self) -> pb.Contour | None:
+        """What studio keeps beside the codes; `.cents` is the pitch curve, frame by frame."""
+        return self.state.codemaps.contour if self.state.codemaps.HasField("contour") else None
 
     @property
     def instrument(self) -> str:
@@ -195,25 +217,13 @@ class Sound(Version):
     def refresh(self) -> None:
         self.state = self._transport.call("GetSession", pb.GetSessionRequest(session_id=self.id)).session
 
-    def _change(
-        self,
-        method: str,
-        fields: dict[str, Any],
-        expected_revision: int | None = None,
-        request_id: str | None = None,
-        with_audio: bool = False,
-    ) -> Edit:
-        change = pb.Change(
-            session_id=self.id,
-            expected_revision=arguments.whole("expected_revision", expected_revision),
-            request_id=arguments.request_id(request_id),
-            with_audio=bool(with_audio),
-        )
+    def _change(self, method: str, fields: dict[str, Any], **options: Any) -> Edit:
+        change = arguments.change(self.id, options)
         response = self._transport.call(method, getattr(pb, f"{method}Request")(change=change, **fields))
         if response.session.revision >= self.revision:  # a repeated request answers with an older state
             self.state = response.session
         after, changed, audio = response.session, _seconds(response.session, self.rate), None
-        if with_audio and changed:
+        if change.with_audio and changed:
             audio = (
                 decode(after.changed_wav)
                 if after.changed_wav
@@ -235,17 +245,24 @@ class Sound(Version):
         top_p: float | None = None,
         strength: float | None = None,
         takes: int = 0,
+        mix: float | None = None,
+        fade: float | None = None,
         **options: Any,
     ) -> Edit:
         """Regenerate a rectangle of seconds and hertz, or the cells of a [band, column] mask.
 
         With `takes`, the sound stays as it is and that many alternatives appear in `self.takes`.
+
+        With studio, naming no instrument or pitch repairs the region from the sound around it, and naming one
+        repaints it. `mix` is the new sound's share, from 0 to 1; `fade` is the seconds of each edge, from 0 to 2.
         """
         fields = {
             "region": arguments.region(time, freq, mask, layer),
             "labels": arguments.labels(instrument, pitch),
             "sampling": arguments.sampling(seed, temperature, top_p, strength),
             "takes": arguments.whole("takes", takes),
+            "mix": arguments.number("mix", mix),
+            "fade": arguments.number("fade", fade),
         }
         return self._change("Inpaint", fields, **options)
 
@@ -299,8 +316,11 @@ class Sound(Version):
         """Go to the step of `history` that has this id."""
         return self._change("Jump", {"step_id": arguments.whole("step_id", step_id)}, **options)
 
-    def fork(self, request_id: str | None = None) -> "Sound":
-        request = pb.ForkRequest(session_id=self.id, request_id=arguments.request_id(request_id))
+    def fork(self, request_id: str | None = None, *, model: str | None = None) -> "Sound":
+        """A copy with its history. With `model`, the copy goes on with that one."""
+        request = pb.ForkRequest(
+            session_id=self.id, request_id=arguments.request_id(request_id), model=arguments.text("model", model or "")
+        )
         return Sound(self._transport, self._transport.call("Fork", request).session)
 
     def project(self) -> Iterator[bytes]:

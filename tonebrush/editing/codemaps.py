@@ -1,7 +1,7 @@
 """A sound as the model knows it: two maps of codes, and the labels that each cell was made with."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,10 +10,12 @@ import safetensors.numpy
 from ..config import Layer, ModelConfig
 from ..engine.checks import check_map
 from ..errors import InvalidArgument, first_problem
+from ..geometry import LAYERS, SPLIT, Geometry
+from ..jobs import note_number as note_number
 
-
-def note_number(instrument: np.ndarray | int, pitch: np.ndarray | int) -> np.ndarray | int:
-    return instrument * 128 + pitch
+#: A top map's values on the bottom grid.
+under = Geometry.to_bottom
+_WIDEST_CENTS, _MOST_STRETCH, _MOST_SHIMMER = 1200, 0.05, 12
 
 
 class Codemap(NamedTuple):
@@ -33,10 +35,36 @@ class Codemap(NamedTuple):
         return cls(codes.astype(np.int16), *(np.full(codes.shape, label, np.int16) for label in (instrument, pitch)))
 
 
+class Contour(NamedTuple):
+    """What a picture of partials leaves out. Each is float32, with a row for each bottom column."""
+
+    cents: np.ndarray  # [column, frame of it]: the pitch curve, from the cells' own pitch
+    stretch: np.ndarray  # see `Tone`
+    shimmer: np.ndarray  # dB by which each partial wavers, beyond what the codes show
+    pitched: np.ndarray  # 0 where the sound has no single pitch, and is pictured as noise alone
+
+    @classmethod
+    def level(cls, geometry: Geometry, columns: int, stretch: float = 0.0, shimmer: float = 0.0) -> "Contour":
+        """A steady pitch, for this many bottom columns."""
+        cents = np.zeros((columns, geometry.cell_frames("bottom")), np.float32)
+        return cls(cents, *(np.full(columns, value, np.float32) for value in (stretch, shimmer, 1)))
+
+    def check(self, geometry: Geometry, columns: int) -> None:
+        limits = ((-_WIDEST_CENTS, _WIDEST_CENTS), (0, _MOST_STRETCH), (0, _MOST_SHIMMER), (0, 1))
+        for name, values, like, (low, high) in zip(
+            self._fields, self, self.level(geometry, columns), limits, strict=True
+        ):
+            if values.shape != like.shape or values.dtype != np.float32:
+                raise InvalidArgument(f"the contour's {name} must have {like.size} values, and has {values.size}")
+            if not low <= values.min() <= values.max() <= high:
+                raise InvalidArgument(f"the contour's {name} must lie within {low} to {high}")
+
+
 @dataclass(frozen=True)
 class Codemaps:
     top: Codemap
     bottom: Codemap
+    contour: Contour | None = None
 
     @classmethod
     def labelled(cls, top: np.ndarray, bottom: np.ndarray, instrument: int, pitch: int) -> "Codemaps":
@@ -51,12 +79,35 @@ class Codemaps:
         return int(self.top.codes.shape[1])
 
     def copy(self) -> "Codemaps":
-        return Codemaps(*(Codemap(*(values.copy() for values in layer)) for layer in (self.top, self.bottom)))
+        return self.select(np.arange(self.columns))
 
     def select(self, columns: np.ndarray) -> "Codemaps":
-        """These top columns, with the bottom ones under them."""
-        below = (2 * columns[:, None] + [0, 1]).ravel()
-        return Codemaps(Codemap(*(v[:, columns] for v in self.top)), Codemap(*(v[:, below] for v in self.bottom)))
+        """A copy of these top columns, with the bottom ones under them."""
+        below = Geometry.children(columns)
+        return Codemaps(
+            Codemap(*(values.take(columns, axis=1) for values in self.top)),
+            Codemap(*(values.take(below, axis=1) for values in self.bottom)),
+            self.contour and Contour(*(values[below] for values in self.contour)),
+        )
+
+    def with_codes(self, top: np.ndarray, bottom: np.ndarray) -> "Codemaps":
+        return replace(self, top=self.top._replace(codes=top), bottom=self.bottom._replace(codes=bottom))
+
+    def recoded(self, masks: Mapping[Layer, np.ndarray], first: int, top: np.ndarray, bottom: np.ndarray) -> "Codemaps":
+        """A copy in which the masked cells have these codes, which start at top column `first`."""
+        result = self.copy()
+        for layer, mask in masks.items():
+            codes, start = top if layer == "top" else bottom, first * Geometry.scale(layer)
+            view = np.s_[:, start : start + codes.shape[1]]
+            np.copyto(result[layer].codes[view], codes, where=mask[view])
+        return result
+
+    def relabelled(self, masks: Mapping[Layer, np.ndarray], instrument: int, pitch: int) -> "Codemaps":
+        """A copy in which the masked cells bear these labels."""
+        result = self.copy()
+        for layer, mask in masks.items():
+            result[layer].instrument[mask], result[layer].pitch[mask] = instrument, pitch
+        return result
 
     def taking(self, other: "Codemaps", masks: Mapping[Layer, np.ndarray]) -> "Codemaps":
         """A copy with the masked cells, and no others, from `other`."""
@@ -67,31 +118,30 @@ class Codemaps:
         return result
 
     def check(self, config: ModelConfig) -> "Codemaps":
-        bands, fewest = config.grid("top")
+        fewest = config.grid("top")[1]
         if self.columns < fewest:
             raise InvalidArgument(f"the top codemap needs at least {fewest} columns, and has {self.columns}")
-        for name, layer, scale in (("top", self.top, 1), ("bottom", self.bottom, 2)):
-            shape = (scale * bands, scale * self.columns)
+        for name in LAYERS:
+            layer, shape = self[name], config.geometry.shape(name, self.columns)
             check_map(f"the {name} codes", layer.codes, shape, config.vqvae.codes)
             check_map(f"the {name} instruments", layer.instrument, shape, len(config.instruments))
             check_map(f"the {name} pitches", layer.pitch, shape, config.highest_pitch + 1, config.lowest_pitch)
+        if self.contour:
+            self.contour.check(config.geometry, SPLIT * self.columns)
         return self
 
     def to_bytes(self) -> bytes:
-        return safetensors.numpy.save({"top": np.stack(self.top), "bottom": np.stack(self.bottom)})
+        contour = self.contour._asdict() if self.contour else {}
+        return safetensors.numpy.save({"top": np.stack(self.top), "bottom": np.stack(self.bottom), **contour})
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Codemaps":
         try:
             arrays = safetensors.numpy.load(data)
-            layers = [arrays[name] for name in ("top", "bottom")]
-            if any(layer.ndim != 3 or layer.dtype != np.int16 for layer in layers):
+            top, bottom = (arrays[name] for name in LAYERS)
+            if any(layer.ndim != 3 or layer.dtype != np.int16 for layer in (top, bottom)):
                 raise ValueError("wrong array type")
-            return cls(*(Codemap(*layer) for layer in layers))
+            contour = Contour(*(arrays[name] for name in Contour._fields)) if "cents" in arrays else None
+            return cls(Codemap(*top), Codemap(*bottom), contour)
         except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
             raise InvalidArgument(f"the stored codemaps are damaged: {first_problem(error)}") from None
-
-
-def under(top: np.ndarray) -> np.ndarray:
-    """A top map's values on the bottom grid."""
-    return top.repeat(2, axis=0).repeat(2, axis=1)

@@ -2,45 +2,84 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
-from ..audio.melif import transform
 from ..config import Layer, ModelConfig
 from ..errors import InvalidArgument
-from .codemaps import under
+from ..geometry import Geometry
 
 Span = tuple[float, float]
 _LEAST_COVER = 0.1
+
+
+class Box(NamedTuple):
+    """Seconds and hertz. `high` is infinite for a box that reaches the top of the model's range."""
+
+    start: float
+    stop: float
+    low: float
+    high: float
 
 
 @dataclass(frozen=True)
 class Selection:
     layer: Layer
     mask: np.ndarray  # bool [band, column] of that layer
+    box: Box | None = None  # the rectangle that was asked for, clipped to the sound
 
     @property
     def bottom(self) -> np.ndarray:
         """The bottom cells that an edit of this selection remakes."""
-        return under(self.mask) if self.layer == "top" else self.mask
+        return Geometry.to_bottom(self.mask) if self.layer == "top" else self.mask
 
     def masks(self) -> dict[Layer, np.ndarray]:
         return {"top": self.mask, "bottom": self.bottom} if self.layer == "top" else {"bottom": self.mask}
 
+    def top_columns(self, context: int = 0) -> tuple[int, int]:
+        """The first and stop of the top columns that it touches, with up to `context` more on each side."""
+        columns = np.flatnonzero(self.bottom.any(axis=0))
+        first, stop = Geometry.parents(int(columns[0]), int(columns[-1]) + 1)
+        return max(0, first - context), min(self.mask.shape[1] // Geometry.scale(self.layer), stop + context)
+
+    def kept_top(self, codes: np.ndarray, first: int, stop: int) -> np.ndarray:
+        """These columns of the top codes, with −1 in the cells that an edit of it may change."""
+        return np.where(self.mask[:, first:stop] if self.layer == "top" else False, -1, codes[:, first:stop])
+
+    def boxes(self, geometry: Geometry, seconds: float) -> list[Box]:
+        """The exact region: the rectangle, or else the cells, with neighbouring bands that match joined."""
+        if self.box:
+            return [self.box]
+        edges = np.r_[geometry.band_edges(self.layer)[:-1], np.inf]
+        width, changes = geometry.column_seconds(self.layer), np.diff(self.mask, axis=0).any(axis=1)
+        firsts = [0, *(np.flatnonzero(changes) + 1), len(self.mask)]
+        return [
+            Box(start * width, min(stop * width, seconds), float(edges[low]), float(edges[high]))
+            for low, high in pairwise(firsts)
+            for start, stop in runs(self.mask[low])
+        ]
+
+
+def runs(flags: np.ndarray) -> list[tuple[int, int]]:
+    """The start and stop of each run of true flags: [0, 1, 1, 0, 1] gives (1, 3) and (4, 5)."""
+    steps = np.flatnonzero(np.diff(np.r_[False, flags.astype(bool), False])).tolist()
+    return list(zip(steps[::2], steps[1::2], strict=True))
+
 
 def band_edges(config: ModelConfig, layer: Layer) -> np.ndarray:
     """In hertz, lowest first."""
-    spec = config.spectrogram
-    return transform(spec).hertz(np.arange(0, spec.bins + 1, config.cell_size(layer)))
+    return config.geometry.band_edges(layer)
 
 
 def column_count(config: ModelConfig, seconds: float) -> int:
     """Top columns for a sound: enough to cover it, and at least one note's."""
-    return max(config.grid("top")[1], math.ceil(seconds / config.column_seconds("top") - 1e-9))
+    return config.geometry.columns(seconds)
 
 
 def _shape(config: ModelConfig, layer: Layer, seconds: float) -> tuple[int, int]:
-    return config.grid(layer)[0], column_count(config, seconds) * (1 if layer == "top" else 2)
+    return config.geometry.shape(layer, config.geometry.columns(seconds))
 
 
 def _covered(name: str, unit: str, span: Span | None, edges: np.ndarray, end: float) -> np.ndarray:
@@ -60,14 +99,12 @@ def _covered(name: str, unit: str, span: Span | None, edges: np.ndarray, end: fl
 
 def rectangle(config: ModelConfig, layer: Layer, seconds: float, time: Span | None, freq: Span | None) -> Selection:
     columns = np.arange(_shape(config, layer, seconds)[1] + 1) * config.column_seconds(layer)
-    edges = band_edges(config, layer)
-    return Selection(
-        layer,
-        np.outer(
-            _covered("freq", "Hz", freq, edges, config.spectrogram.rate / 2),
-            _covered("time", "s", time, columns, seconds),
-        ),
-    )
+    highest = config.spectrogram.axis.highest_hz
+    in_bands = _covered("freq", "Hz", freq, band_edges(config, layer), highest)
+    in_columns = _covered("time", "s", time, columns, seconds)
+    (start, stop), (low, high) = time or (0, seconds), freq or (0, highest)
+    box = Box(max(start, 0), min(stop, seconds), max(low, 0), high if high < highest else math.inf)
+    return Selection(layer, np.outer(in_bands, in_columns), box)
 
 
 def cells(config: ModelConfig, layer: Layer, seconds: float, mask: np.ndarray) -> Selection:

@@ -96,6 +96,7 @@ class Codemaps(_message.Message):
     TOP_FIELD_NUMBER: _builtins.int
     BOTTOM_FIELD_NUMBER: _builtins.int
     MODEL_FINGERPRINT_FIELD_NUMBER: _builtins.int
+    CONTOUR_FIELD_NUMBER: _builtins.int
     model_fingerprint: _builtins.str
     """The weights that the codes belong to. On input, any other than the server's is refused; empty skips the check."""
     @_builtins.property
@@ -106,20 +107,61 @@ class Codemaps(_message.Message):
     def bottom(self) -> Global___Codemap:
         """The fine map, with twice the bands and columns."""
 
+    @_builtins.property
+    def contour(self) -> Global___Contour:
+        """Unset for classic. On input, unset means a level pitch."""
+
     def __init__(
         self,
         *,
         top: Global___Codemap | None = ...,
         bottom: Global___Codemap | None = ...,
         model_fingerprint: _builtins.str = ...,
+        contour: Global___Contour | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["bottom", b"bottom", "top", b"top"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["bottom", b"bottom", "contour", b"contour", "top", b"top"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bottom", b"bottom", "model_fingerprint", b"model_fingerprint", "top", b"top"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bottom", b"bottom", "contour", b"contour", "model_fingerprint", b"model_fingerprint", "top", b"top"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Codemaps: _TypeAlias = Codemaps  # noqa: Y015
+
+@_typing.final
+class Contour(_message.Message):
+    """What studio keeps beside the codes. Its lists run from the sound's start."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CENTS_FIELD_NUMBER: _builtins.int
+    STRETCHES_FIELD_NUMBER: _builtins.int
+    SHIMMERS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def cents(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each of the model's frames, the pitch in cents from the cells' own."""
+
+    @_builtins.property
+    def stretches(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each bottom column, the inharmonicity coefficient of the partials. On input, empty means the instrument's."""
+
+    @_builtins.property
+    def shimmers(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """For each bottom column, the dB by which partials waver. On input, empty means none."""
+
+    def __init__(
+        self,
+        *,
+        cents: _abc.Iterable[_builtins.float] | None = ...,
+        stretches: _abc.Iterable[_builtins.float] | None = ...,
+        shimmers: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cents", b"cents", "shimmers", b"shimmers", "stretches", b"stretches"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Contour: _TypeAlias = Contour  # noqa: Y015
 
 @_typing.final
 class TimeRange(_message.Message):
@@ -234,7 +276,8 @@ Global___Mask: _TypeAlias = Mask  # noqa: Y015
 @_typing.final
 class Region(_message.Message):
     """A rectangle or a mask. A rectangle is clipped to the sound, and selects each cell that it covers
-    by a tenth or more along both axes, and always at least one.
+    by a tenth or more along both axes, and always at least one. With studio, the audio changes only
+    within the rectangle itself and its fade.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -455,6 +498,32 @@ class Take(_message.Message):
 Global___Take: _TypeAlias = Take  # noqa: Y015
 
 @_typing.final
+class Guess(_message.Message):
+    """An instrument that an opened sound may be."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INSTRUMENT_FIELD_NUMBER: _builtins.int
+    PROBABILITY_FIELD_NUMBER: _builtins.int
+    instrument: _builtins.str
+    """One of the model's instruments."""
+    probability: _builtins.float
+    """From 0 to 1."""
+    def __init__(
+        self,
+        *,
+        instrument: _builtins.str = ...,
+        probability: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["instrument", b"instrument", "probability", b"probability"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Guess: _TypeAlias = Guess  # noqa: Y015
+
+@_typing.final
 class Session(_message.Message):
     """A sound that is being edited."""
 
@@ -474,6 +543,9 @@ class Session(_message.Message):
     CHANGED_FIELD_NUMBER: _builtins.int
     NOTICE_FIELD_NUMBER: _builtins.int
     CHANGED_WAV_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    GUESSES_FIELD_NUMBER: _builtins.int
+    UNSURE_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unguessable. Whoever has it, and the API key if there is one, can use the session."""
     revision: _builtins.int
@@ -494,6 +566,10 @@ class Session(_message.Message):
     """The changed frames as a WAV file, if with_audio was set. Empty if the response would pass 3 MiB,
     or answers a repeated request; GetAudio always has them.
     """
+    model: _builtins.str
+    """The served model that it belongs to."""
+    unsure: _builtins.bool
+    """The best guess is not to be relied on."""
     @_builtins.property
     def labels(self) -> Global___Labels:
         """The sound's own instrument and pitch: given, or else suggested and detected."""
@@ -514,6 +590,10 @@ class Session(_message.Message):
     def changed(self) -> Global___FrameRange:
         """The frames that the call returning this may have changed. Unset if it changed none."""
 
+    @_builtins.property
+    def guesses(self) -> _containers.RepeatedCompositeFieldContainer[Global___Guess]:
+        """The likeliest instruments for the opened sound, best first. Empty if it was generated or labelled, or with classic."""
+
     def __init__(
         self,
         *,
@@ -531,10 +611,13 @@ class Session(_message.Message):
         changed: Global___FrameRange | None = ...,
         notice: _builtins.str = ...,
         changed_wav: _builtins.bytes = ...,
+        model: _builtins.str = ...,
+        guesses: _abc.Iterable[Global___Guess] | None = ...,
+        unsure: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "codemaps", b"codemaps", "labels", b"labels"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "changed_wav", b"changed_wav", "channels", b"channels", "codemaps", b"codemaps", "frames", b"frames", "history", b"history", "id", b"id", "labels", b"labels", "name", b"name", "notice", b"notice", "position", b"position", "revision", b"revision", "sample_rate_hertz", b"sample_rate_hertz", "takes", b"takes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "changed_wav", b"changed_wav", "channels", b"channels", "codemaps", b"codemaps", "frames", b"frames", "guesses", b"guesses", "history", b"history", "id", b"id", "labels", b"labels", "model", b"model", "name", b"name", "notice", b"notice", "position", b"position", "revision", b"revision", "sample_rate_hertz", b"sample_rate_hertz", "takes", b"takes", "unsure", b"unsure"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -620,16 +703,21 @@ Global___Limits: _TypeAlias = Limits  # noqa: Y015
 
 @_typing.final
 class GetModelInfoRequest(_message.Message):
-    """Has no fields."""
+    """A model to describe."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    MODEL_FIELD_NUMBER: _builtins.int
+    model: _builtins.str
+    """One of the served models. Empty means the first."""
     def __init__(
         self,
+        *,
+        model: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -640,6 +728,26 @@ class GetModelInfoResponse(_message.Message):
     """The model and the server."""
 
     DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class AliasesEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
 
     NAME_FIELD_NUMBER: _builtins.int
     FINGERPRINT_FIELD_NUMBER: _builtins.int
@@ -653,6 +761,12 @@ class GetModelInfoResponse(_message.Message):
     SAMPLING_FIELD_NUMBER: _builtins.int
     EXAMPLES_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    MODELS_FIELD_NUMBER: _builtins.int
+    ALIASES_FIELD_NUMBER: _builtins.int
+    FAMILIES_FIELD_NUMBER: _builtins.int
+    FRAME_SECONDS_FIELD_NUMBER: _builtins.int
+    EXACT_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The preset that the model came from."""
     fingerprint: _builtins.str
@@ -665,6 +779,12 @@ class GetModelInfoResponse(_message.Message):
     """The model's own rate. It makes frequencies up to half of this."""
     codebook_size: _builtins.int
     """Codes run from 0 to one less than this."""
+    model: _builtins.str
+    """The name that this model is served under."""
+    frame_seconds: _builtins.float
+    """The time from one of the model's frames to the next."""
+    exact: _builtins.bool
+    """Selections are exact, an edit that names no labels is a repair, and mix, fade, seconds, velocity and vibrato apply."""
     @_builtins.property
     def instruments(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """The instrument names."""
@@ -689,6 +809,18 @@ class GetModelInfoResponse(_message.Message):
     def limits(self) -> Global___Limits:
         """The server's limits."""
 
+    @_builtins.property
+    def models(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The names of all served models, the default first."""
+
+    @_builtins.property
+    def aliases(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """Further instrument names that are accepted, each with the instrument that it stands for."""
+
+    @_builtins.property
+    def families(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """For each of the instruments, its family; empty where none is known."""
+
     def __init__(
         self,
         *,
@@ -704,10 +836,16 @@ class GetModelInfoResponse(_message.Message):
         sampling: Global___Sampling | None = ...,
         examples: _abc.Iterable[_builtins.str] | None = ...,
         limits: Global___Limits | None = ...,
+        model: _builtins.str = ...,
+        models: _abc.Iterable[_builtins.str] | None = ...,
+        aliases: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        families: _abc.Iterable[_builtins.str] | None = ...,
+        frame_seconds: _builtins.float = ...,
+        exact: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["bottom", b"bottom", "limits", b"limits", "sampling", b"sampling", "top", b"top"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["bottom", b"bottom", "codebook_size", b"codebook_size", "examples", b"examples", "fingerprint", b"fingerprint", "highest_pitch", b"highest_pitch", "instruments", b"instruments", "limits", b"limits", "lowest_pitch", b"lowest_pitch", "name", b"name", "sample_rate_hertz", b"sample_rate_hertz", "sampling", b"sampling", "top", b"top"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aliases", b"aliases", "bottom", b"bottom", "codebook_size", b"codebook_size", "exact", b"exact", "examples", b"examples", "families", b"families", "fingerprint", b"fingerprint", "frame_seconds", b"frame_seconds", "highest_pitch", b"highest_pitch", "instruments", b"instruments", "limits", b"limits", "lowest_pitch", b"lowest_pitch", "model", b"model", "models", b"models", "name", b"name", "sample_rate_hertz", b"sample_rate_hertz", "sampling", b"sampling", "top", b"top"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -722,8 +860,20 @@ class GenerateRequest(_message.Message):
     LABELS_FIELD_NUMBER: _builtins.int
     SAMPLING_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    SECONDS_FIELD_NUMBER: _builtins.int
+    VELOCITY_FIELD_NUMBER: _builtins.int
+    VIBRATO_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """A repeat of the same request within ten minutes returns the first result. Use a UUID."""
+    model: _builtins.str
+    """One of the served models. Empty means the first."""
+    seconds: _builtins.float
+    """For studio: when the key is released, from 0.1 to 59. The sound is a second longer. Unset means about 3."""
+    velocity: _builtins.int
+    """For studio: from 1 to 127. Unset means 90."""
+    vibrato: _builtins.float
+    """For studio: the vibrato's depth to either side, in cents, from 0 to 150. Unset means the instrument's usual."""
     @_builtins.property
     def labels(self) -> Global___Labels:
         """Empty means the model's first instrument; an unset pitch means C4."""
@@ -738,12 +888,27 @@ class GenerateRequest(_message.Message):
         labels: Global___Labels | None = ...,
         sampling: Global___Sampling | None = ...,
         request_id: _builtins.str = ...,
+        model: _builtins.str = ...,
+        seconds: _builtins.float | None = ...,
+        velocity: _builtins.int | None = ...,
+        vibrato: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["labels", b"labels", "sampling", b"sampling"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_seconds", b"_seconds", "_velocity", b"_velocity", "_vibrato", b"_vibrato", "labels", b"labels", "sampling", b"sampling", "seconds", b"seconds", "velocity", b"velocity", "vibrato", b"vibrato"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["labels", b"labels", "request_id", b"request_id", "sampling", b"sampling"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_seconds", b"_seconds", "_velocity", b"_velocity", "_vibrato", b"_vibrato", "labels", b"labels", "model", b"model", "request_id", b"request_id", "sampling", b"sampling", "seconds", b"seconds", "velocity", b"velocity", "vibrato", b"vibrato"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__seconds: _TypeAlias = _typing.Literal["seconds"]  # noqa: Y015
+    _WhichOneofArgType__seconds: _TypeAlias = _typing.Literal["_seconds", b"_seconds"]  # noqa: Y015
+    _WhichOneofReturnType__velocity: _TypeAlias = _typing.Literal["velocity"]  # noqa: Y015
+    _WhichOneofArgType__velocity: _TypeAlias = _typing.Literal["_velocity", b"_velocity"]  # noqa: Y015
+    _WhichOneofReturnType__vibrato: _TypeAlias = _typing.Literal["vibrato"]  # noqa: Y015
+    _WhichOneofArgType__vibrato: _TypeAlias = _typing.Literal["_vibrato", b"_vibrato"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__seconds) -> _WhichOneofReturnType__seconds | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__velocity) -> _WhichOneofReturnType__velocity | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vibrato) -> _WhichOneofReturnType__vibrato | None: ...
 
 Global___GenerateRequest: _TypeAlias = GenerateRequest  # noqa: Y015
 
@@ -785,12 +950,15 @@ class OpenAudioRequest(_message.Message):
     NAME_FIELD_NUMBER: _builtins.int
     LABELS_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
     chunk: _builtins.bytes
     """The next bytes of the file; 1 MiB is a good size."""
     name: _builtins.str
     """Shown to users. The format is told from the bytes alone."""
     request_id: _builtins.str
     """As in GenerateRequest."""
+    model: _builtins.str
+    """One of the served models. Empty means the first."""
     @_builtins.property
     def labels(self) -> Global___Labels:
         """What is left out is detected."""
@@ -802,10 +970,11 @@ class OpenAudioRequest(_message.Message):
         name: _builtins.str = ...,
         labels: Global___Labels | None = ...,
         request_id: _builtins.str = ...,
+        model: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["labels", b"labels"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "labels", b"labels", "name", b"name", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "labels", b"labels", "model", b"model", "name", b"name", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -843,19 +1012,23 @@ class OpenExampleRequest(_message.Message):
 
     NAME_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """One of the examples in GetModelInfoResponse."""
     request_id: _builtins.str
     """As in GenerateRequest."""
+    model: _builtins.str
+    """One of the served models. Empty means the first."""
     def __init__(
         self,
         *,
         name: _builtins.str = ...,
         request_id: _builtins.str = ...,
+        model: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["name", b"name", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "name", b"name", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -894,8 +1067,11 @@ class OpenCodemapsRequest(_message.Message):
     CODEMAPS_FIELD_NUMBER: _builtins.int
     LABELS_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
     request_id: _builtins.str
     """As in GenerateRequest."""
+    model: _builtins.str
+    """One of the served models. Empty means the first."""
     @_builtins.property
     def codemaps(self) -> Global___Codemaps:
         """The codes."""
@@ -910,10 +1086,11 @@ class OpenCodemapsRequest(_message.Message):
         codemaps: Global___Codemaps | None = ...,
         labels: Global___Labels | None = ...,
         request_id: _builtins.str = ...,
+        model: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps", "labels", b"labels"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps", "labels", b"labels", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps", "labels", b"labels", "model", b"model", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -951,19 +1128,23 @@ class OpenProjectRequest(_message.Message):
 
     CHUNK_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
     chunk: _builtins.bytes
     """The next bytes of the file."""
     request_id: _builtins.str
     """As in GenerateRequest; read from the first message."""
+    model: _builtins.str
+    """The model to go on with; read from the first message. Empty means the project's own."""
     def __init__(
         self,
         *,
         chunk: _builtins.bytes = ...,
         request_id: _builtins.str = ...,
+        model: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "model", b"model", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1001,19 +1182,23 @@ class ForkRequest(_message.Message):
 
     SESSION_ID_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
     session_id: _builtins.str
     """The original."""
     request_id: _builtins.str
     """As in GenerateRequest."""
+    model: _builtins.str
+    """The model to go on with. Empty means the original's."""
     def __init__(
         self,
         *,
         session_id: _builtins.str = ...,
         request_id: _builtins.str = ...,
+        model: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "session_id", b"session_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["model", b"model", "request_id", b"request_id", "session_id", b"session_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1429,8 +1614,14 @@ class InpaintRequest(_message.Message):
     LABELS_FIELD_NUMBER: _builtins.int
     SAMPLING_FIELD_NUMBER: _builtins.int
     TAKES_FIELD_NUMBER: _builtins.int
+    MIX_FIELD_NUMBER: _builtins.int
+    FADE_FIELD_NUMBER: _builtins.int
     takes: _builtins.int
     """0 applies the edit. More leaves the sound alone and offers that many takes, with consecutive seeds."""
+    mix: _builtins.float
+    """For studio: the new sound's share, from 0 to 1. Unset, a struck note gives way to the old sound as it dies."""
+    fade: _builtins.float
+    """For studio: the seconds over which each edge fades, outside the region; from 0 to 2. Unset means 0.02."""
     @_builtins.property
     def change(self) -> Global___Change:
         """The session."""
@@ -1441,7 +1632,7 @@ class InpaintRequest(_message.Message):
 
     @_builtins.property
     def labels(self) -> Global___Labels:
-        """What to paint with."""
+        """What to paint with. With studio, naming nothing asks for a repair, from the sound around the region."""
 
     @_builtins.property
     def sampling(self) -> Global___Sampling:
@@ -1455,12 +1646,21 @@ class InpaintRequest(_message.Message):
         labels: Global___Labels | None = ...,
         sampling: Global___Sampling | None = ...,
         takes: _builtins.int = ...,
+        mix: _builtins.float | None = ...,
+        fade: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "labels", b"labels", "region", b"region", "sampling", b"sampling"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "change", b"change", "fade", b"fade", "labels", b"labels", "mix", b"mix", "region", b"region", "sampling", b"sampling"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "labels", b"labels", "region", b"region", "sampling", b"sampling", "takes", b"takes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "change", b"change", "fade", b"fade", "labels", b"labels", "mix", b"mix", "region", b"region", "sampling", b"sampling", "takes", b"takes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__fade: _TypeAlias = _typing.Literal["fade"]  # noqa: Y015
+    _WhichOneofArgType__fade: _TypeAlias = _typing.Literal["_fade", b"_fade"]  # noqa: Y015
+    _WhichOneofReturnType__mix: _TypeAlias = _typing.Literal["mix"]  # noqa: Y015
+    _WhichOneofArgType__mix: _TypeAlias = _typing.Literal["_mix", b"_mix"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__fade) -> _WhichOneofReturnType__fade | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__mix) -> _WhichOneofReturnType__mix | None: ...
 
 Global___InpaintRequest: _TypeAlias = InpaintRequest  # noqa: Y015
 
@@ -1919,6 +2119,9 @@ class InpaintCodemapsRequest(_message.Message):
     REGION_FIELD_NUMBER: _builtins.int
     LABELS_FIELD_NUMBER: _builtins.int
     SAMPLING_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    model: _builtins.str
+    """One of the served models. Empty means the first."""
     @_builtins.property
     def codemaps(self) -> Global___Codemaps:
         """The codes."""
@@ -1942,10 +2145,11 @@ class InpaintCodemapsRequest(_message.Message):
         region: Global___Region | None = ...,
         labels: Global___Labels | None = ...,
         sampling: Global___Sampling | None = ...,
+        model: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps", "labels", b"labels", "region", b"region", "sampling", b"sampling"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps", "labels", b"labels", "region", b"region", "sampling", b"sampling"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps", "labels", b"labels", "model", b"model", "region", b"region", "sampling", b"sampling"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1986,18 +2190,28 @@ class DecodeCodemapsRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     CODEMAPS_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    LABELS_FIELD_NUMBER: _builtins.int
+    model: _builtins.str
+    """One of the served models. Empty means the first."""
     @_builtins.property
     def codemaps(self) -> Global___Codemaps:
         """The codes."""
+
+    @_builtins.property
+    def labels(self) -> Global___Labels:
+        """For cells that bear none; as in GenerateRequest. studio needs the pitch."""
 
     def __init__(
         self,
         *,
         codemaps: Global___Codemaps | None = ...,
+        model: _builtins.str = ...,
+        labels: Global___Labels | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps", "labels", b"labels"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps", "labels", b"labels", "model", b"model"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -32,6 +32,9 @@ class TonebrushServiceStub:
     that fails leaves the session as it was. Where the server has API keys, send
     "authorization: Bearer KEY"; a session is visible only to the key that made it.
 
+    A server holds one or more models, and a session belongs to one. A request that names none gets
+    the first, which is classic unless the operator chose otherwise.
+
     Status codes: INVALID_ARGUMENT names the cause and the valid values. NOT_FOUND is an unknown or
     expired session. ABORTED is a stale expected_revision. RESOURCE_EXHAUSTED is a limit or
     overload. After UNAVAILABLE or DEADLINE_EXCEEDED, repeat the call with the same request_id.
@@ -171,6 +174,9 @@ class TonebrushServiceServicer:
     A session holds one sound, its two codemaps and its history. Every change is atomic: a call
     that fails leaves the session as it was. Where the server has API keys, send
     "authorization: Bearer KEY"; a session is visible only to the key that made it.
+
+    A server holds one or more models, and a session belongs to one. A request that names none gets
+    the first, which is classic unless the operator chose otherwise.
 
     Status codes: INVALID_ARGUMENT names the cause and the valid values. NOT_FOUND is an unknown or
     expired session. ABORTED is a stale expected_revision. RESOURCE_EXHAUSTED is a limit or
@@ -482,6 +488,9 @@ class TonebrushService:
     A session holds one sound, its two codemaps and its history. Every change is atomic: a call
     that fails leaves the session as it was. Where the server has API keys, send
     "authorization: Bearer KEY"; a session is visible only to the key that made it.
+
+    A server holds one or more models, and a session belongs to one. A request that names none gets
+    the first, which is classic unless the operator chose otherwise.
 
     Status codes: INVALID_ARGUMENT names the cause and the valid values. NOT_FOUND is an unknown or
     expired session. ABORTED is a stale expected_revision. RESOURCE_EXHAUSTED is a limit or

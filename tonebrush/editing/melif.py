@@ -1,0 +1,89 @@
+"""The Mel-IF representation, which `classic` uses: edits are of whole cells, blended in the STFT."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..audio.clip import Clip
+from ..audio.pitch import detect_pitch
+from ..errors import InvalidArgument
+from .chain import Brush, Chain
+from .codemaps import Codemaps, Contour
+from .region import Selection
+from .representation import Made, Opened, Outcome, pitch_label
+from .sound import Canvas, analyse, reencode, spectrogram, synthesise
+from .track import Levels, Patched, Track
+
+
+class MelIFRepresentation:
+    exact = False
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.config = chain, chain.config
+
+    def check(self, brush: Brush) -> None:
+        for name in ("mix", "fade", "seconds", "velocity", "vibrato"):
+            if getattr(brush, name) is not None:
+                raise self._lacks(name)
+
+    def _lacks(self, setting: str) -> InvalidArgument:
+        return InvalidArgument(f"the {self.chain.name} model cannot honour {setting}; use the studio model for that")
+
+    def measure(self, clip: Clip) -> Levels:
+        return analyse(self.config, clip)[1]
+
+    def open(self, clip: Clip, instrument: int | None, pitch: int | None) -> Opened:
+        config, rate, notice = self.config, self.config.spectrogram.rate, ""
+        if pitch is None:
+            pitch, notice = pitch_label(config, detect_pitch(clip.mono(rate), rate))
+        melif, levels = analyse(config, clip)
+        top, bottom = self.chain.encode(melif)
+        if instrument is None:
+            instrument = self.chain.identify(top[:, : config.grid("top")[1]], pitch)
+        return Opened(Codemaps.labelled(top, bottom, instrument, pitch), levels, instrument, pitch, notice)
+
+    def encode(self, track: Track, labelled: Codemaps) -> Codemaps:
+        melif = spectrogram(self.config, track, 0, labelled.bottom.codes.shape[1])
+        return labelled.with_codes(*self.chain.encode(melif))
+
+    def relabelled(self, track: Track, before: Codemaps, after: Codemaps) -> Codemaps:
+        return after
+
+    def usual_contour(self, maps: Codemaps) -> Contour:
+        raise self._lacks("a pitch curve")
+
+    def generate(self, brush: Brush, seed: int) -> Made:
+        return self.realise(self.chain.generate(brush, seed))
+
+    def realise(self, maps: Codemaps) -> Made:
+        clip, gain = synthesise(self.chain, maps)
+        levels = self.measure(clip)
+        # The codes, not the audio's loudest bin, set the model's scale here.
+        loudness = [power * (levels.mix.gain / gain) ** 2 for power in levels.loudness]
+        return Made(maps, clip, Levels(replace(levels.mix, gain=gain), loudness))
+
+    def decode(self, maps: Codemaps, seconds: float, gain: float) -> Clip:
+        return synthesise(self.chain, maps, seconds, gain)[0]
+
+    def inpaint(
+        self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
+    ) -> list[Outcome]:
+        canvas = Canvas(self.chain, track, selection)
+        sketches = self.chain.inpaint(maps, selection, brush, seeds)
+        return list(map(Outcome, sketches.stored, canvas.paint(sketches)))
+
+    def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
+        return self.chain.inpaint(maps, selection, brush, [seed]).stored[0]
+
+    def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome:
+        canvas = Canvas(self.chain, track, selection)
+        sketches = self.chain.randomize(maps, selection, brush, seed)
+        return Outcome(sketches.stored[0], canvas.paint(sketches)[0])
+
+    def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome:
+        patch = Canvas(self.chain, track, selection).erase(strength)
+        return Outcome(reencode(self.chain, Patched(track, patch), maps, selection), patch)
+
+    def shown(self, track: Track, start: int, stop: int, detail: int) -> np.ndarray:
+        return np.asarray(spectrogram(self.config, track, start, stop, detail)[0])

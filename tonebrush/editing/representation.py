@@ -1,0 +1,122 @@
+"""What the edit chain needs of a way of picturing sound. Mel-IF is one, and partials are the other.
+
+A representation turns audio into pictures and pictures into audio, and joins new audio to old. It reaches the
+networks only through the `Chain` that it is made with.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..audio.clip import Clip
+from ..config import ModelConfig
+from ..pitches import note_name
+from .chain import Brush, Chain
+from .codemaps import Codemaps, Contour
+from .region import Selection
+from .track import Levels, Patch, Track
+
+_MIDDLE_C = 60
+
+
+@dataclass(frozen=True)
+class Opened:
+    """A recording as the model knows it."""
+
+    maps: Codemaps
+    levels: Levels
+    instrument: int
+    pitch: int
+    notice: str
+    guesses: Sequence[tuple[int, float]] = ()  # instruments and their probabilities, best first
+    unsure: bool = False
+
+
+@dataclass(frozen=True)
+class Made:
+    """A sound that comes from codes alone."""
+
+    maps: Codemaps
+    clip: Clip
+    levels: Levels
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One take of an edit."""
+
+    maps: Codemaps
+    patch: Patch
+
+
+class Representation(Protocol):
+    #: Audio changes only within the seconds and hertz of a selection, and not in whole cells.
+    exact: bool
+
+    def check(self, brush: Brush) -> None:
+        """Refuse a setting that cannot be honoured."""
+
+    def measure(self, clip: Clip) -> Levels: ...
+
+    def open(self, clip: Clip, instrument: int | None, pitch: int | None) -> Opened:
+        """Labels that are None are found from the sound."""
+
+    def encode(self, track: Track, labelled: Codemaps) -> Codemaps:
+        """All of a track at its own levels. Only the labels of `labelled` count."""
+
+    def relabelled(self, track: Track, before: Codemaps, after: Codemaps) -> Codemaps:
+        """`after`, which differs from `before` in labels alone, with any codes that depend on those made anew."""
+
+    def usual_contour(self, maps: Codemaps) -> Contour:
+        """The one that goes with codemaps that bring none. A representation that has no contours refuses."""
+
+    def generate(self, brush: Brush, seed: int) -> Made: ...
+
+    def realise(self, maps: Codemaps) -> Made:
+        """The sound of a caller's codemaps, at an ordinary level."""
+
+    def decode(self, maps: Codemaps, seconds: float, gain: float) -> Clip:
+        """A session's codemaps alone as audio, at this gain unless it would clip."""
+
+    def inpaint(
+        self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
+    ) -> list[Outcome]: ...
+
+    def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps: ...
+
+    def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome: ...
+
+    def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome: ...
+
+    def shown(self, track: Track, start: int, stop: int, detail: int) -> np.ndarray:
+        """[bin, frame] levels from 0 to 1 under these bottom columns, with `detail` frames to each of the model's."""
+
+
+def representation(chain: Chain) -> Representation:
+    # Imported here, since partials need numba and a server of Mel-IF alone should not.
+    if chain.config.spectrogram.kind == "partials":
+        from .studio.representation import Partials
+
+        return Partials(chain)
+    from .melif import MelIFRepresentation
+
+    return MelIFRepresentation(chain)
+
+
+def default_pitch(config: ModelConfig) -> int:
+    return config.nearest_octave(_MIDDLE_C)
+
+
+def pitch_label(config: ModelConfig, heard: float | None) -> tuple[int, str]:
+    """The pitch label for an upload, and a notice if it is not simply the pitch that was heard."""
+    if heard is None:
+        pitch = default_pitch(config)
+        return pitch, f"No clear pitch was heard, so the sound is labelled {note_name(pitch)}."
+    if (pitch := config.nearest_octave(round(heard))) == round(heard):
+        return pitch, ""
+    return pitch, (
+        f"The sound's pitch, {note_name(round(heard))}, is outside the model's range of "
+        f"{note_name(config.lowest_pitch)} to {note_name(config.highest_pitch)}, so it is labelled {note_name(pitch)}."
+    )

@@ -1,0 +1,62 @@
+"""What an edit needs to hear in the sound that it changes: its pitch, its onset and its clear partials."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...config import ModelConfig
+from ...geometry import Geometry
+from ...partials.hearing import single_pitch
+from ...partials.tone import Tone
+from ...pitches import to_hertz
+
+_SHORTEST_SECONDS = 0.07  # in which a pitch can be heard
+_CLEAR_HERTZ = 300.0  # a partial with more power than this much of its noise has a phase worth following
+_FAINTEST = 1e-6  # of the loudest partial
+_ONSET_DB = 36.0  # below the note's peak
+_QUIET_DB = 20.0  # what comes before an onset is at least this much quieter than the note
+
+
+def pitch_near(config: ModelConfig, pieces: Sequence[np.ndarray], label: int) -> int | None:
+    """The MIDI pitch of the loudest [channel, sample] piece that has one; None if they have no single pitch.
+
+    The `label` wins where it is near to what is heard, or an octave below, whose harmonics hold all of that.
+    """
+    rate, powers = config.spectrogram.rate, [np.square(piece).mean(axis=1) for piece in pieces]
+    loudest = max(power.max() for power in powers)
+    if loudest < 1e-16:
+        return None
+    judged = False
+    for piece, power in sorted(zip(pieces, powers, strict=True), key=lambda pair: -pair[1].max()):
+        if piece.shape[1] >= _SHORTEST_SECONDS * rate and power.max() > 0.01 * loudest:
+            judged = True
+            if (heard := single_pitch(piece[power.argmax()], rate)) is not None:
+                return (
+                    label
+                    if min(abs(heard - label), abs(heard - 12 - label)) < 0.9
+                    else config.nearest_octave(round(heard))
+                )
+    return None if judged else label
+
+
+def clear_partials(geometry: Geometry, tone: Tone) -> np.ndarray:
+    """The indices of the partials that stand clear of the noise."""
+    power = tone.partials.mean(axis=1)
+    noise = tone.noise.mean(axis=1)[geometry.axis.bin_of(to_hertz(tone.pitch) * tone.ratios)]
+    return np.flatnonzero((power > min(_CLEAR_HERTZ, to_hertz(tone.pitch)) * noise) & (power > _FAINTEST * power.max()))
+
+
+def envelope(samples: np.ndarray, rate: int, seconds: float) -> np.ndarray:
+    """[sample] power of [sample, channel], over these seconds around each."""
+    power = np.square(samples, dtype=float).sum(axis=1)
+    return np.asarray(uniform_filter1d(power, max(1, round(seconds * rate)), mode="constant").clip(min=0))
+
+
+def onset_in(samples: np.ndarray, rate: int, lead: int) -> int | None:
+    """The sample at which a note starts in [sample, channel]; None if one already sounds in the first `lead`."""
+    power = envelope(samples, rate, 0.001)
+    peak, before = power[lead:].max(initial=0), power[:lead].max(initial=0)
+    if peak <= before * 10 ** (_QUIET_DB / 10):
+        return None
+    return lead + int(np.argmax(power[lead:] > max(peak * 10 ** (-_ONSET_DB / 10), 3 * before)))

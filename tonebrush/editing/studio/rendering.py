@@ -1,0 +1,100 @@
+"""Codemaps alone to audio, and new notes."""
+
+import math
+from dataclasses import replace
+from zlib import crc32
+
+import numpy as np
+
+from ...audio.clip import fade_ends, fit
+from ...geometry import SPLIT
+from ...jobs import PITCHES, Encode
+from ...partials import synthesis
+from ...partials.frames import between
+from ...partials.picture import noise_of, slots, to_tone
+from ...partials.playing import pitch_curve, shimmering, usual_stretch
+from ...stages import stage
+from ..chain import Brush, Chain
+from ..codemaps import Codemaps, Contour
+from ..region import runs
+from . import sketching
+
+#: Seconds that a new note goes on after its release.
+TAIL_SECONDS = 1.0
+_SPLICE_FRAMES = 4
+
+
+def level_contour(chain: Chain, maps: Codemaps) -> Contour:
+    """For codemaps that came with none: a steady pitch, and each column's usual stretch."""
+    contour = Contour.level(chain.geometry, SPLIT * maps.columns)
+    notes = [divmod(int(np.bincount(column).argmax()), PITCHES) for column in maps.bottom.notes.T]
+    contour.stretch[:] = [usual_stretch(chain.config.manner(instrument), pitch) for instrument, pitch in notes]
+    return contour
+
+
+def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float) -> np.ndarray:
+    """[sample] at a gain of 1. Each note that is present has an oscillator bank of its own."""
+    geometry, spec, contour = chain.geometry, chain.config.spectrogram, maps.contour or level_contour(chain, maps)
+    width, length = geometry.cell_frames("bottom"), max(1, round(seconds * geometry.rate))
+    heard = min(length // geometry.hop + 2, picture.shape[2] + 1)  # frames
+    held = np.minimum(np.arange(heard), picture.shape[2] - 1)
+    picture, cents, notes = picture[..., held], contour.cents.ravel()[held], maps.bottom.notes
+    samples, seed = np.zeros((heard - 1) * geometry.hop, np.float32), crc32(maps.bottom.codes[:, :1].tobytes())
+    rng = np.random.default_rng(seed)
+    with stage("synthesis"):
+        for note in np.unique(notes).tolist():
+            pitch = note % PITCHES
+            cycles, band = (
+                synthesis.turns(geometry, pitch, cents),
+                slots(spec.axis, pitch).home // geometry.cell_bins("bottom"),
+            )
+            # Notes of one pitch share their phases, so that one runs into the next.
+            phases = synthesis.starting_phases(len(band), np.random.default_rng([seed, pitch]))
+            for start, stop in runs((notes == note).any(axis=0) & (np.arange(notes.shape[1]) * width < heard)):
+                first, last = max(0, start * width - 1), min(heard, stop * width + 1)
+                columns = held[first:last] // width
+                stretch = float(np.median(contour.stretch[start:stop]))
+                tone = to_tone(spec, picture[..., first:last], 1.0, pitch, cents[first:last], stretch)
+                tone = shimmering(tone, contour.shimmer[columns], geometry.frame_seconds, rng)
+                levels = synthesis.amplitudes(geometry, tone) * (notes[band][:, columns] == note)
+                under = slice(first * geometry.hop, (last - 1) * geometry.hop)
+                samples[under] += synthesis.oscillate(geometry, cycles[under], tone.ratios, levels, phases)
+        samples += synthesis.noise(geometry, noise_of(spec, picture, 1.0), rng)
+    samples = fit(samples, length)
+    fade_ends(samples, geometry.rate // 1000, geometry.rate // 200)
+    return samples
+
+
+def _released_at(picture: np.ndarray, held: int, release: int, frames: int) -> np.ndarray:
+    """The picture with its release brought forward from frame `held` to frame `release`, in `frames` frames.
+
+    With 32 and 12, frames 0 to 12 are followed by 32 onwards, which start at the level of frame 12.
+    """
+    places = np.arange(frames, dtype=float)
+    places[release:] += held - release
+    moved = np.stack([between(channel, places) for channel in picture])
+    step = picture[..., release : release + 1] - picture[..., held : held + 1]
+    moved[..., release:] += step * np.exp(-np.arange(frames - release) / _SPLICE_FRAMES, dtype=np.float32)
+    moved[:-1] = moved[:-1].clip(min=0)
+    return moved
+
+
+def new_note(chain: Chain, brush: Brush, seed: int) -> tuple[Codemaps, np.ndarray, float]:
+    """The codemaps, the picture and the seconds of a new note."""
+    config, geometry, manner = chain.config, chain.geometry, chain.config.manner(brush.instrument)
+    column_seconds, width = geometry.column_seconds("top"), geometry.cell_frames("top")
+    seconds = config.spectrogram.note_seconds if brush.seconds is None else brush.seconds + TAIL_SECONDS
+    held = math.ceil((seconds - TAIL_SECONDS) / column_seconds - 1e-9)
+    columns, tail = geometry.columns(seconds), math.ceil(TAIL_SECONDS / column_seconds)
+    ages = np.arange(columns if brush.seconds is None else held + tail)
+    (maps,) = sketching.fresh(chain, brush, [seed], ages, held)
+    (picture,) = sketching.pictures(chain, [maps])
+    if brush.seconds is not None:  # the networks release on a column's edge
+        picture = _released_at(picture, held * width, round(brush.seconds / geometry.frame_seconds), columns * width)
+        picture[..., math.ceil(seconds / geometry.frame_seconds) + 1 :] = 0
+        maps = chain.blank(columns, brush.instrument, brush.pitch)
+        maps = maps.with_codes(*chain.encode_all([Encode(picture, pitch=maps.bottom.pitch)])[0])
+    contour = Contour.level(geometry, SPLIT * columns, usual_stretch(manner, brush.pitch), manner.shimmer)
+    rng = np.random.default_rng([seed, 2])
+    contour.cents.reshape(-1)[:] = pitch_curve(manner, contour.cents.size, geometry.frame_seconds, brush.vibrato, rng)
+    return replace(maps, contour=contour), picture, seconds

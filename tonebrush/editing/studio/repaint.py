@@ -1,0 +1,235 @@
+"""Repaints: the networks make another instrument's note, and it is played as the recording was."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from ...partials.analysis import analyse
+from ...partials.frames import between
+from ...partials.picture import to_tone
+from ...partials.playing import pitch_curve, shimmering, usual_stretch
+from ...partials.stereo import Spread
+from ...partials.tone import Tone
+from ...partials.voicing import Lock, reading_frames, voice
+from ...pitches import to_hertz
+from ...stages import stage
+from ..chain import Brush, Chain
+from ..codemaps import Codemaps
+from ..track import LOUDER, Track
+from . import sketching
+from .air import air
+from .excerpt import Timeline, read_padded
+from .joining import Area, Change, rise
+from .listening import clear_partials, envelope, onset_in, pitch_near
+
+#: Gives each take's picture at a pitch, and the seconds of the track at which the pictures start.
+Source = Callable[[int], tuple[list[np.ndarray], float]]
+
+_MARGIN_SECONDS = 0.16  # analysed to either side
+_SNAP_SECONDS = 0.03  # a selection that starts this near to the note's onset takes the onset
+_STRIKE_SECONDS = (0.001, 0.004)  # over which a strike rises: in all bands, and in some
+_OVER_BODY_DB = 2.5  # how far a strike peaks above the note that it is painted on
+_BODY_SECONDS = 1.0
+_SILENT = 1e-6  # of the sound's highest power
+_FOLLOWED_SECONDS = 0.05  # over which the recording's phases are averaged, where they are followed throughout
+_NEAR_RATIO = 0.015  # a partial this near to the recording's is tuned to it, or the two would beat
+
+
+def returning(old: np.ndarray, new: np.ndarray, rate: int, start: int, seconds: float) -> np.ndarray:
+    """[sample, 1]: the least share of `old` that keeps `new`, as it dies away, from leaving a hole. It never falls.
+
+    That is the share r for which the power of r × old + new equals that of old, over `seconds` around each sample.
+    """
+    step, span = max(1, rate // 500), round(seconds * 500)
+    products = ((x * y).sum(axis=1)[start:] for x, y in ((old, old), (old, new), (new, new)))
+    blocks = (np.add.reduceat(product, np.arange(0, len(product), step), dtype=float) for product in products)
+    theirs, shared, ours = (uniform_filter1d(block, span, mode="reflect") for block in blocks)
+    missing = np.maximum(theirs - ours, 0)
+    share = (np.sqrt(np.maximum(shared**2 + theirs * missing, 0)) - shared) / (theirs + 1e-30) * (missing > 0)
+    early = maximum_filter1d(np.maximum.accumulate(share.clip(0, 1)), span // 2 + 1)
+    places = (np.arange(len(old)) - start) / step
+    return np.interp(places, np.arange(len(early)), uniform_filter1d(early, span, mode="nearest")).astype(np.float32)[
+        :, None
+    ]
+
+
+class Repaint:
+    def __init__(
+        self,
+        chain: Chain,
+        track: Track,
+        area: Area,
+        brush: Brush,
+        label: int,
+        keeps_shape: bool = False,
+        afresh: bool = False,
+    ) -> None:
+        """`label` is the pitch that the cells there bear.
+
+        With `keeps_shape`, even a struck instrument follows the sound's level. With `afresh`, nothing of the old
+        sound is followed, as where there is none.
+        """
+        self.chain, self.track, self.brush, self.geometry = chain, track, brush, chain.geometry
+        self.manner, self.offsets = chain.config.manner(brush.instrument), track.levels.mix.offsets
+        self.struck = self.manner.struck and not keeps_shape
+        self.area, self.starts = self._placed(area) if not (keeps_shape or afresh) else (area, afresh)
+        with stage("analysis"):
+            self._listen(label, afresh)
+
+    def _placed(self, area: Area) -> tuple[Area, bool]:
+        """The area, moved to the note's onset where that is its true start; and whether a note starts with it."""
+        rate, snap = area.rate, round(_SNAP_SECONDS * area.rate)
+        first, stop = area.start - 3 * snap, max(area.stop, area.start + round(0.3 * rate))
+        onset = onset_in(read_padded(self.track, first, stop, self.offsets), rate, 2 * snap)
+        onset = None if onset is None or first + onset >= area.stop else max(0, first + onset)
+        if onset is None and not self.struck:
+            return area, False
+        near = onset is not None and (onset <= area.start + snap or not self.struck)
+        return area.starting_at(
+            onset if near and onset is not None else area.start, _STRIKE_SECONDS[not area.full]
+        ), True
+
+    def _listen(self, label: int, afresh: bool) -> None:
+        geometry, track, area, (start, stop) = self.geometry, self.track, self.area, self.area.reach
+        margin = max(round(_MARGIN_SECONDS / geometry.frame_seconds), 2 * reading_frames(geometry, label) + 4)
+        self.first = margin + math.ceil((area.start - start) / track.rate / geometry.frame_seconds)  # the area's frame
+        self.timeline = timeline = Timeline.placing(geometry, track.rate, area.start, self.first)
+        self.last, self.frames = math.ceil(timeline.frame(area.stop)), math.ceil(timeline.frame(stop)) + margin
+        native = read_padded(track, timeline.origin, timeline.sample(self.frames), self.offsets)
+        self.samples, self.old_native = (
+            timeline.to_model(native, self.frames),
+            native[start - timeline.origin : stop - timeline.origin],
+        )
+        sounding = self.samples[:, self.first * geometry.hop :]
+        heard = None if afresh else pitch_near(self.chain.config, [sounding], label)
+        self.pitched, self.pitch = heard is not None, (heard or label) if self.brush.own_pitch else self.brush.pitch
+        cut = (timeline.origin > 0, timeline.sample(self.frames) < track.frames)
+        self.old = analyse(geometry, self.samples, heard or label, self.frames, pitched=self.pitched, cut=cut)
+        self.spread = Spread.of([] if afresh else [sounding], track.levels.mix.pan, geometry.rate)
+        self.power, levels = self.old.power(geometry), track.levels
+        self.silent = (
+            afresh
+            or self.power[self.first : self.last + 1].max() <= _SILENT * max(levels.loudness) * levels.mix.gain**2
+        )
+        self.starts |= self.silent
+
+    def sketched(self, maps: Codemaps, seeds: Sequence[int]) -> Source:
+        """The usual source: a note of the brush's instrument, from its onset or from its midst."""
+
+        def source(pitch: int) -> tuple[list[np.ndarray], float]:
+            chain, brush, seconds = self.chain, replace(self.brush, pitch=pitch), self.area.start / self.track.rate
+            count = -(-(self.last - self.first + 2) // self.geometry.cell_frames("top"))
+            if self.starts:
+                takes = sketching.fresh(chain, brush, seeds, np.arange(count))
+            else:
+                column = int(seconds / self.geometry.column_seconds("top"))
+                takes = sketching.carried_on(chain, maps, column, count, brush, seeds)
+            # A note's first frame is half silence, so a strike is taken from its second.
+            return sketching.pictures(chain, takes), seconds - self.struck * self.geometry.frame_seconds
+
+        return source
+
+    def _strike_power(self) -> float:
+        """A little above the note's body, but not above what the sound had when it was opened."""
+        area, track, rate, levels = self.area, self.track, self.track.rate, self.track.levels
+        usual = levels.mix.gain**2 * (levels.loudest(area.start / rate, area.stop / rate) or 1.0)
+        if self.silent:
+            return usual
+        heard = envelope(
+            read_padded(track, area.start, area.start + round(_BODY_SECONDS * rate), self.offsets), rate, 0.04
+        )
+        after = heard[area.stop - area.start + round(area.fade * rate) :]
+        body = np.quantile(after if len(after) > len(heard) / 3 else heard, 0.7)
+        own_peak = heard[: area.stop - area.start].max()
+        return float(min(max(body * 10 ** (_OVER_BODY_DB / 10), own_peak), max(LOUDER * usual, own_peak)))
+
+    def _gains(self, tone: Tone) -> np.ndarray:
+        """[frame] factors on the new tone's power."""
+        geometry, old = self.geometry, self.old
+        power = tone.power(geometry) + 1e-20
+        if self.struck or self.silent:
+            strike = uniform_filter1d(power[self.first :], 5, mode="nearest")
+            return np.full(
+                tone.frames, self._strike_power() / strike[1 : 8 if self.struck else None].max(initial=1e-20)
+            )
+        if self.area.full:
+            return np.asarray(self.power / power)
+        # A band gets what the instrument would have there beside the other bands, but never more than they have.
+        # A band that carries the note keeps its level.
+        inside, was_inside = (x.power(geometry, self.area.covers) for x in (tone, old))
+        outside = np.maximum(self.power - was_inside, 0)
+        wanted = np.minimum(inside / np.maximum(power - inside, 1e-20), 1) * outside
+        carrying = np.clip((was_inside / (self.power + 1e-20) - 0.4) / 0.2, 0, 1)
+        return np.asarray(
+            np.minimum(np.maximum(wanted, carrying * was_inside) / (inside + 1e-20), 1000 * self.power / power)
+        )
+
+    def _played(self, picture: np.ndarray, seconds: float, rng: np.random.Generator) -> Tone:
+        """A picture that starts at these seconds of the track, with the recording's pitch curve and level."""
+        geometry, old, step = self.geometry, self.old, self.geometry.frame_seconds
+        places = np.arange(self.frames) + (self.timeline.origin / self.track.rate - seconds) / step
+        picture = np.stack([between(channel, places) for channel in picture])
+        cents = old.cents
+        if not self.pitched:
+            cents = np.pad(pitch_curve(self.manner, self.frames - self.first, step, None, rng), (self.first, 0), "edge")
+        tone = to_tone(
+            self.chain.config.spectrogram, picture, 1.0, self.pitch, cents, usual_stretch(self.manner, self.pitch)
+        )
+        tone = shimmering(tone, self.manner.shimmer, step, rng).below(geometry, self.track.rate / 2)
+        tone = tone.scaled(self._gains(tone))
+        if self.struck or self.silent or not self.pitched:
+            return tone
+        # After the note has ended, its room stays a room, and does not become a faint note.
+        tonal = uniform_filter1d(old.partials.sum(axis=0), 9) / (uniform_filter1d(self.power, 9) + 1e-30)
+        room = (np.clip(2 - tonal / 0.15, 0, 1) * np.clip(2 - self.power / (1e-3 * self.power.max()), 0, 1)).astype(
+            np.float32
+        )
+        return replace(tone, partials=tone.partials * (1 - room), noise=tone.noise * (1 - room) + old.noise * room)
+
+    def _lock(self, tone: Tone, throughout: bool) -> tuple[Tone, Lock | None]:
+        """The tone, with partials that nearly match the recording's tuned to them, and those to keep in phase."""
+        if self.silent or not self.pitched or tone.pitch != self.old.pitch:
+            return tone, None
+        clear = clear_partials(self.geometry, self.old)
+        apart = (self.old.ratios - tone.ratios)[clear]
+        near = np.abs(apart) < _NEAR_RATIO * np.minimum(clear + 1, 8)
+        offsets = tone.offsets.copy()
+        offsets[clear[near]] += apart[near]
+        frames = np.arange(self.frames)
+        readable = (frames >= self.timeline.frame(0)) & (frames <= self.timeline.frame(self.track.frames))
+        wanted = throughout | (frames <= self.first) | (frames >= self.last)
+        return replace(tone, offsets=offsets), Lock(
+            self.samples, readable, wanted, clear[near], _FOLLOWED_SECONDS * throughout
+        )
+
+    def _change(self, tone: Tone, rng: np.random.Generator) -> Change:
+        area, timeline, old, (start, stop) = self.area, self.timeline, self.old_native, self.area.reach
+        returns = self.struck and self.brush.mix is None and not self.silent
+        tone, lock = self._lock(tone, returns or self.brush.mix is not None)
+        voiced = voice(self.geometry, tone, self.spread, lock, rng)
+        tonal = timeline.to_native(voiced.tonal, start, stop)
+        noise = timeline.to_native(voiced.noise, start, stop) + air(timeline, tone, [old], start, stop, rng)
+        if not returns:
+            return area.replacing(old, tonal, noise) if lock else area.replacing(old, None, tonal + noise)
+        # The old sound is wholly back by the end of the fade, so the selection has no edge there.
+        length, end = (
+            min(round(0.35 * (area.stop - area.start)), round(0.15 * area.rate)),
+            area.stop + round(area.fade * area.rate) - start,
+        )
+        ending = np.ones((len(old), 1), np.float32)
+        ending[:end, 0] = np.r_[np.zeros(area.stop - length - start), rise(end - (area.stop - length - start))]
+        new = (tonal + noise) * (1 - ending)
+        seconds = max(0.024, 2 / to_hertz(self.old.pitch))
+        back = returning(area.within_bands(old), area.within_bands(new), area.rate, area.start - start, seconds)
+        return area.replacing(old, new, None, np.maximum(back, ending))
+
+    def changes(self, source: Source, seeds: Sequence[int]) -> list[Change]:
+        (pictures, seconds), changes = source(self.pitch), []
+        for picture, seed in zip(pictures, seeds, strict=True):
+            with stage("synthesis"):
+                rng = np.random.default_rng([seed, 3])
+                changes.append(self._change(self._played(picture, seconds, rng), rng))
+        return changes

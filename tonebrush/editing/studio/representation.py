@@ -1,0 +1,280 @@
+"""`Representation` for a picture of partials and noise."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ...audio.blend import Mix
+from ...audio.clip import Clip
+from ...audio.files import MAX_SECONDS
+from ...errors import InvalidArgument
+from ...geometry import SPLIT
+from ...partials.hearing import HeardNote, notes_in
+from ...partials.playing import USUAL_VELOCITY, velocity_gain
+from ...pitches import note_name
+from ..chain import Brush, Chain
+from ..codemaps import Codemaps, Contour
+from ..region import Selection
+from ..representation import Made, Opened, Outcome, pitch_label
+from ..sound import at_level, melif_of, natural_seconds
+from ..track import Levels, Patched, Track, Whole
+from . import coding, rendering, sketching
+from .excerpt import read_padded
+from .guessing import guess
+from .joining import Area, Change, areas, patch_of, rise
+from .repaint import Repaint
+from .repair import Repair, has_surroundings
+
+_RANGES = {
+    "mix": (0, 1, ""),
+    "fade": (0, 2, " s"),
+    "seconds": (0.1, MAX_SECONDS - rendering.TAIL_SECONDS, " s"),
+    "velocity": (1, 127, ""),
+    "vibrato": (0, 150, " cents"),
+}
+_LEVEL_SECONDS = 0.03
+_SILENT_GAIN = 0.2  # what is painted into silence gets an ordinary level
+_NOTE_GAIN = 0.3  # a new note's loudest moment at the highest velocity, as a root mean square
+_SHOWN_BINS = 4  # of the spectrogram, for each of the picture's
+_HANDOVER_SECONDS = 0.015  # from one note of a repaint to the next
+
+
+class Partials:
+    exact = True
+
+    def __init__(self, chain: Chain) -> None:
+        self.chain, self.config, self.geometry = chain, chain.config, chain.geometry
+
+    def check(self, brush: Brush) -> None:
+        for name, (lowest, highest, unit) in _RANGES.items():
+            if (value := getattr(brush, name)) is not None and not lowest <= value <= highest:
+                raise InvalidArgument(f"{name} {value:g} must be from {lowest:g} to {highest:g}{unit}")
+
+    def measure(self, clip: Clip) -> Levels:
+        """The gain is the root mean square of the loudest moment."""
+        pan, offsets = clip.pan(), clip.samples.mean(axis=0, dtype=np.float64)
+        mono = Mix(pan, offsets, 1.0).centred(clip.samples) @ pan.astype(np.float32)
+        power = uniform_filter1d(np.square(mono, dtype=float), round(_LEVEL_SECONDS * clip.rate)).clip(min=0)
+        gain = float(np.sqrt(power.max())) if power.max() > 1e-24 else _SILENT_GAIN
+        loudness = np.maximum.reduceat(power, np.arange(0, len(power), clip.rate)) / gain**2
+        return Levels(Mix(pan, offsets, gain), loudness.tolist())
+
+    def _labelled(self, notes: Sequence[HeardNote], instrument: int, pitch: int) -> Codemaps:
+        """Blank maps with each note's pitch. The loudest note, and any like it or with none, bear `pitch`."""
+        maps = self.chain.blank(notes[-1].stop // SPLIT, instrument, pitch)
+        contour, main = Contour.level(self.geometry, notes[-1].stop), max(notes, key=lambda note: note.energy)
+        for note in notes:
+            contour.pitched[note.start : note.stop] = note.pitch is not None
+            if note.pitch is not None and (main.pitch is None or abs(note.pitch - main.pitch) > 0.6):
+                maps.bottom.pitch[:, note.start : note.stop] = self.config.nearest_octave(round(note.pitch))
+        maps.top.pitch[:] = maps.bottom.pitch[0, ::SPLIT]
+        return replace(maps, contour=contour)
+
+    def _notes(self, clip: Clip) -> list[HeardNote]:
+        return notes_in(self.geometry, clip.mono(self.geometry.rate), SPLIT * self.geometry.columns(clip.seconds))
+
+    def open(self, clip: Clip, instrument: int | None, pitch: int | None) -> Opened:
+        levels, notes, notice = self.measure(clip), self._notes(clip), ""
+        main = max(notes, key=lambda note: note.energy)
+        if pitch is None:
+            pitch, notice = pitch_label(self.config, main.pitch)
+        elif main.pitch is None and not main.chord:  # the caller knows better
+            notes[notes.index(main)] = main = replace(main, pitch=pitch)
+        if main.chord:
+            notice = (
+                f"The sound holds more than one pitch, so it is labelled {note_name(pitch)}. "
+                "It can be repaired and erased; a repaint makes a single note of it."
+            )
+        maps, picture = coding.encoded(self.chain, Whole(clip, levels), self._labelled(notes, instrument or 0, pitch))
+        if instrument is not None:
+            return Opened(maps, levels, instrument, pitch, notice)
+        guesses, unsure = guess(self.chain, maps, picture, main)
+        maps.top.instrument[:] = maps.bottom.instrument[:] = guesses[0][0]
+        return Opened(maps, levels, guesses[0][0], pitch, notice, guesses, unsure)
+
+    def encode(self, track: Track, labelled: Codemaps) -> Codemaps:
+        heard = self._labelled(self._notes(track.read(0, track.frames)), 0, self.config.lowest_pitch)
+        return coding.encoded(self.chain, track, replace(labelled, contour=heard.contour))[0]
+
+    def relabelled(self, track: Track, before: Codemaps, after: Codemaps) -> Codemaps:
+        """The picture depends on the pitch."""
+        if not (moved := (before.bottom.pitch != after.bottom.pitch).any(axis=0)).any():
+            return after
+        return coding.encoded(self.chain, track, _marked_pitched(after, moved))[0]
+
+    def usual_contour(self, maps: Codemaps) -> Contour:
+        return rendering.level_contour(self.chain, maps)
+
+    def _made(self, maps: Codemaps, samples: np.ndarray, gain: float | None) -> Made:
+        samples, gain = at_level(samples, gain)
+        clip = Clip(samples, self.geometry.rate, "PCM_24")
+        levels = self.measure(clip)
+        # The codes, not the audio's loudest moment, set the model's scale here.
+        loudness = [power * (levels.mix.gain / gain) ** 2 for power in levels.loudness]
+        return Made(maps, clip, Levels(Mix(levels.mix.pan, np.zeros(1), gain), loudness))
+
+    def generate(self, brush: Brush, seed: int) -> Made:
+        maps, picture, seconds = rendering.new_note(self.chain, brush, seed)
+        samples = rendering.render(self.chain, maps, picture, seconds)
+        loudest = self.measure(Clip(samples[:, None], self.geometry.rate)).mix.gain
+        fullest = min(_NOTE_GAIN / loudest, 0.98 / max(float(np.abs(samples).max()), 1e-6))
+        return self._made(maps, samples, fullest * velocity_gain(brush.velocity or USUAL_VELOCITY))
+
+    def _rendered(self, maps: Codemaps, seconds: float) -> np.ndarray:
+        return rendering.render(self.chain, maps, sketching.pictures(self.chain, [maps])[0], seconds)
+
+    def realise(self, maps: Codemaps) -> Made:
+        maps = replace(maps, contour=maps.contour or self.usual_contour(maps))
+        return self._made(maps, self._rendered(maps, natural_seconds(self.config, maps)), None)
+
+    def decode(self, maps: Codemaps, seconds: float, gain: float) -> Clip:
+        return Clip(at_level(self._rendered(maps, seconds), gain)[0], self.geometry.rate, "PCM_24")
+
+    def _areas(self, track: Track, selection: Selection, fade: float | None) -> list[Area]:
+        return areas(selection.boxes(self.geometry, track.frames / track.rate), track, fade)
+
+    def _column_pitches(self, maps: Codemaps, area: Area) -> tuple[int, list[int]]:
+        """The area's first bottom column, and the commonest pitch in each of its columns."""
+        width = self.geometry.column_seconds("bottom") * area.rate
+        first, last = (min(int(sample / width), SPLIT * maps.columns - 1) for sample in (area.start, area.stop - 1))
+        return first, [int(np.bincount(column).argmax()) for column in maps.bottom.pitch.T[first : last + 1]]
+
+    def _by_note(self, maps: Codemaps, area: Area) -> Iterator[tuple[Area, int, Callable[[Change], Change]]]:
+        """The area cut where its notes change: each part, its pitch label, and what hands it over to its neighbours."""
+        (column, pitches), width = self._column_pitches(maps, area), self.geometry.column_seconds("bottom")
+        lengths = [(pitch, len(list(own))) for pitch, own in groupby(pitches)]
+        half = round(_HANDOVER_SECONDS * area.rate / 2)
+        for index, (pitch, count) in enumerate(lengths):
+            start, stop = (
+                column * width if index else -np.inf,
+                (column + count) * width if index < len(lengths) - 1 else np.inf,
+            )
+            column += count
+            boxes = [
+                box._replace(
+                    start=max(box.start, start - _HANDOVER_SECONDS), stop=min(box.stop, stop + _HANDOVER_SECONDS)
+                )
+                for box in area.boxes
+            ]
+
+            def handed_over(change: Change, start: float = start, stop: float = stop) -> Change:
+                samples, ramp = change.start + np.arange(len(change.removal)), rise(2 * half)
+                shares = [
+                    np.interp(samples - edge * area.rate, np.arange(-half, half), ramp, 0, 1) for edge in (start, stop)
+                ]
+                return change.scaled((shares[0] - shares[1])[:, None]) if len(lengths) > 1 else change
+
+            if boxes := [box for box in boxes if box.start < box.stop]:
+                yield replace(area, boxes=boxes), pitch, handed_over
+
+    def _outcomes(
+        self, track: Track, maps: Codemaps, selection: Selection, parts: Sequence[Sequence[Change]], mix: float | None
+    ) -> list[Outcome]:
+        """`parts` has each area's change for each take. The codes are then those of what is heard."""
+        takes = zip(*parts, strict=True)
+        patches = [patch_of(track, [change if mix is None else change.scaled(mix) for change in own]) for own in takes]
+        recoded = coding.reencoded(self.chain, [Patched(track, patch) for patch in patches], maps, selection)
+        return list(map(Outcome, recoded, patches))
+
+    def _repairs(
+        self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
+    ) -> list[list[Change]]:
+        holes, parts = self._areas(track, selection, brush.fade), []
+        for index, area in enumerate(holes):
+            bounds = (
+                holes[index - 1].stop if index else 0,
+                holes[index + 1].start if index + 1 < len(holes) else track.frames,
+            )
+            pitches = self._column_pitches(maps, area)[1]
+            label = max(pitches, key=pitches.count)
+            if has_surroundings(area, bounds, self.geometry.sample_of(1, track.rate)):
+                parts.append(Repair(self.chain, track, area, bounds, label).changes(brush, seeds))
+            else:  # all of the sound is selected, so a new note takes its place
+                repaint = Repaint(self.chain, track, area, brush, brush.pitch, afresh=True)
+                parts.append(repaint.changes(repaint.sketched(maps, seeds), seeds))
+        return parts
+
+    def _retextured(
+        self,
+        track: Track,
+        takes: Sequence[Codemaps],
+        selection: Selection,
+        brush: Brush,
+        maps: Codemaps,
+        seeds: Sequence[int],
+    ) -> list[list[Change]]:
+        """Codes that were drawn on the sound's own grid, played as the sound was."""
+        first, stop = selection.top_columns(1)
+        source = self.chain.decode(takes, SPLIT * first, SPLIT * stop), first * self.geometry.column_seconds("top")
+        return [
+            list(
+                map(
+                    handed_over,
+                    Repaint(self.chain, track, part, brush, label, keeps_shape=True).changes(lambda _: source, seeds),
+                )
+            )
+            for area in self._areas(track, selection, brush.fade)
+            for part, label, handed_over in self._by_note(maps, area)
+        ]
+
+    def inpaint(
+        self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
+    ) -> list[Outcome]:
+        repairing = brush.own_instrument and brush.own_pitch
+        if selection.layer == "bottom":
+            takes = self.chain.sample(_painted(maps, selection, brush), selection, brush, seeds)
+            parts = self._retextured(track, takes, selection, brush, maps, seeds)
+        elif repairing:
+            parts = self._repairs(track, maps, selection, brush, seeds)
+        else:
+            parts = []
+            for area in self._areas(track, selection, brush.fade):
+                for part, label, handed_over in self._by_note(maps, area):
+                    repaint = Repaint(self.chain, track, part, brush, label)
+                    parts.append(list(map(handed_over, repaint.changes(repaint.sketched(maps, seeds), seeds))))
+        return self._outcomes(
+            track, maps if repairing else _painted(maps, selection, brush), selection, parts, brush.mix
+        )
+
+    def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
+        return sketching.in_place(self.chain, maps, selection, brush, [seed])[0]
+
+    def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome:
+        (drawn,) = self.chain.randomize(maps, selection, brush, seed).stored
+        drawn = maps.with_codes(drawn.top.codes, drawn.bottom.codes)
+        (changes,) = zip(*self._retextured(track, [drawn], selection, brush, maps, [seed]), strict=True)
+        return Outcome(drawn, patch_of(track, changes))
+
+    def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome:
+        offsets = track.levels.mix.offsets
+        parts = [
+            [area.erasing(read_padded(track, *area.reach, offsets))] for area in self._areas(track, selection, None)
+        ]
+        return self._outcomes(track, maps, selection, parts, strength)[0]
+
+    def shown(self, track: Track, start: int, stop: int, detail: int) -> np.ndarray:
+        spec = self.config.spectrogram
+        finer = spec.model_copy(update={"kind": "melif", "bins": _SHOWN_BINS * spec.bins})
+        return np.asarray(
+            melif_of(finer, self.geometry, track, self.geometry.frames_under(start, stop), detail, False)[0]
+        )
+
+
+def _marked_pitched(maps: Codemaps, columns: np.ndarray) -> Codemaps:
+    return replace(
+        maps, contour=maps.contour and maps.contour._replace(pitched=np.maximum(maps.contour.pitched, columns))
+    )
+
+
+def _painted(maps: Codemaps, selection: Selection, brush: Brush) -> Codemaps:
+    """The maps with the labels that the brush names in the selected cells."""
+    painted = maps.copy()
+    for layer, mask in selection.masks().items():
+        if not brush.own_instrument:
+            painted[layer].instrument[mask] = brush.instrument
+        if not brush.own_pitch:
+            painted[layer].pitch[mask] = brush.pitch
+    return _marked_pitched(painted, np.asarray(selection.bottom.all(axis=0)))

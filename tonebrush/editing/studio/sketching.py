@@ -1,0 +1,72 @@
+"""Asking the networks for pictures."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...geometry import SPLIT
+from ...jobs import note_number
+from ...keys import key_states
+from ...partials.playing import USUAL_VELOCITY, choose_player
+from ..chain import Brush, Chain, Playing, new_note_column
+from ..codemaps import Codemaps
+from ..region import Selection
+
+#: A note that is taken up in its midst is given this age, in top columns: its attack is over.
+SETTLED = 3
+_NEVER = 2**20
+_CONTEXT = 2  # top columns
+
+
+def playing(chain: Chain, brush: Brush, seeds: Sequence[int], ages: np.ndarray, held: int = _NEVER) -> Playing:
+    """For columns of these ages, with a player of the brush's instrument for each seed."""
+    players = [choose_player(chain.config.manner(brush.instrument), brush.pitch, seed) for seed in seeds]
+    return Playing(key_states(ages, held), brush.velocity or USUAL_VELOCITY, players)
+
+
+def pictures(chain: Chain, takes: Sequence[Codemaps]) -> list[np.ndarray]:
+    return chain.decode(takes, 0, SPLIT * takes[0].columns)
+
+
+def fresh(chain: Chain, brush: Brush, seeds: Sequence[int], ages: np.ndarray, held: int = _NEVER) -> list[Codemaps]:
+    """Columns of a note of the brush's own, for each seed."""
+    blank = chain.blank(len(ages), brush.instrument, brush.pitch)
+    everything = Selection("top", blank.top.codes == 0)
+    return chain.sample(blank, everything, brush, seeds, playing(chain, brush, seeds, ages, held))
+
+
+def carried_on(
+    chain: Chain, maps: Codemaps, column: int, count: int, brush: Brush, seeds: Sequence[int]
+) -> list[Codemaps]:
+    """`count` columns from the midst of the brush's note.
+
+    If the maps hold that same note before `column`, they go on from there, and so keep its timbre.
+    """
+    before = np.arange(column - _CONTEXT, column)
+    if column < _CONTEXT or (maps.top.notes[:, before] != note_number(brush.instrument, brush.pitch)).any():
+        return fresh(chain, brush, seeds, SETTLED + np.arange(count))
+    shown = maps.select(np.minimum(column - _CONTEXT + np.arange(_CONTEXT + count), column - 1))
+    hidden = Selection("top", np.broadcast_to(np.arange(shown.columns) >= _CONTEXT, shown.top.codes.shape))
+    told = replace(playing(chain, brush, seeds, SETTLED + np.arange(shown.columns)), players=())
+    return [take.select(_CONTEXT + np.arange(count)) for take in chain.sample(shown, hidden, brush, seeds, told)]
+
+
+def in_place(chain: Chain, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]) -> list[Codemaps]:
+    """The maps with new codes in the selected cells, on the sound's own grid.
+
+    The networks never met two notes in one window. So at the top, cells of other notes are hidden from them too.
+    """
+    first, stop = selection.top_columns()
+    relabelled = maps.relabelled(selection.masks(), brush.instrument, brush.pitch)
+    others = relabelled.top.notes != note_number(brush.instrument, brush.pitch)
+    if selection.layer == "bottom" or not others[:, max(0, first - 1) : stop + 1].any():
+        return chain.sample(relabelled, selection, brush, seeds, Playing() if first else _from_onset(maps))
+    starts = not first or (new_note_column(maps, selection, brush) and chain.config.manner(brush.instrument).struck)
+    takes = fresh(chain, brush, seeds, (0 if starts else SETTLED) + np.arange(stop - first))
+    return [relabelled.recoded(selection.masks(), first, take.top.codes, take.bottom.codes) for take in takes]
+
+
+def _from_onset(maps: Codemaps) -> Playing:
+    """The first column is the onset; of the others nothing is known."""
+    return Playing(key_states(np.arange(maps.columns), _NEVER) * (np.arange(maps.columns) == 0))
