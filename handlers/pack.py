@@ -27,7 +27,10 @@ _SETTINGS = {
 def pack(model: str | Path | Sequence[str | Path], store: Path, parts: Sequence[Part] = PARTS) -> list[Path]:
     """Each archive holds one part of every model, with its config and fingerprint. The first is the default."""
     folders = by_name([model] if isinstance(model, str | Path) else model)
-    listing = [(name, fingerprint(folder), f"model-{index}") for index, (name, folder) in enumerate(folders.items())]
+    listing = [
+        (name, fingerprint(folder), f"model-{index}" if index else ".")
+        for index, (name, folder) in enumerate(folders.items())
+    ]
     version = listing[0][1] if len(listing) == 1 else hashlib.sha256(json.dumps(listing).encode()).hexdigest()[:16]
     try:
         store.mkdir(parents=True, exist_ok=True)
@@ -54,7 +57,7 @@ def pack(model: str | Path | Sequence[str | Path], store: Path, parts: Sequence[
 
 
 def _copy_part(folder: Path, part: Part, target: Path) -> None:
-    target.mkdir(parents=True)
+    target.mkdir(parents=True, exist_ok=True)
     own = [name for name in stored_weights(folder) if name == part or (name, part) == ("guesser", "top")]
     for path in (folder / "config.json", *(weights_path(folder, name) for name in own)):
         shutil.copyfile(path, target / path.name)

@@ -16,7 +16,7 @@ from tonebrush.editing.codemaps import Codemap, Codemaps, Contour
 from tonebrush.editing.representation import default_pitch, representation
 from tonebrush.engine.checks import check_sampling
 from tonebrush.errors import FailedPrecondition, InvalidArgument
-from tonebrush.limits import HISTORY_STEPS, MOST_TAKES, PROJECT_BYTES, Limits
+from tonebrush.limits import EXPORT_BYTES, HISTORY_STEPS, MOST_TAKES, MOST_VELOCITIES, PROJECT_BYTES, Limits
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .sessions.record import Record
@@ -57,11 +57,11 @@ def brush_for(chain: Chain, request: Painting, own: tuple[int, int]) -> Brush:
     return full
 
 
-def seed(message: pb.Sampling | pb.RandomizeRequest) -> int:
+def seed(message: pb.Sampling | pb.RandomizeRequest | pb.ResizeRequest) -> int:
     return message.seed if message.HasField("seed") else secrets.randbelow(2**31)
 
 
-def time_span(message: pb.Region | pb.GetSpectrogramRequest) -> region.Span | None:
+def time_span(message: pb.Region | pb.GetSpectrogramRequest | pb.TrimRequest) -> region.Span | None:
     return (message.time.start_seconds, message.time.end_seconds) if message.HasField("time") else None
 
 
@@ -162,7 +162,7 @@ def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | No
         codemaps=write_codemaps(chain, state.codemaps(chain)),
         sample_rate_hertz=record.rate,
         channels=record.channels,
-        frames=record.frames,
+        frames=state.frames,
         history=[pb.Step(id=step.id, description=step.description, seed=step.seed) for step in record.steps],
         position=record.position,
         takes=[
@@ -226,5 +226,7 @@ def write_info(
             history_steps=HISTORY_STEPS,
             session_idle_seconds=limits.idle_seconds,
             project_bytes=PROJECT_BYTES,
+            export_bytes=EXPORT_BYTES,
+            velocities=MOST_VELOCITIES,
         ),
     )

@@ -20,8 +20,14 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session")
 def client():
-    """The shipped model, in-process."""
+    """The shipped models, in-process. Calls get classic."""
     return tonebrush.local()
+
+
+@pytest.fixture(scope="session")
+def studio(client):
+    """The same server and sessions. Calls get studio."""
+    return tonebrush.Client(client._transport, "studio")
 
 
 @pytest.fixture(scope="session")

@@ -1,5 +1,8 @@
 """Networks with random weights."""
 
+import shutil
+
+import safetensors.numpy
 import torch
 
 from tonebrush.config import PRESETS
@@ -19,10 +22,22 @@ def lively(network, seed=0):
 
 
 def random_model(path, preset="tiny", **changes):
-    config = PRESETS[preset].model_copy(update=changes)
+    return model_of(path, PRESETS[preset].model_copy(update=changes))
+
+
+def model_of(path, config):
     write_config(path, config)
     torch.manual_seed(1)
     folder.save(VQVAE(config), path, "vqvae")
     for layer in ("top", "bottom"):
         folder.save(Transformer(config, layer), path, layer)
+    return path
+
+
+def with_other_fingerprint(source, path):
+    """A copy that makes the same sounds: only a weight that nothing reads differs."""
+    shutil.copytree(source, path, ignore=shutil.ignore_patterns("studio"))
+    tensors = safetensors.numpy.load_file(path / "vqvae.safetensors")
+    tensors["top_quantiser.usage"] = 2 * tensors["top_quantiser.usage"]
+    safetensors.numpy.save_file(tensors, path / "vqvae.safetensors")
     return path

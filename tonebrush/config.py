@@ -248,7 +248,7 @@ def _studio(name: str, vqvae_width: int, width: int, blocks: int) -> ModelConfig
     top = TransformerConfig(
         width=width, heads=width // 32, encoder_layers=1, decoder_layers=2 * blocks, position_size=width // 16,
         label_size=width // 4, expansion=3, neighbour_size=24, harmonic_hint=True, drawn_masks=True, keyed=True,
-        recipe=Recipe(optimizer="muon", learning_rate=3e-3, batch=40, clip=1.0),
+        recipe=Recipe(optimizer="muon", learning_rate=3e-3, batch=32, clip=1.0),
     )  # fmt: skip
     recipe = top.recipe.model_copy(update={"batch": 14})
     bottom = top.model_copy(update={"column_attention": True, "decoder_layers": blocks + 1, "recipe": recipe})

@@ -6,6 +6,8 @@ from .audio.files import MAX_BYTES
 
 CHUNK_BYTES = 2**20
 MOST_TAKES = 8
+MOST_VELOCITIES = 8
+EXPORT_BYTES = 512 * 2**20  # of samples, before they are zipped
 HISTORY_STEPS = 64
 RECEIPTS = 64  # request ids that a session remembers
 SESSION_BYTES = 768 * 2**20  # of audio; beyond it the oldest steps go

@@ -4,10 +4,11 @@ from tonebrush.editing.chain import Chain
 from tonebrush.errors import InvalidArgument
 from tonebrush.jobs import Models, served
 from tonebrush.limits import Limits
+from tonebrush.v1 import tonebrush_pb2 as pb
 
 from ..call import current
 from ..sessions.record import Record
-from ..sessions.session import Session
+from ..sessions.session import Session, State
 from ..sessions.store import Store
 
 
@@ -17,6 +18,12 @@ class Base:
 
     def _load(self, session_id: str) -> Session:
         return Session.load(self.store, session_id, current().owner)
+
+    def _state(self, version: pb.Version) -> State:
+        session = self._load(version.session_id)
+        if version.HasField("take_id"):
+            return session.at_take(version.take_id)
+        return session.at_step(version.step_id) if version.HasField("step_id") else session.current()
 
     def _chain_for(self, record: Record) -> Chain:
         """A session's own model. If that is not served: the same weights by another name, or a model like it."""

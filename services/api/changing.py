@@ -3,11 +3,12 @@
 import random
 import time
 from collections.abc import Callable
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
-from tonebrush.editing.chain import Chain
+from tonebrush.editing.chain import Chain, Example
 from tonebrush.editing.region import Selection
 from tonebrush.editing.representation import Outcome, representation
 from tonebrush.errors import Aborted, InvalidArgument
@@ -86,9 +87,16 @@ class Changing(Base):
             state, editor = session.current(), representation(chain)
             selection = messages.selection(chain.config, request.region, state.seconds)
             brush, maps = messages.brush_for(chain, request, state.labels(chain)), state.codemaps(chain)
+            what = chain.config.label(brush.instrument, brush.pitch)
+            if request.HasField("like"):
+                if request.labels.instrument:
+                    raise InvalidArgument("give either an instrument or a sound to be like, not both")
+                other = self._state(request.like)
+                editor.check(brush := replace(brush, like=Example(other, other.step.pitch)))
+                what = f"like {other.session.record.name[:80]}"
+            elif editor.exact and brush.names_nothing and selection.layer == "top":
+                what = "repair"
             outcomes = editor.inpaint(state, maps, selection, brush, seeds)
-            repaired = editor.exact and brush.own_instrument and brush.own_pitch and selection.layer == "top"
-            what = "repair" if repaired else chain.config.label(brush.instrument, brush.pitch)
             words = f"{what}, {_where(chain, selection, state.seconds)}"
             steps = [_step(chain, session, words, outcome, seed) for outcome, seed in zip(outcomes, seeds, strict=True)]
             if request.takes:

@@ -6,15 +6,20 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 import tonebrush
 from tonebrush.audio import files
 from tonebrush.audio.clip import Clip
-from tonebrush.editing.chain import Chain
+from tonebrush.editing.chain import Chain, Example
 from tonebrush.editing.representation import Made, representation
 from tonebrush.editing.track import Levels
 from tonebrush.errors import InvalidArgument
 from tonebrush.jobs import served
 from tonebrush.limits import PROJECT_BYTES
+from tonebrush.metadata.chunks import to_bytes
+from tonebrush.metadata.reading import AudioFile, read_file
+from tonebrush.metadata.wav import root_note
 from tonebrush.pitches import parse_pitch
 from tonebrush.v1 import tonebrush_pb2 as pb
 
@@ -29,6 +34,7 @@ from .base import Base, checked_request_id
 
 Piece = TypeVar("Piece", pb.OpenAudioRequest, pb.OpenProjectRequest)
 
+_ABOVE_FULL_SCALE = 1.12  # a lossy file's peaks may pass it by a little
 _EXAMPLE_FOLDER = Path(tonebrush.__file__).parent / "examples"
 #: For each kind of picture, notes that its shipped model generated, by names such as organ-C4.
 _EXAMPLES = {
@@ -96,14 +102,33 @@ class Opening(Base):
 
     def _from_audio(self, chain: Chain, data: bytes, name: str, given: pb.Labels) -> Session:
         instrument, pitch = messages.labels(chain.config, given, messages.default_labels(chain.config))
-        clip = files.decode(data)
-        opened = representation(chain).open(
-            clip, instrument if given.instrument else None, pitch if given.HasField("pitch") else None
+        return self._from_file(
+            chain,
+            read_file(data),
+            name,
+            instrument if given.instrument else None,
+            pitch if given.HasField("pitch") else None,
         )
+
+    def _from_file(
+        self, chain: Chain, file: AudioFile, name: str, instrument: int | None, pitch: int | None, verb: str = "open"
+    ) -> Session:
+        clip = file.clip
+        opened = representation(chain).open(clip, instrument, pitch, root_note(file.chunks))
+        notices = [*file.notices, opened.notice]
+        if (peak := float(np.abs(clip.samples).max())) > _ABOVE_FULL_SCALE:
+            notices.append(
+                f"The sound peaks {20 * np.log10(peak):.1f} dB above full scale. WAV and AIFF keep that; "
+                "for other formats it is turned down."
+            )
         name = "".join(letter for letter in name if letter.isprintable())[:200] or "sound"
         session, audio = self._begin(chain, name, clip, opened.levels)
         record, labels = session.record, (opened.instrument, opened.pitch)
-        record.steps.append(session.new_step(chain, f"open {name}", labels, opened.maps, audio, notice=opened.notice))
+        step = session.new_step(
+            chain, f"{verb} {name}", labels, opened.maps, audio, notice=" ".join(filter(None, notices))
+        )
+        step.metadata = session.add(to_bytes(file.chunks)) if file.chunks else None
+        record.steps.append(step)
         record.guesses = [(chain.config.instruments[index], chance) for index, chance in opened.guesses]
         record.unsure = opened.unsure
         return session
@@ -173,6 +198,18 @@ class Opening(Base):
 
         content = [first.request_id.encode(), first.model.encode(), data]
         return self._create(pb.OpenProjectResponse, first.request_id, content, make)
+
+    def Morph(self, request: pb.MorphRequest) -> pb.MorphResponse:
+        def make() -> tuple[Chain, Session]:
+            states = self._state(request.first), self._state(request.second)
+            chain = Chain(self.models, request.model) if request.model else self._chain_for(states[0].session.record)
+            first, second = (Example(state, state.step.pitch) for state in states)
+            clip, pitch = representation(chain).morph(first, second, request.amount)
+            name = f"{states[0].session.record.name[:80]} {request.amount:.0%} to {states[1].session.record.name[:80]}"
+            instrument = states[request.amount > 0.5].labels(chain)[0]
+            return chain, self._from_file(chain, AudioFile(clip, [], []), name, instrument, pitch, "morph")
+
+        return self._create(pb.MorphResponse, request.request_id, [request.SerializeToString()], make)
 
     def Fork(self, request: pb.ForkRequest) -> pb.ForkResponse:
         def make() -> tuple[Chain, Session]:

@@ -13,6 +13,7 @@ from tonebrush.editing.region import rectangle
 from tonebrush.editing.representation import representation
 from tonebrush.errors import InvalidArgument
 from tonebrush.limits import CHUNK_BYTES
+from tonebrush.metadata.chunks import to_bytes
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
@@ -40,12 +41,6 @@ def _opening_seconds(state: State) -> Clip:
 
 
 class Reading(Base):
-    def _state(self, version: pb.Version) -> State:
-        session = self._load(version.session_id)
-        if version.HasField("take_id"):
-            return session.at_take(version.take_id)
-        return session.at_step(version.step_id) if version.HasField("step_id") else session.current()
-
     def GetSession(self, request: pb.GetSessionRequest) -> pb.GetSessionResponse:
         session = self._load(request.session_id)
         response = messages.with_session(pb.GetSessionResponse, self._chain_for(session.record), session)
@@ -53,12 +48,14 @@ class Reading(Base):
         return response
 
     def GetAudio(self, request: pb.GetAudioRequest) -> Iterator[pb.GetAudioResponse]:
-        for chunk in _chunks(self._wav(request)):
+        state = self._state(request.version)
+        if request.with_foreign_metadata and not request.decoded:
+            yield pb.GetAudioResponse(foreign_metadata=to_bytes(c for c in state.metadata() if c.home != "WAV"))
+        for chunk in _chunks(self._wav(state, request)):
             yield pb.GetAudioResponse(chunk=chunk)
 
-    def _wav(self, request: pb.GetAudioRequest) -> Iterator[bytes]:
-        state, ranged = self._state(request.version), request.HasField("frames")
-        record = state.session.record
+    def _wav(self, state: State, request: pb.GetAudioRequest) -> Iterator[bytes]:
+        record, ranged = state.session.record, request.HasField("frames")
         if request.decoded:
             if ranged:
                 raise InvalidArgument("decoded audio comes whole; leave the frame range out")
@@ -71,7 +68,7 @@ class Reading(Base):
         start, stop = (request.frames.start, min(request.frames.end, state.frames)) if ranged else (0, state.frames)
         if not 0 <= start < stop:
             raise InvalidArgument(f"frames {start} to {request.frames.end} must rise, within 0 to {state.frames}")
-        yield from state.wav(start, stop)
+        yield from state.wav(start, stop, () if ranged else state.metadata())
 
     def GetSpectrogram(self, request: pb.GetSpectrogramRequest) -> Iterator[pb.GetSpectrogramResponse]:
         state, detail = self._state(request.version), request.detail or 1
@@ -109,7 +106,11 @@ class Reading(Base):
             request.highest_pitch if request.HasField("highest_pitch") else min(own + 12, export.PIANO[-1]),
             request.step_semitones or 1,
         )
-        pieces = export.export_instrument(_opening_seconds(state), own, state.session.record.name, pitches)
+        record, velocities = state.session.record, request.velocities if request.HasField("velocities") else 1
+        keyboard = representation(self._chain_for(record)).keyboard
+        pieces = export.export_instrument(
+            _opening_seconds(state), own, record.name, pitches, request.loop, velocities, keyboard
+        )
         for done, piece in enumerate(pieces, 1):
             for chunk in _chunks([piece]):
                 yield pb.ExportInstrumentResponse(

@@ -4,6 +4,7 @@ import io
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from tonebrush.engine.checks import check_map
 from tonebrush.errors import InvalidArgument
 from tonebrush.geometry import SPLIT
 from tonebrush.limits import PROJECT_BYTES
+from tonebrush.metadata.reading import is_sound
 
 from .record import Record, digest
 from .session import Session
@@ -91,10 +93,17 @@ def _check(record: Record, blobs: dict[str, bytes], chain: Chain) -> None:
         raise InvalidArgument("a blob does not match its digest")
     if record.position >= len(record.steps) or len(ids) < len(steps) or max(ids) >= record.next_id:
         raise InvalidArgument("its history is out of order")
-    if len(record.steps[0].audio) != record.blocks:
-        raise InvalidArgument("part of its audio is missing")
-    for index, name in {block for step in steps for block in step.audio.items()}:
-        frames = min(record.block_frames, record.frames - index * record.block_frames)
+    for before, step in (*pairwise([None, *record.steps]), *((record.steps[record.position], t) for t in record.takes)):
+        is_whole = not (before and step) or (before.frames or record.frames) != (step.frames or record.frames)
+        if step and is_whole and len(step.audio) != record.blocks_of(step):
+            raise InvalidArgument("part of its audio is missing")
+    for name in {step.metadata for step in steps if step.metadata}:
+        if not is_sound(blobs[name]):
+            raise InvalidArgument("its metadata is broken")
+    for length, index, name in {
+        (step.frames or record.frames, *block) for step in steps for block in step.audio.items()
+    }:
+        frames = min(record.block_frames, length - index * record.block_frames)
         if frames <= 0 or len(blobs[name]) != frames * record.frame_bytes:
             raise InvalidArgument("an audio block has the wrong length")
         samples = Clip.from_raw(blobs[name], record.rate, record.channels, record.depth).samples
@@ -112,5 +121,5 @@ def _check(record: Record, blobs: dict[str, bytes], chain: Chain) -> None:
             maps.check(chain.config)
             if (maps.contour is not None) != (chain.config.spectrogram.kind == "partials"):
                 raise InvalidArgument("its codemaps are of another kind than its model's")
-            if columns != chain.geometry.columns(record.frames / record.rate):
+            if columns != chain.geometry.columns((step.frames or record.frames) / record.rate):
                 raise InvalidArgument("its codemaps do not match its length")

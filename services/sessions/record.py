@@ -15,7 +15,7 @@ from tonebrush.limits import HISTORY_STEPS, MOST_TAKES
 from tonebrush.migrations import SESSION_FORMAT as SESSION_FORMAT
 
 Digest = Annotated[str, StringConstraints(pattern="^[0-9a-f]{24}$")]
-Text = Annotated[str, StringConstraints(max_length=300)]
+Text = Annotated[str, StringConstraints(max_length=600)]
 Counter = Annotated[int, Field(ge=0, lt=2**30)]
 Level = Annotated[float, Field(ge=-1e7, le=1e7)]
 Gain = Annotated[float, Field(ge=1e-13, le=1e8)]
@@ -34,7 +34,11 @@ class Step(BaseModel):
     pitch: int = Field(ge=0, le=127)
     model: Text  # the fingerprint of the weights that its codes belong to
     codemaps: Digest
-    audio: dict[NonNegativeInt, Digest]  # the blocks that differ from the step before; all, in the first
+    audio: dict[
+        NonNegativeInt, Digest
+    ]  # the blocks that differ from the step before; all, in the first and at a new length
+    frames: PositiveInt | None = None  # once a trim or a resize has changed the length
+    metadata: Digest | None = None
     notice: Text = ""
     # Its codemaps under the weights that last read it, by their fingerprint, if those are not its own.
     recoded: dict[Text, Digest] = Field(default={}, max_length=1)
@@ -65,7 +69,7 @@ class Record(BaseModel):
     rate: int = Field(ge=RATES[0], le=RATES[1])
     channels: int = Field(ge=1, le=MAX_CHANNELS)
     depth: Depth
-    frames: PositiveInt
+    frames: PositiveInt  # as it was opened
     block_frames: int = Field(ge=1000)
     pan: list[Annotated[float, Field(ge=-1.001, le=1.001)]]
     offsets: list[Level]
@@ -85,7 +89,8 @@ class Record(BaseModel):
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
-        if not len(self.pan) == len(self.offsets) == self.channels or self.frames > (MAX_SECONDS + 1) * self.rate:
+        longest = max([self.frames, *(step.frames or 0 for step in (*self.steps, *self.takes))])
+        if not len(self.pan) == len(self.offsets) == self.channels or longest > (MAX_SECONDS + 1) * self.rate:
             raise ValueError("its length or channels do not add up")
         return self
 
@@ -100,7 +105,10 @@ class Record(BaseModel):
 
     @property
     def blocks(self) -> int:
-        return -(-self.frames // self.block_frames)
+        return self.blocks_of(self.steps[0])
+
+    def blocks_of(self, step: Step) -> int:
+        return -(-(step.frames or self.frames) // self.block_frames)
 
     @property
     def frame_bytes(self) -> int:
@@ -110,8 +118,13 @@ class Record(BaseModel):
         return {name for step in (*self.steps, *self.takes) for name in step.audio.values()}
 
     def blobs(self) -> set[str]:
-        codemaps = {name for step in (*self.steps, *self.takes) for name in (step.codemaps, *step.recoded.values())}
-        return self.audio_blobs() | codemaps | {*self.receipts.values()}
+        others = {
+            name
+            for step in (*self.steps, *self.takes)
+            for name in (step.codemaps, step.metadata, *step.recoded.values())
+            if name
+        }
+        return self.audio_blobs() | others | {*self.receipts.values()}
 
     @classmethod
     def parse(cls, data: bytes, what: str = "session") -> "Record":

@@ -14,6 +14,8 @@ from tonebrush.editing.representation import representation
 from tonebrush.editing.track import Levels, Patch
 from tonebrush.errors import InvalidArgument, NotFound, ResourceExhausted
 from tonebrush.limits import CHUNK_BYTES, HISTORY_STEPS, RECEIPTS, SESSION_BYTES
+from tonebrush.metadata.chunks import Chunk, from_bytes
+from tonebrush.metadata.writing import wav_trailer
 
 from .recoding import carried_labels, grid_of, instrument_in
 from .record import Record, Scale, Step, digest
@@ -52,9 +54,14 @@ class Session:
             instruments={},
             steps=[],
         )
-        session, size = cls(store, id, record), record.block_frames
-        blocks = (Clip(clip.samples[at : at + size], clip.rate, clip.depth) for at in range(0, record.frames, size))
-        return session, {index: session.add(block.raw()) for index, block in enumerate(blocks)}
+        session = cls(store, id, record)
+        return session, session.add_audio(clip)
+
+    def add_audio(self, clip: Clip) -> dict[int, str]:
+        """All the blocks of a sound."""
+        size = self.record.block_frames
+        blocks = (Clip(clip.samples[at : at + size], clip.rate, clip.depth) for at in range(0, len(clip.samples), size))
+        return {index: self.add(block.raw()) for index, block in enumerate(blocks)}
 
     def suit(self, chain: Chain) -> None:
         """Put the sound on the scale of this model's picture. All models of a kind share it, so edits stay as loud."""
@@ -62,7 +69,7 @@ class Session:
         if kind == record.picture:
             return
         if not (scale := record.other_scales.pop(kind, None)):
-            levels = representation(chain).measure(self._state(record.steps[:1]).read(0, record.frames))
+            levels = representation(chain).measure(self._state(record.steps[:1]).whole())
             scale = Scale(gain=levels.mix.gain, loudness=list(levels.loudness))
         record.other_scales[record.picture] = Scale(gain=record.gain, loudness=record.loudness)
         record.picture, record.gain, record.loudness = kind, scale.gain, scale.loudness
@@ -92,7 +99,8 @@ class Session:
                 self.save()
 
     def _state(self, steps: Sequence[Step]) -> "State":
-        return State(self, steps[-1], {index: name for step in steps for index, name in step.audio.items()})
+        count = self.record.blocks_of(steps[-1])
+        return State(self, steps[-1], {i: name for step in steps for i, name in step.audio.items() if i < count})
 
     def current(self) -> "State":
         return self._state(self.record.steps[: self.record.position + 1])
@@ -125,6 +133,7 @@ class Session:
         record, instruments = self.record, chain.config.instruments
         record.instruments[chain.fingerprint], record.grids[chain.fingerprint] = list(instruments), grid_of(chain)
         record.next_id += 1
+        before = record.steps[record.position] if record.steps else None
         return Step(
             id=record.next_id - 1,
             description=description[:300],
@@ -134,6 +143,8 @@ class Session:
             model=chain.fingerprint,
             codemaps=self.add(maps.to_bytes()),
             audio=audio,
+            frames=before.frames if before else None,
+            metadata=before.metadata if before else None,
             notice=notice,
         )
 
@@ -151,8 +162,8 @@ class Session:
         while len(record.steps) > HISTORY_STEPS or (
             len(record.steps) > 2 and len(record.audio_blobs()) * block_bytes > SESSION_BYTES
         ):
-            oldest = record.steps.pop(0)
-            record.steps[0].audio = oldest.audio | record.steps[0].audio
+            record.steps[1].audio = dict(self._state(record.steps[:2]).blocks)
+            del record.steps[0]
             record.position -= 1
 
     def receipt(self, request: str) -> bytes | None:
@@ -177,7 +188,7 @@ class State:
 
     @property
     def frames(self) -> int:
-        return self.session.record.frames
+        return self.step.frames or self.session.record.frames
 
     @property
     def seconds(self) -> float:
@@ -186,7 +197,9 @@ class State:
     @property
     def levels(self) -> Levels:
         record = self.session.record
-        return Levels(Mix(np.array(record.pan), np.array(record.offsets), record.gain), record.loudness)
+        # At another length, where the sound was loud is no longer known.
+        loudness = [max(record.loudness)] * (self.frames // self.rate + 1) if self.step.frames else record.loudness
+        return Levels(Mix(np.array(record.pan), np.array(record.offsets), record.gain), loudness)
 
     def raw(self, start: int, stop: int, keep: bool = False) -> Iterator[bytes]:
         """These frames as little-endian samples, about a chunk at a time."""
@@ -198,15 +211,21 @@ class State:
             )
             yield data[max(0, start - first * size) * width : (stop - first * size) * width]
 
-    def wav(self, start: int, stop: int) -> Iterator[bytes]:
-        record = self.session.record
-        yield wav_header(record.rate, record.channels, record.depth, stop - start)
+    def metadata(self) -> list[Chunk]:
+        return from_bytes(self.session.fetch([self.step.metadata])[0]) if self.step.metadata else []
+
+    def wav(self, start: int, stop: int, chunks: Sequence[Chunk] = ()) -> Iterator[bytes]:
+        record, trailer = self.session.record, wav_trailer(chunks)
+        yield wav_header(record.rate, record.channels, record.depth, stop - start, len(trailer))
         yield from self.raw(start, stop)
-        yield bytes((stop - start) * record.frame_bytes % 2)
+        yield bytes((stop - start) * record.frame_bytes % 2) + trailer
 
     def read(self, start: int, stop: int) -> Clip:
         record = self.session.record
         return Clip.from_raw(b"".join(self.raw(start, stop, keep=True)), record.rate, record.channels, record.depth)
+
+    def whole(self) -> Clip:
+        return self.read(0, self.frames)
 
     def patched(self, patch: Patch) -> dict[int, str]:
         """The blocks that the patch changes."""
@@ -219,6 +238,8 @@ class State:
         return {index: name for index, name in zip(indices, names, strict=True) if name != self.blocks[index]}
 
     def changed_from(self, other: "State") -> tuple[int, int] | None:
+        if self.frames != other.frames:
+            return 0, self.frames
         size = self.session.record.block_frames
         differing = [index for index, name in self.blocks.items() if name != other.blocks[index]]
         return (min(differing) * size, min((max(differing) + 1) * size, self.frames)) if differing else None

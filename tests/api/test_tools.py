@@ -89,7 +89,7 @@ def test_an_exported_instrument_is_in_tune_and_keeps_the_edit(client, tmp_path):
     assert progress[0] == (1, 7) and progress[-1] == (7, 7)
     archive, keys = zipfile.ZipFile(tmp_path / "kit.zip"), []
     regions = re.findall(
-        r"sample=(\S+) lokey=(\d+) hikey=(\d+) pitch_keycenter=(\d+)", archive.read("my_sound.sfz").decode()
+        r"sample=(\S+) lokey=(\d+) hikey=(\d+) pitch_keycenter=(\d+)", archive.read("my_sound_é.sfz").decode()
     )
     for path, low, high, root in regions:
         data = archive.read(path)
@@ -130,7 +130,7 @@ def test_the_cli_in_process(tmp_path, monkeypatch, capsys):
         "PCM_24",
         88_200,
     )
-    assert soundfile.info("codes.wav").duration == 2 and len(zipfile.ZipFile("kit.zip").namelist()) == 4
+    assert soundfile.info("codes.wav").duration == 2 and len(zipfile.ZipFile("kit.zip").namelist()) == 5
     assert "top.safetensors" in zipfile.ZipFile(io.BytesIO((tmp_path / "store/top.mar").read_bytes())).namelist()
 
 
@@ -140,7 +140,7 @@ def test_the_cli_in_process(tmp_path, monkeypatch, capsys):
         ("reconstruct missing.wav -o out.wav", "cannot read missing.wav"),
         ("generate --instrument kazoo -o out.wav", "choose from bass"),
         ("generate -o nowhere/out.wav", "cannot write nowhere/out.wav"),
-        ("generate -o out.mp3", "use .wav, .flac or .aiff"),
+        ("generate -o out.m4a", "use .wav, .flac, .aiff, .mp3"),
         ("orchestrator", "TONEBRUSH_REDIS_URL"),
     ],
 )

@@ -20,12 +20,38 @@ def test_torch_is_not_imported(module):
 
 
 def imports(folder):
+    """Each file, with the full name of everything that it imports."""
     for path in (ROOT / folder).rglob("*.py"):
+        package = ["tonebrush", *path.relative_to(ROOT).parts[path.is_relative_to(ROOT / "tonebrush") : -1]]
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import):
                 yield from ((path, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                yield from ((path, f"{node.module}.{alias.name}") for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                above = package[: len(package) + 1 - node.level] if node.level else []
+                yield from ((path, ".".join(filter(None, [*above, node.module, alias.name]))) for alias in node.names)
+
+
+def test_relative_imports_are_seen():
+    assert (ROOT / "tonebrush/sampling/fast.py", "tonebrush.jobs.Inpaint") in imports("tonebrush/sampling")
+    assert (ROOT / "services/api/base.py", "tonebrush.services.call.current") in imports("services/api")
+
+
+#: Each may import only those before it.
+LAYERS = "audio metadata partials timing models sampling engine editing training evaluation".split()  # noqa: SIM905
+
+
+@pytest.mark.parametrize("folder", LAYERS)
+def test_arrows_point_one_way(folder):
+    above = tuple(f"tonebrush.{name}." for name in (*LAYERS[LAYERS.index(folder) + 1 :], "cli"))
+    assert not [(path, name) for path, name in imports(f"tonebrush/{folder}") if f"{name}.".startswith(above)]
+
+
+def test_released_import_paths_still_work():
+    from tonebrush import jobs
+    from tonebrush.editing import sound, track
+    from tonebrush.engine import jobs as released
+
+    assert released.Inpaint is jobs.Inpaint and released.Models is jobs.Models and sound.Patch is track.Patch
 
 
 @pytest.mark.parametrize("folder", ["tonebrush", *FOLDERS])
@@ -37,4 +63,4 @@ def test_folders_keep_apart(folder):
 
 def test_the_page_uses_only_the_client():
     used = {name.split(".")[1] for _, name in imports("gradio_app") if name.startswith("tonebrush.")}
-    assert used <= {"Client", "Sound", "Edit", "Error", "InvalidArgument", "client", "limits", "logs"}
+    assert used <= {"gradio_app", "Client", "Sound", "Edit", "Error", "InvalidArgument", "client", "limits", "logs"}

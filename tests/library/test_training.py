@@ -10,14 +10,18 @@ import safetensors.numpy
 from tonebrush.services.network import free_port
 
 import tonebrush
+from tonebrush.audio.clip import Clip
 from tonebrush.cli import main
 from tonebrush.config import PRESETS
+from tonebrush.metadata import wav
+from tonebrush.metadata.writing import encode
 from tonebrush.models.manifest import fingerprint
 from tonebrush.training import codemaps, corpus
 from tonebrush.training.labels import Label, read_labels
 from tonebrush.training.pipeline import Training, train
 
-from ..sounds import file_of, tone
+from ..models import random_model, with_other_fingerprint
+from ..sounds import cents_of, file_of, mono, played, tone
 
 SOUNDFONT = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
 
@@ -45,7 +49,7 @@ def test_labels_come_from_the_table_the_name_the_folder_and_the_sound(tmp_path):
         "Glass Harp/take 12.aiff",
     ]
     for name in names:
-        (tmp_path / name).write_bytes(file_of(tone(57, 1)))
+        (tmp_path / name).write_bytes(file_of(tone(54 if "F#3" in name else 57, 1)))
     (tmp_path / "broken.wav").write_bytes(b"not a sound")
     (tmp_path / "silent.wav").write_bytes(file_of(np.zeros(99)))
     (tmp_path / "examples.json").write_text("{}")
@@ -208,3 +212,65 @@ def test_evaluate_writes_figures_and_a_sheet(notes, tmp_path, capsys):
     assert figures["reconstruction_mel_db"] < figures["refill_fresh_mel_db"] > figures["refill_mel_db"]
     assert (tmp_path / "report" / "sheet.png").read_bytes().startswith(b"\x89PNG")
     assert len(list(tmp_path.glob("report/generated/organ-*.wav"))) == 6
+
+
+def test_studio_trains_from_nothing_and_serves(notes, tmp_path):
+    losses = train(quick(notes, tmp_path / "model", preset="studio-tiny", steps=25))
+    for part in ("vqvae", "top", "bottom"):
+        assert np.mean(losses[part][-5:]) < 0.97 * np.mean(losses[part][:5]), part
+    sound = tonebrush.local(tmp_path / "model").open(file_of(tone(57, 1)))
+    assert sound.guesses == [("organ", 1.0)] and sound.inpaint(time=(0.3, 0.4), pitch=60).changed
+
+
+def test_studio_is_fine_tuned_on_a_new_instrument(tmp_path, studio):
+    (folder := tmp_path / "notes" / "kazoo").mkdir(parents=True)
+    (folder / "one.wav").write_bytes(file_of(played(50, 1.5, vibrato=40), 48_000))
+    options = f"train {folder.parent} -o {tmp_path / 'model'} --from studio --steps 1 --codemaps-per-instrument 4"
+    assert main(options.split()) == 0
+    tuned = tonebrush.local(tmp_path / "model")
+    assert tuned.info().instruments == [*studio.info().instruments, "kazoo"]
+    curve = cents_of(mono(tuned.generate("kazoo", 50, 1, seconds=2)), 50)[50:190]
+    assert 2**0.5 * curve.std() == pytest.approx(40, rel=0.3)
+    assert tuned.open(b"".join(tuned.generate("mallet", 60, 1, seconds=1).wav())).instrument == "marimba"
+
+
+@pytest.mark.parametrize(
+    ("option", "change"),
+    [
+        ("--codemaps-per-instrument", {"codemaps_per_instrument": 9}),
+        ("--in-tune-only", {"in_tune_only": True}),
+        ("--from", {}),
+    ],
+)
+def test_resuming_with_a_changed_option_is_refused(notes, tmp_path, option, change):
+    base = random_model(tmp_path / "base")
+    training = quick(notes, tmp_path / "model", preset=None, base=base, stages=["codemaps"])
+    train(training)
+    with pytest.raises(tonebrush.FailedPrecondition, match=f"{option} has changed"):
+        train(replace(training, **change or {"base": with_other_fingerprint(base, tmp_path / "other")}))
+
+
+def test_names_are_checked_against_the_sound(tmp_path):
+    library = {  # the name, the pitch that sounds, and the root note in the file
+        "Buzzer/Samples/sus/bz_C3_mf.wav": (60, None),
+        "Buzzer/Samples/sus/bz_G3_mf.wav": (67, None),
+        "Buzzer/Samples/sus/bz_E3_hiss.wav": (None, None),
+        "Pack/Samples/Reed Pipe/RR1/pipe C5.wav": (60, None),
+        "Hum/Mic A1 take.wav": (62, None),
+        "Hum/hum C4.wav": (48, 48),
+        "Hum/listed C4.wav": (60, 60),
+    }
+    for name, (pitch, root) in library.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        samples = tone(pitch, 0.5) if pitch else 0.1 * np.random.default_rng(0).standard_normal(8000)
+        chunks = [wav.sampler_chunk(wav.Sampler(root), 16_000)] if root else []
+        (tmp_path / name).write_bytes(encode(Clip(samples[:, None], 16_000), chunks, "WAV")[0])
+    (tmp_path / "labels.csv").write_text("file,pitch\nHum/listed C4.wav,41\n")
+    found = corpus.scan(tmp_path)
+    assert [(note.instrument, note.pitch) for note in found.notes] == [
+        *(("buzzer", pitch) for pitch in (60, 64, 67)),
+        *(("hum", pitch) for pitch in (62, 48, 41)),
+        ("reed_pipe", 60),
+    ]
+    report = "\n".join(found.inferred)
+    assert "named with C3 = 60" in report and "named with C5 = 60" in report and "take.wav: taken as D4 (62)" in report

@@ -33,15 +33,22 @@ def fade_ends(samples: np.ndarray, first: int, last: int) -> None:
         end[:length] *= np.linspace(0, 1, length, dtype=np.float32)[: len(samples)]
 
 
-def wav_header(rate: int, channels: int, depth: Depth, frames: int) -> bytes:
+def wav_header(rate: int, channels: int, depth: Depth, frames: int, trailer: int = 0) -> bytes:
     """What goes before raw samples to make them a WAV file, so that one can be streamed.
 
-    An odd number of sample bytes must be followed by a zero byte.
+    An odd number of sample bytes must be followed by a zero byte, and then by `trailer` bytes of chunks.
     """
     size = SAMPLE_BYTES[depth]
     data, kind = frames * channels * size, 1 if depth.startswith("PCM") else 3
     layout = struct.pack("<IHHIIHH", 16, kind, channels, rate, rate * channels * size, channels * size, 8 * size)
-    return b"RIFF" + struct.pack("<I", 36 + data + data % 2) + b"WAVEfmt " + layout + b"data" + struct.pack("<I", data)
+    return (
+        b"RIFF"
+        + struct.pack("<I", 36 + data + data % 2 + trailer)
+        + b"WAVEfmt "
+        + layout
+        + b"data"
+        + struct.pack("<I", data)
+    )
 
 
 @dataclass(frozen=True)

@@ -1,14 +1,20 @@
 """Decoding audio files from their bytes, within fixed limits. Names and extensions play no part."""
 
 import io
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import soundfile
 
 from ..errors import InvalidArgument
 from .clip import Clip, Depth, exact_dtype
+
+if TYPE_CHECKING:
+    import av
 
 MAX_BYTES = 400 * 2**20
 MAX_SECONDS = 60
@@ -20,6 +26,7 @@ _LOUDEST = 1e6
 _FORMATS = "WAV, AIFF, FLAC, Ogg, Opus, MP3, M4A, CAF or WebM"
 # Only these demuxers may run: a playlist or a concat script would make FFmpeg open paths and URLs.
 _CONTAINERS = "wav,w64,aiff,flac,ogg,mp3,aac,mov,mp4,m4a,caf,matroska,webm"
+_FFMPEG_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
 _SIGNATURES = {b"RIFF": "RIFF", b"FORM": "AIFF", b"fLaC": "FLAC", b"OggS": "Ogg", b"caff": "CAF"}
 _DEPTHS: dict[str, Depth] = {
     "PCM_S8": "PCM_U8", "PCM_U8": "PCM_U8", "PCM_16": "PCM_16", "PCM_24": "PCM_24", "PCM_32": "PCM_32",
@@ -50,6 +57,11 @@ def decode(data: bytes) -> Clip:
     check_size(len(data))
     if not data:
         raise InvalidArgument("the file is empty")
+    if data[8:12] == b"AIFC" and (at := data.find(b"COMM", 0, 4096)) > 0 and data[at + 26 : at + 30] == b"able":
+        raise InvalidArgument(
+            "the file is in Ableton's proprietary, protected format, which only Live can play; "
+            "export the sound from Live as WAV"
+        )
     try:
         file = soundfile.SoundFile(io.BytesIO(data))
     except soundfile.SoundFileError:
@@ -64,6 +76,18 @@ def decode(data: bytes) -> Clip:
         except soundfile.SoundFileError as error:
             raise InvalidArgument(f"the {file.format} file is damaged or cut short: {error}") from None
         return _checked(Clip(samples, file.samplerate, depth))
+
+
+def text_tags(data: bytes) -> dict[str, str]:
+    """The title, artist and the like of a file that opens, by names in lower case."""
+    import av
+
+    try:
+        with av.open(io.BytesIO(data), "r", options=_FFMPEG_OPTIONS, metadata_errors="ignore") as container:
+            found = [container.metadata, *(stream.metadata for stream in container.streams.audio)]
+            return {name.lower(): text for tags in found for name, text in tags.items()}
+    except (av.FFmpegError, OSError, ValueError):
+        return {}
 
 
 def _check_shape(rate: int, channels: int, frames: int) -> None:
@@ -86,9 +110,8 @@ def _checked(clip: Clip) -> Clip:
 def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> Clip:
     import av  # slow to import, and most files never need it
 
-    options = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
     try:
-        container = av.open(io.BytesIO(data), "r", options=options, metadata_errors="ignore")
+        container = av.open(io.BytesIO(data), "r", options=_FFMPEG_OPTIONS, metadata_errors="ignore")
     except (av.FFmpegError, OSError, ValueError):
         if kind := _SIGNATURES.get(data[:4]):
             cause = f"the {kind} file's header is damaged, or its codec is proprietary or unknown"
@@ -106,11 +129,26 @@ def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> Clip:
         packed = av.AudioResampler(format="dbl" if exact_dtype(depth) == "float64" else "flt")
         frames = (out for frame in container.decode(stream) for out in packed.resample(frame))
         try:
-            return _join(((f.to_ndarray().reshape(f.samples, -1), f.sample_rate) for f in frames), depth)
+            clip = _join(((f.to_ndarray().reshape(f.samples, -1), f.sample_rate) for f in frames), depth)
         except InvalidArgument:
             raise
         except (av.FFmpegError, OSError, ValueError) as error:
             raise InvalidArgument(f"the file's audio is damaged or cut short: {error}") from None
+        # FFmpeg drops an encoder's delay, but leaves the padding that fills the last block of an MP4.
+        stated = _stated_frames(data, container.metadata, stream, clip.rate) if "mp4" in container.format.name else 0
+        is_padded = 0 < stated < len(clip.samples) < stated + _PADDING_SECONDS * clip.rate
+        return replace(clip, samples=clip.samples[:stated]) if is_padded else clip
+
+
+def _stated_frames(data: bytes, tags: Mapping[str, str], stream: "av.AudioStream", rate: int) -> int:
+    """An MP4's length without padding: by Apple's tag, or else by its edit list."""
+    if apple := re.fullmatch(r"\s*(?:[0-9A-Fa-f]{8}\s+){3}([0-9A-Fa-f]{16})\b.*", tags.get("iTunSMPB", "")):
+        return int(apple[1], 16)
+    listed = round(stream.duration * stream.time_base * rate) if stream.duration and stream.time_base else 0
+    # That may be rounded to a millisecond. The track's own header counts samples, with the delay that the list skips.
+    track, edits = (re.search(box, data, re.DOTALL) for box in (rb"mdhd\0.{15}(.{4})", rb"elst\0{7}\x01.{4}(.{4})"))
+    exact = int.from_bytes(track[1]) - int.from_bytes(edits[1]) if track and edits else 0
+    return exact if abs(exact - listed) <= rate / 1000 else listed
 
 
 def _stream_depth(sample_format: str, codec: str) -> Depth:

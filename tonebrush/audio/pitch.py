@@ -22,14 +22,14 @@ def _pitches(frames: np.ndarray, level: np.ndarray) -> tuple[np.ndarray, np.ndar
     return 69 + 12 * np.log2(_RATE / periods / 440), roughness
 
 
-def agreed_pitch(pitches: np.ndarray, roughness: np.ndarray) -> float | None:
-    """The pitch that most frames agree on: a median could fall between two notes or two octaves."""
+def agreed_pitch(pitches: np.ndarray, roughness: np.ndarray, say: np.ndarray | float = 1.0) -> float | None:
+    """The pitch that most frames agree on, each with its `say`: a median could fall between two notes."""
     voiced = roughness < 0.5
     if not len(voiced) or voiced.mean() < 0.2:
         return None
     pitches = pitches[voiced]
     near = np.abs(pitches[:, None] - pitches) < 0.75
-    votes = near @ (1 - roughness[voiced])
+    votes = near @ ((1 - roughness) * say)[voiced]
     return float(np.median(pitches[near[votes.argmax()]]))
 
 

@@ -4,11 +4,12 @@ import argparse
 import contextlib
 import math
 import sys
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from ..client import Client, Sound, local
+from ..client import Client, Sound, Version, local
 from ..errors import Error
 from ..pitches import note_name
 from .options import Commands, add_client_settings, add_command, connect_as_set
@@ -19,7 +20,7 @@ _PROJECT = ".tonebrush"
 def register(commands: Commands) -> None:
     parsers = {
         run.__name__: add_command(commands, run)
-        for run in (generate, inpaint, randomize, erase, reconstruct, export, info)
+        for run in (generate, inpaint, randomize, erase, trim, resize, morph, reconstruct, export, info)
     }
 
     def add(names: str, *flags: str, **options: Any) -> None:
@@ -27,22 +28,26 @@ def register(commands: Commands) -> None:
             parsers[name].add_argument(*flags, **options)
 
     edits = "inpaint randomize erase"
-    add(f"{edits} reconstruct export", "input", help="an audio file, a project file or an example's name")
+    add(
+        f"{edits} trim resize morph reconstruct export",
+        "input",
+        help="an audio file, a project file or an example's name",
+    )
     add("info", "input", nargs="?", help="a sound to describe; without it, the model")
     add(
-        f"generate {edits} reconstruct",
+        f"generate {edits} trim resize morph reconstruct",
         "-o",
         "--output",
         type=Path,
         required=True,
-        help=f".wav, .flac, .aiff or {_PROJECT}",
+        help=f".wav, .flac, .aiff, .mp3, .ogg, .opus or {_PROJECT}",
     )
     add(edits, "--time", type=_span, metavar="FROM:TO", help="seconds (default: all)")
     add(edits, "--freq", type=_span, metavar="LOW:HIGH", help="hertz (default: all)")
     add(edits, "--layer", default="top", help="top (default) or bottom")
     add("generate inpaint", "--instrument", help="what to paint with")
     add("generate inpaint", "--pitch", help="a MIDI number or a name such as C3")
-    add("generate inpaint randomize", "--seed", type=int, help="default: drawn, and printed")
+    add("generate inpaint randomize resize", "--seed", type=int, help="default: drawn, and printed")
     add("generate inpaint", "--temperature", type=float)
     add("generate inpaint", "--top-p", type=float)
     add("generate inpaint", "--strength", type=float, help="how hard the instrument label pulls")
@@ -52,6 +57,13 @@ def register(commands: Commands) -> None:
     add("generate", "--seconds", type=float, help="studio: when the note is released (default about 3)")
     add("generate", "--velocity", type=int, help="studio: from 1 to 127 (default 90)")
     add("generate", "--vibrato", type=float, metavar="CENTS", help="studio: its depth (default: the instrument's)")
+    add("inpaint", "--like", metavar="SOUND", help="studio: take the timbre of this sound, in place of --instrument")
+    add("trim", "--time", type=_span, metavar="FROM:TO", help="the seconds to keep (default: all but the silence)")
+    add("resize", "--seconds", type=float, required=True, help="the new length, from 0.05 to 60")
+    add("morph", "other", help="the second sound")
+    add("morph", "--amount", type=float, default=0.5, help="from 0, the first sound, to 1 (default 0.5)")
+    add("export", "--loop", action="store_true", help="give a held sound a sustain loop")
+    add("export", "--velocities", type=int, default=1, metavar="N", help="layers from soft to loud, up to 8")
     add("erase", "--strength", type=float, default=1.0, help="the share of the amplitude to remove (default 1)")
     add(f"{edits} export", "--input-pitch", help="the input's own pitch (default: detected)")
     add(f"{edits} export", "--input-instrument", help="the input's own instrument (default: suggested)")
@@ -84,45 +96,69 @@ def _client(arguments: argparse.Namespace) -> Client:
     return connect_as_set(arguments, arguments.model) if arguments.server else local(arguments.model)
 
 
-def _open(client: Client, arguments: argparse.Namespace) -> Sound:
-    labels = {name: getattr(arguments, f"input_{name}", None) for name in ("instrument", "pitch")}
-    if arguments.input.lower().endswith(_PROJECT):
-        sound = client.open_project(arguments.input, model=arguments.model and client.info().model)
-    elif not Path(arguments.input).exists() and arguments.input in client.info().examples:
-        sound = client.example(arguments.input)
+def _open(client: Client, source: str, model: str | None, **labels: Any) -> Sound:
+    if source.lower().endswith(_PROJECT):
+        sound = client.open_project(source, model=model and client.info().model)
+    elif not Path(source).exists() and source in client.info().examples:
+        sound = client.example(source)
     else:
-        return client.open(arguments.input, **labels)
+        return client.open(source, **labels)
     if any(labels.values()):
         sound.set_labels(**labels)
     return sound
 
 
 @contextlib.contextmanager
-def _sound(arguments: argparse.Namespace) -> Iterator[Sound]:
-    """The input, or a new note, in a session that is deleted afterwards."""
-    with _client(arguments) as client:
+def _deleted_after(sound: Sound) -> Iterator[Sound]:
+    try:
+        opening = sound.notice
+        yield sound
+        for notice in filter(None, dict.fromkeys((opening, sound.notice))):
+            print(notice, file=sys.stderr)
+    finally:
+        with contextlib.suppress(Error):  # it expires anyway
+            sound.delete()
+
+
+@contextlib.contextmanager
+def _sounds(arguments: argparse.Namespace, other: str | None = None) -> Iterator[tuple[Client, Sound, Sound | None]]:
+    """The input, or a new note, and the `other` sound if there is one, in sessions that are deleted afterwards."""
+    with _client(arguments) as client, contextlib.ExitStack() as sessions:
         if "input" in arguments:
-            sound = _open(client, arguments)
+            labels = {name: getattr(arguments, f"input_{name}", None) for name in ("instrument", "pitch")}
+            sound = _open(client, arguments.input, arguments.model, **labels)
         else:
             sound = client.generate(
                 **_given(arguments, "instrument pitch seed temperature top_p strength seconds velocity vibrato")
             )
-        try:
-            opening = sound.notice
-            yield sound
-            for notice in filter(None, dict.fromkeys((opening, sound.notice))):
-                print(notice, file=sys.stderr)
-        finally:
-            with contextlib.suppress(Error):  # it expires anyway
-                sound.delete()
+        sessions.enter_context(_deleted_after(sound))
+        yield client, sound, sessions.enter_context(_deleted_after(_open(client, other, None))) if other else None
+
+
+@contextlib.contextmanager
+def _sound(arguments: argparse.Namespace) -> Iterator[Sound]:
+    with _sounds(arguments) as (_, sound, _):
+        yield sound
+
+
+def _save(version: Version, path: Path, seed: int | None, decoded: bool = False) -> None:
+    with warnings.catch_warnings(action="ignore"):
+        notice = version.save(path, decoded)
+    if notice:
+        print(notice, file=sys.stderr)
+    _say_written(path, seed)
+
+
+def _say_written(path: Path, seed: int | None) -> None:
+    print(f"wrote {path}" + ("" if seed is None else f" (seed {seed})"))
 
 
 def _write(sound: Sound, path: Path, decoded: bool = False) -> None:
     if path.suffix.lower() == _PROJECT and not decoded:
         sound.save_project(path)
+        _say_written(path, sound.seed)
     else:
-        sound.save(path, decoded)
-    print(f"wrote {path}" + ("" if sound.seed is None else f" (seed {sound.seed})"))
+        _save(sound, path, sound.seed, decoded)
 
 
 def generate(arguments: argparse.Namespace) -> None:
@@ -132,17 +168,37 @@ def generate(arguments: argparse.Namespace) -> None:
 
 
 def inpaint(arguments: argparse.Namespace) -> None:
-    """Regenerate a region of a sound. With studio, naming no instrument or pitch repairs it."""
-    with _sound(arguments) as sound:
-        sound.inpaint(
-            **_given(arguments, "time freq layer instrument pitch seed temperature top_p strength takes mix fade")
-        )
+    """Regenerate a region of a sound. With studio, naming no instrument, pitch or --like repairs it."""
+    with _sounds(arguments, arguments.like) as (_, sound, like):
+        settings = _given(arguments, "time freq layer instrument pitch seed temperature top_p strength takes mix fade")
+        sound.inpaint(like=like, **settings)
         if not sound.takes or arguments.output.suffix.lower() == _PROJECT:
             _write(sound, arguments.output)
             return
         for number, take in enumerate(sound.takes, 1):
-            take.save(path := arguments.output.with_stem(f"{arguments.output.stem}-{number}"))
-            print(f"wrote {path} (seed {take.seed})")
+            _save(take, arguments.output.with_stem(f"{arguments.output.stem}-{number}"), take.seed)
+
+
+def trim(arguments: argparse.Namespace) -> None:
+    """Cut a sound to a span, or cut the silence at its ends."""
+    with _sound(arguments) as sound:
+        sound.trim(arguments.time)
+        _write(sound, arguments.output)
+
+
+def resize(arguments: argparse.Namespace) -> None:
+    """Make a note longer or shorter, and keep its attack and release."""
+    with _sound(arguments) as sound:
+        sound.resize(arguments.seconds, arguments.seed)
+        _write(sound, arguments.output)
+
+
+def morph(arguments: argparse.Namespace) -> None:
+    """Make one note between two sounds. It needs --model studio."""
+    with _sounds(arguments, arguments.other) as (client, first, second):
+        assert second
+        with _deleted_after(client.morph(first, second, arguments.amount)) as sound:
+            _write(sound, arguments.output)
 
 
 def randomize(arguments: argparse.Namespace) -> None:
@@ -166,13 +222,20 @@ def reconstruct(arguments: argparse.Namespace) -> None:
 
 
 def export(arguments: argparse.Namespace) -> None:
-    """Make a playable SFZ instrument from a sound."""
+    """Make a playable instrument, for SFZ players and Decent Sampler, from a sound."""
 
     def show(done: int, total: int) -> None:
         print(f"\rnote {done} of {total}", end="", file=sys.stderr, flush=True)
 
     with _sound(arguments) as sound:
-        sound.export_instrument(arguments.output, arguments.lowest, arguments.highest, arguments.step, show)
+        sound.export_instrument(
+            arguments.output,
+            arguments.lowest,
+            arguments.highest,
+            arguments.step,
+            show,
+            **_given(arguments, "loop velocities"),
+        )
         print(file=sys.stderr)
         print(f"wrote {arguments.output}")
 

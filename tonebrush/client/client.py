@@ -13,7 +13,7 @@ from ..limits import CHUNK_BYTES
 from ..v1 import tonebrush_pb2 as pb
 from . import arguments
 from .arguments import Pitch, Span
-from .sound import Sound
+from .sound import Sound, Version, version_of
 from .transport import Transport
 
 File = str | Path | bytes
@@ -149,6 +149,25 @@ class Client:
             request_id=arguments.request_id(request_id),
         )
         return self._sound("OpenCodemaps", request)
+
+    def morph(
+        self,
+        first: Version,
+        second: Version,
+        amount: float = 0.5,
+        request_id: str | None = None,
+        *,
+        model: str | None = None,
+    ) -> Sound:
+        """A new note between two sounds: the first at `amount` 0, the second at 1. Its model is the first's."""
+        request = pb.MorphRequest(
+            first=version_of("first", first),
+            second=version_of("second", second),
+            amount=arguments.number("amount", amount),
+            model=arguments.text("model", model or ""),
+            request_id=arguments.request_id(request_id),
+        )
+        return self._sound("Morph", request)
 
     def session(self, session_id: str) -> Sound:
         """Resume a session."""

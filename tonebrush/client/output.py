@@ -3,13 +3,12 @@
 import os
 import uuid
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
-from ..audio.files import decode
 from ..errors import InvalidArgument
-
-_CONTAINERS = {"": "WAV", ".wav": "WAV", ".wave": "WAV", ".flac": "FLAC", ".aif": "AIFF", ".aiff": "AIFF"}
+from ..metadata.chunks import from_bytes
+from ..metadata.reading import read_file
+from ..metadata.writing import FORMATS, encode
 
 
 def write_file(path: str | Path, chunks: Iterable[bytes]) -> None:
@@ -29,13 +28,18 @@ def write_file(path: str | Path, chunks: Iterable[bytes]) -> None:
             partial.unlink()
 
 
-def write_audio(path: str | Path, wav: Iterable[bytes]) -> None:
-    container = _CONTAINERS.get(Path(path).suffix.lower())
-    if container is None:
-        raise InvalidArgument(f"cannot write {Path(path).suffix} files; use .wav, .flac or .aiff")
-    if container != "WAV":
-        clip = decode(b"".join(wav))
-        if container == "FLAC" and clip.depth in ("PCM_32", "FLOAT", "DOUBLE"):
-            clip = replace(clip, depth="PCM_24")
-        wav = [clip.encode(container)]
+def format_of(path: str | Path) -> str:
+    if (name := FORMATS.get(Path(path).suffix.lower())) is None:
+        raise InvalidArgument(f"cannot write {Path(path).suffix} files; use .wav, .flac, .aiff, .mp3, .ogg or .opus")
+    return name
+
+
+def write_audio(path: str | Path, wav: Iterable[bytes], foreign: bytes = b"") -> list[str]:
+    """Returns a notice for each way in which the sound had to change. `foreign` is as `GetAudio` gives it."""
+    name, notices = format_of(path), list[str]()
+    if name != "WAV":
+        file = read_file(b"".join(wav))
+        data, notices = encode(file.clip, [*file.chunks, *from_bytes(foreign)], name)
+        wav = [data]
     write_file(path, wav)
+    return notices

@@ -1,6 +1,8 @@
 """A session, as the object that users edit."""
 
+import itertools
 import math
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -10,10 +12,11 @@ import numpy as np
 
 from ..audio.clip import Clip
 from ..audio.files import decode
+from ..errors import InvalidArgument
 from ..v1 import tonebrush_pb2 as pb
 from . import arguments
 from .arguments import Pitch, Span
-from .output import write_audio, write_file
+from .output import format_of, write_audio, write_file
 from .transport import Transport
 
 
@@ -54,9 +57,20 @@ class Version:
         """The samples, as `.samples[frame, channel]` at `.rate`."""
         return decode(b"".join(self.wav(time, decoded)))
 
-    def save(self, path: str | Path, decoded: bool = False) -> None:
-        """Write WAV, FLAC or AIFF. With `decoded`, the codemaps alone, with nothing of an upload mixed in."""
-        write_audio(path, self.wav(decoded=decoded))
+    def save(self, path: str | Path, decoded: bool = False) -> str:
+        """Write WAV, FLAC, AIFF, MP3, Ogg or Opus, with the metadata that the format has a place for.
+
+        With `decoded`, the codemaps alone, with nothing of an upload mixed in. If the sound had to change to fit the
+        format, the result says how, and so does a warning.
+        """
+        format_of(path)
+        request = pb.GetAudioRequest(version=self._version, decoded=bool(decoded), with_foreign_metadata=True)
+        responses = self._transport.stream("GetAudio", request)
+        first = next(responses)
+        chunks = (response.chunk for response in itertools.chain([first], responses))
+        if notice := " ".join(write_audio(path, chunks, first.foreign_metadata)):
+            warnings.warn(notice, stacklevel=3)
+        return notice
 
     def spectrogram(self, time: Span | None = None, detail: int = 1) -> Spectrogram:
         request = pb.GetSpectrogramRequest(
@@ -72,7 +86,13 @@ class Version:
         return float(response.pitch) if response.HasField("pitch") else None
 
     def instrument_zip(
-        self, lowest: Pitch | None = None, highest: Pitch | None = None, step: int = 1
+        self,
+        lowest: Pitch | None = None,
+        highest: Pitch | None = None,
+        step: int = 1,
+        *,
+        loop: bool = False,
+        velocities: int = 1,
     ) -> Iterator[pb.ExportInstrumentResponse]:
         """`export_instrument` as chunks, each with its progress."""
         request = pb.ExportInstrumentRequest(
@@ -80,6 +100,8 @@ class Version:
             lowest_pitch=arguments.pitch_number(lowest),
             highest_pitch=arguments.pitch_number(highest),
             step_semitones=arguments.whole("step", step),
+            loop=bool(loop),
+            velocities=arguments.whole("velocities", velocities),
         )
         return self._transport.stream("ExportInstrument", request)
 
@@ -90,11 +112,18 @@ class Version:
         highest: Pitch | None = None,
         step: int = 1,
         progress: Callable[[int, int], object] | None = None,
+        *,
+        loop: bool = False,
+        velocities: int = 1,
     ) -> None:
-        """Write a ZIP of WAVs and an SFZ file. `progress` is called with notes done and notes in all."""
+        """Write a ZIP of WAVs, an SFZ file and a Decent Sampler preset.
+
+        `loop` gives a held sound a sustain loop. `velocities`, up to 8, is the number of layers from soft to loud.
+        `progress` is called with notes done and notes in all.
+        """
 
         def chunks() -> Iterator[bytes]:
-            for response in self.instrument_zip(lowest, highest, step):
+            for response in self.instrument_zip(lowest, highest, step, loop=loop, velocities=velocities):
                 if progress:
                     progress(response.notes_done, response.notes_total)
                 yield response.chunk
@@ -117,6 +146,12 @@ class Take(Version):
         return self._sound.accept(self.id, **options)
 
 
+def version_of(name: str, sound: Version) -> pb.Version:
+    if not isinstance(sound, Version):
+        raise InvalidArgument(f"{name} must be a sound, a take or a step of a history; open a file first")
+    return sound._version
+
+
 def _seconds(message: pb.Session | pb.Take, rate: int) -> tuple[float, float] | None:
     return (message.changed.start / rate, message.changed.end / rate) if message.HasField("changed") else None
 
@@ -134,10 +169,13 @@ class Sound(Version):
         super().__init__(transport, pb.Version(session_id=state.id), state.sample_rate_hertz)
         self.state = state
         self.id, self.name, self.channels = state.id, state.name, state.channels
-        self.seconds = state.frames / self.rate
 
     def __repr__(self) -> str:
         return f"<Sound {self.name!r}: {self.instrument} {self.pitch}, {self.seconds:.2f} s, revision {self.revision}>"
+
+    @property
+    def seconds(self) -> float:
+        return self.state.frames / self.rate
 
     @property
     def model(self) -> str:
@@ -247,6 +285,7 @@ class Sound(Version):
         takes: int = 0,
         mix: float | None = None,
         fade: float | None = None,
+        like: Version | None = None,
         **options: Any,
     ) -> Edit:
         """Regenerate a rectangle of seconds and hertz, or the cells of a [band, column] mask.
@@ -255,6 +294,7 @@ class Sound(Version):
 
         With studio, naming no instrument or pitch repairs the region from the sound around it, and naming one
         repaints it. `mix` is the new sound's share, from 0 to 1; `fade` is the seconds of each edge, from 0 to 2.
+        `like`, in place of an instrument, is another sound whose timbre is taken.
         """
         fields = {
             "region": arguments.region(time, freq, mask, layer),
@@ -263,6 +303,7 @@ class Sound(Version):
             "takes": arguments.whole("takes", takes),
             "mix": arguments.number("mix", mix),
             "fade": arguments.number("fade", fade),
+            "like": None if like is None else version_of("like", like),
         }
         return self._change("Inpaint", fields, **options)
 
@@ -299,6 +340,15 @@ class Sound(Version):
             "strength": arguments.number("strength", strength),
         }
         return self._change("Erase", fields, **options)
+
+    def trim(self, time: Span | None = None, **options: Any) -> Edit:
+        """Keep only these seconds; without them, cut the silence at both ends."""
+        return self._change("Trim", {"time": arguments.time_range(time)}, **options)
+
+    def resize(self, seconds: float, seed: int | None = None, **options: Any) -> Edit:
+        """Make the whole sound last these seconds, from 0.05 to 60, with its attack and release as they are."""
+        fields = {"seconds": arguments.number("seconds", seconds), "seed": arguments.whole("seed", seed, 2**32)}
+        return self._change("Resize", fields, **options)
 
     def set_labels(self, instrument: str | None = None, pitch: Pitch | None = None, **options: Any) -> Edit:
         """Correct the sound's own labels."""

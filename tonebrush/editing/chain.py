@@ -12,9 +12,18 @@ from ..jobs import Decode, Encode, Identify, Inpaint, Job, Models, Result, named
 from ..stages import stage
 from .codemaps import Codemaps
 from .region import Selection
+from .track import Track
 
 _CODEC_CONTEXT = 3  # top columns on each side that can affect a column's sound
 _KEYED_CONTEXT = {"top": 2, "bottom": 1}  # kept top columns that a keyed network is shown on each side
+
+
+@dataclass(frozen=True)
+class Example:
+    """Another sound, whose timbre is wanted."""
+
+    track: Track
+    pitch: int  # its label
 
 
 @dataclass(frozen=True)
@@ -33,6 +42,11 @@ class Brush:
     seconds: float | None = None  # until a new note's release
     velocity: int | None = None
     vibrato: float | None = None  # cents
+    like: Example | None = None
+
+    @property
+    def names_nothing(self) -> bool:
+        return self.own_instrument and self.own_pitch and self.like is None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """A sound as the model knows it: two maps of codes, and the labels that each cell was made with."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -89,6 +89,17 @@ class Codemaps:
             Codemap(*(values.take(below, axis=1) for values in self.bottom)),
             self.contour and Contour(*(values[below] for values in self.contour)),
         )
+
+    def at_times(self, geometry: Geometry, columns: int, origins: Callable[[np.ndarray], np.ndarray]) -> "Codemaps":
+        """Maps of this many top columns, each cell from the one that lay at the `origins` of its middle's seconds."""
+        layers = []
+        for layer in LAYERS:
+            width, last = geometry.column_seconds(layer), self[layer].codes.shape[1] - 1
+            middles = (np.arange(geometry.shape(layer, columns)[1]) + 0.5) * width
+            layers.append(
+                Codemap(*(v.take((origins(middles) / width).astype(int).clip(0, last), axis=1) for v in self[layer]))
+            )
+        return Codemaps(layers[0], layers[1])
 
     def with_codes(self, top: np.ndarray, bottom: np.ndarray) -> "Codemaps":
         return replace(self, top=self.top._replace(codes=top), bottom=self.bottom._replace(codes=bottom))

@@ -1,26 +1,33 @@
-"""A sound as a playable instrument: a ZIP of WAVs with root notes, and an SFZ file that maps them.
+"""A sound as a playable instrument: a ZIP of WAVs with root notes, and presets that map them.
 
-Notes are pitch-shifted copies of the audio. Regenerating them from codes would lose whatever of
-an upload the codes do not hold.
+Notes are made from the audio. Regenerating them from codes would lose whatever of an upload the codes do not hold.
 """
 
-import re
-import struct
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import IO, cast
 
 import numpy as np
+import scipy.fft
 
 from ..audio.clip import Clip, fit, resample
 from ..audio.pitch import detect_pitch
 from ..audio.shift import shift_pitch
 from ..errors import InvalidArgument
+from ..limits import EXPORT_BYTES, MOST_VELOCITIES
+from ..metadata import wav
+from ..metadata.writing import wav_with_chunks
 from ..pitches import note_name, to_hertz
+from . import presets
 
 LONGEST_SECONDS = 10
 PIANO = range(21, 109)
 _HIGHEST_RATE = 48_000
+# How the softest layer differs from the sound: in dB, and in dB for each octave above the fundamental.
+_SOFTEST_DB, _SOFTEST_TILT = -12.0, -4.5
+
+#: Given a sound and its pitch label, it returns what gives [sample, channel] of that sound at each MIDI pitch.
+Keyboard = Callable[[Clip, int], Callable[[int], np.ndarray]]
 
 
 class Outbox:
@@ -58,32 +65,80 @@ def pitch_range(lowest: int, highest: int, step: int) -> range:
     return range(lowest, highest + 1, step)
 
 
-def _with_root(wav: bytes, rate: int, pitch: int) -> bytes:
-    """Append a `smpl` chunk, where samplers look for the root note."""
-    body = wav[8:] + b"\0" * (len(wav) % 2) + b"smpl" + struct.pack("<10I", 36, 0, 0, 10**9 // rate, pitch, *[0] * 5)
-    return b"RIFF" + struct.pack("<I", len(body)) + body
+def shifted(clip: Clip, label: int) -> Callable[[int], np.ndarray]:
+    """A `Keyboard` that moves the whole spectrum, formants and noise too."""
+    root = true_root(clip, label)
+    return lambda pitch: shift_pitch(clip, pitch - root, to_hertz(root)).samples.copy()
 
 
-def export_instrument(clip: Clip, label: int, name: str, pitches: range) -> Iterator[bytes]:
-    """The ZIP in pieces: one after each note, and one to close it."""
-    name = re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:40] or "tonebrush"
+def _layers(note: np.ndarray, rate: int, pitch: int, count: int) -> Iterator[np.ndarray]:
+    """From the softest and dullest up to the note as it is."""
+    if count > 1:
+        size = scipy.fft.next_fast_len(len(note) + rate // 10, real=True)
+        spectrum, hertz = scipy.fft.rfft(note, size, axis=0), scipy.fft.rfftfreq(size, 1 / rate)
+        octaves = np.minimum(0.5 * np.log2(0.5 + 0.5 * (hertz / to_hertz(pitch)) ** 2), 5).astype(np.float32)[:, None]
+    for softness in np.linspace(1, 0, count)[:-1]:
+        soft = scipy.fft.irfft(spectrum * 10 ** (np.float32(softness * _SOFTEST_TILT / 20) * octaves), size, axis=0)[
+            : len(note)
+        ]
+        yield soft * np.float32(10 ** (softness * _SOFTEST_DB / 20) * note.std() / (soft.std() + 1e-20))
+    yield note
+
+
+def _prepared(clip: Clip) -> Clip:
     samples = clip.samples if clip.samples.shape[1] <= 2 else clip.mono(clip.rate)[:, None]
     rate = min(clip.rate, _HIGHEST_RATE)
     samples = resample((samples - samples.mean(axis=0)).astype(np.float32), clip.rate, rate)
-    clip = Clip(fit(samples, max(1, len(samples))), rate, "PCM_24")
-    root, outbox = true_root(clip, label), Outbox()
+    return Clip(fit(samples, max(1, len(samples))), rate, "PCM_24")
+
+
+def _check_size(clip: Clip, pitches: range, velocities: int) -> None:
+    if not 1 <= velocities <= MOST_VELOCITIES:
+        raise InvalidArgument(f"velocities {velocities} must be from 1 to {MOST_VELOCITIES}")
+    if (size := 3 * clip.samples.size * len(pitches) * velocities) > EXPORT_BYTES:
+        raise InvalidArgument(
+            f"the export would hold {size / 2**20:.0f} MiB of samples, and the limit is {EXPORT_BYTES >> 20} MiB; "
+            "ask for fewer notes, a larger step or fewer velocities, or trim the sound"
+        )
+
+
+def export_instrument(
+    clip: Clip,
+    label: int,
+    name: str,
+    pitches: range,
+    loop: bool = False,
+    velocities: int = 1,
+    keyboard: Keyboard = shifted,
+) -> Iterator[bytes]:
+    """The ZIP in pieces: one after each note, and one to close it."""
+    clip, stem, outbox, zones, place = _prepared(clip), presets.file_name(name), Outbox(), [], None
+    _check_size(clip, pitches, velocities)
+    if loop:
+        from ..timing import looping  # it needs numba, which an export without loops can do without
+
+        place = looping.find_loop(clip)
+    play, rate = keyboard(clip, label), clip.rate
     fade = np.linspace(1, 0, min(rate // 100, len(clip.samples)))[:, None]
-    lines = ["// Made with tonebrush", "<global> ampeg_release=0.25"]
+    bounds = np.linspace(0, 127, velocities + 1).astype(int)
     with outbox.archive() as archive:
         for pitch in pitches:
-            note = shift_pitch(clip, pitch - root, to_hertz(root)).samples.copy()
+            note, loops = play(pitch), []
+            if place:
+                note, start, stop = looping.looped(note, rate, place, pitch)
+                loops = [wav.Loop(start, stop)]
             note[len(note) - len(fade) :] *= fade
             note /= max(1.0, np.abs(note).max() / 0.999)
-            path = f"samples/{name}_{pitch:03d}_{note_name(pitch).replace('#', 's')}.wav"
-            archive.writestr(path, _with_root(Clip(note, rate, "PCM_24").encode(), rate, pitch))
             low = pitch if pitch == pitches[0] else pitch - (pitches.step - 1) // 2
             high = pitches.stop - 1 if pitch == pitches[-1] else pitch + pitches.step // 2
-            lines.append(f"<region> sample={path} lokey={low} hikey={high} pitch_keycenter={pitch}")
+            chunks = [wav.sampler_chunk(wav.Sampler(pitch, loops=loops), rate)]
+            for index, layer in enumerate(_layers(note, rate, pitch, velocities)):
+                suffix = f"_v{index + 1}" * (velocities > 1)
+                path = f"samples/{stem}_{pitch:03d}_{note_name(pitch).replace('#', 's')}{suffix}.wav"
+                archive.writestr(path, wav_with_chunks(Clip(layer, rate, "PCM_24").encode(), chunks))
+                touch = (int(bounds[index]) + 1, int(bounds[index + 1]))
+                zones.append(presets.Zone(path, pitch, (low, high), touch, (start, stop - 1) if place else None))
             yield outbox.take()
-        archive.writestr(f"{name}.sfz", "\n".join(lines) + "\n")
+        archive.writestr(f"{stem}.dspreset", presets.decent_sampler(name, zones))
+        archive.writestr(f"{stem}.sfz", presets.sfz(zones))
     yield outbox.take()

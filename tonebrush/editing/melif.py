@@ -1,6 +1,6 @@
 """The Mel-IF representation, which `classic` uses: edits are of whole cells, blended in the STFT."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,10 +8,12 @@ import numpy as np
 from ..audio.clip import Clip
 from ..audio.pitch import detect_pitch
 from ..errors import InvalidArgument
-from .chain import Brush, Chain
+from ..partials.hearing import chord_root
+from . import export
+from .chain import Brush, Chain, Example
 from .codemaps import Codemaps, Contour
 from .region import Selection
-from .representation import Made, Opened, Outcome, pitch_label
+from .representation import Made, Opened, Outcome, chord_notice, pitch_label
 from .sound import Canvas, analyse, reencode, spectrogram, synthesise
 from .track import Levels, Patched, Track
 
@@ -23,7 +25,7 @@ class MelIFRepresentation:
         self.chain, self.config = chain, chain.config
 
     def check(self, brush: Brush) -> None:
-        for name in ("mix", "fade", "seconds", "velocity", "vibrato"):
+        for name in ("mix", "fade", "seconds", "velocity", "vibrato", "like"):
             if getattr(brush, name) is not None:
                 raise self._lacks(name)
 
@@ -33,10 +35,13 @@ class MelIFRepresentation:
     def measure(self, clip: Clip) -> Levels:
         return analyse(self.config, clip)[1]
 
-    def open(self, clip: Clip, instrument: int | None, pitch: int | None) -> Opened:
+    def open(self, clip: Clip, instrument: int | None, pitch: int | None, hint: int | None = None) -> Opened:
         config, rate, notice = self.config, self.config.spectrogram.rate, ""
         if pitch is None:
-            pitch, notice = pitch_label(config, detect_pitch(clip.mono(rate), rate))
+            heard = detect_pitch(mono := clip.mono(rate), rate)
+            root = chord_root(mono, rate, heard)
+            pitch, notice = pitch_label(config, heard if root is None else root, hint)
+            notice = notice if root is None else chord_notice(pitch)
         melif, levels = analyse(config, clip)
         top, bottom = self.chain.encode(melif)
         if instrument is None:
@@ -84,6 +89,12 @@ class MelIFRepresentation:
     def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome:
         patch = Canvas(self.chain, track, selection).erase(strength)
         return Outcome(reencode(self.chain, Patched(track, patch), maps, selection), patch)
+
+    def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
+        raise self._lacks("morph")
+
+    def keyboard(self, clip: Clip, label: int) -> Callable[[int], np.ndarray]:
+        return export.shifted(clip, label)
 
     def shown(self, track: Track, start: int, stop: int, detail: int) -> np.ndarray:
         return np.asarray(spectrogram(self.config, track, start, stop, detail)[0])

@@ -4,7 +4,7 @@ A representation turns audio into pictures and pictures into audio, and joins ne
 networks only through the `Chain` that it is made with.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -13,12 +13,13 @@ import numpy as np
 from ..audio.clip import Clip
 from ..config import ModelConfig
 from ..pitches import note_name
-from .chain import Brush, Chain
+from .chain import Brush, Chain, Example
 from .codemaps import Codemaps, Contour
 from .region import Selection
 from .track import Levels, Patch, Track
 
 _MIDDLE_C = 60
+_NEAR_HINT = 0.8  # semitones
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,8 @@ class Representation(Protocol):
 
     def measure(self, clip: Clip) -> Levels: ...
 
-    def open(self, clip: Clip, instrument: int | None, pitch: int | None) -> Opened:
-        """Labels that are None are found from the sound."""
+    def open(self, clip: Clip, instrument: int | None, pitch: int | None, hint: int | None = None) -> Opened:
+        """Labels that are None are found from the sound. `hint` is the root note that its file states."""
 
     def encode(self, track: Track, labelled: Codemaps) -> Codemaps:
         """All of a track at its own levels. Only the labels of `labelled` count."""
@@ -90,6 +91,12 @@ class Representation(Protocol):
 
     def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome: ...
 
+    def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
+        """One note between two, and its pitch."""
+
+    def keyboard(self, clip: Clip, label: int) -> Callable[[int], np.ndarray]:
+        """See `export.Keyboard`."""
+
     def shown(self, track: Track, start: int, stop: int, detail: int) -> np.ndarray:
         """[bin, frame] levels from 0 to 1 under these bottom columns, with `detail` frames to each of the model's."""
 
@@ -109,8 +116,20 @@ def default_pitch(config: ModelConfig) -> int:
     return config.nearest_octave(_MIDDLE_C)
 
 
-def pitch_label(config: ModelConfig, heard: float | None) -> tuple[int, str]:
-    """The pitch label for an upload, and a notice if it is not simply the pitch that was heard."""
+def chord_notice(pitch: int) -> str:
+    return (
+        f"The sound holds more than one pitch, and is labelled {note_name(pitch)}. "
+        "It can be repaired and erased, but the model paints one note at a time."
+    )
+
+
+def pitch_label(config: ModelConfig, heard: float | None, hint: int | None = None) -> tuple[int, str]:
+    """The pitch label for an upload, and a notice if it is not simply the pitch that was heard.
+
+    Many files state a root note that nobody set, so a `hint` decides only what the sound leaves open.
+    """
+    if hint is not None and (heard is None or abs(heard - hint) < _NEAR_HINT):
+        heard = hint
     if heard is None:
         pitch = default_pitch(config)
         return pitch, f"No clear pitch was heard, so the sound is labelled {note_name(pitch)}."

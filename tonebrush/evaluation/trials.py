@@ -193,7 +193,7 @@ class Trials:
             sound.inpaint(time=(0, 1), instrument="mallet" if "mallet" in self.model.instruments else None, seed=1)
             edited, root = _heard(sound.audio()), sound.detect_pitch() or note.pitch
             archive = zipfile.ZipFile(io.BytesIO(b"".join(piece.chunk for piece in sound.instrument_zip(step=3))))
-            for name in archive.namelist()[:-1]:
+            for name in (name for name in archive.namelist() if name.endswith(".wav")):
                 made, pitch = _heard(files.decode(archive.read(name))), int(name.split("_")[-2])
                 count = max(1, min(8, int(0.4 * self.rate / to_hertz(max(pitch, root)))))
                 levels = (self.meter.harmonic_levels(x, to_hertz(p), count) for x, p in ((edited, root), (made, pitch)))

@@ -15,7 +15,7 @@ from ..geometry import Geometry
 from ..pitches import to_hertz
 from .frames import Cut, between, blackman, hann, inward, powers, spectra
 from .kernels import range_sums, read_between
-from .placing import find_offsets, fit_stretch
+from .placing import LEAST_FIRST_OFFSET, find_offsets, fit_stretch
 from .tone import Tone, partial_count, stretched
 from .tracking import track
 
@@ -120,7 +120,7 @@ def _envelopes(geometry: Geometry, flat: _Flat, lowest: float, count: int) -> np
     envelopes = np.empty((count, len(centres)), np.float32)
     for octave in range(count):
         low = int(lowest * 2 ** (octave - 1) * size / flat.rate) if octave else 0
-        high = spectrum.shape[1] if octave == count - 1 else int(lowest * 2 ** (octave + 1) * size / flat.rate)
+        high = int((geometry.axis.highest_hz if octave == count - 1 else lowest * 2 ** (octave + 1)) * size / flat.rate)
         band = spectrum[:, low:high]
         place = np.log2(np.arange(low, low + band.shape[1], dtype=np.float32) * (flat.rate / size / lowest) + 1e-6)
         band = band * np.cos(np.float32(np.pi / 2) * (np.clip(place, 0, count - 1) - octave))
@@ -180,6 +180,9 @@ def analyse(
         mean = (1 / np.sqrt(level + 1e-4 * level.max() + 1e-30)) @ long
         stretch, scale = fit_stretch(mean, fundamental / long_hz, count)
         offsets = find_offsets(mean, scale * fundamental / long_hz, count, stretch)
+        if 0 < abs(offsets[0]) < LEAST_FIRST_OFFSET:  # a bar's overtone has drawn the pitch curve off its fundamental
+            scale *= 1 + offsets[0]
+            offsets = find_offsets(mean, scale * fundamental / long_hz, count, stretch)
     hertz = scale * fundamental * (stretched(count, stretch) + offsets)
     peaks = np.r_[hertz if pitched else _NONE, strays / np.median(flat.bend)]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..audio.pitch import agreed_pitch, detect_pitch, pitches_over_time
 from ..geometry import Geometry
-from ..pitches import to_hertz
+from ..pitches import from_hertz, to_hertz
 from .peaks import spectral_peaks
 
 _STEPS = 2  # pitch readings in a bottom column
@@ -21,24 +21,31 @@ class HeardNote:
     start: int  # bottom columns
     stop: int
     pitch: float | None  # fractional MIDI; None if it has no single pitch
-    chord: bool  # it has more than one
+    chord: float | None  # if it has more than one, the lowest
     energy: float
 
 
-def is_chord(mono: np.ndarray, rate: int, pitch: float | None) -> bool:
-    """Whether the loudest stretch holds several notes, although a detector may have heard them as one `pitch`."""
+def chord_root(mono: np.ndarray, rate: int, pitch: float | None) -> float | None:
+    """If the loudest stretch holds several notes, the lowest. A detector may have heard them as one `pitch`."""
     size = min(len(mono), round(_CHORD_SECONDS * rate))
     energy = np.r_[0, np.cumsum(np.square(mono[::8], dtype=np.float64))]
     start = 8 * int(np.argmax(energy[size // 8 :] - energy[: len(energy) - size // 8]))
     hertz, power = spectral_peaks(mono[None, start : start + size], rate)
     strong = (power > power.max(initial=0) / 300) & (hertz > 25)
     hertz, power = hertz[strong], power[strong]
-    if pitch is None or len(hertz) < 3:
-        return pitch is None and len(hertz) >= 3 and power.sum() > 0.5 * np.mean(np.square(mono[start : start + size]))
+    if len(hertz) < 3:
+        return None
+    tonal = power.sum() > 0.5 * np.mean(np.square(mono[start : start + size]))
+    is_chord = tonal if pitch is None else _several_series(hertz, power, pitch)
+    return from_hertz(hertz[np.argmax(power > power.max() / 30)]) if is_chord else None
+
+
+def _several_series(hertz: np.ndarray, power: np.ndarray, pitch: float) -> bool:
     place = hertz / to_hertz(pitch)
     number, low = np.rint(place), place < _COUNTED + 0.5
     on = (number > 0) & (np.abs(place - number) < np.minimum(0.035 * number, 0.3))
-    between = low & ~on
+    # Wide vibrato has sidebands, and among high harmonics they reach everywhere.
+    between = (place < 5.5) & (np.abs(place - number) > np.minimum(0.1 * number, 0.33))
     if between.sum() >= 2 and power[between].sum() > 0.3 * power.sum():
         return True
     # The notes of a chord are harmonics of a pitch far below them, which a detector hears. That pitch has no
@@ -52,7 +59,7 @@ def is_chord(mono: np.ndarray, rate: int, pitch: float | None) -> bool:
 def single_pitch(mono: np.ndarray, rate: int) -> float | None:
     """The fractional MIDI pitch; None for a chord, a drum, noise or silence."""
     pitch = detect_pitch(mono, rate)
-    return None if pitch is None or is_chord(mono, rate, pitch) else pitch
+    return None if pitch is None or chord_root(mono, rate, pitch) is not None else pitch
 
 
 def _changes(pitches: np.ndarray, roughness: np.ndarray, level: np.ndarray) -> list[int]:
@@ -67,11 +74,13 @@ def _changes(pitches: np.ndarray, roughness: np.ndarray, level: np.ndarray) -> l
         pitch = float(np.median(pitches[ahead]))
         if own:
             interval = abs(pitch - np.median(own[-16:]))
-            struck = level[ahead].max() > 2 * level[max(0, index - 3) : index].min()
+            struck = level[ahead].max() > 1.5 * level[max(0, index - 3) : index].min()
             # A detector slips to a harmonic or a subharmonic as a note fades. Only an attack makes that a note.
             slip = abs(2 ** (interval / 12) - round(2 ** (interval / 12))) < 0.1 and interval > 6
             if interval > (0.7 if struck else 0.85) and (struck or (not slip and level[index] > 0.15 * peak)):
-                changes.append(index)
+                # What was too short to be a note was this one's attack.
+                if len(own) >= _LEAST_READINGS - 1:
+                    changes.append(index)
                 own, peak = [], 0.0
             elif interval > 0.85:
                 continue
@@ -91,7 +100,9 @@ def notes_in(geometry: Geometry, mono: np.ndarray, columns: int) -> list[HeardNo
         # A flaw may be far louder than its note, so loudness is judged among the periodic readings first.
         clear = level[own][roughness[own] < 0.3]
         loud = level[own] >= (clear.max() if len(clear) >= _LEAST_READINGS else level[own].max()) / 10
-        pitch = agreed_pitch(pitches[own][loud], roughness[own][loud])
-        chord = is_chord(mono[round(start * seconds * rate) : round(stop * seconds * rate)], rate, pitch)
-        notes.append(HeardNote(start, stop, None if chord else pitch, chord, float(np.square(level[own]).sum())))
+        pitch = agreed_pitch(pitches[own][loud], roughness[own][loud], np.sqrt(level[own][loud]))
+        chord = chord_root(mono[round(start * seconds * rate) : round(stop * seconds * rate)], rate, pitch)
+        notes.append(
+            HeardNote(start, stop, pitch if chord is None else None, chord, float(np.square(level[own]).sum()))
+        )
     return notes

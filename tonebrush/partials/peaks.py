@@ -5,7 +5,7 @@ import scipy.fft
 
 from .frames import blackman, peak_shift, powers, spectra
 
-_PROMINENT = 20.0  # times the power around it
+_PROMINENT = 40.0  # times the power around it
 _FAINTEST = 1e-8  # of the strongest
 
 
@@ -18,9 +18,9 @@ def spectral_peaks(samples: np.ndarray, rate: int) -> tuple[np.ndarray, np.ndarr
     (power,) = powers(spectra(samples, np.array([length // 2]), blackman(length), (True, True), size)) + 1e-30
     bins = np.flatnonzero((power[1:-1] > power[:-2]) & (power[1:-1] >= power[2:])) + 1
     bins = bins[(power[bins] > _FAINTEST * power.max()) & (bins > 3)]
-    # The quieter side is the measure, since a chord's other notes may crowd one of them.
+    # The quiet bins to both sides are the measure, since other peaks may crowd it.
     sides = [power[np.clip(bins[:, None] + side * np.arange(3, 15), 0, len(power) - 1)] for side in (-1, 1)]
-    around = np.sqrt(np.median(sides[0], axis=1) * np.median(sides[1], axis=1).astype(float))
+    around = np.sqrt(np.prod(np.sort(sides, axis=2)[..., 3], axis=0, dtype=float))
     bins = bins[power[bins] > _PROMINENT * around]
     left, middle, right = (power[bins + step] for step in (-1, 0, 1))
     return (bins + peak_shift(np.log(left), np.log(middle), np.log(right))) * rate / size, left + middle + right

@@ -14,7 +14,7 @@ import scipy.sparse
 from ..config import SpectrogramConfig
 from ..geometry import MelAxis
 from ..pitches import to_hertz
-from .placing import LEAST_OFFSET
+from .placing import LEAST_FIRST_OFFSET, LEAST_OFFSET
 from .tone import Tone
 
 PARTIAL, NOISE, OFFSET = range(3)
@@ -98,6 +98,7 @@ def to_tone(
     weights = np.sqrt(partials) + np.float32(1e-20)
     offsets = ((where.to_partials @ picture[OFFSET]) * weights).sum(axis=1) / weights.sum(axis=1) / OFFSET_SCALE
     offsets = np.clip(offsets, -0.5, 0.5) * (np.abs(offsets) > LEAST_OFFSET)
+    offsets[0] *= abs(offsets[0]) >= LEAST_FIRST_OFFSET
     return Tone(pitch, cents, stretch, offsets, partials, noise)
 
 

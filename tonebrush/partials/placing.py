@@ -8,6 +8,8 @@ from .tone import stretched
 
 #: An offset below this is taken for none, so that harmonic sounds stay exactly harmonic.
 LEAST_OFFSET = 0.04
+#: The same for the fundamental, which is the pitch: a smaller offset there belongs in the pitch curve.
+LEAST_FIRST_OFFSET = 0.12
 _STRETCHES = np.r_[0, np.geomspace(4e-6, 2e-2, 150)]
 _SCALES = 2 ** (np.arange(-16, 17, 2) / 1200)
 _FITTED = 30  # partials

@@ -81,7 +81,9 @@ def _locked(geometry: Geometry, usual: np.ndarray, read: np.ndarray, known: np.n
     return gains / np.linalg.norm(gains, axis=1, keepdims=True), phases / (2 * np.pi)
 
 
-def _noise(geometry: Geometry, tone: Tone, spread: Spread, length: int, rng: np.random.Generator) -> np.ndarray:
+def spread_noise(geometry: Geometry, tone: Tone, spread: Spread, rng: np.random.Generator) -> np.ndarray:
+    """[channel, sample] of the tone's noise."""
+    length = (tone.frames - 1) * geometry.hop
     noise = np.zeros((spread.channels, length), np.float32)
     for layer in noise_layers(geometry, tone.noise):
         sources = layer * random_turns((spread.channels, *layer.shape), rng)  # [source, frame, FFT bin]
@@ -91,17 +93,18 @@ def _noise(geometry: Geometry, tone: Tone, spread: Spread, length: int, rng: np.
     return noise
 
 
-def voice(geometry: Geometry, tone: Tone, spread: Spread, lock: Lock | None, rng: np.random.Generator) -> Voiced:
+def tonal(geometry: Geometry, tone: Tone, spread: Spread, lock: Lock | None, rng: np.random.Generator) -> np.ndarray:
+    """[channel, sample] of the tone's partials."""
     cycles, ratios, levels = turns(geometry, tone.pitch, tone.cents), tone.ratios, amplitudes(geometry, tone)
     usual = spread.of_partials(to_hertz(tone.pitch) * 2 ** (np.median(tone.cents) / 1200) * ratios)
     gains, phases = (
         np.abs(usual)[..., None],
         (starting_phases(len(ratios), rng) + np.angle(usual) / (2 * np.pi))[..., None],
     )
-    free, tonal = np.ones(len(ratios), bool), np.zeros((spread.channels, len(cycles)), np.float32)
+    free, out = np.ones(len(ratios), bool), np.zeros((spread.channels, len(cycles)), np.float32)
 
     def add(partials: np.ndarray, gains: np.ndarray, phases: np.ndarray) -> None:
-        for channel, samples in enumerate(tonal):
+        for channel, samples in enumerate(out):
             samples += oscillate(
                 geometry, cycles, ratios[partials], levels[partials] * gains[:, channel], phases[:, channel]
             )
@@ -112,4 +115,8 @@ def voice(geometry: Geometry, tone: Tone, spread: Spread, lock: Lock | None, rng
             add(lock.partials, *_locked(geometry, usual[lock.partials], read, known, tone.frames))
             free[lock.partials] = False
     add(free, gains[free], phases[free])
-    return Voiced(tonal, _noise(geometry, tone, spread, len(cycles), rng))
+    return out
+
+
+def voice(geometry: Geometry, tone: Tone, spread: Spread, lock: Lock | None, rng: np.random.Generator) -> Voiced:
+    return Voiced(tonal(geometry, tone, spread, lock, rng), spread_noise(geometry, tone, spread, rng))

@@ -2,9 +2,9 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatch
 from pathlib import Path
 from zlib import crc32
@@ -16,11 +16,13 @@ from ..audio import files
 from ..audio.pitch import detect_pitch
 from ..config import FAMILIES, instrument_name
 from ..errors import InvalidArgument
-from ..pitches import parse_pitch
+from ..metadata.reading import read_file
+from ..metadata.wav import root_note
+from ..pitches import note_name
+from . import naming
 from .labels import Label, composed, read_labels
 
 _NSYNTH = re.compile(r"(?P<source>(?P<family>.+)_[a-z0-9]+_\d{3})-(?P<pitch>\d{3})-(?P<velocity>\d{3})")
-_NOTE_NAME = re.compile(r"(?:^|[ _.-])([A-G][#b]?\d)(?=$|[ _.-])")
 _NOT_AUDIO = {".csv", ".tsv", ".json", ".txt", ".md", ".sfz", ".pdf", ".png", ".jpg", ".asd"}
 
 
@@ -43,25 +45,49 @@ class Note:
 class Scan:
     notes: list[Note] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)  # "path: cause"
+    inferred: list[str] = field(default_factory=list)  # what was worked out, and not stated, for the user to check
 
 
 def scan(folder: Path, background: bool = False, details: bool = False) -> Scan:
     """Every readable note below `folder`.
 
-    The instrument comes from labels.csv, else an NSynth file name, else the note's folder. The
-    pitch comes from labels.csv, else an NSynth or note name in the file name, else the sound.
+    The instrument comes from labels.csv, else an NSynth file name, else the note's folders. The pitch comes from
+    labels.csv, else an NSynth name, else what the file's name, its root note and its sound agree on.
     With `details`, labels.csv may also give a note's velocity, source, group and bandwidth.
     """
     if not folder.is_dir():
         raise InvalidArgument(f"{folder} is not a folder")
     labels, found = read_labels(folder, details), Scan()
+    by_folder: dict[Path, list[tuple[Note, naming.Clues | None]]] = defaultdict(list)
     for path in tqdm(sorted(_candidates(folder)), desc=f"read {folder.name}", unit="file"):
         try:
-            found.notes.append(_note(path, labels.pop(composed(path), Label()), background))
+            by_folder[path.parent].append(_note(path, folder, labels.pop(composed(path), Label()), background))
         except InvalidArgument as error:
             found.skipped.append(f"{path}: {error}")
+    for parent, own in by_folder.items():
+        _settle(parent, own, found)
+    found.notes.sort(key=lambda note: Path(note.path))
     found.skipped += [f"{path}: named in the labels, but there is no such audio file" for path in labels]
     return found
+
+
+def _settle(folder: Path, notes: Sequence[tuple[Note, naming.Clues | None]], found: Scan) -> None:
+    """Add one folder's notes, giving a pitch to those that have only clues to it."""
+    unsettled = [clues for _, clues in notes if clues]
+    shift, settled, remarks = naming.octave_shift(unsettled), [], []
+    for note, clues in notes:
+        pitch, remark = naming.settle_pitch(clues, shift) if clues else (note.pitch, "")
+        if pitch is None:
+            found.skipped.append(f"{note.path}: it has no clear pitch; give one in labels.csv")
+            continue
+        settled.append(replace(note, pitch=pitch))
+        remarks += [f"{note.path}: {remark}"] * bool(remark)
+    found.notes += settled
+    if unsettled and settled:
+        pitches, names = [note.pitch for note in settled], ", ".join(sorted({note.instrument for note in settled}))
+        named = f", named with {naming.convention(shift)}" * any(clues.named is not None for clues in unsettled)
+        span = f"{note_name(min(pitches))} ({min(pitches)}) to {note_name(max(pitches))} ({max(pitches)})"
+        found.inferred += [f"{folder}: {len(settled)} of {names}, {span}{named}", *remarks]
 
 
 def _candidates(folder: Path) -> Iterator[Path]:
@@ -71,26 +97,23 @@ def _candidates(folder: Path) -> Iterator[Path]:
             yield path
 
 
-def _note(path: Path, label: Label, background: bool) -> Note:
-    clip = files.read(path)
+def _note(path: Path, root: Path, label: Label, background: bool) -> tuple[Note, naming.Clues | None]:
+    """The note, and if nothing states its pitch, the clues to it."""
+    file = read_file(files.read_bytes(path))
+    clip, nsynth = file.clip, _NSYNTH.fullmatch(path.stem)
     if np.ptp(clip.samples, axis=0).max() == 0:
         raise InvalidArgument("it is silent")
-    nsynth = _NSYNTH.fullmatch(path.stem)
-    instrument = instrument_name(label.instrument or (nsynth["family"] if nsynth else path.resolve().parent.name))
-    pitch = label.pitch
-    if pitch is None and nsynth:
-        pitch = int(nsynth["pitch"])
-    if pitch is None and (names := _NOTE_NAME.findall(path.stem)):
-        pitch = parse_pitch(names[-1])
+    instrument = instrument_name(
+        label.instrument or (nsynth["family"] if nsynth else naming.folder_instrument(path, root))
+    )
+    pitch, clues = int(nsynth["pitch"]) if label.pitch is None and nsynth else label.pitch, None
     if pitch is None:
-        if (heard := detect_pitch(clip.mono(clip.rate), clip.rate)) is None:
-            raise InvalidArgument("it has no clear pitch; give one in labels.csv")
-        pitch = round(heard)
+        clues = naming.Clues.of(path, root_note(file.chunks), detect_pitch(clip.mono(clip.rate), clip.rate))
     source = label.source or (nsynth["source"] if nsynth else f"{path.parent}/{instrument}")
     velocity = label.velocity or (min(int(nsynth["velocity"]), 127) or None if nsynth else None)
     family = instrument_name(label.group or (instrument if instrument in FAMILIES else ""))
     bandwidth = min(label.bandwidth_hz or math.inf, 0.475 * clip.rate)
-    return Note(str(path), instrument, pitch, source, background, velocity, family, bandwidth)
+    return Note(str(path), instrument, pitch or 0, source, background, velocity, family, bandwidth), clues
 
 
 def split(notes: Sequence[Note], hold_out: Sequence[str] = ()) -> tuple[list[Note], list[Note]]:

@@ -18,12 +18,14 @@ def _scan(folder: Path, background: bool, details: bool, work: Path) -> corpus.S
     state = [str(folder), background, details, [(str(p), p.stat().st_size, p.stat().st_mtime_ns) for p in files]]
     kept = work / "scans" / f"{hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]}.json"
     if kept.exists():
-        notes, skipped = json.loads(kept.read_text())
-        return corpus.Scan([Note(*fields) for fields in notes], skipped)
+        notes, *remarks = json.loads(kept.read_text())
+        return corpus.Scan([Note(*fields) for fields in notes], *remarks)
     found = corpus.scan(folder, background, details)
     if found.notes and not loop.rank():
         kept.parent.mkdir(parents=True, exist_ok=True)
-        kept.with_suffix(".partial").write_text(json.dumps([[astuple(note) for note in found.notes], found.skipped]))
+        kept.with_suffix(".partial").write_text(
+            json.dumps([[astuple(note) for note in found.notes], found.skipped, found.inferred])
+        )
         kept.with_suffix(".partial").replace(kept)
     return found
 
@@ -43,8 +45,9 @@ def gather(
             source = rendered
         found = _scan(source, is_background, details, work)
         notes += found.notes
-        for line in found.skipped if loop.rank() == 0 else ():
-            print(f"skipped {line}", file=sys.stderr)
+        lines = [*(f"found {line}" for line in found.inferred), *(f"skipped {line}" for line in found.skipped)]
+        for line in lines if loop.rank() == 0 else ():
+            print(line, file=sys.stderr)
     taught = {name for note in notes if not note.background for name in (note.instrument, note.family)}
     if not taught:
         raise InvalidArgument(f"no usable notes in {', '.join(map(str, data))}")

@@ -557,7 +557,7 @@ class Session(_message.Message):
     channels: _builtins.int
     """Channels in a frame."""
     frames: _builtins.int
-    """The length."""
+    """The length, at the current step."""
     position: _builtins.int
     """The index of the current step in history."""
     notice: _builtins.str
@@ -588,7 +588,7 @@ class Session(_message.Message):
 
     @_builtins.property
     def changed(self) -> Global___FrameRange:
-        """The frames that the call returning this may have changed. Unset if it changed none."""
+        """The frames that the call returning this may have changed. Unset if it changed none; all, if the length changed."""
 
     @_builtins.property
     def guesses(self) -> _containers.RepeatedCompositeFieldContainer[Global___Guess]:
@@ -668,6 +668,8 @@ class Limits(_message.Message):
     HISTORY_STEPS_FIELD_NUMBER: _builtins.int
     SESSION_IDLE_SECONDS_FIELD_NUMBER: _builtins.int
     PROJECT_BYTES_FIELD_NUMBER: _builtins.int
+    EXPORT_BYTES_FIELD_NUMBER: _builtins.int
+    VELOCITIES_FIELD_NUMBER: _builtins.int
     upload_bytes: _builtins.int
     """The largest audio file."""
     sound_seconds: _builtins.int
@@ -682,6 +684,10 @@ class Limits(_message.Message):
     """A session expires after this long without use."""
     project_bytes: _builtins.int
     """The largest project file."""
+    export_bytes: _builtins.int
+    """The most samples in an export, before they are zipped."""
+    velocities: _builtins.int
+    """The most velocity layers."""
     def __init__(
         self,
         *,
@@ -692,10 +698,12 @@ class Limits(_message.Message):
         history_steps: _builtins.int = ...,
         session_idle_seconds: _builtins.int = ...,
         project_bytes: _builtins.int = ...,
+        export_bytes: _builtins.int = ...,
+        velocities: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["channels", b"channels", "history_steps", b"history_steps", "project_bytes", b"project_bytes", "session_idle_seconds", b"session_idle_seconds", "sound_seconds", b"sound_seconds", "takes", b"takes", "upload_bytes", b"upload_bytes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["channels", b"channels", "export_bytes", b"export_bytes", "history_steps", b"history_steps", "project_bytes", b"project_bytes", "session_idle_seconds", b"session_idle_seconds", "sound_seconds", b"sound_seconds", "takes", b"takes", "upload_bytes", b"upload_bytes", "velocities", b"velocities"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1175,6 +1183,72 @@ class OpenProjectResponse(_message.Message):
 Global___OpenProjectResponse: _TypeAlias = OpenProjectResponse  # noqa: Y015
 
 @_typing.final
+class MorphRequest(_message.Message):
+    """Two sounds to make one of."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FIRST_FIELD_NUMBER: _builtins.int
+    SECOND_FIELD_NUMBER: _builtins.int
+    AMOUNT_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    amount: _builtins.float
+    """From 0 to 1."""
+    request_id: _builtins.str
+    """As in GenerateRequest."""
+    model: _builtins.str
+    """One of the served models. Empty means the first sound's."""
+    @_builtins.property
+    def first(self) -> Global___Version:
+        """The sound at amount 0."""
+
+    @_builtins.property
+    def second(self) -> Global___Version:
+        """The sound at amount 1."""
+
+    def __init__(
+        self,
+        *,
+        first: Global___Version | None = ...,
+        second: Global___Version | None = ...,
+        amount: _builtins.float = ...,
+        request_id: _builtins.str = ...,
+        model: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["first", b"first", "second", b"second"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["amount", b"amount", "first", b"first", "model", b"model", "request_id", b"request_id", "second", b"second"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MorphRequest: _TypeAlias = MorphRequest  # noqa: Y015
+
+@_typing.final
+class MorphResponse(_message.Message):
+    """The new note."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """Its session."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MorphResponse: _TypeAlias = MorphResponse  # noqa: Y015
+
+@_typing.final
 class ForkRequest(_message.Message):
     """A session to copy."""
 
@@ -1315,8 +1389,11 @@ class GetAudioRequest(_message.Message):
     VERSION_FIELD_NUMBER: _builtins.int
     FRAMES_FIELD_NUMBER: _builtins.int
     DECODED_FIELD_NUMBER: _builtins.int
+    WITH_FOREIGN_METADATA_FIELD_NUMBER: _builtins.int
     decoded: _builtins.bool
     """The codemaps alone, decoded at the model's rate, with nothing of an upload. Takes no frame range."""
+    with_foreign_metadata: _builtins.bool
+    """Asks for foreign_metadata in the first response."""
     @_builtins.property
     def version(self) -> Global___Version:
         """Whose audio."""
@@ -1331,10 +1408,11 @@ class GetAudioRequest(_message.Message):
         version: Global___Version | None = ...,
         frames: Global___FrameRange | None = ...,
         decoded: _builtins.bool = ...,
+        with_foreign_metadata: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["frames", b"frames", "version", b"version"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["decoded", b"decoded", "frames", b"frames", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["decoded", b"decoded", "frames", b"frames", "version", b"version", "with_foreign_metadata", b"with_foreign_metadata"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1347,16 +1425,20 @@ class GetAudioResponse(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     CHUNK_FIELD_NUMBER: _builtins.int
+    FOREIGN_METADATA_FIELD_NUMBER: _builtins.int
     chunk: _builtins.bytes
     """The next bytes."""
+    foreign_metadata: _builtins.bytes
+    """Metadata of an AIFF or FLAC file that WAV has no place for, for the Python client to write back."""
     def __init__(
         self,
         *,
         chunk: _builtins.bytes = ...,
+        foreign_metadata: _builtins.bytes = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "foreign_metadata", b"foreign_metadata"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1540,12 +1622,18 @@ class ExportInstrumentRequest(_message.Message):
     LOWEST_PITCH_FIELD_NUMBER: _builtins.int
     HIGHEST_PITCH_FIELD_NUMBER: _builtins.int
     STEP_SEMITONES_FIELD_NUMBER: _builtins.int
+    LOOP_FIELD_NUMBER: _builtins.int
+    VELOCITIES_FIELD_NUMBER: _builtins.int
     lowest_pitch: _builtins.int
     """Unset means an octave below the sound's own pitch."""
     highest_pitch: _builtins.int
     """Unset means an octave above it."""
     step_semitones: _builtins.int
     """Semitones from one sample to the next; 0 means 1."""
+    loop: _builtins.bool
+    """Gives a held sound a sustain loop. A sound that dies away gets none."""
+    velocities: _builtins.int
+    """Layers from soft to loud, from 1 to 8. Unset means 1."""
     @_builtins.property
     def version(self) -> Global___Version:
         """The sound."""
@@ -1557,19 +1645,25 @@ class ExportInstrumentRequest(_message.Message):
         lowest_pitch: _builtins.int | None = ...,
         highest_pitch: _builtins.int | None = ...,
         step_semitones: _builtins.int = ...,
+        loop: _builtins.bool = ...,
+        velocities: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_lowest_pitch", b"_lowest_pitch", "highest_pitch", b"highest_pitch", "lowest_pitch", b"lowest_pitch", "version", b"version"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_lowest_pitch", b"_lowest_pitch", "_velocities", b"_velocities", "highest_pitch", b"highest_pitch", "lowest_pitch", b"lowest_pitch", "velocities", b"velocities", "version", b"version"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_lowest_pitch", b"_lowest_pitch", "highest_pitch", b"highest_pitch", "lowest_pitch", b"lowest_pitch", "step_semitones", b"step_semitones", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_lowest_pitch", b"_lowest_pitch", "_velocities", b"_velocities", "highest_pitch", b"highest_pitch", "loop", b"loop", "lowest_pitch", b"lowest_pitch", "step_semitones", b"step_semitones", "velocities", b"velocities", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__highest_pitch: _TypeAlias = _typing.Literal["highest_pitch"]  # noqa: Y015
     _WhichOneofArgType__highest_pitch: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch"]  # noqa: Y015
     _WhichOneofReturnType__lowest_pitch: _TypeAlias = _typing.Literal["lowest_pitch"]  # noqa: Y015
     _WhichOneofArgType__lowest_pitch: _TypeAlias = _typing.Literal["_lowest_pitch", b"_lowest_pitch"]  # noqa: Y015
+    _WhichOneofReturnType__velocities: _TypeAlias = _typing.Literal["velocities"]  # noqa: Y015
+    _WhichOneofArgType__velocities: _TypeAlias = _typing.Literal["_velocities", b"_velocities"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__highest_pitch) -> _WhichOneofReturnType__highest_pitch | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lowest_pitch) -> _WhichOneofReturnType__lowest_pitch | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__velocities) -> _WhichOneofReturnType__velocities | None: ...
 
 Global___ExportInstrumentRequest: _TypeAlias = ExportInstrumentRequest  # noqa: Y015
 
@@ -1616,6 +1710,7 @@ class InpaintRequest(_message.Message):
     TAKES_FIELD_NUMBER: _builtins.int
     MIX_FIELD_NUMBER: _builtins.int
     FADE_FIELD_NUMBER: _builtins.int
+    LIKE_FIELD_NUMBER: _builtins.int
     takes: _builtins.int
     """0 applies the edit. More leaves the sound alone and offers that many takes, with consecutive seeds."""
     mix: _builtins.float
@@ -1638,6 +1733,10 @@ class InpaintRequest(_message.Message):
     def sampling(self) -> Global___Sampling:
         """How codes are drawn."""
 
+    @_builtins.property
+    def like(self) -> Global___Version:
+        """For studio, in place of an instrument: a sound of the same API key whose timbre is taken."""
+
     def __init__(
         self,
         *,
@@ -1648,10 +1747,11 @@ class InpaintRequest(_message.Message):
         takes: _builtins.int = ...,
         mix: _builtins.float | None = ...,
         fade: _builtins.float | None = ...,
+        like: Global___Version | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "change", b"change", "fade", b"fade", "labels", b"labels", "mix", b"mix", "region", b"region", "sampling", b"sampling"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "change", b"change", "fade", b"fade", "labels", b"labels", "like", b"like", "mix", b"mix", "region", b"region", "sampling", b"sampling"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "change", b"change", "fade", b"fade", "labels", b"labels", "mix", b"mix", "region", b"region", "sampling", b"sampling", "takes", b"takes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "change", b"change", "fade", b"fade", "labels", b"labels", "like", b"like", "mix", b"mix", "region", b"region", "sampling", b"sampling", "takes", b"takes"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fade: _TypeAlias = _typing.Literal["fade"]  # noqa: Y015
     _WhichOneofArgType__fade: _TypeAlias = _typing.Literal["_fade", b"_fade"]  # noqa: Y015
@@ -1867,6 +1967,122 @@ class EraseResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___EraseResponse: _TypeAlias = EraseResponse  # noqa: Y015
+
+@_typing.final
+class TrimRequest(_message.Message):
+    """A span to keep."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGE_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def change(self) -> Global___Change:
+        """The session."""
+
+    @_builtins.property
+    def time(self) -> Global___TimeRange:
+        """Clipped to the sound. Unset means all but the silence at both ends."""
+
+    def __init__(
+        self,
+        *,
+        change: Global___Change | None = ...,
+        time: Global___TimeRange | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TrimRequest: _TypeAlias = TrimRequest  # noqa: Y015
+
+@_typing.final
+class TrimResponse(_message.Message):
+    """The result of trimming."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """The session afterwards."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TrimResponse: _TypeAlias = TrimResponse  # noqa: Y015
+
+@_typing.final
+class ResizeRequest(_message.Message):
+    """A new length."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGE_FIELD_NUMBER: _builtins.int
+    SECONDS_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    seconds: _builtins.float
+    """Of the whole sound, from 0.05 to 60."""
+    seed: _builtins.int
+    """As in Sampling. It chooses the course of a held note's new sustain."""
+    @_builtins.property
+    def change(self) -> Global___Change:
+        """The session."""
+
+    def __init__(
+        self,
+        *,
+        change: Global___Change | None = ...,
+        seconds: _builtins.float = ...,
+        seed: _builtins.int | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_seed", b"_seed", "change", b"change", "seed", b"seed"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_seed", b"_seed", "change", b"change", "seconds", b"seconds", "seed", b"seed"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__seed: _TypeAlias = _typing.Literal["seed"]  # noqa: Y015
+    _WhichOneofArgType__seed: _TypeAlias = _typing.Literal["_seed", b"_seed"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__seed) -> _WhichOneofReturnType__seed | None: ...
+
+Global___ResizeRequest: _TypeAlias = ResizeRequest  # noqa: Y015
+
+@_typing.final
+class ResizeResponse(_message.Message):
+    """The result of resizing."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    seed: _builtins.int
+    """The seed that was used."""
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """The session afterwards."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+        seed: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["seed", b"seed", "session", b"session"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ResizeResponse: _TypeAlias = ResizeResponse  # noqa: Y015
 
 @_typing.final
 class SetLabelsRequest(_message.Message):

@@ -76,6 +76,11 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.OpenProjectRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.OpenProjectResponse.FromString,
                 _registered_method=True)
+        self.Morph = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/Morph',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.MorphRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.MorphResponse.FromString,
+                _registered_method=True)
         self.Fork = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/Fork',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.ForkRequest.SerializeToString,
@@ -130,6 +135,16 @@ class TonebrushServiceStub:
                 '/tonebrush.v1.TonebrushService/Erase',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.EraseRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.EraseResponse.FromString,
+                _registered_method=True)
+        self.Trim = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/Trim',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.TrimRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.TrimResponse.FromString,
+                _registered_method=True)
+        self.Resize = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/Resize',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.ResizeRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.ResizeResponse.FromString,
                 _registered_method=True)
         self.SetLabels = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/SetLabels',
@@ -225,6 +240,13 @@ class TonebrushServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Morph(self, request, context):
+        """Starts a session on one note between the sounds of two others. It needs studio.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Fork(self, request, context):
         """Copies a session, with its history.
         """
@@ -240,7 +262,7 @@ class TonebrushServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def GetAudio(self, request, context):
-        """The sound as a WAV file, in chunks.
+        """The sound as a WAV file, in chunks. The whole sound's has the metadata of the file that was opened.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -268,7 +290,7 @@ class TonebrushServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def ExportInstrument(self, request, context):
-        """The sound across a pitch range, as a ZIP of WAVs and an SFZ file, with progress.
+        """The sound across a pitch range, as a ZIP of WAVs, an SFZ file and a Decent Sampler preset, with progress.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -297,6 +319,20 @@ class TonebrushServiceServicer:
 
     def Erase(self, request, context):
         """Turns a region down, or silences it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Trim(self, request, context):
+        """Cuts the sound to a span, or cuts the silence at its ends.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Resize(self, request, context):
+        """Makes the note longer or shorter, and keeps its attack and release.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -384,6 +420,11 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.OpenProjectRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.OpenProjectResponse.SerializeToString,
             ),
+            'Morph': grpc.unary_unary_rpc_method_handler(
+                    servicer.Morph,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.MorphRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.MorphResponse.SerializeToString,
+            ),
             'Fork': grpc.unary_unary_rpc_method_handler(
                     servicer.Fork,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.ForkRequest.FromString,
@@ -438,6 +479,16 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     servicer.Erase,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.EraseRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.EraseResponse.SerializeToString,
+            ),
+            'Trim': grpc.unary_unary_rpc_method_handler(
+                    servicer.Trim,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.TrimRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.TrimResponse.SerializeToString,
+            ),
+            'Resize': grpc.unary_unary_rpc_method_handler(
+                    servicer.Resize,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.ResizeRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.ResizeResponse.SerializeToString,
             ),
             'SetLabels': grpc.unary_unary_rpc_method_handler(
                     servicer.SetLabels,
@@ -649,6 +700,33 @@ class TonebrushService:
             '/tonebrush.v1.TonebrushService/OpenProject',
             tonebrush_dot_v1_dot_tonebrush__pb2.OpenProjectRequest.SerializeToString,
             tonebrush_dot_v1_dot_tonebrush__pb2.OpenProjectResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Morph(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/Morph',
+            tonebrush_dot_v1_dot_tonebrush__pb2.MorphRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.MorphResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -946,6 +1024,60 @@ class TonebrushService:
             '/tonebrush.v1.TonebrushService/Erase',
             tonebrush_dot_v1_dot_tonebrush__pb2.EraseRequest.SerializeToString,
             tonebrush_dot_v1_dot_tonebrush__pb2.EraseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Trim(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/Trim',
+            tonebrush_dot_v1_dot_tonebrush__pb2.TrimRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.TrimResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Resize(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/Resize',
+            tonebrush_dot_v1_dot_tonebrush__pb2.ResizeRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.ResizeResponse.FromString,
             options,
             channel_credentials,
             insecure,

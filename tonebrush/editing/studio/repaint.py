@@ -16,10 +16,11 @@ from ...partials.tone import Tone
 from ...partials.voicing import Lock, reading_frames, voice
 from ...pitches import to_hertz
 from ...stages import stage
+from ...timing.recorded import Recorded
 from ..chain import Brush, Chain
 from ..codemaps import Codemaps
 from ..track import LOUDER, Track
-from . import sketching
+from . import borrowing, sketching
 from .air import air
 from .excerpt import Timeline, read_padded
 from .joining import Area, Change, rise
@@ -66,14 +67,16 @@ class Repaint:
         label: int,
         keeps_shape: bool = False,
         afresh: bool = False,
+        example: Recorded | None = None,
     ) -> None:
         """`label` is the pitch that the cells there bear.
 
         With `keeps_shape`, even a struck instrument follows the sound's level. With `afresh`, nothing of the old
-        sound is followed, as where there is none.
+        sound is followed, as where there is none. An `example` stands in for the brush's instrument.
         """
         self.chain, self.track, self.brush, self.geometry = chain, track, brush, chain.geometry
-        self.manner, self.offsets = chain.config.manner(brush.instrument), track.levels.mix.offsets
+        self.manner = borrowing.manner_of(example) if example else chain.config.manner(brush.instrument)
+        self.offsets = track.levels.mix.offsets
         self.struck = self.manner.struck and not keeps_shape
         self.area, self.starts = self._placed(area) if not (keeps_shape or afresh) else (area, afresh)
         with stage("analysis"):
@@ -127,10 +130,21 @@ class Repaint:
             else:
                 column = int(seconds / self.geometry.column_seconds("top"))
                 takes = sketching.carried_on(chain, maps, column, count, brush, seeds)
-            # A note's first frame is half silence, so a strike is taken from its second.
-            return sketching.pictures(chain, takes), seconds - self.struck * self.geometry.frame_seconds
+            return sketching.pictures(chain, takes), self._picture_start()
 
         return source
+
+    def borrowed(self, example: Recorded, seeds: Sequence[int]) -> Source:
+        def source(pitch: int) -> tuple[list[np.ndarray], float]:
+            config, frames = self.chain.config, self.frames - self.first + 1
+            pictures = [borrowing.picture_like(config, example, pitch, frames, self.starts, seed) for seed in seeds]
+            return pictures, self._picture_start()
+
+        return source
+
+    def _picture_start(self) -> float:
+        """A note's first frame is half silence, so a strike is taken from its second."""
+        return self.area.start / self.track.rate - self.struck * self.geometry.frame_seconds
 
     def _strike_power(self) -> float:
         """A little above the note's body, but not above what the sound had when it was opened."""

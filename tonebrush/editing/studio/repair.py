@@ -37,6 +37,7 @@ from .surroundings import Side, bend, course_across, going_on, mean_db, to_rows,
 _CONTEXT = 2  # top columns to either side
 _LEAST_FRAMES = 4  # of sound that count as a side
 _ATTACK_DB = 25.0  # a hole that is this much louder on its right holds the note's attack
+_RISE_SECONDS = 0.002
 _FREEDOM = 0.6  # the networks may move a level by this share of what it moves of itself around the hole
 _TRACKED = 8  # partials
 
@@ -124,6 +125,8 @@ class Repair:
         self.leading: Tone = leading
         starts_here = self.left.level < self.right.level - _ATTACK_DB if self.left and self.right else not self.spans[0]
         self.attack = bool(self.right and starts_here)
+        if self.attack:  # nothing of it may sound before its time
+            self.area = self.area.starting_at(self.area.start, _RISE_SECONDS)
 
     def _find_strays(self, pieces: Sequence[np.ndarray], tones: Sequence[Tone]) -> np.ndarray:
         if not self.pitched:

@@ -14,15 +14,18 @@ from ...errors import InvalidArgument
 from ...geometry import SPLIT
 from ...partials.hearing import HeardNote, notes_in
 from ...partials.playing import USUAL_VELOCITY, velocity_gain
-from ...pitches import note_name
-from ..chain import Brush, Chain
+from ...partials.timbre import at_pitch
+from ...partials.voicing import spread_noise, tonal
+from ...timing.recorded import Recorded
+from .. import export
+from ..chain import Brush, Chain, Example
 from ..codemaps import Codemaps, Contour
 from ..region import Selection
-from ..representation import Made, Opened, Outcome, pitch_label
+from ..representation import Made, Opened, Outcome, chord_notice, pitch_label
 from ..sound import at_level, melif_of, natural_seconds
 from ..track import Levels, Patched, Track, Whole
-from . import coding, rendering, sketching
-from .excerpt import read_padded
+from . import borrowing, coding, rendering, sketching
+from .excerpt import Timeline, read_padded
 from .guessing import guess
 from .joining import Area, Change, areas, patch_of, rise
 from .repaint import Repaint
@@ -76,18 +79,16 @@ class Partials:
     def _notes(self, clip: Clip) -> list[HeardNote]:
         return notes_in(self.geometry, clip.mono(self.geometry.rate), SPLIT * self.geometry.columns(clip.seconds))
 
-    def open(self, clip: Clip, instrument: int | None, pitch: int | None) -> Opened:
+    def open(self, clip: Clip, instrument: int | None, pitch: int | None, hint: int | None = None) -> Opened:
         levels, notes, notice = self.measure(clip), self._notes(clip), ""
         main = max(notes, key=lambda note: note.energy)
+        stated = pitch is not None or hint is not None
         if pitch is None:
-            pitch, notice = pitch_label(self.config, main.pitch)
-        elif main.pitch is None and not main.chord:  # the caller knows better
+            pitch, notice = pitch_label(self.config, main.chord if main.pitch is None else main.pitch, hint)
+        if main.chord is not None:
+            notice = chord_notice(pitch)
+        elif main.pitch is None and stated:  # the caller or the file knows better
             notes[notes.index(main)] = main = replace(main, pitch=pitch)
-        if main.chord:
-            notice = (
-                f"The sound holds more than one pitch, so it is labelled {note_name(pitch)}. "
-                "It can be repaired and erased; a repaint makes a single note of it."
-            )
         maps, picture = coding.encoded(self.chain, Whole(clip, levels), self._labelled(notes, instrument or 0, pitch))
         if instrument is not None:
             return Opened(maps, levels, instrument, pitch, notice)
@@ -223,8 +224,9 @@ class Partials:
     def inpaint(
         self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
     ) -> list[Outcome]:
-        repairing = brush.own_instrument and brush.own_pitch
-        if selection.layer == "bottom":
+        repairing = brush.names_nothing
+        example = brush.like and borrowing.heard(self.config, brush.like)
+        if selection.layer == "bottom" and not example:
             takes = self.chain.sample(_painted(maps, selection, brush), selection, brush, seeds)
             parts = self._retextured(track, takes, selection, brush, maps, seeds)
         elif repairing:
@@ -233,8 +235,11 @@ class Partials:
             parts = []
             for area in self._areas(track, selection, brush.fade):
                 for part, label, handed_over in self._by_note(maps, area):
-                    repaint = Repaint(self.chain, track, part, brush, label)
-                    parts.append(list(map(handed_over, repaint.changes(repaint.sketched(maps, seeds), seeds))))
+                    repaint = Repaint(
+                        self.chain, track, part, brush, label, selection.layer == "bottom", example=example
+                    )
+                    source = repaint.borrowed(example, seeds) if example else repaint.sketched(maps, seeds)
+                    parts.append(list(map(handed_over, repaint.changes(source, seeds))))
         return self._outcomes(
             track, maps if repairing else _painted(maps, selection, brush), selection, parts, brush.mix
         )
@@ -254,6 +259,27 @@ class Partials:
             [area.erasing(read_padded(track, *area.reach, offsets))] for area in self._areas(track, selection, None)
         ]
         return self._outcomes(track, maps, selection, parts, strength)[0]
+
+    def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
+        if not 0 <= amount <= 1:
+            raise InvalidArgument(f"amount {amount:g} must be from 0 to 1")
+        return borrowing.morphed(self.config, first, second, amount)
+
+    def keyboard(self, clip: Clip, label: int) -> Callable[[int], np.ndarray]:
+        """It moves the partials, and keeps the formants and the noise. What is not one note is shifted whole."""
+        note, geometry = Recorded.of(self.geometry, clip, label), self.geometry
+        if not note.pitched or len(self._notes(clip)) > 1:
+            return export.shifted(clip, label)
+        tone, timeline, length = note.in_tune(), Timeline(geometry, clip.rate, 0), len(clip.samples)
+        noise = spread_noise(geometry, tone, note.spread, np.random.default_rng(0))
+
+        def play(pitch: int) -> np.ndarray:
+            partials = tonal(geometry, at_pitch(geometry, tone, pitch), note.spread, None, np.random.default_rng(0))
+            samples = timeline.to_native(partials + noise, 0, length)
+            samples[: clip.rate // 2000] *= rise(clip.rate // 2000)[:length, None]
+            return samples
+
+        return play
 
     def shown(self, track: Track, start: int, stop: int, detail: int) -> np.ndarray:
         spec = self.config.spectrogram

@@ -7,6 +7,7 @@ import numpy as np
 from ...config import ModelConfig
 from ...keys import key_states
 from ...partials.picture import OFFSET, PARTIAL
+from ...timing.recorded import back_and_forth
 from .pictures import picture_of
 
 _SILENT_DB = -55
@@ -21,14 +22,6 @@ class Course:
     ends: bool  # the recording goes on from there to silence; about half of all samples are cut before that
 
 
-def dies_away(decibels: np.ndarray, frame_seconds: float) -> bool:
-    """Whether a level curve peaks at once and then only falls."""
-    length = int(np.flatnonzero(decibels > -40)[-1]) + 1
-    parts = (decibels[int(start * length) : int(start * length) + length // 6 + 1] for start in (0.3, 0.7))
-    middle, late = (part.mean() for part in parts)
-    return bool(np.argmax(decibels > -2) * frame_seconds < 0.1 and middle < -4.5 and late < middle - 2.5)
-
-
 def course(config: ModelConfig, row: np.void, struck: bool) -> Course:
     decibels, column = row["decibels"][: row["frames"]], config.geometry.cell_frames("top")
     if struck:
@@ -41,12 +34,6 @@ def course(config: ModelConfig, row: np.void, struck: bool) -> Course:
     body = np.quantile(decibels[decibels > decibels.max() - 25], 0.6)
     ends = bool(decibels[-1] < body - 18)
     return Course(False, int(np.flatnonzero(decibels > body - 4)[-1]) + 1 if ends else len(decibels), ends)
-
-
-def _back_and_forth(places: np.ndarray, first: float, last: float) -> np.ndarray:
-    """With 2 and 4, the places 0 to 8 give 0, 1, 2, 3, 4, 3, 2, 3, 4."""
-    span = max(last - first, 1)
-    return np.where(places < first, places, last - np.abs((places - first) % (2 * span) - span))
 
 
 def _tail(
@@ -78,7 +65,7 @@ def played(
     if note.struck and not note.ends:
         known = int(np.clip(note.held / speed // column, 1, columns))
     elif not note.struck:
-        places = _back_and_forth(places, min(0.4 * note.held, 2 * column), note.held - 1 - 0.06 * note.held)
+        places = back_and_forth(places, min(0.4 * note.held, 2 * column), note.held - 1 - 0.06 * note.held)
     picture = picture_of(row, np.minimum(np.rint(places).astype(int), len(row["cents"]) - 1))
 
     if not note.struck and note.held < _SHORTEST_SUSTAIN * column:

@@ -8,8 +8,9 @@ from scipy.ndimage import uniform_filter1d
 
 from ...config import TYPICAL, Manner, ModelConfig, Player
 from ...partials.picture import PARTIAL, slots
+from ...timing.course import dies_away
 from ..corpus import Note
-from .course import Course, course, dies_away
+from .course import Course, course
 
 _VIBRATO_HERTZ = (3.8, 8.0)
 _SETTLED_SECONDS = 0.25

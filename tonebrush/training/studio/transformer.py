@@ -15,7 +15,7 @@ from ...models.ordering import order_of
 from ...models.transformer import Cells
 
 #: Windows are as short as edits need them. Widths are in top columns, with their shares of the batches.
-_WIDTHS = {"top": {3: 0.15, 4: 0.2, 6: 0.2, 8: 0.2, 16: 0.25}, "bottom": {2: 0.25, 3: 0.35, 4: 0.3, 12: 0.1}}
+_WIDTHS = {"top": {3: 0.17, 4: 0.25, 6: 0.2, 8: 0.18, 16: 0.2}, "bottom": {2: 0.25, 3: 0.35, 4: 0.3, 12: 0.1}}
 _AT_ONSET = 0.3
 _LAST_AFTER_RELEASE = 2  # columns; later windows hold only silence
 _UNLABELLED = 0.15  # the whole window, as in a repair

@@ -1,0 +1,116 @@
+"""The picture of partials and noise, with no network."""
+
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tonebrush.config import PRESETS
+from tonebrush.partials import kernels, picture
+from tonebrush.partials.analysis import analyse
+from tonebrush.partials.bridging import bridge_pitch
+from tonebrush.partials.hearing import notes_in
+from tonebrush.partials.synthesis import synthesise
+from tonebrush.pitches import to_hertz
+
+from ..sounds import SHARED, band_db, cents_of, decibels, levels_db, needs_shared, played
+
+CONFIG = PRESETS["studio"]
+GEOMETRY = CONFIG.geometry
+
+
+def there_and_back(note, pitch, **options):
+    tone = analyse(GEOMETRY, note[None], pitch, len(note) // GEOMETRY.hop + 2, **options)
+    shown = picture.to_picture(CONFIG.spectrogram, tone, gain := tone.power(GEOMETRY).max() ** 0.5)
+    copy = picture.to_tone(CONFIG.spectrogram, shown, gain, pitch, tone.cents, tone.stretch)
+    return tone, synthesise(GEOMETRY, copy, np.random.default_rng(0))[: len(note)]
+
+
+@pytest.mark.parametrize("pitch", [21, 36, 57, 84, 108])
+def test_every_octave_of_a_note_with_vibrato_comes_back(pitch):
+    note = played(pitch, 1.5, vibrato=20 if pitch > 30 else 0, noise=0.003)
+    _, copy = there_and_back(note, pitch)
+    for low in 16 * 2 ** np.arange(1, 10):
+        if band_db(note, 48_000, low, 2 * low) > -60:
+            assert band_db(copy, 48_000, low, 2 * low) == pytest.approx(band_db(note, 48_000, low, 2 * low), abs=1.5)
+    assert np.abs(cents_of(copy, pitch) - cents_of(note, pitch))[20:130].mean() < 2
+
+
+def test_partials_are_not_taken_for_noise_nor_noise_for_partials():
+    clean, _ = there_and_back(played(45, 1.5, vibrato=30, noise=0), 45)
+    assert clean.partials[:, 30:150].sum() > 10**4 * (np.diff(GEOMETRY.axis.edges) @ clean.noise[:, 30:150]).sum()
+    hiss, copy = there_and_back(0.1 * np.random.default_rng(0).standard_normal(72_000), 60)
+    assert hiss.partials.sum() < 0.25 * hiss.power(GEOMETRY).sum()
+    assert decibels(copy) == pytest.approx(-20 + 10 * np.log10(20 / 24), abs=0.5)
+
+
+def test_a_stiff_strings_stretch_and_a_bars_offsets_are_found():
+    assert there_and_back(played(48, 1.5, decay=1, stretch=3e-4), 48)[0].stretch == pytest.approx(3e-4, rel=0.1)
+    time = np.arange(48_000) / 48_000
+    bar = sum(size * np.sin(2 * np.pi * 440 * ratio * time) for ratio, size in ((1, 0.3), (2.76, 0.1), (5.4, 0.03)))
+    assert there_and_back(bar * np.exp(-3 * time), 69)[0].ratios[[2, 4]] == pytest.approx([2.76, 5.4], abs=0.02)
+
+
+def test_a_late_strike_stays_sharp():
+    _, copy = there_and_back(played(60, 1, decay=8, start=0.3), 60)
+    levels = levels_db(copy, window=0.01)
+    assert levels[:28].max() < levels.max() - 40 and levels[31] > levels.max() - 3
+
+
+@given(st.integers(0, 999))
+def test_the_oscillators_are_cosines_and_demodulating_undoes_them(seed):
+    rng = np.random.default_rng(seed)
+    turns, ratios = np.cumsum(np.full(64 * 20, 1 / 32)), np.array([1.0, 3.0, rng.integers(5, 15)])
+    sizes, phases, out = rng.random((3, 1)), rng.random((3, 1)), np.zeros(64 * 20, np.float32)
+    kernels.add_oscillators(out, turns, ratios, np.tile(sizes, 21).astype(np.float32), np.tile(phases, 21), 64)
+    np.testing.assert_allclose(out, (sizes * np.cos(2 * np.pi * (ratios[:, None] * turns + phases))).sum(0), atol=5e-5)
+    read = kernels.demodulate(out, turns, ratios, np.ones(21, bool), 64)
+    np.testing.assert_allclose(read[:, 1:-1], np.tile(sizes * np.exp(2j * np.pi * phases), 19), atol=1e-3)
+
+
+@given(st.floats(4.2, 7.5), st.floats(0, 1), st.integers(10, 90))
+def test_vibrato_crosses_a_hole_in_phase(hertz, turn, hole):
+    curve = 30 * np.sin(2 * np.pi * (hertz * np.arange(128 + hole) * 0.008 + turn)) - 12
+    assert np.abs(bridge_pitch(curve[:64], curve[-64:], hole, 0.008) - curve[64:-64]).max() < 6
+
+
+def test_the_notes_of_a_phrase_are_told_apart():
+    phrase = np.concatenate([played(pitch, 0.768, decay=1) for pitch in (57, 58, 69, 50)])
+    found = [(note.start, round(note.pitch)) for note in notes_in(GEOMETRY, phrase.astype(np.float32), 32)]
+    assert [pitch for _, pitch in found] == [57, 58, 69, 50]
+    assert np.abs(np.array(found)[:, 0] - [0, 6, 12, 18]).max() <= 1
+
+
+@pytest.mark.parametrize("intervals", [(0, 3, 7), (0, 4, 7), (0, 7), (0, 4, 7, 10)])
+def test_a_chord_is_not_one_low_note(intervals):
+    chord = sum(played(60 + interval, 1) for interval in intervals).astype(np.float32)
+    (note,) = notes_in(GEOMETRY, chord, 32)
+    assert note.pitch is None and round(note.chord) == 60
+
+
+@pytest.mark.parametrize("note", [played(62, 1, vibrato=110), played(31, 1, levels=lambda hertz: (hertz > 60) / hertz)])
+def test_wide_vibrato_and_a_missing_fundamental_are_no_chord(note):
+    assert [found.chord for found in notes_in(GEOMETRY, note.astype(np.float32), 32)] == [None]
+
+
+@given(st.integers(21, 108))
+def test_a_bin_shows_the_partial_nearest_to_it(pitch):
+    where = picture.slots(GEOMETRY.axis, pitch)
+    hertz = to_hertz(pitch) * np.arange(1, len(where.home) + 1)
+    np.testing.assert_allclose(where.to_partials @ (where.to_bins @ hertz), hertz, rtol=0.03)
+
+
+@needs_shared
+def test_recordings_come_back_by_the_shared_listeners(monkeypatch):
+    monkeypatch.syspath_prepend(SHARED / "tools")
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    import ears
+    import trials
+
+    paths = sorted(path for path in (SHARED / "data/recorded").iterdir() if path.suffix != ".tsv")
+    notes = [trials.read(path).mean(axis=1) for path in paths]
+    pairs = [(note, there_and_back(note, int(path.stem[-3:]))[1]) for note, path in zip(notes, paths, strict=True)]
+    assert np.mean([ears.listen(note)[0] @ ears.listen(copy)[0] for note, copy in pairs]) >= 0.95
+    assert np.mean([ears.opinion(*pair) for pair in pairs]) >= 4.55

@@ -1,0 +1,85 @@
+"""The released commit's own code, run against today's, as it is during an upgrade."""
+
+import io
+import os
+import subprocess
+import sys
+import tarfile
+
+import numpy as np
+import pytest
+from tonebrush.services.network import free_port
+
+import tonebrush
+from tonebrush.engine import payload
+
+from ..servers import TONEBRUSH, eventually, http
+from ..sounds import ROOT, file_of, mono, tone
+
+RELEASED = "68c51d0"
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    """A folder in which Python imports that commit's tonebrush."""
+    archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs the repository's history")
+    folder = tmp_path_factory.mktemp("released")
+    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")
+    for name in ("services", "handlers", "gradio_app"):
+        (folder / name).rename(folder / "tonebrush" / name)
+    return folder
+
+
+def run_in(folder, code, *arguments, **options):
+    check = "import tonebrush; assert not hasattr(tonebrush.Client, 'models')\n"
+    command = [sys.executable, "-c", check + code, *arguments]
+    return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, **options).stdout
+
+
+def test_models_first_a_released_orchestrator_edits_through_new_workers_and_its_session_goes_on(
+    released, stack, remote
+):
+    port, metrics = free_port(), free_port()
+    settings = {name: value for name, value in stack.process("orchestrator").environ().items() if "TONEBRUSH_" in name}
+    settings |= {"TONEBRUSH_PORT": str(port), "TONEBRUSH_METRICS_PORT": str(metrics)}
+    with subprocess.Popen([*TONEBRUSH, "orchestrator"], cwd=released, env=os.environ | settings) as old:
+        try:
+            eventually(lambda: http(f"http://127.0.0.1:{metrics}/readyz")[0] == 200)
+            through_old = tonebrush.connect(f"127.0.0.1:{port}")
+            assert not through_old.info().models
+            sound = through_old.open(file_of(tone(57, 2)))
+            sound.inpaint(time=(0, 1), instrument="mallet", seed=1)
+            resumed = remote.session(sound.id)
+            assert resumed.model == "classic" and np.array_equal(resumed.bottom, sound.bottom)
+            assert np.array_equal(mono(resumed), mono(sound))  # reading has not rewritten it
+            resumed.undo()
+            with pytest.raises(tonebrush.FailedPrecondition, match="has format 2"):
+                sound.refresh()
+        finally:
+            old.terminate()
+
+
+def test_a_released_client_gets_classic_from_a_new_server(released, stack, remote):
+    code = "import sys; s = tonebrush.connect(sys.argv[1]).generate('organ', 60, 1); s.inpaint(mask=s.top > 99); print(s.id)"
+    assert remote.session(run_in(released, code, stack.address).decode().strip()).top.shape == (32, 4)
+
+
+def test_a_released_worker_understands_what_a_new_orchestrator_asks_of_classic(released, client, monkeypatch):
+    models, requests = client._transport.api.models, []
+    run = models.run
+
+    def recorded(part, jobs, fingerprint):
+        requests.append(payload.pack_request(jobs, fingerprint).hex())
+        return run(part, jobs, fingerprint)
+
+    monkeypatch.setattr(models, "run", recorded)
+    client.open(file_of(tone(57, 1))).inpaint(seed=1)
+    code = """
+import sys
+from tonebrush.engine import payload
+print(*{type(job).__name__ for line in sys.stdin for job in payload.unpack_request(bytes.fromhex(line))[1]})
+"""
+    kinds = run_in(released, code, input="\n".join(requests).encode())
+    assert sorted(kinds.split()) == [b"Decode", b"Encode", b"Identify", b"Inpaint"]
