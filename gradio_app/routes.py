@@ -15,13 +15,16 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, StreamingResponse
 
 from tonebrush import Client, Edit, Error, InvalidArgument, Sound
+from tonebrush.client import Version
 
 from .packets import Packet, as_json
+from .plain import audio_part, plain_state
 
 Text = Annotated[str, Body(embed=True)]
-Model = Annotated[str | None, Body(embed=True)]
+Name = Annotated[str | None, Body(embed=True)]
+Step = Annotated[int | None, Body(embed=True)]
 Arguments = Annotated[dict[str, Any], Body(embed=True)]
-Change = Literal["inpaint", "randomize", "erase", "accept", "set_labels", "undo", "redo", "jump"]
+Change = Literal["inpaint", "randomize", "erase", "trim", "resize", "accept", "set_labels", "undo", "redo", "jump"]
 _HTTP_STATUS = {
     "INVALID_ARGUMENT": 400,
     "NOT_FOUND": 404,
@@ -44,14 +47,18 @@ def _call(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
     return function(**arguments)
 
 
-def _state(packet: Packet, sound: Sound, edit: Edit | None) -> Response:
+def _binary(data: bytes) -> Response:
+    return Response(data, media_type=_BINARY)
+
+
+def _pictured_state(packet: Packet, sound: Sound, edit: Edit | None) -> bytes:
     """The session, with all of its audio and picture, or after an edit only what changed."""
     patch = (
         edit.changed and packet.patch(sound, sound, edit.changed, edit.audio) if edit else packet.patch(sound, sound)
     )
     takes = [take.changed and packet.patch(sound, take, take.changed, take.changed_audio()) for take in sound.takes]
     header = {"session": as_json(sound.state), "whole": not edit, "seed": edit and edit.seed}
-    return Response(packet.close(patch=patch, takes=takes, **header), media_type=_BINARY)
+    return packet.close(patch=patch, takes=takes, **header)
 
 
 def _download(chunks: Iterator[bytes]) -> StreamingResponse:
@@ -63,7 +70,12 @@ def _from_the_page(x_tonebrush: Annotated[str, Header()]) -> None:
     """Another site cannot add a header without this server's consent, so it cannot act for a logged-in user."""
 
 
+def _version(sound: Sound, step: int | None, take: str | None) -> Version:
+    return sound.take(take) if take else sound if step is None else sound.at(step)
+
+
 def add_routes(app: FastAPI, client: Client) -> None:
+    """With `plain` in its query, a route that gives a sound leaves the picture and the codes out."""
     api = APIRouter(prefix="/editor-api", dependencies=[Depends(_from_the_page)])
 
     @lru_cache(16)
@@ -73,8 +85,11 @@ def add_routes(app: FastAPI, client: Client) -> None:
     def packet_for(sound: Sound) -> Packet:
         return Packet(frame_seconds(sound.model, sound.state.codemaps.model_fingerprint))
 
-    def state(sound: Sound, edit: Edit | None = None) -> Response:
-        return _state(packet_for(sound), sound, edit)
+    def state(plain: bool, sound: Sound, edit: Edit | None = None) -> Response:
+        return _binary(plain_state(sound, edit) if plain else _pictured_state(packet_for(sound), sound, edit))
+
+    def handle(session: str) -> Sound:
+        return client.session(session, fetch=False)
 
     @app.exception_handler(Error)
     def report(_: Request, error: Error) -> Response:
@@ -85,27 +100,31 @@ def add_routes(app: FastAPI, client: Client) -> None:
         return client.info().fingerprint
 
     @api.post("/info")
-    def info(model: Model = None) -> Response:
-        return Response(Packet().close(**as_json(client.info(model))), media_type=_BINARY)
+    def info(model: Name = None) -> Response:
+        return _binary(Packet().close(**as_json(client.info(model))))
 
     @api.post("/generate")
-    def generate(arguments: Arguments) -> Response:
-        return state(_call(client.generate, arguments))
+    def generate(arguments: Arguments, plain: bool = False) -> Response:
+        return state(plain, _call(client.generate, arguments))
 
     @api.post("/example")
-    def example(name: Text, model: Model = None) -> Response:
-        return state(client.example(name, model=model))
+    def example(name: Text, model: Name = None, plain: bool = False) -> Response:
+        return state(plain, client.example(name, model=model))
 
     @api.post("/fork")
-    def fork(session: Text, model: Model = None) -> Response:
-        return state(client.session(session).fork(model=model))
+    def fork(session: Text, model: Name = None, plain: bool = False) -> Response:
+        return state(plain, handle(session).fork(model=model))
+
+    @api.post("/morph")
+    def morph(session: Text, other: Text, amount: Annotated[float, Body()], plain: bool = False) -> Response:
+        return state(plain, client.morph(handle(session), handle(other), amount))
 
     @api.post("/session")
-    def resume(session: Text) -> Response:
-        return state(client.session(session))
+    def resume(session: Text, plain: bool = False) -> Response:
+        return state(plain, client.session(session))
 
     @api.post("/open")
-    async def open_file(request: Request, name: str = "", model: str = "") -> Response:
+    async def open_file(request: Request, name: str = "", model: str = "", plain: bool = False) -> Response:
         limits, data = (await run_in_threadpool(client.info)).limits, bytearray()
         async for chunk in request.stream():
             data += chunk
@@ -113,40 +132,53 @@ def add_routes(app: FastAPI, client: Client) -> None:
                 raise InvalidArgument(f"the file is larger than the limit of {limit >> 20} MiB")
 
         def opened(file: bytes) -> Response:
-            return state(
-                client.open_project(file) if file.startswith(b"PK") else client.open(file, name=name, model=model)
-            )
+            is_project = file.startswith(b"PK")
+            return state(plain, client.open_project(file) if is_project else client.open(file, name=name, model=model))
 
         return await run_in_threadpool(opened, bytes(data))
 
     @api.post("/change/{kind}")
-    def change(kind: Change, session: Text, arguments: Arguments) -> Response:
-        sound = client.session(session)
-        return state(sound, _call(getattr(sound, kind), arguments | {"with_audio": True}))
+    def change(kind: Change, session: Text, arguments: Arguments, plain: bool = False) -> Response:
+        sound, like = handle(session), {"like": handle(arguments["like"])} if arguments.get("like") else {}
+        edit = _call(getattr(sound, kind), arguments | like | {"with_audio": True})
+        return state(plain, sound, edit)
 
     @api.post("/original")
     def original(session: Text) -> Response:
         packet = packet_for(sound := client.session(session))
-        return Response(packet.close(patch=packet.patch(sound, sound.at(sound.history[0].id))), media_type=_BINARY)
+        return _binary(packet.close(patch=packet.patch(sound, sound.at(sound.history[0].id))))
+
+    @api.post("/step")
+    def step_audio(session: Text, step: Step) -> Response:
+        packet = Packet()
+        return _binary(packet.close(patch=audio_part(packet, _version(handle(session), step, None).audio())))
 
     @api.post("/root")
     def root(session: Text) -> Response:
         sound = client.session(session)
-        return Response(Packet().close(root=sound.detect_pitch() or sound.pitch), media_type=_BINARY)
+        return _binary(Packet().close(root=sound.detect_pitch() or sound.pitch))
+
+    @api.post("/loop")
+    def loop(session: Text, step: Step = None, take: Name = None) -> Response:
+        found, packet = _version(handle(session), step, take).find_loop(), Packet()
+        span = [found.loop.start_seconds, found.loop.end_seconds] if found.HasField("loop") else None
+        return _binary(
+            packet.close(loop=span, root=found.pitch or None, wav=packet.add(found.wav) if found.wav else None)
+        )
 
     @api.post("/wav")
-    def wav(session: Text) -> Response:
-        return _download(client.session(session).wav())
+    def wav(session: Text, step: Step = None, take: Name = None) -> Response:
+        return _download(_version(handle(session), step, take).wav())
 
     @api.post("/project")
     def project(session: Text) -> Response:
-        return _download(client.session(session).project())
+        return _download(handle(session).project())
 
     @api.post("/export")
-    def export(session: Text, arguments: Arguments) -> Response:
+    def export(session: Text, arguments: Arguments, step: Step = None, take: Name = None) -> Response:
         def packets() -> Iterator[bytes]:
             try:
-                for response in _call(client.session(session).instrument_zip, arguments):
+                for response in _call(_version(handle(session), step, take).instrument_zip, arguments):
                     packet = Packet()
                     yield packet.close(
                         chunk=packet.add(response.chunk), done=response.notes_done, total=response.notes_total

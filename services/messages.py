@@ -61,7 +61,7 @@ def seed(message: pb.Sampling | pb.RandomizeRequest | pb.ResizeRequest) -> int:
     return message.seed if message.HasField("seed") else secrets.randbelow(2**31)
 
 
-def time_span(message: pb.Region | pb.GetSpectrogramRequest | pb.TrimRequest) -> region.Span | None:
+def time_span(message: pb.Region | pb.Box | pb.GetSpectrogramRequest | pb.TrimRequest) -> region.Span | None:
     return (message.time.start_seconds, message.time.end_seconds) if message.HasField("time") else None
 
 
@@ -69,13 +69,17 @@ def selection(config: ModelConfig, message: pb.Region, seconds: float) -> region
     if message.layer not in pb.Layer.values():
         raise InvalidArgument(f"layer {message.layer} is unknown; choose top or bottom")
     layer: Layer = "bottom" if message.layer == pb.LAYER_BOTTOM else "top"
-    time = time_span(message)
-    freq = (message.frequency.low_hertz, message.frequency.high_hertz) if message.HasField("frequency") else None
-    if not message.HasField("mask"):
-        return region.rectangle(config, layer, seconds, time, freq)
-    if time or freq:
-        raise InvalidArgument("give a region either a mask, or time and frequency ranges")
-    return region.cells(config, layer, seconds, _grid("the mask", message.mask, np.array(message.mask.cells, bool)))
+    ways = (message.HasField("mask"), message.HasField("time") or message.HasField("frequency"), bool(message.boxes))
+    if sum(ways) > 1:
+        raise InvalidArgument("give a region either a mask, or time and frequency ranges, or boxes")
+    if message.HasField("mask"):
+        return region.cells(config, layer, seconds, _grid("the mask", message.mask, np.array(message.mask.cells, bool)))
+    boxes: Sequence[pb.Region | pb.Box] = message.boxes or [message]
+    return region.rectangles(config, layer, seconds, [(time_span(box), _frequency_span(box)) for box in boxes])
+
+
+def _frequency_span(message: pb.Region | pb.Box) -> region.Span | None:
+    return (message.frequency.low_hertz, message.frequency.high_hertz) if message.HasField("frequency") else None
 
 
 def _grid(name: str, shape: pb.Mask | pb.Codemap, values: np.ndarray) -> np.ndarray:

@@ -1,21 +1,22 @@
 // The editor's state, and the changes that it asks of the server. It knows nothing of the controls.
 
-import { Selection } from "./selection.js";
+import { Heard } from "./heard.js";
+import { Region } from "./region.js";
 import { call } from "./server.js";
-import { Version } from "./version.js";
 
 const STORED = "tonebrush.session";
 
 /** Sends "opened" for a new sound, "edited" for a new state of it, and "view" when anything shown changes. */
 export class Editor extends EventTarget {
   session = null;
-  layer = "top";
   current = null;
-  original = null;
   takes = [];
   audition = null; // the index of the take that is heard
-  comparing = false;
+  comparing = null; // "before" or "original", while that is heard
   working = false;
+  selection = new Region();
+  #steps = new Map(); // the first step's sound and the last few others, by id
+  #selections = new Map(); // what was selected when each step was made, by id
 
   constructor(info) {
     super();
@@ -31,12 +32,18 @@ export class Editor extends EventTarget {
     return this.session.frames / this.session.sampleRateHertz;
   }
 
-  get grid() {
-    return this.info[this.layer];
+  #stepOf(which) {
+    const { history, position } = this.session;
+    return history[which === "original" ? 0 : Math.max(0, position - (which === "before" && !this.takes.length))].id;
   }
 
   get shown() {
-    return (this.comparing && this.original) || (this.takes[this.audition] ?? this.current);
+    return (this.comparing && this.#steps.get(this.#stepOf(this.comparing))) || (this.takes[this.audition] ?? this.current);
+  }
+
+  get version() {
+    const take = !this.comparing && this.session.takes[this.audition];
+    return { session: this.session.id, ...(take ? { take: take.id } : { step: this.#stepOf(this.comparing) }) };
   }
 
   update(fields = {}) {
@@ -48,30 +55,9 @@ export class Editor extends EventTarget {
     this.update({ selection });
   }
 
-  #blank(layer) {
-    const { bands, columns } = this.session.codemaps[layer];
-    return new Selection(bands, columns, Math.ceil(this.seconds / this.info[layer].columnSeconds));
-  }
-
-  selectionOn(layer) {
-    return Object.assign(this.selection.on(this.#blank(layer)), { box: this.selection.box });
-  }
-
-  setLayer(layer) {
-    this.update({ layer, selection: this.selectionOn(layer) });
-  }
-
-  /** The selection of exact seconds and hertz. A span that is left out means all. */
-  boxed(box) {
-    const { time: [start, stop] = [0, Infinity], freq: [low, high] = [0, Infinity] } = box;
-    const { bandEdgesHertz: edges, columnSeconds } = this.grid;
-    const touched = (band, column) => edges[band + 1] > low && edges[band] < high && (column + 1) * columnSeconds > start && column * columnSeconds < stop;
-    return Object.assign(this.selection.where(touched), { box });
-  }
-
   /** Start on the sound that the server answers with. */
   async open(path, body) {
-    this.start(await call(path, body));
+    this.start(await call(`${path}${path.includes("?") ? "&" : "?"}plain=1`, body));
   }
 
   /** The controls are built for one model, so a sound of another starts the page again. */
@@ -82,30 +68,48 @@ export class Editor extends EventTarget {
   }
 
   async change(kind, fields = {}) {
-    const { id, revision } = this.session;
-    const packet = await call(`change/${kind}`, { session: id, arguments: { ...fields, expected_revision: revision } });
+    const { session: { id, revision }, selection } = this;
+    const left = this.#stepOf(null);
+    const packet = await call(`change/${kind}?plain=1`, { session: id, arguments: { ...fields, expected_revision: revision } });
+    const { history, position, takes } = packet.session;
+    if (["undo", "redo", "jump"].includes(kind)) {
+      this.selection = this.#selections.get(kind === "undo" ? left : history[position].id) ?? this.selection;
+    } else {
+      for (const step of takes.length ? takes : [history[position]]) if (!this.#selections.has(+step.id)) this.#selections.set(+step.id, selection);
+      if (packet.session.frames !== this.session.frames) this.selection = new Region();
+    }
     this.#adopt(packet);
     return packet.seed;
   }
 
-  async loadOriginal() {
+  async compare(which) {
     const { session } = this;
-    if (this.original) return;
-    const packet = await call("original", { session: session.id });
-    if (session.id === this.session.id) this.update({ original: new Version(session, packet, packet.patch) });
+    const step = which && this.#stepOf(which);
+    if (which && !this.#steps.has(step)) {
+      const packet = await call("step", { session: session.id, step });
+      this.#steps.set(step, Object.assign(new Heard(session.sampleRateHertz, packet, packet.patch), { peak: this.current.peak }));
+    }
+    this.update({ comparing: which });
   }
 
   #adopt(packet) {
-    const { session, patch, whole } = packet;
+    const { session, patch } = packet;
+    const { sampleRateHertz: rate, cells } = session;
     const isNew = session.id !== this.session?.id;
+    const base = !isNew && session.frames === this.session.frames ? this.current : null;
     this.session = session;
-    if (patch) this.current = new Version(session, packet, patch, whole ? null : this.current);
+    this.cells = { ...cells, instruments: packet.part(cells.instruments), pitches: packet.part(cells.pitches), cents: new Float32Array(packet.part(cells.cents).buffer) };
+    if (patch) this.current = new Heard(rate, packet, patch, base);
     if (isNew) {
-      this.selection = this.#blank(this.layer);
-      this.original = session.position === 0 ? this.current : null;
+      this.selection = new Region();
+      this.#steps.clear();
+      this.#selections.clear();
     }
-    this.takes = packet.takes.map((take) => (take ? new Version(session, packet, take, this.current) : this.current));
+    const kept = [session.history[0].id, ...session.history.slice(Math.max(0, session.position - 1), session.position + 2).map(({ id }) => id)];
+    this.#steps = new Map([...this.#steps, [this.#stepOf(null), this.current]].filter(([id]) => kept.includes(id)));
+    this.takes = packet.takes.map((take) => (take ? new Heard(rate, packet, take, this.current) : this.current));
     this.audition = this.takes.length ? 0 : null;
+    this.comparing = null;
     if (isNew) this.dispatchEvent(new Event("opened"));
     this.dispatchEvent(new Event("edited"));
     this.update();

@@ -75,19 +75,21 @@ function enableRecording(editor, tasks, player) {
 function enableSaving(editor, tasks) {
   const session = () => ({ session: editor.session.id });
   const named = (extension) => `${editor.session.name.replace(/[\\/:*?"<>|]/g, "_")}.${extension}`;
-  $("download").onclick = () => tasks.run(async () => offer(await file("wav", session()), named("wav")));
+  $("download").onclick = () => tasks.run(async () => offer(await file("wav", editor.version), named("wav")));
   $("save").onclick = () => tasks.run(async () => offer(await file("project", session()), named("tonebrush")));
 
   // A drag must name its file at once, so the file is fetched when the pointer arrives.
   let dragged = null;
-  editor.addEventListener("edited", () => {
+  let draggedSound = null;
+  editor.addEventListener("view", () => {
+    if (editor.shown === draggedSound) return;
     URL.revokeObjectURL(dragged);
     dragged = null;
   });
   $("download").onpointerenter = async () => {
-    const state = editor.session;
-    const blob = state && !dragged && (await file("wav", session()).catch(() => null));
-    if (blob && state === editor.session) dragged = URL.createObjectURL(blob);
+    const sound = editor.session && editor.shown;
+    const blob = sound && !dragged && (await file("wav", editor.version).catch(() => null));
+    if (blob && sound === editor.shown) [dragged, draggedSound] = [URL.createObjectURL(blob), sound];
   };
   $("download").ondragstart = (event) =>
     dragged ? event.dataTransfer.setData("DownloadURL", `audio/wav:${named("wav")}:${dragged}`) : event.preventDefault();
@@ -99,8 +101,9 @@ function enableSaving(editor, tasks) {
   });
   $("export").onclick = () => tasks.run(async () => {
     const [lowest, highest] = [+$("lowest").value, +$("highest").value].sort((a, b) => a - b);
+    const options = { step: +$("step").value, velocities: +$("velocities").value, loop: $("looped").checked };
     const chunks = [];
-    for await (const packet of packets("export", { ...session(), arguments: { lowest, highest } })) {
+    for await (const packet of packets("export", { ...editor.version, arguments: { lowest, highest, ...options } })) {
       chunks.push(packet.part(packet.chunk));
       $("progress").value = packet.done / packet.total;
       say(`Exported ${packet.done} of ${packet.total} notes.`);

@@ -1,57 +1,28 @@
 // Puts the editor together.
 
-import { enableBrush } from "./brush.js";
-import { $, choose, radios } from "./dom.js";
-import { enableDrawing } from "./drawing.js";
+import { $, make } from "./dom.js";
 import { Editor } from "./editor.js";
 import { enableFiles, heldWav, openFile } from "./files.js";
 import { spaced } from "./notes.js";
 import { Piano } from "./piano.js";
 import { Player } from "./player.js";
-import { Screen } from "./screen.js";
+import { enableRecent } from "./recent.js";
+import { enableSelecting } from "./selecting.js";
 import { call } from "./server.js";
 import { enableShortcuts } from "./shortcuts.js";
+import { Stage } from "./stage.js";
 import { enableStrips } from "./strips.js";
+import { enableSustain } from "./sustain.js";
 import { complain, say, Tasks } from "./tasks.js";
+import { enableTools } from "./tools.js";
+import { enableTransport } from "./transport.js";
+import { enableZooming } from "./zooming.js";
 
-const HINT = "Drag over the spectrogram, pick an instrument, and press Enter. Space plays.";
+const HINT = "Drag over a flaw and press Enter, or pick an instrument to repaint with. Space plays.";
 
-function enablePlayback(editor, screen, player) {
-  let frame = 0;
-  player.onchange = function follow() {
-    cancelAnimationFrame(frame);
-    const text = player.playing ? "Stop" : "Play";
-    if ($("play").textContent !== text) $("play").textContent = text;
-    screen.showPlayhead(player.position);
-    if (player.playing) frame = requestAnimationFrame(follow);
-  };
-  $("play").onclick = () => (player.playing ? player.stop() : player.buffer && player.play());
-  $("loop").onchange = () => player.setLoop($("loop").checked);
+const styled = new Promise((onload) => document.head.append(make("link", { rel: "stylesheet", href: new URL("editor.css", import.meta.url), onload })));
 
-  const compare = (comparing) => {
-    if (!editor.session) return;
-    editor.update({ comparing });
-    if (!comparing) return;
-    if (!player.playing) player.play();
-    editor.loadOriginal().catch((problem) => complain(`The original could not be loaded: ${problem.message}`));
-  };
-  $("original").onpointerdown = () => compare(true);
-  $("original").onpointerup = $("original").onpointerleave = () => editor.comparing && compare(false);
-  return compare;
-}
-
-function enablePiano(editor, tasks, piano) {
-  let timer;
-  const findRoot = async () => {
-    const { session } = editor;
-    const packet = await call("root", { session: session.id }).catch(() => null); // until then, the last root serves
-    if (packet && session === editor.session) piano.setRoot(packet.root);
-  };
-  editor.addEventListener("opened", () => piano.setRoot(editor.session.labels.pitch, true));
-  editor.addEventListener("edited", () => {
-    clearTimeout(timer);
-    timer = setTimeout(findRoot, 250);
-  });
+function enableMidi(tasks, piano) {
   $("midi").onclick = () => tasks.run(async () => {
     const inputs = await piano.connectMidi();
     $("midi").ariaPressed = "true";
@@ -59,28 +30,10 @@ function enablePiano(editor, tasks, piano) {
   });
 }
 
-function enableView(editor, screen, player) {
-  editor.addEventListener("view", () => {
-    if (editor.session) player.load(editor.shown.audio);
-    screen.draw();
-  });
-  editor.addEventListener("opened", () => {
-    player.stop();
-    screen.scroller.scrollLeft = 0;
-    if (radios("shape").at(-1).checked) choose("shape", "rectangle");
-    say(editor.session.notice || HINT);
-  });
-  for (const control of [...radios("axis"), ...radios("shape"), $("show-labels")]) control.onchange = () => screen.draw();
-  for (const radio of radios("layer")) radio.onchange = () => editor.session && editor.setLayer(radio.value);
-  const reselect = (test) => () => editor.session && editor.select(editor.selection.where(test));
-  $("invert").onclick = reselect((band, column) => !editor.selection.has(band, column));
-  $("clear").onclick = reselect(() => false);
-}
-
 /** The sound that this browser last edited; null if it has expired. */
 async function lastSound(session) {
   try {
-    return await call("session", { session });
+    return await call("session?plain=1", { session });
   } catch (problem) {
     if (problem.status !== "NOT_FOUND") throw problem;
     return null;
@@ -106,14 +59,17 @@ export function start() {
 
   function build(info) {
     editor = new Editor(info);
-    const [screen, player] = [new Screen(editor), new Player()];
+    const [stage, player] = [new Stage(editor), new Player()];
     const piano = new Piano(player);
-    enableView(editor, screen, player);
+    const cursor = () => player.cursor;
     enableStrips(editor, tasks, player);
-    enableDrawing(editor, screen, enableBrush(editor, tasks, player));
+    enableSelecting(stage, { cursor, seek: (seconds) => player.seek(seconds), pinching: enableZooming(stage, cursor), released: enableTools(editor, tasks, player) });
     enableFiles(editor, tasks, player);
-    enablePiano(editor, tasks, piano);
-    enableShortcuts(editor, piano, enablePlayback(editor, screen, player));
+    enableRecent(editor, tasks);
+    enableSustain(editor, stage, piano);
+    enableMidi(tasks, piano);
+    enableShortcuts(editor, piano, enableTransport(editor, tasks, stage, player));
+    editor.addEventListener("opened", () => (say(HINT), editor.session.notice && complain(editor.session.notice)));
     $("examples").append(...info.examples.map((name) => new Option(spaced(name).replace("-", " "), name)));
     $("examples").onchange = () => {
       const name = $("examples").value;
@@ -127,10 +83,12 @@ export function start() {
       $("model").value = info.model;
       tasks.run(() => editor.open("fork", { session: editor.session.id, model }));
     };
-    window.tonebrush = { editor, player, piano, screen }; // for the browser's console, and for tests
+    window.tonebrush = { editor, player, piano, stage }; // for the browser's console, and for tests
   }
 
   tasks.run(async () => {
+    await styled;
+    $("tb").hidden = false;
     const { remembered } = Editor;
     const last = remembered && (await lastSound(remembered));
     if (!editor) build(await modelInfo(last?.session.model ?? new URLSearchParams(location.search).get("model")));

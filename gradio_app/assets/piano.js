@@ -11,6 +11,9 @@ export class Piano {
   #held = new Map();
   #keys = new Map();
   #octave = 60;
+  #sound = null;
+  #pedal = null; // while it is down, the fingers whose notes it holds
+  onuse = () => {};
   /** The MIDI pitch, with its fraction, at which the sound plays unshifted. */
   root = 60;
 
@@ -22,9 +25,9 @@ export class Piano {
       key.onpointerdown = key.onpointerenter = (event) => {
         if (!event.buttons) return;
         key.releasePointerCapture(event.pointerId); // so that a finger can slide along the keys
-        this.press(`pointer ${event.pointerId}`, pitch);
+        this.press(`pointer ${event.pointerId}`, pitch, 0.45 + (0.55 * event.offsetY) / key.clientHeight);
       };
-      key.onpointerup = key.onpointerleave = (event) => this.lift(`pointer ${event.pointerId}`);
+      key.onpointerup = key.onpointerleave = key.onpointercancel = (event) => this.lift(`pointer ${event.pointerId}`);
       this.#keys.set(pitch, key);
     }
     $("piano").append(...this.#keys.values());
@@ -34,17 +37,42 @@ export class Piano {
     this.root = root;
     if (isNewSound) this.#octave = 12 * Math.floor(Math.round(root) / 12);
     for (const [pitch, key] of this.#keys) key.classList.toggle("root", pitch === Math.round(root));
+    if (isNewSound) $("piano").scrollLeft = (this.#keys.get(Math.round(root))?.offsetLeft ?? 0) - $("piano").clientWidth / 2;
   }
 
-  press(finger, pitch, level = 0.8) {
-    if (!this.player.buffer) return;
-    this.lift(finger);
+  /** Notes that are down go on with the loop too, so that the first key pressed holds like the others. */
+  setSound(buffer, span) {
+    this.#sound = { buffer, span, loop: Boolean(span) };
+    for (const [finger, note] of span ? this.#held : []) {
+      const offset = (this.player.context.currentTime - note.since) * note.rate;
+      if (note.source.loop || offset > span[1]) continue;
+      note.release();
+      this.#held.set(finger, { ...note, ...this.player.voice({ ...this.#sound, rate: note.rate, level: note.level, offset }) });
+    }
+  }
+
+  press(finger, pitch, velocity = 0.85) {
+    if (!this.#sound) return;
+    this.onuse();
+    this.#end(finger);
+    this.#pedal?.delete(finger);
     if (this.player.playing) this.player.stop();
-    this.#held.set(finger, { pitch, ...this.player.voice({ rate: 2 ** ((pitch - this.root) / 12), level }) });
+    const [rate, level] = [2 ** ((pitch - this.root) / 12), velocity ** 2];
+    this.#held.set(finger, { pitch, rate, level, since: this.player.context.currentTime, ...this.player.voice({ ...this.#sound, rate, level }) });
     this.#keys.get(pitch)?.classList.add("down");
   }
 
   lift(finger) {
+    if (this.#pedal) this.#pedal.add(finger);
+    else this.#end(finger);
+  }
+
+  setPedal(isDown) {
+    if (!isDown) this.#pedal?.forEach((finger) => this.#end(finger));
+    this.#pedal = isDown ? (this.#pedal ?? new Set()) : null;
+  }
+
+  #end(finger) {
     const note = this.#held.get(finger);
     note?.release(0.2);
     this.#keys.get(note?.pitch)?.classList.remove("down");
@@ -52,6 +80,7 @@ export class Piano {
   }
 
   liftAll() {
+    this.setPedal(false);
     for (const finger of this.#held.keys()) this.lift(finger);
   }
 
@@ -72,9 +101,12 @@ export class Piano {
     const listen = ({ data: [status, pitch, velocity] }) => {
       if (status >> 4 === 9 && velocity) this.press(`midi ${pitch}`, pitch, velocity / 127);
       else if (status >> 4 === 8 || status >> 4 === 9) this.lift(`midi ${pitch}`);
+      else if (status >> 4 === 11 && pitch === 64) this.setPedal(velocity >= 64);
+      else if (status >> 4 === 11 && [120, 123].includes(pitch)) this.liftAll();
     };
     access.onstatechange = () => access.inputs.forEach((input) => (input.onmidimessage = listen));
     access.onstatechange();
+    this.onuse();
     return access.inputs.size;
   }
 }

@@ -17,6 +17,7 @@ async function post(path, body) {
     body: isFile ? body : JSON.stringify(body),
   }).catch(() => Promise.reject(lost()));
   if (response.ok) return response;
+  if (response.status === 413) throw new Problem({ message: "the file is larger than a proxy in front of this page allows; its operator can raise that limit" });
   const problem = await response.json().catch(() => ({}));
   throw problem.status ? new Problem(problem) : lost();
 }

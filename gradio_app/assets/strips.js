@@ -2,16 +2,8 @@
 
 import { $, fillPitches, make } from "./dom.js";
 import { noteName, spaced } from "./notes.js";
+import { thumbnail } from "./spectrogram.js";
 import { say } from "./tasks.js";
-
-function thumbnail(version) {
-  const canvas = make("canvas", { width: 240, height: 112 });
-  const [first, frames] = version.patched;
-  const pen = canvas.getContext("2d");
-  pen.imageSmoothingQuality = "high";
-  pen.drawImage(version.picture, first, 0, frames, version.bins, 0, 0, canvas.width, canvas.height);
-  return canvas;
-}
 
 export function enableStrips(editor, tasks, player) {
   const { info } = editor;
@@ -28,12 +20,12 @@ export function enableStrips(editor, tasks, player) {
   function takeCard({ id, seed }, index) {
     const name = `Take ${index + 1}`;
     const hear = () => {
-      editor.update({ audition: index });
+      editor.update({ audition: index, comparing: null });
       if (!player.playing) player.play();
     };
     const keep = () => change("accept", { take_id: id }, `Kept take ${index + 1}, with seed ${seed}.`);
     return make("div", { className: "take" },
-      make("button", { className: "hear", ariaLabel: `Hear take ${index + 1}`, onclick: hear }, thumbnail(editor.takes[index]), make("span", {}, name)),
+      make("button", { className: "hear", ariaLabel: `Hear take ${index + 1}`, onclick: hear }, thumbnail(editor.takes[index], editor.takes[index].differs?.span ?? [0, editor.seconds], 120, 56), make("span", {}, name)),
       make("button", { ariaLabel: `Keep take ${index + 1}`, onclick: keep }, "Keep"));
   }
 
@@ -53,7 +45,7 @@ export function enableStrips(editor, tasks, player) {
       ariaCurrent: String(index === position),
       title: seed === undefined ? description : `${description}, seed ${seed}`,
       onclick: () => change("jump", { step_id: id }),
-    }, description)));
+    }, `${id} · ${spaced(description).replace(", bottom", ", texture")}`)));
     const step = $("history").children[position];
     $("history").scrollLeft = step.offsetLeft - $("history").offsetLeft - $("history").clientWidth / 2;
     if (hadFocus) step.focus();
@@ -65,7 +57,6 @@ export function enableStrips(editor, tasks, player) {
   editor.addEventListener("view", () => {
     $("takes").hidden = !editor.takes.length;
     $("takes").querySelectorAll(".hear").forEach((button, index) => (button.ariaPressed = String(index === editor.audition)));
-    $("badge").value = editor.comparing ? "Original" : editor.audition === null ? "" : `Take ${editor.audition + 1}`;
-    $("original").ariaPressed = String(editor.comparing);
+    $("badge").value = editor.comparing ? $(editor.comparing).textContent : editor.audition === null ? "" : `Take ${editor.audition + 1}`;
   });
 }

@@ -13,6 +13,7 @@ from tonebrush.editing.region import rectangle
 from tonebrush.editing.representation import representation
 from tonebrush.errors import InvalidArgument
 from tonebrush.limits import CHUNK_BYTES
+from tonebrush.metadata import wav
 from tonebrush.metadata.chunks import to_bytes
 from tonebrush.v1 import tonebrush_pb2 as pb
 
@@ -93,6 +94,20 @@ class Reading(Base):
     def DetectPitch(self, request: pb.DetectPitchRequest) -> pb.DetectPitchResponse:
         clip = _opening_seconds(self._state(request.version))
         return pb.DetectPitchResponse(pitch=detect_pitch(clip.mono(clip.rate), clip.rate))
+
+    def FindLoop(self, request: pb.FindLoopRequest) -> pb.FindLoopResponse:
+        from tonebrush.timing import looping  # it needs numba
+
+        state = self._state(request.version)
+        clip, sampler = export.prepared(_opening_seconds(state)), wav.sampler(state.metadata())
+        response = pb.FindLoopResponse(pitch=detect_pitch(clip.mono(clip.rate), clip.rate))
+        if own := [loop for loop in (sampler.loops if sampler else ()) if loop.start < loop.stop <= state.frames]:
+            response.loop.start_seconds, response.loop.end_seconds = own[0].start / state.rate, own[0].stop / state.rate
+        elif place := looping.find_loop(clip):
+            samples, start, stop = looping.looped(clip.samples, clip.rate, place, response.pitch or state.step.pitch)
+            response.loop.start_seconds, response.loop.end_seconds = start / clip.rate, stop / clip.rate
+            response.wav = replace(clip, samples=samples / max(1.0, np.abs(samples).max())).encode()
+        return response
 
     def SaveProject(self, request: pb.SaveProjectRequest) -> Iterator[pb.SaveProjectResponse]:
         for chunk in _chunks(write_project(self._load(request.session_id))):

@@ -1,5 +1,6 @@
 """Driving the editor in Chromium."""
 
+import base64
 import contextlib
 import shutil
 
@@ -10,6 +11,12 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shuti
 _FLAGS = """--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync
     --use-fake-device-for-media-stream --use-fake-ui-for-media-stream"""
 
+_TRANSFER = """([name, text]) => {
+    const transfer = new DataTransfer();
+    transfer.items.add(new File([Uint8Array.from(atob(text), (c) => c.charCodeAt(0))], name));
+    return transfer;
+}"""
+
 
 @contextlib.contextmanager
 def chromium():
@@ -18,9 +25,11 @@ def chromium():
 
 
 class Editor:
-    def __init__(self, browser, url, **options):
-        self.page = browser.new_context(**{"viewport": {"width": 1280, "height": 720}, **options}).new_page()
-        self.page.set_default_timeout(90_000)
+    def __init__(self, browser, url, beside=None, **options):
+        """`beside` is another editor, in whose browser this one is a second tab."""
+        options = {"viewport": {"width": 1280, "height": 720}, **options}
+        self.page = (beside.page.context if beside else browser.new_context(**options)).new_page()
+        self.page.set_default_timeout(45_000)
         self.errors, self.requests = [], []
         self.page.on("pageerror", lambda error: self.errors.append(error))
         self.page.on("request", lambda request: self.requests.append(request.url))
@@ -32,7 +41,7 @@ class Editor:
 
     def get(self, expression):
         return self.page.evaluate(
-            f"() => {{ const {{ editor, player, piano, screen }} = tonebrush; return {expression}; }}"
+            f"() => {{ const {{ editor, player, piano, stage }} = tonebrush; return {expression}; }}"
         )
 
     def click(self, name):
@@ -47,17 +56,32 @@ class Editor:
         self.page.keyboard.press(key)
         self.settle()
 
-    def point(self, seconds, height):
+    def fill(self, **values):
+        """Types into the controls that have these ids."""
+        for name, value in values.items():
+            self.page.fill(f"#{name.strip('_')}", str(value))
+            self.page.keyboard.press("Tab")
+
+    def unfold(self, name):
+        self.page.locator("summary", has_text=name).click()
+
+    def point(self, seconds, hertz):
+        """With no hertz, on the waveform."""
         box = self.page.locator("#picture").bounding_box()
-        x, full = self.get(f"[screen.x({seconds}), screen.height]")
-        return box["x"] + x, box["y"] + full * (1 - height)
+        x, y = self.get(f"[stage.view.x({seconds}), {'10' if hertz is None else f'stage.view.y({hertz})'}]")
+        return box["x"] + x, box["y"] + y
 
     def drag(self, start, stop):
-        """From one (seconds, height from 0 to 1) to another."""
+        """From one (seconds, hertz) to another."""
         self.page.mouse.move(*self.point(*start))
         self.page.mouse.down()
         self.page.mouse.move(*self.point(*stop), steps=3)
         self.page.mouse.up()
+        self.settle()
+
+    def drop(self, name, data):
+        files = self.page.evaluate_handle(_TRANSFER, [name, base64.b64encode(data).decode()])
+        self.page.dispatch_event("#picture", "drop", {"dataTransfer": files})
         self.settle()
 
     def upload(self, name, data):
@@ -74,8 +98,13 @@ class Editor:
         return self.get("editor.session.id")
 
     @property
-    def selection(self):
-        return np.array(self.get("editor.selection.rows"))
+    def boxes(self):
+        """The selection, as rows of from, to, low and high."""
+        return np.array(self.get("editor.selection.boxes.map(({ time, freq }) => [...time, ...freq])"))
+
+    @property
+    def problem(self):
+        return self.page.inner_text("#problem") if self.page.is_visible("#problem") else ""
 
     @property
     def heard(self):

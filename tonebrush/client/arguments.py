@@ -88,13 +88,29 @@ def _map(name: str, values: Any) -> np.ndarray:
     raise InvalidArgument(f"{name} must be a [band, column] array of integers or booleans")
 
 
-def region(time: Span | None, freq: Span | None, mask: Any, layer: str) -> pb.Region:
+def frequency_range(freq: Span | None) -> pb.FrequencyRange | None:
+    if freq is None:
+        return None
+    low, high = pair("freq", freq)
+    return pb.FrequencyRange(low_hertz=low, high_hertz=high)
+
+
+def _boxes(boxes: Any) -> list[pb.Box]:
+    try:
+        spans = [(time, freq) for time, freq in boxes]
+    except (TypeError, ValueError):
+        spans = []
+    if not spans:
+        raise InvalidArgument("boxes must be a list of one or more (time, freq)")
+    return [pb.Box(time=time_range(time), frequency=frequency_range(freq)) for time, freq in spans]
+
+
+def region(time: Span | None, freq: Span | None, mask: Any, layer: str, boxes: Any = None) -> pb.Region:
     if text("layer", layer) not in _LAYERS:
         raise InvalidArgument(f"layer {layer!r} is unknown; choose top or bottom")
-    message = pb.Region(layer=_LAYERS[layer], time=time_range(time))
-    if freq is not None:
-        message.frequency.low_hertz, message.frequency.high_hertz = pair("freq", freq)
-        message.frequency.SetInParent()
+    message = pb.Region(layer=_LAYERS[layer], time=time_range(time), frequency=frequency_range(freq))
+    if boxes is not None:
+        message.boxes.extend(_boxes(boxes))
     if mask is not None:
         cells = _map("mask", mask).astype(bool)
         message.mask.CopyFrom(pb.Mask(bands=len(cells), columns=cells.shape[1], cells=cells.ravel().tolist()))

@@ -169,8 +169,10 @@ class Client:
         )
         return self._sound("Morph", request)
 
-    def session(self, session_id: str) -> Sound:
-        """Resume a session."""
+    def session(self, session_id: str, fetch: bool = True) -> Sound:
+        """Resume a session. Without `fetch` no call is made, and its attributes are empty until its first change."""
+        if not fetch:
+            return Sound(self._transport, pb.Session(id=arguments.text("session_id", session_id)))
         return self._sound("GetSession", pb.GetSessionRequest(session_id=arguments.text("session_id", session_id)))
 
     def inpaint_codemaps(

@@ -85,6 +85,11 @@ class Version:
         response = self._transport.call("DetectPitch", pb.DetectPitchRequest(version=self._version))
         return float(response.pitch) if response.HasField("pitch") else None
 
+    def find_loop(self) -> pb.FindLoopResponse:
+        """The sustain loop that its file states, or else the one that an export would get, with audio to match."""
+        response: pb.FindLoopResponse = self._transport.call("FindLoop", pb.FindLoopRequest(version=self._version))
+        return response
+
     def instrument_zip(
         self,
         lowest: Pitch | None = None,
@@ -167,8 +172,11 @@ class Sound(Version):
 
     def __init__(self, transport: Transport, state: pb.Session) -> None:
         super().__init__(transport, pb.Version(session_id=state.id), state.sample_rate_hertz)
+        self._adopt(state)
+
+    def _adopt(self, state: pb.Session) -> None:
         self.state = state
-        self.id, self.name, self.channels = state.id, state.name, state.channels
+        self.id, self.name, self.channels, self.rate = state.id, state.name, state.channels, state.sample_rate_hertz
 
     def __repr__(self) -> str:
         return f"<Sound {self.name!r}: {self.instrument} {self.pitch}, {self.seconds:.2f} s, revision {self.revision}>"
@@ -252,14 +260,19 @@ class Sound(Version):
         version = pb.Version(session_id=self.id, step_id=arguments.whole("step_id", step_id))
         return Version(self._transport, version, self.rate)
 
+    def take(self, take_id: str) -> Version:
+        """One of the takes on offer, by its id."""
+        version = pb.Version(session_id=self.id, take_id=arguments.text("take_id", take_id))
+        return Version(self._transport, version, self.rate)
+
     def refresh(self) -> None:
-        self.state = self._transport.call("GetSession", pb.GetSessionRequest(session_id=self.id)).session
+        self._adopt(self._transport.call("GetSession", pb.GetSessionRequest(session_id=self.id)).session)
 
     def _change(self, method: str, fields: dict[str, Any], **options: Any) -> Edit:
         change = arguments.change(self.id, options)
         response = self._transport.call(method, getattr(pb, f"{method}Request")(change=change, **fields))
         if response.session.revision >= self.revision:  # a repeated request answers with an older state
-            self.state = response.session
+            self._adopt(response.session)
         after, changed, audio = response.session, _seconds(response.session, self.rate), None
         if change.with_audio and changed:
             audio = (
@@ -279,6 +292,7 @@ class Sound(Version):
         seed: int | None = None,
         *,
         mask: Any = None,
+        boxes: Any = None,
         temperature: float | None = None,
         top_p: float | None = None,
         strength: float | None = None,
@@ -288,7 +302,7 @@ class Sound(Version):
         like: Version | None = None,
         **options: Any,
     ) -> Edit:
-        """Regenerate a rectangle of seconds and hertz, or the cells of a [band, column] mask.
+        """Regenerate a rectangle of seconds and hertz, `boxes` of several (time, freq), or a [band, column] mask.
 
         With `takes`, the sound stays as it is and that many alternatives appear in `self.takes`.
 
@@ -297,7 +311,7 @@ class Sound(Version):
         `like`, in place of an instrument, is another sound whose timbre is taken.
         """
         fields = {
-            "region": arguments.region(time, freq, mask, layer),
+            "region": arguments.region(time, freq, mask, layer, boxes),
             "labels": arguments.labels(instrument, pitch),
             "sampling": arguments.sampling(seed, temperature, top_p, strength),
             "takes": arguments.whole("takes", takes),
@@ -319,9 +333,13 @@ class Sound(Version):
         seed: int | None = None,
         *,
         mask: Any = None,
+        boxes: Any = None,
         **options: Any,
     ) -> Edit:
-        fields = {"region": arguments.region(time, freq, mask, layer), "seed": arguments.whole("seed", seed, 2**32)}
+        fields = {
+            "region": arguments.region(time, freq, mask, layer, boxes),
+            "seed": arguments.whole("seed", seed, 2**32),
+        }
         return self._change("Randomize", fields, **options)
 
     def erase(
@@ -332,11 +350,12 @@ class Sound(Version):
         strength: float = 1.0,
         *,
         mask: Any = None,
+        boxes: Any = None,
         **options: Any,
     ) -> Edit:
         """Scale a region's amplitude by 1 − strength."""
         fields = {
-            "region": arguments.region(time, freq, mask, layer),
+            "region": arguments.region(time, freq, mask, layer, boxes),
             "strength": arguments.number("strength", strength),
         }
         return self._change("Erase", fields, **options)

@@ -85,7 +85,7 @@ def _layers(note: np.ndarray, rate: int, pitch: int, count: int) -> Iterator[np.
     yield note
 
 
-def _prepared(clip: Clip) -> Clip:
+def prepared(clip: Clip) -> Clip:
     samples = clip.samples if clip.samples.shape[1] <= 2 else clip.mono(clip.rate)[:, None]
     rate = min(clip.rate, _HIGHEST_RATE)
     samples = resample((samples - samples.mean(axis=0)).astype(np.float32), clip.rate, rate)
@@ -112,7 +112,7 @@ def export_instrument(
     keyboard: Keyboard = shifted,
 ) -> Iterator[bytes]:
     """The ZIP in pieces: one after each note, and one to close it."""
-    clip, stem, outbox, zones, place = _prepared(clip), presets.file_name(name), Outbox(), [], None
+    clip, stem, outbox, zones, place = prepared(clip), presets.file_name(name), Outbox(), [], None
     _check_size(clip, pitches, velocities)
     if loop:
         from ..timing import looping  # it needs numba, which an export without loops can do without

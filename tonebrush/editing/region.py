@@ -1,8 +1,9 @@
 """From seconds and hertz to cells."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..geometry import Geometry
 
 Span = tuple[float, float]
 _LEAST_COVER = 0.1
+_MOST_BOXES, _MOST_EDGES = 4096, 256
 
 
 class Box(NamedTuple):
@@ -28,7 +30,7 @@ class Box(NamedTuple):
 class Selection:
     layer: Layer
     mask: np.ndarray  # bool [band, column] of that layer
-    box: Box | None = None  # the rectangle that was asked for, clipped to the sound
+    asked: tuple[Box, ...] = ()  # the rectangles that were asked for, clipped to the sound. None overlap.
 
     @property
     def bottom(self) -> np.ndarray:
@@ -49,9 +51,9 @@ class Selection:
         return np.where(self.mask[:, first:stop] if self.layer == "top" else False, -1, codes[:, first:stop])
 
     def boxes(self, geometry: Geometry, seconds: float) -> list[Box]:
-        """The exact region: the rectangle, or else the cells, with neighbouring bands that match joined."""
-        if self.box:
-            return [self.box]
+        """The exact region: the rectangles, or else the cells, with neighbouring bands that match joined."""
+        if self.asked:
+            return list(self.asked)
         edges = np.r_[geometry.band_edges(self.layer)[:-1], np.inf]
         width, changes = geometry.column_seconds(self.layer), np.diff(self.mask, axis=0).any(axis=1)
         firsts = [0, *(np.flatnonzero(changes) + 1), len(self.mask)]
@@ -104,7 +106,34 @@ def rectangle(config: ModelConfig, layer: Layer, seconds: float, time: Span | No
     in_columns = _covered("time", "s", time, columns, seconds)
     (start, stop), (low, high) = time or (0, seconds), freq or (0, highest)
     box = Box(max(start, 0), min(stop, seconds), max(low, 0), high if high < highest else math.inf)
-    return Selection(layer, np.outer(in_bands, in_columns), box)
+    return Selection(layer, np.outer(in_bands, in_columns), (box,))
+
+
+def _joined(spans: Sequence[Span]) -> list[Span]:
+    """(0, 2), (1, 3) and (5, 6) give (0, 3) and (5, 6)."""
+    joined: list[Span] = []
+    for start, stop in sorted(spans):
+        touches = bool(joined) and start <= joined[-1][1]
+        joined[len(joined) - touches :] = [(joined[-1][0], max(joined[-1][1], stop)) if touches else (start, stop)]
+    return joined
+
+
+def rectangles(
+    config: ModelConfig, layer: Layer, seconds: float, spans: Sequence[tuple[Span | None, Span | None]]
+) -> Selection:
+    """All that any of these (time, freq) cover. It is cut into strips of frequency, so that nothing counts twice."""
+    if len(spans) > _MOST_BOXES:
+        raise InvalidArgument(f"the region has {len(spans)} boxes; the limit is {_MOST_BOXES}")
+    parts = [rectangle(config, layer, seconds, time, freq) for time, freq in spans]
+    boxes = [part.asked[0] for part in parts]
+    if len(edges := sorted({edge for box in boxes for edge in box[2:]})) > _MOST_EDGES:
+        raise InvalidArgument(f"the region has {len(edges)} edges in frequency; the limit is {_MOST_EDGES}")
+    strips = [
+        (_joined([box[:2] for box in boxes if box.low <= low < box.high]), low, high) for low, high in pairwise(edges)
+    ]
+    alike = [(times, list(own)) for times, own in groupby(strips, key=lambda strip: strip[0])]
+    asked = tuple(Box(start, stop, own[0][1], own[-1][2]) for times, own in alike for start, stop in times)
+    return Selection(layer, np.logical_or.reduce([part.mask for part in parts]), asked)
 
 
 def cells(config: ModelConfig, layer: Layer, seconds: float, mask: np.ndarray) -> Selection:

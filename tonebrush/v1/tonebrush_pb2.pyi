@@ -274,8 +274,38 @@ class Mask(_message.Message):
 Global___Mask: _TypeAlias = Mask  # noqa: Y015
 
 @_typing.final
+class Box(_message.Message):
+    """Seconds and hertz."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_FIELD_NUMBER: _builtins.int
+    FREQUENCY_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def time(self) -> Global___TimeRange:
+        """Unset means the whole length."""
+
+    @_builtins.property
+    def frequency(self) -> Global___FrequencyRange:
+        """Unset means all bands."""
+
+    def __init__(
+        self,
+        *,
+        time: Global___TimeRange | None = ...,
+        frequency: Global___FrequencyRange | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["frequency", b"frequency", "time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["frequency", b"frequency", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Box: _TypeAlias = Box  # noqa: Y015
+
+@_typing.final
 class Region(_message.Message):
-    """A rectangle or a mask. A rectangle is clipped to the sound, and selects each cell that it covers
+    """A rectangle, several, or a mask. A rectangle is clipped to the sound, and selects each cell that it covers
     by a tenth or more along both axes, and always at least one. With studio, the audio changes only
     within the rectangle itself and its fade.
     """
@@ -286,6 +316,7 @@ class Region(_message.Message):
     TIME_FIELD_NUMBER: _builtins.int
     FREQUENCY_FIELD_NUMBER: _builtins.int
     MASK_FIELD_NUMBER: _builtins.int
+    BOXES_FIELD_NUMBER: _builtins.int
     layer: Global___Layer.ValueType
     """The layer whose cells are selected."""
     @_builtins.property
@@ -300,6 +331,10 @@ class Region(_message.Message):
     def mask(self) -> Global___Mask:
         """Instead of time and frequency."""
 
+    @_builtins.property
+    def boxes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Box]:
+        """Instead of those: up to 4096 rectangles, which may overlap, with up to 256 edges in frequency between them."""
+
     def __init__(
         self,
         *,
@@ -307,10 +342,11 @@ class Region(_message.Message):
         time: Global___TimeRange | None = ...,
         frequency: Global___FrequencyRange | None = ...,
         mask: Global___Mask | None = ...,
+        boxes: _abc.Iterable[Global___Box] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["frequency", b"frequency", "mask", b"mask", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["frequency", b"frequency", "layer", b"layer", "mask", b"mask", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["boxes", b"boxes", "frequency", b"frequency", "layer", b"layer", "mask", b"mask", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1567,6 +1603,64 @@ class DetectPitchResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__pitch) -> _WhichOneofReturnType__pitch | None: ...
 
 Global___DetectPitchResponse: _TypeAlias = DetectPitchResponse  # noqa: Y015
+
+@_typing.final
+class FindLoopRequest(_message.Message):
+    """A sound to loop."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def version(self) -> Global___Version:
+        """The sound."""
+
+    def __init__(
+        self,
+        *,
+        version: Global___Version | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindLoopRequest: _TypeAlias = FindLoopRequest  # noqa: Y015
+
+@_typing.final
+class FindLoopResponse(_message.Message):
+    """What a sampler needs to hold the sound for as long as a key is down."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOOP_FIELD_NUMBER: _builtins.int
+    WAV_FIELD_NUMBER: _builtins.int
+    PITCH_FIELD_NUMBER: _builtins.int
+    wav: _builtins.bytes
+    """Where the loop is not the file's own: the first ten seconds as a WAV file, made fit to loop."""
+    pitch: _builtins.float
+    """As in DetectPitchResponse."""
+    @_builtins.property
+    def loop(self) -> Global___TimeRange:
+        """Unset for a sound that dies away."""
+
+    def __init__(
+        self,
+        *,
+        loop: Global___TimeRange | None = ...,
+        wav: _builtins.bytes = ...,
+        pitch: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_pitch", b"_pitch", "loop", b"loop", "pitch", b"pitch"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_pitch", b"_pitch", "loop", b"loop", "pitch", b"pitch", "wav", b"wav"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__pitch: _TypeAlias = _typing.Literal["pitch"]  # noqa: Y015
+    _WhichOneofArgType__pitch: _TypeAlias = _typing.Literal["_pitch", b"_pitch"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__pitch) -> _WhichOneofReturnType__pitch | None: ...
+
+Global___FindLoopResponse: _TypeAlias = FindLoopResponse  # noqa: Y015
 
 @_typing.final
 class SaveProjectRequest(_message.Message):

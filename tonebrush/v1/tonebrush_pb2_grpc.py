@@ -106,6 +106,11 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchResponse.FromString,
                 _registered_method=True)
+        self.FindLoop = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/FindLoop',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindLoopRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindLoopResponse.FromString,
+                _registered_method=True)
         self.SaveProject = channel.unary_stream(
                 '/tonebrush.v1.TonebrushService/SaveProject',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.SaveProjectRequest.SerializeToString,
@@ -282,6 +287,13 @@ class TonebrushServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def FindLoop(self, request, context):
+        """The sound's sustain loop: the one that its file states, or else the one that an export would get.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def SaveProject(self, request, context):
         """The whole session as a project file, in chunks.
         """
@@ -449,6 +461,11 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     servicer.DetectPitch,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchResponse.SerializeToString,
+            ),
+            'FindLoop': grpc.unary_unary_rpc_method_handler(
+                    servicer.FindLoop,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindLoopRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindLoopResponse.SerializeToString,
             ),
             'SaveProject': grpc.unary_stream_rpc_method_handler(
                     servicer.SaveProject,
@@ -862,6 +879,33 @@ class TonebrushService:
             '/tonebrush.v1.TonebrushService/DetectPitch',
             tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchRequest.SerializeToString,
             tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FindLoop(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/FindLoop',
+            tonebrush_dot_v1_dot_tonebrush__pb2.FindLoopRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.FindLoopResponse.FromString,
             options,
             channel_credentials,
             insecure,

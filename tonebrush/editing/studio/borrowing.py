@@ -78,7 +78,7 @@ def morphed(config: ModelConfig, first: Example, second: Example, amount: float)
     """
     geometry, shares = config.geometry, np.array([1 - amount, amount])
     notes = [heard(config, example, np.inf) for example in (first, second)]
-    pitch = config.nearest_octave(round(shares @ [note.tone.pitch for note in notes]))
+    pitch = config.nearest_octave(round(float(shares @ [note.tone.pitch for note in notes])))
     marks = shares @ np.array([note.marks for note in notes])
     frames = np.arange(int(marks[-1]) + 2)
     tones = []

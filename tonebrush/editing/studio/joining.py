@@ -1,14 +1,15 @@
 """Putting new sound in the place of old, within exact seconds and hertz."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 import scipy.fft
 
 from ...audio.blend import blended
-from ..region import Box
+from ..region import Box, Span
 from ..track import Patch, Track
 
 #: Seconds over which an edge fades, unless the edit says otherwise. A band takes longer, to keep out of the others.
@@ -79,13 +80,13 @@ class Area:
         """Whether each frequency is in one of its bands."""
         return np.asarray(np.any([(hertz >= box.low) & (hertz < box.high) for box in self.boxes], axis=0))
 
-    def _gate(self, boxes: Sequence[Box]) -> np.ndarray:
-        """[sample, 1] over `reach`: 1 in the boxes, and exactly 0 beyond their fades."""
+    def _gate(self, spans: Sequence[Span]) -> np.ndarray:
+        """[sample, 1] over `reach`: 1 in these seconds, and exactly 0 beyond their fades."""
         (first, last), fade = self.reach, round(self.fade * self.rate)
         gate = np.zeros(last - first, np.float32)
-        for box in boxes:
-            start = min(round(box.start * self.rate), self.length - 1)
-            length = max(round(box.stop * self.rate) - start, 1)
+        for span in spans:
+            start = min(round(span[0] * self.rate), self.length - 1)
+            length = max(round(span[1] * self.rate) - start, 1)
             shape = np.r_[rise(fade), np.ones(length, np.float32), rise(fade)[::-1]]
             if self.attack is not None and start == self.start:
                 attack = rise(round(self.attack * self.rate))[:length]
@@ -94,16 +95,20 @@ class Area:
             np.maximum(part, shape[: len(part)], out=part)
         return gate[:, None]
 
-    def _bands(self) -> dict[tuple[float, float], list[Box]]:
-        bands = defaultdict(list)
+    def _bands(self) -> dict[tuple[Span, ...], list[Span]]:
+        """Its bands, which do not overlap, by the times in which they are selected."""
+        times, bands = defaultdict(list), defaultdict(list)
         for box in self.boxes:
-            bands[box.low, box.high].append(box)
+            times[box.low, box.high].append((box.start, box.stop))
+        for band, spans in times.items():
+            bands[tuple(spans)].append(band)
         return bands
 
-    def _filtered(self, samples: np.ndarray, bands: Sequence[tuple[float, float]]) -> list[np.ndarray]:
-        """[sample, channel] within each band. Bands that adjoin add up to the two as one."""
+    def _filtered(self, samples: np.ndarray) -> Iterator[np.ndarray]:
+        """[sample, channel] within each of `_bands` in turn. Bands that adjoin add up to the two as one."""
         if self.full:
-            return [samples]
+            yield samples
+            return
         size = scipy.fft.next_fast_len(len(samples) + round(FILTER_REACH * self.rate), real=True)
         spectrum, hertz = scipy.fft.rfft(samples, size, axis=0), scipy.fft.rfftfreq(size, 1 / self.rate)
 
@@ -111,13 +116,13 @@ class Area:
             place = np.clip((hertz - edge) / _EDGE_HERTZ + 0.5, 0, 1) if edge else np.ones_like(hertz)
             return np.asarray(np.sin(place * (np.pi / 2), dtype=np.float32)[:, None] ** 2)
 
-        return [
-            scipy.fft.irfft(spectrum * (above(low) - above(high)), size, axis=0)[: len(samples)] for low, high in bands
-        ]
+        for bands in self._bands().values():
+            passed = sum(above(low) - above(high) for low, high in bands)
+            yield scipy.fft.irfft(spectrum * passed, size, axis=0)[: len(samples)]
 
     def within_bands(self, samples: np.ndarray) -> np.ndarray:
         """[sample, channel] in any of its bands, at all times."""
-        return np.asarray(sum(self._filtered(samples, list(self._bands()))))
+        return np.asarray(sum(self._filtered(samples)))
 
     def _file_fades(self) -> np.ndarray:
         first, last = self.reach
@@ -136,15 +141,15 @@ class Area:
 
         `kept` is the share of the old sound that stays beneath the new.
         """
-        bands = self._bands()
-        gates = [self._gate(boxes) for boxes in bands.values()]
-        removal = -sum(gate * part for gate, part in zip(gates, self._filtered(old, list(bands)), strict=True))
-        addition = np.zeros_like(old)
-        for new, shaped in ((in_phase, gates), (unrelated, [np.sqrt(gate * (2 - gate)) for gate in gates])):
-            if new is not None:
-                addition += sum(
-                    gate * part for gate, part in zip(shaped, self._filtered(new, list(bands)), strict=True)
-                )
+        removal, addition = np.zeros((2, *old.shape), np.float32)
+        sounds = [repeat(None) if sound is None else self._filtered(sound) for sound in (old, in_phase, unrelated)]
+        for spans, own_old, own_in_phase, own_unrelated in zip(self._bands(), *sounds, strict=False):
+            gate = self._gate(spans)
+            removal -= gate * own_old
+            if own_in_phase is not None:
+                addition += gate * own_in_phase
+            if own_unrelated is not None:
+                addition += np.sqrt(gate * (2 - gate)) * own_unrelated
         if self.reach[0] < _FILE_FADES[0] * self.rate or self.reach[1] > self.length - _FILE_FADES[1] * self.rate:
             addition *= self._file_fades()
         return Change(self.reach[0], np.asarray(removal * (1 - np.float32(kept))), addition)

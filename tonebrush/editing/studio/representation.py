@@ -225,7 +225,7 @@ class Partials:
         self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
     ) -> list[Outcome]:
         repairing = brush.names_nothing
-        example = brush.like and borrowing.heard(self.config, brush.like)
+        example = borrowing.heard(self.config, brush.like) if brush.like else None
         if selection.layer == "bottom" and not example:
             takes = self.chain.sample(_painted(maps, selection, brush), selection, brush, seeds)
             parts = self._retextured(track, takes, selection, brush, maps, seeds)

@@ -1,0 +1,44 @@
+// @ts-check
+// The page's controls by their ids, with the types that they have.
+
+/**
+ * @template {HTMLElement} Kind
+ * @param {string} id
+ * @param {new () => Kind} kind
+ */
+function find(id, kind) {
+  const found = document.getElementById(id);
+  if (found instanceof kind) return found;
+  throw new Error(`the page has no ${kind.name} with the id ${id}`);
+}
+
+/** @param {string} id */
+export const element = (id) => find(id, HTMLElement);
+/** @param {string} id */
+export const input = (id) => find(id, HTMLInputElement);
+/** @param {string} id */
+export const menu = (id) => find(id, HTMLSelectElement);
+/** @param {string} id */
+export const canvas = (id) => find(id, HTMLCanvasElement);
+
+/**
+ * A field's number, or null if it is empty.
+ * @param {string} id
+ */
+export const numberIn = (id) => (input(id).value === "" ? null : input(id).valueAsNumber);
+
+/**
+ * The value of a group of radio buttons.
+ * @param {string} name
+ */
+export const picked = (name) => /** @type {HTMLInputElement | null} */ (document.querySelector(`#tb [name=${name}]:checked`))?.value ?? "";
+
+/** @param {HTMLCanvasElement} surface */
+export const penOf = (surface) => /** @type {CanvasRenderingContext2D} */ (surface.getContext("2d"));
+
+/**
+ * @param {number} value
+ * @param {number} lowest
+ * @param {number} highest
+ */
+export const clamp = (value, lowest, highest) => Math.max(lowest, Math.min(highest, value));

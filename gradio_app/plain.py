@@ -1,0 +1,40 @@
+"""Packets for the editor, which draws its own pictures: audio, and what it needs of the codemaps, as binary parts."""
+
+from typing import Any
+
+import numpy as np
+
+from tonebrush import Edit, Sound
+from tonebrush.client import Clip
+
+from .packets import Packet, as_json, listenable
+
+
+def audio_part(packet: Packet, clip: Clip, start: float = 0.0) -> dict[str, Any]:
+    channels = [packet.add(channel.astype("<f4").tobytes()) for channel in listenable(clip.samples).T]
+    return {"start": round(start * clip.rate), "frames": len(clip.samples), "channels": channels}
+
+
+def _session(packet: Packet, sound: Sound) -> dict[str, Any]:
+    """Writing a long sound's codemaps as JSON would take longer than editing it."""
+    state, cells = type(sound.state)(), sound.state.codemaps.bottom
+    state.CopyFrom(sound.state)
+    for part in (state, *state.takes):
+        part.ClearField("changed_wav")
+    state.ClearField("codemaps")
+    labels = {
+        name: packet.add(np.array(getattr(cells, name), np.uint8).tobytes()) for name in ("instruments", "pitches")
+    }
+    cents = packet.add(np.array(sound.state.codemaps.contour.cents, "<f4").tobytes())
+    return {**as_json(state), "cells": {"bands": cells.bands, "columns": cells.columns, "cents": cents, **labels}}
+
+
+def plain_state(sound: Sound, edit: Edit | None) -> bytes:
+    """The session with all of its audio, or after an edit only what changed."""
+    packet, patch = Packet(), None
+    if not edit:
+        patch = audio_part(packet, sound.audio())
+    elif edit.changed and edit.audio:
+        patch = audio_part(packet, edit.audio, edit.changed[0])
+    takes = [take.changed and audio_part(packet, take.changed_audio(), take.changed[0]) for take in sound.takes]
+    return packet.close(session=_session(packet, sound), patch=patch, takes=takes, seed=edit and edit.seed)
