@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint stubs benchmark
+.PHONY: run test lint stubs lock benchmark
 
 run: .venv/installed
 	@exec $(BIN)/tonebrush up $(ARGS)
@@ -10,11 +10,13 @@ run: .venv/installed
 test: lint examples/node/node_modules
 	$(BIN)/pytest $(ARGS)
 
-lint: .venv/installed-dev
+lint: .venv/installed-dev node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/buf lint protos
+	if command -v npm >/dev/null; then npm run --silent check; fi
 
 benchmark: .venv/installed-dev
 	$(BIN)/python -m benchmarks $(ARGS)
@@ -24,16 +26,23 @@ stubs:
 	$(BIN)/python -m grpc_tools.protoc -Iprotos --python_out=. --mypy_out=. --grpc_python_out=. tonebrush/v1/tonebrush.proto
 	$(BIN)/python -m grpc_tools.protoc -Iprotos --python_out=services --mypy_out=services torchserve/inference.proto
 
-examples/node/node_modules: examples/node/package.json
-	if command -v npm >/dev/null; then cd examples/node && npm install --no-package-lock --no-audit --no-fund; fi
+# Run after changing the dependencies. ARGS=--upgrade moves to the newest versions that they allow.
+lock:
+	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --no-annotate --custom-compile-command "make lock" \
+		--extra dev pyproject.toml -o constraints.txt $(ARGS)
 
-.venv/installed: pyproject.toml
+node_modules: package.json
+examples/node/node_modules: examples/node/package.json
+node_modules examples/node/node_modules:
+	if command -v npm >/dev/null; then cd $(@D) && npm install --no-package-lock --no-audit --no-fund; fi
+
+.venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -e .
+	$(BIN)/pip install -c constraints.txt -e .
 	touch $@
 
 # tinysoundfont asks for PyAudio, which needs a compiler and serves only live playback.
 .venv/installed-dev: .venv/installed
-	$(BIN)/pip install -e '.[dev]'
-	$(BIN)/pip install --no-deps tinysoundfont
+	$(BIN)/pip install -c constraints.txt -e '.[dev]'
+	$(BIN)/pip install --no-deps tinysoundfont==0.3.7
 	touch $@

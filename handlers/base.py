@@ -13,6 +13,7 @@ from tonebrush.config import Part
 from tonebrush.engine.answering import answer
 from tonebrush.engine.worker import Worker
 from tonebrush.errors import first_problem
+from tonebrush.models.devices import best_device
 
 
 def _contents(folder: Path) -> list[list[str]]:
@@ -20,6 +21,13 @@ def _contents(folder: Path) -> list[list[str]]:
     if (listing := folder / "models.json").exists():
         return list(json.loads(listing.read_text()))
     return [["classic", (folder / "fingerprint.txt").read_text(), "."]]
+
+
+def _device(gpu: int | None) -> torch.device:
+    """`gpu` is the one that a TorchServe of the operator's own gave this worker."""
+    if (visible := os.environ.pop("TONEBRUSH_VISIBLE_DEVICES", None)) is not None:  # see services/torchserve/server.py
+        os.environ["CUDA_VISIBLE_DEVICES"] = visible
+    return best_device(os.environ.get("TONEBRUSH_DEVICE") or (None if gpu is None else f"cuda:{gpu}"))
 
 
 class Handler:
@@ -35,9 +43,9 @@ class Handler:
         logs.configure(self._part)
         torch.set_num_threads(1)
         folder, gpu = Path(context.system_properties["model_dir"]), context.system_properties.get("gpu_id")
-        device = torch.device("cuda", gpu) if gpu is not None and torch.cuda.is_available() else None
         threads = int(os.environ.get("TONEBRUSH_THREADS", 2))
         try:
+            device = _device(gpu)
             for name, fingerprint, within in _contents(folder):
                 self._workers.append(Worker(folder / within, self._part, fingerprint, device, threads, name))
                 self._workers[-1].warm_up()

@@ -1,7 +1,9 @@
 """Addresses and ports."""
 
+import contextlib
 import ipaddress
 import os
+import random
 import socket
 
 from tonebrush.errors import FailedPrecondition, InvalidArgument
@@ -34,6 +36,22 @@ def claim(host: str, port: int, flag: str) -> int:
 
 def free_port() -> int:
     return claim("127.0.0.1", 0, "port")
+
+
+def free_ports(count: int) -> list[int]:
+    """All different."""
+    with contextlib.ExitStack() as held:
+        return [held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
+
+
+def free_run(count: int) -> int:
+    """The first of `count` free ports in a row, below those that the system hands out by itself."""
+    for first in random.sample(range(20_000, 32_000), 100):
+        with contextlib.suppress(FailedPrecondition):
+            for port in range(first, first + count):
+                claim("127.0.0.1", port, "port")
+            return first
+    raise FailedPrecondition("there are no free ports from 20000 to 32000")
 
 
 def check_exposure(host: str, protected: bool, allowed: bool, protection: str) -> None:

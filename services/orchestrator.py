@@ -6,9 +6,10 @@ import gc
 import logging
 import signal
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
@@ -28,12 +29,25 @@ from .call import CURRENT, Call
 from .guard import Guard
 from .rpc import SERVICE, Servicer
 from .sessions.redis_store import RedisStore
-from .sessions.store import MemoryStore
+from .sessions.store import KeptStore, MemoryStore
 from .torchserve.client import TorchServeModels
+
+if TYPE_CHECKING:
+    from tonebrush.engine.local import LocalModels
 
 log = logging.getLogger(__name__)
 _CHECK_SECONDS = 10
 _DRAIN_SECONDS = 25
+_SERVER_OPTIONS = [
+    ("grpc.so_reuseport", 0),
+    ("grpc.max_connection_age_ms", 60_000),  # clients then look the name up again, and so find new replicas
+    ("grpc.keepalive_time_ms", 30_000),
+    ("grpc.keepalive_timeout_ms", 20_000),
+    # Clients may send keepalive pings of their own, down to one in five seconds.
+    ("grpc.keepalive_permit_without_calls", 1),
+    ("grpc.http2.min_ping_interval_without_data_ms", 4000),
+]
+WhenReady = Callable[[], Awaitable[None]]
 
 
 @dataclass(frozen=True)
@@ -51,12 +65,13 @@ class Settings:
 
 
 class Orchestrator:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, models: "LocalModels | None" = None, store: KeptStore | None = None) -> None:
+        """`models` and `store` stand in for the TorchServes and the Redis that the settings name."""
         network.claim(settings.host, settings.port, "--port")
         network.claim(settings.host, settings.metrics_port, "--metrics-port")
         self._settings, self._guard = settings, Guard(settings.api_keys, settings.limits)
-        self._models = TorchServeModels(settings.models, settings.torchserve_key_file)
-        self._store = RedisStore(settings.redis_url, settings.limits)
+        self._models = models or TorchServeModels(settings.models, settings.torchserve_key_file)
+        self._store = store or RedisStore(settings.redis_url, settings.limits)
         self._problem, self._rehearsed, self._heartbeat = "starting", set[str](), time.monotonic()
 
     def _check(self, call: Call) -> str:
@@ -97,11 +112,14 @@ class Orchestrator:
                 f"cannot listen on {address}: it is taken, or the TLS files are not a PEM pair"
             ) from None
 
-    async def _watch(self, health_service: health.aio.HealthServicer) -> None:
+    async def _watch(self, health_service: health.aio.HealthServicer, when_ready: WhenReady | None) -> None:
         statuses = health_pb2.HealthCheckResponse
         while True:
             for name in ("", SERVICE.full_name):
                 await health_service.set(name, statuses.NOT_SERVING if self._problem else statuses.SERVING)
+            if when_ready and not self._problem:
+                await when_ready()
+                when_ready = None
             await asyncio.sleep(0.2 if self._problem else 2)
             call = Call(trace="health", deadline=time.monotonic() + _CHECK_SECONDS * (1 if self._rehearsed else 12))
             try:
@@ -115,10 +133,11 @@ class Orchestrator:
     def _stuck(self) -> str:
         return "the event loop is stuck" if time.monotonic() - self._heartbeat > 18 * _CHECK_SECONDS else ""
 
-    async def serve(self) -> None:
+    async def serve(
+        self, signals: Sequence[int] = (signal.SIGTERM, signal.SIGINT), when_ready: WhenReady | None = None
+    ) -> None:
         settings, stopping = self._settings, asyncio.Event()
-        # Connections are renewed so that clients look the name up again and find new replicas.
-        server = grpc.aio.server(options=[("grpc.so_reuseport", 0), ("grpc.max_connection_age_ms", 60_000)])
+        server, loop = grpc.aio.server(options=_SERVER_OPTIONS), asyncio.get_running_loop()
         api = Api(self._models, self._store, settings.limits)
         add_TonebrushServiceServicer_to_server(Servicer(api, self._guard), server)
         health_service = health.aio.HealthServicer()
@@ -126,15 +145,18 @@ class Orchestrator:
         health_pb2_grpc.add_HealthServicer_to_server(health_service, server)
         reflection.enable_server_reflection((SERVICE.full_name, health.SERVICE_NAME, reflection.SERVICE_NAME), server)
         self._listen(server)
-        for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+        for number in signals:
+            try:
+                loop.add_signal_handler(number, stopping.set)
+            except NotImplementedError:  # on Windows
+                signal.signal(number, lambda *_: loop.call_soon_threadsafe(stopping.set))
         await server.start()
         stages.observers.append(monitoring.observe_stage)
         monitoring.READY.set_function(lambda: not self._problem)
         monitoring.serve(
             settings.host, settings.metrics_port, {"/readyz": lambda: self._problem, "/livez": self._stuck}
         )
-        watcher = asyncio.create_task(self._watch(health_service))
+        watcher = asyncio.create_task(self._watch(health_service, when_ready))
         watcher.add_done_callback(lambda _: stopping.set())
 
         await stopping.wait()

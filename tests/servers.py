@@ -1,5 +1,6 @@
 """Real servers on loopback, started and stopped by the tests."""
 
+import os
 import re
 import subprocess
 import sys
@@ -53,11 +54,13 @@ def alive(processes):
 class Stack:
     """`tonebrush up` on free ports."""
 
-    def __init__(self, folder, *flags, command=TONEBRUSH):
+    def __init__(self, folder, *flags, command=TONEBRUSH, **variables):
         self.data, self.output = folder / "data", folder / "up.log"
         arguments = [*command, "up", "--port", "0", "--ui-port", "0", "--data-dir", self.data, *flags]
         with self.output.open("w") as output:
-            self.launcher = subprocess.Popen(arguments, stdout=output, stderr=output, cwd=folder)
+            self.launcher = subprocess.Popen(
+                arguments, stdout=output, stderr=output, cwd=folder, env=os.environ | variables
+            )
 
     def __enter__(self):
         try:

@@ -4,7 +4,10 @@ import json
 import logging
 import sys
 from datetime import UTC, datetime
+from logging.handlers import RotatingFileHandler
+from pathlib import Path
 
+_FILE_BYTES = 32 * 2**20
 _STANDARD = {*vars(logging.makeLogRecord({})), "message", "color_message"}
 
 
@@ -26,8 +29,9 @@ class _Json(logging.Formatter):
         return json.dumps(line, default=str)
 
 
-def configure(service: str) -> None:
-    handler = logging.StreamHandler(sys.stdout)
+def configure(service: str, file: Path | None = None) -> None:
+    """To standard output, or to `file`."""
+    handler = RotatingFileHandler(file, "a", _FILE_BYTES, 1, "utf-8") if file else logging.StreamHandler(sys.stdout)
     handler.setFormatter(_Json(service))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.getLogger("tonebrush").setLevel(logging.INFO)

@@ -20,6 +20,8 @@ spec:
     - to:
         - namespaceSelector:
             matchLabels: {kubernetes.io/metadata.name: kube-system}
+        # NodeLocal DNSCache runs on the node's own network, so no namespace selects it.
+        - ipBlock: {cidr: 169.254.20.10/32}
       ports: [{port: 53, protocol: UDP}, {port: 53, protocol: TCP}]
 ---
 apiVersion: networking.k8s.io/v1

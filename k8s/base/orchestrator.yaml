@@ -57,11 +57,14 @@ spec:
             preStop:
               sleep: {seconds: 5}
           resources:
-            requests: {cpu: 500m, memory: 512Mi}
+            requests: {cpu: 500m, memory: 768Mi}
             limits: {memory: 4Gi}
           volumeMounts:
+            - {name: tmp, mountPath: /tmp} # for compiled code
             - {name: grpc-tls, mountPath: /etc/grpc-tls, readOnly: true}
       volumes:
+        - name: tmp
+          emptyDir: {sizeLimit: 256Mi}
         - name: grpc-tls
           secret: {secretName: tonebrush-grpc-tls}
 ---

@@ -1,8 +1,6 @@
 """`tonebrush up`: the same service commands that a cluster runs, on one machine."""
 
-import fcntl
 import http.client
-import itertools
 import os
 import secrets
 import signal
@@ -12,54 +10,21 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
 from pathlib import Path
 
 from tonebrush.config import PARTS
-from tonebrush.errors import FailedPrecondition, InvalidArgument, Unavailable
-from tonebrush.models.manifest import by_name, fingerprint
+from tonebrush.errors import FailedPrecondition, Unavailable
 
 from .. import network
 from ..tuning import TUNING
+from .plan import Plan as Plan
+from .plan import lock_data_dir, stop_signals
 from .process import Process
 
 _START_SECONDS = 300
 _REDIS_SECONDS = 20
 _RESTART_PAUSE = 2
 _LOAD_FAILED = "cannot serve the model: "  # what a handler prints
-
-
-@dataclass(frozen=True)
-class Plan:
-    host: str
-    port: int
-    ui_port: int | None
-    metrics_port: int
-    data_dir: Path | None
-    redis_url: str | None
-    redis_mebibytes: int
-    model: Path
-    settings: Mapping[str, str]  # further TONEBRUSH_ variables for the services
-    other_models: Sequence[Path] = ()  # served beside `model`, which is the default
-
-
-def _default_data_dir() -> Path:
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "tonebrush"
-
-
-def _lock_data_dir(given: Path | None, cleanup: ExitStack) -> Path:
-    """The given folder, or else the first default one that no other instance is using."""
-    for folder in [given] if given else (_default_data_dir() / f"stack-{n}" for n in itertools.count(1)):
-        try:
-            for private in (folder / "sessions", folder / "logs"):
-                private.mkdir(mode=0o700, parents=True, exist_ok=True)
-            fcntl.flock(cleanup.enter_context((folder / "lock").open("w")), fcntl.LOCK_EX | fcntl.LOCK_NB)
-            return folder.resolve()
-        except BlockingIOError:
-            continue
-        except OSError as error:
-            raise InvalidArgument(f"cannot use {folder} for data: {error.strerror}") from None
-    raise FailedPrecondition(f"another tonebrush is using {given}; choose another --data-dir")
 
 
 def _answer(host: str, port: int, path: str) -> str:
@@ -82,34 +47,21 @@ class Stack:
         self._reach = network.reachable(plan.host)
 
     def run(self) -> None:
-        plan = self._plan
-        for folder in by_name([plan.model, *plan.other_models]).values():
-            fingerprint(folder)
-        if plan.port and plan.port == plan.ui_port:
-            raise InvalidArgument("--port and --ui-port must differ")
-        port = network.claim(plan.host, plan.port, "--port")
-        ui_port = None if plan.ui_port is None else network.claim(plan.host, plan.ui_port, "--ui-port")
-        metrics_port = network.claim(plan.host, plan.metrics_port, "--metrics-port")
-        under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
-        for number in (signal.SIGINT, signal.SIGTERM, *([] if under_nohup else [signal.SIGHUP])):
+        plan = self._plan = self._plan.settled()
+        for number in stop_signals():
             signal.signal(number, lambda *_: self._stopping.set())
         with ExitStack() as cleanup:
-            data = _lock_data_dir(plan.data_dir, cleanup)
+            data = lock_data_dir(plan.data_dir, cleanup)
             # Sockets and tokens live here, where only this user can reach them. A socket's path must be short.
             short = None if len(tempfile.gettempdir()) < 40 else "/tmp"
             private = Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="tonebrush-", dir=short)))
             cleanup.callback(self._stop)
-            print(f"starting tonebrush; sessions and logs are in {data}", flush=True)
-            self._start(data, private, port, ui_port, metrics_port)
-            if self._wait_until_ready([(metrics_port, "/readyz"), *([(ui_port, "/readyz")] if ui_port else [])]):
-                page = f"editor http://{network.address(self._reach, ui_port)}  " if ui_port else ""
-                metrics = f"http://{network.address(self._reach, metrics_port)}/metrics"
-                print(
-                    f"tonebrush ready  {page}gRPC {network.address(self._reach, port)}  metrics {metrics}", flush=True
-                )
+            self._start(data, private)
+            if self._wait_until_ready([(port, "/readyz") for port in (plan.metrics_port, plan.ui_port) if port]):
+                plan.announce()
                 self._supervise()
 
-    def _start(self, data: Path, private: Path, port: int, ui_port: int | None, metrics_port: int) -> None:
+    def _start(self, data: Path, private: Path) -> None:
         plan, models_port = self._plan, network.free_port()
 
         def launch(name: str, command: Sequence[str], settings: Mapping[str, object]) -> None:
@@ -131,23 +83,22 @@ class Stack:
             HOST="127.0.0.1",
             PORT=models_port,
             PARTS=",".join(PARTS),
-            MODEL=os.pathsep.join(str(folder.resolve()) for folder in (plan.model, *plan.other_models)),
+            MODEL=os.pathsep.join(str(folder.resolve()) for folder in plan.models),
             WORK_DIR=work,
             TOKENS="yes",
         )
         addresses = {f"{part.upper()}_ADDRESS": f"127.0.0.1:{models_port}" for part in PARTS}
         service(
-            "orchestrator", HOST=plan.host, PORT=port, METRICS_PORT=metrics_port, REDIS_URL=redis_url,
+            "orchestrator", HOST=plan.host, PORT=plan.port, METRICS_PORT=plan.metrics_port, REDIS_URL=redis_url,
             TORCHSERVE_KEY_FILE=work / "key_file.json", **addresses,
         )  # fmt: skip
-        if ui_port:
+        if plan.ui_port:
             key, certificate = plan.settings.get("API_KEYS", "").split(",")[0], plan.settings.get("TLS_CERT", "")
-            server = network.address(self._reach, port)
             service(
                 "page",
                 HOST=plan.host,
-                UI_PORT=ui_port,
-                SERVER=server,
+                UI_PORT=plan.ui_port,
+                SERVER=plan.reached_at(plan.port),
                 API_KEY=key,
                 TLS_CA=plan.settings.get("TLS_CA") or certificate,
             )

@@ -13,9 +13,7 @@ from tonebrush.errors import InvalidArgument, ResourceExhausted, Unavailable
 from tonebrush.limits import Limits
 from tonebrush.stages import stage
 
-from .store import Conflict, not_found
-
-_REQUEST_SECONDS = 600
+from .store import REQUEST_SECONDS, Conflict, not_found, too_many
 
 # Redis checks memory only at a script's first write, and lets commands that free memory through.
 # So a script that stores data begins with HSET, and one that must work on a full Redis does not.
@@ -81,7 +79,11 @@ class RedisStore:
         # No retries here: a write whose reply was lost is settled by the caller's request id.
         try:
             self._redis = redis.Redis.from_url(
-                url, socket_timeout=20, socket_connect_timeout=2, retry=Retry(ConstantBackoff(0), 0)
+                url,
+                socket_timeout=20,
+                socket_connect_timeout=2,
+                socket_keepalive=True,
+                retry=Retry(ConstantBackoff(0), 0),
             )
         except ValueError as error:
             raise InvalidArgument(f"the Redis URL is not valid: {error}") from None
@@ -112,11 +114,11 @@ class RedisStore:
 
     def create(self, id: str, owner: str, record: bytes, blobs: Mapping[str, bytes], request: str) -> str:
         keys = [_key(id), _owned(owner), *([f"tonebrush:request:{request}"] if request else [])]
-        settings = (self._limits.idle_seconds, self._limits.sessions, _REQUEST_SECONDS)
+        settings = (self._limits.idle_seconds, self._limits.sessions, REQUEST_SECONDS)
         with self._talking():
             made = self._create(keys, [id, owner, record, *settings, *_fields(blobs)])
         if not made:
-            raise ResourceExhausted(f"the limit of {self._limits.sessions} sessions is reached; delete some")
+            raise too_many(self._limits.sessions)
         return str(made.decode())
 
     def created_by(self, request: str) -> str | None:

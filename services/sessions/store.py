@@ -5,7 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from tonebrush.errors import Aborted, NotFound
+from tonebrush.errors import Aborted, NotFound, ResourceExhausted
+
+REQUEST_SECONDS = 600  # for which the session that a request made is remembered
 
 
 class Conflict(Aborted):
@@ -17,6 +19,10 @@ class Conflict(Aborted):
 
 def not_found() -> NotFound:
     return NotFound("the session does not exist: it has expired or was deleted")
+
+
+def too_many(limit: int) -> ResourceExhausted:
+    return ResourceExhausted(f"the limit of {limit} sessions is reached; delete some")
 
 
 class Store(Protocol):
@@ -37,6 +43,15 @@ class Store(Protocol):
         """Raises Conflict unless `serial` is still the session's."""
 
     def delete(self, id: str, owner: str) -> None: ...
+
+
+class KeptStore(Store, Protocol):
+    """A store that outlives the process."""
+
+    def ping(self) -> None:
+        """Raises Unavailable unless it can be used."""
+
+    def evicts(self) -> bool: ...
 
 
 @dataclass

@@ -1,6 +1,7 @@
 """Running TorchServe, locked down, on the packaged JDK."""
 
 import os
+import platform
 import re
 import sys
 from collections.abc import Sequence
@@ -13,10 +14,11 @@ import ts
 
 from tonebrush.config import Part
 
-from ..network import free_port
+from ..network import free_ports, free_run
 from ..tuning import TUNING
 from .client import MESSAGE_BYTES
 
+_NATIVE = {("Linux", "x86_64"), ("Linux", "aarch64"), ("Darwin", "x86_64")}
 _QUEUE = 64
 _CONNECTION_MS = 30_000  # clients then look the name up again, and so find new replicas
 
@@ -30,20 +32,32 @@ class TorchServe:
     port: int
     threads: int
     tokens: bool
+    device: str = "auto"
+
+    def _has_unix_sockets(self) -> bool:
+        """They need netty's native library, which it has for some systems and loads from the work folder."""
+        if sys.platform == "win32" or (platform.system(), platform.machine()) not in _NATIVE:
+            return False
+        forbidden = os.statvfs(self.work).f_flag & getattr(os, "ST_NOEXEC", 0)
+        return not forbidden and "netty.transport.noNative=true" not in os.environ.get("JDK_JAVA_OPTIONS", "")
 
     def _properties(self) -> dict[str, object]:
+        unix = self._has_unix_sockets()
+        inference, management, grpc_management = free_ports(3)
         return {
             "model_store": self.store,
             "load_models": ",".join(f"{part}.mar" for part in self.parts),
             # Only gRPC inference is used. The rest cannot be switched off, so it stays in the private
             # folder or on loopback.
-            "inference_address": f"unix:{self.work}/inference.sock",
-            "management_address": f"unix:{self.work}/management.sock",
+            "inference_address": f"unix:{self.work}/inference.sock" if unix else f"http://127.0.0.1:{inference}",
+            "management_address": f"unix:{self.work}/management.sock" if unix else f"http://127.0.0.1:{management}",
+            "initial_worker_port": free_run(len(self.parts)),  # without Unix sockets, each worker takes the next
+            "number_of_gpu": 0,  # the handlers choose their device
             "enable_metrics_api": "false",
             "grpc_inference_address": self.host,
             "grpc_inference_port": self.port,
             "grpc_management_address": "127.0.0.1",
-            "grpc_management_port": free_port(),
+            "grpc_management_port": grpc_management,
             "grpc_inference_max_connection_age_ms": _CONNECTION_MS,
             "enable_model_api": "false",
             "allowed_urls": re.sub(r"[^\w/]", ".", self.store.as_uri()) + "/[a-z]+[.]mar",
@@ -82,5 +96,9 @@ class TorchServe:
             name: value for name, value in os.environ.items() if not name.startswith(("TS_", "JAVA_", "_JAVA"))
         }
         environment |= {"TMPDIR": str(self.work), "TEMP": str(self.work), "TONEBRUSH_THREADS": str(self.threads)}
+        environment["TONEBRUSH_DEVICE"] = self.device
+        if "CUDA_VISIBLE_DEVICES" in environment:  # TorchServe would parse a UUID as a number; the handlers put it back
+            environment["TONEBRUSH_VISIBLE_DEVICES"] = environment["CUDA_VISIBLE_DEVICES"]
+            environment["CUDA_VISIBLE_DEVICES"] = "0"
         sys.stdout.flush()
         os.execve(command[0], command, environment | TUNING)

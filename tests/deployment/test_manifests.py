@@ -1,4 +1,5 @@
 import re
+import shutil
 import subprocess
 import tomllib
 
@@ -22,7 +23,7 @@ def selected(overlay, selector):
     return {name for name, pod in pods(overlay).items() if matches(pod["metadata"]["labels"])}
 
 
-@each_overlay
+@pytest.mark.parametrize("overlay", ["cpu", "gpu", "gpu-shared"])
 def test_the_overlay_is_valid(overlay, tmp_path):
     (tmp_path / "all.yaml").write_text(rendered(overlay))
     result = subprocess.run(
@@ -94,6 +95,35 @@ def test_network_policies_open_exactly_the_paths_in_use(overlay):
     assert paths == {("page", "orchestrator"), *(("orchestrator", backend) for backend in (*MODELS, "redis"))}
 
 
+@pytest.mark.parametrize(("overlay", "most"), [("gpu", 12), ("gpu-shared", 1)])
+def test_gpus_are_counted_needed_and_never_waited_for(overlay, most):
+    scalers, count = resources(overlay, "HorizontalPodAutoscaler"), 0
+    for name in MODELS & set(pods(overlay)):
+        assert resources(overlay, "Deployment")[name]["spec"]["strategy"]["rollingUpdate"]["maxSurge"] == 0
+        assert {"name": "TONEBRUSH_DEVICE", "value": "cuda"} in pods(overlay)[name]["spec"]["containers"][0]["env"]
+        count += scalers[name]["spec"]["maxReplicas"] if name in scalers else 1
+    assert count == most
+
+
+def test_the_shared_gpu_serves_every_part():
+    for name in MODELS:
+        (pod,) = selected("gpu-shared", {"matchLabels": resources("gpu-shared", "Service")[name]["spec"]["selector"]})
+        variables = pods("gpu-shared")[pod]["spec"]["containers"][0]["env"]
+        assert {"name": "TONEBRUSH_PARTS", "value": "vqvae,top,bottom"} in variables
+
+
+def test_the_components_fit_an_overlay(tmp_path):
+    shutil.copytree(ROOT / "k8s", tmp_path, dirs_exist_ok=True)
+    with (tmp_path / "overlays/gpu-shared/kustomization.yaml").open("a") as file:
+        file.write("components: [../../components/gateway, ../../components/gke, ../../components/k3s]")
+    overlay = tmp_path / "overlays/gpu-shared"
+    pod, route = pods(overlay)["model-vqvae"]["spec"], resources(overlay, "HTTPRoute")["page"]["spec"]
+    assert pod["runtimeClassName"] == "nvidia" and list(pod["nodeSelector"]) == ["cloud.google.com/gke-accelerator"]
+    assert not resources(overlay, "Ingress") and route["parentRefs"][0]["name"] in resources(overlay, "Gateway")
+    (backend,) = route["rules"][0]["backendRefs"]
+    assert resources(overlay, "Service")[backend["name"]]["spec"]["ports"][0]["port"] == backend["port"]
+
+
 def variables(command, capsys):
     with pytest.raises(SystemExit):
         build_parser().parse_args([command, "--help"])
@@ -117,6 +147,8 @@ def test_every_variable_is_read_and_documented(capsys, monkeypatch):
 
 
 def test_image_requirements_are_the_projects_own():
-    project = set(tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    project = {
+        line.split(";")[0] for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
+    }
     for path in (ROOT / "k8s/images").glob("*.txt"):
         assert set(path.read_text().splitlines()) - {"-r common.txt"} <= project, path

@@ -19,6 +19,11 @@ def test_torch_is_not_imported(module):
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+def test_only_training_uses_torchaudio():
+    users = {path for folder in ("tonebrush", *FOLDERS) for path, name in imports(folder) if "torchaudio" in name}
+    assert users == {ROOT / "tonebrush/training/features.py"}
+
+
 def imports(folder):
     """Each file, with the full name of everything that it imports."""
     for path in (ROOT / folder).rglob("*.py"):

@@ -135,7 +135,7 @@ def test_the_search_improves_on_the_encoder(vqvae):
     [
         ("not a model folder", lambda path: (path / "config.json").unlink()),
         ("not a valid model config", lambda path: (path / "config.json").write_text("{")),
-        ("has format 2", lambda path: (path / "config.json").write_text(json.dumps({"format_version": 2}))),
+        ("has format 3", lambda path: (path / "config.json").write_text(json.dumps({"format_version": 3}))),
         ("cannot read .*top.safetensors", lambda path: (path / "top.safetensors").unlink()),
         ("cannot load .*top.safetensors", lambda path: torch.save({}, path / "top.safetensors")),
     ],

@@ -56,8 +56,8 @@ def test_cached_logits_equal_uncached(kind, layer, strength):
     np.testing.assert_allclose(torch.cat(list(trace.values())), uncached_logits(network, job, codes)[0], atol=1e-4)
 
 
-def fast_error(network, job):
-    sampler = FastSampler(network)
+def fast_error(network, job, prefills=False):
+    sampler = FastSampler(network, prefills)
     batch = sampler.prepare([job], keep_logits=True)
     sampler.run(batch)
     expected, hidden = uncached_logits(network, job, sampler.sample([job])[0])
@@ -72,7 +72,12 @@ def test_fast_logits_equal_the_reference_once_its_weights_are_rounded_too(kind, 
         if isinstance(module, torch.nn.Linear):
             scale = module.weight.data.abs().amax(1, keepdim=True) / 127
             module.weight.data = (module.weight.data / scale).round() * scale
-    assert np.abs(fast_error(network, random_job(layer, 0, strength=strength))).max() < 2e-3
+    job = random_job(layer, 0, strength=strength)
+    assert np.abs(fast_error(network, job)).max() < 2e-3
+    # As on a GPU, where PyTorch runs the kept steps that lead up to the first hidden one.
+    job.hidden[:, :3] = False
+    assert FastSampler(network, prefills=True).prepare([job]).done[0] > 0
+    assert np.abs(fast_error(network, job, prefills=True)).max() < 2e-3
 
 
 @pytest.mark.parametrize("layer", ["top", "bottom"])

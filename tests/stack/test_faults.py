@@ -91,8 +91,13 @@ def test_sigterm_drains(victim, sound):
     eventually(lambda: not alive([orchestrator]))
 
 
-@pytest.mark.parametrize("name", ["redis", "orchestrator", "workers", "torchserve"])
-def test_a_kill_in_mid_edit_loses_nothing_and_applies_nothing_twice(victim, sound, client, name):
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [*((name, "studio") for name in ("redis", "orchestrator", "workers", "torchserve")), ("redis", "classic")],
+)
+def test_a_kill_in_mid_edit_loses_nothing_and_applies_nothing_twice(victim, client, name, model):
+    sound = eventually(lambda: tonebrush.connect(victim.address, timeout=30).generate("organ", 60, 1, model=model))
+
     def edit_until_acknowledged(seed):
         request_id = uuid.uuid4().hex
 
@@ -116,7 +121,7 @@ def test_a_kill_in_mid_edit_loses_nothing_and_applies_nothing_twice(victim, soun
         editing.result()
     sound.refresh()
     assert [step.seed for step in sound.history] == [1, 0, 1, 2, 3]
-    twin = client.generate("organ", 60, 1)
+    twin = client.generate("organ", 60, 1, model=model)
     for seed in range(4):
         twin.inpaint(time=(seed % 3, seed % 3 + 1), seed=seed)
     np.testing.assert_allclose(mono(sound), mono(twin), atol=1e-4)

@@ -1,15 +1,18 @@
 """`tonebrush up`: starting, stopping, and keeping other users out."""
 
 import os
+import re
 import signal
 import socket
 import stat
 import subprocess
+import uuid
 from pathlib import Path
 
 import psutil
 import pytest
 import redis
+import torch
 from tonebrush.services.torchserve.client import TorchServeModels
 
 import tonebrush
@@ -65,7 +68,30 @@ def test_listening_beyond_loopback_takes_a_flag(command, tmp_path):
     assert result.returncode == 2 and "--allow-insecure" in result.stderr
 
 
+@pytest.mark.skipif(torch.cuda.is_available(), reason="needs a machine with no GPU")
+@pytest.mark.parametrize("flags", [[], ["--in-process"]])
+def test_a_gpu_that_is_asked_for_must_work(tmp_path, flags):
+    assert "cannot use the GPU cuda: " in failed_start(tmp_path, "--device", "cuda", "--no-ui", *flags)
+
+
+def test_with_no_native_netty_and_a_gpu_named_by_uuid_it_starts_and_stays_private(tmp_path, other_model):
+    variables = {
+        "JDK_JAVA_OPTIONS": "-Dio.netty.transport.noNative=true",
+        "CUDA_VISIBLE_DEVICES": f"MIG-{uuid.uuid4()}",
+    }
+    with Stack(tmp_path, "--no-ui", "--model", other_model, **variables) as stack:
+        assert tonebrush.connect(stack.address).generate("kazoo").inpaint(time=(0, 1)).changed
+        assert_private(stack)
+        properties = Path(stack.process("torchserve").cwd(), "config.properties").read_text()
+        statuses = [http(f"{url}/models")[0] for url in re.findall(r"_address=(http\S+)", properties)]
+        assert statuses == [400, 400]  # TorchServe's answer to a call with no token
+
+
 def test_everything_listens_on_loopback_and_the_backends_need_secrets(stack):
+    assert_private(stack)
+
+
+def assert_private(stack):
     listening = [c for p in stack.processes() for c in p.net_connections() if c.status == psutil.CONN_LISTEN]
     assert listening and {c.laddr.ip.removeprefix("::ffff:") for c in listening} == {"127.0.0.1"}
     settings = stack.process("orchestrator").environ()
@@ -83,6 +109,10 @@ def test_a_second_instance_with_tls_keys_and_login_restarts_on_other_weights(sta
     secure = ["--tls-cert", cert, "--tls-key", key, "--api-keys", ",".join(keys)]
     with Stack(tmp_path, *secure, "--login", "me:open sesame") as second:
         mine, theirs, nobody = (tonebrush.connect(second.address, api_key=k, ca_file=cert) for k in (*keys, "wrong"))
+        mine_too, own = mine.example("cello-C3", model="studio"), theirs.example("flute-A4", model="studio")
+        for borrowing in (lambda: own.inpaint(like=mine_too), lambda: theirs.morph(own, mine_too)):
+            with pytest.raises(tonebrush.NotFound):
+                borrowing()
         sound = mine.generate("organ", 60, 1)
         sound.inpaint(time=(0, 1), instrument="mallet")
         heard, first = mono(sound), mono(sound.at(1))

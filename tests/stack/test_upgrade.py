@@ -26,7 +26,8 @@ def released(tmp_path_factory):
     if archive.returncode:
         pytest.skip("needs the repository's history")
     folder = tmp_path_factory.mktemp("released")
-    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(folder, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
     for name in ("services", "handlers", "gradio_app"):
         (folder / name).rename(folder / "tonebrush" / name)
     return folder
@@ -62,7 +63,10 @@ def test_models_first_a_released_orchestrator_edits_through_new_workers_and_its_
 
 
 def test_a_released_client_gets_classic_from_a_new_server(released, stack, remote):
-    code = "import sys; s = tonebrush.connect(sys.argv[1]).generate('organ', 60, 1); s.inpaint(mask=s.top > 99); print(s.id)"
+    code = """import sys
+sound = tonebrush.connect(sys.argv[1]).generate('organ', 60, 1)
+sound.inpaint(mask=sound.top > 99)
+print(sound.id)"""
     assert remote.session(run_in(released, code, stack.address).decode().strip()).top.shape == (32, 4)
 
 

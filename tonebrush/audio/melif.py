@@ -37,13 +37,13 @@ class MelIF:
         self.widths = widths / widths.mean()
         #: the mel bin that each STFT bin falls in
         self.mel_bin = np.minimum(places.astype(int), config.bins - 1)
-        self._linear_bin = np.rint(centres).astype(int)
+        self.linear_bin = np.rint(centres).astype(int)
         # Where a mel bin spans several STFT bins, their power is pooled so that no partial is missed.
         span = np.maximum(1, (linear * bin_hz + config.break_hz) * self._axis.step / bin_hz)
         pool = np.maximum(0, 1 - np.abs(linear[:, None] - linear) / span[:, None])
-        self._pool = scipy.sparse.csr_array((pool / pool.sum(axis=1, keepdims=True)).astype(np.float32))
-        self._to_mel = _cubic(centres, len(linear))
-        self._to_mel.resize(config.bins, len(linear))
+        self.pool = scipy.sparse.csr_array((pool / pool.sum(axis=1, keepdims=True)).astype(np.float32))
+        self.to_mel = _cubic(centres, len(linear))
+        self.to_mel.resize(config.bins, len(linear))
         self._to_linear = _cubic(np.clip(places - 0.5, 0, config.bins - 1), config.bins)
 
     def hertz(self, position: np.ndarray) -> np.ndarray:
@@ -56,8 +56,8 @@ class MelIF:
     def amplitude(self, magnitude: np.ndarray) -> np.ndarray:
         """[frames, STFT bins] magnitudes to [mel bins, frames]."""
         floor = self.config.floor_db
-        power = np.maximum(self._pool @ np.square(magnitude.T), np.float32(10 ** (floor / 10)))
-        level = self._to_mel @ (1 - np.log10(power) * np.float32(10 / floor))
+        power = np.maximum(self.pool @ np.square(magnitude.T), np.float32(10 ** (floor / 10)))
+        level = self.to_mel @ (1 - np.log10(power) * np.float32(10 / floor))
         return np.asarray(np.where(level > 1e-5, level, np.float32(0)))
 
     def magnitude(self, amplitude: np.ndarray) -> np.ndarray:
@@ -76,7 +76,7 @@ class MelIF:
         amplitude = self.amplitude(np.abs(spectrum))
         if before is None:
             return amplitude[None]
-        turn = np.angle(spectrum * before.conj()).T[self._linear_bin] / np.pi
+        turn = np.angle(spectrum * before.conj()).T[self.linear_bin] / np.pi
         return np.stack([amplitude, turn * (amplitude > 0)]).astype(np.float32)
 
     def analyse(self, samples: np.ndarray, frames: int, with_frequency: bool = True) -> tuple[np.ndarray, float]:

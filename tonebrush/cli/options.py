@@ -40,6 +40,10 @@ def add_client_settings(parser: argparse.ArgumentParser, server: str | None = No
     add_setting(parser, "--tls-name", "the name in the server's certificate, if not the one in --server")
 
 
+def add_device(parser: argparse.ArgumentParser) -> None:
+    add_setting(parser, "--device", "auto, cpu, cuda or cuda:N; a GPU that is named must work", "auto")
+
+
 def connect_as_set(arguments: argparse.Namespace, model: str | None = None) -> Client:
     return connect(
         arguments.server,

@@ -2,20 +2,26 @@
 
 import argparse
 import os
+import re
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, cast
 
 from tonebrush.services import network
 
+from ..client import connect
 from ..config import PARTS, SHIPPED, Part
 from ..errors import InvalidArgument
 from ..limits import Limits
 from ..models.manifest import locate
-from .options import Commands, add_client_settings, add_command, add_setting, connect_as_set, whole
+from .options import Commands, add_client_settings, add_command, add_device, add_setting, connect_as_set, whole
 
 if TYPE_CHECKING:
+    import uvicorn
+
+    from tonebrush.services.launcher.plan import Plan
     from tonebrush.services.orchestrator import Settings
 
 _PORT = whole(0, 65535)
@@ -23,6 +29,7 @@ _PORT = whole(0, 65535)
 _HANDED_ON = (
     "allow_insecure", "tls_cert", "tls_key", "tls_ca", "tls_name", "api_keys", "login", "threads", "max_upload_mib",
     "max_sessions", "session_idle_seconds", "max_calls_per_second", "max_calls_at_once", "max_call_seconds",
+    "allowed_hosts", "root_path", "device",
 )  # fmt: skip
 
 
@@ -30,6 +37,7 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, up)
     for add in (_add_listening, _add_orchestrator_settings, _add_page_settings, _add_model_settings):
         add(parser)
+    add_setting(parser, "--in-process", "run in one process, with no Java and no Redis server", False)
     add_setting(parser, "--no-ui", "leave the page out", False)
     add_setting(parser, "--data-dir", "for sessions and logs; by default under ~/.local/share/tonebrush", type=Path)
     add_setting(parser, "--redis-mib", "memory that the embedded Redis may use", 4096, type=whole(1))
@@ -95,6 +103,12 @@ def _add_orchestrator_settings(parser: argparse.ArgumentParser) -> None:
 def _add_page_settings(parser: argparse.ArgumentParser) -> None:
     add_setting(parser, "--ui-port", "for the page", 7860, type=_PORT)
     add_setting(parser, "--login", "NAME:PASSWORD that the page asks for", "")
+    add_setting(
+        parser, "--allowed-hosts", "names that the page answers to besides loopback ones, with commas between", ""
+    )
+    add_setting(
+        parser, "--root-path", "the sub-path at which a proxy shows the page, such as /tonebrush", "", type=_sub_path
+    )
 
 
 def _add_served_models(parser: argparse.ArgumentParser) -> None:
@@ -115,11 +129,18 @@ def _served_models(arguments: argparse.Namespace) -> list[Path]:
 def _add_model_settings(parser: argparse.ArgumentParser) -> None:
     _add_served_models(parser)
     add_setting(parser, "--threads", "CPU threads for each model", 2, type=whole(1, 256))
+    add_device(parser)
 
 
 def _add_torchserve_settings(parser: argparse.ArgumentParser) -> None:
     add_setting(parser, "--parts", "which models", ",".join(PARTS), type=_parts)
     add_setting(parser, "--port", "for TorchServe's gRPC inference API", 7070, type=whole(1, 65535))
+
+
+def _sub_path(text: str) -> str:
+    if not re.fullmatch(r"(/[\w~-][\w.~-]*)*/?", text):
+        raise argparse.ArgumentTypeError(f"{text!r} must be a path such as /tonebrush")
+    return text
 
 
 def _parts(text: str) -> list[Part]:
@@ -136,8 +157,8 @@ def _orchestrator_settings(arguments: argparse.Namespace) -> "Settings":
         port=arguments.port,
         metrics_port=arguments.metrics_port,
         redis_url=arguments.redis_url,
-        models={part: getattr(arguments, f"{part}_address") for part in PARTS},
-        torchserve_key_file=arguments.torchserve_key_file,
+        models={part: getattr(arguments, f"{part}_address", "") for part in PARTS},
+        torchserve_key_file=getattr(arguments, "torchserve_key_file", None),
         tls_cert=arguments.tls_cert,
         tls_key=arguments.tls_key,
         api_keys=[key.strip() for key in arguments.api_keys.split(",")] if arguments.api_keys else [],
@@ -171,7 +192,9 @@ def _page_login(arguments: argparse.Namespace) -> tuple[str, str] | None:
 
 def up(arguments: argparse.Namespace) -> None:
     """Start the whole stack on this machine: Redis, TorchServe, the orchestrator and the page."""
-    from tonebrush.services.launcher.stack import Plan, Stack
+    from tonebrush.services.launcher import single
+    from tonebrush.services.launcher.plan import Plan
+    from tonebrush.services.launcher.stack import Stack
 
     _check_grpc_exposure(arguments)
     if not arguments.no_ui:
@@ -190,7 +213,25 @@ def up(arguments: argparse.Namespace) -> None:
         other_models=others,
         settings={name: str(value.resolve() if isinstance(value, Path) else value) for name, value in values.items()},
     )
-    Stack(plan).run()
+    if reason := not arguments.in_process and single.why_not_the_full_stack(needs_redis=not arguments.redis_url):
+        print(f"running in one process, because {reason}", flush=True)
+    if arguments.in_process or reason:
+        single.run(plan, _orchestrator_settings(arguments), partial(_page_beside, arguments))
+    else:
+        Stack(plan).run()
+
+
+def _page_beside(arguments: argparse.Namespace, plan: "Plan") -> "uvicorn.Server":
+    """The page of `up --in-process`. It calls over gRPC as any page does, so keys and limits hold for it too."""
+    from tonebrush.gradio_app.app import server
+
+    key, trusted = arguments.api_keys.split(",")[0].strip(), arguments.tls_ca or arguments.tls_cert
+    client = connect(plan.reached_at(plan.port), api_key=key, ca_file=trusted, tls_name=arguments.tls_name)
+    return server(client, plan.host, plan.ui_port or 0, _page_login(arguments), _hosts(arguments), arguments.root_path)
+
+
+def _hosts(arguments: argparse.Namespace) -> list[str]:
+    return list(arguments.allowed_hosts.replace(",", " ").split())
 
 
 def orchestrator(arguments: argparse.Namespace) -> None:
@@ -213,12 +254,23 @@ def models(arguments: argparse.Namespace) -> None:
         arguments.host, False, arguments.allow_insecure, "TorchServe is unmaintained, so keep it on loopback"
     )
     network.claim(arguments.host, arguments.port, "--port")
+    if arguments.device not in ("auto", "cpu"):  # TorchServe would restart a failing worker for ever
+        from ..models.devices import best_device
+
+        best_device(arguments.device)
     work = (arguments.work_dir or Path(tempfile.mkdtemp(prefix="torchserve-"))).resolve()
     work.mkdir(mode=0o700, parents=True, exist_ok=True)
     shutil.rmtree(work / "models", ignore_errors=True)  # what a killed TorchServe had unpacked
     pack(_served_models(arguments), work / "store", arguments.parts)
     TorchServe(
-        arguments.parts, work / "store", work, arguments.host, arguments.port, arguments.threads, arguments.tokens
+        arguments.parts,
+        work / "store",
+        work,
+        arguments.host,
+        arguments.port,
+        arguments.threads,
+        arguments.tokens,
+        arguments.device,
     ).become()
 
 
@@ -237,7 +289,14 @@ def page(arguments: argparse.Namespace) -> None:
 
     from tonebrush.gradio_app.app import serve
 
-    serve(connect_as_set(arguments), arguments.host, arguments.ui_port, login)
+    serve(
+        connect_as_set(arguments),
+        arguments.host,
+        arguments.ui_port,
+        login,
+        _hosts(arguments),
+        arguments.root_path,
+    )
 
 
 def pack(arguments: argparse.Namespace) -> None:

@@ -2,11 +2,12 @@
 
 import argparse
 import json
+import os
 from pathlib import Path
 
 from ..config import PRESETS, SHIPPED_MODEL
 from ..models.manifest import locate
-from .options import Commands, add_command
+from .options import Commands, add_command, add_device
 
 
 def register(commands: Commands) -> None:
@@ -56,6 +57,7 @@ def register(commands: Commands) -> None:
         "--in-tune-only", action="store_true", help="keep notes that sound off their label from the Transformers"
     )
     parser.add_argument("--seed", type=int, default=0)
+    add_device(parser)
     _add_hold_out(parser)
 
     parser = add_command(commands, evaluate)
@@ -91,9 +93,13 @@ def render(arguments: argparse.Namespace) -> None:
 
 def train(arguments: argparse.Namespace) -> None:
     """Train or fine-tune a model. Run the same command again to resume."""
+    from ..models.devices import best_device
     from ..training import pipeline
 
-    pipeline.train(pipeline.Training(**{name: value for name, value in vars(arguments).items() if name != "run"}))
+    os.environ["TONEBRUSH_DEVICE"] = arguments.device
+    best_device()  # fails now, if it is going to
+    options = {name: value for name, value in vars(arguments).items() if name not in ("run", "device")}
+    pipeline.train(pipeline.Training(**options))
     if not arguments.stages:
         print(f"serve it with: tonebrush up --model {arguments.output}")
 

@@ -10,6 +10,7 @@ import torch
 from ..config import Part
 from ..jobs import PITCHES, Decode, Encode, Identify, Inpaint, Job, Result
 from ..models import folder as model_folder
+from ..models.devices import best_device
 from ..models.guesser import Guesser
 from ..models.manifest import config_text, read_config, stored_weights
 from ..models.search import refine
@@ -33,11 +34,11 @@ class Worker:
         threads: int = 2,
         name: str = "classic",
     ) -> None:
-        """On a CPU, a batch is shared out among `threads`; each job keeps to one, so its result is its own."""
+        """A batch is shared out among `threads`; each job keeps to one, so its result is its own."""
         self.config, self.part, self.fingerprint = read_config(folder), part, fingerprint
         self.described = payload.Described(name=name, fingerprint=fingerprint, config=config_text(folder).decode())
-        self.device = device or model_folder.best_device()
-        self._threads = threads if self.device.type == "cpu" else 1
+        self.device = device or best_device()
+        self._threads = threads if self.device.type == "cpu" or part != "vqvae" else 1
         self._pool = ThreadPoolExecutor(self._threads, initializer=torch.set_num_threads, initargs=(1,))
         if part == "vqvae":
             self.vqvae = model_folder.load(VQVAE(self.config), folder, part).to(self.device).requires_grad_(False)

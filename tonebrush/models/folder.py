@@ -9,13 +9,10 @@ from torch import nn
 
 from ..config import Weights
 from ..errors import InvalidArgument, first_problem
+from .devices import best_device as best_device
 from .manifest import weights_path
 
 Network = TypeVar("Network", bound=nn.Module)
-
-
-def best_device() -> torch.device:
-    return torch.device("cuda" if torch.cuda.is_available() else "cpu")
 
 
 def load(network: Network, folder: Path, part: Weights) -> Network:

@@ -193,6 +193,10 @@ class Transformer(nn.Module):
             x = x + self.neighbour_mix(self.neighbour(tokens[..., 1:]).flatten(-2))
         return x
 
+    def caches(self, rows: int) -> list[Cache]:
+        shape, weight = (rows, self.config.heads, self.span, self.config.width // self.config.heads), self.head.weight
+        return [Cache(weight.new_zeros(shape), weight.new_zeros(shape)) for _ in self.layers]
+
     def decode(
         self, fixed: Tensor, tokens: Tensor, memory: list[Tensor], caches: list[Cache] | None = None, start: int = 0
     ) -> Tensor:

@@ -11,12 +11,12 @@ log = logging.getLogger(__name__)
 
 
 def best_sampler(network: Transformer) -> FastSampler | ReferenceSampler:
-    if network.head.weight.is_cuda:
-        return ReferenceSampler(network.half())
+    """On a GPU too, the token loop is the compiled one: there each of a token's many small operations is a launch."""
+    on_gpu = network.head.weight.is_cuda
     if FastSampler.fits(network):
-        return FastSampler(network)
+        return FastSampler(network, prefills=on_gpu)
     log.warning(
         "the %s Transformer will sample about 20 times more slowly: the compiled sampler needs "
         "width / heads to be a multiple of %d", network.layer, TILE,
     )  # fmt: skip
-    return ReferenceSampler(network)
+    return ReferenceSampler(network.half() if on_gpu else network)

@@ -1,4 +1,4 @@
-"""The CPU sampler: the encoder in PyTorch, once for each job, then the compiled decoder on int8 weights."""
+"""The fast sampler: once for each job, PyTorch on the network's device; then the compiled decoder on int8 weights."""
 
 from collections.abc import Sequence
 
@@ -14,9 +14,13 @@ from .sequences import Sequences, as_map, by_width
 from .tiles import TILE
 
 
+def _array(tensor: Tensor) -> np.ndarray:
+    return tensor.numpy(force=True)
+
+
 def _quantise(linears: Sequence[nn.Linear]) -> kernel.Matrix:
     """int8 with a scale for each output, cut into tiles of 32 outputs."""
-    weights = np.stack([linear.weight.detach().numpy() for linear in linears])
+    weights = np.stack([_array(linear.weight) for linear in linears])
     weights = np.pad(weights, ((0, 0), (0, -weights.shape[1] % TILE), (0, 0)))
     scales = np.maximum(np.abs(weights).max(axis=2) / 127, 1e-12)
     tiles = np.rint(weights / scales[..., None]).astype(np.int8).reshape(len(linears), -1, TILE, weights.shape[2])
@@ -28,7 +32,7 @@ def _tables(network: Transformer) -> np.ndarray:
     tables = [nn.functional.pad(network.token.weight, (0, network.config.width - network.config.token_size))]
     if size := network.config.neighbour_size:
         tables += [network.neighbour.weight @ part.T for part in network.neighbour_mix.weight.split(size, 1)]
-    return torch.stack(tables).detach().numpy()
+    return _array(torch.stack(tables))
 
 
 class FastSampler:
@@ -36,13 +40,14 @@ class FastSampler:
     def fits(network: Transformer) -> bool:
         return network.config.width // network.config.heads % TILE == 0
 
-    def __init__(self, network: Transformer) -> None:
-        self.network = network
+    def __init__(self, network: Transformer, prefills: bool = False) -> None:
+        """With `prefills`, the kept steps before a job's first hidden one also run on the network's device."""
+        self.network, self._prefills = network, prefills
         # The bottom has no query or cross_merge; the kernel is given a stand-in that it never reads.
         names = ("qkv", "merge", "query", "cross_merge", "up", "down")
         matrices = {name: _quantise([getattr(layer, name, layer.merge) for layer in network.layers]) for name in names}
-        head, bias = _quantise([network.head]), network.head.bias.detach().numpy()
-        self.weights = kernel.Weights(_tables(network), network.sources.numpy(), head=head, bias=bias, **matrices)
+        head, bias = _quantise([network.head]), _array(network.head.bias)
+        self.weights = kernel.Weights(_tables(network), _array(network.sources), head=head, bias=bias, **matrices)
 
     @torch.inference_mode()
     def prepare(self, jobs: Sequence[Inpaint], keep_logits: bool = False) -> kernel.Batch:
@@ -62,18 +67,19 @@ class FastSampler:
                 continue
             if len(todo := np.flatnonzero(s.todo)):
                 steps = slice(todo[0] - todo[0] % span, todo[-1] + 1)
-                fixed[rows, steps] = network.fixed_inputs(s.cells, steps).numpy()
+                fixed[rows, steps] = _array(network.fixed_inputs(s.cells, steps))
             memories.append(torch.cat(network.encode(s.cells.each(lambda field: field[:1]))))
         memory = torch.stack(memories)  # [job, layer, top step, width or 2 × width]
         size = config.width // config.heads
         cache = (rows_of[-1], len(network.layers), config.heads)
-        parents, (keys, values) = memory.numpy(), np.empty((2, 0, 0, 0, 0, 0, 0), np.float32)
+        parents, (keys, values) = _array(memory), np.empty((2, 0, 0, 0, 0, 0, 0), np.float32)
         if network.is_top:
-            parents, (keys, values) = np.empty((0, 0, 0, 0), np.float32), _tiled(memory, config.heads)
-        return kernel.Batch(
+            by_head = memory.unflatten(3, (2, config.heads, -1)).permute(3, 0, 1, 4, 2, 5)
+            parents, (keys, values) = np.empty((0, 0, 0, 0), np.float32), _tiled(*by_head)
+        batch = kernel.Batch(
             rows_of,
-            codes=np.stack([s.cells.codes[0].numpy() for s in laid_out]),
-            hidden=np.stack([s.cells.hidden[0].numpy() for s in laid_out]),
+            codes=np.stack([_array(s.cells.codes[0]) for s in laid_out]),
+            hidden=np.stack([_array(s.cells.hidden[0]) for s in laid_out]),
             todo=np.stack([s.todo for s in laid_out]),
             draws=np.stack([s.draws for s in laid_out]),
             settings=np.array([[max(j.temperature, COLDEST), j.top_p, j.strength] for j in jobs], np.float32),
@@ -85,7 +91,26 @@ class FastSampler:
             values=np.empty((*cache, size // TILE, tiles * TILE, TILE), np.float32),
             logits=np.empty((len(jobs), length if keep_logits else 1, network.codes), np.float32),
             span=span,
+            done=np.zeros(len(jobs), np.intp),
         )
+        for index, s in enumerate(laid_out if self._prefills else ()):
+            self._prefill(batch, index, s, memories[index])
+        return batch
+
+    def _prefill(self, batch: kernel.Batch, job: int, s: Sequences, memory: Tensor) -> None:
+        network, first, rows = self.network, int(s.todo.argmax()), slice(*batch.rows_of[job : job + 2])
+        if not first % batch.span:
+            return
+        steps, caches = slice(first - first % batch.span, first), network.caches(len(s.cells.codes))
+        own = memory.unflatten(1, (len(s.todo) // batch.span, -1))[:, first // batch.span]
+        tokens = network.source_tokens(s.cells.codes, s.cells.hidden, steps)
+        views = [layer.expand(len(tokens), -1, -1) for layer in own]
+        network.decode(network.fixed_inputs(s.cells, steps), tokens, views, caches)
+        batch.keys[rows], batch.values[rows] = _tiled(
+            torch.stack([cache.keys[:, :, : batch.span] for cache in caches], 1),
+            torch.stack([cache.values[:, :, : batch.span] for cache in caches], 1),
+        )
+        batch.done[job] = first
 
     def run(self, batch: kernel.Batch) -> None:
         config, sequences = self.network.config, batch.rows_of[-1]
@@ -94,7 +119,7 @@ class FastSampler:
         scratch = kernel.Scratch(
             rows=np.empty((rows, 3), np.intp),
             last=np.empty(sequences, np.intp),
-            done=np.zeros(len(batch.codes), np.intp),
+            done=batch.done.copy(),
             x=np.empty((rows, config.width), np.float32),
             normed=np.empty((rows, config.width), np.float32),
             wide=np.empty((rows, widest), np.float32),
@@ -111,9 +136,8 @@ class FastSampler:
         return [as_map(self.network, job, codes) for job, codes in zip(jobs, batch.codes, strict=True)]
 
 
-def _tiled(memory: Tensor, heads: int) -> tuple[np.ndarray, np.ndarray]:
-    """The encoder's keys and values in the layouts of kernel.Batch."""
-    memory = nn.functional.pad(memory, (0, 0, 0, -memory.shape[2] % TILE))
-    keys, values = memory.unflatten(3, (2, heads, -1)).permute(3, 0, 1, 4, 2, 5)  # [job, layer, head, step, size]
+def _tiled(keys: Tensor, values: Tensor) -> tuple[np.ndarray, np.ndarray]:
+    """[owner, layer, head, step, size] keys and values in the layouts of kernel.Batch."""
+    keys, values = (nn.functional.pad(part, (0, 0, 0, -part.shape[3] % TILE)) for part in (keys, values))
     keys, values = keys.unflatten(3, (-1, TILE)).transpose(4, 5), values.unflatten(4, (-1, TILE)).transpose(3, 4)
-    return keys.contiguous().numpy(), values.contiguous().numpy()
+    return _array(keys.contiguous()), _array(values.contiguous())

@@ -51,6 +51,7 @@ class Batch(NamedTuple):
     values: np.ndarray
     logits: np.ndarray  # [job, step or 1, code]
     span: int  # steps that attend to each other; the cache and the memory are padded to whole tiles
+    done: np.ndarray  # [job]: steps that a prefill has put in the cache
 
 
 class Scratch(NamedTuple):

@@ -7,7 +7,6 @@ import torch
 from torch import Tensor
 
 from ..jobs import Inpaint
-from ..models.layers import Cache
 from ..models.transformer import Cells, Transformer
 from .sequences import Sequences, as_map, by_width
 
@@ -26,11 +25,6 @@ def choose(logits: Tensor, temperature: Tensor, top_p: Tensor, draw: Tensor) -> 
 class ReferenceSampler:
     def __init__(self, network: Transformer) -> None:
         self.network = network
-
-    def _caches(self, rows: int) -> list[Cache]:
-        config, weight = self.network.config, self.network.head.weight
-        shape = (rows, config.heads, self.network.span, config.width // config.heads)
-        return [Cache(weight.new_zeros(shape), weight.new_zeros(shape)) for _ in self.network.layers]
 
     def sample(self, jobs: Sequence[Inpaint], trace: dict[int, Tensor] | None = None) -> list[np.ndarray]:
         """Each job's map with its hidden cells filled. `trace` receives the logits by step."""
@@ -52,7 +46,7 @@ class ReferenceSampler:
         todo = torch.from_numpy(wanted).to(device)[owner]
         draws = torch.from_numpy(np.stack([s.draws for s in laid_out])).to(device)
 
-        fixed, codes, caches = network.fixed_inputs(cells), cells.codes, self._caches(len(owner))
+        fixed, codes, caches = network.fixed_inputs(cells), cells.codes, network.caches(len(owner))
         length = network.span_of(codes.shape[1])
         memory = [m.unflatten(1, (codes.shape[1] // length, -1)) for m in network.encode(cells)]
         done = 0

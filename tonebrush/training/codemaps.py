@@ -13,11 +13,11 @@ from ..audio.phase import rephase
 from ..audio.pitch import detect_pitch
 from ..config import ModelConfig
 from ..errors import InvalidArgument
-from ..models.folder import best_device
+from ..models.devices import best_device
 from ..models.vqvae import VQVAE
 from ..pitches import to_hertz
-from .augment import transposed
 from .corpus import Note
+from .features import Features, Variant
 from .tables import create_table, shared_rows
 from .tables import open_table as open_table
 
@@ -100,6 +100,7 @@ def extract(
     """Fill the table at `path`, going on where an earlier run stopped. Processes share the rows out."""
     create_table(path, _row_type(config), lambda: _columns(config, notes, fill, in_tune_only))
     table, device = open_table(path, "r+"), best_device()
+    features = Features(config, device)
     vqvae.to(device).eval()
     for start in shared_rows(len(table), _BATCH, "codemaps"):
         rows = table[start : start + _BATCH]
@@ -107,15 +108,14 @@ def extract(
             continue
         rng = np.random.default_rng(start)
         batch = [_variant(config, notes[row["note"]], int(row["pitch"]), rng) for row in rows]
-        top, bottom = vqvae.encode(torch.from_numpy(np.stack(batch)).to(device))
+        top, bottom = vqvae.encode(features(batch))
         if in_tune_only:
             rows["off_pitch"] = _off_pitch(config, vqvae, top, bottom, rows["pitch"])
         rows["top"], rows["bottom"], rows["encoded"] = top.cpu().numpy(), bottom.cpu().numpy(), True
 
 
-def _variant(config: ModelConfig, note: Note, pitch: int, rng: np.random.Generator) -> np.ndarray:
-    return transposed(
-        config,
+def _variant(config: ModelConfig, note: Note, pitch: int, rng: np.random.Generator) -> Variant:
+    return Variant(
         note.read(config.spectrogram.rate),
         semitones=pitch - note.pitch + rng.normal(0, 0.03),
         tilt_db=rng.normal(0, 0.8),

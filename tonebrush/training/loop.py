@@ -16,7 +16,8 @@ from torch.nn.parallel import DistributedDataParallel
 from tqdm import tqdm
 
 from ..config import Recipe
-from ..models.folder import best_device, write_tensors
+from ..models.devices import best_device
+from ..models.folder import write_tensors
 from . import optimisers
 
 #: Draws a batch with the generator and returns "loss", with any other figures worth showing.
@@ -52,10 +53,10 @@ def process_group() -> Iterator[None]:
         return
     from datetime import timedelta
 
-    if torch.cuda.is_available():
+    if on_gpu := best_device().type == "cuda":
         torch.cuda.set_device(int(os.environ["LOCAL_RANK"]))
     # The others wait while the first process reads or encodes the whole corpus.
-    distributed.init_process_group("nccl" if torch.cuda.is_available() else "gloo", timeout=timedelta(hours=24))
+    distributed.init_process_group("nccl" if on_gpu else "gloo", timeout=timedelta(hours=24))
     try:
         yield
     finally:

@@ -11,7 +11,7 @@ from torch.nn import functional as F
 from ..config import Layer, ModelConfig
 from ..editing.codemaps import under
 from ..errors import InvalidArgument
-from ..models.folder import best_device
+from ..models.devices import best_device
 from ..models.ordering import cell_order
 from ..models.transformer import Cells
 from .corpus import shares

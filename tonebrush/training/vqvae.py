@@ -9,11 +9,12 @@ from torch import Tensor
 
 from ..audio.melif import transform
 from ..config import ModelConfig
-from ..models.folder import best_device
+from ..models.devices import best_device
 from ..models.losses import bin_weights, linear
 from ..models.quantiser import perplexity
-from .augment import like_an_upload
+from .augment import upload_variant
 from .corpus import Note, shares
+from .features import Features
 
 _POOLED_BANDS = (32, 96, 256)
 _AUDIBLE_DB = 72.0  # below a note's loudest band
@@ -23,6 +24,7 @@ class VQVAEObjective:
     def __init__(self, config: ModelConfig, notes: Sequence[Note]) -> None:
         self.config, self.notes, self.device = config, notes, best_device()
         self._shares = shares(np.zeros(len(notes)), np.array([note.background for note in notes]), 0.6)
+        self._features = Features(config, self.device)
         melif = transform(config.spectrogram)
         edges, widths = melif.hertz(np.arange(config.spectrogram.bins + 1)), melif.widths
         # Overlapping bands on the usual mel scale, which is closer to hearing than the model's own.
@@ -34,8 +36,8 @@ class VQVAEObjective:
     def __call__(self, network: Callable[..., Any], rng: np.random.Generator) -> dict[str, Tensor]:
         config = self.config
         chosen = np.searchsorted(self._shares, rng.random(config.vqvae.recipe.batch))
-        batch = np.stack([like_an_upload(config, self.notes[i].read(config.spectrogram.rate), rng) for i in chosen])
-        target = torch.from_numpy(batch).to(self.device)
+        rate = config.spectrogram.rate
+        target = self._features([upload_variant(self.notes[i].read(rate), rate, rng) for i in chosen])
         result = network(target)
         if config.vqvae.loss == "l2":
             figures = {"loss": 16 * _error(result.melif, target).square().mean()}

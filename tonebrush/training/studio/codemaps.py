@@ -9,7 +9,7 @@ import torch
 from ...config import ModelConfig
 from ...errors import InvalidArgument
 from ...keys import UNKNOWN
-from ...models.folder import best_device
+from ...models.devices import best_device
 from ...models.vqvae import VQVAE
 from ...partials.picture import NOISE, PARTIAL, slots
 from ...partials.playing import USUAL_VELOCITY

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from ...config import Manner, ModelConfig
-from ...models.folder import best_device
+from ...models.devices import best_device
 from ...partials.describing import FEATURES, describe
 from ...partials.playing import pitch_curve
 from ..corpus import Note, balanced_shares

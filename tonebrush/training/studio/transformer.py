@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from ...config import Layer, ModelConfig
 from ...keys import UNKNOWN, released_for
-from ...models.folder import best_device
+from ...models.devices import best_device
 from ...models.ordering import order_of
 from ...models.transformer import Cells
 

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor
 
 from ...config import ModelConfig
-from ...models.folder import best_device
+from ...models.devices import best_device
 from ...models.quantiser import perplexity
 from ...partials.picture import NOISE, OFFSET, PARTIAL, slots
 from ..corpus import Note, balanced_shares

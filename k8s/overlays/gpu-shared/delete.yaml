@@ -1,0 +1,4 @@
+$patch: delete
+apiVersion: v1
+kind: Any
+metadata: {name: any}
