@@ -10,14 +10,14 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, an
 
 from tests.servers import Stack
 
-from . import page, sampling, serving, soak
+from . import page, sampling, serving, soak, studio
 from .timing import row
 
-ON_A_STACK = {"serving": serving.run, "page": page.run, "soak": soak.run}
+ON_A_STACK = {"studio": studio.run, "serving": serving.run, "page": page.run, "soak": soak.run}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("parts", nargs="*", metavar="serving|page|sampling|soak")
-parts = parser.parse_args().parts or ["serving", "page", "sampling"]
+parser.add_argument("parts", nargs="*", metavar="studio|serving|page|sampling|soak")
+parts = parser.parse_args().parts or ["studio", "serving", "page", "sampling"]
 if unknown := set(parts) - {*ON_A_STACK, "sampling"}:
     parser.error(f"there is no part {unknown.pop()!r}")
 

@@ -3,8 +3,10 @@
 from tests.browser.driver import Editor, chromium
 from tests.servers import Stack
 
+from .studio import recording
 from .timing import row, spread
 
+_ROUNDS = 20
 # The new buffer starts playing in the same task that draws the picture; the wait ends after the next paint.
 _WATCH = """() => {
     let released;
@@ -18,17 +20,23 @@ _WATCH = """() => {
 def run(stack: Stack) -> None:
     with chromium() as browser:
         editor, added = Editor(browser, stack.page), []
+        editor.upload("note.wav", recording(4))
+        editor.choose("trumpet")
+        editor.unfold("Blend")
         editor.choose("Apply on release")
+        calls = stack.metric("tonebrush_calls_total")
         editor.page.evaluate(_WATCH)
-        for count in range(1, 31):
+        for count in range(1, _ROUNDS + 1):
             before = stack.metric('tonebrush_call_seconds_sum{rpc="Inpaint"}')
-            editor.page.mouse.move(*editor.point(1.1, 0.99))
+            editor.page.mouse.move(*editor.point(1.03, None))
             editor.page.mouse.down()
-            editor.page.mouse.move(*editor.point(2, 0.01))
+            editor.page.mouse.move(*editor.point(2.03, None))
             editor.page.wait_for_timeout(100)
             editor.page.mouse.up()
-            editor.page.wait_for_timeout(500)  # Playwright's polling would take time from the page
+            editor.page.wait_for_timeout(600)  # Playwright's polling would take time from the page
             editor.page.wait_for_function(f"waits.length === {count}")
             rpc = 1000 * (stack.metric('tonebrush_call_seconds_sum{rpc="Inpaint"}') - before)
             added.append(editor.get("waits.at(-1)") - rpc)
-    row("What the page adds to the RPC", spread(added))
+        calls = (stack.metric("tonebrush_calls_total") - calls) / _ROUNDS
+        row("A one-second repaint in the page, from release to sound and picture", spread(editor.get("waits")))
+    row("What the page adds to the RPC", f"{spread(added)}; {calls:g} RPC for each edit")

@@ -1,7 +1,7 @@
-"""Edits from the client to audio in hand, through gRPC, TorchServe and Redis."""
+"""classic's edits from the client to audio in hand, through gRPC, TorchServe and Redis."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,7 +13,6 @@ from tests.sounds import file_of, tone
 from .timing import interleaved, median, row, spread
 
 _ROUNDS = 60
-_STAGES = ("top", "bottom", "decode", "blend", "phase", "redis")
 
 
 def edit(sound: tonebrush.Sound, start: float, instrument: str = "mallet") -> Callable[[int], object]:
@@ -29,8 +28,8 @@ def _takes(sound: tonebrush.Sound, count: int) -> Callable[[int], object]:
     return work
 
 
-def _throughput(address: str, clients: int, seconds: float = 6) -> float:
-    sounds = [tonebrush.connect(address).generate("organ", 60, seed) for seed in range(clients)]
+def throughput(address: str, clients: int, model: str = "classic", seconds: float = 4) -> float:
+    sounds = [tonebrush.connect(address).generate("organ", 60, seed, model=model) for seed in range(clients)]
 
     def work(sound: tonebrush.Sound) -> int:
         done = 0
@@ -44,19 +43,17 @@ def _throughput(address: str, clients: int, seconds: float = 6) -> float:
         return sum(pool.map(work, sounds)) / (time.perf_counter() - started)
 
 
-def _breakdown(stack: Stack, sound: tonebrush.Sound) -> None:
+def breakdown(stack: Stack, title: str, work: Callable[[int], object], stages: Sequence[str], rounds: int = 20) -> None:
+    """A model's stage includes its TorchServe call."""
+
     def totals() -> np.ndarray:
-        return np.array([stack.metric(f'tonebrush_stage_seconds_sum{{stage="{name}"}}') for name in _STAGES])
+        return np.array([stack.metric(f'tonebrush_stage_seconds_sum{{stage="{name}"}}') for name in stages])
 
     before = totals()
-    whole = np.mean(interleaved({"edit": edit(sound, 1)}, _ROUNDS)["edit"])
-    spent = dict(zip(_STAGES, 1000 * (totals() - before) / (_ROUNDS + 1), strict=True))
-    spent["blend"] -= spent["phase"]  # the phase stage runs inside the blend stage
+    whole = np.mean(interleaved({"edit": work}, rounds)["edit"])
+    spent = dict(zip(stages, 1000 * (totals() - before) / (rounds + 1), strict=True))
     spent["transport and the rest"] = whole - sum(spent.values())
-    row(
-        "Mean by stage, ms (a model's includes its TorchServe call)",
-        ", ".join(f"{name} {ms:.1f}" for name, ms in spent.items()),
-    )
+    row(f"{title} by stage, mean ms", ", ".join(f"{name} {ms:.1f}" for name, ms in spent.items()))
 
 
 def run(stack: Stack) -> None:
@@ -91,6 +88,6 @@ def run(stack: Stack) -> None:
     row("The stack's overhead", f"{served - local:.1f} ms")
     row("40 s upload against 4 s", f"{forty_seconds / four_seconds:.2f}×")
     row("Four takes against one", f"{four / one:.2f}×")
-    alone, together = np.mean([[_throughput(stack.address, clients) for clients in (1, 8)] for _ in range(2)], axis=0)
+    alone, together = np.mean([[throughput(stack.address, clients) for clients in (1, 8)] for _ in range(2)], axis=0)
     row("Eight clients against one", f"{together:.1f} against {alone:.1f} edits a second: {together / alone:.2f}×")
-    _breakdown(stack, sound)
+    breakdown(stack, "A one-second `classic` edit", edit(sound, 1), ("top", "bottom", "decode", "blend", "redis"))

@@ -1,4 +1,4 @@
-"""Sixteen clients for ten minutes, with the stack's memory sampled as they go."""
+"""Sixteen clients, half with each model, for ten minutes, with the stack's memory sampled as they go."""
 
 import time
 from collections import Counter
@@ -23,7 +23,8 @@ def report_memory(title: str, stack: Stack) -> None:
 
 
 def _play(address: str, seed: int, stop: float) -> Counter[str]:
-    client, rng, counts = tonebrush.connect(address), np.random.default_rng(seed), Counter[str]()
+    client = tonebrush.connect(address, model=("studio", "classic")[seed % 2])
+    rng, counts = np.random.default_rng(seed), Counter[str]()
     upload = file_of(tone(40 + seed, 5, 44_100), 44_100)
     while time.monotonic() < stop:
         try:

@@ -29,6 +29,7 @@ class Session:
         self.store, self.id, self.record, self.serial = store, id, record, serial
         self._stored = record.blobs() if serial else set()
         self._blobs: dict[str, bytes] = {}  # new ones, and those already read
+        self.recoded = False  # a step has been encoded under other weights since it was loaded
 
     @classmethod
     def load(cls, store: Store, id: str, owner: str) -> "Session":
@@ -94,7 +95,7 @@ class Session:
 
     def save_if_free(self) -> None:
         """Store what a read has worked out, unless another call is changing the session or there is no room."""
-        if self.unsaved():
+        if self.recoded:
             with suppress(Conflict, ResourceExhausted):
                 self.save()
 
@@ -258,5 +259,5 @@ class State:
         names, grid = session.record.instruments[step.model], session.record.grids[step.model]
         labelled = carried_labels(chain, stored, names, grid, self.seconds, self.labels(chain)[0])
         maps = representation(chain).encode(self, labelled)
-        step.recoded = {chain.fingerprint: session.add(maps.to_bytes())}
+        step.recoded, session.recoded = {chain.fingerprint: session.add(maps.to_bytes())}, True
         return maps

@@ -8,7 +8,6 @@ import pysfizz
 import pytest
 
 import tonebrush
-from tonebrush.audio.pitch import detect_pitch
 from tonebrush.cli import main
 from tonebrush.metadata import wav
 from tonebrush.metadata.reading import read_file
@@ -19,7 +18,7 @@ RATE = 48_000
 
 
 def vowel(hertz):
-    return 0.02 / (1 + hertz / 1500) + np.exp(-0.5 * ((hertz - 1800) / 350) ** 2)
+    return 0.1 / (1 + hertz / 1500) + np.exp(-0.5 * ((hertz - 1800) / 350) ** 2)
 
 
 def exported(sound, folder, *range, **options):
@@ -34,7 +33,9 @@ def exported(sound, folder, *range, **options):
 
 def rendered(sfz, pitch, velocity, held, seconds):
     player = pysfizz.Synth(RATE)
-    assert player.load_sfz_file(sfz)
+    # On a busy machine, sfizz would play on before its own thread had read the sample from disk.
+    (loaded := sfz.with_suffix(".ram.sfz")).write_bytes(b"<control> hint_ram_based=1\n" + sfz.read_bytes())
+    assert player.load_sfz_file(loaded)
     return player.render_note(pitch, velocity, held, seconds)[0]
 
 
@@ -63,7 +64,7 @@ def test_studio_keeps_formants_attack_and_vibrato_two_octaves_each_way(studio, t
     assert list(notes) == [31, 43, 55, 67, 79]
     for pitch, (file,) in notes.items():
         samples = file.clip.samples[:, 0]
-        assert detect_pitch(samples, RATE) == pytest.approx(pitch, abs=0.05)
+        assert abs(cents_of(samples, pitch)[30:140].mean()) < 5
         assert brightness(samples) == pytest.approx(1800, rel=0.15)
         assert np.abs(levels_db(samples, window=0.082) - levels_db(note, window=0.082))[6:150].max() < 1
         assert np.corrcoef(cents_of(samples, pitch)[30:140], cents_of(note, 55)[30:140])[0, 1] > 0.95
@@ -133,7 +134,7 @@ def test_the_cli_with_studio(tmp_path, monkeypatch, capsys):
         "generate --instrument violin --pitch A4 --seconds 1 --velocity 70 --vibrato 20 --seed 1 -o a.wav",
         "inpaint a.wav --time 0:0.15 --instrument marimba --mix 0.8 --fade 0.01 -o b.tonebrush",
         "inpaint b.tonebrush --time 0.5:0.6 -o b.tonebrush",
-        "inpaint b.tonebrush --freq 2000: --like organ-C4 -o b.tonebrush",
+        "inpaint b.tonebrush --freq 2000: --like cello-C3 -o b.tonebrush",
         "resize b.tonebrush --seconds 3 -o b.tonebrush",
         "trim b.tonebrush --time :2.5 -o b.tonebrush",
         "morph a.wav b.tonebrush --amount 0.3 -o c.opus",
@@ -144,6 +145,6 @@ def test_the_cli_with_studio(tmp_path, monkeypatch, capsys):
         assert main([*command.split(), "--model", "studio"]) == 0, command
     output = capsys.readouterr().out
     assert all(
-        words in output for words in ("model studio", "repair, 0.50–0.60 s", "like organ C4", "trim to", "guesses")
+        words in output for words in ("model studio", "repair, 0.50–0.60 s", "like cello C3", "trim to", "guesses")
     )
     assert read_file((tmp_path / "c.opus").read_bytes()).clip.seconds == pytest.approx(2.15)

@@ -68,14 +68,14 @@ def test_under_other_weights_an_edit_is_as_loud_and_the_audio_is_encoded_once(cl
 
     models, work = other._transport.api.models, []
     run = models.run
-    monkeypatch.setattr(models, "run", lambda part, jobs, version: work.append(part) or run(part, jobs, version))
     copy.jump(copy.history[0].id)
+    monkeypatch.setattr(models, "run", lambda part, jobs, version: work.append(part) or run(part, jobs, version))
     entry = other._transport.api.store._entries[copy.id]
     record = json.loads(entry.record)
     record["steps"][0]["recoded"] = {}  # as a server that has just been given the new weights finds it
     entry.record = json.dumps(record).encode()
     assert other.session(copy.id).state.codemaps == other.session(copy.id).state.codemaps == copy.state.codemaps
-    assert work == ["vqvae", "vqvae"]
+    assert work == ["vqvae"]
 
 
 def test_cell_labels_carry_over_to_another_grid_and_back(client):

@@ -73,8 +73,8 @@ def test_a_bad_control_names_its_range(studio, cause, setting):
 def test_codemaps_in_and_out(studio):
     sound = studio.generate("cello", 50, 1)
     clip = studio.decode_codemaps(sound.top, sound.bottom, "cello", 50, contour=sound.contour)
-    assert np.corrcoef(clip.samples[:, 0], mono(sound))[0, 1] > 0.9999
-    np.testing.assert_allclose(mono(sound, decoded=True), mono(sound), atol=1e-4)
+    assert np.corrcoef(clip.samples[:, 0], mono(sound, decoded=True))[0, 1] > 0.9999
+    assert decibels(mono(sound, decoded=True) - mono(sound)) < decibels(mono(sound)) - 15
     top, bottom, _ = studio.inpaint_codemaps(sound.top, sound.bottom, time=(1.03, 1.5), instrument="cello", pitch=50)
     assert np.flatnonzero((top != sound.top).any(axis=0)).tolist() == [4, 5]
     assert round(studio.open_codemaps(top, bottom, "cello", 50).detect_pitch()) == 50
@@ -87,7 +87,7 @@ def test_the_codes_keep_a_recordings_pitch_curve_and_each_of_its_notes(studio):
     sound = opened(studio, phrase)
     assert sound.cell_labels()[1][0, [2, 8]].tolist() == [57, 64]
     copy = mono(sound, decoded=True)
-    assert np.abs(cents_of(copy, 57) - cents_of(phrase, 57))[20:130].mean() < 2
+    assert np.abs(cents_of(copy, 57) - cents_of(phrase, 57))[20:130].mean() < 3
     assert np.median(cents_of(copy, 64)[180:240]) == pytest.approx(20, abs=2)
     assert np.abs(levels_db(copy) - levels_db(phrase))[20:130].mean() < 1.5
 

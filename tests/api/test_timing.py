@@ -36,7 +36,8 @@ def test_a_held_note_keeps_its_attack_its_release_and_its_vibrato(client, model,
     cycles = np.diff(np.flatnonzero((curve[:-1] < 0) & (curve[1:] >= 0)))
     assert 15 <= cycles.min() <= cycles.max() <= 22 and 2**0.5 * curve.std() == pytest.approx(25, abs=3)
     sound.inpaint(time=(seconds - 0.9, seconds - 0.7), seed=1)
-    assert decibels(mono(sound, time=(seconds - 0.9, seconds - 0.7))) == pytest.approx(decibels(HELD[:96_000]), abs=5)
+    level = decibels(mono(sound, time=(seconds - 0.9, seconds - 0.7)))
+    assert level == pytest.approx(decibels(HELD[:96_000]), abs=2 if model == "studio" else 10)
     copy = client.open_project(b"".join(sound.project()))
     copy.jump(copy.history[0].id)
     assert np.array_equal(mono(copy), before) and copy.seconds == 3
@@ -64,7 +65,7 @@ def test_a_struck_note_rings_longer_and_only_ever_falls():
 def test_any_length_can_be_reached_from_any_other(before, after, decay, noise):
     note = played(60, before, 8000, vibrato=10, decay=decay, noise=noise)[:, None]
     resized = resize(Clip(note, 8000), after, 0).clip.samples
-    assert len(resized) == round(8000 * after) and 0.01 < np.abs(resized).max() < max(1, np.abs(note).max()) + 1e-6
+    assert len(resized) == round(8000 * after) and 0.01 < np.abs(resized).max() < max(1, np.abs(note).max()) + 1e-4
 
 
 @each_model

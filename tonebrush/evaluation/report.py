@@ -1,5 +1,6 @@
-"""Running the trials, and writing report.json and sheet.png."""
+"""Running the trials, and writing report.json, nearest.csv and sheet.png."""
 
+import csv
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -21,7 +22,7 @@ _ACROSS, _DOWN = 12, 2  # pictures for each trial
 
 def evaluate(model: Path, data: Sequence[Path], hold_out: Sequence[str], count: int, output: Path) -> dict[str, float]:
     config = read_config(model)
-    found = gather(data, (), output, config.spectrogram.rate)
+    found = gather(data, (), output, config.spectrogram.rate, config.top.keyed)
     training, held = corpus.split(found, hold_out)
     held = [n for n in held if n.instrument in config.instruments and config.nearest_octave(n.pitch) == n.pitch]
     if not held or count < 1:
@@ -32,11 +33,15 @@ def evaluate(model: Path, data: Sequence[Path], hold_out: Sequence[str], count: 
         trial()
     figures = {"validation_notes": len(validation), **trials.figures()}
     (output / "report.json").write_text(json.dumps(figures, indent=2) + "\n")
+    with (output / "nearest.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([("instrument", "pitch", "first_second_mel_db"), *trials.nearest])
     draw_sheet(config.spectrogram, trials.pictures, output / "sheet.png")
     return figures
 
 
 def draw_sheet(config: SpectrogramConfig, pictures: Mapping[str, list[tuple[str, np.ndarray]]], path: Path) -> None:
+    if config.kind == "partials":  # the sheet shows the audio, in bins fine enough to part a note's partials
+        config = config.model_copy(update={"kind": "melif", "bins": 4 * config.bins})
     rows = [
         (name, shown[start : start + _ACROSS])
         for name, shown in pictures.items()

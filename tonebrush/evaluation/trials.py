@@ -25,6 +25,8 @@ from .measures import Meter
 Item = TypeVar("Item")
 _SEEDS = (1, 2, 3)
 _PITCH_STEP = 7
+_FEW_INSTRUMENTS = 12  # a model with more is tried at the low, middle and high of each one's training notes
+_BASS_HERTZ = 177.0
 
 
 def _shown(items: Iterable[Item], name: str) -> Iterable[Item]:
@@ -35,11 +37,15 @@ class Trials:
     def __init__(self, client: Client, validation: Sequence[Note], training: Sequence[Note], output: Path) -> None:
         self.client, self.validation, self.training, self.output = client, validation, training, output
         self.model = client.info()
-        self.rate, self.second = self.model.sample_rate_hertz, self.model.top.column_seconds
+        self.rate, column = self.model.sample_rate_hertz, self.model.top.column_seconds
+        self.second = column * round(1 / column)  # in whole columns
+        self._families = dict(zip(self.model.instruments, self.model.families, strict=False))
         self.meter = Meter(self.rate)
         self._values: dict[str, list[float]] = defaultdict(list)
         #: rows of (title, samples) for the picture sheet
         self.pictures: dict[str, list[tuple[str, np.ndarray]]] = defaultdict(list)
+        #: each generated note's instrument, pitch, and mel distance from the nearest training note
+        self.nearest: list[tuple[str, int, float]] = []
 
     def figures(self) -> dict[str, float]:
         return {name: round(float(np.mean(values)), 3) for name, values in self._values.items()}
@@ -68,10 +74,12 @@ class Trials:
             made = _heard(sound.audio(decoded=True))
             self._record(
                 reconstruction_mel_db=meter.mel_distance(real, made),
+                reconstruction_first_second_db=meter.mel_distance(real[: self.rate], made[: self.rate]),
                 reconstruction_convergence=meter.convergence(real, made),
             )
             suggested = self.client.open(note.path, note.pitch).instrument
-            self._record(suggestion_right=suggested == note.instrument)
+            families = {self._families.get(name) or name for name in (suggested, note.instrument)}
+            self._record(suggestion_right=suggested == note.instrument, suggestion_family_right=len(families) == 1)
             self.pictures["reconstruction"] += [(Path(note.path).stem, real), ("decoded", made)]
             if meter.rise_seconds(real) < 0.01:  # a sharp attack: it is also tried after a silence
                 late = _heard(self._open(note, np.pad(real, (round(0.3 * self.rate), 0))).audio(decoded=True))
@@ -88,9 +96,9 @@ class Trials:
     def generation(self) -> None:
         """Also writes each note, as generated/INSTRUMENT-PITCH-SEED.wav."""
         (folder := self.output / "generated").mkdir(parents=True, exist_ok=True)
-        pitches = range(self.model.lowest_pitch, self.model.highest_pitch + 1, _PITCH_STEP)
-        borders = np.arange(1, 6) * self.model.bottom.column_seconds
-        for instrument, pitch in _shown(((i, p) for i in self.model.instruments for p in pitches), "generation"):
+        pitches = {instrument: self._pitches(instrument) for instrument in self.model.instruments}
+        borders = np.arange(self.second / 2, 2.8, max(self.model.bottom.column_seconds, self.second / 4))
+        for instrument, pitch in _shown(((i, p) for i, own in pitches.items() for p in own), "generation"):
             notes = []
             for seed in _SEEDS:
                 sound = self.client.generate(instrument, pitch, seed)
@@ -103,20 +111,34 @@ class Trials:
                 )
             for pair in combinations(notes, 2):
                 self._record(generation_variety_db=self.meter.mel_distance(*pair))
-            if distances := [
-                self.meter.mel_distance(real, notes[0]) for real in self._training_notes(instrument, pitch)
-            ]:
-                self._record(generation_nearest_note_db=min(distances))
-            if pitch == pitches[len(pitches) // 2]:
+            self._compare_with_training(instrument, pitch, notes[0])
+            if pitch == pitches[instrument][len(pitches[instrument]) // 2]:
                 self.pictures["generation"].append((f"{instrument} {note_name(pitch)}", notes[0]))
+
+    def _pitches(self, instrument: str) -> Sequence[int]:
+        lowest, highest = self.model.lowest_pitch, self.model.highest_pitch
+        if len(self.model.instruments) <= _FEW_INSTRUMENTS:
+            return range(lowest, highest + 1, _PITCH_STEP)
+        known = [note.pitch for note in self.training if note.instrument == instrument] or [60]
+        return np.unique(np.quantile(known, (0.1, 0.5, 0.9), method="nearest").clip(lowest, highest)).tolist()
+
+    def _compare_with_training(self, instrument: str, pitch: int, made: np.ndarray) -> None:
+        """Over the first second too, where a copy could not hide behind another length."""
+        if reals := list(self._training_notes(instrument, pitch)):
+            whole, start = (
+                min(self.meter.mel_distance(real[:length], made[:length]) for real in reals)
+                for length in (None, self.rate)
+            )
+            self._record(generation_nearest_note_db=whole, generation_nearest_first_second_db=start)
+            self.nearest.append((instrument, pitch, round(start, 2)))
 
     def _training_notes(self, instrument: str, pitch: int) -> Iterable[np.ndarray]:
         """Up to a dozen of the instrument's training notes that are nearest in pitch, moved to that pitch."""
         notes = sorted((n for n in self.training if n.instrument == instrument), key=lambda n: abs(n.pitch - pitch))
-        for note in notes[:12]:
-            yield _heard(
-                shift_pitch(Clip(self._real(note)[:, None], self.rate), pitch - note.pitch, to_hertz(note.pitch))
-            )
+        few = len(self.model.instruments) <= _FEW_INSTRUMENTS
+        for note in (note for note in notes[:12] if few or abs(note.pitch - pitch) <= 1):
+            clip = Clip(self._real(note)[:, None], self.rate)
+            yield _heard(shift_pitch(clip, pitch - note.pitch, to_hertz(note.pitch)) if note.pitch != pitch else clip)
 
     def inpainting(self) -> None:
         meter, second, rng = self.meter, self.second, np.random.default_rng(0)
@@ -162,9 +184,9 @@ class Trials:
 
     def recipes(self) -> None:
         """The paper's three edits, each on organ notes."""
-        if not {"organ", "mallet", "bass", "synth_lead"} <= set(self.model.instruments):
+        if not {"organ", "mallet", "bass", "synth_lead"} <= {*self.model.instruments, *self.model.aliases}:
             return
-        meter, low = self.meter, self.model.top.band_edges_hertz[5]
+        meter, low = self.meter, min(self.model.top.band_edges_hertz, key=lambda edge: abs(edge - _BASS_HERTZ))
         for seed in _shown(range(12), "recipes"):
             sound = self.client.generate("organ", 60, seed)
             organ, mallet = _heard(sound.audio()), _heard(self.client.generate("mallet", 48, seed).audio())
@@ -188,9 +210,10 @@ class Trials:
 
     def export(self) -> None:
         """Edited notes, exported an octave to either side."""
+        mallet = "mallet" if "mallet" in {*self.model.instruments, *self.model.aliases} else None
         for note in _shown(self.validation[::4], "export"):
             sound = self._open(note, self._real(note))
-            sound.inpaint(time=(0, 1), instrument="mallet" if "mallet" in self.model.instruments else None, seed=1)
+            sound.inpaint(time=(0, 1), instrument=mallet, seed=1)
             edited, root = _heard(sound.audio()), sound.detect_pitch() or note.pitch
             archive = zipfile.ZipFile(io.BytesIO(b"".join(piece.chunk for piece in sound.instrument_zip(step=3))))
             for name in (name for name in archive.namelist() if name.endswith(".wav")):

@@ -53,6 +53,8 @@ def _several_series(hertz: np.ndarray, power: np.ndarray, pitch: float) -> bool:
     present = set(number[on & low].astype(int))
     if not present or 1 in present or np.gcd.reduce(list(present)) > 1:
         return False
+    if present & {7, 11} and len(present) == max(present) - min(present) + 1 > 2:  # a formant: no holes
+        return False
     return min(present) >= 4 or not {7, 11} & present and (min(present) == 3 or (5 not in present and 6 in present))
 
 

@@ -11,7 +11,7 @@ from .tone import Tone
 
 USUAL_VELOCITY = 90
 _VIBRATO_RISE_SECONDS = (0.1, 0.35)
-_DRIFT_HERTZ, _JITTER_HERTZ, _SHIMMER_HERTZ = (0.3, 2.5), (8.0, 25.0), (2.0, 14.0)
+_DRIFT_HERTZ, _JITTER_HERTZ, _SHIMMER_HERTZ = (0.3, 2.5), (8.0, 25.0), (1.5, 40.0)
 _PLAYER_MARGIN = 3  # semitones
 
 
@@ -60,7 +60,7 @@ def shimmering(tone: Tone, depth: np.ndarray | float, seconds: float, rng: np.ra
         (count, 1), np.float32
     )
     reach = np.clip(0.35 + 0.13 * np.arange(count, dtype=np.float32), 0, 1.3)[:, None]  # low partials are steadier
-    decibels = (0.7 * wandering(rng, count, tone.frames, seconds, _SHIMMER_HERTZ) + 1.3 * with_vibrato) * reach
+    decibels = (0.85 * wandering(rng, count, tone.frames, seconds, _SHIMMER_HERTZ) + 1.3 * with_vibrato) * reach
     return replace(tone, partials=tone.partials * np.exp(decibels * np.float32(np.log(10) / 10) * np.float32(depth)))
 
 

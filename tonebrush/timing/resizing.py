@@ -29,6 +29,7 @@ _TREND_SECONDS = 0.4
 _WANDER_CENTS, _WANDER_DB, _WANDER_HERTZ = 1.2, 0.3, (0.15, 1.2)
 _MEMORY = 0.85  # of what was played, from one jump to the next
 _TRIES = 400
+_MOST_SLIP = 11  # steps: half a cycle of a slow vibrato
 
 
 @dataclass(frozen=True)
@@ -69,14 +70,13 @@ def _hop(
     return int(leaving[row, 0]), int(arriving[column])
 
 
-def _last_hop(costs: np.ndarray, at: int, margin: int, back: int) -> tuple[float, int] | None:
-    """The cost and the leaving step of the best jump by `back` steps after `at`; None if there is no room for one."""
+def _last_hop(costs: np.ndarray, at: int, margin: int, back: int) -> int | None:
+    """The leaving step of the best jump by `back` steps after `at`; None if there is no room for one."""
     last = len(costs) - 1 - margin
     leaving = np.arange(max(at + 2 * margin, margin + back), min(last, last + back) + 1)
     if not len(leaving):
         return None
-    own = costs[leaving, leaving - back]
-    return float(own.min()), int(leaving[own.argmin()])
+    return int(leaving[costs[leaving, leaving - back].argmin()])
 
 
 def _plan(
@@ -91,17 +91,25 @@ def _plan(
         worn *= _MEMORY
         worn[at : jump[0]] += 1
         at, extra = jump[1], extra - (jump[0] - jump[1])
-    # The last jump has no choice of length, so the one before it is chosen to leave it a length that fits the vibrato.
     endings = []
     for attempt in range(_TRIES if room > 8 * margin else 1):
         leaving = int(rng.integers(min(at + 2 * margin, room), room + 1))
         before = [(leaving, int(np.argmin(costs[leaving, margin:room] * (1 + 3 * rng.random(room - margin)))) + margin)]
         before = before * bool(attempt and leaving >= at + 2 * margin)
-        left = extra - sum(a - b for a, b in before)
-        if found := _last_hop(costs, before[0][1] if before else at - margin, margin, left):
-            cost = max([found[0], *(costs[jump] for jump in before)]) * (1.3 if before else 1)
-            endings.append((cost, [*before, (found[1], found[1] - left)]))
-    return jumps + min(endings)[1] if endings else None
+        # Good jumps span whole vibrato cycles, and `extra` need not. So every jump may slip by its part of the rest.
+        slip = int(rng.integers(-_MOST_SLIP, _MOST_SLIP + 1)) * bool(attempt)
+        left = extra - sum(a - b for a, b in before) - slip
+        if last := _last_hop(costs, before[0][1] if before else at - margin, margin, left):
+            planned = _slipped([*jumps, *before, (last, last - left)], slip)
+            if all(margin <= arriving < len(costs) - margin for _, arriving in planned):
+                endings.append((sum(costs[jump] ** 2 for jump in planned), planned))
+    return min(endings)[1] if endings else None
+
+
+def _slipped(jumps: list[tuple[int, int]], steps: int) -> list[tuple[int, int]]:
+    """The jumps, which between them land this many steps earlier."""
+    shares = np.diff(np.linspace(0, steps, len(jumps) + 1).round().astype(int))
+    return [(leaving, arriving - int(share)) for (leaving, arriving), share in zip(jumps, shares, strict=True)]
 
 
 def _played(sustain: Sustain, start: int, jumps: list[tuple[int, int]], length: int, half: int) -> np.ndarray:

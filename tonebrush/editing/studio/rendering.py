@@ -10,6 +10,7 @@ from ...audio.clip import fade_ends, fit
 from ...geometry import SPLIT
 from ...jobs import PITCHES, Encode
 from ...partials import synthesis
+from ...partials.finishing import released
 from ...partials.frames import between
 from ...partials.picture import noise_of, slots, to_tone
 from ...partials.playing import pitch_curve, shimmering, usual_stretch
@@ -88,12 +89,13 @@ def new_note(chain: Chain, brush: Brush, seed: int) -> tuple[Codemaps, np.ndarra
     columns, tail = geometry.columns(seconds), math.ceil(TAIL_SECONDS / column_seconds)
     ages = np.arange(columns if brush.seconds is None else held + tail)
     (maps,) = sketching.fresh(chain, brush, [seed], ages, held)
-    (picture,) = sketching.pictures(chain, [maps])
+    (picture,) = sketching.finished(chain, [maps], brush, from_onset=True, release=held * width)
+    release = held * width if brush.seconds is None else round(brush.seconds / geometry.frame_seconds)
     if brush.seconds is not None:  # the networks release on a column's edge
-        picture = _released_at(picture, held * width, round(brush.seconds / geometry.frame_seconds), columns * width)
+        picture = _released_at(picture, held * width, release, columns * width)
         picture[..., math.ceil(seconds / geometry.frame_seconds) + 1 :] = 0
-        maps = chain.blank(columns, brush.instrument, brush.pitch)
-        maps = maps.with_codes(*chain.encode_all([Encode(picture, pitch=maps.bottom.pitch)])[0])
+    picture, maps = released(config, picture, release), chain.blank(columns, brush.instrument, brush.pitch)
+    maps = maps.with_codes(*chain.encode_all([Encode(picture, pitch=maps.bottom.pitch)])[0])
     contour = Contour.level(geometry, SPLIT * columns, usual_stretch(manner, brush.pitch), manner.shimmer)
     rng = np.random.default_rng([seed, 2])
     contour.cents.reshape(-1)[:] = pitch_curve(manner, contour.cents.size, geometry.frame_seconds, brush.vibrato, rng)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
 from ...partials.analysis import analyse
 from ...partials.frames import between
@@ -25,6 +25,7 @@ from .air import air
 from .excerpt import Timeline, read_padded
 from .joining import Area, Change, rise
 from .listening import clear_partials, envelope, onset_in, pitch_near
+from .returning import returning
 
 #: Gives each take's picture at a pitch, and the seconds of the track at which the pictures start.
 Source = Callable[[int], tuple[list[np.ndarray], float]]
@@ -37,24 +38,6 @@ _BODY_SECONDS = 1.0
 _SILENT = 1e-6  # of the sound's highest power
 _FOLLOWED_SECONDS = 0.05  # over which the recording's phases are averaged, where they are followed throughout
 _NEAR_RATIO = 0.015  # a partial this near to the recording's is tuned to it, or the two would beat
-
-
-def returning(old: np.ndarray, new: np.ndarray, rate: int, start: int, seconds: float) -> np.ndarray:
-    """[sample, 1]: the least share of `old` that keeps `new`, as it dies away, from leaving a hole. It never falls.
-
-    That is the share r for which the power of r × old + new equals that of old, over `seconds` around each sample.
-    """
-    step, span = max(1, rate // 500), round(seconds * 500)
-    products = ((x * y).sum(axis=1)[start:] for x, y in ((old, old), (old, new), (new, new)))
-    blocks = (np.add.reduceat(product, np.arange(0, len(product), step), dtype=float) for product in products)
-    theirs, shared, ours = (uniform_filter1d(block, span, mode="reflect") for block in blocks)
-    missing = np.maximum(theirs - ours, 0)
-    share = (np.sqrt(np.maximum(shared**2 + theirs * missing, 0)) - shared) / (theirs + 1e-30) * (missing > 0)
-    early = maximum_filter1d(np.maximum.accumulate(share.clip(0, 1)), span // 2 + 1)
-    places = (np.arange(len(old)) - start) / step
-    return np.interp(places, np.arange(len(early)), uniform_filter1d(early, span, mode="nearest")).astype(np.float32)[
-        :, None
-    ]
 
 
 class Repaint:
@@ -130,7 +113,7 @@ class Repaint:
             else:
                 column = int(seconds / self.geometry.column_seconds("top"))
                 takes = sketching.carried_on(chain, maps, column, count, brush, seeds)
-            return sketching.pictures(chain, takes), self._picture_start()
+            return sketching.finished(chain, takes, brush, self.starts), self._picture_start()
 
         return source
 
@@ -146,10 +129,14 @@ class Repaint:
         """A note's first frame is half silence, so a strike is taken from its second."""
         return self.area.start / self.track.rate - self.struck * self.geometry.frame_seconds
 
+    def _usual_power(self) -> float:
+        """The most that the sound had around here when it was opened."""
+        area, levels = self.area, self.track.levels
+        return levels.mix.gain**2 * (levels.loudest(area.start / area.rate, area.stop / area.rate) or 1.0)
+
     def _strike_power(self) -> float:
         """A little above the note's body, but not above what the sound had when it was opened."""
-        area, track, rate, levels = self.area, self.track, self.track.rate, self.track.levels
-        usual = levels.mix.gain**2 * (levels.loudest(area.start / rate, area.stop / rate) or 1.0)
+        area, track, rate, usual = self.area, self.track, self.track.rate, self._usual_power()
         if self.silent:
             return usual
         heard = envelope(
@@ -157,8 +144,8 @@ class Repaint:
         )
         after = heard[area.stop - area.start + round(area.fade * rate) :]
         body = np.quantile(after if len(after) > len(heard) / 3 else heard, 0.7)
-        own_peak = heard[: area.stop - area.start].max()
-        return float(min(max(body * 10 ** (_OVER_BODY_DB / 10), own_peak), max(LOUDER * usual, own_peak)))
+        own_peak = min(heard[: area.stop - area.start].max(), usual)  # an earlier strike there must not raise this one
+        return float(min(max(body * 10 ** (_OVER_BODY_DB / 10), own_peak), max(LOUDER * usual, body)))
 
     def _gains(self, tone: Tone) -> np.ndarray:
         """[frame] factors on the new tone's power."""
@@ -237,8 +224,9 @@ class Repaint:
         ending[:end, 0] = np.r_[np.zeros(area.stop - length - start), rise(end - (area.stop - length - start))]
         new = (tonal + noise) * (1 - ending)
         seconds = max(0.024, 2 / to_hertz(self.old.pitch))
-        back = returning(area.within_bands(old), area.within_bands(new), area.rate, area.start - start, seconds)
-        return area.replacing(old, new, None, np.maximum(back, ending))
+        both, ceiling = (area.within_bands(old), area.within_bands(new)), self._usual_power()
+        back, stays = returning(*both, area.rate, area.start - start, seconds, ceiling)
+        return area.replacing(old, new * stays, None, np.maximum(back, ending))
 
     def changes(self, source: Source, seeds: Sequence[int]) -> list[Change]:
         (pictures, seconds), changes = source(self.pitch), []

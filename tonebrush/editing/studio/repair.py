@@ -217,8 +217,9 @@ class Repair:
         """[row, frame] in the hole: the course, moved as the networks' sketch moves."""
         hole, sides = self.hole, [side for side in (self.left, self.right) if side]
         inside, sketch = course[:, hole.start : hole.stop], made[:, hole.start : hole.stop]
-        if not sides:  # a band of the whole sound: only the other bands bound it
-            return np.minimum(sketch, inside + 6)
+        if not sides:  # a band of the whole sound: the other bands set its level
+            movement = sketch - inside
+            return np.asarray(inside + np.clip(movement - movement.mean(axis=1, keepdims=True), -3, 3))
         if self.attack:
             return self._attack(inside, sketch, made[:, hole.stop - 1 : hole.stop + 3])
         sketch, time = (
@@ -228,7 +229,9 @@ class Repair:
         allowed = _FREEDOM * np.mean([side.drift() for side in sides], axis=0)
         if self.left and self.right:
             movement = sketch - (sketch[:, :1] * (1 - time) + sketch[:, -1:] * time)
-            allowed = allowed + 0.1 * abs(self.left.level - self.right.level)
+            # A change of level that a steady decay does not explain, such as a release, has a shape to be found.
+            expected = self.left.level + going_on(self.left, True) * len(hole)
+            allowed = allowed + 0.1 * min(abs(level - self.right.level) for level in (expected, self.left.level))
         else:
             movement = sketch - sketch[:, :1] - (inside - inside[:, :1])
         return np.asarray(

@@ -8,6 +8,7 @@ import numpy as np
 from ...geometry import SPLIT
 from ...jobs import note_number
 from ...keys import key_states
+from ...partials.finishing import grounded, steadied, tilted
 from ...partials.playing import USUAL_VELOCITY, choose_player
 from ..chain import Brush, Chain, Playing, new_note_column
 from ..codemaps import Codemaps
@@ -27,6 +28,18 @@ def playing(chain: Chain, brush: Brush, seeds: Sequence[int], ages: np.ndarray, 
 
 def pictures(chain: Chain, takes: Sequence[Codemaps]) -> list[np.ndarray]:
     return chain.decode(takes, 0, SPLIT * takes[0].columns)
+
+
+def finished(
+    chain: Chain, takes: Sequence[Codemaps], brush: Brush, from_onset: bool, release: int | None = None
+) -> list[np.ndarray]:
+    """The pictures of notes of the brush's own, ready to be played."""
+    config, made = chain.config, pictures(chain, takes)
+    if not config.manner(brush.instrument).struck:
+        made = [steadied(config, picture, from_onset, release) for picture in made]
+    if brush.velocity:
+        made = [tilted(config, picture, brush.pitch, brush.velocity) for picture in made]
+    return [grounded(config, picture, brush.pitch) for picture in made]
 
 
 def fresh(chain: Chain, brush: Brush, seeds: Sequence[int], ages: np.ndarray, held: int = _NEVER) -> list[Codemaps]:

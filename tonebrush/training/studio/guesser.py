@@ -18,7 +18,7 @@ from .pictures import picture_of
 from .variants import filtered, in_a_room, moved, ripple, tilt
 
 _SECONDS = 2.0
-_BACKGROUND_SHARE = 0.2
+_BACKGROUND_SHARE = 0.35
 _BATCH = 128
 _ROW = np.dtype([("note", "<i4"), ("features", "<f4", FEATURES), ("made", "?")])
 

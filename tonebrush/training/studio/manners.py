@@ -15,6 +15,8 @@ from .course import Course, course
 _VIBRATO_HERTZ = (3.8, 8.0)
 _SETTLED_SECONDS = 0.25
 _SHIMMERING = 12  # partials
+# Sample libraries record many notes dead straight, as nobody plays them. So these are read above the median.
+_OF_PITCH, _PLAYED = ("vibrato", "drift", "jitter"), 0.7
 
 
 def courses(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) -> list[Course]:
@@ -107,7 +109,10 @@ def with_manners(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarra
         own = [index for index, note in enumerate(notes) if note.instrument == instrument and not note.background]
         struck = bool(np.mean([all_courses[index].struck for index in own]) > 0.5)
         measured = [found for index in own if (found := _measure(config, pictures[index], all_courses[index].held))]
-        usual = {name: round(float(np.median([m[name] for m in measured])), 2) for name in (measured or [{}])[0]}
+        usual = {
+            name: round(float(np.quantile([m[name] for m in measured], _PLAYED if name in _OF_PITCH else 0.5)), 2)
+            for name in (measured or [{}])[0]
+        }
         if struck or not measured:  # what a decaying note shows of these is beating and noise
             usual = dict.fromkeys(("scoop", "vibrato", "drift", "jitter", "shimmer"), 0.0)
         else:

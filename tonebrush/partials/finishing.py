@@ -1,0 +1,62 @@
+"""What a sampled picture must obey before it is played, whatever the networks drew."""
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from ..config import ModelConfig
+from ..pitches import to_hertz
+from .picture import NOISE, OFFSET, PARTIAL, slots, to_power
+from .playing import USUAL_VELOCITY
+
+_ATTACK_SECONDS = (0.15, 0.4)  # between these, a held note goes over from its attack to its steady part
+_RELEASE_DB = 75.0  # that a released note loses at least, in each second
+_LEAST_OWN_SHARE = 0.12  # of the power, in the partials that no higher note has
+_MOST_BOOST_DB = 30.0
+_TILT_DB, _TILTED_OCTAVES = 0.04, 5  # in each octave above the fundamental, for each step of velocity
+
+
+def steadied(config: ModelConfig, picture: np.ndarray, from_onset: bool, release: int | None = None) -> np.ndarray:
+    """A held note's picture, averaged over one top column between its attack and its `release` frame.
+
+    A code that holds part of a vibrato cycle would, when repeated, throb at the rate of the columns.
+    The life that this takes away is given back by `playing.shimmering`, in step with the pitch curve.
+    """
+    geometry, result = config.geometry, picture.copy()
+    width, held = geometry.cell_frames("top"), result[:OFFSET, :, :release]
+    frames = np.arange(held.shape[2])
+    share = np.interp(frames * geometry.frame_seconds, _ATTACK_SECONDS, (not from_onset, 1))
+    if release is not None:
+        share *= np.minimum((release - frames) / (width / 2), 1)
+    held += share.astype(np.float32) * (uniform_filter1d(held, width, axis=2, mode="reflect") - held)
+    return result
+
+
+def released(config: ModelConfig, picture: np.ndarray, release: int) -> np.ndarray:
+    """The picture, dying away from its `release` frame on, with nothing coming back."""
+    result, step = picture.copy(), _RELEASE_DB * config.geometry.frame_seconds / -config.spectrogram.floor_db
+    tail = result[:OFFSET, :, max(0, release - 1) :]
+    fallen = step * np.arange(tail.shape[2], dtype=np.float32)
+    tail[:] = np.minimum.accumulate(np.minimum(tail, tail[..., :1] - fallen), axis=2).clip(min=0)
+    return result
+
+
+def tilted(config: ModelConfig, picture: np.ndarray, pitch: int, velocity: int) -> np.ndarray:
+    """Brighter above the usual velocity and duller below. The networks lean that way too, but not in every draw."""
+    spec, where, result = config.spectrogram, slots(config.spectrogram.axis, pitch), picture.copy()
+    octaves = np.log2(spec.axis.centres / to_hertz(pitch)).clip(0, _TILTED_OCTAVES).astype(np.float32)[:, None]
+    gains = _TILT_DB * (velocity - USUAL_VELOCITY) * octaves / -spec.floor_db
+    for channel, gain in ((PARTIAL, where.to_bins @ gains[where.home]), (NOISE, gains)):
+        result[channel] = np.maximum(picture[channel] + np.minimum(gain, picture[channel]), 0)
+    return result
+
+
+def grounded(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
+    """The picture with enough fundamental not to be heard an octave or a twelfth too high, as organ stops can be."""
+    spec, where = config.spectrogram, slots(config.spectrogram.axis, pitch)
+    power = to_power(spec, where.to_partials @ picture[PARTIAL][:, ::4]).sum(axis=1) + 1e-20
+    own = min(power.sum() - power[multiple - 1 :: multiple].sum() for multiple in (2, 3))
+    missing = max(0.0, _LEAST_OWN_SHARE * power.sum() - own) / (1 - _LEAST_OWN_SHARE)
+    boost = min(10 * np.log10(1 + missing / power[0]), _MOST_BOOST_DB) / -spec.floor_db
+    result, first = picture.copy(), where.nearest == 0
+    result[PARTIAL, first] += np.minimum(boost, picture[PARTIAL, first])
+    return result
