@@ -8,6 +8,8 @@ import socket
 
 from tonebrush.errors import FailedPrecondition, InvalidArgument
 
+_given: set[int] = set()  # the system offers a port again until something listens on it
+
 
 def address(host: str, port: int) -> str:
     return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
@@ -23,10 +25,16 @@ def family(host: str) -> socket.AddressFamily:
 
 
 def claim(host: str, port: int, flag: str) -> int:
-    """The port, if it is free; for 0, any free one."""
+    """The port, if it is free; for 0, any free one that this process has not been given before."""
     try:
-        with socket.create_server((host, port), family=family(host)) as server:
-            return int(server.getsockname()[1])
+        with contextlib.ExitStack() as held:
+            while True:
+                found: int = held.enter_context(socket.create_server((host, port), family=family(host))).getsockname()[
+                    1
+                ]
+                if port or found not in _given:
+                    _given.add(found)
+                    return found
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else str(error)
         raise FailedPrecondition(
@@ -36,12 +44,6 @@ def claim(host: str, port: int, flag: str) -> int:
 
 def free_port() -> int:
     return claim("127.0.0.1", 0, "port")
-
-
-def free_ports(count: int) -> list[int]:
-    """All different."""
-    with contextlib.ExitStack() as held:
-        return [held.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for _ in range(count)]
 
 
 def free_run(count: int) -> int:

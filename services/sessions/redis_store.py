@@ -79,11 +79,7 @@ class RedisStore:
         # No retries here: a write whose reply was lost is settled by the caller's request id.
         try:
             self._redis = redis.Redis.from_url(
-                url,
-                socket_timeout=20,
-                socket_connect_timeout=2,
-                socket_keepalive=True,
-                retry=Retry(ConstantBackoff(0), 0),
+                url, socket_timeout=20, socket_connect_timeout=2, retry=Retry(ConstantBackoff(0), 0)
             )
         except ValueError as error:
             raise InvalidArgument(f"the Redis URL is not valid: {error}") from None

@@ -14,7 +14,7 @@ import ts
 
 from tonebrush.config import Part
 
-from ..network import free_ports, free_run
+from ..network import free_port, free_run
 from ..tuning import TUNING
 from .client import MESSAGE_BYTES
 
@@ -43,7 +43,7 @@ class TorchServe:
 
     def _properties(self) -> dict[str, object]:
         unix = self._has_unix_sockets()
-        inference, management, grpc_management = free_ports(3)
+        inference, management, grpc_management = free_port(), free_port(), free_port()
         return {
             "model_store": self.store,
             "load_models": ",".join(f"{part}.mar" for part in self.parts),

@@ -1,7 +1,8 @@
 """Getting a request to the API, and its failure back as a tonebrush error."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -17,10 +18,10 @@ CHANNEL_OPTIONS = [
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1000),
     ("grpc.dns_min_time_between_resolutions_ms", 2000),
-    # A proxy may drop an idle connection in silence. TorchServe and released orchestrators allow a ping in 5 minutes.
-    ("grpc.keepalive_time_ms", 300_000),
+    # A proxy may have dropped an idle connection in silence, so a call that hears nothing sends a ping. None is sent
+    # between calls, which TorchServe would punish.
+    ("grpc.keepalive_time_ms", 10_000),
     ("grpc.keepalive_timeout_ms", 5000),
-    ("grpc.http2.ping_timeout_ms", 5000),
     ("grpc.enable_http_proxy", 0),
     ("grpc.use_local_subchannel_pool", 1),
 ]
@@ -70,24 +71,34 @@ class GrpcTransport:
             return from_status("UNAVAILABLE", f"cannot reach tonebrush at {self._address}: {error.details()}")
         return from_status(error.code().name, error.details())
 
-    def call(self, method: str, request: Any) -> Any:
+    def _retried(self, attempt: Callable[[float], Any]) -> Any:
         """Tries again while the server is unavailable; request ids keep that from applying a change twice."""
         deadline, pauses = time.monotonic() + self._timeout, list(_RETRY_PAUSES)
         while True:
             try:
-                payload = iter(request) if isinstance(request, list) else request
-                return getattr(self._stub, method)(
-                    payload, timeout=deadline - time.monotonic(), metadata=self._metadata
-                )
+                return attempt(deadline - time.monotonic())
             except grpc.RpcError as error:
                 if error.code() != grpc.StatusCode.UNAVAILABLE or not pauses or time.monotonic() + pauses[0] > deadline:
                     raise self._error(error) from None
                 time.sleep(pauses.pop(0))
 
+    def call(self, method: str, request: Any) -> Any:
+        def attempt(seconds: float) -> Any:
+            payload = iter(request) if isinstance(request, list) else request
+            return getattr(self._stub, method)(payload, timeout=seconds, metadata=self._metadata)
+
+        return self._retried(attempt)
+
     def stream(self, method: str, request: Any) -> Iterator[Any]:
-        responses = getattr(self._stub, method)(request, timeout=self._timeout, metadata=self._metadata)
+        """It is tried again only until its first response has come."""
+
+        def attempt(seconds: float) -> tuple[Any, list[Any]]:
+            responses = getattr(self._stub, method)(request, timeout=seconds, metadata=self._metadata)
+            return responses, list(islice(responses, 1))
+
+        responses, first = self._retried(attempt)
         try:
-            yield from responses
+            yield from chain(first, responses)
         except grpc.RpcError as error:
             raise self._error(error) from None
         finally:
