@@ -28,16 +28,17 @@ def _odd_even(decibels: np.ndarray) -> np.ndarray:
     return np.asarray(signs * mean * np.clip(2.5 * np.abs(mean) / (size + 1e-9) - 1.25, 0, 1))
 
 
-def at_pitch(geometry: Geometry, tone: Tone, pitch: int, body: float = 1.0) -> Tone:
+def at_pitch(geometry: Geometry, tone: Tone, pitch: int, body: float | None = None) -> Tone:
     """The tone at another pitch, with the same power, noise, pitch curve and course in time.
 
-    `body` is how far its resonances stay at their frequencies, from 0 to 1. A nearly pure tone has none to keep.
+    `body` is how far its resonances stay at their frequencies, from 0 to 1. By default they all stay, unless the
+    tone is nearly pure and so has none.
     """
     if pitch == tone.pitch:
         return tone
     old, count, total = len(tone.offsets), partial_count(geometry, pitch), tone.partials.sum(axis=0)
-    if tone.partials[0].sum() > _PURE * total.sum():
-        body = 0.0
+    if body is None:
+        body = float(tone.partials[0].sum() <= _PURE * total.sum())
     ratio, shared = (to_hertz(pitch) / to_hertz(tone.pitch)) ** body, min(old, count)
     floor = np.float32(_FLOOR * tone.partials.max() + 1e-30)
     decibels = 10 * np.log10(tone.partials + floor)

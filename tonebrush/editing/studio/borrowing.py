@@ -11,11 +11,13 @@ from ...partials.picture import to_picture
 from ...partials.timbre import at_pitch
 from ...partials.tone import Tone
 from ...partials.voicing import voice
+from ...pitches import to_hertz
 from ...timing.course import level_curve, step_samples
 from ...timing.recorded import Recorded, at_frames, back_and_forth
 from ..chain import Example
 
 _EXAMPLE_SECONDS = 10  # of a long example, around its loudest moment
+_RINGING_DB = 9.0
 _SHIMMER_DB = 0.25  # so that takes differ even where the example is steady
 _DEPTH = 1e-8  # of a frame's power: a morph treats anything fainter as this
 
@@ -28,7 +30,15 @@ def heard(config: ModelConfig, example: Example, longest: float = _EXAMPLE_SECON
         peak = int(level_curve(clip.samples, clip.rate).argmax()) * step_samples(clip.rate)
         start = max(0, min(peak - 2 * clip.rate, len(clip.samples) - round(longest * clip.rate)))
         clip = replace(clip, samples=clip.samples[start : start + round(longest * clip.rate)])
-    return Recorded.of(config.geometry, clip, example.pitch)
+    note = Recorded.of(config.geometry, clip, example.pitch)
+    return replace(note, struck=note.struck and not _rings_on(config, note))
+
+
+def _rings_on(config: ModelConfig, example: Recorded) -> bool:
+    """Whether a struck note decays so slowly, as a piano's lowest do, that its timbre can follow a held one."""
+    power, second = example.tone.power(config.geometry), round(1 / config.geometry.frame_seconds)
+    early, late = (power[int(example.marks[1]) + at :][: second // 2].sum() for at in (second // 5, 2 * second))
+    return bool(late > early * 10 ** (-_RINGING_DB / 10))
 
 
 def manner_of(example: Recorded) -> Manner:
@@ -48,7 +58,10 @@ def picture_like(
         first = onset if starts else np.random.default_rng([seed, 4]).uniform(settled, release)
         places = back_and_forth(first + np.arange(frames), settled, release)
     tone = at_frames(tone, places).scaled(np.clip((end - places) / 8, 0, 1))
-    tone = at_pitch(config.geometry, tone, pitch)
+    # The rumble that goes with a low note would stand bare beneath a high one.
+    hertz, fallen = config.geometry.axis.centres / to_hertz(pitch), min(1.0, to_hertz(tone.pitch) / to_hertz(pitch))
+    tone = at_pitch(config.geometry, tone, pitch, body=1.0)
+    tone = replace(tone, noise=tone.noise * np.square(hertz.clip(fallen, 1), dtype=np.float32)[:, None])
     return to_picture(config.spectrogram, tone, float(np.sqrt(tone.power(config.geometry).max()) + 1e-12))
 
 

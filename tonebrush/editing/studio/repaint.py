@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...partials.analysis import analyse
 from ...partials.frames import between
-from ...partials.picture import to_tone
+from ...partials.picture import PARTIAL, slots, to_power, to_tone
 from ...partials.playing import pitch_curve, shimmering, usual_stretch
 from ...partials.stereo import Spread
 from ...partials.tone import Tone
@@ -34,7 +34,7 @@ _MARGIN_SECONDS = 0.16  # analysed to either side
 _SNAP_SECONDS = 0.03  # a selection that starts this near to the note's onset takes the onset
 _STRIKE_SECONDS = (0.001, 0.004)  # over which a strike rises: in all bands, and in some
 _OVER_BODY_DB = 2.5  # how far a strike peaks above the note that it is painted on
-_BODY_SECONDS = 1.0
+_ATTACK_SECONDS, _BODY_SECONDS = 0.6, 1.0
 _SILENT = 1e-6  # of the sound's highest power
 _FOLLOWED_SECONDS = 0.05  # over which the recording's phases are averaged, where they are followed throughout
 _NEAR_RATIO = 0.015  # a partial this near to the recording's is tuned to it, or the two would beat
@@ -168,11 +168,20 @@ class Repaint:
             np.minimum(np.maximum(wanted, carrying * was_inside) / (inside + 1e-20), 1000 * self.power / power)
         )
 
+    def _head_start(self, picture: np.ndarray) -> int:
+        """Frames of a slow attack to leave out. Brought up to a quick one's level, they would be a burst of noise."""
+        if self.struck or self.silent or not self.starts or not self.area.full:
+            return 0
+        spec, count = self.chain.config.spectrogram, round(_ATTACK_SECONDS / self.geometry.frame_seconds)
+        ours = slots(spec.axis, self.pitch).shares @ to_power(spec, picture[PARTIAL, :, :count])
+        new, old = (int(np.argmax(power >= power.max() / 8)) for power in (ours, self.power[self.first :][:count]))
+        return max(0, new - old)
+
     def _played(self, picture: np.ndarray, seconds: float, rng: np.random.Generator) -> Tone:
         """A picture that starts at these seconds of the track, with the recording's pitch curve and level."""
         geometry, old, step = self.geometry, self.old, self.geometry.frame_seconds
         places = np.arange(self.frames) + (self.timeline.origin / self.track.rate - seconds) / step
-        picture = np.stack([between(channel, places) for channel in picture])
+        picture = np.stack([between(channel, places + self._head_start(picture)) for channel in picture])
         cents = old.cents
         if not self.pitched:
             cents = np.pad(pitch_curve(self.manner, self.frames - self.first, step, None, rng), (self.first, 0), "edge")
