@@ -48,7 +48,7 @@ export function enableRecent(editor, tasks) {
         make("button", { className: "quiet", ariaLabel: `Forget ${entry.name}`, onclick: () => replace(entry.id, []) }, "✕"));
     }));
     const others = entries().filter((entry) => entry.id !== editor.session?.id);
-    for (const [id, none] of [["like", "(the instrument above)"], ["towards", "(choose a recent sound)"]]) {
+    for (const [id, none] of [["like", "(none)"], ["towards", "(choose one)"]]) {
       const { value } = menu(id);
       menu(id).replaceChildren(new Option(none, ""), ...others.map((entry) => new Option(entry.name, entry.id, false, entry.id === value)));
     }

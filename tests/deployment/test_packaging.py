@@ -20,7 +20,7 @@ from .manifests import BIN
 ENTRY_POINTS = {
     "models": "tonebrush.handlers.top_handler, tonebrush.handlers.pack, tonebrush.services.torchserve.server, "
     "ts.model_service_worker",
-    "orchestrator": "tonebrush.services.orchestrator, av",
+    "orchestrator": "tonebrush.services.orchestrator, tonebrush.editing.studio.representation, av",
     "page": "tonebrush.gradio_app.app",
 }
 

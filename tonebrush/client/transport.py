@@ -22,6 +22,7 @@ CHANNEL_OPTIONS = [
     # between calls, which TorchServe would punish.
     ("grpc.keepalive_time_ms", 10_000),
     ("grpc.keepalive_timeout_ms", 5000),
+    ("grpc.http2.ping_timeout_ms", 5000),  # without it, the ping is given a minute all the same
     ("grpc.enable_http_proxy", 0),
     ("grpc.use_local_subchannel_pool", 1),
 ]
