@@ -38,6 +38,6 @@ def with_other_fingerprint(source, path):
     """A copy that makes the same sounds: only a weight that nothing reads differs."""
     shutil.copytree(source, path, ignore=shutil.ignore_patterns("studio"))
     tensors = safetensors.numpy.load_file(path / "vqvae.safetensors")
-    tensors["top_quantiser.usage"] = 2 * tensors["top_quantiser.usage"]
+    tensors["top_quantiser.usage"] = 1 + tensors["top_quantiser.usage"]
     safetensors.numpy.save_file(tensors, path / "vqvae.safetensors")
     return path

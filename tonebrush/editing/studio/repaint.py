@@ -37,6 +37,7 @@ _OVER_BODY_DB = 2.5  # how far a strike peaks above the note that it is painted 
 _ATTACK_SECONDS, _BODY_SECONDS = 0.6, 1.0
 _SILENT = 1e-6  # of the sound's highest power
 _FOLLOWED_SECONDS = 0.05  # over which the recording's phases are averaged, where they are followed throughout
+_BELOW_NOTE = (0.7, 0.9)  # of the fundamental
 _NEAR_RATIO = 0.015  # a partial this near to the recording's is tuned to it, or the two would beat
 
 
@@ -192,12 +193,16 @@ class Repaint:
         tone = tone.scaled(self._gains(tone))
         if self.struck or self.silent or not self.pitched:
             return tone
-        # After the note has ended, its room stays a room, and does not become a faint note.
-        tonal = uniform_filter1d(old.partials.sum(axis=0), 9) / (uniform_filter1d(self.power, 9) + 1e-30)
-        room = (np.clip(2 - tonal / 0.15, 0, 1) * np.clip(2 - self.power / (1e-3 * self.power.max()), 0, 1)).astype(
-            np.float32
-        )
-        return replace(tone, partials=tone.partials * (1 - room), noise=tone.noise * (1 - room) + old.noise * room)
+        return self._in_its_room(tone)
+
+    def _in_its_room(self, tone: Tone) -> Tone:
+        """What lies below the note, and what is left after it, is the room's, and stays as it was."""
+        old, power = self.old, self.power
+        tonal = uniform_filter1d(old.partials.sum(axis=0), 9) / (uniform_filter1d(power, 9) + 1e-30)
+        after = (np.clip(2 - tonal / 0.15, 0, 1) * np.clip(2 - power / (1e-3 * power.max()), 0, 1)).astype(np.float32)
+        place = self.geometry.axis.centres / to_hertz(min(old.pitch, tone.pitch))
+        room = np.maximum(after, np.interp(place, _BELOW_NOTE, (1, 0)).astype(np.float32)[:, None])
+        return replace(tone, partials=tone.partials * (1 - after), noise=tone.noise * (1 - room) + old.noise * room)
 
     def _lock(self, tone: Tone, throughout: bool) -> tuple[Tone, Lock | None]:
         """The tone, with partials that nearly match the recording's tuned to them, and those to keep in phase."""
