@@ -114,16 +114,17 @@ class FastSampler:
 
     def run(self, batch: kernel.Batch) -> None:
         config, sequences = self.network.config, batch.rows_of[-1]
-        rows = sequences * batch.span
+        span = batch.keys.shape[3] * TILE
+        rows = sequences * span
         widest = max(3 * config.width, config.expansion * config.width, self.weights.head.scales.shape[1])
         scratch = kernel.Scratch(
             rows=np.empty((rows, 3), np.intp),
             last=np.empty(sequences, np.intp),
-            done=batch.done.copy(),
+            done=np.resize(batch.done, len(batch.codes)),
             x=np.empty((rows, config.width), np.float32),
             normed=np.empty((rows, config.width), np.float32),
             wide=np.empty((rows, widest), np.float32),
-            scores=np.empty(max(widest, batch.span + TILE), np.float32),
+            scores=np.empty(max(widest, span + TILE), np.float32),
         )
         kernel.sample(self.weights, batch, scratch)
 

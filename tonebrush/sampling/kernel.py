@@ -50,8 +50,8 @@ class Batch(NamedTuple):
     keys: np.ndarray  # the cache, by sequence, laid out like the memory
     values: np.ndarray
     logits: np.ndarray  # [job, step or 1, code]
-    span: int  # steps that attend to each other; the cache and the memory are padded to whole tiles
-    done: np.ndarray  # [job]: steps that a prefill has put in the cache
+    span: int = 0  # steps that attend to each other, if fewer than the cache's, which is padded to whole tiles
+    done: np.ndarray = np.zeros(0, np.intp)  # [job]: steps that a prefill has put in the cache, if there was one
 
 
 class Scratch(NamedTuple):
@@ -146,7 +146,7 @@ def _token(w: Weights, b: Batch, job: int, step: int, source: int) -> int:
 def _decode(w: Weights, b: Batch, s: Scratch, count: int) -> None:
     """Run the rows through every layer, leaving their normed outputs in s.normed."""
     _, layers, heads, _, size, _ = b.keys.shape
-    width, span = heads * size, b.span
+    width, span = heads * size, b.span or b.keys.shape[3] * TILE
     for row in range(count):
         job, sequence, step = s.rows[row, 0], s.rows[row, 1], s.rows[row, 2]
         for j in range(width):
@@ -213,7 +213,7 @@ def _choose(chances: np.ndarray, count: int, top_p: float, draw: float) -> int:
 @njit(**_OPTIONS)
 def _queue_rows(b: Batch, s: Scratch) -> int:
     """Queue each job's next hidden step, after the kept steps that lead up to it."""
-    count, steps, span = 0, b.codes.shape[1], b.span
+    count, steps, span = 0, b.codes.shape[1], b.span or b.keys.shape[3] * TILE
     for job in range(len(b.codes)):
         step = s.done[job]
         while step < steps and not b.todo[job, step]:
