@@ -169,6 +169,15 @@ def test_a_repaint_at_another_pitch_keeps_the_vibrato(studio):
     assert np.abs(cents_of(after, 76) - cents_of(NOTE, 57))[70:180].mean() < 3
 
 
+def test_a_struck_note_that_is_moved_to_another_pitch_keeps_its_decay_and_none_of_the_old_pitch(studio):
+    note = played(57, 2, decay=0.8)
+    sound = opened(studio, note, instrument="marimba")
+    sound.inpaint(pitch=60, seed=1)
+    after = mono(sound)
+    assert np.abs(levels_db(after) - levels_db(note))[5:190].max() < 2
+    assert band_db(after, RATE, 217, 223) < band_db(note, RATE, 217, 223) - 25
+
+
 def test_a_full_repaint_leaves_none_of_the_old_highs_even_above_the_models_range(studio):
     note = played(45, 1.5, 96_000, noise=0.03)
     after = edited(studio, note, 96_000, time=(0.3, 1.2), instrument="tuba")

@@ -9,7 +9,7 @@ from .picture import NOISE, OFFSET, PARTIAL, slots, to_power
 from .playing import USUAL_VELOCITY
 
 _ATTACK_SECONDS = (0.15, 0.4)  # between these, a held note goes over from its attack to its steady part
-_RELEASE_DB = 75.0  # that a released note loses at least, in each second
+_RELEASE_DB = 150.0  # that a released note loses at least, in each second
 _LEAST_OWN_SHARE = 0.12  # of the power, in the partials that no higher note has
 _MOST_BOOST_DB = 30.0
 _TILT_DB, _TILTED_OCTAVES = 0.04, 5  # in each octave above the fundamental, for each step of velocity

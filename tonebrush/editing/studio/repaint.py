@@ -61,7 +61,9 @@ class Repaint:
         self.chain, self.track, self.brush, self.geometry = chain, track, brush, chain.geometry
         self.manner = borrowing.manner_of(example) if example else chain.config.manner(brush.instrument)
         self.offsets = track.levels.mix.offsets
-        self.struck = self.manner.struck and not keeps_shape
+        # Naming only a pitch moves the note there. Struck anew, it would have the old pitch come back beneath it.
+        moves = brush.own_instrument and not (example or afresh)
+        self.struck = self.manner.struck and not (keeps_shape or moves)
         self.area, self.starts = self._placed(area) if not (keeps_shape or afresh) else (area, afresh)
         with stage("analysis"):
             self._listen(label, afresh)
