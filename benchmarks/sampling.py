@@ -72,11 +72,11 @@ def _measure(name: str, config: ModelConfig, layer: Layer, network: Transformer)
 
 def run() -> None:
     layers: tuple[Layer, ...] = ("top", "bottom")
-    for name, config in (("Shipped", read_config(SHIPPED_MODEL)), ("`paper`", PRESETS["paper"])):
+    for name, config in (("`classic`", read_config(SHIPPED_MODEL)), ("`paper`", PRESETS["paper"])):
         totals = np.zeros(2)
         for layer in layers:
             network = Transformer(config, layer).eval()
-            if name == "Shipped":
+            if name == "`classic`":
                 folder.load(network, SHIPPED_MODEL, layer)
             totals += _measure(name, config, layer, network)
         row(
