@@ -34,7 +34,7 @@ def test_a_held_note_lasts_until_its_release(studio, seconds):
 
 def test_a_struck_note_dies_away_under_a_held_key(studio):
     levels = levels_db(mono(studio.generate("marimba", 67, 1, seconds=3)))
-    assert levels.argmax() < 6 and levels[200:280].max() < levels.max() - 30
+    assert levels[3] > levels.max() - 4 and levels[200:280].max() < levels.max() - 30
 
 
 @pytest.mark.parametrize("instrument", ["piano", "trumpet", "violin"])
