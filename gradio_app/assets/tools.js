@@ -106,6 +106,13 @@ export function enableTools(editor, tasks, player) {
     showTool();
     ifInstant();
   };
+  // A click on the instrument that is chosen already sends no change, and means the same.
+  element("instruments").onclick = ({ target }) => {
+    if (!(target instanceof HTMLInputElement)) return;
+    menu("like").value = "";
+    choose("tool", "repaint");
+    showTool();
+  };
   element("settings").addEventListener("change", () => editor.session && editor.update());
 
   element("resize").onclick = () => change("resize", { seconds: numberIn("length"), seed: numberIn("seed") }, () => "Resized.");

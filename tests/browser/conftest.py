@@ -17,6 +17,7 @@ def visit(browser, stack):
 
     def visiting(url=stack.page, **options):
         editors.append(Editor(browser, url, **options))
+        editors[-1].get("document.getElementById('seed').value = 1")
         return editors[-1]
 
     yield visiting

@@ -57,6 +57,8 @@ def test_another_colour_with_the_same_performance(visit):
     original = dropped(editor, played(64.8, 2, vibrato=25, decay=0.7))
     editor.press("Control+a")
     editor.choose("trumpet")
+    editor.choose("Repair")
+    editor.page.get_by_label("trumpet", exact=True).click()  # it is chosen already, as a best guess may be
     editor.press("Enter")
     painted = downloaded(editor)
     assert decibels(painted - original) > decibels(original) - 10

@@ -43,7 +43,8 @@ def test_a_batch_treats_each_note_by_itself_and_the_body_keeps_highs():
     variants = [Variant(note, -24), Variant(note, -24, fundamental=to_hertz(69), body=0.5), Variant(note, -3, -2, -12)]
     dull, full, quiet = batch = Features(config, CPU)(variants)
     assert DB * (full[0, 750:850].mean() - dull[0, 750:850].mean()) > 20
-    assert DB * (transposed(config, note, -3, -2).max() - quiet.max()) == pytest.approx(12, abs=0.1)
+    fallen = transposed(config, note, -3, -2).max() - quiet.max()
+    assert fallen * config.spectrogram.floor_db == pytest.approx(-12, abs=0.1)
     for variant, together in zip(variants, batch, strict=True):
         assert DB * (Features(config, CPU)([variant])[0] - together).abs().mean() < 0.05
     assert all(np.isfinite(like_an_upload(config, note, np.random.default_rng(seed))).all() for seed in range(12))
