@@ -31,6 +31,9 @@ def register(commands: Commands) -> None:
     parser.add_argument("--minutes", type=float, default=30, help="time budget, earlier runs included (default 30)")
     parser.add_argument("--steps", type=int, help="stop each network after this many steps")
     parser.add_argument(
+        "--learning-rate", type=float, metavar="RATE", help="default: the model's own, or 0.3 of it when fine-tuning"
+    )
+    parser.add_argument(
         "--stage",
         dest="stages",
         action="append",

@@ -21,3 +21,10 @@ def best_device(name: str | None = None) -> torch.device:
     except (RuntimeError, AssertionError) as error:
         raise FailedPrecondition(f"cannot use the GPU {name}: {first_problem(error)}") from None
     return torch.device(name)
+
+
+def has_bfloat16(device: torch.device) -> bool:
+    """In hardware, where it is twice as fast as float32. Emulated, it is many times slower."""
+    if device.type == "cuda":
+        return torch.cuda.is_bf16_supported(including_emulation=False)
+    return bool(torch.cpu.get_capabilities().get("avx512_bf16"))

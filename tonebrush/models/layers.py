@@ -27,6 +27,18 @@ def split_heads(x: Tensor, parts: int, heads: int) -> tuple[Tensor, ...]:
     return x.unflatten(2, (parts, heads, -1)).permute(2, 0, 3, 1, 4).unbind()
 
 
+def attend(
+    queries: Tensor, keys: Tensor, values: Tensor, visible: Tensor | None = None, causal: bool = False
+) -> Tensor:
+    """PyTorch's fused attention, except in bfloat16 on a CPU, where its backward pass is very slow."""
+    if not (queries.is_cpu and queries.dtype == torch.bfloat16 and visible is None):
+        return F.scaled_dot_product_attention(queries, keys, values, visible, is_causal=causal)
+    scores = (queries * queries.shape[-1] ** -0.5) @ keys.mT
+    if causal:
+        scores = scores + scores.new_full(scores.shape[-2:], -torch.inf).triu(1)
+    return scores.softmax(-1) @ values
+
+
 def _silent(inputs: int, outputs: int) -> nn.Linear:
     linear = nn.Linear(inputs, outputs, bias=False)
     nn.init.normal_(linear.weight, std=0.1 / inputs**0.5)
@@ -57,7 +69,7 @@ class TransformerLayer(nn.Module):
         if cache is not None:
             keys, values = cache.extend(start, keys, values)
             visible = torch.ones(x.shape[1], keys.shape[2], dtype=torch.bool, device=x.device).tril(start)
-        attended = F.scaled_dot_product_attention(queries, keys, values, visible, is_causal=cache is None)
+        attended = attend(queries, keys, values, visible, causal=cache is None)
         x = x + self.merge(attended.transpose(1, 2).flatten(2))
         if memory is not None:
             x = self._consult(x, memory, start)
@@ -79,7 +91,7 @@ class CrossAttentionLayer(TransformerLayer):
     def _consult(self, x: Tensor, memory: Tensor, start: int) -> Tensor:
         (queries,) = split_heads(self.query(norm(x)), 1, self.heads)
         keys, values = split_heads(memory, 2, self.heads)
-        attended = F.scaled_dot_product_attention(queries, keys, values)
+        attended = attend(queries, keys, values)
         return x + self.cross_merge(attended.transpose(1, 2).flatten(2))
 
 

@@ -8,12 +8,13 @@ import torch
 from torch import nn
 
 from ..config import Recipe
+from ..models.devices import has_bfloat16
 
 
 class Muon(torch.optim.Optimizer):
     """Momentum with orthogonalised updates (Jordan et al., 2024), scaled to suit Adam's learning rates.
 
-    torch's own Muon works in bfloat16, which is many times slower on CPUs without that type.
+    torch's own Muon always works in bfloat16, even on CPUs that lack the type.
     """
 
     def __init__(self, matrices: Iterable[torch.Tensor], lr: float) -> None:
@@ -33,6 +34,7 @@ class Muon(torch.optim.Optimizer):
         for shape, pairs in by_shape.items():
             x = torch.stack([update for _, update in pairs])
             x /= x.norm(dim=(1, 2), keepdim=True) + 1e-12
+            x = x.bfloat16() if has_bfloat16(x.device) else x
             for _ in range(4):  # Newton-Schulz steps push every singular value towards 1
                 gram = x @ x.mT
                 x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)

@@ -45,6 +45,7 @@ class Training:
     codemaps_per_instrument: int = 1000
     in_tune_only: bool = False
     seed: int = 0
+    learning_rate: float | None = None  # by default each recipe's, or a share of it when fine-tuning
 
     @property
     def work(self) -> Path:
@@ -55,6 +56,8 @@ def train(training: Training) -> dict[str, list[float]]:
     """Run the stages, each going on from its checkpoint. Returns the losses of this run by network."""
     if training.minutes <= 0 or (training.steps is not None and training.steps < 1):
         raise InvalidArgument("--minutes and --steps must be above 0")
+    if training.learning_rate is not None and not 0 < training.learning_rate <= 1:
+        raise InvalidArgument("--learning-rate must be above 0 and at most 1")
     if not training.preset and training.output.resolve() == training.base.resolve():
         raise InvalidArgument("the output folder must differ from the model that is fine-tuned")
     with loop.process_group():
@@ -185,7 +188,8 @@ def _fit(
 ) -> list[float]:
     if not training.preset:
         model_folder.load(network, training.output, part)
-        recipe = recipe.model_copy(update={"learning_rate": recipe.learning_rate * _FINE_TUNING_RATE})
+    usual_rate = recipe.learning_rate * (1 if training.preset else _FINE_TUNING_RATE)
+    recipe = recipe.model_copy(update={"learning_rate": training.learning_rate or usual_rate})
     losses = loop.fit(network, objective, recipe, budget, work / f"{part}.safetensors", training.seed)
     with loop.first_process_first():
         if loop.rank() == 0:

@@ -10,7 +10,7 @@ from torch.nn import functional as F
 
 from ...config import Layer, ModelConfig
 from ...keys import UNKNOWN, released_for
-from ...models.devices import best_device
+from ...models.devices import best_device, has_bfloat16
 from ...models.ordering import order_of
 from ...models.transformer import Cells
 
@@ -90,5 +90,7 @@ class WindowObjective:
         known = fields.pop("known")
         cells = Cells(**{name: values if name == "hidden" else values.long() for name, values in fields.items()})
         targets = cells.codes.masked_fill(~known, -1)[cells.hidden]
-        total = F.cross_entropy(network(cells), targets, ignore_index=-1, reduction="sum")
+        with torch.autocast(self.device.type, torch.bfloat16, enabled=has_bfloat16(self.device)):
+            logits = network(cells)
+        total = F.cross_entropy(logits.float(), targets, ignore_index=-1, reduction="sum")
         return {"loss": total / (targets >= 0).sum().clamp(min=1)}
