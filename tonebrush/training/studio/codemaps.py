@@ -22,6 +22,7 @@ from .variants import filtered, in_a_room, moved, ripple, tilt
 _BATCH = 4
 _BACKGROUND_SHARE = 0.06
 _UPLOAD_SHARE = 0.07  # of other rows: they stand for recordings, and go without labels as the background does
+_CLEAN_SHARE = 0.85  # of labelled rows. The rest teach how to go on from a recording
 _FAR_SHARE = 0.08  # at any pitch of the model's range
 _BRIGHTNESS = 0.025  # dB in each octave for each step of velocity
 
@@ -75,7 +76,8 @@ def _variant(
 ) -> np.ndarray:
     """The row's picture. It fills in the row's key, velocity and known parts."""
     pitch, own_velocity = int(row["pitch"]), note.velocity or USUAL_VELOCITY
-    picture, row["key"], row["known_columns"] = played(config, analysed, course, rng)
+    clean = bool(row["instrument"]) and rng.random() < _CLEAN_SHARE
+    picture, row["key"], row["known_columns"] = played(config, analysed, course, clean, rng)
     picture, known = moved(config, analysed, picture, pitch, rng.uniform(0.3, 0.8))
     row["known_bins"] = known.sum()
     # Many sources have one velocity, so brightness is varied with it, and every instrument learns to follow.

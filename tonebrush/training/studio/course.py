@@ -6,9 +6,11 @@ import numpy as np
 
 from ...config import ModelConfig
 from ...keys import key_states
+from ...partials.finishing import steadied
 from ...partials.picture import OFFSET, PARTIAL
 from ...timing.recorded import back_and_forth
 from .pictures import picture_of
+from .variants import hushed
 
 _SILENT_DB = -55
 _RELEASED_SHARES = {True: 0.35, False: 0.6}  # of variants, by whether the note is struck
@@ -56,9 +58,12 @@ def _tail(
 
 
 def played(
-    config: ModelConfig, row: np.void, note: Course, rng: np.random.Generator
+    config: ModelConfig, row: np.void, note: Course, clean: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, int]:
-    """One note's picture, released on a column's edge or not at all; its key states; and its known columns."""
+    """One note's picture, released on a column's edge or not at all; its key states; and its known columns.
+
+    A `clean` one lacks what a new note would not keep, so that the networks spend nothing on it.
+    """
     column, columns = config.geometry.cell_frames("top"), config.grid("top")[1]
     speed, held, known = 2 ** rng.normal(0, 0.1), columns, columns
     places = speed * np.arange(columns * column)
@@ -67,6 +72,8 @@ def played(
     elif not note.struck:
         places = back_and_forth(places, min(0.4 * note.held, 2 * column), note.held - 1 - 0.06 * note.held)
     picture = picture_of(row, np.minimum(np.rint(places).astype(int), len(row["cents"]) - 1))
+    if clean:
+        picture = hushed(config, picture) if note.struck else steadied(config, picture, from_onset=True)
 
     if not note.struck and note.held < _SHORTEST_SUSTAIN * column:
         held = 1

@@ -1,6 +1,7 @@
 """Turning one analysed note into many pictures."""
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 from scipy.signal import lfilter
 
 from ...config import ModelConfig
@@ -10,6 +11,7 @@ from ...pitches import to_hertz
 from .pictures import picture_of
 
 _STARTS = (0.27, 0.1, 0.63)  # the shares of excerpts that start at the onset, before it, and anywhere
+_HUSH_DB = 18.0
 
 
 def moved(
@@ -41,6 +43,26 @@ def filtered(config: ModelConfig, picture: np.ndarray, pitch: int, decibels: np.
         # A gain fades out towards the floor, where it would leave a cliff.
         result[channel] += np.minimum(gain, 3 * picture[channel])
     result[:OFFSET] = result[:OFFSET].clip(0, 1.1)
+    result[OFFSET] *= result[PARTIAL] > 0
+    return result
+
+
+def hushed(config: ModelConfig, picture: np.ndarray) -> np.ndarray:
+    """A struck note without its recording's hiss and rumble: each bin's noise is turned down once it stops falling."""
+    span, result = -config.spectrogram.floor_db, picture.copy()
+    recorded = picture[PARTIAL].max(axis=0) > 0.1
+    if recorded.sum() < config.geometry.cell_frames("top"):
+        return picture
+    noise = span * uniform_filter(picture[NOISE], (5, 15), mode="nearest")  # dB over the floor
+    loudest_yet_to_come = np.maximum.accumulate(noise[:, ::-1], axis=1)[:, ::-1]
+    steady = np.quantile(loudest_yet_to_come[:, recorded], 0.3, axis=1, keepdims=True)
+    cut = np.clip((10 - (loudest_yet_to_come - steady)) / 8, 0, 1) * (_HUSH_DB / span)
+    # Where the first channel shows no partial, it shows the noise's masking level, and goes down with it.
+    masking_db = noise + 10 * np.log10(MASKED_HERTZ / noise_hertz(config.spectrogram.axis))
+    standing_db = span * uniform_filter(picture[PARTIAL], (1, 15), mode="nearest") - masking_db
+    result[NOISE] -= cut
+    result[PARTIAL] -= cut * np.clip((14 - standing_db) / 8, 0, 1)
+    result[:OFFSET] = result[:OFFSET].clip(min=0)
     result[OFFSET] *= result[PARTIAL] > 0
     return result
 
