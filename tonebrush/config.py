@@ -115,6 +115,7 @@ class Player(_Frozen):
     number: PositiveInt  # its row in the Transformers' tables
     lowest: int
     highest: int
+    notes: PositiveInt = 1  # that it was learnt from
 
 
 class Manner(_Frozen):
@@ -129,6 +130,8 @@ class Manner(_Frozen):
     drift: float = Field(default=0.0, ge=0)  # the root mean square of slower wandering
     jitter: float = Field(default=0.0, ge=0)  # and of faster
     shimmer: float = Field(default=0.0, ge=0)  # dB by which each partial's level wavers on its own
+    swell: float = Field(default=0.0, ge=0)  # dB by which they waver together, slowly, and the high ones most
+    tremolo: tuple[float, ...] = ()  # dB at the crest of the usual vibrato, in each octave from the fundamental up
     stretches: tuple[tuple[int, float], ...] = ()  # (MIDI pitch, inharmonicity coefficient), rising
     players: tuple[Player, ...] = ()
 

@@ -7,11 +7,16 @@ import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
 from ..config import Manner
+from ..geometry import Geometry
+from ..pitches import to_hertz
 from .tone import Tone
 
 USUAL_VELOCITY = 90
 _VIBRATO_RISE_SECONDS = (0.1, 0.35)
 _DRIFT_HERTZ, _JITTER_HERTZ, _SHIMMER_HERTZ = (0.3, 2.5), (8.0, 25.0), (1.5, 40.0)
+_SWELL_HERTZ = (0.5, 5.0)
+TREMOLO_OCTAVES = 5
+_WIDEST_TREMOLO = 1.5  # times the usual
 _PLAYER_MARGIN = 3  # semitones
 
 
@@ -46,22 +51,43 @@ def pitch_curve(
     return np.asarray(depth * wave + steadiness * (manner.drift * drift + manner.jitter * jitter) + scoop, np.float32)
 
 
-def shimmering(tone: Tone, depth: np.ndarray | float, seconds: float, rng: np.random.Generator) -> Tone:
-    """The tone with each partial wavering by `depth` dB, which may be [frame].
+def vibrato_of(cents: np.ndarray, seconds: float) -> np.ndarray:
+    """A pitch curve less its drift."""
+    return np.asarray(cents - uniform_filter1d(cents, round(0.25 / seconds), mode="nearest"))
 
-    Codes are too coarse in time for this. As in a real body, part of it follows the vibrato, up in some partials
-    and down in others.
+
+def _together(tone: Tone, manner: Manner, hertz: np.ndarray, seconds: float, rng: np.random.Generator) -> np.ndarray:
+    """[frequency, frame] dB by which the breath or the bow moves everything at once."""
+    octaves = np.log2(hertz / to_hertz(tone.pitch)).clip(0, TREMOLO_OCTAVES - 1)
+    crest = _WIDEST_TREMOLO * np.tanh(vibrato_of(tone.cents, seconds) / (_WIDEST_TREMOLO * manner.vibrato + 1e-3))
+    (breath,) = wandering(rng, 1, tone.frames, seconds, _SWELL_HERTZ)
+    depths = [np.interp(octaves, np.arange(TREMOLO_OCTAVES), manner.tremolo or np.zeros(TREMOLO_OCTAVES))]
+    depths += [manner.swell * (0.5 + 0.25 * octaves)]
+    return np.stack(depths, 1, dtype=np.float32) @ np.stack([crest, breath], dtype=np.float32)
+
+
+def shimmering(
+    geometry: Geometry, tone: Tone, manner: Manner, depth: np.ndarray | float, rng: np.random.Generator
+) -> Tone:
+    """The tone with the life that codes are too coarse in time for, wherever `depth`, which may be [frame], is above 0.
+
+    Each partial wavers by `depth` dB. As in a real body, part of that follows the vibrato, up in some partials and
+    down in others. Partials and noise also move together, by the manner's tremolo and swell.
     """
     if not np.any(depth):
         return tone
-    count = len(tone.offsets)
-    bend = tone.cents - uniform_filter1d(tone.cents, round(0.25 / seconds), mode="nearest")
-    with_vibrato = np.tanh(bend / (1.5 * bend.std() + 3)).astype(np.float32) * rng.standard_normal(
+    count, seconds, depth = len(tone.offsets), geometry.frame_seconds, np.asarray(depth, np.float32)
+    bend = vibrato_of(tone.cents, seconds)
+    with_vibrato = np.tanh(bend / (1.5 * bend.std() + 3), dtype=np.float32) * rng.standard_normal(
         (count, 1), np.float32
     )
     reach = np.clip(0.35 + 0.13 * np.arange(count, dtype=np.float32), 0, 1.3)[:, None]  # low partials are steadier
-    decibels = (0.85 * wandering(rng, count, tone.frames, seconds, _SHIMMER_HERTZ) + 1.3 * with_vibrato) * reach
-    return replace(tone, partials=tone.partials * np.exp(decibels * np.float32(np.log(10) / 10) * np.float32(depth)))
+    own = (0.85 * wandering(rng, count, tone.frames, seconds, _SHIMMER_HERTZ) + 1.3 * with_vibrato) * reach
+    hertz = np.r_[to_hertz(tone.pitch) * tone.ratios, geometry.axis.centres]
+    decibels = _together(tone, manner, hertz, seconds, rng) * (depth > 0)
+    decibels[:count] += own * depth
+    gains = np.exp(decibels * np.float32(np.log(10) / 10))
+    return replace(tone, partials=tone.partials * gains[:count], noise=tone.noise * gains[count:])
 
 
 def usual_stretch(manner: Manner, pitch: int) -> float:
@@ -72,12 +98,16 @@ def usual_stretch(manner: Manner, pitch: int) -> float:
 
 
 def choose_player(manner: Manner, pitch: int, seed: int) -> int:
-    """One of the players whose notes come nearest to the pitch; 0 if the instrument has none."""
+    """One of the players whose notes come nearest to the pitch; 0 if the instrument has none.
+
+    One that was recorded more is better learnt, and is chosen as much more often.
+    """
     if not manner.players:
         return 0
     distances = np.array([max(player.lowest - pitch, pitch - player.highest, 0) for player in manner.players])
     near = np.flatnonzero(distances <= distances.min() + _PLAYER_MARGIN)
-    return manner.players[np.random.default_rng([seed, 1]).choice(near)].number
+    notes = np.array([manner.players[index].notes for index in near])
+    return manner.players[np.random.default_rng([seed, 1]).choice(near, p=notes / notes.sum())].number
 
 
 def velocity_gain(velocity: int) -> float:

@@ -41,10 +41,10 @@ def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float) ->
     held = np.minimum(np.arange(heard), picture.shape[2] - 1)
     picture, cents, notes = picture[..., held], contour.cents.ravel()[held], maps.bottom.notes
     samples, seed = np.zeros((heard - 1) * geometry.hop, np.float32), crc32(maps.bottom.codes[:, :1].tobytes())
-    rng = np.random.default_rng(seed)
+    rng, noise = np.random.default_rng(seed), noise_of(spec, picture, 1.0)
     with stage("synthesis"):
         for note in np.unique(notes).tolist():
-            pitch = note % PITCHES
+            instrument, pitch = divmod(note, PITCHES)
             cycles, band = (
                 synthesis.turns(geometry, pitch, cents),
                 slots(spec.axis, pitch).home // geometry.cell_bins("bottom"),
@@ -56,11 +56,13 @@ def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float) ->
                 columns = held[first:last] // width
                 stretch = float(np.median(contour.stretch[start:stop]))
                 tone = to_tone(spec, picture[..., first:last], 1.0, pitch, cents[first:last], stretch)
-                tone = shimmering(tone, contour.shimmer[columns], geometry.frame_seconds, rng)
+                tone = shimmering(geometry, tone, chain.config.manner(instrument), contour.shimmer[columns], rng)
+                own_bins = (notes[:, columns] == note).repeat(geometry.cell_bins("bottom"), axis=0)
+                np.copyto(noise[:, first:last], tone.noise, where=own_bins)
                 levels = synthesis.amplitudes(geometry, tone) * (notes[band][:, columns] == note)
                 under = slice(first * geometry.hop, (last - 1) * geometry.hop)
                 samples[under] += synthesis.oscillate(geometry, cycles[under], tone.ratios, levels, phases)
-        samples += synthesis.noise(geometry, noise_of(spec, picture, 1.0), rng)
+        samples += synthesis.noise(geometry, noise, rng)
     samples = fit(samples, length)
     fade_ends(samples, geometry.rate // 1000, geometry.rate // 200)
     return samples

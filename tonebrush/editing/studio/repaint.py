@@ -191,7 +191,7 @@ class Repaint:
         tone = to_tone(
             self.chain.config.spectrogram, picture, 1.0, self.pitch, cents, usual_stretch(self.manner, self.pitch)
         )
-        tone = shimmering(tone, self.manner.shimmer, step, rng).below(geometry, self.track.rate / 2)
+        tone = shimmering(geometry, tone, self.manner, self.manner.shimmer, rng).below(geometry, self.track.rate / 2)
         tone = tone.scaled(self._gains(tone))
         if self.struck or self.silent or not self.pitched:
             return tone

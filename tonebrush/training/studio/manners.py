@@ -1,13 +1,16 @@
-"""Fitting how each instrument is played: its scoop, vibrato, drift, shimmer and stretch, and who plays it."""
+"""Fitting how each instrument is played: its scoop, vibrato, tremolo, drift, shimmer and stretch, and who plays it."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...config import TYPICAL, Manner, ModelConfig, Player
-from ...partials.picture import PARTIAL, slots
+from ...partials.picture import NOISE, PARTIAL, slots
+from ...partials.playing import TREMOLO_OCTAVES, vibrato_of
+from ...pitches import to_hertz
 from ...timing.course import dies_away
 from ..corpus import Note
 from .course import Course, course
@@ -31,7 +34,7 @@ def courses(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) ->
     ]
 
 
-def _measure(config: ModelConfig, row: np.void, held: int) -> dict[str, float]:
+def _measure(config: ModelConfig, row: np.void, held: int) -> dict[str, Any]:
     """One note's share in a Manner. Nothing, if it is too short to tell."""
     seconds = config.geometry.frame_seconds
     start, stop = round(_SETTLED_SECONDS / seconds), min(held, int(np.flatnonzero(row["decibels"] > -25)[-1]))
@@ -44,10 +47,19 @@ def _measure(config: ModelConfig, row: np.void, held: int) -> dict[str, float]:
     slow, fast = hertz < _VIBRATO_HERTZ[0], hertz > _VIBRATO_HERTZ[1]
     between = power * ~(slow | fast)
 
-    levels = slots(config.spectrogram.axis, int(row["pitch"])).to_partials[:_SHIMMERING] @ row["levels"][PARTIAL]
-    decibels = levels[:, start:stop] * (-config.spectrogram.floor_db / 255)
-    wavering = decibels - uniform_filter1d(decibels, 2 * config.geometry.cell_frames("bottom"), axis=1)
-    loudness = 10 ** (decibels.mean(axis=1) / 40)
+    spec, pitch, bend = config.spectrogram, int(row["pitch"]), vibrato_of(curve, seconds)
+    levels = row["levels"][..., start:stop] * (-spec.floor_db / 255)  # [channel, bin, frame] dB
+    partials = slots(spec.axis, pitch).to_partials[:_SHIMMERING] @ levels[PARTIAL]
+    octave_of = np.log2(spec.axis.centres / to_hertz(pitch)).round().clip(max=TREMOLO_OCTAVES - 1)
+    nearest = [np.abs(octave_of - octave) for octave in range(TREMOLO_OCTAVES)]  # a high note has few octaves
+    octaves = np.stack([levels[[PARTIAL, NOISE]][:, apart == apart.min()].mean(axis=(0, 1)) for apart in nearest])
+    column = config.geometry.cell_frames("top")
+    slopes = (octaves - uniform_filter1d(octaves, column, axis=1)) @ bend / (bend @ bend + 1e-9)  # dB for each cent
+    in_step = np.interp(np.log2(np.arange(len(partials)) + 1), np.arange(TREMOLO_OCTAVES), slopes)
+    partials = partials - in_step[:, None] * bend
+    wavering = partials - uniform_filter1d(partials, column, axis=1)
+    loudness = 10 ** (partials.mean(axis=1) / 40)
+    common = np.average(partials, axis=0, weights=loudness)
     return {
         "scoop": float(row["cents"][2:6].mean() - centre),
         "vibrato": float(np.sqrt(2 * between.sum())),
@@ -55,7 +67,24 @@ def _measure(config: ModelConfig, row: np.void, held: int) -> dict[str, float]:
         "drift": float(np.sqrt(power[slow].sum())),
         "jitter": float(np.sqrt(power[fast].sum())),
         "shimmer": float(np.average(wavering.std(axis=1), weights=loudness)),
+        "swell": float(np.std(uniform_filter1d(common, column // 4) - uniform_filter1d(common, 3 * column))),
+        "tremolo": slopes,
     }
+
+
+def _usual(measured: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The fields of a Manner that these notes tell of."""
+    names = ("scoop", "vibrato", "drift", "jitter", "shimmer", "swell")
+    if not measured:
+        return dict.fromkeys(names, 0.0) | {"tremolo": ()}
+    values = {name: np.array([note[name] for note in measured]) for name in measured[0]}
+    usual: dict[str, Any] = {
+        name: round(float(np.quantile(values[name], _PLAYED if name in _OF_PITCH else 0.5)), 2) for name in names
+    }
+    weights = np.square(values["vibrato"]) + 1e-9
+    rate, slopes = (np.average(values[name], axis=0, weights=weights) for name in ("vibrato_hertz", "tremolo"))
+    tremolo = tuple((slopes * usual["vibrato"]).round(2).tolist())
+    return usual | {"vibrato_hertz": round(float(rate), 2) or 5.5, "tremolo": tremolo}
 
 
 def _stretches(rows: np.ndarray) -> tuple[tuple[int, float], ...]:
@@ -68,22 +97,30 @@ def _stretches(rows: np.ndarray) -> tuple[tuple[int, float], ...]:
 
 
 def with_players(config: ModelConfig, notes: Sequence[Note]) -> ModelConfig:
-    """The config with a player for each source of these notes, in place of their instruments' earlier players."""
+    """The config with a player for each source of these notes, in place of their instruments' earlier players.
+
+    Where the sources have just the ranges of those earlier players, they are the same ones, and training goes on.
+    """
     pitches: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
     for note in notes:
         if not note.background:
             pitches[note.instrument][note.source].append(note.pitch)
     manners, count = dict(config.manners), config.players
     for instrument, sources in sorted(pitches.items()):
-        players = [
-            Player(number=count + index, lowest=min(own), highest=max(own))
-            for index, (_, own) in enumerate(sorted(sources.items()), 1)
-        ]
-        count += len(players)
         earlier = manners.get(instrument, Manner())
+        recorded = [own for _, own in sorted(sources.items())]
+        numbers = [player.number for player in earlier.players]
+        if [(min(own), max(own)) for own in recorded] != [
+            (player.lowest, player.highest) for player in earlier.players
+        ]:
+            numbers, count = list(range(count + 1, count + 1 + len(recorded))), count + len(recorded)
+        players = tuple(
+            Player(number=number, lowest=min(own), highest=max(own), notes=len(own))
+            for number, own in zip(numbers, recorded, strict=True)
+        )
         families = Counter(note.family for note in notes if note.instrument == instrument and note.family)
         family = families.most_common(1)[0][0] if families else earlier.family
-        manners[instrument] = earlier.model_copy(update={"players": tuple(players), "family": family})
+        manners[instrument] = earlier.model_copy(update={"players": players, "family": family})
     typical = {name: own for name, own in TYPICAL.items() if own in manners and name not in config.instruments}
     return config.model_copy(update={"manners": manners, "aliases": typical})
 
@@ -109,15 +146,7 @@ def with_manners(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarra
         own = [index for index, note in enumerate(notes) if note.instrument == instrument and not note.background]
         struck = bool(np.mean([all_courses[index].struck for index in own]) > 0.5)
         measured = [found for index in own if (found := _measure(config, pictures[index], all_courses[index].held))]
-        usual = {
-            name: round(float(np.quantile([m[name] for m in measured], _PLAYED if name in _OF_PITCH else 0.5)), 2)
-            for name in (measured or [{}])[0]
-        }
-        if struck or not measured:  # what a decaying note shows of these is beating and noise
-            usual = dict.fromkeys(("scoop", "vibrato", "drift", "jitter", "shimmer"), 0.0)
-        else:
-            rates, depths = ([m[name] for m in measured] for name in ("vibrato_hertz", "vibrato"))
-            usual["vibrato_hertz"] = round(float(np.average(rates, weights=np.square(depths) + 1e-9)), 2) or 5.5
+        usual = _usual([] if struck else measured)  # what a decaying note shows of these is beating and noise
         fitted = {**usual, "struck": struck, "stretches": _stretches(pictures[["pitch", "stretch"]][own])}
         manners[instrument] = manners[instrument].model_copy(update=fitted)
     return config.model_copy(update={"manners": manners})
