@@ -3,7 +3,7 @@
 from tests.browser.driver import Editor, chromium
 from tests.servers import Stack
 
-from .studio import recording
+from .recording import recording
 from .timing import row, spread
 
 _ROUNDS = 20

@@ -10,6 +10,7 @@ import tonebrush
 from tests.servers import Stack
 from tests.sounds import file_of, tone
 
+from .recording import recording
 from .timing import interleaved, median, row, spread
 
 _ROUNDS = 60
@@ -29,7 +30,8 @@ def _takes(sound: tonebrush.Sound, count: int) -> Callable[[int], object]:
 
 
 def throughput(address: str, clients: int, model: str = "classic", seconds: float = 4) -> float:
-    sounds = [tonebrush.connect(address).generate("organ", 60, seed, model=model) for seed in range(clients)]
+    """Edits a second, each client on a recording of its own."""
+    sounds = [tonebrush.connect(address).open(recording(4), model=model) for _ in range(clients)]
 
     def work(sound: tonebrush.Sound) -> int:
         done = 0
@@ -40,7 +42,10 @@ def throughput(address: str, clients: int, model: str = "classic", seconds: floa
 
     started = time.perf_counter()
     with ThreadPoolExecutor(clients) as pool:
-        return sum(pool.map(work, sounds)) / (time.perf_counter() - started)
+        rate = sum(pool.map(work, sounds)) / (time.perf_counter() - started)
+    for sound in sounds:
+        sound.delete()
+    return rate
 
 
 def breakdown(stack: Stack, title: str, work: Callable[[int], object], stages: Sequence[str], rounds: int = 20) -> None:

@@ -4,26 +4,16 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-import soundfile
 
 import tonebrush
 from tests.servers import Stack
-from tests.sounds import SHARED, file_of, played, wide
 
+from .recording import recording
 from .serving import breakdown, throughput
 from .timing import interleaved, median, row
 
-_RATE = 44_100
 _MODELS = ("studio", "classic")
 Work = Callable[[int], object]
-
-
-def recording(seconds: float) -> bytes:
-    """A stereo cello note of 4 s, or a file of several. A made-up note stands in where the recording is absent."""
-    path = SHARED / "data" / "recorded" / "cello_bowed_060.wav"
-    note = soundfile.read(path, always_2d=True)[0] if path.exists() else wide(played(60, 4, _RATE, 15), _RATE)
-    note = np.broadcast_to(note[: 4 * _RATE], (min(len(note), 4 * _RATE), 2))
-    return file_of(np.resize(note, (round(seconds * _RATE), 2)), _RATE, "PCM_24")
 
 
 def _edit(sound: tonebrush.Sound, span: tuple[float, float], instrument: str | None, takes: int = 0) -> Work:

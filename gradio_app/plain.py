@@ -17,15 +17,15 @@ def audio_part(packet: Packet, clip: Clip, start: float = 0.0) -> dict[str, Any]
 
 def _session(packet: Packet, sound: Sound) -> dict[str, Any]:
     """Writing a long sound's codemaps as JSON would take longer than editing it."""
-    state, cells = type(sound.state)(), sound.state.codemaps.bottom
-    state.CopyFrom(sound.state)
+    state, cells = type(sound.summary)(), sound.summary.codemaps.bottom
+    state.CopyFrom(sound.summary)
     for part in (state, *state.takes):
         part.ClearField("changed_wav")
     state.ClearField("codemaps")
     labels = {
         name: packet.add(np.array(getattr(cells, name), np.uint8).tobytes()) for name in ("instruments", "pitches")
     }
-    cents = packet.add(np.array(sound.state.codemaps.contour.cents, "<f4").tobytes())
+    cents = packet.add(np.array(sound.summary.codemaps.contour.cents, "<f4").tobytes())
     return {**as_json(state), "cells": {"bands": cells.bands, "columns": cells.columns, "cents": cents, **labels}}
 
 

@@ -83,7 +83,7 @@ def add_routes(app: FastAPI, client: Client) -> None:
         return client.info(model).frame_seconds
 
     def packet_for(sound: Sound) -> Packet:
-        return Packet(frame_seconds(sound.model, sound.state.codemaps.model_fingerprint))
+        return Packet(frame_seconds(sound.model, sound.summary.codemaps.model_fingerprint))
 
     def state(plain: bool, sound: Sound, edit: Edit | None = None) -> Response:
         return _binary(plain_state(sound, edit) if plain else _pictured_state(packet_for(sound), sound, edit))
@@ -140,7 +140,7 @@ def add_routes(app: FastAPI, client: Client) -> None:
     @api.post("/change/{kind}")
     def change(kind: Change, session: Text, arguments: Arguments, plain: bool = False) -> Response:
         sound, like = handle(session), {"like": handle(arguments["like"])} if arguments.get("like") else {}
-        edit = _call(getattr(sound, kind), arguments | like | {"with_audio": True})
+        edit = _call(getattr(sound, kind), arguments | like | {"with_audio": True, "with_labels": True})
         return state(plain, sound, edit)
 
     @api.post("/original")

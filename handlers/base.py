@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 
-from tonebrush import logs
+from tonebrush import logs, memory
 from tonebrush.config import Part
 from tonebrush.engine.answering import answer
 from tonebrush.engine.worker import Worker
@@ -53,4 +53,5 @@ class Handler:
             print(f"cannot serve the model: {first_problem(error)}", flush=True)  # `tonebrush up` looks for this
             raise
         gc.freeze()  # a full collection over torch's objects would stall an edit
+        memory.keep_lean()
         return None

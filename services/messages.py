@@ -122,9 +122,10 @@ def read_codemaps(chain: Chain, message: pb.Codemaps, given: pb.Labels) -> tuple
     return maps, labels(config, given, (instrument, pitch))
 
 
-def write_codemaps(chain: Chain, maps: Codemaps) -> pb.Codemaps:
+def write_codemaps(chain: Chain, maps: Codemaps, with_codes: bool = True) -> pb.Codemaps:
     def layer(cells: Codemap) -> pb.Codemap:
-        codes, instruments, pitches = (values.ravel().tolist() for values in cells)
+        instruments, pitches = (values.ravel().tolist() for values in (cells.instrument, cells.pitch))
+        codes = cells.codes.ravel().tolist() if with_codes else []
         bands, columns = cells.codes.shape
         return pb.Codemap(bands=bands, columns=columns, codes=codes, instruments=instruments, pitches=pitches)
 
@@ -143,9 +144,14 @@ def _frames(span: tuple[int, int] | None) -> pb.FrameRange | None:
 
 
 def with_session(
-    kind: Callable[..., Response], chain: Chain, session: Session, changed: tuple[int, int] | None = None, **fields: int
+    kind: Callable[..., Response],
+    chain: Chain,
+    session: Session,
+    changed: tuple[int, int] | None = None,
+    detail: int = pb.DETAIL_UNSPECIFIED,
+    **fields: int,
 ) -> Response:
-    return kind(session=_write_session(chain, session, changed), **fields)
+    return kind(session=_write_session(chain, session, changed, detail), **fields)
 
 
 def _stand_in_notice(chain: Chain, record: Record) -> str:
@@ -155,7 +161,15 @@ def _stand_in_notice(chain: Chain, record: Record) -> str:
     return f"This sound was made with the {record.model} model, which is not served here. Edits use {chain.name}."
 
 
-def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | None) -> pb.Session:
+def _codemaps_of(chain: Chain, state: State, detail: int) -> pb.Codemaps:
+    if detail not in (pb.DETAIL_LABELS, pb.DETAIL_NONE) or not representation(chain).exact:
+        return write_codemaps(chain, state.codemaps(chain))
+    if detail == pb.DETAIL_LABELS:
+        return write_codemaps(chain, state.draft(chain), with_codes=False)
+    return pb.Codemaps(model_fingerprint=chain.fingerprint)
+
+
+def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | None, detail: int) -> pb.Session:
     record, state = session.record, session.current()
     instrument, pitch = state.labels(chain)
     return pb.Session(
@@ -163,7 +177,7 @@ def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | No
         revision=record.revision,
         name=record.name,
         labels=pb.Labels(instrument=chain.config.instruments[instrument], pitch=pitch),
-        codemaps=write_codemaps(chain, state.codemaps(chain)),
+        codemaps=_codemaps_of(chain, state, detail),
         sample_rate_hertz=record.rate,
         channels=record.channels,
         frames=state.frames,

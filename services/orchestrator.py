@@ -5,6 +5,7 @@ import contextlib
 import gc
 import logging
 import signal
+import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from tonebrush import logs, stages
+from tonebrush import logs, memory, stages
 from tonebrush.audio.files import read_bytes
 from tonebrush.client import Client, LocalTransport
 from tonebrush.config import Part
@@ -171,4 +172,6 @@ class Orchestrator:
 
 def run(settings: Settings) -> None:
     logs.configure("orchestrator")
+    sys.setswitchinterval(0.0005)  # or a model's answer may wait 5 ms for a thread that is analysing
+    memory.keep_lean()
     asyncio.run(Orchestrator(settings).serve())

@@ -7,4 +7,6 @@ TUNING = {
     # By default glibc returns an edit's arrays to the system each time, and faults them in again.
     "MALLOC_MMAP_THRESHOLD_": "4194304",
     "MALLOC_TRIM_THRESHOLD_": "33554432",
+    # Each arena keeps the most that it ever held, and by default every thread may have one.
+    "MALLOC_ARENA_MAX": "2",
 }

@@ -1,6 +1,7 @@
 """A model's sizes, labels and training recipe, and the named presets."""
 
 import unicodedata
+from functools import lru_cache
 from pathlib import Path
 from typing import Literal, Self
 
@@ -32,6 +33,9 @@ Weights = Part | Literal["guesser"]
 PARTS: tuple[Part, ...] = ("vqvae", "top", "bottom")
 
 
+_axis = lru_cache(16)(MelAxis)  # an axis keeps its tables
+
+
 class _Frozen(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
@@ -50,7 +54,7 @@ class SpectrogramConfig(_Frozen):
 
     @property
     def axis(self) -> MelAxis:
-        return MelAxis(self.bins, self.highest_hz or self.rate / 2, self.break_hz)
+        return _axis(self.bins, self.highest_hz or self.rate / 2, self.break_hz)
 
 
 class Recipe(_Frozen):

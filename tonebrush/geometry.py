@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -12,6 +13,12 @@ LAYERS: tuple[Layer, ...] = ("top", "bottom")
 SPLIT = 2
 
 
+def read_only(values: np.ndarray) -> np.ndarray:
+    """For an array that is cached, and so shared."""
+    values.flags.writeable = False
+    return values
+
+
 @dataclass(frozen=True)
 class MelAxis:
     """Bins that are evenly spaced in log(1 + hertz / break_hz), from 0 Hz to `highest_hz`."""
@@ -20,7 +27,7 @@ class MelAxis:
     highest_hz: float
     break_hz: float
 
-    @property
+    @cached_property
     def step(self) -> float:
         return float(np.log1p(self.highest_hz / self.break_hz) / self.bins)
 
@@ -31,15 +38,15 @@ class MelAxis:
     def position(self, hertz: np.ndarray) -> np.ndarray:
         return np.asarray(np.log1p(hertz / self.break_hz) / self.step)
 
-    @property
+    @cached_property
     def edges(self) -> np.ndarray:
         """[bin + 1] hertz."""
-        return self.hertz(np.arange(self.bins + 1))
+        return read_only(self.hertz(np.arange(self.bins + 1)))
 
-    @property
+    @cached_property
     def centres(self) -> np.ndarray:
         """[bin] hertz."""
-        return self.hertz(np.arange(self.bins) + 0.5)
+        return read_only(self.hertz(np.arange(self.bins) + 0.5))
 
     def bin_of(self, hertz: np.ndarray) -> np.ndarray:
         """The top bin also takes what lies above the axis."""
@@ -88,7 +95,7 @@ class Geometry:
 
     def band_edges(self, layer: Layer) -> np.ndarray:
         """In hertz, lowest first."""
-        return self.axis.edges[:: self.cell_bins(layer)]
+        return self.axis.edges[:: self.cell_bins(layer)].copy()
 
     def frames_under(self, start: int, stop: int, layer: Layer = "bottom") -> range:
         return range(start * self.cell_frames(layer), stop * self.cell_frames(layer))

@@ -9,7 +9,7 @@ FROM python:3.11-slim-bookworm AS base
 # The root file system is read-only in the cluster, so whatever is written goes under /tmp.
 ENV USER=tonebrush HOME=/tmp NUMBA_CACHE_DIR=/tmp/numba PYTHONUNBUFFERED=1
 # services/tuning.py gives the reasons for these.
-ENV OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=4194304 MALLOC_TRIM_THRESHOLD_=33554432
+ENV OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=4194304 MALLOC_TRIM_THRESHOLD_=33554432 MALLOC_ARENA_MAX=2
 WORKDIR /app
 COPY constraints.txt k8s/images/*.txt ./
 

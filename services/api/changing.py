@@ -65,7 +65,7 @@ class Changing(Base):
                 chain, before = self._chain_for(session.record), session.current()
                 apply(chain, session)
                 changed = session.current().changed_from(before)
-                response = messages.with_session(kind, chain, session, changed, **fields)
+                response = messages.with_session(kind, chain, session, changed, change.codemap_detail, **fields)
                 if request:
                     session.keep_receipt(request, response.SerializeToString())
                 if change.with_audio:
@@ -86,7 +86,7 @@ class Changing(Base):
         def apply(chain: Chain, session: Session) -> None:
             state, editor = session.current(), representation(chain)
             selection = messages.selection(chain.config, request.region, state.seconds)
-            brush, maps = messages.brush_for(chain, request, state.labels(chain)), state.codemaps(chain)
+            brush, maps = messages.brush_for(chain, request, state.labels(chain)), state.draft(chain)
             what = chain.config.label(brush.instrument, brush.pitch)
             if request.HasField("like"):
                 if request.labels.instrument:
@@ -129,7 +129,7 @@ class Changing(Base):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             selection = messages.selection(chain.config, request.region, state.seconds)
-            outcome = representation(chain).erase(state, state.codemaps(chain), selection, strength)
+            outcome = representation(chain).erase(state, state.draft(chain), selection, strength)
             session.push(
                 _step(chain, session, f"erase {strength:.0%}, {_where(chain, selection, state.seconds)}", outcome)
             )

@@ -48,6 +48,13 @@ class Reading(Base):
         session.save_if_free()
         return response
 
+    def GetCodemaps(self, request: pb.GetCodemapsRequest) -> pb.GetCodemapsResponse:
+        state = self._state(request.version)
+        chain = self._chain_for(state.session.record)
+        response = pb.GetCodemapsResponse(codemaps=messages.write_codemaps(chain, state.codemaps(chain)))
+        state.session.save_if_free()
+        return response
+
     def GetAudio(self, request: pb.GetAudioRequest) -> Iterator[pb.GetAudioResponse]:
         state = self._state(request.version)
         if request.with_foreign_metadata and not request.decoded:

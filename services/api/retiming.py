@@ -28,7 +28,7 @@ def _push(chain: Chain, session: Session, retimed: "Retimed", words: str, seed: 
         mono = clip.mono(rate)
         return loop._replace(stop=best_fit(mono, rate, loop.start, loop.stop, detect_pitch(mono, rate)))
 
-    labelled = state.codemaps(chain).at_times(
+    labelled = state.draft(chain).at_times(
         geometry, geometry.columns(clip.seconds), lambda s: retimed.origins(s * rate) / rate
     )
     maps = representation(chain).encode(Whole(clip, state.levels), labelled)

@@ -10,7 +10,7 @@ import numpy as np
 
 from tonebrush.audio.clip import Clip
 from tonebrush.editing.chain import Chain
-from tonebrush.editing.codemaps import Codemaps
+from tonebrush.editing.codemaps import PENDING, Codemaps, under
 from tonebrush.editing.export import Outbox
 from tonebrush.engine.checks import check_map
 from tonebrush.errors import InvalidArgument
@@ -118,7 +118,9 @@ def _check(record: Record, blobs: dict[str, bytes], chain: Chain) -> None:
         if step.model not in record.grids:
             raise InvalidArgument("the grid of its codemaps is missing")
         if step.model == chain.fingerprint:
-            maps.check(chain.config)
+            maps.check(chain.config, may_be_pending=maps.contour is not None)
+            if (maps.bottom.codes[under(maps.top.codes == PENDING)] != PENDING).any():
+                raise InvalidArgument("its bottom codes lie under top cells that have none")
             if (maps.contour is not None) != (chain.config.spectrogram.kind == "partials"):
                 raise InvalidArgument("its codemaps are of another kind than its model's")
             if columns != chain.geometry.columns((step.frames or record.frames) / record.rate):

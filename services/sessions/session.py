@@ -29,7 +29,7 @@ class Session:
         self.store, self.id, self.record, self.serial = store, id, record, serial
         self._stored = record.blobs() if serial else set()
         self._blobs: dict[str, bytes] = {}  # new ones, and those already read
-        self.recoded = False  # a step has been encoded under other weights since it was loaded
+        self.recoded = False  # a step has been encoded since it was loaded
 
     @classmethod
     def load(cls, store: Store, id: str, owner: str) -> "Session":
@@ -250,7 +250,17 @@ class State:
         return instrument_in(chain, self.step.instrument, 0), chain.config.nearest_octave(self.step.pitch)
 
     def codemaps(self, chain: Chain) -> Codemaps:
-        """The stored codemaps. Under other weights the audio is encoded afresh, and the step then holds that too."""
+        """With every code. Those that were pending are encoded now, and the step then holds them."""
+        if (maps := self.draft(chain)).pending:
+            maps = representation(chain).completed(self, maps)
+            self.step.codemaps, self.session.recoded = self.session.add(maps.to_bytes()), True
+        return maps
+
+    def draft(self, chain: Chain) -> Codemaps:
+        """The stored codemaps, in which codes may be pending.
+
+        Under other weights the audio is encoded afresh, and the step then holds that too.
+        """
         session, step = self.session, self.step
         session.suit(chain)
         stored = Codemaps.from_bytes(session.fetch([step.recoded.get(chain.fingerprint, step.codemaps)])[0])

@@ -33,14 +33,14 @@ def agreed_pitch(pitches: np.ndarray, roughness: np.ndarray, say: np.ndarray | f
     return float(np.median(pitches[near[votes.argmax()]]))
 
 
-def detect_pitch(mono: np.ndarray, rate: int) -> float | None:
+def detect_pitch(mono: np.ndarray, rate: int, most_frames: int = _MOST_FRAMES) -> float | None:
     """The fractional MIDI pitch of the loud part of a sound, or None if it has no pitch."""
     frames = _frames(mono, rate, _HOP)
     level = frames.std(axis=1)
     if level.max() < 1e-9:
         return None
     loud = np.flatnonzero(level >= level.max() / 10)
-    loud = loud[:: -(-len(loud) // _MOST_FRAMES)]
+    loud = loud[:: -(-len(loud) // most_frames)]
     return agreed_pitch(*_pitches(frames[loud], level[loud]))
 
 

@@ -18,7 +18,7 @@ Pitch = int | str
 Span = Sequence[float]
 Method = TypeVar("Method", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
-CHANGE_OPTIONS = ("expected_revision", "request_id", "with_audio")
+CHANGE_OPTIONS = ("expected_revision", "request_id", "with_audio", "with_labels")
 _LAYERS = {"top": pb.LAYER_TOP, "bottom": pb.LAYER_BOTTOM}
 
 
@@ -133,6 +133,7 @@ def change(session_id: str, options: Mapping[str, Any]) -> pb.Change:
         expected_revision=whole("expected_revision", options.get("expected_revision")),
         request_id=request_id(options.get("request_id")),
         with_audio=bool(options.get("with_audio")),
+        codemap_detail=pb.DETAIL_LABELS if options.get("with_labels") else pb.DETAIL_NONE,
     )
 
 

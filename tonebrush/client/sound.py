@@ -166,8 +166,8 @@ class Sound(Version):
     """Attributes show the session as of this object's last call; `refresh` fetches other clients' changes.
 
     Every change also takes `expected_revision`, to fail with `Aborted` if the session has moved
-    on; `request_id`, to make a repeated call return the first result; and `with_audio`, to get
-    the changed audio, and that of any takes, in the same round trip.
+    on; `request_id`, to make a repeated call return the first result; `with_audio`, to get
+    the changed audio, and that of any takes, in the same round trip; and `with_labels`, to get the cells' labels too.
     """
 
     def __init__(self, transport: Transport, state: pb.Session) -> None:
@@ -175,29 +175,43 @@ class Sound(Version):
         self._adopt(state)
 
     def _adopt(self, state: pb.Session) -> None:
-        self.state = state
+        #: `state` as it came, with no call to the server. After a change with studio, its codemaps lack their codes.
+        self.summary = state
         self.id, self.name, self.channels, self.rate = state.id, state.name, state.channels, state.sample_rate_hertz
 
     def __repr__(self) -> str:
         return f"<Sound {self.name!r}: {self.instrument} {self.pitch}, {self.seconds:.2f} s, revision {self.revision}>"
 
     @property
+    def state(self) -> pb.Session:
+        """The whole session. Codes that a change left out are fetched now."""
+        summary = self.summary
+        if summary.history and not summary.codemaps.top.codes:
+            step = pb.Version(session_id=self.id, step_id=summary.history[summary.position].id)
+            summary.codemaps.CopyFrom(self._transport.call("GetCodemaps", pb.GetCodemapsRequest(version=step)).codemaps)
+        return summary
+
+    @state.setter
+    def state(self, state: pb.Session) -> None:
+        self.summary = state
+
+    @property
     def seconds(self) -> float:
-        return self.state.frames / self.rate
+        return self.summary.frames / self.rate
 
     @property
     def model(self) -> str:
-        return self.state.model
+        return self.summary.model
 
     @property
     def guesses(self) -> list[tuple[str, float]]:
         """The likeliest instruments for an opened sound, best first, with their probabilities."""
-        return [(guess.instrument, guess.probability) for guess in self.state.guesses]
+        return [(guess.instrument, guess.probability) for guess in self.summary.guesses]
 
     @property
     def unsure(self) -> bool:
         """The best guess is not to be relied on."""
-        return self.state.unsure
+        return self.summary.unsure
 
     @property
     def contour(self) -> pb.Contour | None:
@@ -206,33 +220,33 @@ class Sound(Version):
 
     @property
     def instrument(self) -> str:
-        return self.state.labels.instrument
+        return self.summary.labels.instrument
 
     @property
     def pitch(self) -> int:
-        return self.state.labels.pitch
+        return self.summary.labels.pitch
 
     @property
     def revision(self) -> int:
-        return self.state.revision
+        return self.summary.revision
 
     @property
     def notice(self) -> str:
-        return self.state.notice
+        return self.summary.notice
 
     @property
     def history(self) -> list[pb.Step]:
-        return list(self.state.history)
+        return list(self.summary.history)
 
     @property
     def position(self) -> int:
         """The index of the current step in `history`."""
-        return self.state.position
+        return self.summary.position
 
     @property
     def seed(self) -> int | None:
         """The seed of the current step, if it drew codes."""
-        step = self.state.history[self.position]
+        step = self.summary.history[self.position]
         return step.seed if step.HasField("seed") else None
 
     @property
@@ -247,12 +261,13 @@ class Sound(Version):
     @property
     def takes(self) -> list[Take]:
         """Those on offer."""
-        return [Take(self, take) for take in self.state.takes]
+        return [Take(self, take) for take in self.summary.takes]
 
     def cell_labels(self, layer: str = "top") -> tuple[np.ndarray, np.ndarray]:
         """Each cell's instrument, as an index into `client.info().instruments`, and its pitch."""
         is_top = arguments.region(None, None, None, layer).layer == pb.LAYER_TOP
-        cells = self.state.codemaps.top if is_top else self.state.codemaps.bottom
+        maps = (self.summary if self.summary.codemaps.HasField("top") else self.state).codemaps
+        cells = maps.top if is_top else maps.bottom
         return arguments.grid(cells, cells.instruments), arguments.grid(cells, cells.pitches)
 
     def at(self, step_id: int) -> Version:

@@ -15,6 +15,8 @@ from ..jobs import note_number as note_number
 
 #: A top map's values on the bottom grid.
 under = Geometry.to_bottom
+#: In place of a code, in a cell whose audio has been edited and not yet encoded.
+PENDING = -1
 _WIDEST_CENTS, _MOST_STRETCH, _MOST_SHIMMER = 1200, 0.05, 12
 
 
@@ -78,8 +80,13 @@ class Codemaps:
         """Of the top map."""
         return int(self.top.codes.shape[1])
 
+    @property
+    def pending(self) -> bool:
+        return bool(self.bottom.codes.min() == PENDING)
+
     def copy(self) -> "Codemaps":
-        return self.select(np.arange(self.columns))
+        top, bottom = (Codemap(*map(np.copy, layer)) for layer in (self.top, self.bottom))
+        return Codemaps(top, bottom, self.contour and Contour(*map(np.copy, self.contour)))
 
     def select(self, columns: np.ndarray) -> "Codemaps":
         """A copy of these top columns, with the bottom ones under them."""
@@ -128,13 +135,13 @@ class Codemaps:
                 np.copyto(ours, theirs, where=mask)
         return result
 
-    def check(self, config: ModelConfig) -> "Codemaps":
+    def check(self, config: ModelConfig, may_be_pending: bool = False) -> "Codemaps":
         fewest = config.grid("top")[1]
         if self.columns < fewest:
             raise InvalidArgument(f"the top codemap needs at least {fewest} columns, and has {self.columns}")
         for name in LAYERS:
             layer, shape = self[name], config.geometry.shape(name, self.columns)
-            check_map(f"the {name} codes", layer.codes, shape, config.vqvae.codes)
+            check_map(f"the {name} codes", layer.codes, shape, config.vqvae.codes, PENDING * may_be_pending)
             check_map(f"the {name} instruments", layer.instrument, shape, len(config.instruments))
             check_map(f"the {name} pitches", layer.pitch, shape, config.highest_pitch + 1, config.lowest_pitch)
         if self.contour:

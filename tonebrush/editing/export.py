@@ -5,7 +5,8 @@ Notes are made from the audio. Regenerating them from codes would lose whatever 
 
 import zipfile
 from collections.abc import Callable, Iterator
-from typing import IO, cast
+from concurrent.futures import ThreadPoolExecutor
+from typing import IO, NamedTuple, cast
 
 import numpy as np
 import scipy.fft
@@ -28,6 +29,11 @@ _SOFTEST_DB, _SOFTEST_TILT = -12.0, -4.5
 
 #: Given a sound and its pitch label, it returns what gives [sample, channel] of that sound at each MIDI pitch.
 Keyboard = Callable[[Clip, int], Callable[[int], np.ndarray]]
+
+
+class _Note(NamedTuple):
+    files: list[bytes]  # a WAV for each velocity
+    loop: tuple[int, int] | None  # its first and last sample
 
 
 class Outbox:
@@ -85,6 +91,16 @@ def _layers(note: np.ndarray, rate: int, pitch: int, count: int) -> Iterator[np.
     yield note
 
 
+def _one_ahead(make: Callable[[int], _Note], pitches: range) -> Iterator[_Note]:
+    """Each note is made while the one before it is compressed."""
+    with ThreadPoolExecutor(1, "export") as pool:
+        coming = pool.submit(make, pitches[0])
+        for pitch in pitches[1:]:
+            note, coming = coming.result(), pool.submit(make, pitch)
+            yield note
+        yield coming.result()
+
+
 def prepared(clip: Clip) -> Clip:
     samples = clip.samples if clip.samples.shape[1] <= 2 else clip.mono(clip.rate)[:, None]
     rate = min(clip.rate, _HIGHEST_RATE)
@@ -121,23 +137,30 @@ def export_instrument(
     play, rate = keyboard(clip, label), clip.rate
     fade = np.linspace(1, 0, min(rate // 100, len(clip.samples)))[:, None]
     bounds = np.linspace(0, 127, velocities + 1).astype(int)
+
+    def make(pitch: int) -> _Note:
+        note, loops = play(pitch), []
+        if place:
+            note, start, stop = looping.looped(note, rate, place, pitch)
+            loops = [wav.Loop(start, stop)]
+        note[len(note) - len(fade) :] *= fade
+        note /= max(1.0, np.abs(note).max() / 0.999)
+        chunks = [wav.sampler_chunk(wav.Sampler(pitch, loops=loops), rate)]
+        layers = (Clip(layer, rate, "PCM_24") for layer in _layers(note, rate, pitch, velocities))
+        return _Note(
+            [wav_with_chunks(layer.encode(), chunks) for layer in layers], (start, stop - 1) if place else None
+        )
+
     with outbox.archive() as archive:
-        for pitch in pitches:
-            note, loops = play(pitch), []
-            if place:
-                note, start, stop = looping.looped(note, rate, place, pitch)
-                loops = [wav.Loop(start, stop)]
-            note[len(note) - len(fade) :] *= fade
-            note /= max(1.0, np.abs(note).max() / 0.999)
+        for pitch, note in zip(pitches, _one_ahead(make, pitches), strict=True):
             low = pitch if pitch == pitches[0] else pitch - (pitches.step - 1) // 2
             high = pitches.stop - 1 if pitch == pitches[-1] else pitch + pitches.step // 2
-            chunks = [wav.sampler_chunk(wav.Sampler(pitch, loops=loops), rate)]
-            for index, layer in enumerate(_layers(note, rate, pitch, velocities)):
+            for index, file in enumerate(note.files):
                 suffix = f"_v{index + 1}" * (velocities > 1)
                 path = f"samples/{stem}_{pitch:03d}_{note_name(pitch).replace('#', 's')}{suffix}.wav"
-                archive.writestr(path, wav_with_chunks(Clip(layer, rate, "PCM_24").encode(), chunks))
+                archive.writestr(path, file)
                 touch = (int(bounds[index]) + 1, int(bounds[index + 1]))
-                zones.append(presets.Zone(path, pitch, (low, high), touch, (start, stop - 1) if place else None))
+                zones.append(presets.Zone(path, pitch, (low, high), touch, note.loop))
             yield outbox.take()
         archive.writestr(f"{stem}.dspreset", presets.decent_sampler(name, zones))
         archive.writestr(f"{stem}.sfz", presets.sfz(zones))

@@ -52,6 +52,10 @@ class MelIFRepresentation:
         melif = spectrogram(self.config, track, 0, labelled.bottom.codes.shape[1])
         return labelled.with_codes(*self.chain.encode(melif))
 
+    def completed(self, track: Track, maps: Codemaps) -> Codemaps:
+        """Its edits leave no cell pending."""
+        return maps
+
     def relabelled(self, track: Track, before: Codemaps, after: Codemaps) -> Codemaps:
         return after
 

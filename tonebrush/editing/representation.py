@@ -67,6 +67,9 @@ class Representation(Protocol):
     def encode(self, track: Track, labelled: Codemaps) -> Codemaps:
         """All of a track at its own levels. Only the labels of `labelled` count."""
 
+    def completed(self, track: Track, maps: Codemaps) -> Codemaps:
+        """The maps with their pending cells, and no others, encoded from the track. Edits may leave such cells."""
+
     def relabelled(self, track: Track, before: Codemaps, after: Codemaps) -> Codemaps:
         """`after`, which differs from `before` in labels alone, with any codes that depend on those made anew."""
 

@@ -13,14 +13,16 @@ from scipy.ndimage import uniform_filter1d
 
 from ..geometry import Geometry
 from ..pitches import to_hertz
-from .frames import Cut, between, blackman, hann, inward, powers, spectra
+from .curves import between
+from .frames import Cut, blackman, hann, inward, powers, spectra
 from .kernels import range_sums, read_between
-from .placing import LEAST_FIRST_OFFSET, find_offsets, fit_stretch
-from .tone import Tone, partial_count, stretched
+from .placing import find_offsets, fit_stretch
+from .tone import LEAST_FIRST_OFFSET, Tone, partial_count, stretched
 from .tracking import track
 
 _PERIODS, _SHORTEST_SECONDS = 4, 0.021  # of the short window
 _LONG = 3  # the long window, in short ones
+_OVERLAPS = (6, 4)  # of the short window and the long: how many at least lie over each sample, if frames allow
 _HANN_LOBE, _BLACKMAN_LOBE = 1.9, 3.4  # FFT bins to either side of a partial that hold it
 _UNPITCHED_HERTZ = 125.0  # sets the windows for a sound with no pitch
 _NONE = np.zeros(0)
@@ -48,9 +50,9 @@ def _flatten(geometry: Geometry, samples: np.ndarray, fundamental: float, cents:
     step = max(1, geometry.hop // 16)
     knots = np.arange(0, max(length, len(cents) * geometry.hop) + step, step)
     speed = np.interp(knots[:-1] + step / 2, np.arange(len(cents)) * geometry.hop, bend) * rate / geometry.rate
-    flat_time = np.r_[0, np.cumsum(speed) * step]
+    flat_time = np.cumulative_sum(speed, include_initial=True) * step
     places = np.interp(np.arange(max(1, int(np.interp(length, knots, flat_time)))), flat_time, knots)
-    flat = np.stack([read_between(channel, places) for channel in samples])
+    flat = read_between(samples, places)
     centres = np.interp(np.arange(len(cents)) * geometry.hop, knots, flat_time)
     return _Flat(flat, rate, centres, bend, window, window / periods, cut)
 
@@ -75,14 +77,14 @@ def _gap_density(
     centres, widths = geometry.axis.centres, np.diff(geometry.axis.edges)
     reach = np.maximum(0.6 * widths, 1.5 * _distance(centres, hertz[gaps]) + 1.01 * bin_hz)
     starts, stops = (np.clip(np.ceil((centres + side * reach) / bin_hz), 0, len(gaps)).astype(int) for side in (-1, 1))
-    counted = np.r_[0, np.cumsum(gaps)]
+    counted = np.cumulative_sum(gaps, include_initial=True)
     gap_hertz = np.maximum(counted[stops] - counted[starts], 1) * bin_hz
     return np.asarray(range_sums(power * gaps, starts, stops) / gap_hertz[:, None].astype(np.float32))
 
 
 def _distance(places: np.ndarray, marks: np.ndarray) -> np.ndarray:
     """From each place to the nearest mark."""
-    marks = np.r_[-np.inf, np.sort(marks), np.inf]
+    marks = np.concatenate([[-np.inf], np.sort(marks), [np.inf]])
     after = np.searchsorted(marks, places)
     return np.asarray(np.minimum(marks[after] - places, places - marks[after - 1]))
 
@@ -117,6 +119,7 @@ def _envelopes(geometry: Geometry, flat: _Flat, lowest: float, count: int) -> np
     size = scipy.fft.next_fast_len(length + 2 * lead, real=True)
     spectrum = scipy.fft.rfft(np.pad(samples, ((0, 0), (lead, 0))), size)
     centres = inward(flat.centres, span + 3 * fade, length, flat.cut) + lead
+    ends = np.stack([centres - span / 2, centres + span / 2])
     envelopes = np.empty((count, len(centres)), np.float32)
     for octave in range(count):
         low = int(lowest * 2 ** (octave - 1) * size / flat.rate) if octave else 0
@@ -125,11 +128,10 @@ def _envelopes(geometry: Geometry, flat: _Flat, lowest: float, count: int) -> np
         place = np.log2(np.arange(low, low + band.shape[1], dtype=np.float32) * (flat.rate / size / lowest) + 1e-6)
         band = band * np.cos(np.float32(np.pi / 2) * (np.clip(place, 0, count - 1) - octave))
         points = scipy.fft.next_fast_len(max(band.shape[1], int(16 * size / span)))
-        energy = np.r_[0, np.cumsum(powers(scipy.fft.ifft(band, points, norm="forward")), dtype=np.float64)]
-        before, after = (
-            np.interp((centres + side * span / 2) * points / size + 0.5, np.arange(points + 1), energy)
-            for side in (-1, 1)
+        energy = np.cumulative_sum(
+            powers(scipy.fft.ifft(band, points, norm="forward")), dtype=float, include_initial=True
         )
+        before, after = between(energy[None], (ends * (points / size) + 0.5).ravel()).reshape(2, -1)
         envelopes[octave] = (after - before) * 2 / (size * span * points)
     return envelopes
 
@@ -150,55 +152,66 @@ def _unflattened(geometry: Geometry, flat: _Flat, noise: np.ndarray) -> np.ndarr
     return between(noise.T, geometry.axis.position(geometry.axis.centres / bend) - 0.5).T / np.float32(bend)
 
 
-def analyse(
-    geometry: Geometry,
-    samples: np.ndarray,
-    pitch: int,
-    frames: int,
-    *,
-    pitched: bool = True,
-    cut: Cut = (False, False),
-    strays: np.ndarray = _NONE,
-) -> Tone:
-    """The first `frames` of [channel, sample] at the model's rate, with the channels' powers added.
+class Analysis:
+    """The spectra of the first `frames` of [channel, sample] at the model's rate, and where its partials lie.
 
-    A sound that is not `pitched` is all noise. Steady tones at the hertz in `strays` are kept out of the noise.
+    The channels' powers are added. A sound that is not `pitched` is all noise.
     """
-    samples, count = np.asarray(samples, np.float32), partial_count(geometry, pitch)
-    fundamental = to_hertz(pitch) if pitched else _UNPITCHED_HERTZ
-    cents = track(geometry, samples, pitch, frames, cut) if pitched else np.zeros(frames)
-    flat = _flatten(geometry, samples, fundamental, cents, cut)
-    short, short_rows = _powers(geometry, flat, hann(flat.window), 6)
-    long, long_rows = _powers(geometry, flat, blackman(_LONG * flat.window), 6)
-    short_hz = flat.rate / flat.window
-    long_hz = short_hz / _LONG
 
-    stretch, scale, offsets = 0.0, 1.0, np.zeros(count, np.float32)
-    if pitched:
-        # Quiet frames count for more than their power, or a strike's splash would hide what rings on.
+    def __init__(
+        self, geometry: Geometry, samples: np.ndarray, pitch: int, frames: int, pitched: bool, cut: Cut
+    ) -> None:
+        self._geometry, self._pitch, self._pitched = geometry, pitch, pitched
+        samples, count = np.asarray(samples, np.float32), partial_count(geometry, pitch)
+        self._heard = (np.arange(frames) * geometry.hop < samples.shape[1] + geometry.hop) | cut[1]
+        self._fundamental = fundamental = to_hertz(pitch) if pitched else _UNPITCHED_HERTZ
+        cents = track(geometry, samples, pitch, frames, cut) if pitched else np.zeros(frames)
+        self._flat = flat = _flatten(geometry, samples, fundamental, cents, cut)
+        self._short = _powers(geometry, flat, hann(flat.window), _OVERLAPS[0])
+        self._long = _powers(geometry, flat, blackman(_LONG * flat.window), _OVERLAPS[1])
+        long, spacing = self._long[0], fundamental * _LONG * flat.window / flat.rate
         level = long.sum(axis=1)
-        mean = (1 / np.sqrt(level + 1e-4 * level.max() + 1e-30)) @ long
-        stretch, scale = fit_stretch(mean, fundamental / long_hz, count)
-        offsets = find_offsets(mean, scale * fundamental / long_hz, count, stretch)
-        if 0 < abs(offsets[0]) < LEAST_FIRST_OFFSET:  # a bar's overtone has drawn the pitch curve off its fundamental
-            scale *= 1 + offsets[0]
-            offsets = find_offsets(mean, scale * fundamental / long_hz, count, stretch)
-    hertz = scale * fundamental * (stretched(count, stretch) + offsets)
-    peaks = np.r_[hertz if pitched else _NONE, strays / np.median(flat.bend)]
 
-    # The long window sees deeper between partials, and the short one keeps an attack from spreading.
-    deep = between(_gap_density(geometry, long, long_hz, peaks, _BLACKMAN_LOBE, fundamental), long_rows)
-    quick = between(_gap_density(geometry, short, short_hz, peaks, _HANN_LOBE, fundamental), short_rows)
-    noise = np.minimum(deep, 2.5 * uniform_filter1d(quick, 3, axis=1).clip(min=0))
+        stretch, scale, offsets = 0.0, 1.0, np.zeros(count, np.float32)
+        if pitched:
+            # Quiet frames count for more than their power, or a strike's splash would hide what rings on.
+            mean = (1 / np.sqrt(level + 1e-4 * level.max() + 1e-30)) @ long
+            stretch, scale = fit_stretch(mean, spacing, count)
+            offsets = find_offsets(mean, scale * spacing, count, stretch)
+            if 0 < abs(offsets[0]) < LEAST_FIRST_OFFSET:  # a bar's overtone has drawn the curve off its fundamental
+                scale *= 1 + offsets[0]
+                offsets = find_offsets(mean, scale * spacing, count, stretch)
+        self._stretch, self._offsets = stretch, offsets
+        #: the `Tone`'s, and its mean power
+        self.cents, self.ratios = cents + 1200 * np.log2(scale), stretched(count, stretch) + offsets
+        self.power = float(level.mean())
+        self._hertz = scale * fundamental * self.ratios
 
-    lobes, lobe_hz = _lobes(short, short_hz, hertz)
-    lobes = between(lobes, short_rows) * (pitched & (hertz < geometry.axis.highest_hz))[:, None]
-    beneath = noise[geometry.axis.bin_of(hertz)] * lobe_hz[:, None]
-    steady = [uniform_filter1d(x, 5, axis=1).clip(min=0) for x in (beneath, lobes)]
-    partials = lobes * np.clip(1 - 1.2 * steady[0] / (steady[1] + np.float32(1e-30)), 0, 1)
+    def tone(self, strays: np.ndarray = _NONE, sharp: bool = True) -> Tone:
+        """Steady tones at the hertz in `strays` are kept out of the noise. Unless `sharp`, its levels are blurred."""
+        geometry, flat, hertz, fundamental = self._geometry, self._flat, self._hertz, self._fundamental
+        (short, short_rows), (long, long_rows), short_hz = self._short, self._long, flat.rate / flat.window
+        peaks = np.concatenate([hertz if self._pitched else _NONE, strays / np.median(flat.bend)])
 
-    tone = Tone(pitch, cents + 1200 * np.log2(scale), stretch, offsets, partials, noise)
-    if not len(strays):  # their power is in the envelopes, and not in the tone
-        tone = _sharpened(geometry, flat, tone, hertz)
-    heard = (np.arange(frames) * geometry.hop < samples.shape[1] + geometry.hop) | cut[1]
-    return replace(tone, partials=tone.partials * heard, noise=_unflattened(geometry, flat, tone.noise) * heard)
+        # The long window sees deeper between partials, and the short one keeps an attack from spreading.
+        deep = between(_gap_density(geometry, long, short_hz / _LONG, peaks, _BLACKMAN_LOBE, fundamental), long_rows)
+        quick = between(_gap_density(geometry, short, short_hz, peaks, _HANN_LOBE, fundamental), short_rows)
+        noise = np.minimum(deep, 2.5 * uniform_filter1d(quick, 3, axis=1).clip(min=0))
+
+        lobes, lobe_hz = _lobes(short, short_hz, hertz)
+        lobes = between(lobes, short_rows) * (self._pitched & (hertz < geometry.axis.highest_hz))[:, None]
+        beneath = noise[geometry.axis.bin_of(hertz)] * lobe_hz[:, None]
+        steady = [uniform_filter1d(x, 5, axis=1).clip(min=0) for x in (beneath, lobes)]
+        partials = lobes * np.clip(1 - 1.2 * steady[0] / (steady[1] + np.float32(1e-30)), 0, 1)
+
+        tone = Tone(self._pitch, self.cents, self._stretch, self._offsets, partials, noise)
+        if sharp and not len(strays):  # their power is in the envelopes, and not in the tone
+            tone = _sharpened(geometry, flat, tone, hertz)
+        noise = _unflattened(geometry, flat, tone.noise)
+        return replace(tone, partials=tone.partials * self._heard, noise=noise * self._heard)
+
+
+def analyse(
+    geometry: Geometry, samples: np.ndarray, pitch: int, frames: int, *, pitched: bool = True, cut: Cut = (False, False)
+) -> Tone:
+    return Analysis(geometry, samples, pitch, frames, pitched, cut).tone()

@@ -1,19 +1,25 @@
 """Windowed spectra at any places in a sound."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
+
+from ..geometry import read_only
+from .kernels import summed_squares, windowed
 
 #: Whether the sound goes on, unseen, before its first sample and after its last. If not, silence lies there.
 Cut = tuple[bool, bool]
 
 
+@lru_cache(64)
 def hann(size: int) -> np.ndarray:
-    return np.asarray(0.5 - 0.5 * np.cos(2 * np.pi * np.arange(size) / size), np.float32)
+    return read_only(0.5 - 0.5 * np.cos(np.arange(size, dtype=np.float32) * np.float32(2 * np.pi / max(size, 1))))
 
 
+@lru_cache(64)
 def blackman(size: int) -> np.ndarray:
-    return np.blackman(size + 1)[:-1].astype(np.float32)
+    return read_only(np.blackman(size + 1)[:-1].astype(np.float32))
 
 
 def inward(centres: np.ndarray, size: float, length: int, cut: Cut) -> np.ndarray:
@@ -28,26 +34,13 @@ def spectra(samples: np.ndarray, centres: np.ndarray, window: np.ndarray, cut: C
     `size` pads the transform.
     """
     length, width, size = samples.shape[1], len(window), size or len(window)
-    padded = np.pad(samples, ((0, 0), (width, width)))
-    starts = np.rint(inward(centres, width, length, cut)).astype(int) + width - width // 2
-    pieces = sliding_window_view(padded, width, axis=1)[:, np.clip(starts, 0, length + width)]
-    pieces *= window * np.float32(np.sqrt(2 / (size * np.square(window).sum())))
-    return np.asarray(scipy.fft.rfft(pieces, size, overwrite_x=True))
+    starts = np.rint(inward(centres, width, length, cut)).astype(np.intp) - width // 2
+    scaled = window * np.float32(np.sqrt(2 / (size * np.square(window).sum())))
+    pieces = windowed(np.ascontiguousarray(samples, np.float32), starts, scaled, size)
+    return np.asarray(scipy.fft.rfft(pieces, overwrite_x=True))
 
 
 def powers(spectrum: np.ndarray) -> np.ndarray:
     """Summed over the channels."""
-    return np.asarray((np.square(spectrum.real) + np.square(spectrum.imag)).sum(axis=0))
-
-
-def between(values: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """[row, place]: each row read at fractional columns, in straight lines. The ends hold."""
-    places = np.clip(places, 0, values.shape[1] - 1)
-    before = places.astype(int)
-    after, share = np.minimum(before + 1, values.shape[1] - 1), (places - before).astype(np.float32)
-    return np.asarray(values[:, before] * (1 - share) + values[:, after] * share)
-
-
-def peak_shift(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Where the parabola through three neighbours peaks, from the middle one."""
-    return np.asarray(np.clip(0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-20), -1, 1))
+    flat = np.ascontiguousarray(spectrum, np.complex64).reshape(len(spectrum), -1)
+    return np.asarray(summed_squares(flat).reshape(spectrum.shape[1:]))

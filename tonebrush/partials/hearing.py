@@ -58,9 +58,9 @@ def _several_series(hertz: np.ndarray, power: np.ndarray, pitch: float) -> bool:
     return min(present) >= 4 or not {7, 11} & present and (min(present) == 3 or (5 not in present and 6 in present))
 
 
-def single_pitch(mono: np.ndarray, rate: int) -> float | None:
+def single_pitch(mono: np.ndarray, rate: int, readings: int = 48) -> float | None:
     """The fractional MIDI pitch; None for a chord, a drum, noise or silence."""
-    pitch = detect_pitch(mono, rate)
+    pitch = detect_pitch(mono, rate, readings)
     return None if pitch is None or chord_root(mono, rate, pitch) is not None else pitch
 
 

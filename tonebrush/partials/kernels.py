@@ -7,6 +7,7 @@ from numba import njit
 
 _OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
 _F = np.float32
+_U = np.uint64  # for indices: a signed one is checked for wrapping round, which keeps its loop from being vectorised
 _TAPS, _FRACTIONS = 32, 2048
 _LONGEST_LEAP = 10
 
@@ -23,21 +24,58 @@ _SINC = _sinc_table()
 
 @njit(**_OPTIONS)
 def _interpolate(padded: np.ndarray, places: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
-    for index in range(len(places)):
-        whole = int(places[index])
-        taps, near = table[int((places[index] - whole) * _FRACTIONS + 0.5)], padded[whole + 1 :]
-        total = _F(0)
-        for tap in range(_TAPS):
-            total += taps[tap] * near[tap]
-        out[index] = total
+    for channel in range(len(padded)):
+        samples = padded[channel]
+        for index in range(len(places)):
+            whole = _U(places[index])
+            fraction, total = _U((places[index] - whole) * _FRACTIONS + 0.5), _F(0)
+            for tap in range(table.shape[1]):  # a constant count would be unrolled, and then not vectorised
+                total += table[fraction, _U(tap)] * samples[whole + _U(tap)]
+            out[channel, index] = total
 
 
 def read_between(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """One channel's values at fractional sample numbers, which are held within the samples."""
-    out = np.empty(len(places), np.float32)
-    padded = np.pad(samples.astype(np.float32), _TAPS // 2 + 1)[1:]
-    _interpolate(padded, np.clip(places, 0, len(samples) - 1), _SINC, out)
+    """[channel, place] of [channel, sample] at fractional sample numbers, which are held within the samples."""
+    channels, length = samples.shape
+    out, padded = np.empty((channels, len(places)), np.float32), np.zeros((channels, length + _TAPS), np.float32)
+    padded[:, _TAPS // 2 - 1 :][:, :length] = samples
+    _interpolate(padded, np.clip(places, 0, length - 1), _SINC, out)
     return out
+
+
+@njit(**_OPTIONS)
+def windowed(samples: np.ndarray, starts: np.ndarray, window: np.ndarray, size: int) -> np.ndarray:
+    """[channel, frame, size]: the samples from each start on, under the window. All else is silence."""
+    out = np.zeros((len(samples), len(starts), size), np.float32)
+    for channel in range(len(samples)):
+        for frame, start in enumerate(starts):
+            for j in range(max(0, -start), min(len(window), samples.shape[1] - start)):
+                out[channel, frame, _U(j)] = samples[channel, _U(start + j)] * window[_U(j)]
+    return out
+
+
+@njit(**_OPTIONS)
+def summed_squares(spectrum: np.ndarray) -> np.ndarray:
+    """Of complex [channel, value], over the channels."""
+    out = np.zeros(spectrum.shape[1], np.float32)
+    for channel in range(len(spectrum)):
+        for j in range(len(out)):
+            out[j] += spectrum[channel, j].real ** 2 + spectrum[channel, j].imag ** 2
+    return out
+
+
+@njit(**_OPTIONS)
+def comb_sums(values: np.ndarray, spacings: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+    """[spacing, comb]: the sum of the values at each spacing times [comb, tooth] `ratios`, read in straight lines."""
+    sums = np.zeros((len(spacings), len(ratios)))
+    for row, spacing in enumerate(spacings):
+        for comb in range(len(ratios)):
+            for tooth in range(ratios.shape[1]):
+                place = spacing * ratios[comb, tooth]
+                if place < len(values) - 1:
+                    whole = _U(place)
+                    sums[row, comb] += values[whole] + (place - whole) * (values[whole + _U(1)] - values[whole])
+    return sums
 
 
 @njit(**_OPTIONS)
@@ -47,8 +85,8 @@ def range_sums(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.
     for row in range(len(values)):
         for index in range(len(starts)):
             total = _F(0)
-            for value in values[row, starts[index] : stops[index]]:
-                total += value
+            for j in range(starts[index], stops[index]):
+                total += values[row, _U(j)]
             sums[index, row] = total
     return sums
 

@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.fft
 
-from .frames import blackman, peak_shift, powers, spectra
+from .curves import peak_shift
+from .frames import blackman, powers, spectra
 
 _PROMINENT = 40.0  # times the power around it
 _FAINTEST = 1e-8  # of the strongest

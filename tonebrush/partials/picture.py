@@ -14,8 +14,8 @@ import scipy.sparse
 from ..config import SpectrogramConfig
 from ..geometry import MelAxis
 from ..pitches import to_hertz
-from .placing import LEAST_FIRST_OFFSET, LEAST_OFFSET
-from .tone import Tone
+from .curves import between
+from .tone import LEAST_FIRST_OFFSET, LEAST_OFFSET, Tone
 
 PARTIAL, NOISE, OFFSET = range(3)
 CHANNELS = 3
@@ -51,6 +51,11 @@ def slots(axis: MelAxis, pitch: int) -> Slots:
         scipy.sparse.csr_array((x / x.sum(axis=1, keepdims=True)).astype(np.float32)) for x in (shown, read.T)
     )
     return Slots(to_bins, to_partials, home, nearest, to_partials.sum(axis=0))
+
+
+def at_places(picture: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The picture read at fractional frames."""
+    return between(picture.reshape(-1, picture.shape[2]), places).reshape(*picture.shape[:2], -1)
 
 
 def to_level(config: SpectrogramConfig, power: np.ndarray) -> np.ndarray:

@@ -3,16 +3,14 @@
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from .frames import peak_shift
-from .tone import stretched
+from .curves import between, peak_shift
+from .kernels import comb_sums
+from .tone import LEAST_OFFSET, stretched
 
-#: An offset below this is taken for none, so that harmonic sounds stay exactly harmonic.
-LEAST_OFFSET = 0.04
-#: The same for the fundamental, which is the pitch: a smaller offset there belongs in the pitch curve.
-LEAST_FIRST_OFFSET = 0.12
 _STRETCHES = np.r_[0, np.geomspace(4e-6, 2e-2, 150)]
 _SCALES = 2 ** (np.arange(-16, 17, 2) / 1200)
 _FITTED = 30  # partials
+_RATIOS = np.stack([stretched(_FITTED, stretch) for stretch in _STRETCHES])
 _PROMINENT_DB = 7.0
 
 
@@ -20,7 +18,8 @@ def _slots(decibels: np.ndarray, centres: np.ndarray, spacing: float) -> tuple[n
     """[partial, place]: the FFT bins within half a spacing of each centre, and their dB over the slot's quiet part."""
     half = int(spacing / 2)
     bins = np.clip(np.rint(centres).astype(int)[:, None] + np.arange(-half, half + 1), 1, len(decibels) - 2)
-    return bins, decibels[bins] - np.quantile(decibels[bins], 0.3, axis=1, keepdims=True)
+    shown = decibels[bins]
+    return bins, shown - between(np.sort(shown, axis=1), np.array([0.3 * 2 * half]))
 
 
 def fit_stretch(power: np.ndarray, spacing: float, count: int) -> tuple[float, float]:
@@ -28,10 +27,8 @@ def fit_stretch(power: np.ndarray, spacing: float, count: int) -> tuple[float, f
     decibels = 10 * np.log10(power + 1e-9 * power.max() + 1e-30)
     height = np.maximum(decibels - maximum_filter1d(decibels, int(spacing) | 1) + 12, 0)  # 12 on a slot's peak
     audible = np.clip((decibels - decibels.max() + 65) / 65, 0, 1)
-    number = np.arange(1, min(count, _FITTED) + 1)
-    ratios = number * np.sqrt((1 + _STRETCHES[:, None] * number**2) / (1 + _STRETCHES[:, None]))
-    places = spacing * _SCALES[:, None, None] * ratios  # [scale, stretch, partial]
-    scores = np.interp(places, np.arange(len(power)), height * audible, right=0).sum(axis=2)
+    ratios = np.ascontiguousarray(_RATIOS[:, :count])
+    scores = comb_sums((height * audible).astype(float), spacing * _SCALES, ratios)  # [scale, stretch]
     scale, stretch = np.unravel_index(scores.argmax(), scores.shape)
     if scores[scale, stretch] < 1.12 * scores[:, 0].max() or scores[scale, stretch] < 22:
         return 0.0, 1.0  # harmonic, or too few partials to tell

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -54,18 +55,18 @@ class Spread:
         across = np.sqrt(1 - along**2) * np.where(coherence.imag < 0, -1, 1) * (np.abs(along) < 1 - 1e-9)
         return np.asarray((along + 1j * across) * levels / np.linalg.norm(levels, axis=1, keepdims=True))
 
-    def of_noise(self, hertz: np.ndarray) -> np.ndarray:
-        """[frequency, channel, channel] mixing matrices that keep the power.
+    def _bands(self, hertz: np.ndarray) -> np.ndarray:
+        place = np.log1p(hertz / 240) / np.log1p(self.rate / 2 / 240)
+        return np.asarray(np.minimum(place * _NOISE_BANDS, _NOISE_BANDS - 1).astype(int))
 
-        Every FFT bin counts alike in its band, so the gaps between the partials outvote the partials.
-        """
-
-        def band(frequencies: np.ndarray) -> np.ndarray:
-            place = np.log1p(frequencies / 240) / np.log1p(self.rate / 2 / 240)
-            return np.asarray(np.minimum(place * _NOISE_BANDS, _NOISE_BANDS - 1).astype(int))
-
-        bands = band(np.fft.rfftfreq(_WINDOW, 1 / self.rate))
-        shapes = self.covariance / np.einsum("kcc->k", self.covariance).real[:, None, None]
+    @cached_property
+    def _noise_mixing(self) -> np.ndarray:
+        """Every FFT bin counts alike in its band, so the gaps between the partials outvote the partials."""
+        bands = self._bands(np.fft.rfftfreq(_WINDOW, 1 / self.rate))
+        shapes = self.covariance * (1 / np.einsum("kcc->k", self.covariance).real)[:, None, None]
         means = np.add.reduceat(shapes, np.searchsorted(bands, np.arange(_NOISE_BANDS)))
-        means /= np.bincount(bands)[:, None, None]
-        return np.asarray(matrix_root(means).astype(np.complex64)[band(hertz)])
+        return matrix_root(means / np.bincount(bands)[:, None, None]).astype(np.complex64)
+
+    def of_noise(self, hertz: np.ndarray) -> np.ndarray:
+        """[frequency, channel, channel] mixing matrices that keep the power."""
+        return np.asarray(self._noise_mixing[self._bands(hertz)])

@@ -7,7 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..geometry import Geometry
 from ..pitches import to_hertz
-from .frames import between
+from .curves import between
 from .tone import Tone, partial_count
 
 _FLOOR = 1e-9  # of the loudest partial

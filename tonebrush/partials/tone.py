@@ -8,6 +8,11 @@ import numpy as np
 from ..geometry import Geometry
 from ..pitches import to_hertz
 
+#: An offset below this is taken for none, so that harmonic sounds stay exactly harmonic.
+LEAST_OFFSET = 0.04
+#: The same for the fundamental, which is the pitch: a smaller offset there belongs in the pitch curve.
+LEAST_FIRST_OFFSET = 0.12
+
 
 def partial_count(geometry: Geometry, pitch: int) -> int:
     return max(1, int(geometry.axis.highest_hz / to_hertz(pitch)))

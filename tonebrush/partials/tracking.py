@@ -1,14 +1,17 @@
 """Following a note's pitch from frame to frame, given the note."""
 
+from functools import lru_cache
+
 import numpy as np
 import scipy.fft
 from scipy.linalg import solveh_banded
 from scipy.ndimage import median_filter
 
 from ..audio.clip import resample
-from ..geometry import Geometry
+from ..geometry import Geometry, read_only
 from ..pitches import to_hertz
-from .frames import Cut, hann, peak_shift, powers, spectra
+from .curves import peak_shift
+from .frames import Cut, hann, powers, spectra
 from .kernels import best_path
 
 WIDEST_CENTS = 180
@@ -18,6 +21,7 @@ _LEAP_COST = 0.002  # for each squared step from one frame to the next, where a 
 _PERIODS, _SHORTEST_SECONDS = 4, 0.028
 
 
+@lru_cache(64)
 def _combs(bins_apart: float, bins: int, shift: float) -> np.ndarray:
     """[FFT bin, candidate]: soft teeth on each candidate's harmonics, or `shift` of the way to the next."""
     candidates = bins_apart * 2 ** (np.arange(-WIDEST_CENTS, WIDEST_CENTS + 1, _STEP_CENTS) / 1200)
@@ -27,7 +31,7 @@ def _combs(bins_apart: float, bins: int, shift: float) -> np.ndarray:
     weights /= np.sqrt(np.arange(1, _HARMONICS + 1))[:, None]  # or a bell's loud overtone would lead the pitch
     combs = np.zeros((bins, len(candidates)), np.float32)
     np.add.at(combs, (np.clip(reach, 0, bins - 1), np.arange(len(candidates))[:, None, None]), weights)
-    return combs
+    return read_only(combs)
 
 
 def smooth(values: np.ndarray, weights: np.ndarray, stiffness: float, flatness: float) -> np.ndarray:
@@ -49,7 +53,7 @@ def track(geometry: Geometry, samples: np.ndarray, pitch: int, frames: int, cut:
     """[frame] cents from `pitch`, for [channel, sample]. Where no pitch can be heard, the curve holds its value."""
     fundamental = to_hertz(pitch)
     rate = min(geometry.rate, 2.6 * _HARMONICS * fundamental)
-    low = np.ascontiguousarray(resample(np.ascontiguousarray(samples.T), geometry.rate, rate).T)
+    low = resample(samples.T, geometry.rate, rate).T
     width = round(rate * max(_PERIODS / fundamental, _SHORTEST_SECONDS))
     size = scipy.fft.next_fast_len(2 * width, real=True)
     power = powers(spectra(low, np.arange(frames) * geometry.frame_seconds * rate, hann(width), cut, size))

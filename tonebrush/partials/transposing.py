@@ -5,7 +5,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ..geometry import MelAxis
 from ..pitches import to_hertz
-from .frames import between
+from .curves import between
 from .picture import NOISE, OFFSET, PARTIAL, slots
 
 _ENVELOPE_BINS = 15  # about half an octave

@@ -1,4 +1,4 @@
-"""A `Tone` as audio in several channels, in phase with a recording where the two meet."""
+"""A `Tone`'s partials as audio in several channels, in phase with a recording where the two meet."""
 
 from dataclasses import dataclass
 
@@ -7,10 +7,10 @@ from scipy.ndimage import convolve1d, minimum_filter1d
 
 from ..geometry import Geometry
 from ..pitches import to_hertz
-from .frames import between
+from .curves import between
 from .kernels import demodulate
 from .stereo import Spread
-from .synthesis import amplitudes, noise_layers, oscillate, random_turns, render_noise, starting_phases, turns
+from .synthesis import amplitudes, oscillate, starting_phases, turns
 from .tone import Tone
 
 _PERIODS = 4  # over which a partial's phase is read
@@ -26,14 +26,6 @@ class Lock:
     wanted: np.ndarray  # [frame]: where the oscillators should be in phase with it
     partials: np.ndarray  # the indices of those that stand clear of its noise
     seconds: float = 0.0  # the least time over which its phases are averaged
-
-
-@dataclass(frozen=True)
-class Voiced:
-    """Each is [channel, sample] at the model's rate."""
-
-    tonal: np.ndarray
-    noise: np.ndarray
 
 
 def carried(values: np.ndarray, known: np.ndarray, frames: int, relax: float) -> np.ndarray:
@@ -81,18 +73,6 @@ def _locked(geometry: Geometry, usual: np.ndarray, read: np.ndarray, known: np.n
     return gains / np.linalg.norm(gains, axis=1, keepdims=True), phases / (2 * np.pi)
 
 
-def spread_noise(geometry: Geometry, tone: Tone, spread: Spread, rng: np.random.Generator) -> np.ndarray:
-    """[channel, sample] of the tone's noise."""
-    length = (tone.frames - 1) * geometry.hop
-    noise = np.zeros((spread.channels, length), np.float32)
-    for layer in noise_layers(geometry, tone.noise):
-        sources = layer * random_turns((spread.channels, *layer.shape), rng)  # [source, frame, FFT bin]
-        mixing = spread.of_noise(np.linspace(0, geometry.rate / 2, layer.shape[1]))
-        for channel, samples in enumerate(noise):
-            samples += render_noise(geometry, (sources * mixing[:, channel].T[:, None]).sum(axis=0), length)
-    return noise
-
-
 def tonal(geometry: Geometry, tone: Tone, spread: Spread, lock: Lock | None, rng: np.random.Generator) -> np.ndarray:
     """[channel, sample] of the tone's partials."""
     cycles, ratios, levels = turns(geometry, tone.pitch, tone.cents), tone.ratios, amplitudes(geometry, tone)
@@ -116,7 +96,3 @@ def tonal(geometry: Geometry, tone: Tone, spread: Spread, lock: Lock | None, rng
             free[lock.partials] = False
     add(free, gains[free], phases[free])
     return out
-
-
-def voice(geometry: Geometry, tone: Tone, spread: Spread, lock: Lock | None, rng: np.random.Generator) -> Voiced:
-    return Voiced(tonal(geometry, tone, spread, lock, rng), spread_noise(geometry, tone, spread, rng))

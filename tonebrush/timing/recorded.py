@@ -7,7 +7,7 @@ import numpy as np
 from ..audio.clip import Clip, resample
 from ..geometry import Geometry
 from ..partials.analysis import analyse
-from ..partials.frames import between
+from ..partials.curves import between
 from ..partials.hearing import single_pitch
 from ..partials.stereo import Spread
 from ..partials.tone import Tone

@@ -144,7 +144,7 @@ def _wandering(samples: np.ndarray, length: int, rate: int, depth: float, rng: n
     drift, even = np.cumsum(drift), np.cumsum(even) / even.sum()
     reading = np.arange(length) + drift + even * (len(samples) - length - drift[-1])
     # Reading between samples is blind at the ends, so there the samples are taken as they lie.
-    out = np.stack([read_between(channel, reading) for channel in samples.T], axis=1).astype(samples.dtype)
+    out = np.ascontiguousarray(read_between(samples.T, reading).T, samples.dtype)
     edge = min(32, length // 2, len(samples) // 2)
     out[:edge], out[length - edge :] = samples[:edge], samples[len(samples) - edge :]
     return np.asarray(out * 10 ** (_WANDER_DB * np.interp(places, np.arange(steps), decibels)[:, None] / 20))

@@ -43,6 +43,30 @@ LAYER_BOTTOM: Layer.ValueType  # 2
 """The fine map. An edit keeps the top."""
 Global___Layer: _TypeAlias = Layer  # noqa: Y015
 
+class _Detail:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _DetailEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Detail.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    DETAIL_UNSPECIFIED: _Detail.ValueType  # 0
+    """Everything."""
+    DETAIL_LABELS: _Detail.ValueType  # 1
+    """Each cell's labels and the contour, with no codes."""
+    DETAIL_NONE: _Detail.ValueType  # 2
+    """No cells."""
+
+class Detail(_Detail, metaclass=_DetailEnumTypeWrapper):
+    """How much of a session's codemaps a response holds. It always has their model_fingerprint."""
+
+DETAIL_UNSPECIFIED: Detail.ValueType  # 0
+"""Everything."""
+DETAIL_LABELS: Detail.ValueType  # 1
+"""Each cell's labels and the contour, with no codes."""
+DETAIL_NONE: Detail.ValueType  # 2
+"""No cells."""
+Global___Detail: _TypeAlias = Detail  # noqa: Y015
+
 @_typing.final
 class Codemap(_message.Message):
     """One layer's cells. Each list is in the order band × columns + column; band 0 is the lowest."""
@@ -439,6 +463,7 @@ class Change(_message.Message):
     EXPECTED_REVISION_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     WITH_AUDIO_FIELD_NUMBER: _builtins.int
+    CODEMAP_DETAIL_FIELD_NUMBER: _builtins.int
     session_id: _builtins.str
     """The session."""
     expected_revision: _builtins.int
@@ -447,6 +472,10 @@ class Change(_message.Message):
     """A repeat of one of the session's last 64 request ids returns the first result. Use a UUID."""
     with_audio: _builtins.bool
     """Asks for changed_wav in the response, which saves a call to GetAudio."""
+    codemap_detail: Global___Detail.ValueType
+    """How much of the codemaps the response needs. studio encodes an edit only once its codes are asked for, so less
+    is quicker. classic always sends them whole.
+    """
     def __init__(
         self,
         *,
@@ -454,10 +483,11 @@ class Change(_message.Message):
         expected_revision: _builtins.int | None = ...,
         request_id: _builtins.str = ...,
         with_audio: _builtins.bool = ...,
+        codemap_detail: Global___Detail.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "expected_revision", b"expected_revision", "request_id", b"request_id", "session_id", b"session_id", "with_audio", b"with_audio"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision", "codemap_detail", b"codemap_detail", "expected_revision", b"expected_revision", "request_id", b"request_id", "session_id", b"session_id", "with_audio", b"with_audio"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__expected_revision: _TypeAlias = _typing.Literal["expected_revision"]  # noqa: Y015
     _WhichOneofArgType__expected_revision: _TypeAlias = _typing.Literal["_expected_revision", b"_expected_revision"]  # noqa: Y015
@@ -612,7 +642,7 @@ class Session(_message.Message):
 
     @_builtins.property
     def codemaps(self) -> Global___Codemaps:
-        """The current codes, and each cell's labels."""
+        """The current codes, and each cell's labels, as far as Change.codemap_detail asked for them."""
 
     @_builtins.property
     def history(self) -> _containers.RepeatedCompositeFieldContainer[Global___Step]:
@@ -1359,6 +1389,54 @@ class GetSessionRequest(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___GetSessionRequest: _TypeAlias = GetSessionRequest  # noqa: Y015
+
+@_typing.final
+class GetCodemapsRequest(_message.Message):
+    """Asks for codemaps."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def version(self) -> Global___Version:
+        """The sound."""
+
+    def __init__(
+        self,
+        *,
+        version: Global___Version | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetCodemapsRequest: _TypeAlias = GetCodemapsRequest  # noqa: Y015
+
+@_typing.final
+class GetCodemapsResponse(_message.Message):
+    """All of a sound's codemaps."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CODEMAPS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def codemaps(self) -> Global___Codemaps:
+        """The codes, and each cell's labels."""
+
+    def __init__(
+        self,
+        *,
+        codemaps: Global___Codemaps | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["codemaps", b"codemaps"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetCodemapsResponse: _TypeAlias = GetCodemapsResponse  # noqa: Y015
 
 @_typing.final
 class GetSessionResponse(_message.Message):

@@ -91,6 +91,11 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetSessionRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetSessionResponse.FromString,
                 _registered_method=True)
+        self.GetCodemaps = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/GetCodemaps',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetCodemapsRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetCodemapsResponse.FromString,
+                _registered_method=True)
         self.GetAudio = channel.unary_stream(
                 '/tonebrush.v1.TonebrushService/GetAudio',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetAudioRequest.SerializeToString,
@@ -261,6 +266,13 @@ class TonebrushServiceServicer:
 
     def GetSession(self, request, context):
         """A session's codemaps, labels and history.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetCodemaps(self, request, context):
+        """The codemaps of a step or a take.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -446,6 +458,11 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     servicer.GetSession,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetSessionRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetSessionResponse.SerializeToString,
+            ),
+            'GetCodemaps': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetCodemaps,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetCodemapsRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetCodemapsResponse.SerializeToString,
             ),
             'GetAudio': grpc.unary_stream_rpc_method_handler(
                     servicer.GetAudio,
@@ -798,6 +815,33 @@ class TonebrushService:
             '/tonebrush.v1.TonebrushService/GetSession',
             tonebrush_dot_v1_dot_tonebrush__pb2.GetSessionRequest.SerializeToString,
             tonebrush_dot_v1_dot_tonebrush__pb2.GetSessionResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetCodemaps(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/GetCodemaps',
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetCodemapsRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetCodemapsResponse.FromString,
             options,
             channel_credentials,
             insecure,

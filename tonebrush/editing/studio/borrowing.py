@@ -7,10 +7,11 @@ import numpy as np
 from ...audio.clip import Clip, fade_ends, fit
 from ...config import Manner, ModelConfig
 from ...errors import InvalidArgument
+from ...partials.noise import spread_noise
 from ...partials.picture import to_picture
 from ...partials.timbre import at_pitch
 from ...partials.tone import Tone
-from ...partials.voicing import voice
+from ...partials.voicing import tonal
 from ...pitches import to_hertz
 from ...timing.course import level_curve, step_samples
 from ...timing.recorded import Recorded, at_frames, back_and_forth
@@ -103,10 +104,9 @@ def morphed(config: ModelConfig, first: Example, second: Example, amount: float)
         tones.append(
             at_pitch(geometry, replace(at_frames(tone, places), cents=at_frames(tone, own_speed).cents), pitch)
         )
-    voiced = voice(
-        geometry, _between(config, tones, shares), notes[amount > 0.5].spread, None, np.random.default_rng(0)
-    )
-    samples = fit((voiced.tonal + voiced.noise).T, max(1, round(marks[-1] * geometry.hop)))
+    tone, spread, rng = _between(config, tones, shares), notes[amount > 0.5].spread, np.random.default_rng(0)
+    samples = tonal(geometry, tone, spread, None, rng).T + spread_noise(geometry, tone, spread, geometry.rate, rng)
+    samples = fit(samples, max(1, round(marks[-1] * geometry.hop)))
     for channel in samples.T:
         fade_ends(channel, geometry.rate // 1000, geometry.rate // 100)
     return Clip(samples / np.float32(max(1.0, np.abs(samples).max() / 0.98)), geometry.rate, "PCM_24"), pitch

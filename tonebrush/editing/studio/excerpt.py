@@ -1,19 +1,31 @@
 """A stretch of a track at the model's rate, on a grid of frames that starts wherever an edit needs it to."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ...audio.clip import fit, resample
 from ...geometry import Geometry
+from ...partials.air import Air
+from ...partials.noise import spread_noise
+from ...partials.stereo import Spread
+from ...partials.tone import Tone
 from ..track import Track
 
 
 def read_padded(track: Track, start: int, stop: int, offsets: np.ndarray) -> np.ndarray:
-    """[sample, channel] less the channels' DC `offsets`, with silence beyond the track's ends."""
-    samples, (first, last) = np.zeros((stop - start, len(offsets)), np.float32), np.clip((start, stop), 0, track.frames)
+    """[sample, channel] less the channels' DC `offsets`, with silence beyond the track's ends.
+
+    Like all such arrays here, it holds each channel in one piece. Interleaved, NumPy would loop over pairs.
+    """
+    samples, (first, last) = (
+        np.zeros((len(offsets), stop - start), np.float32).T,
+        np.clip((start, stop), 0, track.frames),
+    )
     if first < last:
-        samples[first - start : last - start] = track.read(int(first), int(last)).samples - offsets
+        own = np.asfortranarray(track.read(int(first), int(last)).samples)
+        samples[first - start : last - start] = own - offsets.astype(own.dtype)
     return samples
 
 
@@ -36,8 +48,25 @@ class Timeline:
     def frame(self, sample: int) -> float:
         return (sample - self.origin) / self.rate / self.geometry.frame_seconds
 
+    def frames_over(self, start: int, stop: int, most: int) -> range:
+        """The frames, of the first `most`, that these samples lie between."""
+        return range(max(0, math.floor(self.frame(start))), min(most, math.ceil(self.frame(stop)) + 1))
+
+    def curve(self, tone: Tone, frames: range) -> tuple[np.ndarray, np.ndarray]:
+        """The track's seconds at these frames of a tone that starts on frame 0, and its fractional MIDI pitch."""
+        seconds = self.origin / self.rate + np.array(frames) * self.geometry.frame_seconds
+        return seconds, tone.pitch + tone.cents[frames] / 100
+
     def shifted(self, frames: int) -> "Timeline":
         return Timeline(self.geometry, self.rate, self.sample(frames))
+
+    def noise(
+        self, tone: Tone, spread: Spread, air: Air | None, reach: tuple[int, int], rng: np.random.Generator
+    ) -> np.ndarray:
+        """[sample, channel] of the noise of a tone that starts on frame 0, for the track's samples within `reach`."""
+        frames = self.frames_over(*reach, tone.frames)
+        samples = spread_noise(self.geometry, tone.part(frames), spread, self.rate, rng, air)
+        return self.shifted(frames.start).cut(samples, *reach)
 
     def to_model(self, native: np.ndarray, frames: int) -> np.ndarray:
         """[sample, channel] from frame 0 on, to [channel, sample] at the model's rate, up to the last frame."""
@@ -46,6 +75,11 @@ class Timeline:
 
     def to_native(self, samples: np.ndarray, start: int, stop: int) -> np.ndarray:
         """The inverse, for the track's samples from `start` to `stop`. What the excerpt does not reach is silent."""
-        native = resample(np.ascontiguousarray(samples.T), self.geometry.rate, self.rate)
-        early = max(0, self.origin - start)
-        return fit(np.pad(native[max(0, start - self.origin) :], ((early, 0), (0, 0))), stop - start)
+        return self.cut(resample(samples.T, self.geometry.rate, self.rate), start, stop)
+
+    def cut(self, native: np.ndarray, start: int, stop: int) -> np.ndarray:
+        """Those samples of [sample, channel] that starts on frame 0 and is at the track's rate already."""
+        early, samples = max(0, self.origin - start), np.zeros((native.shape[1], stop - start), np.float32).T
+        own = native[max(0, start - self.origin) :][: max(0, stop - start - early)]
+        samples[early : early + len(own)] = own
+        return samples

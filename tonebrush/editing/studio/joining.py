@@ -37,9 +37,10 @@ class Change:
     start: int
     removal: np.ndarray  # a negative share of the old sound
     addition: np.ndarray
+    curve: tuple[np.ndarray, np.ndarray] | None = None  # seconds, and the fractional MIDI pitch played at each
 
     def scaled(self, gain: np.ndarray | float) -> "Change":
-        return Change(self.start, self.removal * np.float32(gain), self.addition * np.float32(gain))
+        return replace(self, removal=self.removal * np.float32(gain), addition=self.addition * np.float32(gain))
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ class Area:
 
         `kept` is the share of the old sound that stays beneath the new.
         """
-        removal, addition = np.zeros((2, *old.shape), np.float32)
+        removal, addition = (np.zeros(old.shape, np.float32, "F") for _ in range(2))
         sounds = [repeat(None) if sound is None else self._filtered(sound) for sound in (old, in_phase, unrelated)]
         for spans, own_old, own_in_phase, own_unrelated in zip(self._bands(), *sounds, strict=False):
             gate = self._gate(spans)
@@ -170,10 +171,11 @@ def areas(boxes: Sequence[Box], track: Track, fade: float | None) -> list[Area]:
 def patch_of(track: Track, changes: Sequence[Change]) -> Patch:
     start = max(0, min(change.start for change in changes))
     stop = min(track.frames, max(change.start + len(change.removal) for change in changes))
-    removal, addition = np.zeros((2, stop - start, changes[0].removal.shape[1]), np.float32)
+    removal, addition = (np.zeros((stop - start, changes[0].removal.shape[1]), np.float32, "F") for _ in range(2))
     for change in changes:
         first, last = max(start, change.start), min(stop, change.start + len(change.removal))
         own, shared = slice(first - change.start, last - change.start), slice(first - start, last - start)
         removal[shared] += change.removal[own]
         addition[shared] += change.addition[own]
-    return Patch(start, *blended(track.read(start, stop), removal, addition))
+    old = track.read(start, stop)
+    return Patch(start, *blended(replace(old, samples=np.asfortranarray(old.samples)), removal, addition))

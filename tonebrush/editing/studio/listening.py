@@ -12,18 +12,19 @@ from ...partials.tone import Tone
 from ...pitches import to_hertz
 
 _SHORTEST_SECONDS = 0.07  # in which a pitch can be heard
+_READINGS = 12  # of the pitch, spread over a piece
 _CLEAR_HERTZ = 300.0  # a partial with more power than this much of its noise has a phase worth following
 _FAINTEST = 1e-6  # of the loudest partial
 _ONSET_DB = 36.0  # below the note's peak
 _QUIET_DB = 20.0  # what comes before an onset is at least this much quieter than the note
 
 
-def pitch_near(config: ModelConfig, pieces: Sequence[np.ndarray], label: int) -> int | None:
+def pitch_near(config: ModelConfig, pieces: Sequence[np.ndarray], rate: int, label: int) -> int | None:
     """The MIDI pitch of the loudest [channel, sample] piece that has one; None if they have no single pitch.
 
     The `label` wins where it is near to what is heard, or an octave below, whose harmonics hold all of that.
     """
-    rate, powers = config.spectrogram.rate, [np.square(piece).mean(axis=1) for piece in pieces]
+    powers = [np.square(piece).mean(axis=1) for piece in pieces]
     loudest = max(power.max() for power in powers)
     if loudest < 1e-16:
         return None
@@ -31,7 +32,7 @@ def pitch_near(config: ModelConfig, pieces: Sequence[np.ndarray], label: int) ->
     for piece, power in sorted(zip(pieces, powers, strict=True), key=lambda pair: -pair[1].max()):
         if piece.shape[1] >= _SHORTEST_SECONDS * rate and power.max() > 0.01 * loudest:
             judged = True
-            if (heard := single_pitch(piece[power.argmax()], rate)) is not None:
+            if (heard := single_pitch(piece[power.argmax()], rate, _READINGS)) is not None:
                 return (
                     label
                     if min(abs(heard - label), abs(heard - 12 - label)) < 0.9
@@ -49,7 +50,7 @@ def clear_partials(geometry: Geometry, tone: Tone) -> np.ndarray:
 
 def envelope(samples: np.ndarray, rate: int, seconds: float) -> np.ndarray:
     """[sample] power of [sample, channel], over these seconds around each."""
-    power = np.square(samples, dtype=float).sum(axis=1)
+    power = np.square(samples).sum(axis=1, dtype=float)
     return np.asarray(uniform_filter1d(power, max(1, round(seconds * rate)), mode="constant").clip(min=0))
 
 

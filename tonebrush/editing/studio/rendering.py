@@ -2,17 +2,16 @@
 
 import math
 from dataclasses import replace
-from zlib import crc32
 
 import numpy as np
 
 from ...audio.clip import fade_ends, fit
 from ...geometry import SPLIT
-from ...jobs import PITCHES, Encode
+from ...jobs import PITCHES
 from ...partials import synthesis
 from ...partials.finishing import released
-from ...partials.frames import between
-from ...partials.picture import noise_of, slots, to_tone
+from ...partials.noise import mono_noise
+from ...partials.picture import at_places, noise_of, slots, to_tone
 from ...partials.playing import pitch_curve, shimmering, usual_stretch
 from ...stages import stage
 from ..chain import Brush, Chain
@@ -33,14 +32,14 @@ def level_contour(chain: Chain, maps: Codemaps) -> Contour:
     return contour
 
 
-def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float) -> np.ndarray:
+def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float, seed: int) -> np.ndarray:
     """[sample] at a gain of 1. Each note that is present has an oscillator bank of its own."""
     geometry, spec, contour = chain.geometry, chain.config.spectrogram, maps.contour or level_contour(chain, maps)
     width, length = geometry.cell_frames("bottom"), max(1, round(seconds * geometry.rate))
     heard = min(length // geometry.hop + 2, picture.shape[2] + 1)  # frames
     held = np.minimum(np.arange(heard), picture.shape[2] - 1)
     picture, cents, notes = picture[..., held], contour.cents.ravel()[held], maps.bottom.notes
-    samples, seed = np.zeros((heard - 1) * geometry.hop, np.float32), crc32(maps.bottom.codes[:, :1].tobytes())
+    samples = np.zeros((heard - 1) * geometry.hop, np.float32)
     rng, noise = np.random.default_rng(seed), noise_of(spec, picture, 1.0)
     with stage("synthesis"):
         for note in np.unique(notes).tolist():
@@ -62,7 +61,7 @@ def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float) ->
                 levels = synthesis.amplitudes(geometry, tone) * (notes[band][:, columns] == note)
                 under = slice(first * geometry.hop, (last - 1) * geometry.hop)
                 samples[under] += synthesis.oscillate(geometry, cycles[under], tone.ratios, levels, phases)
-        samples += synthesis.noise(geometry, noise, rng)
+        samples += mono_noise(geometry, noise, rng)
     samples = fit(samples, length)
     fade_ends(samples, geometry.rate // 1000, geometry.rate // 200)
     return samples
@@ -75,7 +74,7 @@ def _released_at(picture: np.ndarray, held: int, release: int, frames: int) -> n
     """
     places = np.arange(frames, dtype=float)
     places[release:] += held - release
-    moved = np.stack([between(channel, places) for channel in picture])
+    moved = at_places(picture, places)
     step = picture[..., release : release + 1] - picture[..., held : held + 1]
     moved[..., release:] += step * np.exp(-np.arange(frames - release) / _SPLICE_FRAMES, dtype=np.float32)
     moved[:-1] = moved[:-1].clip(min=0)
@@ -83,7 +82,7 @@ def _released_at(picture: np.ndarray, held: int, release: int, frames: int) -> n
 
 
 def new_note(chain: Chain, brush: Brush, seed: int) -> tuple[Codemaps, np.ndarray, float]:
-    """The codemaps, the picture and the seconds of a new note."""
+    """The labels and contour, the picture and the seconds of a new note."""
     config, geometry, manner = chain.config, chain.geometry, chain.config.manner(brush.instrument)
     column_seconds, width = geometry.column_seconds("top"), geometry.cell_frames("top")
     seconds = config.spectrogram.note_seconds if brush.seconds is None else brush.seconds + TAIL_SECONDS
@@ -97,7 +96,6 @@ def new_note(chain: Chain, brush: Brush, seed: int) -> tuple[Codemaps, np.ndarra
         picture = _released_at(picture, held * width, release, columns * width)
         picture[..., math.ceil(seconds / geometry.frame_seconds) + 1 :] = 0
     picture, maps = released(config, picture, release), chain.blank(columns, brush.instrument, brush.pitch)
-    maps = maps.with_codes(*chain.encode_all([Encode(picture, pitch=maps.bottom.pitch)])[0])
     contour = Contour.level(geometry, SPLIT * columns, usual_stretch(manner, brush.pitch), manner.shimmer)
     rng = np.random.default_rng([seed, 2])
     contour.cents.reshape(-1)[:] = pitch_curve(manner, contour.cents.size, geometry.frame_seconds, brush.vibrato, rng)

@@ -7,21 +7,20 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...partials.analysis import analyse
-from ...partials.frames import between
-from ...partials.picture import PARTIAL, slots, to_power, to_tone
+from ...partials.air import Air
+from ...partials.analysis import Analysis
+from ...partials.picture import PARTIAL, at_places, slots, to_power, to_tone
 from ...partials.playing import pitch_curve, shimmering, usual_stretch
 from ...partials.stereo import Spread
 from ...partials.tone import Tone
-from ...partials.voicing import Lock, reading_frames, voice
+from ...partials.voicing import Lock, reading_frames, tonal
 from ...pitches import to_hertz
 from ...stages import stage
 from ...timing.recorded import Recorded
 from ..chain import Brush, Chain
 from ..codemaps import Codemaps
 from ..track import LOUDER, Track
-from . import borrowing, sketching
-from .air import air
+from . import borrowing, sketching, threads
 from .excerpt import Timeline, read_padded
 from .joining import Area, Change, rise
 from .listening import clear_partials, envelope, onset_in, pitch_near
@@ -30,9 +29,11 @@ from .returning import returning
 #: Gives each take's picture at a pitch, and the seconds of the track at which the pictures start.
 Source = Callable[[int], tuple[list[np.ndarray], float]]
 
-_MARGIN_SECONDS = 0.16  # analysed to either side
+_MARGIN_SECONDS = 0.08  # analysed to either side
+_SUSTAIN_SPEED = 0.5  # a held note is steady and follows the sound's level, so its picture can be played slowly
 _SNAP_SECONDS = 0.03  # a selection that starts this near to the note's onset takes the onset
 _STRIKE_SECONDS = (0.001, 0.004)  # over which a strike rises: in all bands, and in some
+_STRIKE_FRAMES, _MOST_SHARPENING = 8, 10.0
 _OVER_BODY_DB = 2.5  # how far a strike peaks above the note that it is painted on
 _ATTACK_SECONDS, _BODY_SECONDS = 0.6, 1.0
 _SILENT = 1e-6  # of the sound's highest power
@@ -88,35 +89,50 @@ class Repaint:
         self.timeline = timeline = Timeline.placing(geometry, track.rate, area.start, self.first)
         self.last, self.frames = math.ceil(timeline.frame(area.stop)), math.ceil(timeline.frame(stop)) + margin
         native = read_padded(track, timeline.origin, timeline.sample(self.frames), self.offsets)
-        self.samples, self.old_native = (
-            timeline.to_model(native, self.frames),
-            native[start - timeline.origin : stop - timeline.origin],
-        )
-        sounding = self.samples[:, self.first * geometry.hop :]
-        heard = None if afresh else pitch_near(self.chain.config, [sounding], label)
+        self.old_native, levels = native[start - timeline.origin : stop - timeline.origin], track.levels
+        sounding = np.ascontiguousarray(native[area.start - timeline.origin :].T)
+        heard = None if afresh else pitch_near(self.chain.config, [sounding], track.rate, label)
         self.pitched, self.pitch = heard is not None, (heard or label) if self.brush.own_pitch else self.brush.pitch
-        cut = (timeline.origin > 0, timeline.sample(self.frames) < track.frames)
-        self.old = analyse(geometry, self.samples, heard or label, self.frames, pitched=self.pitched, cut=cut)
-        self.spread = Spread.of([] if afresh else [sounding], track.levels.mix.pan, geometry.rate)
-        self.power, levels = self.old.power(geometry), track.levels
-        self.silent = (
-            afresh
-            or self.power[self.first : self.last + 1].max() <= _SILENT * max(levels.loudness) * levels.mix.gain**2
+        power = np.square(sounding[:, : area.stop - area.start]).sum(axis=0)
+        loudest = np.add.reduceat(power, np.arange(0, len(power), step := track.rate // 100)).max() / min(
+            step, len(power)
         )
+        self.silent = afresh or loudest <= _SILENT * max(levels.loudness) * levels.mix.gain**2
         self.starts |= self.silent
+        self._analysed = threads.meanwhile.submit(self._analyse, native, heard or label, afresh)
+
+    def _analyse(self, native: np.ndarray, pitch: int, afresh: bool) -> None:
+        """What the networks need not wait for."""
+        geometry, timeline, track = self.geometry, self.timeline, self.track
+        with stage("excerpt"):
+            self.samples = timeline.to_model(native, self.frames)
+            cut = (timeline.origin > 0, timeline.sample(self.frames) < track.frames)
+            analysis = Analysis(geometry, self.samples, pitch, self.frames, self.pitched, cut)
+            self.old = analysis.tone(sharp=not self.struck)  # a strike follows none of its levels
+            self.power, sounding = self.old.power(geometry), self.samples[:, self.first * geometry.hop :]
+            self.spread = Spread.of([] if afresh else [sounding], track.levels.mix.pan, geometry.rate)
+            self.air = Air.of(geometry.axis, [self.old_native], track.rate)
+
+    def _sketch_places(self) -> np.ndarray:
+        """[frame from the area's start]: the frame of the networks' note that is played there."""
+        frames = np.arange(self.last - self.first + 2, dtype=float)
+        attack = np.inf if self.manner.struck else self.starts * _ATTACK_SECONDS / self.geometry.frame_seconds
+        return np.asarray(np.minimum(frames, attack) + _SUSTAIN_SPEED * np.maximum(frames - attack, 0))
 
     def sketched(self, maps: Codemaps, seeds: Sequence[int]) -> Source:
         """The usual source: a note of the brush's instrument, from its onset or from its midst."""
 
         def source(pitch: int) -> tuple[list[np.ndarray], float]:
             chain, brush, seconds = self.chain, replace(self.brush, pitch=pitch), self.area.start / self.track.rate
-            count = -(-(self.last - self.first + 2) // self.geometry.cell_frames("top"))
+            places = self._sketch_places()
+            count = int(places[-1]) // self.geometry.cell_frames("top") + 1
             if self.starts:
                 takes = sketching.fresh(chain, brush, seeds, np.arange(count))
             else:
                 column = int(seconds / self.geometry.column_seconds("top"))
-                takes = sketching.carried_on(chain, maps, column, count, brush, seeds)
-            return sketching.finished(chain, takes, brush, self.starts), self._picture_start()
+                takes = sketching.carried_on(chain, self.track, maps, column, count, brush, seeds)
+            pictures = sketching.finished(chain, takes, brush, self.starts)
+            return [at_places(picture, places) for picture in pictures], self._picture_start()
 
         return source
 
@@ -155,9 +171,13 @@ class Repaint:
         geometry, old = self.geometry, self.old
         power = tone.power(geometry) + 1e-20
         if self.struck or self.silent:
-            strike = uniform_filter1d(power[self.first :], 5, mode="nearest")
-            return np.full(
-                tone.frames, self._strike_power() / strike[1 : 8 if self.struck else None].max(initial=1e-20)
+            gains, start = np.ones(tone.frames), slice(self.first, self.first + _STRIKE_FRAMES)
+            if self.struck:  # codes blur an onset, so it is made the loudest moment again
+                loudest_to_come = np.maximum.accumulate(power[start][::-1])[::-1]
+                gains[start] = np.minimum(loudest_to_come / power[start], _MOST_SHARPENING)
+            strike = uniform_filter1d((gains * power)[self.first :], 5, mode="nearest")
+            return np.asarray(
+                gains * self.strike_power / strike[1 : _STRIKE_FRAMES if self.struck else None].max(initial=1e-20)
             )
         if self.area.full:
             return np.asarray(self.power / power)
@@ -184,7 +204,7 @@ class Repaint:
         """A picture that starts at these seconds of the track, with the recording's pitch curve and level."""
         geometry, old, step = self.geometry, self.old, self.geometry.frame_seconds
         places = np.arange(self.frames) + (self.timeline.origin / self.track.rate - seconds) / step
-        picture = np.stack([between(channel, places + self._head_start(picture)) for channel in picture])
+        picture = at_places(picture, places + self._head_start(picture))
         cents = old.cents
         if not self.pitched:
             cents = np.pad(pitch_curve(self.manner, self.frames - self.first, step, None, rng), (self.first, 0), "edge")
@@ -200,8 +220,10 @@ class Repaint:
     def _in_its_room(self, tone: Tone) -> Tone:
         """What lies below the note, and what is left after it, is the room's, and stays as it was."""
         old, power = self.old, self.power
-        tonal = uniform_filter1d(old.partials.sum(axis=0), 9) / (uniform_filter1d(power, 9) + 1e-30)
-        after = (np.clip(2 - tonal / 0.15, 0, 1) * np.clip(2 - power / (1e-3 * power.max()), 0, 1)).astype(np.float32)
+        periodic = uniform_filter1d(old.partials.sum(axis=0), 9) / (uniform_filter1d(power, 9) + 1e-30)
+        after = (np.clip(2 - periodic / 0.15, 0, 1) * np.clip(2 - power / (1e-3 * power.max()), 0, 1)).astype(
+            np.float32
+        )
         place = self.geometry.axis.centres / to_hertz(min(old.pitch, tone.pitch))
         room = np.maximum(after, np.interp(place, _BELOW_NOTE, (1, 0)).astype(np.float32)[:, None])
         return replace(tone, partials=tone.partials * (1 - after), noise=tone.noise * (1 - room) + old.noise * room)
@@ -226,11 +248,10 @@ class Repaint:
         area, timeline, old, (start, stop) = self.area, self.timeline, self.old_native, self.area.reach
         returns = self.struck and self.brush.mix is None and not self.silent
         tone, lock = self._lock(tone, returns or self.brush.mix is not None)
-        voiced = voice(self.geometry, tone, self.spread, lock, rng)
-        tonal = timeline.to_native(voiced.tonal, start, stop)
-        noise = timeline.to_native(voiced.noise, start, stop) + air(timeline, tone, [old], start, stop, rng)
+        partials = timeline.to_native(tonal(self.geometry, tone, self.spread, lock, rng), start, stop)
+        noise = timeline.noise(tone, self.spread, self.air, area.reach, rng)
         if not returns:
-            return area.replacing(old, tonal, noise) if lock else area.replacing(old, None, tonal + noise)
+            return area.replacing(old, partials, noise) if lock else area.replacing(old, None, partials + noise)
         # The old sound is wholly back by the end of the fade, so the selection has no edge there.
         length, end = (
             min(round(0.35 * (area.stop - area.start)), round(0.15 * area.rate)),
@@ -238,16 +259,23 @@ class Repaint:
         )
         ending = np.ones((len(old), 1), np.float32)
         ending[:end, 0] = np.r_[np.zeros(area.stop - length - start), rise(end - (area.stop - length - start))]
-        new = (tonal + noise) * (1 - ending)
+        new = (partials + noise) * (1 - ending)
         seconds = max(0.024, 2 / to_hertz(self.old.pitch))
         both, ceiling = (area.within_bands(old), area.within_bands(new)), self._usual_power()
         back, stays = returning(*both, area.rate, area.start - start, seconds, ceiling)
         return area.replacing(old, new * stays, None, np.maximum(back, ending))
 
     def changes(self, source: Source, seeds: Sequence[int]) -> list[Change]:
-        (pictures, seconds), changes = source(self.pitch), []
-        for picture, seed in zip(pictures, seeds, strict=True):
-            with stage("synthesis"):
-                rng = np.random.default_rng([seed, 3])
-                changes.append(self._change(self._played(picture, seconds, rng), rng))
-        return changes
+        pictures, seconds = source(self.pitch)
+        with stage("analysis"):
+            self._analysed.result()
+            self.strike_power = self._strike_power() if self.struck or self.silent else 0.0
+
+        def change(take: tuple[np.ndarray, int]) -> Change:
+            rng = np.random.default_rng([take[1], 3])
+            tone = self._played(take[0], seconds, rng)
+            curve = self.timeline.curve(tone, range(self.first, self.last + 1))
+            return replace(self._change(tone, rng), curve=curve)
+
+        with stage("synthesis"):
+            return threads.each(change, zip(pictures, seeds, strict=True))

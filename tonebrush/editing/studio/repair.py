@@ -15,20 +15,20 @@ from scipy.ndimage import uniform_filter1d
 from ...jobs import Encode
 from ...keys import UNKNOWN
 from ...partials import strays
-from ...partials.analysis import analyse
+from ...partials.air import Air
+from ...partials.analysis import Analysis
 from ...partials.bridging import bridge_pitch
-from ...partials.frames import between
+from ...partials.curves import between
 from ...partials.picture import to_decibels, to_picture
 from ...partials.stereo import Spread
 from ...partials.tone import Tone
-from ...partials.voicing import Lock, reading_frames, voice
+from ...partials.voicing import Lock, reading_frames, tonal
 from ...pitches import to_hertz
 from ...stages import stage
 from ..chain import Brush, Chain, Playing
 from ..region import Selection
 from ..track import Track
-from . import sketching
-from .air import air
+from . import sketching, threads
 from .excerpt import Timeline, read_padded
 from .joining import Area, Change
 from .listening import clear_partials, pitch_near
@@ -39,6 +39,7 @@ _LEAST_FRAMES = 4  # of sound that count as a side
 _ATTACK_DB = 25.0  # a hole that is this much louder on its right holds the note's attack
 _RISE_SECONDS = 0.002
 _FREEDOM = 0.6  # the networks may move a level by this share of what it moves of itself around the hole
+_MOST_STRESS = 3.0  # and a movement that is far less than that is enlarged up to this many times
 _TRACKED = 8  # partials
 
 
@@ -83,7 +84,7 @@ class Repair:
         native = read_padded(track, timeline.origin, timeline.sample(self.frames), self.offsets)
         self.around = [native[self._native(span)] for span in self.spans if span]
         self.kept = None if area.full else timeline.to_model(native - area.within_bands(native), self.frames)
-        clean = native.copy()
+        clean = native.copy("F")
         clean[area.start - timeline.origin : area.stop - timeline.origin] = 0
         self.samples = timeline.to_model(clean, self.frames)
 
@@ -101,21 +102,22 @@ class Repair:
         geometry, present = self.geometry, [index for index, span in enumerate(self.spans) if span]
         self.near = [self._nearest(index, strays.SECONDS) for index in present]
         pieces = [self._piece(span) for span in self.near] or [self._piece(self.hole, self.kept)]
-        heard = pitch_near(self.chain.config, pieces, label)
+        heard = pitch_near(self.chain.config, pieces, geometry.rate, label)
         self.pitch, self.pitched = heard or label, heard is not None
-        self.spread = Spread.of(pieces, self.track.levels.mix.pan, geometry.rate)
+        self._measured = threads.meanwhile.submit(self._measure, pieces)
 
-        def tone(span: range, samples: np.ndarray | None, stray_hertz: np.ndarray) -> Tone:
+        def analysis(span: range | None, samples: np.ndarray | None = None) -> Analysis | None:
+            if not span:
+                return None
             piece = self._piece(span, samples)[:, 24:-24]  # clear of the resampler's ringing at the hole
-            return analyse(
-                geometry, piece, self.pitch, len(span), pitched=self.pitched, cut=(True, True), strays=stray_hertz
-            )
+            return Analysis(geometry, piece, self.pitch, len(span), self.pitched, (True, True))
 
-        tones = [tone(span, None, np.zeros(0)) if span else None for span in self.spans]
-        self.inner = None if self.kept is None else tone(self.hole, self.kept, np.zeros(0))
-        self.strays = self._find_strays(pieces, [found for found in tones if found]) if present else np.zeros(0)
-        if len(self.strays):
-            tones = [tone(span, None, self.strays) if span else None for span in self.spans]
+        analysed, inner = (
+            threads.each(analysis, self.spans),
+            analysis(None if self.kept is None else self.hole, self.kept),
+        )
+        self.strays = self._find_strays(pieces, list(filter(None, analysed))) if present else np.zeros(0)
+        tones, self.inner = [side and side.tone(self.strays) for side in analysed], inner and inner.tone()
         self.left, self.right = (
             Side.of(geometry, found, index == 1) if found else None for index, found in enumerate(tones)
         )
@@ -128,11 +130,16 @@ class Repair:
         if self.attack:  # nothing of it may sound before its time
             self.area = self.area.starting_at(self.area.start, _RISE_SECONDS)
 
-    def _find_strays(self, pieces: Sequence[np.ndarray], tones: Sequence[Tone]) -> np.ndarray:
+    def _measure(self, pieces: Sequence[np.ndarray]) -> None:
+        """What the networks need not wait for."""
+        self.spread = Spread.of(pieces, self.track.levels.mix.pan, self.geometry.rate)
+        self.air = Air.of(self.geometry.axis, self.around, self.track.rate)
+
+    def _find_strays(self, pieces: Sequence[np.ndarray], sides: Sequence[Analysis]) -> np.ndarray:
         if not self.pitched:
             return strays.find_strays(pieces, self.geometry.rate, np.zeros(0), 0)
-        loudest = max(tones, key=lambda tone: float(tone.partials.sum()))
-        cents = np.concatenate([tone.cents for tone in tones if tone.partials.sum() > 0.01 * loudest.partials.sum()])
+        loudest = max(sides, key=lambda side: side.power)
+        cents = np.concatenate([side.cents for side in sides if side.power >= 0.01 * loudest.power])
         partials = to_hertz(self.pitch) * 2 ** ((cents.min() + cents.max()) / 2400) * loudest.ratios
         return strays.find_strays(pieces, self.geometry.rate, partials, 2 ** ((np.ptp(cents) + 16) / 1200) - 1)
 
@@ -236,7 +243,8 @@ class Repair:
             movement = sketch - sketch[:, :1] - (inside - inside[:, :1])
         return np.asarray(
             inside
-            + movement * np.minimum(1, allowed / (np.sqrt(np.square(movement).mean(axis=1, keepdims=True)) + 1e-6))
+            + movement
+            * np.minimum(_MOST_STRESS, allowed / (np.sqrt(np.square(movement).mean(axis=1, keepdims=True)) + 1e-6))
         )
 
     def _attack(self, inside: np.ndarray, sketch: np.ndarray, arriving: np.ndarray) -> np.ndarray:
@@ -260,7 +268,7 @@ class Repair:
         rows = rows - np.maximum(total(rows) - ceiling, 0)
         return np.asarray(np.maximum(rows, self.left.typical(1.0)[0]) if self.left else rows)
 
-    def _change(self, tone: Tone, seed: int) -> Change:
+    def _change(self, old: np.ndarray, tone: Tone, seed: int) -> Change:
         geometry, area, hop, (start, stop) = self.geometry, self.area, self.geometry.hop, self.area.reach
         reach = 2 * reading_frames(geometry, self.pitch) + 3
         shown = range(
@@ -278,25 +286,28 @@ class Repair:
         ).astype(int)
         lock = Lock(self.samples[:, shown.start * hop : shown.stop * hop], readable, readable, partials)
         rng, timeline, tone = np.random.default_rng([seed, 3]), self.timeline.shifted(shown.start), tone.part(shown)
-        voiced = voice(geometry, tone, self.spread, lock, rng)
-        tonal = voiced.tonal
+        steady = tonal(geometry, tone, self.spread, lock, rng)
         if len(self.strays):
             decay = going_on(self.left, True) if self.left else 0.0
             long_enough = [span for span in self.near if len(span) > 8]
-            tonal = tonal + strays.carry_strays(geometry, self.samples, self.strays, long_enough, shown, decay)
-        noise = timeline.to_native(voiced.noise, start, stop) + air(timeline, tone, self.around, start, stop, rng)
-        old = read_padded(self.track, start, stop, self.offsets)
-        return area.replacing(old, timeline.to_native(tonal, start, stop), noise)
+            steady = steady + strays.carry_strays(geometry, self.samples, self.strays, long_enough, shown, decay)
+        noise = timeline.noise(tone, self.spread, self.air, area.reach, rng)
+        return area.replacing(old, timeline.to_native(steady, start, stop), noise)
 
     def changes(self, brush: Brush, seeds: Sequence[int]) -> list[Change]:
         cents = self._pitch_curve()
-        course, changes = self._course(cents), []
-        for made, seed in zip(self._sketch(with_rows(self.leading, course, cents), brush, seeds), seeds, strict=True):
+        course, old = self._course(cents), read_padded(self.track, *self.area.reach, self.offsets)
+        sketches = self._sketch(with_rows(self.leading, course, cents), brush, seeds)
+
+        def change(take: tuple[np.ndarray, int]) -> Change:
             rows = course.copy()
-            rows[:, self.hole.start : self.hole.stop] = self._moved(course, made)
-            with stage("synthesis"):
-                changes.append(self._change(with_rows(self.leading, rows, cents), seed))
-        return changes
+            rows[:, self.hole.start : self.hole.stop] = self._moved(course, take[0])
+            tone = with_rows(self.leading, rows, cents)
+            return replace(self._change(old, tone, take[1]), curve=self.timeline.curve(tone, self.hole))
+
+        with stage("synthesis"):
+            self._measured.result()
+            return threads.each(change, zip(sketches, seeds, strict=True))
 
 
 def _across_bands(rows: np.ndarray, lost: np.ndarray, partials: int) -> np.ndarray:

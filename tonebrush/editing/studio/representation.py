@@ -3,28 +3,30 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
+from zlib import crc32
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...audio.blend import Mix
-from ...audio.clip import Clip
+from ...audio.clip import Clip, fit
 from ...audio.files import MAX_SECONDS
 from ...errors import InvalidArgument
 from ...geometry import SPLIT
 from ...partials.hearing import HeardNote, notes_in
+from ...partials.noise import spread_noise
 from ...partials.playing import USUAL_VELOCITY, velocity_gain
 from ...partials.timbre import at_pitch
-from ...partials.voicing import spread_noise, tonal
+from ...partials.voicing import tonal
 from ...timing.recorded import Recorded
 from .. import export
 from ..chain import Brush, Chain, Example
-from ..codemaps import Codemaps, Contour
+from ..codemaps import PENDING, Codemaps, Contour
 from ..region import Selection
 from ..representation import Made, Opened, Outcome, chord_notice, pitch_label
 from ..sound import at_level, melif_of, natural_seconds
-from ..track import Levels, Patched, Track, Whole
-from . import borrowing, coding, rendering, sketching
+from ..track import Levels, Track, Whole
+from . import borrowing, coding, rendering, sketching, threads
 from .excerpt import Timeline, read_padded
 from .guessing import guess
 from .joining import Area, Change, areas, patch_of, rise
@@ -100,6 +102,9 @@ class Partials:
         heard = self._labelled(self._notes(track.read(0, track.frames)), 0, self.config.lowest_pitch)
         return coding.encoded(self.chain, track, replace(labelled, contour=heard.contour))[0]
 
+    def completed(self, track: Track, maps: Codemaps) -> Codemaps:
+        return coding.completed(self.chain, track, maps)
+
     def relabelled(self, track: Track, before: Codemaps, after: Codemaps) -> Codemaps:
         """The picture depends on the pitch."""
         if not (moved := (before.bottom.pitch != after.bottom.pitch).any(axis=0)).any():
@@ -119,13 +124,15 @@ class Partials:
 
     def generate(self, brush: Brush, seed: int) -> Made:
         maps, picture, seconds = rendering.new_note(self.chain, brush, seed)
-        samples = rendering.render(self.chain, maps, picture, seconds)
+        playing = threads.meanwhile.submit(rendering.render, self.chain, maps, picture, seconds, seed)
+        maps, samples = coding.with_codes_of(self.chain, picture, maps), playing.result()
         loudest = self.measure(Clip(samples[:, None], self.geometry.rate)).mix.gain
         fullest = min(_NOTE_GAIN / loudest, 0.98 / max(float(np.abs(samples).max()), 1e-6))
         return self._made(maps, samples, fullest * velocity_gain(brush.velocity or USUAL_VELOCITY))
 
     def _rendered(self, maps: Codemaps, seconds: float) -> np.ndarray:
-        return rendering.render(self.chain, maps, sketching.pictures(self.chain, [maps])[0], seconds)
+        seed = crc32(maps.bottom.codes[:, :1].tobytes())
+        return rendering.render(self.chain, maps, sketching.pictures(self.chain, [maps])[0], seconds, seed)
 
     def realise(self, maps: Codemaps) -> Made:
         maps = replace(maps, contour=maps.contour or self.usual_contour(maps))
@@ -162,11 +169,13 @@ class Partials:
             ]
 
             def handed_over(change: Change, start: float = start, stop: float = stop) -> Change:
+                if len(lengths) == 1:
+                    return change
                 samples, ramp = change.start + np.arange(len(change.removal)), rise(2 * half)
                 shares = [
                     np.interp(samples - edge * area.rate, np.arange(-half, half), ramp, 0, 1) for edge in (start, stop)
                 ]
-                return change.scaled((shares[0] - shares[1])[:, None]) if len(lengths) > 1 else change
+                return change.scaled((shares[0] - shares[1])[:, None])
 
             if boxes := [box for box in boxes if box.start < box.stop]:
                 yield replace(area, boxes=boxes), pitch, handed_over
@@ -174,11 +183,20 @@ class Partials:
     def _outcomes(
         self, track: Track, maps: Codemaps, selection: Selection, parts: Sequence[Sequence[Change]], mix: float | None
     ) -> list[Outcome]:
-        """`parts` has each area's change for each take. The codes are then those of what is heard."""
-        takes = zip(*parts, strict=True)
-        patches = [patch_of(track, [change if mix is None else change.scaled(mix) for change in own]) for own in takes]
-        recoded = coding.reencoded(self.chain, [Patched(track, patch) for patch in patches], maps, selection)
-        return list(map(Outcome, recoded, patches))
+        """`parts` has each area's change for each take. The selected cells are left pending.
+
+        Their codes are to be those of what is heard. That costs a third of an edit, and most edits' are never read.
+        """
+        outcomes = []
+        for changes in zip(*parts, strict=True):
+            draft = maps.copy()
+            for layer, mask in selection.masks().items():
+                draft[layer].codes[mask] = PENDING
+            for curve in (change.curve for change in changes if change.curve):
+                coding.note_pitch_curve(self.geometry, draft, *curve)
+            mixed = [change if mix is None else change.scaled(mix) for change in changes]
+            outcomes.append(Outcome(draft, patch_of(track, mixed)))
+        return outcomes
 
     def _repairs(
         self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
@@ -227,6 +245,7 @@ class Partials:
         repairing = brush.names_nothing
         example = borrowing.heard(self.config, brush.like) if brush.like else None
         if selection.layer == "bottom" and not example:
+            maps = self.completed(track, maps)
             takes = self.chain.sample(_painted(maps, selection, brush), selection, brush, seeds)
             parts = self._retextured(track, takes, selection, brush, maps, seeds)
         elif repairing:
@@ -271,11 +290,11 @@ class Partials:
         if not note.pitched or len(self._notes(clip)) > 1:
             return export.shifted(clip, label)
         tone, timeline, length = note.in_tune(), Timeline(geometry, clip.rate, 0), len(clip.samples)
-        noise = spread_noise(geometry, tone, note.spread, np.random.default_rng(0))
+        noise = fit(spread_noise(geometry, tone, note.spread, clip.rate, np.random.default_rng(0)), length)
 
         def play(pitch: int) -> np.ndarray:
             partials = tonal(geometry, at_pitch(geometry, tone, pitch), note.spread, None, np.random.default_rng(0))
-            samples = timeline.to_native(partials + noise, 0, length)
+            samples = timeline.to_native(partials, 0, length) + noise
             samples[: clip.rate // 2000] *= rise(clip.rate // 2000)[:length, None]
             return samples
 

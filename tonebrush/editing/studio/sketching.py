@@ -13,6 +13,8 @@ from ...partials.playing import USUAL_VELOCITY, choose_player
 from ..chain import Brush, Chain, Playing, new_note_column
 from ..codemaps import Codemaps
 from ..region import Selection
+from ..track import Track
+from . import coding
 
 #: A note that is taken up in its midst is given this age, in top columns: its attack is over.
 SETTLED = 3
@@ -50,7 +52,7 @@ def fresh(chain: Chain, brush: Brush, seeds: Sequence[int], ages: np.ndarray, he
 
 
 def carried_on(
-    chain: Chain, maps: Codemaps, column: int, count: int, brush: Brush, seeds: Sequence[int]
+    chain: Chain, track: Track, maps: Codemaps, column: int, count: int, brush: Brush, seeds: Sequence[int]
 ) -> list[Codemaps]:
     """`count` columns from the midst of the brush's note.
 
@@ -59,6 +61,7 @@ def carried_on(
     before = np.arange(column - _CONTEXT, column)
     if column < _CONTEXT or (maps.top.notes[:, before] != note_number(brush.instrument, brush.pitch)).any():
         return fresh(chain, brush, seeds, SETTLED + np.arange(count))
+    maps = coding.completed(chain, track, maps, before)
     shown = maps.select(np.minimum(column - _CONTEXT + np.arange(_CONTEXT + count), column - 1))
     hidden = Selection("top", np.broadcast_to(np.arange(shown.columns) >= _CONTEXT, shown.top.codes.shape))
     told = replace(playing(chain, brush, seeds, SETTLED + np.arange(shown.columns)), players=())

@@ -1,0 +1,93 @@
+"""A `Tone`'s noise as audio at any rate: white noise, shaped frame by frame."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+import scipy.sparse
+
+from ..geometry import Geometry, MelAxis
+from .air import Air
+from .curves import between
+from .frames import hann
+from .stereo import Spread
+from .tone import Tone
+
+_SPLIT_HERTZ = 1000.0  # noise below it is shaped in long frames, for detail in pitch; above, in short ones
+_LOW_HERTZ = 8000.0  # the low noise is 70 dB down here
+_HOPS = (3, 1)  # frames from one noise frame to the next, below and above
+_UNIT_CIRCLE = np.exp(2j * np.pi * np.arange(256) / 256).astype(np.complex64)
+
+
+class _Layer(NamedTuple):
+    sizes: np.ndarray  # [noise frame, FFT bin] magnitudes. Bins that are left off are silent
+    hop: int  # samples; the FFT is twice as long
+    places: np.ndarray  # [noise frame]: the tone's frame on which each is centred
+
+
+@lru_cache(16)
+def _to_linear(axis: MelAxis, size: int, rate: int) -> scipy.sparse.csr_array:
+    """[FFT bin, mel bin]: the mean density within each FFT bin."""
+    linear = np.maximum(0, np.arange(size // 2 + 2) - 0.5) * rate / size
+    overlap = np.minimum(linear[1:, None], axis.edges[1:]) - np.maximum(linear[:-1, None], axis.edges[:-1])
+    return scipy.sparse.csr_array((np.maximum(overlap, 0) * size / rate).astype(np.float32))
+
+
+def _layers(geometry: Geometry, density: np.ndarray, rate: int) -> tuple[_Layer, _Layer]:
+    """The low noise and the high. At 44.1 kHz a frame is 352.8 samples, so they hop by 1080 and by 360."""
+    frame = geometry.frame_seconds * rate
+    step = scipy.fft.next_fast_len(round(frame), real=True)
+    low = (1 / (1 + (geometry.axis.centres / _SPLIT_HERTZ) ** 8)).astype(np.float32)[:, None]
+    layers = []
+    for share, hops in zip((low, 1 - low), _HOPS, strict=True):
+        hop = hops * step
+        places = np.arange(int(np.ceil((density.shape[1] - 1) * frame / hop)) + 1) * (hop / frame)
+        mean = sum(between(density, places + near - hops // 2) for near in range(hops)) * (share / hops)
+        power = _to_linear(geometry.axis, 2 * hop, rate) @ mean
+        bins = int(_LOW_HERTZ * 2 * hop / rate) if share is low else None
+        layers.append(_Layer(np.sqrt(np.ascontiguousarray(power[:bins].T)), hop, places))
+    return layers[0], layers[1]
+
+
+def _drawn(layer: _Layer, sources: int, rng: np.random.Generator) -> np.ndarray:
+    """[source, noise frame, FFT bin], with random phases."""
+    return np.asarray(
+        layer.sizes * _UNIT_CIRCLE.take(rng.integers(256, size=(sources, *layer.sizes.shape), dtype="u1"))
+    )
+
+
+def _rendered(spectrum: np.ndarray, hop: int, rate: int, length: int) -> np.ndarray:
+    """[sample] from one layer's [noise frame, FFT bin]. Its frames are unrelated, so their windows add up in power."""
+    pieces = scipy.fft.irfft(spectrum, 2 * hop, overwrite_x=True)
+    pieces *= np.sqrt(hann(2 * hop) * np.float32(rate * hop))
+    return np.asarray((pieces[:-1, hop:] + pieces[1:, :hop]).ravel()[:length])
+
+
+def mono_noise(geometry: Geometry, density: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """[sample] at the model's rate from [bin, frame], under all frames but the last."""
+    rate, length = geometry.rate, (density.shape[1] - 1) * geometry.hop
+    layers = _layers(geometry, density, rate)
+    return np.asarray(sum(_rendered(_drawn(layer, 1, rng)[0], layer.hop, rate, length) for layer in layers))
+
+
+def spread_noise(
+    geometry: Geometry, tone: Tone, spread: Spread, rate: int, rng: np.random.Generator, air: Air | None = None
+) -> np.ndarray:
+    """[sample, channel] at `rate`, under all frames but the last."""
+    length, layers = geometry.sample_of(tone.frames - 1, rate), _layers(geometry, tone.noise, rate)
+    noise = np.zeros((spread.channels, length), np.float32)
+    for layer in layers:
+        hertz = np.arange(layer.sizes.shape[1]) * (rate / 2 / layer.hop)
+        mixing = spread.of_noise(hertz)  # [FFT bin, channel, source]
+        if air and layer is layers[-1]:
+            above, gains = hertz > geometry.axis.highest_hz, between(air.gains(tone)[None], layer.places).T
+            layer.sizes[:, above] = gains * np.sqrt(np.interp(hertz[above], air.hertz, air.density))
+            mixing[above] = air.mixing
+        sources = _drawn(layer, spread.channels, rng)
+        for samples, shares in zip(noise, np.ascontiguousarray(mixing.transpose(1, 2, 0)), strict=True):
+            spectrum = sources[0] * shares[0]
+            for source, share in zip(sources[1:], shares[1:], strict=True):
+                spectrum += source * share
+            samples += _rendered(spectrum, layer.hop, rate, length)
+    return noise.T
