@@ -7,13 +7,14 @@ from .recording import recording
 from .timing import row, spread
 
 _ROUNDS = 20
-# The new buffer starts playing in the same task that draws the picture; the wait ends after the next paint.
+# The new buffer starts playing as it arrives. The wait ends after the paint that completes the picture.
 _WATCH = """() => {
     let released;
     addEventListener("pointerup", (event) => (released = event.timeStamp), true);
     window.waits = [];
-    tonebrush.editor.addEventListener("edited", () =>
-        requestAnimationFrame(() => setTimeout(() => waits.push(performance.now() - released))));
+    const painted = () => requestAnimationFrame(() => setTimeout(() =>
+        tonebrush.stage.spectrogram.done ? waits.push(performance.now() - released) : painted()));
+    tonebrush.editor.addEventListener("edited", painted);
 }"""
 
 

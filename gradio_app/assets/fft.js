@@ -39,20 +39,41 @@ export class Fft {
     for (let index = start; index < stop; index++) target[places[index]] = samples[first + index] * window[index];
   }
 
-  /** Transforms inputs that lie at their `places`. */
+  /** Transforms inputs that lie at their `places`. Two stages are taken at once, which halves the passes over them. */
   run() {
     const { size, real, imaginary, cosines, sines } = this;
-    for (let half = 1; half < size; half *= 2) {
-      const stride = size / half / 2;
-      for (let start = 0; start < size; start += 2 * half) {
-        for (let a = start, turn = 0; a < start + half; a++, turn += stride) {
-          const b = a + half;
-          const along = real[b] * cosines[turn] - imaginary[b] * sines[turn];
-          const across = real[b] * sines[turn] + imaginary[b] * cosines[turn];
-          real[b] = real[a] - along;
-          imaginary[b] = imaginary[a] - across;
-          real[a] += along;
-          imaginary[a] += across;
+    let quarter = 1;
+    if (Math.log2(size) % 2) {
+      for (const values of [real, imaginary]) {
+        for (let a = 0; a < size; a += 2) {
+          const other = values[a + 1];
+          values[a + 1] = values[a] - other;
+          values[a] += other;
+        }
+      }
+      quarter = 2;
+    }
+    for (; quarter < size; quarter *= 4) {
+      const stride = size / quarter / 4;
+      for (let offset = 0; offset < quarter; offset++) {
+        const turn = offset * stride;
+        const cos1 = cosines[turn], sin1 = sines[turn];
+        const cos2 = cosines[2 * turn], sin2 = sines[2 * turn];
+        const cos3 = cosines[3 * turn], sin3 = sines[3 * turn];
+        for (let a = offset; a < size; a += 4 * quarter) {
+          const b = a + quarter, c = b + quarter, d = c + quarter;
+          const bReal = real[b] * cos2 - imaginary[b] * sin2, bImaginary = real[b] * sin2 + imaginary[b] * cos2;
+          const cReal = real[c] * cos1 - imaginary[c] * sin1, cImaginary = real[c] * sin1 + imaginary[c] * cos1;
+          const dReal = real[d] * cos3 - imaginary[d] * sin3, dImaginary = real[d] * sin3 + imaginary[d] * cos3;
+          const aReal = real[a], aImaginary = imaginary[a];
+          real[a] = aReal + bReal + (cReal + dReal);
+          imaginary[a] = aImaginary + bImaginary + (cImaginary + dImaginary);
+          real[b] = aReal - bReal + (cImaginary - dImaginary);
+          imaginary[b] = aImaginary - bImaginary - (cReal - dReal);
+          real[c] = aReal + bReal - (cReal + dReal);
+          imaginary[c] = aImaginary + bImaginary - (cImaginary + dImaginary);
+          real[d] = aReal - bReal - (cImaginary - dImaginary);
+          imaginary[d] = aImaginary - bImaginary + (cReal - dReal);
         }
       }
     }
@@ -73,7 +94,7 @@ export class Fft {
     const scale = 4 / size ** 2;
     for (let bin = 0; bin <= size / 2; bin++) {
       const mirror = (size - bin) & (size - 1);
-      const [a, b, c, d] = [real[bin], real[mirror], imaginary[bin], imaginary[mirror]];
+      const a = real[bin], b = real[mirror], c = imaginary[bin], d = imaginary[mirror];
       first[bin] = scale * ((a + b) * (a + b) + (c - d) * (c - d));
       second[bin] = scale * ((c + d) * (c + d) + (a - b) * (a - b));
     }

@@ -56,7 +56,7 @@ export function enableRecent(editor, tasks) {
 
   /** @type {(() => void) | null} */
   let waiting = null;
-  let timer = 0;
+  let [timer, newest] = [0, ""];
   function flush() {
     clearTimeout(timer);
     waiting?.();
@@ -69,8 +69,9 @@ export function enableRecent(editor, tasks) {
       replace(id, [{ id, name, model, seconds: current.seconds, steps: position + 1, picture }]);
     };
     clearTimeout(timer);
-    if (entries()[0]?.id === id) timer = setTimeout(flush, REST_MS); // an edit should not wait for its thumbnail
+    if (id === newest) timer = setTimeout(flush, REST_MS); // an edit should not wait for its thumbnail
     else flush();
+    newest = id;
   });
   editor.addEventListener("opened", flush);
   addEventListener("pagehide", flush);

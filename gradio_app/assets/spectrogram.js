@@ -10,6 +10,7 @@ import { Fft } from "./fft.js";
 
 const RANGE_DB = 100;
 const SLICE_MS = 9;
+const SHARED_FROM = 8; // columns under one window
 const MOST_FRAMES = 6; // in one column, so that a click in a long sound still shows
 const STOPS = [[7, 5, 16], [30, 16, 68], [88, 22, 122], [160, 46, 126], [228, 80, 98], [253, 158, 108], [252, 250, 196]];
 const COLOURS = Uint32Array.from({ length: 256 }, (_, level) => {
@@ -38,6 +39,8 @@ export class Columns {
     this.fft = Fft.of(2 ** clamp(Math.round(Math.log2(seconds * heard.rate)), 6, step > 0.015 ? 11 : 14));
     this.heard = heard;
     this.step = step;
+    /** Pixels that share one transform. Where the window spans many, it shows nothing finer. */
+    this.wide = this.fft.size > SHARED_FROM * step * heard.rate ? 2 : 1;
     this.bins = Float32Array.from(edges, (hertz) => clamp((hertz * this.fft.size) / heard.rate, 0, this.fft.size / 2 - 1));
     /** @type {[Float32Array, Float32Array]} */
     this.powers = [new Float32Array(this.fft.size / 2 + 1), new Float32Array(this.fft.size / 2 + 1)];
@@ -46,22 +49,23 @@ export class Columns {
 
   /** How far a sample reaches in the picture, in seconds. */
   get reach() {
-    return this.fft.size / 2 / this.heard.rate + this.step;
+    return this.fft.size / 2 / this.heard.rate + this.wide * this.step;
   }
 
   /**
-   * Paints two neighbouring columns.
+   * Paints two neighbouring columns, each `wide` pixels across.
    * @param {ImageData} image
    * @param {number} column the first of them
-   * @param {number} seconds at its middle
+   * @param {number} seconds at its left edge
    */
   paint(image, column, seconds) {
-    const { heard, fft, bins, powers, rows, step } = this;
+    const { heard, fft, bins, powers, rows, wide } = this;
+    const step = wide * this.step;
     const [count, height] = [clamp(Math.ceil((1.5 * step * heard.rate) / fft.size), 1, MOST_FRAMES), bins.length - 1];
     const scale = heard.peak ** -2;
     rows.fill(0);
     for (let frame = 0; frame < count; frame++) {
-      const centre = (seconds + step * ((frame + 0.5) / count - 0.5)) * heard.rate;
+      const centre = (seconds + (step * (frame + 0.5)) / count) * heard.rate;
       fft.powers(heard.mono, [centre, centre + step * heard.rate], powers);
       for (let side = 0; side < 2; side++) {
         const power = powers[side];
@@ -75,8 +79,9 @@ export class Columns {
       }
     }
     const [pixels, bits] = [new Uint32Array(image.data.buffer), new Uint32Array(rows.buffer)];
+    const across = Math.min(2 * wide, image.width - column);
     for (let row = 0; row < height; row++) {
-      for (let side = 0; side < 2; side++) pixels[row * image.width + column + side] = COLOURS[LEVELS[bits[2 * row + side] >>> 16]];
+      for (let x = 0; x < across; x++) pixels[row * image.width + column + x] = COLOURS[LEVELS[bits[2 * row + (x < wide ? 0 : 1)] >>> 16]];
     }
   }
 }
@@ -88,7 +93,7 @@ export class Columns {
 export function thumbnail(heard, [start, stop], width, height) {
   const edges = Array.from({ length: height + 1 }, (_, row) => 240 * Math.expm1((1 - row / height) * Math.log1p(heard.rate / 480)));
   const [columns, image] = [new Columns(heard, (stop - start) / width, edges), new ImageData(width, height)];
-  for (let column = 0; column < width; column += 2) columns.paint(image, column, start + (column + 0.5) * columns.step);
+  for (let column = 0; column < width; column += 2 * columns.wide) columns.paint(image, column, start + column * columns.step);
   const surface = Object.assign(document.createElement("canvas"), { width, height });
   penOf(surface).putImageData(image, 0, 0);
   return surface;
@@ -142,7 +147,7 @@ export class Spectrogram {
     const times = spans.flat();
     const [first, stop] = [Math.min(...times) - columns.reach, Math.max(...times) + columns.reach].map((seconds) => (seconds - view.time[0]) / columns.step);
     const isPartial = !moved && times.length > 0 && this.done;
-    this.#todo = isPartial ? [2 * Math.floor(clamp(first, 0, width) / 2), clamp(stop, 0, width)] : [0, width];
+    this.#todo = isPartial ? [4 * Math.floor(clamp(first, 0, width) / 4), clamp(stop, 0, width)] : [0, width];
   }
 
   /**
@@ -153,8 +158,8 @@ export class Spectrogram {
   draw(pen, heard) {
     this.#plan(heard);
     const [columns, [first], until] = [this.#columns, this.#todo, performance.now() + SLICE_MS];
-    for (; columns && !this.done && performance.now() < until; this.#todo[0] += 2) {
-      columns.paint(this.#image, this.#todo[0], this.view.time[0] + (this.#todo[0] + 0.5) * columns.step);
+    for (; columns && !this.done && performance.now() < until; this.#todo[0] += 2 * columns.wide) {
+      columns.paint(this.#image, this.#todo[0], this.view.time[0] + this.#todo[0] * columns.step);
     }
     if (this.#todo[0] > first) penOf(this.#surface).putImageData(this.#image, 0, 0, first, 0, this.#todo[0] - first, this.#image.height);
     this.#drawInView(pen);
