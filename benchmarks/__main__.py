@@ -10,15 +10,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, an
 
 from tests.servers import Stack
 
-from . import page, sampling, serving, soak, studio
+from . import page, partials, release, sampling, serving, soak, studio
 from .timing import row
 
-ON_A_STACK = {"studio": studio.run, "serving": serving.run, "page": page.run, "soak": soak.run}
+ON_A_STACK = {"studio": studio.run, "serving": serving.run, "page": page.run, "release": release.run, "soak": soak.run}
+ALONE = {"sampling": sampling.run, "partials": partials.run}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("parts", nargs="*", metavar="studio|serving|page|sampling|soak")
-parts = parser.parse_args().parts or ["studio", "serving", "page", "sampling"]
-if unknown := set(parts) - {*ON_A_STACK, "sampling"}:
+parser.add_argument("parts", nargs="*", metavar="studio|serving|page|release|sampling|partials|soak")
+parts = parser.parse_args().parts or ["studio", "serving", "page", "release", *ALONE]
+if unknown := set(parts) - {*ON_A_STACK, *ALONE}:
     parser.error(f"there is no part {unknown.pop()!r}")
 
 print("| Measure | Figure |\n|---|---|")
@@ -30,5 +31,5 @@ if chosen := [ON_A_STACK[part] for part in parts if part in ON_A_STACK]:
         for run in chosen:
             run(stack)
         soak.report_memory("Resident afterwards", stack)
-if "sampling" in parts:
-    sampling.run()
+for run_alone in (ALONE[part] for part in parts if part in ALONE):
+    run_alone()

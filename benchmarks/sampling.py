@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import torch
 
-from tonebrush.config import PRESETS, SHIPPED_MODEL, Layer, ModelConfig
+from tonebrush.config import PRESETS, SHIPPED, Layer, ModelConfig
 from tonebrush.jobs import Inpaint
 from tonebrush.models import folder
 from tonebrush.models.manifest import read_config
@@ -15,6 +15,7 @@ from tonebrush.sampling.fast import FastSampler
 from tonebrush.sampling.reference import choose
 from tonebrush.sampling.sequences import Sequences
 
+from .partials import vector_bits
 from .timing import interleaved, median, row
 
 
@@ -72,14 +73,16 @@ def _measure(name: str, config: ModelConfig, layer: Layer, network: Transformer)
 
 def run() -> None:
     layers: tuple[Layer, ...] = ("top", "bottom")
-    for name, config in (("`classic`", read_config(SHIPPED_MODEL)), ("`paper`", PRESETS["paper"])):
+    for model in (*SHIPPED, "paper"):
+        name, config = f"`{model}`", read_config(SHIPPED[model]) if model in SHIPPED else PRESETS[model]
         totals = np.zeros(2)
         for layer in layers:
             network = Transformer(config, layer).eval()
-            if name == "`classic`":
-                folder.load(network, SHIPPED_MODEL, layer)
+            if model in SHIPPED:
+                folder.load(network, SHIPPED[model], layer)
             totals += _measure(name, config, layer, network)
         row(
             f"{name}, sampling one second",
             f"{totals[0]:.0f} ms against {totals[1]:.0f} ms recomputing: {totals[1] / totals[0]:.0f}×",
         )
+    row("Bits in the sampler's vectors", str(vector_bits(kernel.sample)))

@@ -20,6 +20,14 @@ def edit(sound: tonebrush.Sound, start: float, instrument: str = "mallet") -> Ca
     return lambda seed: sound.inpaint(time=(start, start + 1), instrument=instrument, seed=seed, with_audio=True).audio
 
 
+def new_note(client: tonebrush.Client) -> Callable[[int], object]:
+    return lambda seed: client.generate("string", 60, seed).audio()
+
+
+def opening(client: tonebrush.Client, file: bytes) -> Callable[[int], object]:
+    return lambda _: client.open(file).delete()
+
+
 def _takes(sound: tonebrush.Sound, count: int) -> Callable[[int], object]:
     def work(seed: int) -> None:
         sound.inpaint(time=(1, 2), instrument="mallet", seed=seed, takes=count, with_audio=True)

@@ -1,7 +1,6 @@
 """studio beside classic, through gRPC, TorchServe and Redis."""
 
 import time
-from collections.abc import Callable
 
 import numpy as np
 
@@ -9,11 +8,10 @@ import tonebrush
 from tests.servers import Stack
 
 from .recording import recording
-from .serving import breakdown, throughput
-from .timing import interleaved, median, row
+from .serving import breakdown, new_note, opening, throughput
+from .timing import Work, compare, row
 
 _MODELS = ("studio", "classic")
-Work = Callable[[int], object]
 
 
 def _edit(sound: tonebrush.Sound, span: tuple[float, float], instrument: str | None, takes: int = 0) -> Work:
@@ -23,12 +21,6 @@ def _edit(sound: tonebrush.Sound, span: tuple[float, float], instrument: str | N
             take.changed_audio()
 
     return work
-
-
-def _compare(work: dict[str, Work], rounds: int, ratios: dict[str, tuple[str, str]]) -> None:
-    times = {name: median(values) for name, values in interleaved(work, rounds).items()}
-    for title, (ours, theirs) in ratios.items():
-        row(title, f"{times[ours] / times[theirs]:.2f}×: {times[ours]:.0f} ms against {times[theirs]:.0f}")
 
 
 def run(stack: Stack) -> None:
@@ -46,8 +38,8 @@ def run(stack: Stack) -> None:
         "four": _edit(studio.open(files[4]), (1.03, 2.03), "brass", 4),
         "short": _edit(studio.open(files[6]), (1.03, 2.03), "brass"),
         "long": _edit(studio.open(files[60]), (29.03, 30.03), "brass"),
-        "new": lambda seed: studio.generate("string", 60, seed).audio(),
-        "classic new": lambda seed: classic.generate("string", 60, seed).audio(),
+        "new": new_note(studio),
+        "classic new": new_note(classic),
     }
     ratios = {
         "A one-second repaint, over `classic`'s": ("second", "classic"),
@@ -57,12 +49,12 @@ def run(stack: Stack) -> None:
         "The repaint in a 60 s file, over a 6 s one": ("long", "short"),
         "A new note, over `classic`'s": ("new", "classic new"),
     }
-    _compare(edits, 24, ratios)
+    compare(edits, 24, ratios)
 
     ours, theirs = (client.open(files[4]) for client in (studio, classic))
     slower: dict[str, Work] = {
-        **{str(seconds): _opening(studio, data) for seconds, data in files.items()},
-        "classic 4": _opening(classic, files[4]),
+        **{str(seconds): opening(studio, data) for seconds, data in files.items()},
+        "classic 4": opening(classic, files[4]),
         "export": lambda _: list(ours.instrument_zip(36, 84)),
         "classic export": lambda _: list(theirs.instrument_zip(36, 84)),
     }
@@ -71,15 +63,11 @@ def run(stack: Stack) -> None:
         "Opening a 60 s file, over a 6 s one": ("60", "6"),
         "Exporting 49 notes, over `classic`": ("export", "classic export"),
     }
-    _compare(slower, 3, ratios)
+    compare(slower, 3, ratios)
     with_studio, with_classic = np.mean([[throughput(stack.address, 8, m) for m in _MODELS] for _ in range(2)], axis=0)
     row(
         "Edits a second for eight clients, over `classic`",
         f"{with_studio / with_classic:.2f}×: {with_studio:.1f} against {with_classic:.1f}",
     )
-    stages = ("analysis", "top", "bottom", "decode", "synthesis", "encode", "redis")
+    stages = ("analysis", "top", "bottom", "decode", "synthesis", "redis")
     breakdown(stack, "A one-second repaint", edits["second"], stages)
-
-
-def _opening(client: tonebrush.Client, data: bytes) -> Work:
-    return lambda _: client.open(data).delete()

@@ -5,8 +5,10 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+Work = Callable[[int], object]
 
-def interleaved(work: Mapping[str, Callable[[int], object]], rounds: int) -> dict[str, list[float]]:
+
+def interleaved(work: Mapping[str, Work], rounds: int) -> dict[str, list[float]]:
     """Milliseconds of each function, called with the round's number. A first round is not counted."""
     times: dict[str, list[float]] = {name: [] for name in work}
     for number in range(rounds + 1):
@@ -27,3 +29,10 @@ def spread(values: Sequence[float]) -> str:
 
 def row(name: str, figure: str) -> None:
     print(f"| {name} | {figure} |", flush=True)
+
+
+def compare(work: dict[str, Work], rounds: int, ratios: dict[str, tuple[str, str]]) -> None:
+    """Print each titled ratio of two of the works' times."""
+    times = {name: median(values) for name, values in interleaved(work, rounds).items()}
+    for title, (ours, theirs) in ratios.items():
+        row(title, f"{times[ours] / times[theirs]:.2f}×: {times[ours]:.0f} ms against {times[theirs]:.0f}")

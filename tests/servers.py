@@ -1,9 +1,11 @@
 """Real servers on loopback, started and stopped by the tests."""
 
+import io
 import os
 import re
 import subprocess
 import sys
+import tarfile
 import time
 import urllib.error
 import urllib.request
@@ -12,6 +14,9 @@ import psutil
 
 import tonebrush
 
+from .sounds import ROOT
+
+RELEASED = "68c51d0"
 TONEBRUSH = [sys.executable, "-m", "tonebrush"]
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -49,6 +54,18 @@ def alive(processes):
             return False
 
     return [process for process in processes if living(process)]
+
+
+def unpack_release(folder):
+    """Make it a folder in which Python imports the released tonebrush. False without the repository's history."""
+    archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        return False
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    for name in ("services", "handlers", "gradio_app"):
+        (folder / name).rename(folder / "tonebrush" / name)
+    return True
 
 
 class Stack:

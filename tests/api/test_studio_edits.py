@@ -113,6 +113,28 @@ def test_a_flawed_attack_and_a_flawed_release_are_mended(studio):
     assert np.abs(release - real)[140:175].max() < 9 and np.diff(release[144:170]).max() < 0.5
 
 
+def test_nothing_of_a_flaw_is_left_in_a_mended_attack(studio):
+    note = played(55, 1.2, start=0.3)
+    first, second = (edited(studio, flawed(note, 0.3, 0.42, seed=seed), time=(0.3, 0.42)) for seed in (1, 2))
+    assert np.abs(first - second).max() < 1e-4
+
+
+def test_silence_after_a_note_is_mended_with_silence(studio):
+    note = np.pad(played(40, 1.003), (0, RATE))
+    assert np.abs(between(edited(studio, flawed(note, 1.3, 1.5), time=(1.3, 1.5)), RATE, 1.2, 1.6)).max() < 1e-6
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_partials_that_come_and_go_in_the_noise_do_not_leap_out_of_a_repair(studio, seed):
+    note = played(72, 2, vibrato=15, noise=2e-3, levels=lambda hertz: (hertz / 500) ** -3.0)
+
+    def loudest_high(samples):
+        pieces = between(samples, RATE, 1, 1.3).reshape(-1, 960) * np.hanning(960)
+        return 20 * np.log10(np.abs(np.fft.rfft(pieces))[:, 120:380].max())
+
+    assert loudest_high(edited(studio, flawed(note, 1, 1.3), time=(1, 1.3), seed=seed)) < loudest_high(note) + 5
+
+
 def test_a_repair_in_a_minute_of_notes_takes_its_own_notes_pitch_and_reads_little(studio, monkeypatch):
     phrase = np.concatenate([played(pitch, 2, 8000, decay=0.5) for pitch in (50, 57, 62)] * 10)
     phrase[8000 * 45 : 8000 * 45 + 1600] = 0

@@ -50,6 +50,17 @@ def test_vibrato_has_the_depth_that_was_asked_for(studio, instrument, depth):
     assert 2**0.5 * curve.std() == pytest.approx(depth, rel=0.2, abs=1.2) and abs(curve.mean()) < 5
 
 
+def test_a_flutes_breath_pulses_with_its_vibrato(studio):
+    def pulse(**controls):
+        """dB at the vibrato's rate, above 10 kHz."""
+        spectrum = np.fft.rfft(between(mono(studio.generate("flute", 74, 1, **controls)), 48_000, 0.6, 2.6))
+        spectrum[:20_000] = 0
+        levels = levels_db(np.fft.irfft(spectrum))
+        return np.abs(np.fft.rfft(levels, norm="forward"))[8:13].max() * 2
+
+    assert pulse() > 3 > 1 > pulse(vibrato=0)
+
+
 def test_left_alone_vibrato_is_the_instruments_own(studio):
     voice, organ = (mono(studio.generate(name, 69, 1, seconds=2)) for name in ("female_voice", "electric_organ"))
     assert cents_of(voice, 69)[50:190].std() > 15 and cents_of(organ, 69)[50:190].std() < 2

@@ -19,6 +19,11 @@ def test_torch_is_not_imported(module):
     subprocess.run([sys.executable, "-c", code], check=True)
 
 
+def test_the_vqvaes_worker_does_without_numba():
+    code = "import sys, tonebrush.handlers.vqvae_handler; assert 'numba' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
 def test_only_training_uses_torchaudio():
     users = {path for folder in ("tonebrush", *FOLDERS) for path, name in imports(folder) if "torchaudio" in name}
     assert users == {ROOT / "tonebrush/training/features.py"}

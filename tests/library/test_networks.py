@@ -7,6 +7,7 @@ import torch
 import tonebrush
 from tonebrush.config import PRESETS, SHIPPED_MODEL
 from tonebrush.models import folder
+from tonebrush.models.layers import attend
 from tonebrush.models.manifest import read_config
 from tonebrush.models.ordering import cell_order
 from tonebrush.models.transformer import Cells, Transformer
@@ -72,6 +73,12 @@ def test_a_kept_later_code_is_seen(kind, layer):
 
 
 @torch.no_grad()
+@pytest.mark.parametrize("causal", [False, True])
+def test_attention_in_bfloat16_agrees_with_pytorchs(causal):
+    parts = torch.randn(3, 2, 4, 20, 32, generator=torch.Generator().manual_seed(0)).bfloat16()
+    assert (attend(*parts, causal=causal) - attend(*parts.float(), causal=causal)).abs().max() < 0.05
+
+
 def test_the_encoder_is_anti_causal():
     network = lively(Transformer(TINY, "top"))
     cells = random_cells(network, torch.zeros(128, dtype=torch.bool))

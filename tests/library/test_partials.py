@@ -12,6 +12,8 @@ from tonebrush.partials import kernels, picture
 from tonebrush.partials.analysis import analyse
 from tonebrush.partials.bridging import bridge_pitch
 from tonebrush.partials.hearing import notes_in
+from tonebrush.partials.noise import spread_noise
+from tonebrush.partials.stereo import Spread
 from tonebrush.partials.synthesis import synthesise
 from tonebrush.pitches import to_hertz
 
@@ -45,6 +47,17 @@ def test_partials_are_not_taken_for_noise_nor_noise_for_partials():
     hiss, copy = there_and_back(0.1 * np.random.default_rng(0).standard_normal(72_000), 60)
     assert hiss.partials.sum() < 0.25 * hiss.power(GEOMETRY).sum()
     assert decibels(copy) == pytest.approx(-20 + 10 * np.log10(20 / 24), abs=0.5)
+
+
+@pytest.mark.parametrize("rate", [8000, 22_050, 44_100, 48_000, 96_000])
+def test_noise_has_its_level_and_its_time_at_any_rate(rate):
+    hiss = 0.1 * np.random.default_rng(0).standard_normal((1, 96_000)) * (np.arange(96_000) >= 72_000)
+    tone = analyse(GEOMETRY, hiss, 60, 251, pitched=False)
+    made = spread_noise(GEOMETRY, tone, Spread.of([], np.ones(1), 48_000), rate, np.random.default_rng(1))[:, 0]
+    assert len(made) == 2 * rate and decibels(made[: round(1.45 * rate)]) < -70
+    assert decibels(made[round(1.52 * rate) :]) == pytest.approx(
+        -20 + 10 * np.log10(min(rate, 40_000) / 48_000), abs=0.7
+    )
 
 
 def test_a_stiff_strings_stretch_and_a_bars_offsets_are_found():

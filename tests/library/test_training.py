@@ -16,9 +16,13 @@ from tonebrush.config import PRESETS
 from tonebrush.metadata import wav
 from tonebrush.metadata.writing import encode
 from tonebrush.models.manifest import fingerprint
+from tonebrush.partials.analysis import analyse
+from tonebrush.partials.picture import NOISE, PARTIAL, slots, to_picture
 from tonebrush.training import codemaps, corpus
 from tonebrush.training.labels import Label, read_labels
 from tonebrush.training.pipeline import Training, train
+from tonebrush.training.studio.manners import with_players
+from tonebrush.training.studio.variants import hushed
 
 from ..models import random_model, with_other_fingerprint
 from ..sounds import cents_of, file_of, mono, played, tone
@@ -220,6 +224,22 @@ def test_studio_trains_from_nothing_and_serves(notes, tmp_path):
         assert np.mean(losses[part][-5:]) < 0.97 * np.mean(losses[part][:5]), part
     sound = tonebrush.local(tmp_path / "model").open(file_of(tone(57, 1)))
     assert sound.guesses == [("organ", 1.0)] and sound.inpaint(time=(0.3, 0.4), pitch=60).changed
+
+
+def test_going_on_with_the_same_notes_keeps_their_players_and_other_notes_get_new_ones(notes):
+    found = corpus.scan(notes).notes
+    first = with_players(PRESETS["studio-tiny"].model_copy(update={"instruments": ("organ",)}), found)
+    assert with_players(first, found) == first and sum(p.notes for p in first.manners["organ"].players) == len(found)
+    higher = with_players(first, [replace(note, pitch=note.pitch + 1) for note in found])
+    assert min(player.number for player in higher.manners["organ"].players) == first.players + 1
+
+
+def test_hushing_takes_a_struck_notes_hiss_and_leaves_its_partials():
+    config, note = PRESETS["studio"], played(60, 3, decay=1, noise=0)
+    hiss = 3e-4 * np.random.default_rng(0).standard_normal(len(note))
+    shown = to_picture(config.spectrogram, analyse(config.geometry, (note + hiss)[None], 60, 370), 0.15)
+    lost_db = 100 * (shown - hushed(config, shown))[..., 200:300].mean(axis=2)
+    assert lost_db[NOISE, 170:].min() > 12 and lost_db[PARTIAL, slots(config.geometry.axis, 60).home[:8]].max() < 0.5
 
 
 def test_studio_is_fine_tuned_on_a_new_instrument(tmp_path, studio):

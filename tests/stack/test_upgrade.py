@@ -1,10 +1,8 @@
 """The released commit's own code, run against today's, as it is during an upgrade."""
 
-import io
 import os
 import subprocess
 import sys
-import tarfile
 
 import numpy as np
 import pytest
@@ -13,23 +11,15 @@ from tonebrush.services.network import free_port
 import tonebrush
 from tonebrush.engine import payload
 
-from ..servers import TONEBRUSH, eventually, http
-from ..sounds import ROOT, file_of, mono, tone
-
-RELEASED = "68c51d0"
+from ..servers import TONEBRUSH, eventually, http, unpack_release
+from ..sounds import file_of, mono, tone
 
 
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
     """A folder in which Python imports that commit's tonebrush."""
-    archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, capture_output=True)
-    if archive.returncode:
+    if not unpack_release(folder := tmp_path_factory.mktemp("released")):
         pytest.skip("needs the repository's history")
-    folder = tmp_path_factory.mktemp("released")
-    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    for name in ("services", "handlers", "gradio_app"):
-        (folder / name).rename(folder / "tonebrush" / name)
     return folder
 
 

@@ -52,6 +52,7 @@ class Area:
     length: int  # the track's
     fade: float  # seconds
     attack: float | None = None  # if given, the earliest edge rises over these seconds after its start, and not before
+    flawed: bool = False  # the old sound does not give way over that attack, but goes at once
 
     @property
     def start(self) -> int:
@@ -81,7 +82,7 @@ class Area:
         """Whether each frequency is in one of its bands."""
         return np.asarray(np.any([(hertz >= box.low) & (hertz < box.high) for box in self.boxes], axis=0))
 
-    def _gate(self, spans: Sequence[Span]) -> np.ndarray:
+    def _gate(self, spans: Sequence[Span], attack_seconds: float | None) -> np.ndarray:
         """[sample, 1] over `reach`: 1 in these seconds, and exactly 0 beyond their fades."""
         (first, last), fade = self.reach, round(self.fade * self.rate)
         gate = np.zeros(last - first, np.float32)
@@ -89,8 +90,8 @@ class Area:
             start = min(round(span[0] * self.rate), self.length - 1)
             length = max(round(span[1] * self.rate) - start, 1)
             shape = np.r_[rise(fade), np.ones(length, np.float32), rise(fade)[::-1]]
-            if self.attack is not None and start == self.start:
-                attack = rise(round(self.attack * self.rate))[:length]
+            if attack_seconds is not None and start == self.start:
+                attack = rise(round(attack_seconds * self.rate))[:length]
                 shape[: fade + len(attack)] = np.r_[np.zeros(fade), attack if start else np.ones_like(attack)]
             part = gate[start - fade - first :][: len(shape)]
             np.maximum(part, shape[: len(part)], out=part)
@@ -145,8 +146,8 @@ class Area:
         removal, addition = (np.zeros(old.shape, np.float32, "F") for _ in range(2))
         sounds = [repeat(None) if sound is None else self._filtered(sound) for sound in (old, in_phase, unrelated)]
         for spans, own_old, own_in_phase, own_unrelated in zip(self._bands(), *sounds, strict=False):
-            gate = self._gate(spans)
-            removal -= gate * own_old
+            gate = self._gate(spans, self.attack)
+            removal -= (self._gate(spans, 0.0) if self.flawed else gate) * own_old
             if own_in_phase is not None:
                 addition += gate * own_in_phase
             if own_unrelated is not None:

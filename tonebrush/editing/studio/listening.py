@@ -1,4 +1,4 @@
-"""What an edit needs to hear in the sound that it changes: its pitch, its onset and its clear partials."""
+"""What an edit needs to hear in the sound that it changes: its pitch, its onset, its DC and its clear partials."""
 
 from collections.abc import Sequence
 
@@ -7,12 +7,14 @@ from scipy.ndimage import uniform_filter1d
 
 from ...config import ModelConfig
 from ...geometry import Geometry
+from ...partials.frames import hann
 from ...partials.hearing import single_pitch
 from ...partials.tone import Tone
 from ...pitches import to_hertz
 
 _SHORTEST_SECONDS = 0.07  # in which a pitch can be heard
 _READINGS = 12  # of the pitch, spread over a piece
+_OFFSET_SECONDS = 0.15  # a shorter stretch of a low note has a mean that is no offset
 _CLEAR_HERTZ = 300.0  # a partial with more power than this much of its noise has a phase worth following
 _FAINTEST = 1e-6  # of the loudest partial
 _ONSET_DB = 36.0  # below the note's peak
@@ -39,6 +41,21 @@ def pitch_near(config: ModelConfig, pieces: Sequence[np.ndarray], rate: int, lab
                     else config.nearest_octave(round(heard))
                 )
     return None if judged else label
+
+
+def offsets_around(pieces: Sequence[np.ndarray], rate: int, usual: np.ndarray) -> np.ndarray:
+    """Each channel's DC in these [sample, channel] stretches; the `usual` if they are too short to tell.
+
+    Quiet moments count for most. A note that ends among them has a mean of its own, which is no offset.
+    """
+    size = round(_OFFSET_SECONDS * rate)
+    blocks = [piece[at : at + size] for piece in pieces for at in range(0, len(piece) - size + 1, size)]
+    if not blocks:
+        return usual
+    window = hann(size) / hann(size).sum()
+    means = np.array([window @ block for block in blocks], float)
+    powers = np.array([block.var(axis=0).sum() for block in blocks], float)
+    return np.asarray(np.average(means, axis=0, weights=1 / (powers + 1e-20)))
 
 
 def clear_partials(geometry: Geometry, tone: Tone) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from zlib import crc32
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def level_contour(chain: Chain, maps: Codemaps) -> Contour:
     return contour
 
 
-def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float, seed: int) -> np.ndarray:
+def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float) -> np.ndarray:
     """[sample] at a gain of 1. Each note that is present has an oscillator bank of its own."""
     geometry, spec, contour = chain.geometry, chain.config.spectrogram, maps.contour or level_contour(chain, maps)
     width, length = geometry.cell_frames("bottom"), max(1, round(seconds * geometry.rate))
@@ -40,6 +41,7 @@ def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float, se
     held = np.minimum(np.arange(heard), picture.shape[2] - 1)
     picture, cents, notes = picture[..., held], contour.cents.ravel()[held], maps.bottom.notes
     samples = np.zeros((heard - 1) * geometry.hop, np.float32)
+    seed = crc32(contour.cents[0].tobytes() + notes[:, 0].tobytes())  # not the codes, which may be yet to come
     rng, noise = np.random.default_rng(seed), noise_of(spec, picture, 1.0)
     with stage("synthesis"):
         for note in np.unique(notes).tolist():

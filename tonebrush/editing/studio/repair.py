@@ -31,13 +31,13 @@ from ..track import Track
 from . import sketching, threads
 from .excerpt import Timeline, read_padded
 from .joining import Area, Change
-from .listening import clear_partials, pitch_near
+from .listening import clear_partials, offsets_around, pitch_near
 from .surroundings import Side, bend, course_across, going_on, mean_db, to_rows, with_rows
 
 _CONTEXT = 2  # top columns to either side
 _LEAST_FRAMES = 4  # of sound that count as a side
 _ATTACK_DB = 25.0  # a hole that is this much louder on its right holds the note's attack
-_RISE_SECONDS = 0.002
+_RISE_SECONDS = (0.02, 0.002)  # of the attack of a held note, and of a struck one
 _FREEDOM = 0.6  # the networks may move a level by this share of what it moves of itself around the hole
 _MOST_STRESS = 3.0  # and a movement that is far less than that is enlarged up to this many times
 _TRACKED = 8  # partials
@@ -77,10 +77,7 @@ class Repair:
         track, area, timeline = self.track, self.area, self.timeline
         native = read_padded(track, timeline.origin, timeline.sample(self.frames), np.zeros_like(track.levels.mix.pan))
         around = [native[self._native(span)] for span in self.spans if span]
-        weights = np.concatenate([np.hanning(len(piece)) for piece in around] or [np.zeros(0)])
-        # A short stretch of a low note has a mean that is no offset.
-        long_enough = len(weights) > 0.2 * track.rate
-        self.offsets = weights @ np.concatenate(around) / weights.sum() if long_enough else track.levels.mix.offsets
+        self.offsets = offsets_around(around, track.rate, track.levels.mix.offsets)
         native = read_padded(track, timeline.origin, timeline.sample(self.frames), self.offsets)
         self.around = [native[self._native(span)] for span in self.spans if span]
         self.kept = None if area.full else timeline.to_model(native - area.within_bands(native), self.frames)
@@ -127,8 +124,8 @@ class Repair:
         self.leading: Tone = leading
         starts_here = self.left.level < self.right.level - _ATTACK_DB if self.left and self.right else not self.spans[0]
         self.attack = bool(self.right and starts_here)
-        if self.attack:  # nothing of it may sound before its time
-            self.area = self.area.starting_at(self.area.start, _RISE_SECONDS)
+        if self.right and self.attack:  # nothing of it may sound before its time
+            self.area = replace(self.area, attack=_RISE_SECONDS[self.right.decays], flawed=True)
 
     def _measure(self, pieces: Sequence[np.ndarray]) -> None:
         """What the networks need not wait for."""
@@ -180,12 +177,14 @@ class Repair:
                 left, self.right, bend(cents, self.geometry.frame_seconds)[hole.start - 1 : hole.stop + 1]
             )
         if self.inner:
-            hertz, kept = self._row_hertz(), to_rows(self.inner)
+            hertz, kept = self._row_hertz(), to_rows(self.geometry, self.inner)
             lost = self.area.covers(hertz * 1.03) | self.area.covers(hertz / 1.03)
             if not (left or self.right):
                 inside = _across_bands(kept, lost, len(self.leading.offsets))
             inside = np.where(lost[:, None], inside, kept)
-        return self._around(inside, [to_rows(side.tone) if side else None for side in (self.left, self.right)])
+        return self._around(
+            inside, [to_rows(self.geometry, side.tone) if side else None for side in (self.left, self.right)]
+        )
 
     def _sketch(self, tone: Tone, brush: Brush, seeds: Sequence[int]) -> list[np.ndarray]:
         """Each take's [row, frame] over the whole excerpt, as the networks would have it."""
@@ -209,8 +208,7 @@ class Repair:
         if self.attack:
             assert self.right
             # The label may be a guess. It is believed if it is struck or held as this note is.
-            struck = self.right.slope > 3 * geometry.frame_seconds
-            agrees = chain.config.manner(brush.instrument).struck == struck
+            agrees = chain.config.manner(brush.instrument).struck == self.right.decays
             told = replace(
                 sketching.playing(chain, brush, seeds, np.arange(len(columns))), players=(), anonymous=not agrees
             )
@@ -297,12 +295,12 @@ class Repair:
     def changes(self, brush: Brush, seeds: Sequence[int]) -> list[Change]:
         cents = self._pitch_curve()
         course, old = self._course(cents), read_padded(self.track, *self.area.reach, self.offsets)
-        sketches = self._sketch(with_rows(self.leading, course, cents), brush, seeds)
+        sketches = self._sketch(with_rows(self.geometry, self.leading, course, cents), brush, seeds)
 
         def change(take: tuple[np.ndarray, int]) -> Change:
             rows = course.copy()
             rows[:, self.hole.start : self.hole.stop] = self._moved(course, take[0])
-            tone = with_rows(self.leading, rows, cents)
+            tone = with_rows(self.geometry, self.leading, rows, cents)
             return replace(self._change(old, tone, take[1]), curve=self.timeline.curve(tone, self.hole))
 
         with stage("synthesis"):

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import groupby
-from zlib import crc32
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -124,15 +123,14 @@ class Partials:
 
     def generate(self, brush: Brush, seed: int) -> Made:
         maps, picture, seconds = rendering.new_note(self.chain, brush, seed)
-        playing = threads.meanwhile.submit(rendering.render, self.chain, maps, picture, seconds, seed)
+        playing = threads.meanwhile.submit(rendering.render, self.chain, maps, picture, seconds)
         maps, samples = coding.with_codes_of(self.chain, picture, maps), playing.result()
         loudest = self.measure(Clip(samples[:, None], self.geometry.rate)).mix.gain
         fullest = min(_NOTE_GAIN / loudest, 0.98 / max(float(np.abs(samples).max()), 1e-6))
         return self._made(maps, samples, fullest * velocity_gain(brush.velocity or USUAL_VELOCITY))
 
     def _rendered(self, maps: Codemaps, seconds: float) -> np.ndarray:
-        seed = crc32(maps.bottom.codes[:, :1].tobytes())
-        return rendering.render(self.chain, maps, sketching.pictures(self.chain, [maps])[0], seconds, seed)
+        return rendering.render(self.chain, maps, sketching.pictures(self.chain, [maps])[0], seconds)
 
     def realise(self, maps: Codemaps) -> Made:
         maps = replace(maps, contour=maps.contour or self.usual_contour(maps))

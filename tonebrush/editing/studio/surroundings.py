@@ -9,6 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...geometry import Geometry
+from ...partials.picture import MASKED_HERTZ, slots
 from ...partials.tone import Tone
 
 _TYPICAL_SECONDS = 0.25  # over which a side's usual timbre is taken
@@ -19,13 +20,22 @@ _LEAST_DRIFT_DB = 0.4
 _FLOOR = 1e-18
 
 
-def to_rows(tone: Tone) -> np.ndarray:
-    return np.asarray(10 * np.log10(np.vstack([tone.partials, tone.noise]) + np.float32(_FLOOR)))
+def _masking(geometry: Geometry, pitch: int, noise: np.ndarray) -> np.ndarray:
+    return np.asarray(np.float32(MASKED_HERTZ) * noise[slots(geometry.axis, pitch).home])
 
 
-def with_rows(tone: Tone, rows: np.ndarray, cents: np.ndarray) -> Tone:
+def to_rows(geometry: Geometry, tone: Tone) -> np.ndarray:
+    """As in a picture, a partial is no lower than the noise that masks it. One that came and went would leap."""
+    partials = tone.partials + _masking(geometry, tone.pitch, tone.noise)
+    return np.asarray(10 * np.log10(np.vstack([partials, tone.noise]) + np.float32(_FLOOR)))
+
+
+def with_rows(geometry: Geometry, tone: Tone, rows: np.ndarray, cents: np.ndarray) -> Tone:
     power = np.maximum(np.exp(rows.astype(np.float32) * np.float32(np.log(10) / 10)) - np.float32(2 * _FLOOR), 0)
-    return replace(tone, cents=cents, partials=power[: len(tone.offsets)], noise=power[len(tone.offsets) :])
+    shown, noise = np.split(power, [len(tone.offsets)])
+    return replace(
+        tone, cents=cents, partials=np.maximum(shown - _masking(geometry, tone.pitch, noise), 0), noise=noise
+    )
 
 
 def mean_db(rows: np.ndarray) -> np.ndarray:
@@ -54,7 +64,9 @@ class Side:
         total = 10 * np.log10(tone.power(geometry)[way] + _FLOOR)
         apart = np.flatnonzero(np.abs(total - total[-2:].mean()) > _SAME_NOTE_DB)
         own = slice(min(apart[-1] + 1, len(total) - 2) if len(apart) else 0, None)
-        return cls(tone, to_rows(tone)[:, way][:, own], tone.cents[way][own], total[own], geometry.frame_seconds)
+        return cls(
+            tone, to_rows(geometry, tone)[:, way][:, own], tone.cents[way][own], total[own], geometry.frame_seconds
+        )
 
     @property
     def level(self) -> float:
@@ -64,6 +76,11 @@ class Side:
     def slope(self) -> float:
         """dB that it gains in each frame towards the hole."""
         return float(np.polyfit(np.arange(len(self.total)), self.total, 1)[0]) if len(self.total) > 8 else 0.0
+
+    @property
+    def decays(self) -> bool:
+        """For a right side: it dies away as a struck note does."""
+        return self.slope > 3 * self.seconds
 
     @property
     def edge(self) -> np.ndarray:

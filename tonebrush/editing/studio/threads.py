@@ -4,7 +4,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 #: For work that goes on while the edit's own thread waits for the models.
 meanwhile = ThreadPoolExecutor(4, "meanwhile")
 _side_by_side = ThreadPoolExecutor(2, "side-by-side")

@@ -18,7 +18,7 @@ from .pictures import picture_of
 from .variants import filtered, in_a_room, moved, ripple, tilt
 
 _SECONDS = 2.0
-_BACKGROUND_SHARE = 0.35
+_BACKGROUND_SHARE = 0.55
 _BATCH = 128
 _ROW = np.dtype([("note", "<i4"), ("features", "<f4", FEATURES), ("made", "?")])
 
@@ -43,10 +43,21 @@ def _variant(config: ModelConfig, row: np.void, rng: np.random.Generator) -> np.
     return describe(config, picture, pitch, cents, row["stretch"] * (rng.random() < 0.8) * 2 ** rng.normal(0, 0.5))
 
 
+def _shares(notes: Sequence[Note]) -> np.ndarray:
+    """Cumulative chances in which all families count alike, or those with many sources would win every doubt."""
+    chances = np.diff(balanced_shares(notes, _BACKGROUND_SHARE), prepend=0)
+    families, background = np.array([n.family or n.instrument for n in notes]), np.array([n.background for n in notes])
+    for part in (background, ~background):
+        names, whole = np.unique(families[part]), chances[part].sum()
+        for own in (part & (families == name) for name in names):
+            chances[own] *= whole / len(names) / chances[own].sum()
+    return np.asarray(np.cumsum(chances) / chances.sum())
+
+
 class GuessObjective:
     def __init__(self, config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray, path: Path, fill: int) -> None:
         count, self.device = fill * len({note.instrument for note in notes if not note.background}), best_device()
-        shares = balanced_shares(notes, _BACKGROUND_SHARE)
+        shares = _shares(notes)
         create_table(path, _ROW, lambda: {"note": np.searchsorted(shares, (np.arange(count) + 0.5) / count)})
         table = open_table(path, "r+")
         for index in shared_rows(len(table), 1, "descriptions"):
