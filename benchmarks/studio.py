@@ -32,6 +32,7 @@ def run(stack: Stack) -> None:
     edits = {
         "classic": _edit(classic.open(files[4]), (1.03, 2.03), "brass"),  # within one of its columns
         "second": _edit(first, (1.03, 2.03), "brass"),
+        "struck": _edit(studio.open(files[4]), (1.03, 2.03), "mallet"),
         "strike": _edit(studio.open(files[4]), (1.1, 1.25), "mallet"),
         "repair": _edit(studio.open(files[4]), (1.1, 1.25), None),
         "one": _edit(studio.open(files[4]), (1.03, 2.03), "brass", 1),
@@ -42,7 +43,8 @@ def run(stack: Stack) -> None:
         "classic new": new_note(classic),
     }
     ratios = {
-        "A one-second repaint, over `classic`'s": ("second", "classic"),
+        "A one-second repaint as a held instrument, over `classic`'s": ("second", "classic"),
+        "The same as a struck one": ("struck", "classic"),
         "A 150 ms repaint, over `classic`'s one second": ("strike", "classic"),
         "A 150 ms repair, over `classic`'s one second": ("repair", "classic"),
         "Four takes, over one": ("four", "one"),

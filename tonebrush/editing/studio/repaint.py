@@ -91,27 +91,29 @@ class Repaint:
         native = read_padded(track, timeline.origin, timeline.sample(self.frames), self.offsets)
         self.old_native, levels = native[start - timeline.origin : stop - timeline.origin], track.levels
         sounding = np.ascontiguousarray(native[area.start - timeline.origin :].T)
-        heard = None if afresh else pitch_near(self.chain.config, [sounding], track.rate, label)
-        self.pitched, self.pitch = heard is not None, (heard or label) if self.brush.own_pitch else self.brush.pitch
+        self._likely_pitch = label if self.brush.own_pitch else self.brush.pitch
         power = np.square(sounding[:, : area.stop - area.start]).sum(axis=0)
         loudest = np.add.reduceat(power, np.arange(0, len(power), step := track.rate // 100)).max() / min(
             step, len(power)
         )
         self.silent = afresh or loudest <= _SILENT * max(levels.loudness) * levels.mix.gain**2
         self.starts |= self.silent
-        self._analysed = threads.meanwhile.submit(self._analyse, native, heard or label, afresh)
+        self._analysed = threads.meanwhile.submit(self._analyse, native, sounding, label, afresh)
 
-    def _analyse(self, native: np.ndarray, pitch: int, afresh: bool) -> None:
+    def _analyse(self, native: np.ndarray, sounding: np.ndarray, label: int, afresh: bool) -> None:
         """What the networks need not wait for."""
         geometry, timeline, track = self.geometry, self.timeline, self.track
         with stage("excerpt"):
+            heard = None if afresh else pitch_near(self.chain.config, [sounding], track.rate, label)
+            self.pitched, self.pitch = heard is not None, (heard or label) if self.brush.own_pitch else self.brush.pitch
             self.samples = timeline.to_model(native, self.frames)
             cut = (timeline.origin > 0, timeline.sample(self.frames) < track.frames)
-            analysis = Analysis(geometry, self.samples, pitch, self.frames, self.pitched, cut)
+            analysis = Analysis(geometry, self.samples, heard or label, self.frames, self.pitched, cut)
             self.old = analysis.tone(sharp=not self.struck)  # a strike follows none of its levels
             self.power, sounding = self.old.power(geometry), self.samples[:, self.first * geometry.hop :]
             self.spread = Spread.of([] if afresh else [sounding], track.levels.mix.pan, geometry.rate)
             self.air = Air.of(geometry.axis, [self.old_native], track.rate)
+            self.strike_power = self._strike_power() if self.struck or self.silent else 0.0
 
     def _sketch_places(self) -> np.ndarray:
         """[frame from the area's start]: the frame of the networks' note that is played there."""
@@ -248,8 +250,9 @@ class Repaint:
         area, timeline, old, (start, stop) = self.area, self.timeline, self.old_native, self.area.reach
         returns = self.struck and self.brush.mix is None and not self.silent
         tone, lock = self._lock(tone, returns or self.brush.mix is not None)
+        hiss = threads.meanwhile.submit(timeline.noise, tone, self.spread, self.air, area.reach, *rng.spawn(1))
         partials = timeline.to_native(tonal(self.geometry, tone, self.spread, lock, rng), start, stop)
-        noise = timeline.noise(tone, self.spread, self.air, area.reach, rng)
+        noise = hiss.result()
         if not returns:
             return area.replacing(old, partials, noise) if lock else area.replacing(old, None, partials + noise)
         # The old sound is wholly back by the end of the fade, so the selection has no edge there.
@@ -266,10 +269,11 @@ class Repaint:
         return area.replacing(old, new * stays, None, np.maximum(back, ending))
 
     def changes(self, source: Source, seeds: Sequence[int]) -> list[Change]:
-        pictures, seconds = source(self.pitch)
+        pictures, seconds = source(self._likely_pitch)
         with stage("analysis"):
             self._analysed.result()
-            self.strike_power = self._strike_power() if self.struck or self.silent else 0.0
+        if self.pitch != self._likely_pitch:  # the cells' label was wrong
+            pictures, seconds = source(self.pitch)
 
         def change(take: tuple[np.ndarray, int]) -> Change:
             rng = np.random.default_rng([take[1], 3])

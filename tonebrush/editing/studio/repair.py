@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ...geometry import SPLIT
 from ...jobs import Encode
 from ...keys import UNKNOWN
 from ...partials import strays
@@ -212,11 +213,10 @@ class Repair:
             told = replace(
                 sketching.playing(chain, brush, seeds, np.arange(len(columns))), players=(), anonymous=not agrees
             )
-        rows = []
-        for made in sketching.pictures(chain, chain.sample(maps, hidden, brush, seeds, told)):
-            levels = to_decibels(spec, made, gain, self.pitch)
-            rows.append(np.pad(levels, ((0, 0), (first * width, self.frames - last * width)), "edge"))
-        return rows
+        takes, until = chain.sample(maps, hidden, brush, seeds, told), last if self.attack else stop
+        pictures = chain.decode(takes, SPLIT * (start - first), SPLIT * (until - first))
+        margins = (0, 0), (start * width, self.frames - until * width)
+        return [np.pad(to_decibels(spec, made, gain, self.pitch), margins, "edge") for made in pictures]
 
     def _moved(self, course: np.ndarray, made: np.ndarray) -> np.ndarray:
         """[row, frame] in the hole: the course, moved as the networks' sketch moves."""
@@ -284,13 +284,13 @@ class Repair:
         ).astype(int)
         lock = Lock(self.samples[:, shown.start * hop : shown.stop * hop], readable, readable, partials)
         rng, timeline, tone = np.random.default_rng([seed, 3]), self.timeline.shifted(shown.start), tone.part(shown)
+        hiss = threads.meanwhile.submit(timeline.noise, tone, self.spread, self.air, area.reach, *rng.spawn(1))
         steady = tonal(geometry, tone, self.spread, lock, rng)
         if len(self.strays):
             decay = going_on(self.left, True) if self.left else 0.0
             long_enough = [span for span in self.near if len(span) > 8]
             steady = steady + strays.carry_strays(geometry, self.samples, self.strays, long_enough, shown, decay)
-        noise = timeline.noise(tone, self.spread, self.air, area.reach, rng)
-        return area.replacing(old, timeline.to_native(steady, start, stop), noise)
+        return area.replacing(old, timeline.to_native(steady, start, stop), hiss.result())
 
     def changes(self, brush: Brush, seeds: Sequence[int]) -> list[Change]:
         cents = self._pitch_curve()
