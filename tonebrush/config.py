@@ -120,6 +120,7 @@ class Player(_Frozen):
     lowest: int
     highest: int
     notes: PositiveInt = 1  # that it was learnt from
+    velocity: int | None = Field(default=None, ge=1, le=127)  # of those, the nearest to the usual one
 
 
 class Manner(_Frozen):

@@ -54,8 +54,8 @@ class Playing:
     """What a keyed network is told besides the cells' labels."""
 
     keys: np.ndarray | None = None  # [top column] states; see `keys`
-    velocity: int | None = None
-    players: Sequence[int] = ()  # for each take
+    velocities: Sequence[int] = ()  # for each take
+    players: Sequence[int] = ()  # likewise
     anonymous: bool = False  # the cells' instruments are withheld, so that the kept cells alone decide
 
 
@@ -197,7 +197,7 @@ class Chain:
                     stop=scale * (done - first),
                     parents=None if layer == "top" else take.top.codes[:, first:stop],
                     player=playing.players[index] if playing.players else None,
-                    velocity=playing.velocity,
+                    velocity=playing.velocities[index] if playing.velocities else None,
                     key=None if keys is None else keys[view],
                 )
                 for index, (take, seed) in enumerate(zip(takes, seeds, strict=True))

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from ..config import Manner
+from ..config import Manner, Player
 from ..geometry import Geometry
 from ..pitches import to_hertz
 from .tone import Tone
@@ -97,17 +97,17 @@ def usual_stretch(manner: Manner, pitch: int) -> float:
     return float(np.exp(np.interp(pitch, pitches, np.log(stretches))))
 
 
-def choose_player(manner: Manner, pitch: int, seed: int) -> int:
-    """One of the players whose notes come nearest to the pitch; 0 if the instrument has none.
+def choose_player(manner: Manner, pitch: int, seed: int) -> Player | None:
+    """One of the players whose notes come nearest to the pitch, if the instrument has any.
 
     One that was recorded more is better learnt, and is chosen as much more often.
     """
     if not manner.players:
-        return 0
+        return None
     distances = np.array([max(player.lowest - pitch, pitch - player.highest, 0) for player in manner.players])
     near = np.flatnonzero(distances <= distances.min() + _PLAYER_MARGIN)
     notes = np.array([manner.players[index].notes for index in near])
-    return manner.players[np.random.default_rng([seed, 1]).choice(near, p=notes / notes.sum())].number
+    return manner.players[int(np.random.default_rng([seed, 1]).choice(near, p=notes / notes.sum()))]
 
 
 def velocity_gain(velocity: int) -> float:

@@ -23,9 +23,13 @@ _CONTEXT = 2  # top columns
 
 
 def playing(chain: Chain, brush: Brush, seeds: Sequence[int], ages: np.ndarray, held: int = _NEVER) -> Playing:
-    """For columns of these ages, with a player of the brush's instrument for each seed."""
+    """For columns of these ages, with a player of the brush's instrument for each seed.
+
+    Unless the brush has a velocity, each plays as hard as it was recorded, which the networks know best.
+    """
     players = [choose_player(chain.config.manner(brush.instrument), brush.pitch, seed) for seed in seeds]
-    return Playing(key_states(ages, held), brush.velocity or USUAL_VELOCITY, players)
+    velocities = [brush.velocity or (player and player.velocity) or USUAL_VELOCITY for player in players]
+    return Playing(key_states(ages, held), velocities, [player.number if player else 0 for player in players])
 
 
 def pictures(chain: Chain, takes: Sequence[Codemaps]) -> list[np.ndarray]:

@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from ...config import TYPICAL, Manner, ModelConfig, Player
 from ...partials.picture import NOISE, PARTIAL, slots
-from ...partials.playing import TREMOLO_OCTAVES, vibrato_of
+from ...partials.playing import TREMOLO_OCTAVES, USUAL_VELOCITY, vibrato_of
 from ...pitches import to_hertz
 from ...timing.course import dies_away
 from ..corpus import Note
@@ -96,28 +96,29 @@ def _stretches(rows: np.ndarray) -> tuple[tuple[int, float], ...]:
     return tuple((int(pitch[own].mean()), float(f"{np.median(stretch[own]):.2g}")) for own in octaves if own.any())
 
 
+def _player(number: int, notes: Sequence[Note]) -> Player:
+    pitches, velocities = [note.pitch for note in notes], sorted({note.velocity for note in notes if note.velocity})
+    usual = min(velocities, key=lambda velocity: abs(velocity - USUAL_VELOCITY), default=None)
+    return Player(number=number, lowest=min(pitches), highest=max(pitches), notes=len(notes), velocity=usual)
+
+
 def with_players(config: ModelConfig, notes: Sequence[Note]) -> ModelConfig:
     """The config with a player for each source of these notes, in place of their instruments' earlier players.
 
     Where the sources have just the ranges of those earlier players, they are the same ones, and training goes on.
     """
-    pitches: dict[str, dict[str, list[int]]] = defaultdict(lambda: defaultdict(list))
+    played: dict[str, dict[str, list[Note]]] = defaultdict(lambda: defaultdict(list))
     for note in notes:
         if not note.background:
-            pitches[note.instrument][note.source].append(note.pitch)
+            played[note.instrument][note.source].append(note)
     manners, count = dict(config.manners), config.players
-    for instrument, sources in sorted(pitches.items()):
+    for instrument, sources in sorted(played.items()):
         earlier = manners.get(instrument, Manner())
-        recorded = [own for _, own in sorted(sources.items())]
-        numbers = [player.number for player in earlier.players]
-        if [(min(own), max(own)) for own in recorded] != [
-            (player.lowest, player.highest) for player in earlier.players
-        ]:
-            numbers, count = list(range(count + 1, count + 1 + len(recorded))), count + len(recorded)
-        players = tuple(
-            Player(number=number, lowest=min(own), highest=max(own), notes=len(own))
-            for number, own in zip(numbers, recorded, strict=True)
-        )
+        players = tuple(_player(count + index, own) for index, (_, own) in enumerate(sorted(sources.items()), 1))
+        if [(new.lowest, new.highest) for new in players] == [(old.lowest, old.highest) for old in earlier.players]:
+            pairs = zip(players, earlier.players, strict=True)
+            players = tuple(new.model_copy(update={"number": old.number}) for new, old in pairs)
+        count = max(count, players[-1].number)
         families = Counter(note.family for note in notes if note.instrument == instrument and note.family)
         family = families.most_common(1)[0][0] if families else earlier.family
         manners[instrument] = earlier.model_copy(update={"players": players, "family": family})
