@@ -8,7 +8,7 @@ run: .venv/installed
 	@exec $(BIN)/tonebrush up $(ARGS)
 
 test: lint examples/node/node_modules
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 $(ARGS)
 
 lint: .venv/installed-dev node_modules
 	$(BIN)/ruff check .
