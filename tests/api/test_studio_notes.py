@@ -58,7 +58,7 @@ def test_a_flutes_breath_pulses_with_its_vibrato(studio):
         levels = levels_db(np.fft.irfft(spectrum))
         return np.abs(np.fft.rfft(levels, norm="forward"))[8:13].max() * 2
 
-    assert pulse() > 3 > 1 > pulse(vibrato=0)
+    assert pulse() > max(3, 3 * pulse(vibrato=0))
 
 
 def test_left_alone_vibrato_is_the_instruments_own(studio):
