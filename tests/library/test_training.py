@@ -22,7 +22,7 @@ from tonebrush.training import codemaps, corpus
 from tonebrush.training.labels import Label, read_labels
 from tonebrush.training.pipeline import Training, train
 from tonebrush.training.studio.manners import with_players
-from tonebrush.training.studio.variants import hushed
+from tonebrush.training.studio.variants import hushed, without_rumble
 
 from ..models import random_model, with_other_fingerprint
 from ..sounds import cents_of, file_of, mono, played, tone
@@ -240,6 +240,19 @@ def test_hushing_takes_a_struck_notes_hiss_and_leaves_its_partials():
     shown = to_picture(config.spectrogram, analyse(config.geometry, (note + hiss)[None], 60, 370), 0.15)
     lost_db = 100 * (shown - hushed(config, shown))[..., 200:300].mean(axis=2)
     assert lost_db[NOISE, 170:].min() > 12 and lost_db[PARTIAL, slots(config.geometry.axis, 60).home[:8]].max() < 0.5
+
+
+def test_rumble_that_outweighs_a_note_is_turned_down_and_a_clean_note_stays():
+    config, note = PRESETS["studio"], played(89, 1, decay=8, noise=0)
+    rumble = np.convolve(np.random.default_rng(0).standard_normal(len(note)), np.hanning(200), "same") / 30
+    clean, noisy = (
+        to_picture(config.spectrogram, analyse(config.geometry, sound[None], 89, 120), 0.5)
+        for sound in (note, note + rumble)
+    )
+    assert np.array_equal(without_rumble(config, clean, 89), clean)
+    lost_db, hertz = 100 * (noisy - without_rumble(config, noisy, 89)), config.geometry.axis.centres
+    assert lost_db[NOISE, hertz < 300].min() > 20
+    assert not lost_db[NOISE, hertz > 1300].any() and not lost_db[PARTIAL].any()
 
 
 def test_studio_is_fine_tuned_on_a_new_instrument(tmp_path, studio):

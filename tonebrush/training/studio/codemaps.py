@@ -17,7 +17,7 @@ from ..corpus import Note, balanced_shares
 from ..tables import create_table, open_table, shared_rows
 from .course import Course, played
 from .manners import courses, player_numbers
-from .variants import filtered, in_a_room, moved, ripple, tilt
+from .variants import filtered, in_a_room, moved, ripple, tilt, without_rumble
 
 _BATCH = 4
 _BACKGROUND_SHARE = 0.06
@@ -85,7 +85,7 @@ def _variant(
     decibels = tilt(config, pitch, _BRIGHTNESS * (velocity - own_velocity)) + ripple(config, rng, 0.8, 24)
     if row["instrument"]:
         row["velocity"] = velocity
-        picture = filtered(config, picture, pitch, decibels, 0)
+        picture = without_rumble(config, filtered(config, picture, pitch, decibels, 0), pitch)
         return filtered(config, picture, pitch, np.full_like(decibels, _headroom_db(config, picture, pitch)), 0)
     picture = filtered(config, picture, pitch, decibels + ripple(config, rng, 3, 24) - rng.uniform(0, 12), 0)
     if rng.random() < 0.3:
