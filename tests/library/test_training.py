@@ -18,11 +18,12 @@ from tonebrush.metadata.writing import encode
 from tonebrush.models.manifest import fingerprint
 from tonebrush.partials.analysis import analyse
 from tonebrush.partials.picture import NOISE, PARTIAL, slots, to_picture
+from tonebrush.pitches import to_hertz
 from tonebrush.training import codemaps, corpus
 from tonebrush.training.labels import Label, read_labels
 from tonebrush.training.pipeline import Training, train
 from tonebrush.training.studio.manners import with_players
-from tonebrush.training.studio.variants import hushed, without_rumble
+from tonebrush.training.studio.variants import hushed
 
 from ..models import random_model, with_other_fingerprint
 from ..sounds import cents_of, file_of, mono, played, tone
@@ -242,19 +243,6 @@ def test_hushing_takes_a_struck_notes_hiss_and_leaves_its_partials():
     assert lost_db[NOISE, 170:].min() > 12 and lost_db[PARTIAL, slots(config.geometry.axis, 60).home[:8]].max() < 0.5
 
 
-def test_rumble_that_outweighs_a_note_is_turned_down_and_a_clean_note_stays():
-    config, note = PRESETS["studio"], played(89, 1, decay=8, noise=0)
-    rumble = np.convolve(np.random.default_rng(0).standard_normal(len(note)), np.hanning(200), "same") / 30
-    clean, noisy = (
-        to_picture(config.spectrogram, analyse(config.geometry, sound[None], 89, 120), 0.5)
-        for sound in (note, note + rumble)
-    )
-    assert np.array_equal(without_rumble(config, clean, 89), clean)
-    lost_db, hertz = 100 * (noisy - without_rumble(config, noisy, 89)), config.geometry.axis.centres
-    assert lost_db[NOISE, hertz < 300].min() > 20
-    assert not lost_db[NOISE, hertz > 1300].any() and not lost_db[PARTIAL].any()
-
-
 def test_studio_is_fine_tuned_on_a_new_instrument(tmp_path, studio):
     (folder := tmp_path / "notes" / "kazoo").mkdir(parents=True)
     (folder / "one.wav").write_bytes(file_of(played(50, 1.5, vibrato=40), 48_000))
@@ -262,7 +250,10 @@ def test_studio_is_fine_tuned_on_a_new_instrument(tmp_path, studio):
     assert main(options.split()) == 0
     tuned = tonebrush.local(tmp_path / "model")
     assert tuned.info().instruments == [*studio.info().instruments, "kazoo"]
-    curve = cents_of(mono(tuned.generate("kazoo", 50, 1, seconds=2)), 50)[50:190]
+    # One step teaches no timbre, so the vibrato is read from whichever partial came out loudest.
+    note = mono(tuned.generate("kazoo", 50, 1, seconds=2))
+    loudest = np.abs(np.fft.rfft(note[:48_000])).argmax()  # hertz
+    curve = cents_of(note, 50 + 12 * np.log2(round(loudest / to_hertz(50))))[50:190]
     assert 2**0.5 * curve.std() == pytest.approx(40, rel=0.3)
     assert tuned.open(b"".join(tuned.generate("mallet", 60, 1, seconds=1).wav())).instrument == "marimba"
 

@@ -15,3 +15,9 @@ def between(values: np.ndarray, places: np.ndarray) -> np.ndarray:
 def peak_shift(left: np.ndarray, middle: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Where the parabola through three neighbours peaks, from the middle one."""
     return np.asarray(np.clip(0.5 * (right - left) / np.maximum(2 * middle - left - right, 1e-20), -1, 1))
+
+
+def back_and_forth(places: np.ndarray, first: float, last: float) -> np.ndarray:
+    """With 2 and 4, the places 0 to 8 give 0, 1, 2, 3, 4, 3, 2, 3, 4."""
+    span = max(last - first, 1)
+    return np.where(places < first, places, last - np.abs((places - first) % (2 * span) - span))

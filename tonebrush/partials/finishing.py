@@ -1,18 +1,62 @@
 """What a sampled picture must obey before it is played, whatever the networks drew."""
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ..config import ModelConfig
 from ..pitches import to_hertz
+from .curves import back_and_forth
 from .picture import NOISE, OFFSET, PARTIAL, slots, to_power
 from .playing import USUAL_VELOCITY
 
 _ATTACK_SECONDS = (0.15, 0.4)  # between these, a held note goes over from its attack to its steady part
 _RELEASE_DB = 150.0  # that a released note loses at least, in each second
+_LET_GO_DB, _SAGGING_DB = 20.0, 3.0  # lost within two top columns by a note that has ended; and where that began
+_MOST_SWELL_DB = 4.0  # of a struck note, whose strings may beat
+_RUMBLE_DB = -10.0  # the most that the noise below the fundamental keeps, against the partials
 _LEAST_OWN_SHARE = 0.12  # of the power, in the partials that no higher note has
 _MOST_BOOST_DB = 30.0
 _TILT_DB, _TILTED_OCTAVES = 0.04, 5  # in each octave above the fundamental, for each step of velocity
+
+
+def _decibels(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
+    """[frame]: the level of all partials together."""
+    shares = slots(config.spectrogram.axis, pitch).shares
+    return np.asarray(10 * np.log10(shares @ to_power(config.spectrogram, picture[PARTIAL]) + 1e-12))
+
+
+def held_on(config: ModelConfig, picture: np.ndarray, pitch: int, release: int | None = None) -> np.ndarray:
+    """A held note that the networks let go before its `release` frame goes back and forth over its sustain."""
+    width = config.geometry.cell_frames("top")
+    level = _decibels(config, picture[..., :release], pitch)
+    lately = maximum_filter1d(level, 2 * width, origin=width - 1, mode="nearest")
+    ended = np.flatnonzero((level < lately - _LET_GO_DB) & (np.arange(len(level)) >= width))
+    if not len(ended):
+        return picture
+    last = int(np.flatnonzero(level[: ended[0]] >= lately[ended[0]] - _SAGGING_DB)[-1])
+    return picture[..., back_and_forth(np.arange(picture.shape[2]), last // 2, max(1, last))]
+
+
+def dying(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
+    """A struck note that does not swell again after its first top column."""
+    width, level = config.geometry.cell_frames("top"), _decibels(config, picture, pitch)
+    lately = maximum_filter1d(level, 2 * width, origin=width - 1, mode="nearest")
+    excess = np.zeros_like(level)
+    excess[width:] = level[width:] - np.minimum.accumulate(lately[width - 1 : -1]) - _MOST_SWELL_DB
+    result = picture.copy()
+    result[:OFFSET] = np.maximum(picture[:OFFSET] + excess.clip(min=0) / config.spectrogram.floor_db, 0)
+    return result
+
+
+def without_rumble(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
+    """The picture with no more than a thump below its fundamental. A room can outweigh a short, soft, high note."""
+    spec, result = config.spectrogram, picture.copy()
+    below = np.interp(spec.axis.centres / to_hertz(pitch), (0.6, 0.9), (1, 0)).astype(np.float32)
+    power = to_power(spec, picture[:OFFSET, :, : 2 * config.geometry.cell_frames("top")]).sum(axis=2)
+    ratio = (below @ power[NOISE] + 1e-20) / (slots(spec.axis, pitch).shares @ power[PARTIAL] + 1e-20)
+    cut = max(0.0, 10 * float(np.log10(ratio)) - _RUMBLE_DB) / -spec.floor_db
+    result[NOISE] = np.maximum(picture[NOISE] - cut * below[:, None], 0)
+    return result
 
 
 def steadied(config: ModelConfig, picture: np.ndarray, from_onset: bool, release: int | None = None) -> np.ndarray:

@@ -54,9 +54,3 @@ def at_frames(tone: Tone, places: np.ndarray) -> Tone:
     """The tone read at fractional frames."""
     cents, partials, noise = (between(values, places) for values in (tone.cents[None], tone.partials, tone.noise))
     return replace(tone, cents=cents[0], partials=partials, noise=noise)
-
-
-def back_and_forth(places: np.ndarray, first: float, last: float) -> np.ndarray:
-    """With 2 and 4, the places 0 to 8 give 0, 1, 2, 3, 4, 3, 2, 3, 4."""
-    span = max(last - first, 1)
-    return np.where(places < first, places, last - np.abs((places - first) % (2 * span) - span))

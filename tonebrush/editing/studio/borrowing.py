@@ -7,6 +7,7 @@ import numpy as np
 from ...audio.clip import Clip, fade_ends, fit
 from ...config import Manner, ModelConfig
 from ...errors import InvalidArgument
+from ...partials.curves import back_and_forth
 from ...partials.noise import spread_noise
 from ...partials.picture import to_picture
 from ...partials.timbre import at_pitch
@@ -14,7 +15,7 @@ from ...partials.tone import Tone
 from ...partials.voicing import tonal
 from ...pitches import to_hertz
 from ...timing.course import level_curve, step_samples
-from ...timing.recorded import Recorded, at_frames, back_and_forth
+from ...timing.recorded import Recorded, at_frames
 from ..chain import Example
 
 _EXAMPLE_SECONDS = 10  # of a long example, around its loudest moment

@@ -178,9 +178,9 @@ class Repaint:
                 loudest_to_come = np.maximum.accumulate(power[start][::-1])[::-1]
                 gains[start] = np.minimum(loudest_to_come / power[start], _MOST_SHARPENING)
             strike = uniform_filter1d((gains * power)[self.first :], 5, mode="nearest")
-            return np.asarray(
-                gains * self.strike_power / strike[1 : _STRIKE_FRAMES if self.struck else None].max(initial=1e-20)
-            )
+            peak = strike[1 : _STRIKE_FRAMES if self.struck else None].max(initial=1e-20)
+            # A note that is drawn still growing after its strike is held to the strike's level.
+            return np.asarray(gains * self.strike_power / np.maximum(np.pad(strike, (self.first, 0)), peak))
         if self.area.full:
             return np.asarray(self.power / power)
         # A band gets what the instrument would have there beside the other bands, but never more than they have.

@@ -8,7 +8,7 @@ import numpy as np
 from ...geometry import SPLIT
 from ...jobs import note_number
 from ...keys import key_states
-from ...partials.finishing import grounded, steadied, tilted
+from ...partials.finishing import dying, grounded, held_on, steadied, tilted, without_rumble
 from ...partials.playing import USUAL_VELOCITY, choose_player
 from ..chain import Brush, Chain, Playing, new_note_column
 from ..codemaps import Codemaps
@@ -41,7 +41,10 @@ def finished(
 ) -> list[np.ndarray]:
     """The pictures of notes of the brush's own, ready to be played."""
     config, made = chain.config, pictures(chain, takes)
-    if not config.manner(brush.instrument).struck:
+    if config.manner(brush.instrument).struck:
+        made = [without_rumble(config, dying(config, picture, brush.pitch), brush.pitch) for picture in made]
+    else:
+        made = [held_on(config, picture, brush.pitch, release) for picture in made]
         made = [steadied(config, picture, from_onset, release) for picture in made]
     if brush.velocity:
         made = [tilted(config, picture, brush.pitch, brush.velocity) for picture in made]

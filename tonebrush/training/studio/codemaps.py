@@ -11,13 +11,14 @@ from ...errors import InvalidArgument
 from ...keys import UNKNOWN
 from ...models.devices import best_device
 from ...models.vqvae import VQVAE
+from ...partials.finishing import without_rumble
 from ...partials.picture import NOISE, PARTIAL, slots
 from ...partials.playing import USUAL_VELOCITY
 from ..corpus import Note, balanced_shares
 from ..tables import create_table, open_table, shared_rows
 from .course import Course, played
 from .manners import courses, player_numbers
-from .variants import filtered, in_a_room, moved, ripple, tilt, without_rumble
+from .variants import filtered, in_a_room, moved, ripple, tilt
 
 _BATCH = 4
 _BACKGROUND_SHARE = 0.06

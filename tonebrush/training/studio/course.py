@@ -6,9 +6,9 @@ import numpy as np
 
 from ...config import ModelConfig
 from ...keys import key_states
+from ...partials.curves import back_and_forth
 from ...partials.finishing import steadied
 from ...partials.picture import OFFSET, PARTIAL
-from ...timing.recorded import back_and_forth
 from .pictures import picture_of
 from .variants import hushed
 

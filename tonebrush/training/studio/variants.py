@@ -12,7 +12,6 @@ from .pictures import picture_of
 
 _STARTS = (0.27, 0.1, 0.63)  # the shares of excerpts that start at the onset, before it, and anywhere
 _HUSH_DB = 18.0
-_RUMBLE_DB = -10.0  # the most that the noise below the fundamental keeps, against the partials
 
 
 def moved(
@@ -65,17 +64,6 @@ def hushed(config: ModelConfig, picture: np.ndarray) -> np.ndarray:
     result[PARTIAL] -= cut * np.clip((14 - standing_db) / 8, 0, 1)
     result[:OFFSET] = result[:OFFSET].clip(min=0)
     result[OFFSET] *= result[PARTIAL] > 0
-    return result
-
-
-def without_rumble(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
-    """The picture with no more than a thump below its fundamental. A room can outweigh a short, soft, high note."""
-    spec, result = config.spectrogram, picture.copy()
-    below = np.interp(spec.axis.centres / to_hertz(pitch), (0.6, 0.9), (1, 0)).astype(np.float32)
-    power = to_power(spec, picture[:OFFSET, :, : 2 * config.geometry.cell_frames("top")]).sum(axis=2)
-    ratio = (below @ power[NOISE] + 1e-20) / (slots(spec.axis, pitch).shares @ power[PARTIAL] + 1e-20)
-    cut = max(0.0, 10 * float(np.log10(ratio)) - _RUMBLE_DB) / -spec.floor_db
-    result[NOISE] = np.maximum(picture[NOISE] - cut * below[:, None], 0)
     return result
 
 

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from tonebrush.config import PRESETS
+from tonebrush.partials.analysis import analyse
+from tonebrush.partials.finishing import dying, held_on, without_rumble
+from tonebrush.partials.picture import NOISE, PARTIAL, to_picture
+
+from ..sounds import played
+
+CONFIG = PRESETS["studio"]
+FRAMES = np.arange(400)
+
+
+def following(decibels):
+    """A picture whose every bin has these levels."""
+    picture = np.zeros((3, CONFIG.spectrogram.bins, len(decibels)), np.float32)
+    picture[:2] = (0.8 + np.asarray(decibels) / 100).clip(min=0)
+    return picture
+
+
+@pytest.mark.parametrize("end", [40, 100, 250])
+def test_a_held_note_that_ends_early_is_held_on_from_where_it_was(end):
+    picture = following(np.interp(FRAMES, (0, 10, end, end + 30), (-30, 0, -1, -80)))
+    mended = held_on(CONFIG, picture, 60, 350)
+    assert np.array_equal(mended[..., :end], picture[..., :end])
+    assert mended[PARTIAL, :, 10:].min() > 0.76
+
+
+def test_a_held_note_may_fade_slowly_and_end_at_its_release():
+    picture = following(np.interp(FRAMES, (0, 300, 330), (0, -25, -80)))
+    assert np.array_equal(held_on(CONFIG, picture, 60, 300), picture)
+
+
+def test_a_struck_note_may_beat_but_does_not_come_back():
+    beating = following(-0.08 * FRAMES + 6 * np.cos(FRAMES / 9))
+    assert np.array_equal(dying(CONFIG, beating, 60), beating)
+    returning = following(np.interp(FRAMES, (0, 50, 200, 230), (0, -40, -40, 0)))
+    assert dying(CONFIG, returning, 60)[PARTIAL, :, 60:].max() == pytest.approx(0.44, abs=0.005)
+
+
+def test_rumble_that_outweighs_a_note_is_turned_down_and_a_clean_note_stays():
+    note = played(89, 1, decay=8, noise=0)
+    rumble = np.convolve(np.random.default_rng(0).standard_normal(len(note)), np.hanning(200), "same") / 30
+    clean, noisy = (
+        to_picture(CONFIG.spectrogram, analyse(CONFIG.geometry, sound[None], 89, 120), 0.5)
+        for sound in (note, note + rumble)
+    )
+    assert np.array_equal(without_rumble(CONFIG, clean, 89), clean)
+    lost_db, hertz = 100 * (noisy - without_rumble(CONFIG, noisy, 89)), CONFIG.geometry.axis.centres
+    assert lost_db[NOISE, hertz < 300].min() > 20
+    assert not lost_db[NOISE, hertz > 1300].any() and not lost_db[PARTIAL].any()
