@@ -262,7 +262,7 @@ def _studio(name: str, vqvae_width: int, width: int, blocks: int) -> ModelConfig
     bottom = top.model_copy(update={"column_attention": True, "decoder_layers": blocks + 1, "recipe": recipe})
     return ModelConfig(
         name=name, lowest_pitch=21, highest_pitch=108, spectrogram=spectrogram, vqvae=vqvae, top=top, bottom=bottom,
-        sampling=SamplingDefaults(top_p=0.6),
+        sampling=SamplingDefaults(top_p=0.85, strength=2.0),
     )  # fmt: skip
 
 
