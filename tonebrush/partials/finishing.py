@@ -19,17 +19,17 @@ _MOST_BOOST_DB = 30.0
 _TILT_DB, _TILTED_OCTAVES = 0.04, 5  # in each octave above the fundamental, for each step of velocity
 
 
-def _decibels(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
-    """[frame]: the level of all partials together."""
-    shares = slots(config.spectrogram.axis, pitch).shares
-    return np.asarray(10 * np.log10(shares @ to_power(config.spectrogram, picture[PARTIAL]) + 1e-12))
+def _levels(config: ModelConfig, picture: np.ndarray, pitch: int) -> tuple[np.ndarray, np.ndarray]:
+    """[frame] dB of all partials together, and the most that this has been over the last two top columns."""
+    spec, width = config.spectrogram, config.geometry.cell_frames("top")
+    level = 10 * np.log10(slots(spec.axis, pitch).shares @ to_power(spec, picture[PARTIAL]) + 1e-12)
+    return level, maximum_filter1d(level, 2 * width, origin=width - 1, mode="nearest")
 
 
 def held_on(config: ModelConfig, picture: np.ndarray, pitch: int, release: int | None = None) -> np.ndarray:
     """A held note that the networks let go before its `release` frame goes back and forth over its sustain."""
     width = config.geometry.cell_frames("top")
-    level = _decibels(config, picture[..., :release], pitch)
-    lately = maximum_filter1d(level, 2 * width, origin=width - 1, mode="nearest")
+    level, lately = _levels(config, picture[..., :release], pitch)
     ended = np.flatnonzero((level < lately - _LET_GO_DB) & (np.arange(len(level)) >= width))
     if not len(ended):
         return picture
@@ -39,8 +39,8 @@ def held_on(config: ModelConfig, picture: np.ndarray, pitch: int, release: int |
 
 def dying(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
     """A struck note that does not swell again after its first top column."""
-    width, level = config.geometry.cell_frames("top"), _decibels(config, picture, pitch)
-    lately = maximum_filter1d(level, 2 * width, origin=width - 1, mode="nearest")
+    width = config.geometry.cell_frames("top")
+    level, lately = _levels(config, picture, pitch)
     excess = np.zeros_like(level)
     excess[width:] = level[width:] - np.minimum.accumulate(lately[width - 1 : -1]) - _MOST_SWELL_DB
     result = picture.copy()
