@@ -4,16 +4,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tonebrush import Error, InvalidArgument, Unavailable
-from tonebrush.config import SHIPPED_MODEL
+from tonebrush.config import SHIPPED, SHIPPED_MODEL
 from tonebrush.engine import payload
 from tonebrush.engine.jobs import Inpaint
 from tonebrush.engine.worker import Worker
 from tonebrush.models.transformer import Transformer
-from tonebrush.sampling import kernel
+from tonebrush.sampling import inputs, kernel
 from tonebrush.sampling.fast import FastSampler
 from tonebrush.sampling.reference import ReferenceSampler, choose
 from tonebrush.sampling.sequences import Sequences
@@ -84,6 +84,36 @@ def test_fast_logits_equal_the_reference_once_its_weights_are_rounded_too(kind, 
 def test_int8_keeps_the_shipped_logits(layer):
     network = Worker(SHIPPED_MODEL, layer, "", torch.device("cpu")).sampler.network
     assert fast_error(network, random_job(layer, 0)).std() < 0.02
+
+
+@pytest.fixture(scope="module", params=["top", "bottom"])
+def keyed(request):
+    return Worker(SHIPPED["studio"], request.param, "", torch.device("cpu")).sampler.network
+
+
+def keyed_job(network, columns, seed, share):
+    rng, shape = np.random.default_rng(seed), network.geometry.shape(network.layer, columns)
+    codes, instrument, pitch, key = (rng.integers(stop, size=shape) for stop in (512, 3, 129, 25))
+    parents, playing = rng.integers(512, size=(16, columns)), rng.integers(128, size=2).tolist()
+    hidden = rng.random(shape) < share
+    return Inpaint(codes, hidden, instrument, pitch, seed, 1.0, 0.9, 2.0, shape[1], parents, *playing, key)
+
+
+@settings(max_examples=10)
+@given(st.integers(1, 16), st.integers(0, 999))
+def test_the_tables_give_the_networks_own_inputs(keyed, columns, seed):
+    cells = Sequences.of(keyed, keyed_job(keyed, columns, seed, 0.5)).cells
+    expected = keyed.fixed_inputs(cells).detach().numpy()
+    looked_up = np.zeros_like(expected)
+    inputs.fill_inputs(inputs.tabulate(keyed), cells, slice(3, expected.shape[1]), looked_up)
+    np.testing.assert_allclose(looked_up[:, 3:], expected[:, 3:], atol=1e-4)
+
+
+def test_a_new_note_does_not_depend_on_the_ones_before_it(keyed):
+    used = FastSampler(keyed)
+    for seed, (columns, share) in enumerate([(2, 0.9), (2, 1), (3, 1), (2, 1), (2, 0.5)]):
+        job = keyed_job(keyed, columns, seed, share)
+        np.testing.assert_array_equal(used.sample([job])[0], FastSampler(keyed).sample([job])[0])
 
 
 @given(st.integers(0, 1000), st.floats(0.01, 1), st.floats(0, 0.999))

@@ -7,8 +7,9 @@ import torch
 from torch import Tensor, nn
 
 from ..jobs import Inpaint
-from ..models.transformer import Transformer
+from ..models.transformer import Cells, Transformer
 from . import kernel
+from .inputs import fill_inputs, tabulate
 from .reference import COLDEST
 from .sequences import Sequences, as_map, by_width
 from .tiles import TILE
@@ -42,12 +43,23 @@ class FastSampler:
 
     def __init__(self, network: Transformer, prefills: bool = False) -> None:
         """With `prefills`, the kept steps before a job's first hidden one also run on the network's device."""
-        self.network, self._prefills = network, prefills
+        self.network, self._prefills, self._inputs = network, prefills, tabulate(network)
+        self._blank_memories: dict[int, Tensor] = {}
         # The bottom has no query or cross_merge; the kernel is given a stand-in that it never reads.
         names = ("qkv", "merge", "query", "cross_merge", "up", "down")
         matrices = {name: _quantise([getattr(layer, name, layer.merge) for layer in network.layers]) for name in names}
         head, bias = _quantise([network.head]), _array(network.head.bias)
         self.weights = kernel.Weights(_tables(network), _array(network.sources), head=head, bias=bias, **matrices)
+
+    def _memory(self, job: Inpaint, cells: Cells) -> Tensor:
+        """The top's encoder sees nothing of a hidden cell, so all new notes of one length share its output."""
+        blank = self.network.is_top and job.hidden.all()
+        if blank and job.hidden.size in self._blank_memories:
+            return self._blank_memories[job.hidden.size]
+        memory = torch.cat(self.network.encode(cells.each(lambda field: field[:1])))
+        if blank:
+            self._blank_memories[job.hidden.size] = memory
+        return memory
 
     @torch.inference_mode()
     def prepare(self, jobs: Sequence[Inpaint], keep_logits: bool = False) -> kernel.Batch:
@@ -66,9 +78,8 @@ class FastSampler:
                 memories.append(memories[-1])
                 continue
             if len(todo := np.flatnonzero(s.todo)):
-                steps = slice(todo[0] - todo[0] % span, todo[-1] + 1)
-                fixed[rows, steps] = _array(network.fixed_inputs(s.cells, steps))
-            memories.append(torch.cat(network.encode(s.cells.each(lambda field: field[:1]))))
+                fill_inputs(self._inputs, s.cells, slice(todo[0] - todo[0] % span, todo[-1] + 1), fixed[rows])
+            memories.append(self._memory(jobs[index], s.cells))
         memory = torch.stack(memories)  # [job, layer, top step, width or 2 × width]
         size = config.width // config.heads
         cache = (rows_of[-1], len(network.layers), config.heads)

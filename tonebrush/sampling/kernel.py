@@ -13,7 +13,7 @@ from ..geometry import SPLIT
 from .tiles import TILE, one_row, three_rows, two_rows
 
 # Nothing here allocates, so numba's reference counting, which costs more than a short loop, is off.
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
+OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
 _F = np.float32
 _CHILDREN = SPLIT**2
 
@@ -64,7 +64,7 @@ class Scratch(NamedTuple):
     scores: np.ndarray
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def _linear(x: np.ndarray, matrix: Matrix, layer: int, out: np.ndarray, count: int) -> None:
     _, tiles, depth, _ = matrix.tiles.shape
     for tile in range(tiles):
@@ -86,7 +86,7 @@ def _linear(x: np.ndarray, matrix: Matrix, layer: int, out: np.ndarray, count: i
             out[row, j] *= matrix.scales[layer, j]
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def _add_and_norm(x: np.ndarray, change: np.ndarray, count: int) -> None:
     """x += change, then change = norm(x)."""
     width = x.shape[1]
@@ -103,7 +103,7 @@ def _add_and_norm(x: np.ndarray, change: np.ndarray, count: int) -> None:
             change[row, j] = (x[row, j] - mean) * scale
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def _softmax(scores: np.ndarray, count: int, scale: float) -> None:
     """In place, of scores × scale. exp(z) is a series in z / 64 squared six times, which vectorises."""
     highest, total = scores[0], _F(0)
@@ -120,7 +120,7 @@ def _softmax(scores: np.ndarray, count: int, scale: float) -> None:
         scores[j] *= _F(1) / total
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def _attend(s: Scratch, row: int, keys: np.ndarray, values: np.ndarray, owner: int, layer: int, count: int) -> None:
     """The query in s.wide[row] over the first `count` keys. The result replaces the query."""
     _, layers, heads, key_tiles, size, _ = keys.shape
@@ -134,7 +134,7 @@ def _attend(s: Scratch, row: int, keys: np.ndarray, values: np.ndarray, owner: i
             one_row(s.wide, at + first, s.scores, 0, values, base + first * steps, count)
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def _token(w: Weights, b: Batch, job: int, step: int, source: int) -> int:
     codes, other = b.logits.shape[2], w.sources[step, source]
     if other >= b.codes.shape[1]:
@@ -142,7 +142,7 @@ def _token(w: Weights, b: Batch, job: int, step: int, source: int) -> int:
     return int(codes if other > step and b.hidden[job, other] else b.codes[job, other])
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def _decode(w: Weights, b: Batch, s: Scratch, count: int) -> None:
     """Run the rows through every layer, leaving their normed outputs in s.normed."""
     _, layers, heads, _, size, _ = b.keys.shape
@@ -189,7 +189,7 @@ def _decode(w: Weights, b: Batch, s: Scratch, count: int) -> None:
         _add_and_norm(s.x, s.normed, count)
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def _choose(chances: np.ndarray, count: int, top_p: float, draw: float) -> int:
     """Like reference.choose, with the top-p threshold found by bisection and no sort."""
     low, high, kept = _F(1e-14), _F(2), _F(1)
@@ -210,7 +210,7 @@ def _choose(chances: np.ndarray, count: int, top_p: float, draw: float) -> int:
     return chosen
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def _queue_rows(b: Batch, s: Scratch) -> int:
     """Queue each job's next hidden step, after the kept steps that lead up to it."""
     count, steps, span = 0, b.codes.shape[1], b.span or b.keys.shape[3] * TILE
@@ -228,7 +228,7 @@ def _queue_rows(b: Batch, s: Scratch) -> int:
     return count
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def _sample_step(w: Weights, b: Batch, s: Scratch, job: int, step: int) -> None:
     """From the head's output in s.wide: guide, add the neighbours' bonuses, and choose."""
     codes = b.logits.shape[2]
@@ -246,7 +246,7 @@ def _sample_step(w: Weights, b: Batch, s: Scratch, job: int, step: int) -> None:
     b.codes[job, step] = _choose(s.scores, codes, b.settings[job, 1], b.draws[job, step])
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def sample(w: Weights, b: Batch, s: Scratch) -> None:
     while True:
         queued = _queue_rows(b, s)
