@@ -17,6 +17,7 @@ from .gate import Gate as Gate
 from .gate import is_loopback
 
 _ASSETS = Path(__file__).with_name("assets")
+_QUEUE_POLL_SECONDS = 0.05
 # By the page's own address, which may be a sub-path with or without a slash at its end.
 _START = "import(`${location.pathname.replace(/[/]$/, '')}/editor/main.js`).then((editor) => editor.start(element));"
 
@@ -29,13 +30,16 @@ def build(
     with harp.Blocks(title="tonebrush", fill_width=True, analytics_enabled=False, delete_cache=(60, 600)) as blocks:
         gr.HTML((_ASSETS / "editor.html").read_text("utf-8"), js_on_load=_START, apply_default_css=False)
         harp.add_endpoints(client)
+    blocks.queue(max_size=32)
+    # Only HARP uses the queue. Gradio would look into it every millisecond, which takes 6% of a core.
+    blocks._queue.sleep_when_free = blocks._queue.progress_update_sleep_when_free = _QUEUE_POLL_SECONDS
     app = FastAPI(openapi_url=None)
     app.add_middleware(Gate, login=login, hosts=hosts, root_path=root_path)
     routes.add_routes(app, client)
     app.mount("/editor", StaticFiles(directory=_ASSETS))
     return gr.mount_gradio_app(
         app,
-        blocks.queue(max_size=32),
+        blocks,
         "/",
         theme=gr.themes.Base(font=["system-ui", "sans-serif"], font_mono=["ui-monospace", "monospace"]),
         favicon_path=str(_ASSETS / "icon.svg"),

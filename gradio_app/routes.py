@@ -66,7 +66,7 @@ def _download(chunks: Iterator[bytes]) -> StreamingResponse:
     return StreamingResponse(itertools.chain([next(chunks)], chunks), media_type=_BINARY)
 
 
-def _from_the_page(x_tonebrush: Annotated[str, Header()]) -> None:
+async def _from_the_page(x_tonebrush: Annotated[str, Header()]) -> None:
     """Another site cannot add a header without this server's consent, so it cannot act for a logged-in user."""
 
 

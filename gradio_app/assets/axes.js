@@ -16,15 +16,13 @@ export function drawWaveform(pen, view, heard) {
   pen.fillStyle = "#100d19";
   pen.fillRect(view.left, 0, view.width, view.top);
   pen.fillStyle = "#9d8cf0";
-  pen.beginPath();
   // Where a low note's cycles are a few pixels wide, they would show as stripes, so each pixel takes in its neighbours.
   const reach = view.secondsAt(1) - view.secondsAt(0) > 0.001 ? 2 : 0;
   for (let x = view.left; x < view.left + view.width; x++) {
     const [lowest, highest] = heard.range(view.secondsAt(x - reach), view.secondsAt(x + 1 + reach));
     const [upper, lower] = [Math.max(0, middle - scale * highest), Math.min(view.top - 1, middle - scale * lowest)];
-    pen.rect(x, upper, 1, Math.max(1, lower - upper));
+    pen.fillRect(x, upper, 1, Math.max(1, lower - upper)); // as one path, they take longer than all the rest
   }
-  pen.fill();
 }
 
 /**

@@ -10,6 +10,7 @@ import { Fft } from "./fft.js";
 
 const RANGE_DB = 100;
 const SLICE_MS = 9;
+const EDIT_MS = 30; // for what an edit has changed: one late frame shows it sooner than several on time
 const SHARED_FROM = 8; // columns under one window
 const MOST_FRAMES = 6; // in one column, so that a click in a long sound still shows
 const STOPS = [[7, 5, 16], [30, 16, 68], [88, 22, 122], [160, 46, 126], [228, 80, 98], [253, 158, 108], [252, 250, 196]];
@@ -41,7 +42,10 @@ export class Columns {
     this.step = step;
     /** Pixels that share one transform. Where the window spans many, it shows nothing finer. */
     this.wide = this.fft.size > SHARED_FROM * step * heard.rate ? 2 : 1;
-    this.bins = Float32Array.from(edges, (hertz) => clamp((hertz * this.fft.size) / heard.rate, 0, this.fft.size / 2 - 1));
+    const bins = Float32Array.from(edges, (hertz) => clamp((hertz * this.fft.size) / heard.rate, 0, this.fft.size / 2 - 1));
+    /** The first whole bin from each edge up. */
+    this.firsts = Int32Array.from(bins, Math.ceil);
+    this.middles = bins.subarray(1).map((bin, row) => (bin + bins[row]) / 2);
     /** @type {[Float32Array, Float32Array]} */
     this.powers = [new Float32Array(this.fft.size / 2 + 1), new Float32Array(this.fft.size / 2 + 1)];
     this.rows = new Float32Array(2 * (edges.length - 1));
@@ -59,9 +63,9 @@ export class Columns {
    * @param {number} seconds at its left edge
    */
   paint(image, column, seconds) {
-    const { heard, fft, bins, powers, rows, wide } = this;
+    const { heard, fft, firsts, middles, powers, rows, wide } = this;
     const step = wide * this.step;
-    const [count, height] = [clamp(Math.ceil((1.5 * step * heard.rate) / fft.size), 1, MOST_FRAMES), bins.length - 1];
+    const [count, height] = [clamp(Math.ceil((1.5 * step * heard.rate) / fft.size), 1, MOST_FRAMES), middles.length];
     const scale = heard.peak ** -2;
     rows.fill(0);
     for (let frame = 0; frame < count; frame++) {
@@ -70,18 +74,18 @@ export class Columns {
       for (let side = 0; side < 2; side++) {
         const power = powers[side];
         for (let row = 0; row < height; row++) {
-          const middle = (bins[row] + bins[row + 1]) / 2;
+          const middle = middles[row];
           const below = middle | 0;
           let value = power[below] + (power[below + 1] - power[below]) * (middle - below);
-          for (let bin = Math.ceil(bins[row + 1]); bin < bins[row]; bin++) if (power[bin] > value) value = power[bin];
+          for (let bin = firsts[row + 1]; bin < firsts[row]; bin++) if (power[bin] > value) value = power[bin];
           if (value * scale > rows[2 * row + side]) rows[2 * row + side] = value * scale;
         }
       }
     }
     const [pixels, bits] = [new Uint32Array(image.data.buffer), new Uint32Array(rows.buffer)];
     const across = Math.min(2 * wide, image.width - column);
-    for (let row = 0; row < height; row++) {
-      for (let x = 0; x < across; x++) pixels[row * image.width + column + x] = COLOURS[LEVELS[bits[2 * row + (x < wide ? 0 : 1)] >>> 16]];
+    for (let row = 0, at = column, { width } = image; row < height; row++, at += width) {
+      for (let x = 0; x < across; x++) pixels[at + x] = COLOURS[LEVELS[bits[2 * row + (x < wide ? 0 : 1)] >>> 16]];
     }
   }
 }
@@ -108,6 +112,7 @@ export class Spectrogram {
   #shown = { time: [0, 1], freq: [0, 1] };
   /** @type {Span} the columns still to do */
   #todo = [0, 0];
+  #milliseconds = SLICE_MS;
 
   /** @param {View} view */
   constructor(view) {
@@ -147,6 +152,7 @@ export class Spectrogram {
     const times = spans.flat();
     const [first, stop] = [Math.min(...times) - columns.reach, Math.max(...times) + columns.reach].map((seconds) => (seconds - view.time[0]) / columns.step);
     const isPartial = !moved && times.length > 0 && this.done;
+    this.#milliseconds = isPartial ? EDIT_MS : SLICE_MS;
     this.#todo = isPartial ? [4 * Math.floor(clamp(first, 0, width) / 4), clamp(stop, 0, width)] : [0, width];
   }
 
@@ -157,11 +163,12 @@ export class Spectrogram {
    */
   draw(pen, heard) {
     this.#plan(heard);
-    const [columns, [first], until] = [this.#columns, this.#todo, performance.now() + SLICE_MS];
+    const [columns, [first], until] = [this.#columns, this.#todo, performance.now() + this.#milliseconds];
     for (; columns && !this.done && performance.now() < until; this.#todo[0] += 2 * columns.wide) {
       columns.paint(this.#image, this.#todo[0], this.view.time[0] + this.#todo[0] * columns.step);
     }
     if (this.#todo[0] > first) penOf(this.#surface).putImageData(this.#image, 0, 0, first, 0, this.#todo[0] - first, this.#image.height);
+    pen.imageSmoothingEnabled = devicePixelRatio !== 1; // slow, and of no use where it lies pixel for pixel
     this.#drawInView(pen);
   }
 }
