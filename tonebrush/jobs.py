@@ -14,6 +14,7 @@ from .errors import InvalidArgument
 
 Result = dict[str, np.ndarray]
 PITCHES = 128
+FEATURES = 206  # that describe a note to the guesser
 
 
 def note_number(instrument: np.ndarray | int, pitch: np.ndarray | int) -> np.ndarray | int:

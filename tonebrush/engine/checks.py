@@ -5,8 +5,7 @@ import numpy as np
 from .. import keys
 from ..config import Layer, ModelConfig, Part
 from ..errors import InvalidArgument
-from ..jobs import PITCHES, Decode, Encode, Identify, Inpaint, Job
-from ..partials.describing import FEATURES
+from ..jobs import FEATURES, PITCHES, Decode, Encode, Identify, Inpaint, Job
 
 
 def check_map(name: str, values: np.ndarray | None, shape: tuple[int, ...], stop: int, start: int = 0) -> None:

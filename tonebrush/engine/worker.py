@@ -13,7 +13,6 @@ from ..models import folder as model_folder
 from ..models.devices import best_device
 from ..models.guesser import Guesser
 from ..models.manifest import config_text, read_config, stored_weights
-from ..models.search import refine
 from ..models.transformer import Transformer
 from ..models.vqvae import VQVAE
 from ..sampling.identify import instrument_scores
@@ -82,6 +81,8 @@ class Worker:
         picture = torch.tensor(job.melif[None], device=self.device)
         top, bottom = self.vqvae.encode(picture, fixed, pitch)
         if self.config.vqvae.search_steps and fixed is None and top.shape[2] <= _SEARCHED_COLUMNS:
+            from ..models.search import refine  # it imports SciPy's transforms, which the other workers do without
+
             bottom = refine(self.config, self.vqvae, picture, top, bottom)
         return {"top": top[0].short().cpu().numpy(), "bottom": bottom[0].short().cpu().numpy()}
 

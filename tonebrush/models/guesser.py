@@ -3,7 +3,7 @@
 from torch import Tensor, nn
 
 from ..config import ModelConfig
-from ..partials.describing import FEATURES
+from ..jobs import FEATURES
 
 _WIDTH = 384
 

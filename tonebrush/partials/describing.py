@@ -6,7 +6,6 @@ from scipy.ndimage import uniform_filter1d
 from ..config import ModelConfig
 from .picture import NOISE, OFFSET, OFFSET_SCALE, PARTIAL, slots, to_power
 
-FEATURES = 206
 _TIMES = np.array([0.01, 0.025, 0.05, 0.08, 0.12, 0.17, 0.25, 0.35, 0.5, 0.7, 1.0, 1.3, 1.7])
 _STAGES = ((0, 0.1), (0.1, 0.5), (0.5, 1.6))  # seconds from the onset
 _HARMONICS, _BANDS, _RANGE_DB = 10, 12, 65
@@ -63,7 +62,7 @@ def _modulation(levels: np.ndarray, wavering: np.ndarray, cents: np.ndarray, sec
 
 
 def describe(config: ModelConfig, picture: np.ndarray, pitch: int, cents: np.ndarray, stretch: float) -> np.ndarray:
-    """[FEATURES] of the first note in a picture, from its onset to at most 1.8 s later."""
+    """[`jobs.FEATURES`] of the first note in a picture, from its onset to at most 1.8 s later."""
     spec, seconds = config.spectrogram, config.geometry.frame_seconds
     where = slots(spec.axis, pitch)
     tonal, noisy = to_power(spec, picture[PARTIAL]) * where.shares[:, None], to_power(spec, picture[NOISE]) / 4

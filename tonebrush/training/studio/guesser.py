@@ -9,8 +9,9 @@ import torch
 from torch import Tensor
 
 from ...config import Manner, ModelConfig
+from ...jobs import FEATURES
 from ...models.devices import best_device
-from ...partials.describing import FEATURES, describe
+from ...partials.describing import describe
 from ...partials.playing import pitch_curve
 from ..corpus import Note, balanced_shares
 from ..tables import create_table, open_table, shared_rows
