@@ -13,7 +13,7 @@ import scipy.fft
 import tonebrush
 from tonebrush.audio.files import decode
 from tonebrush.config import PRESETS
-from tonebrush.partials import kernels, synthesis
+from tonebrush.partials import bank, kernels, synthesis
 from tonebrush.partials.analysis import analyse
 
 from .recording import PITCH, recording
@@ -89,8 +89,9 @@ def run() -> None:
 
     client = tonebrush.local("studio")
     client.open(recording(4)).inpaint(time=(1, 1.2), seed=0)
-    names = ("add_oscillators", "demodulate", "_interpolate", "windowed", "summed_squares", "range_sums")
-    row("Bits in their loops' vectors", ", ".join(f"{name} {vector_bits(getattr(kernels, name))}" for name in names))
+    loops = (bank.add_oscillators, bank.demodulate, kernels._interpolate, kernels.windowed, kernels.summed_squares)
+    widths = (f"{loop.__name__} {vector_bits(loop)}" for loop in (*loops, kernels.range_sums))
+    row("Bits in their loops' vectors", ", ".join(widths))
     long, short = (_opening_megabytes(client, seconds) for seconds in (60, 6))
     row(
         "Arrays at their peak, opening a 60 s file over a 6 s one",

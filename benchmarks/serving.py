@@ -37,14 +37,16 @@ def _takes(sound: tonebrush.Sound, count: int) -> Callable[[int], object]:
     return work
 
 
-def throughput(address: str, clients: int, model: str = "classic", seconds: float = 4) -> float:
+def throughput(
+    address: str, clients: int, model: str = "classic", instrument: str = "mallet", seconds: float = 4
+) -> float:
     """Edits a second, each client on a recording of its own."""
     sounds = [tonebrush.connect(address).open(recording(4), model=model) for _ in range(clients)]
 
     def work(sound: tonebrush.Sound) -> int:
         done = 0
         while time.perf_counter() - started < seconds:
-            edit(sound, done % 3)(done)
+            edit(sound, done % 3, instrument)(done)
             done += 1
         return done
 

@@ -66,10 +66,12 @@ def run(stack: Stack) -> None:
         "Exporting 49 notes, over `classic`": ("export", "classic export"),
     }
     compare(slower, 3, ratios)
-    with_studio, with_classic = np.mean([[throughput(stack.address, 8, m) for m in _MODELS] for _ in range(2)], axis=0)
-    row(
-        "Edits a second for eight clients, over `classic`",
-        f"{with_studio / with_classic:.2f}×: {with_studio:.1f} against {with_classic:.1f}",
-    )
+    for kind, instrument in (("held", "brass"), ("struck", "mallet")):
+        rates = [[throughput(stack.address, 8, model, instrument) for model in _MODELS] for _ in range(2)]
+        with_studio, with_classic = np.mean(rates, axis=0)
+        row(
+            f"Edits a second for eight clients painting a {kind} instrument, over `classic`",
+            f"{with_studio / with_classic:.2f}×: {with_studio:.1f} against {with_classic:.1f}",
+        )
     stages = ("analysis", "top", "bottom", "decode", "synthesis", "redis")
     breakdown(stack, "A one-second repaint", edits["second"], stages)

@@ -8,7 +8,7 @@ import signal
 import sys
 import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -95,6 +95,9 @@ class Orchestrator:
             log.warning("this Redis evicts keys when full, and could lose sessions; set maxmemory-policy noeviction")
         client = Client(LocalTransport(Api(self._models, MemoryStore(), self._settings.limits)), model)
         sound = client.generate(seed=0)
+        if client.info().exact:  # its loops for stereo are compiled too
+            note = sound.audio((0, 2.5))
+            sound = client.open(replace(note, samples=note.samples.repeat(2, axis=1)).encode())
         sound.inpaint(time=(1, 2), seed=0)
         sound.inpaint(time=(0, 0.2), pitch=sound.pitch, seed=0)
         gc.freeze()

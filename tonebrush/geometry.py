@@ -1,7 +1,7 @@
 """A model's grid: the one place that converts between samples, frames, bins, cells, seconds and hertz."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -66,6 +66,15 @@ class Geometry:
     @property
     def frame_seconds(self) -> float:
         return self.hop / self.rate
+
+    def suited_to(self, rate: int) -> "Geometry":
+        """Nearly this grid, at a file's own rate if that holds every bin and is no higher, so nothing is resampled.
+
+        A hop of 384 at 48 kHz becomes 352 at 44.1 kHz, so frames drift from the codes' by 0.2%.
+        """
+        if not 2.2 * self.axis.highest_hz <= rate < self.rate:
+            return self
+        return replace(self, rate=rate, hop=8 * max(1, round(self.frame_seconds * rate / 8)))
 
     @staticmethod
     def scale(layer: Layer) -> int:

@@ -1,5 +1,7 @@
 """Repairs and repaints."""
 
+from contextlib import ExitStack
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,6 +9,8 @@ from hypothesis import strategies as st
 
 import tonebrush
 from tonebrush.audio.pitch import detect_pitch
+from tonebrush.editing.chain import Chain
+from tonebrush.editing.studio import excerpt, threads
 
 from ..sounds import band_db, between, brightness, cents_of, decibels, levels_db, mono, opened, played, wide
 
@@ -51,6 +55,44 @@ def test_nothing_changes_beyond_the_selection_and_its_fade(studio, edit, start, 
     )
     columns = np.flatnonzero((sound.bottom != codes).any(axis=0)) * 0.128
     assert (columns > start - 0.256).all() and (columns < start + length + 0.128).all()
+
+
+@pytest.mark.parametrize("edit", [{}, {"instrument": "marimba"}, {"instrument": "trumpet"}])
+def test_a_cd_rate_file_is_edited_at_its_own_rate_and_alike_on_a_busy_server(studio, edit, monkeypatch):
+    note, resample, rates = wide(played(57, 2, 44_100, 20), 44_100), excerpt.resample, set()
+    sound = opened(studio, note, 44_100)
+    monkeypatch.setattr(excerpt, "resample", lambda x, *pair: rates.update(pair) or resample(x, *pair))
+    sound.inpaint(time=(0.8, 1.1), seed=1, takes=2, **edit)
+    alone = sound.takes[1].audio().samples
+    with ExitStack() as others:
+        for _ in range(8):
+            others.enter_context(threads.editing())
+        sound.inpaint(time=(0.8, 1.1), seed=1, takes=2, **edit)
+    np.testing.assert_array_equal(sound.takes[1].audio().samples, alone)
+    assert rates == {44_100}
+
+
+@pytest.mark.parametrize(("columns", "takes"), [(9, 1), (110, 2)])
+def test_a_long_picture_comes_whole_in_small_messages(studio, columns, takes, monkeypatch):
+    """Four takes of a minute would not fit in one of TorchServe's."""
+    models, rng, sizes = studio._transport.api.models, np.random.default_rng(0), []
+    chain, run = Chain(models, "studio"), models.run
+    blank = chain.blank(columns, 0, 60)
+    maps = [
+        blank.with_codes(*(rng.integers(512, size=layer.codes.shape) for layer in (blank.top, blank.bottom)))
+        for _ in range(takes)
+    ]
+    (whole,) = run("vqvae", [chain._decoding(maps[-1], 1, 2 * columns)], chain.fingerprint)
+
+    def measured(*request):
+        results = run(*request)
+        sizes.append([result["melif"].nbytes for result in results])
+        return results
+
+    monkeypatch.setattr(models, "run", measured)
+    pictures = chain.decode(maps, 1, 2 * columns)
+    assert len(pictures) == takes and np.mean(np.abs(pictures[-1] - whole["melif"]) > 1e-4) < 1e-5
+    assert max(map(sum, sizes)) < 4e6 and len(sizes[0]) == 2
 
 
 def test_a_repair_takes_nothing_from_inside(studio):

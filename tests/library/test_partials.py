@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tonebrush.config import PRESETS
-from tonebrush.partials import kernels, picture
-from tonebrush.partials.analysis import analyse
+from tonebrush.partials import bank, picture, voicing
+from tonebrush.partials.analysis import Analysis, analyse
 from tonebrush.partials.bridging import bridge_pitch
 from tonebrush.partials.hearing import notes_in
 from tonebrush.partials.noise import spread_noise
@@ -78,10 +78,11 @@ def test_the_oscillators_are_cosines_and_demodulating_undoes_them(seed):
     rng = np.random.default_rng(seed)
     turns, ratios = np.cumsum(np.full(64 * 20, 1 / 32)), np.array([1.0, 3.0, rng.integers(5, 15)])
     sizes, phases, out = rng.random((3, 1)), rng.random((3, 1)), np.zeros(64 * 20, np.float32)
-    kernels.add_oscillators(out, turns, ratios, np.tile(sizes, 21).astype(np.float32), np.tile(phases, 21), 64)
+    bank.add_oscillators(out, turns, ratios, np.tile(sizes, 21).astype(np.float32), np.tile(phases, 21), 64)
     np.testing.assert_allclose(out, (sizes * np.cos(2 * np.pi * (ratios[:, None] * turns + phases))).sum(0), atol=5e-5)
-    read = kernels.demodulate(out, turns, ratios, np.ones(21, bool), 64)
-    np.testing.assert_allclose(read[:, 1:-1], np.tile(sizes * np.exp(2j * np.pi * phases), 19), atol=1e-3)
+    read = bank.demodulate(np.stack([out, -0.5 * out]), turns, ratios, np.ones(21, bool), 64)
+    expected = np.tile(sizes * np.exp(2j * np.pi * phases), 19)
+    np.testing.assert_allclose(read[..., 1:-1], np.stack([expected, -0.5 * expected], axis=1), atol=1e-3)
 
 
 @given(st.floats(4.2, 7.5), st.floats(0, 1), st.integers(10, 90))
@@ -128,3 +129,24 @@ def test_recordings_come_back_by_the_shared_listeners(monkeypatch):
     pairs = [(note, there_and_back(note, int(path.stem[-3:]))[1]) for note, path in zip(notes, paths, strict=True)]
     assert np.mean([ears.listen(note)[0] @ ears.listen(copy)[0] for note, copy in pairs]) >= 0.95
     assert np.mean([ears.opinion(*pair) for pair in pairs]) >= 4.55
+
+
+def test_the_total_envelope_and_a_survey_agree_with_the_full_analysis():
+    note = played(57, 1, vibrato=20, decay=3, start=0.2)[None]
+    full, survey = (Analysis(GEOMETRY, note, 57, 126, True, (False, True), every) for every in (1, 8))
+    by_octave, total = (full.tone(sharp=sharp).power(GEOMETRY) for sharp in ("octaves", "total"))
+    assert np.abs(10 * np.log10(total[27:120] / by_octave[27:120])).max() < 0.5
+    assert total[:24].max() < 1e-4 * total.max()
+    np.testing.assert_array_equal(survey.cents, full.cents)
+    sparse, dense = survey.tone(sharp=None).partials, full.tone(sharp=None).partials[:, ::8]
+    np.testing.assert_allclose(sparse[:6, 5:15], dense[:6, 5:15], rtol=0.1)
+
+
+def test_oscillators_pass_through_the_readings_and_relax_between_them():
+    usual, known, rng = np.array([[0.8, 0.6j]]), np.array([2, 3, 300]), np.random.default_rng(0)
+    read = (rng.uniform(0.5, 1, (1, 2, 3)) * np.exp(2j * np.pi * rng.random((1, 2, 3)))).astype(np.complex64)
+    gains, turns = voicing._locked(GEOMETRY, usual, read, known, 305)
+    made = gains * np.exp(2j * np.pi * turns)
+    np.testing.assert_allclose(made[..., known], read / np.linalg.norm(read, axis=1), atol=1e-5)
+    np.testing.assert_allclose(made[0, 1, 150] / made[0, 0, 150], 0.75j, atol=0.02)
+    assert np.abs(np.diff(turns[..., 3:])).max() < 0.03

@@ -24,7 +24,9 @@ def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
 
 def fit(samples: np.ndarray, length: int) -> np.ndarray:
     """Cut, or padded with silence, to `length` frames."""
-    return np.pad(samples[:length], [(0, max(0, length - len(samples)))] + [(0, 0)] * (samples.ndim - 1))
+    fitted, kept = np.empty_like(samples, shape=(length, *samples.shape[1:])), min(length, len(samples))
+    fitted[:kept], fitted[kept:] = samples[:kept], 0
+    return fitted
 
 
 def fade_ends(samples: np.ndarray, first: int, last: int) -> None:

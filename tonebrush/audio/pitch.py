@@ -13,7 +13,8 @@ _MOST_FRAMES = 48
 
 
 def _frames(mono: np.ndarray, rate: int, hop: int, lead: int = 0) -> np.ndarray:
-    samples = np.pad(resample(mono.astype(np.float32), rate, _RATE), lead)
+    samples = resample(mono.astype(np.float32), rate, _RATE)
+    samples = np.pad(samples, lead) if lead else samples
     return sliding_window_view(fit(samples, max(len(samples), _FRAME)), _FRAME)[::hop]
 
 
@@ -55,10 +56,10 @@ def pitches_over_time(mono: np.ndarray, rate: int, step: float) -> tuple[np.ndar
 
 def _periods(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each frame's period in samples, and how far from periodic it is (0 to about 1)."""
-    span, lags = _FRAME - _LONGEST, np.arange(_LONGEST)
+    span, lags = _FRAME - _LONGEST, np.arange(_LONGEST, dtype=np.float32)
     product = scipy.fft.rfft(frames) * scipy.fft.rfft(frames[:, :span], _FRAME).conj()
-    energy = np.pad(np.cumsum(frames**2, axis=1), ((0, 0), (1, 0)))
-    shifted = energy[:, span + lags] - energy[:, lags]
+    energy = np.cumulative_sum(frames**2, axis=1, include_initial=True)
+    shifted = energy[:, span:_FRAME] - energy[:, :_LONGEST]
     difference = np.maximum(0, shifted[:, :1] + shifted - 2 * scipy.fft.irfft(product)[:, :_LONGEST])
     score = (difference * lags + 1e-6) / (np.cumsum(difference, axis=1) + 1e-6)
     inner = score[:, _SHORTEST:-1]
@@ -67,4 +68,4 @@ def _periods(frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     lag = (dips <= 1.3 * best + 0.05).argmax(axis=1) + _SHORTEST
     left, middle, right = (difference[np.arange(len(lag)), lag + step] for step in (-1, 0, 1))
     offset = (left - right) / (2 * np.maximum(left - 2 * middle + right, 1e-9))
-    return lag + np.clip(offset, -1, 1), best[:, 0]
+    return lag + np.clip(offset, -1, 1), best[:, 0].astype(float)

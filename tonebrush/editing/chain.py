@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .region import Selection
 from .track import Track
 
 _CODEC_CONTEXT = 3  # top columns on each side that can affect a column's sound
+_HALVED_FROM, _MOST_DECODED = 16, 96  # bottom columns: of a picture, and in one request
 _KEYED_CONTEXT = {"top": 2, "bottom": 1}  # kept top columns that a keyed network is shown on each side
 
 
@@ -103,19 +105,26 @@ class Chain:
     def decode(self, takes: Sequence[Codemaps], start: int, stop: int) -> list[np.ndarray]:
         """Each take's picture under these bottom columns.
 
-        Bottom columns 9 to 12 lie under top columns 4 to 6. With context the decoder is given top columns 1 to 9,
+        A long one is made in parts. Two run side by side, messages stay small, and other users' edits get in between.
+        """
+        count = max(1 + (stop - start >= _HALVED_FROM), -(-2 * (stop - start) // _MOST_DECODED))
+        spans = list(pairwise(start + (stop - start) * part // count for part in range(count + 1)))
+        jobs = [self._decoding(take, *span) for take in takes for span in spans]
+        together = _MOST_DECODED // -(-(stop - start) // count)
+        requests = (jobs[at : at + together] for at in range(0, len(jobs), together))
+        parts = [result["melif"] for request in requests for result in self._run("decode", "vqvae", request)]
+        return [np.concatenate(parts[at : at + count], axis=2) for at in range(0, len(parts), count)]
+
+    def _decoding(self, take: Codemaps, start: int, stop: int) -> Decode:
+        """Bottom columns 9 to 12 lie under top columns 4 to 6. With context the decoder is given top columns 1 to 9,
         whose first bottom column is 2, and so is asked for its columns 7 to 10.
         """
         first, last = self.geometry.parents(start, stop)
-        first, last = max(0, first - _CODEC_CONTEXT), min(takes[0].columns, last + _CODEC_CONTEXT)
-        shown, skipped = [take.select(np.arange(first, last)) for take in takes], SPLIT * first
-        jobs = [
-            Decode(
-                maps.top.codes, maps.bottom.codes, start - skipped, stop - skipped, maps.top.notes, maps.bottom.notes
-            )
-            for maps in shown
-        ]
-        return [result["melif"] for result in self._run("decode", "vqvae", jobs)]
+        first, last = max(0, first - _CODEC_CONTEXT), min(take.columns, last + _CODEC_CONTEXT)
+        maps, skipped = take.select(np.arange(first, last)), SPLIT * first
+        return Decode(
+            maps.top.codes, maps.bottom.codes, start - skipped, stop - skipped, maps.top.notes, maps.bottom.notes
+        )
 
     def blank(self, columns: int, instrument: int, pitch: int) -> Codemaps:
         top, bottom = (np.zeros(self.geometry.shape(layer, columns), np.int16) for layer in ("top", "bottom"))

@@ -6,6 +6,7 @@ envelope in each octave undoes the blur of both.
 """
 
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 import scipy.fft
@@ -105,10 +106,23 @@ def _octaves(hertz: np.ndarray, lowest: float, count: int) -> np.ndarray:
     return np.asarray(0.5 + 0.5 * np.cos(np.float32(np.pi) * distance))
 
 
+def _whole_periods(geometry: Geometry, flat: _Flat) -> float:
+    """The shortest span, in samples, that covers a frame and shows no ripple."""
+    return float(flat.period * np.ceil(flat.rate * geometry.frame_seconds / flat.period))
+
+
+def _envelope(geometry: Geometry, flat: _Flat) -> np.ndarray:
+    """[1, frame]: the power of all octaves together, which needs no transform."""
+    span = _whole_periods(geometry, flat)
+    energy = np.cumulative_sum(np.square(flat.samples).sum(axis=0), dtype=float, include_initial=True)
+    centres = inward(flat.centres, span, flat.samples.shape[1], flat.cut)
+    before, after = (between(energy[None], centres + side * span / 2 + 0.5) for side in (-1, 1))
+    return np.asarray((after - before) / span, np.float32)
+
+
 def _envelopes(geometry: Geometry, flat: _Flat, lowest: float, count: int) -> np.ndarray:
-    """[octave, frame]: power over a whole number of periods, the shortest span that shows no ripple."""
-    length, frame = flat.samples.shape[1], flat.rate * geometry.frame_seconds
-    span = flat.period * np.ceil(frame / flat.period)
+    """[octave, frame] power."""
+    length, span = flat.samples.shape[1], _whole_periods(geometry, flat)
     # A cut end is faded, since its click would spread through every octave. No frame is read in the fade.
     fade = min(round(span), length // 4)
     samples = flat.samples.copy()
@@ -136,13 +150,14 @@ def _envelopes(geometry: Geometry, flat: _Flat, lowest: float, count: int) -> np
     return envelopes
 
 
-def _sharpened(geometry: Geometry, flat: _Flat, tone: Tone, hertz: np.ndarray) -> Tone:
-    """The tone with each octave's power set to the sound's own, frame by frame. `hertz` are its partials'."""
+def _sharpened(geometry: Geometry, flat: _Flat, tone: Tone, hertz: np.ndarray, by_octave: bool) -> Tone:
+    """The tone with its power, or each octave's, set to the sound's own, frame by frame. `hertz` are its partials'."""
     lowest = max(1.5 * flat.rate / flat.period, 200.0)
-    count = max(1, int(np.log2(geometry.axis.highest_hz / lowest)) + 1)
+    count = max(1, int(np.log2(geometry.axis.highest_hz / lowest)) + 1) if by_octave else 1
     of_partials, of_noise = (_octaves(places, lowest, count) for places in (hertz, geometry.axis.centres))
     blurred = of_partials @ tone.partials + (of_noise * np.diff(geometry.axis.edges).astype(np.float32)) @ tone.noise
-    gains = np.minimum(_envelopes(geometry, flat, lowest, count) / (blurred + np.float32(1e-30)), 3)
+    own = _envelopes(geometry, flat, lowest, count) if by_octave else _envelope(geometry, flat)
+    gains = np.minimum(own / (blurred + np.float32(1e-30)), 3)
     return replace(tone, partials=tone.partials * (of_partials.T @ gains), noise=tone.noise * (of_noise.T @ gains))
 
 
@@ -155,20 +170,23 @@ def _unflattened(geometry: Geometry, flat: _Flat, noise: np.ndarray) -> np.ndarr
 class Analysis:
     """The spectra of the first `frames` of [channel, sample] at the model's rate, and where its partials lie.
 
-    The channels' powers are added. A sound that is not `pitched` is all noise.
+    The channels' powers are added. A sound that is not `pitched` is all noise. The pitch is followed in each frame,
+    but levels are read only in one of `every` so many, and the tone has only those.
     """
 
     def __init__(
-        self, geometry: Geometry, samples: np.ndarray, pitch: int, frames: int, pitched: bool, cut: Cut
+        self, geometry: Geometry, samples: np.ndarray, pitch: int, frames: int, pitched: bool, cut: Cut, every: int = 1
     ) -> None:
-        self._geometry, self._pitch, self._pitched = geometry, pitch, pitched
+        self._geometry, self._every = replace(geometry, hop=every * geometry.hop), every
+        self._pitch, self._pitched = pitch, pitched
         samples, count = np.asarray(samples, np.float32), partial_count(geometry, pitch)
-        self._heard = (np.arange(frames) * geometry.hop < samples.shape[1] + geometry.hop) | cut[1]
+        self._heard = (np.arange(0, frames, every) * geometry.hop < samples.shape[1] + geometry.hop) | cut[1]
         self._fundamental = fundamental = to_hertz(pitch) if pitched else _UNPITCHED_HERTZ
         cents = track(geometry, samples, pitch, frames, cut) if pitched else np.zeros(frames)
-        self._flat = flat = _flatten(geometry, samples, fundamental, cents, cut)
-        self._short = _powers(geometry, flat, hann(flat.window), _OVERLAPS[0])
-        self._long = _powers(geometry, flat, blackman(_LONG * flat.window), _OVERLAPS[1])
+        flat = _flatten(geometry, samples, fundamental, cents, cut)
+        self._flat = flat = replace(flat, centres=flat.centres[::every])
+        self._short = _powers(self._geometry, flat, hann(flat.window), _OVERLAPS[0])
+        self._long = _powers(self._geometry, flat, blackman(_LONG * flat.window), _OVERLAPS[1])
         long, spacing = self._long[0], fundamental * _LONG * flat.window / flat.rate
         level = long.sum(axis=1)
 
@@ -182,13 +200,13 @@ class Analysis:
                 scale *= 1 + offsets[0]
                 offsets = find_offsets(mean, scale * spacing, count, stretch)
         self._stretch, self._offsets = stretch, offsets
-        #: the `Tone`'s, and its mean power
+        #: the pitch curve, the `Tone`'s ratios, and its mean power
         self.cents, self.ratios = cents + 1200 * np.log2(scale), stretched(count, stretch) + offsets
         self.power = float(level.mean())
         self._hertz = scale * fundamental * self.ratios
 
-    def tone(self, strays: np.ndarray = _NONE, sharp: bool = True) -> Tone:
-        """Steady tones at the hertz in `strays` are kept out of the noise. Unless `sharp`, its levels are blurred."""
+    def tone(self, strays: np.ndarray = _NONE, sharp: Literal["octaves", "total"] | None = "octaves") -> Tone:
+        """Steady tones at the hertz in `strays` are kept out of the noise. Levels that are not `sharp` are blurred."""
         geometry, flat, hertz, fundamental = self._geometry, self._flat, self._hertz, self._fundamental
         (short, short_rows), (long, long_rows), short_hz = self._short, self._long, flat.rate / flat.window
         peaks = np.concatenate([hertz if self._pitched else _NONE, strays / np.median(flat.bend)])
@@ -204,9 +222,9 @@ class Analysis:
         steady = [uniform_filter1d(x, 5, axis=1).clip(min=0) for x in (beneath, lobes)]
         partials = lobes * np.clip(1 - 1.2 * steady[0] / (steady[1] + np.float32(1e-30)), 0, 1)
 
-        tone = Tone(self._pitch, self.cents, self._stretch, self._offsets, partials, noise)
+        tone = Tone(self._pitch, self.cents[:: self._every], self._stretch, self._offsets, partials, noise)
         if sharp and not len(strays):  # their power is in the envelopes, and not in the tone
-            tone = _sharpened(geometry, flat, tone, hertz)
+            tone = _sharpened(geometry, flat, tone, hertz, sharp == "octaves")
         noise = _unflattened(geometry, flat, tone.noise)
         return replace(tone, partials=tone.partials * self._heard, noise=noise * self._heard)
 

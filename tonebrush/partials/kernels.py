@@ -1,11 +1,11 @@
-"""The inner loops, compiled by numba and written so that LLVM vectorises them."""
+"""The analysis's inner loops, compiled by numba and written so that LLVM vectorises them."""
 
 from typing import Any
 
 import numpy as np
 from numba import njit
 
-_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
+OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
 _F = np.float32
 _U = np.uint64  # for indices: a signed one is checked for wrapping round, which keeps its loop from being vectorised
 _TAPS, _FRACTIONS = 32, 2048
@@ -22,7 +22,7 @@ def _sinc_table() -> np.ndarray:
 _SINC = _sinc_table()
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def _interpolate(padded: np.ndarray, places: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
     for channel in range(len(padded)):
         samples = padded[channel]
@@ -43,7 +43,7 @@ def read_between(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
     return out
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def windowed(samples: np.ndarray, starts: np.ndarray, window: np.ndarray, size: int) -> np.ndarray:
     """[channel, frame, size]: the samples from each start on, under the window. All else is silence."""
     out = np.zeros((len(samples), len(starts), size), np.float32)
@@ -54,7 +54,7 @@ def windowed(samples: np.ndarray, starts: np.ndarray, window: np.ndarray, size: 
     return out
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def summed_squares(spectrum: np.ndarray) -> np.ndarray:
     """Of complex [channel, value], over the channels."""
     out = np.zeros(spectrum.shape[1], np.float32)
@@ -64,7 +64,7 @@ def summed_squares(spectrum: np.ndarray) -> np.ndarray:
     return out
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def comb_sums(values: np.ndarray, spacings: np.ndarray, ratios: np.ndarray) -> np.ndarray:
     """[spacing, comb]: the sum of the values at each spacing times [comb, tooth] `ratios`, read in straight lines."""
     sums = np.zeros((len(spacings), len(ratios)))
@@ -78,7 +78,7 @@ def comb_sums(values: np.ndarray, spacings: np.ndarray, ratios: np.ndarray) -> n
     return sums
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def range_sums(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """[range, row]: each row's sum over each range. A cumulative sum would lose quiet ranges beside loud ones."""
     sums = np.empty((len(starts), len(values)), np.float32)
@@ -91,7 +91,7 @@ def range_sums(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.
     return sums
 
 
-@njit(**_OPTIONS)
+@njit(**OPTIONS)
 def best_path(scores: np.ndarray, leap_cost: float) -> np.ndarray:
     """[frame]: the walk through [frame, candidate] with the highest total, less `leap_cost` × each step squared."""
     frames, count = scores.shape
@@ -108,64 +108,3 @@ def best_path(scores: np.ndarray, leap_cost: float) -> np.ndarray:
     for frame in range(frames - 1, 0, -1):
         path[frame - 1] = came_from[frame, path[frame]]
     return path
-
-
-@njit(**_OPTIONS, inline="always")
-def _cosine(turn: np.float32) -> np.float32:
-    """cos(2π turn) is sin(2π x), with x folded into ±1/4, where an odd polynomial is within 1e-6."""
-    x = _F(0.25) - abs(turn - np.floor(turn + _F(0.5)))
-    s = x * x
-    return x * (_F(6.2831640) + s * (_F(-41.337142) + s * (_F(81.340769) + s * _F(-70.993433))))
-
-
-@njit(**_OPTIONS)
-def add_oscillators(
-    out: np.ndarray, turns: np.ndarray, ratios: np.ndarray, amplitudes: np.ndarray, phases: np.ndarray, hop: int
-) -> None:
-    """Add amplitude × cos(2π (ratio × turns + phase)) for each oscillator.
-
-    `turns` [sample] counts the fundamental's cycles. `amplitudes` and `phases` are [oscillator, frame], and move in
-    straight lines from frame to frame. Silent oscillators cost nothing.
-    """
-    local, ramp = np.empty(hop, np.float32), np.arange(hop).astype(np.float32) / _F(hop)
-    for frame in range(min(amplitudes.shape[1] - 1, -(-len(out) // hop))):
-        block = out[frame * hop : (frame + 1) * hop]
-        origin = turns[frame * hop]
-        for j in range(len(block)):
-            local[j] = turns[frame * hop + j] - origin  # small enough for float32
-        for k in range(len(ratios)):
-            level, rise = _F(amplitudes[k, frame]), _F(amplitudes[k, frame + 1] - amplitudes[k, frame])
-            if level == 0 and rise == 0:
-                continue
-            ratio, start = _F(ratios[k]), _F((ratios[k] * origin + phases[k, frame]) % 1.0)
-            drift = _F(phases[k, frame + 1] - phases[k, frame])
-            for j in range(len(block)):
-                block[j] += (level + rise * ramp[j]) * _cosine(start + ratio * local[j] + drift * ramp[j])
-
-
-@njit(**_OPTIONS)
-def demodulate(samples: np.ndarray, turns: np.ndarray, ratios: np.ndarray, wanted: np.ndarray, hop: int) -> np.ndarray:
-    """[oscillator, frame]: the amplitude and phase, as a complex number, that `add_oscillators` would need.
-
-    Each frame sees a triangle of two hops, so neighbouring partials leak in until frames are smoothed. Only the
-    samples between two `wanted` frames are read.
-    """
-    out = np.zeros((len(ratios), len(wanted)), np.complex64)
-    local, ramp = np.empty(hop, np.float32), np.arange(hop).astype(np.float32) / _F(hop)
-    for frame in range(min(len(wanted) - 1, min(len(samples), len(turns)) // hop)):
-        if not (wanted[frame] and wanted[frame + 1]):
-            continue
-        block, origin = samples[frame * hop : (frame + 1) * hop], turns[frame * hop]
-        for j in range(hop):
-            local[j] = turns[frame * hop + j] - origin
-        for k in range(len(ratios)):
-            ratio, start = _F(ratios[k]), _F(ratios[k] * origin % 1.0)
-            real, imaginary, late_real, late_imaginary = _F(0), _F(0), _F(0), _F(0)
-            for j in range(hop):
-                turn = start + ratio * local[j]
-                along, across = block[j] * _cosine(turn), block[j] * _cosine(turn + _F(0.25))
-                real, late_real = real + along, late_real + along * ramp[j]
-                imaginary, late_imaginary = imaginary + across, late_imaginary + across * ramp[j]
-            out[k, frame] += complex(real - late_real, imaginary - late_imaginary) * (2 / hop)
-            out[k, frame + 1] += complex(late_real, late_imaginary) * (2 / hop)
-    return out

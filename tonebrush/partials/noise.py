@@ -6,11 +6,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 import scipy.sparse
+from numba import njit
 
 from ..geometry import Geometry, MelAxis
 from .air import Air
 from .curves import between
 from .frames import hann
+from .kernels import OPTIONS
 from .stereo import Spread
 from .tone import Tone
 
@@ -46,29 +48,52 @@ def _layers(geometry: Geometry, density: np.ndarray, rate: int) -> tuple[_Layer,
         mean = sum(between(density, places + near - hops // 2) for near in range(hops)) * (share / hops)
         power = _to_linear(geometry.axis, 2 * hop, rate) @ mean
         bins = int(_LOW_HERTZ * 2 * hop / rate) if share is low else None
-        layers.append(_Layer(np.sqrt(np.ascontiguousarray(power[:bins].T)), hop, places))
+        layers.append(_Layer(np.sqrt(np.ascontiguousarray(power[:bins].T, np.float32)), hop, places))
     return layers[0], layers[1]
 
 
-def _drawn(layer: _Layer, sources: int, rng: np.random.Generator) -> np.ndarray:
-    """[source, noise frame, FFT bin], with random phases."""
-    return np.asarray(
-        layer.sizes * _UNIT_CIRCLE.take(rng.integers(256, size=(sources, *layer.sizes.shape), dtype="u1"))
-    )
+@njit(**OPTIONS)
+def _mixed(sizes: np.ndarray, phases: np.ndarray, mixing: np.ndarray, bins: int) -> np.ndarray:
+    """[channel, noise frame, FFT bin], from sources with [source, noise frame, FFT bin] places on the unit circle."""
+    sources, frames, sounding = phases.shape
+    spectra, drawn = np.zeros((len(mixing), frames, bins), np.complex64), np.empty(sounding, np.complex64)
+    for frame in range(frames):
+        for source in range(sources):
+            for j in range(sounding):
+                size, turned = sizes[frame, j], _UNIT_CIRCLE[phases[source, frame, j]]
+                drawn[j] = complex(size * turned.real, size * turned.imag)
+            for channel in range(len(mixing)):
+                spectrum, shares = spectra[channel, frame], mixing[channel, source]
+                for j in range(sounding):
+                    spectrum[j] += drawn[j] * shares[j]
+    return spectra
 
 
-def _rendered(spectrum: np.ndarray, hop: int, rate: int, length: int) -> np.ndarray:
-    """[sample] from one layer's [noise frame, FFT bin]. Its frames are unrelated, so their windows add up in power."""
-    pieces = scipy.fft.irfft(spectrum, 2 * hop, overwrite_x=True)
-    pieces *= np.sqrt(hann(2 * hop) * np.float32(rate * hop))
-    return np.asarray((pieces[:-1, hop:] + pieces[1:, :hop]).ravel()[:length])
+@njit(**OPTIONS)
+def _overlap(pieces: np.ndarray, window: np.ndarray, out: np.ndarray) -> None:
+    hop = len(window) // 2
+    for channel in range(len(out)):
+        for frame in range(pieces.shape[1] - 1):
+            block = out[channel, frame * hop : (frame + 1) * hop]
+            early, late, falling = pieces[channel, frame, hop:], pieces[channel, frame + 1], window[hop:]
+            for j in range(len(block)):
+                block[j] += early[j] * falling[j] + late[j] * window[j]
+
+
+def _add_layer(out: np.ndarray, layer: _Layer, mixing: np.ndarray, rate: int, rng: np.random.Generator) -> None:
+    """To [channel, sample], by [FFT bin, channel, source] `mixing`. Frames are unrelated, so they add up in power."""
+    phases = rng.integers(len(_UNIT_CIRCLE), size=(len(out), *layer.sizes.shape), dtype="u1")
+    spectra = _mixed(layer.sizes, phases, np.ascontiguousarray(mixing.transpose(1, 2, 0)), layer.hop + 1)
+    window = np.sqrt(hann(2 * layer.hop) * np.float32(rate * layer.hop))
+    _overlap(scipy.fft.irfft(spectra, 2 * layer.hop, overwrite_x=True), window, out)
 
 
 def mono_noise(geometry: Geometry, density: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """[sample] at the model's rate from [bin, frame], under all frames but the last."""
-    rate, length = geometry.rate, (density.shape[1] - 1) * geometry.hop
-    layers = _layers(geometry, density, rate)
-    return np.asarray(sum(_rendered(_drawn(layer, 1, rng)[0], layer.hop, rate, length) for layer in layers))
+    noise = np.zeros((1, (density.shape[1] - 1) * geometry.hop), np.float32)
+    for layer in _layers(geometry, density, geometry.rate):
+        _add_layer(noise, layer, np.ones((layer.sizes.shape[1], 1, 1), np.complex64), geometry.rate, rng)
+    return np.asarray(noise[0])
 
 
 def spread_noise(
@@ -84,10 +109,5 @@ def spread_noise(
             above, gains = hertz > geometry.axis.highest_hz, between(air.gains(tone)[None], layer.places).T
             layer.sizes[:, above] = gains * np.sqrt(np.interp(hertz[above], air.hertz, air.density))
             mixing[above] = air.mixing
-        sources = _drawn(layer, spread.channels, rng)
-        for samples, shares in zip(noise, np.ascontiguousarray(mixing.transpose(1, 2, 0)), strict=True):
-            spectrum = sources[0] * shares[0]
-            for source, share in zip(sources[1:], shares[1:], strict=True):
-                spectrum += source * share
-            samples += _rendered(spectrum, layer.hop, rate, length)
+        _add_layer(noise, layer, mixing, rate, rng)
     return noise.T

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numba import njit
 
 from .frames import hann, spectra
+from .kernels import OPTIONS
 
 _WINDOW, _MOST_FRAMES = 4096, 24
 _NOISE_BANDS = 28
@@ -16,6 +18,21 @@ def matrix_root(covariance: np.ndarray) -> np.ndarray:
     """[..., channel, channel]: mixes unrelated signals of power 1 into signals with this covariance."""
     values, vectors = np.linalg.eigh(covariance)
     return np.asarray((vectors * np.sqrt(values.clip(min=0))[..., None, :]) @ vectors.conj().swapaxes(-1, -2))
+
+
+@njit(**OPTIONS)
+def _add_products(covariance: np.ndarray, spectrum: np.ndarray) -> None:
+    """To [FFT bin, channel, channel], those of each frame of [channel, frame, FFT bin]."""
+    channels, frames, bins = spectrum.shape
+    for first in range(channels):
+        for second in range(first + 1):
+            total = np.zeros(bins, np.complex128)
+            for frame in range(frames):
+                for j in range(bins):
+                    total[j] += np.complex128(spectrum[first, frame, j]) * spectrum[second, frame, j].conjugate()
+            for j in range(bins):
+                covariance[j, first, second] += total[j]
+                covariance[j, second, first] = covariance[j, first, second].conjugate()
 
 
 @dataclass(frozen=True)
@@ -31,8 +48,7 @@ class Spread:
             count = int(np.clip(2 * piece.shape[1] / _WINDOW, 1, _MOST_FRAMES))
             window = hann(min(_WINDOW, piece.shape[1]))
             spectrum = spectra(piece, np.linspace(0, piece.shape[1], count), window, (True, True), _WINDOW)
-            by_bin = np.ascontiguousarray(spectrum.transpose(2, 0, 1), np.complex128)  # [bin, channel, frame]
-            covariance += by_bin @ by_bin.conj().swapaxes(1, 2)
+            _add_products(covariance, spectrum)
         covariance[np.einsum("kcc->k", covariance).real < 1e-24] = 1e-24 * np.outer(pan, pan)
         return cls(covariance, rate)
 

@@ -5,21 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry import Geometry
+from .bank import demodulate
 from .frames import blackman
-from .kernels import demodulate
 from .peaks import spectral_peaks
 from .synthesis import oscillate
 
 #: Of sound beside a hole, in which they are found.
 SECONDS = 0.36
 _LEAST_SECONDS = 0.1
-_MOST = 200
+_MOST, _HIGHEST_HERTZ = 200, 20_000
 _FAINTEST = 1e-7  # of the sound's power
 
 
 def find_strays(pieces: Sequence[np.ndarray], rate: int, partials: np.ndarray, wobble: float) -> np.ndarray:
     """The hertz of those in any [channel, sample] piece, clear of `partials` that move by a share of `wobble`."""
     found: list[float] = []
+    highest = min(_HIGHEST_HERTZ, 0.46 * rate)
     for piece in sorted(pieces, key=lambda piece: -float(np.square(piece).mean())):
         if piece.shape[1] < _LEAST_SECONDS * rate:
             continue
@@ -27,7 +28,7 @@ def find_strays(pieces: Sequence[np.ndarray], rate: int, partials: np.ndarray, w
         bin_hz = rate / piece.shape[1]
         apart = (np.abs(hertz[:, None] - partials) > wobble * partials + 4 * bin_hz).all(axis=1)
         new = (np.abs(hertz[:, None] - np.array(found)) > 2.5 * bin_hz).all(axis=1)
-        kept = apart & new & (power > _FAINTEST * np.square(piece).sum(axis=0).mean()) & (hertz < 0.42 * rate)
+        kept = apart & new & (power > _FAINTEST * np.square(piece).sum(axis=0).mean()) & (hertz < highest)
         found += hertz[kept][np.argsort(-power[kept])[:_MOST]].tolist()
     return np.array(found)
 
@@ -48,8 +49,7 @@ def carry_strays(
     share = (time - centres[0]) / (centres[-1] - centres[0]) if len(sides) > 1 else 0 * time
     fall = 10 ** (decay * np.maximum(time - centres[0], 0) / 20) if len(sides) == 1 else 1
     out = []
-    for channel in samples:
-        read = demodulate(channel, seconds, hertz, wanted, geometry.hop) @ windows + 1e-20
+    for read in (demodulate(samples, seconds, hertz, wanted, geometry.hop) @ windows + 1e-20).swapaxes(0, 1):
         first, last = read[:, :1], read[:, -1:]
         # Nearly a straight line in dB, as a decay is, which still lets a tone die out on one side.
         levels = (np.abs(first) ** 0.25 * (1 - share) + np.abs(last) ** 0.25 * share).clip(min=0) ** 4 * fall

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..geometry import Geometry
 from ..pitches import to_hertz
-from .kernels import add_oscillators
+from .bank import add_oscillators, count_turns
 from .noise import mono_noise
 from .tone import Tone
 
@@ -13,11 +13,9 @@ _INAUDIBLE = 1e-10  # of the loudest partial's power
 
 def turns(geometry: Geometry, pitch: int, cents: np.ndarray) -> np.ndarray:
     """[sample]: cycles of the fundamental since sample 0, under all frames but the last."""
-    step = to_hertz(pitch) / geometry.rate * 2 ** (np.asarray(cents, float) / 1200)  # [frame] cycles in a sample
-    within = np.arange(geometry.hop)
-    slope = np.diff(step) / geometry.hop
-    starts = np.r_[0, np.cumsum((step[:-1] + step[1:]) * (geometry.hop / 2))[:-1]]
-    return np.asarray((starts[:, None] + step[:-1, None] * within + slope[:, None] * (within**2 / 2)).ravel())
+    return np.asarray(
+        count_turns(to_hertz(pitch) / geometry.rate * 2 ** (np.asarray(cents, float) / 1200), geometry.hop)
+    )
 
 
 def oscillate(

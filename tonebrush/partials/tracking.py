@@ -52,7 +52,7 @@ def smooth(values: np.ndarray, weights: np.ndarray, stiffness: float, flatness: 
 def track(geometry: Geometry, samples: np.ndarray, pitch: int, frames: int, cut: Cut) -> np.ndarray:
     """[frame] cents from `pitch`, for [channel, sample]. Where no pitch can be heard, the curve holds its value."""
     fundamental = to_hertz(pitch)
-    rate = min(geometry.rate, 2.6 * _HARMONICS * fundamental)
+    rate = geometry.rate / max(1, geometry.rate // (2.6 * _HARMONICS * fundamental))  # other ratios are slow to set up
     low = resample(samples.T, geometry.rate, rate).T
     width = round(rate * max(_PERIODS / fundamental, _SHORTEST_SECONDS))
     size = scipy.fft.next_fast_len(2 * width, real=True)

@@ -3,12 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 from scipy.ndimage import convolve1d, minimum_filter1d
 
 from ..geometry import Geometry
 from ..pitches import to_hertz
-from .curves import between
-from .kernels import demodulate
+from .bank import demodulate
+from .kernels import OPTIONS
 from .stereo import Spread
 from .synthesis import amplitudes, oscillate, starting_phases, turns
 from .tone import Tone
@@ -28,19 +29,6 @@ class Lock:
     seconds: float = 0.0  # the least time over which its phases are averaged
 
 
-def carried(values: np.ndarray, known: np.ndarray, frames: int, relax: float) -> np.ndarray:
-    """[..., frame] from [..., known frame]. Away from the `known` frames, values fade to 0 over `relax` frames.
-
-    Between two known frames, each gives way to the other in a straight line as well.
-    """
-    time = np.arange(frames)
-    before = np.clip(np.searchsorted(known, time, "right") - 1, 0, len(known) - 1)
-    after = np.minimum(np.searchsorted(known, time), len(known) - 1)
-    share = np.clip((time - known[before]) / np.maximum(known[after] - known[before], 1), 0, 1)
-    weights = [np.exp(-np.abs(time - known[side]) / relax) for side in (before, after)]
-    return np.asarray(values[..., before] * (weights[0] * (1 - share)) + values[..., after] * (weights[1] * share))
-
-
 def reading_frames(geometry: Geometry, pitch: int, seconds: float = 0.0) -> int:
     """Frames to either side of the one whose phases are read."""
     return max(1, int(np.ceil(max(_PERIODS / to_hertz(pitch), seconds) / geometry.frame_seconds / 2)))
@@ -54,23 +42,70 @@ def _readings(geometry: Geometry, tone: Tone, cycles: np.ndarray, lock: Lock) ->
     known = np.flatnonzero(clear & lock.wanted)
     needed = lock.readable & ~minimum_filter1d(~(clear & lock.wanted), 2 * reach + 1)
     ratios = tone.ratios[lock.partials].astype(np.float64)
-    by_frame = np.stack([demodulate(channel, cycles, ratios, needed, geometry.hop) for channel in lock.samples], 1)
+    by_frame = demodulate(np.ascontiguousarray(lock.samples, np.float32), cycles, ratios, needed, geometry.hop)
     window = np.hanning(2 * reach + 1)[1:-1]
-    return convolve1d(by_frame, window / window.sum(), axis=2)[..., known], known
+    return convolve1d(by_frame, window / window.sum(), axis=2).take(known, axis=2), known
+
+
+@njit(**OPTIONS, inline="always")
+def _nearest(turn: float, other: float) -> float:
+    """With the whole turns that bring it nearest to the other."""
+    return float(turn - np.floor(turn - other + 0.5))
+
+
+@njit(**OPTIONS, inline="always")
+def _turn(value: complex) -> float:
+    return float(np.arctan2(value.imag, value.real) / (2 * np.pi))
+
+
+@njit(**OPTIONS)
+def _through(usual: np.ndarray, read: np.ndarray, places: np.ndarray, weights: np.ndarray) -> tuple:
+    """`places` is each frame's among the readings. `weights` is [frame, the reading before it or after]."""
+    count, channels, known = read.shape
+    gains, phases = np.empty((count, channels, len(places))), np.empty((count, channels, len(places)))
+    common, apart, louder = np.empty(known), np.empty((channels, known)), np.empty((channels, known))
+    sizes, turns = np.empty(channels), np.empty(channels)
+    for partial in range(count):
+        loudest = 0
+        for c in range(channels):
+            sizes[c], turns[c] = abs(usual[partial, c]), _turn(usual[partial, c])
+            loudest = c if sizes[c] > sizes[loudest] else loudest
+        for k in range(known):
+            leading, power = read[partial, loudest, k], 0.0
+            common[k] = _nearest(_turn(leading), common[k - 1] if k else 0.0)
+            for c in range(channels):
+                value = np.complex128(read[partial, c, k])
+                apart[c, k] = 0.0 if c == loudest else _turn(value * (leading * usual[partial, c]).conjugate())
+                louder[c, k] = np.sqrt(value.real**2 + value.imag**2) + 1e-12 * sizes[c]
+                power += louder[c, k] ** 2
+            for c in range(channels):
+                louder[c, k] = louder[c, k] / np.sqrt(power) - sizes[c]
+        for frame, place in enumerate(places):
+            before, after, power = int(place), min(int(place) + 1, known - 1), 0.0
+            early, late = weights[frame, 0], weights[frame, 1]
+            shared = common[before] + (place - before) * (common[after] - common[before])
+            for c in range(channels):
+                own = early * apart[c, before] + late * apart[c, after]
+                phases[partial, c, frame] = shared + turns[c] + own
+                gains[partial, c, frame] = sizes[c] + early * louder[c, before] + late * louder[c, after]
+                power += gains[partial, c, frame] ** 2
+            for c in range(channels):
+                gains[partial, c, frame] /= np.sqrt(power)
+                if frame:
+                    phases[partial, c, frame] = _nearest(phases[partial, c, frame], phases[partial, c, frame - 1])
+    return gains, phases
 
 
 def _locked(geometry: Geometry, usual: np.ndarray, read: np.ndarray, known: np.ndarray, frames: int) -> tuple:
-    """[partial, channel, frame] gains and turns that pass through the readings, and between them take the short way."""
-    rows, loudest = np.arange(len(usual)), np.abs(usual).argmax(axis=1)
-    leading = read[rows, loudest]  # [partial, known frame]
-    common = between(np.unwrap(np.angle(leading)), np.interp(np.arange(frames), known, np.arange(len(known))))
-    relax = _RELAX_SECONDS / geometry.frame_seconds
-    apart = np.angle(read * leading[:, None].conj() * usual[..., None].conj())
-    phases = common[:, None] + np.angle(usual)[..., None] + np.unwrap(carried(apart, known, frames, relax))
-    sizes = np.abs(read) + 1e-12 * np.abs(usual)[..., None]
-    louder = sizes / np.linalg.norm(sizes, axis=1, keepdims=True) - np.abs(usual)[..., None]
-    gains = np.abs(usual)[..., None] + carried(louder, known, frames, relax)
-    return gains / np.linalg.norm(gains, axis=1, keepdims=True), phases / (2 * np.pi)
+    """[partial, channel, frame] gains and turns that pass through the readings, and between them take the short way.
+
+    Away from the `known` frames, each partial relaxes to its `usual` place between the channels.
+    """
+    time = np.arange(frames)
+    places = np.interp(time, known, np.arange(len(known)))
+    sides, share = np.minimum(places.astype(int)[:, None] + (0, 1), len(known) - 1), places % 1
+    fading = np.exp(-np.abs(time[:, None] - known[sides]) * (geometry.frame_seconds / _RELAX_SECONDS))
+    return tuple(_through(usual, read, places, fading * np.stack([1 - share, share], axis=1)))
 
 
 def tonal(geometry: Geometry, tone: Tone, spread: Spread, lock: Lock | None, rng: np.random.Generator) -> np.ndarray:

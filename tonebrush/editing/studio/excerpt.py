@@ -24,9 +24,24 @@ def read_padded(track: Track, start: int, stop: int, offsets: np.ndarray) -> np.
         np.clip((start, stop), 0, track.frames),
     )
     if first < last:
-        own = np.asfortranarray(track.read(int(first), int(last)).samples)
-        samples[first - start : last - start] = own - offsets.astype(own.dtype)
+        own = track.read(int(first), int(last)).samples
+        for channel, offset in enumerate(offsets.astype(own.dtype)):
+            np.subtract(own[:, channel], offset, out=samples[first - start : last - start, channel])
     return samples
+
+
+class Nearby:
+    """`read_padded` for an edit that looks at one place several times. What lies in `span` is decoded once."""
+
+    def __init__(self, track: Track, span: tuple[int, int], offsets: np.ndarray) -> None:
+        self._track, self._start, self._offsets = track, span[0], offsets
+        self._samples = read_padded(track, *span, offsets)
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Not to be changed."""
+        if self._start <= start and stop <= self._start + len(self._samples):
+            return self._samples[start - self._start : stop - self._start]
+        return read_padded(self._track, start, stop, self._offsets)
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from ..chain import Brush, Chain
 from ..codemaps import Codemaps
 from ..track import LOUDER, Track
 from . import borrowing, sketching, threads
-from .excerpt import Timeline, read_padded
+from .excerpt import Nearby, Timeline
 from .joining import Area, Change, rise
 from .listening import clear_partials, envelope, onset_in, pitch_near
 from .returning import returning
@@ -30,12 +30,14 @@ from .returning import returning
 Source = Callable[[int], tuple[list[np.ndarray], float]]
 
 _MARGIN_SECONDS = 0.08  # analysed to either side
+_NEARBY_SECONDS = 0.13  # which covers that, and the search for an onset, for all but low notes
 _SUSTAIN_SPEED = 0.5  # a held note is steady and follows the sound's level, so its picture can be played slowly
 _SNAP_SECONDS = 0.03  # a selection that starts this near to the note's onset takes the onset
 _STRIKE_SECONDS = (0.001, 0.004)  # over which a strike rises: in all bands, and in some
 _STRIKE_FRAMES, _MOST_SHARPENING = 8, 10.0
 _OVER_BODY_DB = 2.5  # how far a strike peaks above the note that it is painted on
 _ATTACK_SECONDS, _BODY_SECONDS = 0.6, 1.0
+_SURVEY_FRAMES = 8  # from one reading to the next, under a strike, which follows none of the old levels
 _SILENT = 1e-6  # of the sound's highest power
 _FOLLOWED_SECONDS = 0.05  # over which the recording's phases are averaged, where they are followed throughout
 _BELOW_NOTE = (0.7, 0.9)  # of the fundamental
@@ -59,12 +61,14 @@ class Repaint:
         With `keeps_shape`, even a struck instrument follows the sound's level. With `afresh`, nothing of the old
         sound is followed, as where there is none. An `example` stands in for the brush's instrument.
         """
-        self.chain, self.track, self.brush, self.geometry = chain, track, brush, chain.geometry
+        self.chain, self.track, self.brush, self.geometry = chain, track, brush, chain.geometry.suited_to(track.rate)
         self.manner = borrowing.manner_of(example) if example else chain.config.manner(brush.instrument)
-        self.offsets = track.levels.mix.offsets
         # Naming only a pitch moves the note there. Struck anew, it would have the old pitch come back beneath it.
         moves = brush.own_instrument and not (example or afresh)
         self.struck = self.manner.struck and not (keeps_shape or moves)
+        (start, stop), spare = area.reach, round(_NEARBY_SECONDS * area.rate)
+        stop = max(stop, area.start + self.struck * round(_BODY_SECONDS * area.rate))
+        self.nearby = Nearby(track, (start - spare, stop + spare), track.levels.mix.offsets)
         self.area, self.starts = self._placed(area) if not (keeps_shape or afresh) else (area, afresh)
         with stage("analysis"):
             self._listen(label, afresh)
@@ -73,7 +77,7 @@ class Repaint:
         """The area, moved to the note's onset where that is its true start; and whether a note starts with it."""
         rate, snap = area.rate, round(_SNAP_SECONDS * area.rate)
         first, stop = area.start - 3 * snap, max(area.stop, area.start + round(0.3 * rate))
-        onset = onset_in(read_padded(self.track, first, stop, self.offsets), rate, 2 * snap)
+        onset = onset_in(self.nearby.read(first, stop), rate, 2 * snap)
         onset = None if onset is None or first + onset >= area.stop else max(0, first + onset)
         if onset is None and not self.struck:
             return area, False
@@ -88,7 +92,7 @@ class Repaint:
         self.first = margin + math.ceil((area.start - start) / track.rate / geometry.frame_seconds)  # the area's frame
         self.timeline = timeline = Timeline.placing(geometry, track.rate, area.start, self.first)
         self.last, self.frames = math.ceil(timeline.frame(area.stop)), math.ceil(timeline.frame(stop)) + margin
-        native = read_padded(track, timeline.origin, timeline.sample(self.frames), self.offsets)
+        native = self.nearby.read(timeline.origin, timeline.sample(self.frames))
         self.old_native, levels = native[start - timeline.origin : stop - timeline.origin], track.levels
         sounding = np.ascontiguousarray(native[area.start - timeline.origin :].T)
         self._likely_pitch = label if self.brush.own_pitch else self.brush.pitch
@@ -98,7 +102,7 @@ class Repaint:
         )
         self.silent = afresh or loudest <= _SILENT * max(levels.loudness) * levels.mix.gain**2
         self.starts |= self.silent
-        self._analysed = threads.meanwhile.submit(self._analyse, native, sounding, label, afresh)
+        self._analysed = threads.meanwhile(self._analyse, native, sounding, label, afresh)
 
     def _analyse(self, native: np.ndarray, sounding: np.ndarray, label: int, afresh: bool) -> None:
         """What the networks need not wait for."""
@@ -108,8 +112,10 @@ class Repaint:
             self.pitched, self.pitch = heard is not None, (heard or label) if self.brush.own_pitch else self.brush.pitch
             self.samples = timeline.to_model(native, self.frames)
             cut = (timeline.origin > 0, timeline.sample(self.frames) < track.frames)
-            analysis = Analysis(geometry, self.samples, heard or label, self.frames, self.pitched, cut)
-            self.old = analysis.tone(sharp=not self.struck)  # a strike follows none of its levels
+            every = _SURVEY_FRAMES if self.struck else 1
+            analysis = Analysis(geometry, self.samples, heard or label, self.frames, self.pitched, cut, every)
+            self.old = analysis.tone(sharp=None if self.struck else "total" if self.area.full else "octaves")
+            self.cents, self.clear = analysis.cents, clear_partials(geometry, self.old)
             self.power, sounding = self.old.power(geometry), self.samples[:, self.first * geometry.hop :]
             self.spread = Spread.of([] if afresh else [sounding], track.levels.mix.pan, geometry.rate)
             self.air = Air.of(geometry.axis, [self.old_native], track.rate)
@@ -131,7 +137,7 @@ class Repaint:
             if self.starts:
                 takes = sketching.fresh(chain, brush, seeds, np.arange(count))
             else:
-                column = int(seconds / self.geometry.column_seconds("top"))
+                column = int(seconds / chain.geometry.column_seconds("top"))
                 takes = sketching.carried_on(chain, self.track, maps, column, count, brush, seeds)
             pictures = sketching.finished(chain, takes, brush, self.starts)
             return [at_places(picture, places) for picture in pictures], self._picture_start()
@@ -148,7 +154,7 @@ class Repaint:
 
     def _picture_start(self) -> float:
         """A note's first frame is half silence, so a strike is taken from its second."""
-        return self.area.start / self.track.rate - self.struck * self.geometry.frame_seconds
+        return self.area.start / self.track.rate - self.struck * self.chain.geometry.frame_seconds
 
     def _usual_power(self) -> float:
         """The most that the sound had around here when it was opened."""
@@ -157,14 +163,12 @@ class Repaint:
 
     def _strike_power(self) -> float:
         """A little above the note's body, but not above what the sound had when it was opened."""
-        area, track, rate, usual = self.area, self.track, self.track.rate, self._usual_power()
+        area, rate, usual = self.area, self.track.rate, self._usual_power()
         if self.silent:
             return usual
-        heard = envelope(
-            read_padded(track, area.start, area.start + round(_BODY_SECONDS * rate), self.offsets), rate, 0.04
-        )
+        heard = envelope(self.nearby.read(area.start, area.start + round(_BODY_SECONDS * rate)), rate, 0.04)
         after = heard[area.stop - area.start + round(area.fade * rate) :]
-        body = np.quantile(after if len(after) > len(heard) / 3 else heard, 0.7)
+        body = np.quantile((after if len(after) > len(heard) / 3 else heard)[:: rate // 1000], 0.7)
         own_peak = min(heard[: area.stop - area.start].max(), usual)  # an earlier strike there must not raise this one
         return float(min(max(body * 10 ** (_OVER_BODY_DB / 10), own_peak), max(LOUDER * usual, body)))
 
@@ -204,10 +208,9 @@ class Repaint:
 
     def _played(self, picture: np.ndarray, seconds: float, rng: np.random.Generator) -> Tone:
         """A picture that starts at these seconds of the track, with the recording's pitch curve and level."""
-        geometry, old, step = self.geometry, self.old, self.geometry.frame_seconds
-        places = np.arange(self.frames) + (self.timeline.origin / self.track.rate - seconds) / step
-        picture = at_places(picture, places + self._head_start(picture))
-        cents = old.cents
+        geometry, cents, step = self.geometry, self.cents, self.geometry.frame_seconds
+        times = self.timeline.origin / self.track.rate + np.arange(self.frames) * step - seconds
+        picture = at_places(picture, times / self.chain.geometry.frame_seconds + self._head_start(picture))
         if not self.pitched:
             cents = np.pad(pitch_curve(self.manner, self.frames - self.first, step, None, rng), (self.first, 0), "edge")
         tone = to_tone(
@@ -234,7 +237,7 @@ class Repaint:
         """The tone, with partials that nearly match the recording's tuned to them, and those to keep in phase."""
         if self.silent or not self.pitched or tone.pitch != self.old.pitch:
             return tone, None
-        clear = clear_partials(self.geometry, self.old)
+        clear = self.clear
         apart = (self.old.ratios - tone.ratios)[clear]
         near = np.abs(apart) < _NEAR_RATIO * np.minimum(clear + 1, 8)
         offsets = tone.offsets.copy()
@@ -250,7 +253,7 @@ class Repaint:
         area, timeline, old, (start, stop) = self.area, self.timeline, self.old_native, self.area.reach
         returns = self.struck and self.brush.mix is None and not self.silent
         tone, lock = self._lock(tone, returns or self.brush.mix is not None)
-        hiss = threads.meanwhile.submit(timeline.noise, tone, self.spread, self.air, area.reach, *rng.spawn(1))
+        hiss = threads.meanwhile(timeline.noise, tone, self.spread, self.air, area.reach, *rng.spawn(1))
         partials = timeline.to_native(tonal(self.geometry, tone, self.spread, lock, rng), start, stop)
         noise = hiss.result()
         if not returns:

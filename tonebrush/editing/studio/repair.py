@@ -51,8 +51,8 @@ def has_surroundings(area: Area, bounds: tuple[int, int], frame_samples: int) ->
 class Repair:
     def __init__(self, chain: Chain, track: Track, area: Area, bounds: tuple[int, int], label: int) -> None:
         """Only the track's samples within `bounds` are read. `label` is the pitch that the cells there bear."""
-        self.chain, self.track, self.area, self.geometry = chain, track, area, chain.geometry
-        geometry, width = chain.geometry, chain.geometry.cell_frames("top")
+        self.chain, self.track, self.area, self.geometry = chain, track, area, chain.geometry.suited_to(track.rate)
+        geometry, width = self.geometry, self.geometry.cell_frames("top")
         margin = width * max(
             _CONTEXT, math.ceil((area.start - area.reach[0]) / track.rate / geometry.column_seconds("top")) + 1
         )
@@ -102,7 +102,7 @@ class Repair:
         pieces = [self._piece(span) for span in self.near] or [self._piece(self.hole, self.kept)]
         heard = pitch_near(self.chain.config, pieces, geometry.rate, label)
         self.pitch, self.pitched = heard or label, heard is not None
-        self._measured = threads.meanwhile.submit(self._measure, pieces)
+        self._measured = threads.meanwhile(self._measure, pieces)
 
         def analysis(span: range | None, samples: np.ndarray | None = None) -> Analysis | None:
             if not span:
@@ -284,7 +284,7 @@ class Repair:
         ).astype(int)
         lock = Lock(self.samples[:, shown.start * hop : shown.stop * hop], readable, readable, partials)
         rng, timeline, tone = np.random.default_rng([seed, 3]), self.timeline.shifted(shown.start), tone.part(shown)
-        hiss = threads.meanwhile.submit(timeline.noise, tone, self.spread, self.air, area.reach, *rng.spawn(1))
+        hiss = threads.meanwhile(timeline.noise, tone, self.spread, self.air, area.reach, *rng.spawn(1))
         steady = tonal(geometry, tone, self.spread, lock, rng)
         if len(self.strays):
             decay = going_on(self.left, True) if self.left else 0.0

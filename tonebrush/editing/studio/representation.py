@@ -123,7 +123,7 @@ class Partials:
 
     def generate(self, brush: Brush, seed: int) -> Made:
         maps, picture, seconds = rendering.new_note(self.chain, brush, seed)
-        playing = threads.meanwhile.submit(rendering.render, self.chain, maps, picture, seconds)
+        playing = threads.meanwhile(rendering.render, self.chain, maps, picture, seconds)
         maps, samples = coding.with_codes_of(self.chain, picture, maps), playing.result()
         loudest = self.measure(Clip(samples[:, None], self.geometry.rate)).mix.gain
         fullest = min(_NOTE_GAIN / loudest, 0.98 / max(float(np.abs(samples).max()), 1e-6))
@@ -237,6 +237,7 @@ class Partials:
             for part, label, handed_over in self._by_note(maps, area)
         ]
 
+    @threads.editing()
     def inpaint(
         self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
     ) -> list[Outcome]:
@@ -284,7 +285,8 @@ class Partials:
 
     def keyboard(self, clip: Clip, label: int) -> Callable[[int], np.ndarray]:
         """It moves the partials, and keeps the formants and the noise. What is not one note is shifted whole."""
-        note, geometry = Recorded.of(self.geometry, clip, label), self.geometry
+        geometry = self.geometry.suited_to(clip.rate)
+        note = Recorded.of(geometry, clip, label)
         if not note.pitched or len(self._notes(clip)) > 1:
             return export.shifted(clip, label)
         tone, timeline, length = note.in_tune(), Timeline(geometry, clip.rate, 0), len(clip.samples)

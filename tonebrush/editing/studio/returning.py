@@ -13,6 +13,13 @@ def _share(own: np.ndarray, cross: np.ndarray, missing: np.ndarray) -> np.ndarra
     return np.asarray(((root - cross) / (own + 1e-30) * (missing > 0)).clip(0, 1))
 
 
+def _by_sample(by_block: np.ndarray, start: int, step: int, length: int) -> np.ndarray:
+    """[sample, 1] in straight lines, where the first block lies on sample `start`. The ends hold."""
+    values = by_block.astype(np.float32)[:, None]
+    lines = values + np.diff(values, axis=0, append=values[-1:]) * (np.arange(step, dtype=np.float32) / step)
+    return np.concatenate([values[0].repeat(start), lines.ravel()])[:length, None]
+
+
 def returning(
     old: np.ndarray, new: np.ndarray, rate: int, start: int, seconds: float, ceiling: float
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -30,6 +37,4 @@ def returning(
     back = uniform_filter1d(early, span, mode="nearest")
     room = _SLACK * np.maximum(wanted, ours) - back**2 * theirs
     stays = uniform_filter1d(_share(ours, back * shared, room), span, mode="nearest")
-    places = (np.arange(len(old)) - start) / step
-    back, stays = (np.interp(places, np.arange(len(back)), x).astype(np.float32)[:, None] for x in (back, stays))
-    return back, stays
+    return _by_sample(back, start, step, len(old)), _by_sample(stays, start, step, len(old))

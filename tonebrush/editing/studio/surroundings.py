@@ -75,7 +75,8 @@ class Side:
     @property
     def slope(self) -> float:
         """dB that it gains in each frame towards the hole."""
-        return float(np.polyfit(np.arange(len(self.total)), self.total, 1)[0]) if len(self.total) > 8 else 0.0
+        time = np.arange(len(self.total)) - (len(self.total) - 1) / 2
+        return float(time @ self.total / (time @ time)) if len(time) > 8 else 0.0
 
     @property
     def decays(self) -> bool:
