@@ -1,12 +1,13 @@
 """Threads for the parts of one edit that need not wait for each other. None of them calls a model.
 
-While several edits are under way, each keeps to its own thread: the cores are busy already, and more threads would
-only take the interpreter from each other.
+While several edits are under way, each keeps to its own thread and they take turns. The cores are busy already, and
+threads that run together hand the interpreter to each other at every NumPy call.
 """
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import ParamSpec, TypeVar
 
 Item = TypeVar("Item")
@@ -14,8 +15,20 @@ Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
 _CROWD = 3  # edits
 _meanwhile = ThreadPoolExecutor(4, "meanwhile")
-_side_by_side = ThreadPoolExecutor(2, "side-by-side")
+_SIDE_BY_SIDE = "side-by-side"
+_side_by_side = ThreadPoolExecutor(2, _SIDE_BY_SIDE)
 _under_way: set[object] = set()
+_turn, _PATIENCE_SECONDS = threading.RLock(), 0.15  # a long edit holds up no other for longer
+
+
+@contextmanager
+def _in_turn() -> Iterator[None]:
+    taken = _turn.acquire(timeout=_PATIENCE_SECONDS)
+    try:
+        yield
+    finally:
+        if taken:
+            _turn.release()
 
 
 @contextmanager
@@ -29,14 +42,19 @@ def editing() -> Iterator[None]:
 
 def meanwhile(work: Callable[Arguments, Result], *values: Arguments.args, **named: Arguments.kwargs) -> Future[Result]:
     """For work that can go on while the edit's own thread does something else, or waits for the models."""
-    if len(_under_way) < _CROWD:
+    crowded = len(_under_way) >= _CROWD
+    if not crowded and not threading.current_thread().name.startswith(_SIDE_BY_SIDE):
         return _meanwhile.submit(work, *values, **named)
     done = Future[Result]()
-    done.set_result(work(*values, **named))
+    with _in_turn() if crowded else nullcontext():
+        done.set_result(work(*values, **named))
     return done
 
 
 def each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """The results in order, worked out side by side if there are several."""
     items = list(items)
-    return list(_side_by_side.map(work, items) if len(items) > 1 and len(_under_way) < _CROWD else map(work, items))
+    if len(_under_way) < _CROWD:
+        return list(_side_by_side.map(work, items) if len(items) > 1 else map(work, items))
+    with _in_turn():
+        return list(map(work, items))
