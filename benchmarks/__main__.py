@@ -18,7 +18,7 @@ ALONE = {"sampling": sampling.run, "partials": partials.run}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="studio|serving|page|release|sampling|partials|soak")
-parts = parser.parse_args().parts or ["studio", "serving", "page", "release", *ALONE]
+parts = parser.parse_args().parts or ["release", "studio", "page", "serving", *ALONE]  # both stacks are new for release
 if unknown := set(parts) - {*ON_A_STACK, *ALONE}:
     parser.error(f"there is no part {unknown.pop()!r}")
 
@@ -30,6 +30,7 @@ if chosen := [ON_A_STACK[part] for part in parts if part in ON_A_STACK]:
         soak.report_memory("Resident when ready", stack)
         for run in chosen:
             run(stack)
+        time.sleep(5)  # idle servers give back what they have freed
         soak.report_memory("Resident afterwards", stack)
 for run_alone in (ALONE[part] for part in parts if part in ALONE):
     run_alone()

@@ -52,6 +52,8 @@ def run(stack: Stack) -> None:
         "A new note, over `classic`'s": ("new", "classic new"),
     }
     compare(edits, 24, ratios)
+    stages = ("analysis", "top", "bottom", "decode", "synthesis", "redis")
+    breakdown(stack, "A one-second repaint", edits["second"], stages)
 
     ours, theirs = (client.open(files[4]) for client in (studio, classic))
     slower: dict[str, Work] = {
@@ -73,5 +75,3 @@ def run(stack: Stack) -> None:
             f"Edits a second for eight clients painting a {kind} instrument, over `classic`",
             f"{with_studio / with_classic:.2f}×: {with_studio:.1f} against {with_classic:.1f}",
         )
-    stages = ("analysis", "top", "bottom", "decode", "synthesis", "redis")
-    breakdown(stack, "A one-second repaint", edits["second"], stages)

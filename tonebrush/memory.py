@@ -7,7 +7,7 @@ import threading
 import time
 from pathlib import Path
 
-_PAUSE_SECONDS = 2
+_PAUSE_SECONDS, _BUSY_PAUSES, _IDLE_SHARE = 2, 10, 0.05
 _SLACK_BYTES = 40 * 2**20  # more than one user's edits need, which would otherwise fault it in again each time
 
 
@@ -16,12 +16,15 @@ def _resident() -> int:
 
 
 def _trim_after_bursts() -> None:
-    trim, lean = ctypes.CDLL(None).malloc_trim, 0
+    """Soon once the process is idle, but seldom while it works: what is given back then is faulted in again."""
+    trim, lean, waited = ctypes.CDLL(None).malloc_trim, _resident(), 0
     while True:
-        if _resident() > lean + _SLACK_BYTES:
-            trim(0)
-            lean = min(_resident(), lean + _SLACK_BYTES // 8) if lean else _resident()  # much may be in use just now
+        worked = time.process_time()
         time.sleep(_PAUSE_SECONDS)
+        idle, waited = time.process_time() - worked < _IDLE_SHARE * _PAUSE_SECONDS, waited + 1
+        if _resident() > lean + _SLACK_BYTES and (idle or waited >= _BUSY_PAUSES):
+            trim(0)
+            lean, waited = _resident() if idle else lean, 0
 
 
 def keep_lean() -> None:

@@ -12,7 +12,7 @@ from ...jobs import PITCHES
 from ...partials import synthesis
 from ...partials.finishing import released
 from ...partials.noise import mono_noise
-from ...partials.picture import at_places, noise_of, slots, to_tone
+from ...partials.picture import noise_of, slots, to_tone
 from ...partials.playing import pitch_curve, shimmering, usual_stretch
 from ...stages import stage
 from ..chain import Brush, Chain
@@ -22,6 +22,7 @@ from . import sketching
 
 #: Seconds that a new note goes on after its release.
 TAIL_SECONDS = 1.0
+_DRAWN_TAIL_SECONDS = 0.5  # by then a released note has fallen by 75 dB, and its last frame will do for the rest
 _SPLICE_FRAMES = 4
 
 
@@ -74,9 +75,9 @@ def _released_at(picture: np.ndarray, held: int, release: int, frames: int) -> n
 
     With 32 and 12, frames 0 to 12 are followed by 32 onwards, which start at the level of frame 12.
     """
-    places = np.arange(frames, dtype=float)
+    places = np.arange(frames)
     places[release:] += held - release
-    moved = at_places(picture, places)
+    moved = picture.take(places, axis=2, mode="clip")
     step = picture[..., release : release + 1] - picture[..., held : held + 1]
     moved[..., release:] += step * np.exp(-np.arange(frames - release) / _SPLICE_FRAMES, dtype=np.float32)
     moved[:-1] = moved[:-1].clip(min=0)
@@ -89,14 +90,12 @@ def new_note(chain: Chain, brush: Brush, seed: int) -> tuple[Codemaps, np.ndarra
     column_seconds, width = geometry.column_seconds("top"), geometry.cell_frames("top")
     seconds = config.spectrogram.note_seconds if brush.seconds is None else brush.seconds + TAIL_SECONDS
     held = math.ceil((seconds - TAIL_SECONDS) / column_seconds - 1e-9)
-    columns, tail = geometry.columns(seconds), math.ceil(TAIL_SECONDS / column_seconds)
-    ages = np.arange(columns if brush.seconds is None else held + tail)
+    columns, ages = geometry.columns(seconds), np.arange(held + math.ceil(_DRAWN_TAIL_SECONDS / column_seconds))
     (maps,) = sketching.fresh(chain, brush, [seed], ages, held)
     (picture,) = sketching.finished(chain, [maps], brush, from_onset=True, release=held * width)
     release = held * width if brush.seconds is None else round(brush.seconds / geometry.frame_seconds)
-    if brush.seconds is not None:  # the networks release on a column's edge
-        picture = _released_at(picture, held * width, release, columns * width)
-        picture[..., math.ceil(seconds / geometry.frame_seconds) + 1 :] = 0
+    picture = _released_at(picture, held * width, release, columns * width)  # the networks release on a column's edge
+    picture[..., math.ceil(seconds / geometry.frame_seconds) + 1 :] = 0
     picture, maps = released(config, picture, release), chain.blank(columns, brush.instrument, brush.pitch)
     contour = Contour.level(geometry, SPLIT * columns, usual_stretch(manner, brush.pitch), manner.shimmer)
     rng = np.random.default_rng([seed, 2])

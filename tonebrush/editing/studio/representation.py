@@ -185,16 +185,16 @@ class Partials:
 
         Their codes are to be those of what is heard. That costs a third of an edit, and most edits' are never read.
         """
-        outcomes = []
-        for changes in zip(*parts, strict=True):
+
+        def outcome(changes: Sequence[Change]) -> Outcome:
             draft = maps.copy()
             for layer, mask in selection.masks().items():
                 draft[layer].codes[mask] = PENDING
             for curve in (change.curve for change in changes if change.curve):
                 coding.note_pitch_curve(self.geometry, draft, *curve)
-            mixed = [change if mix is None else change.scaled(mix) for change in changes]
-            outcomes.append(Outcome(draft, patch_of(track, mixed)))
-        return outcomes
+            return Outcome(draft, patch_of(track, [c if mix is None else c.scaled(mix) for c in changes]))
+
+        return threads.each(outcome, zip(*parts, strict=True))
 
     def _repairs(
         self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
