@@ -5,6 +5,7 @@ import pytest
 
 import tonebrush
 from tonebrush.audio.pitch import detect_pitch
+from tonebrush.editing.studio import sketching
 
 from ..sounds import band_db, between, brightness, cents_of, decibels, levels_db, mono, opened, played
 
@@ -30,6 +31,18 @@ def test_a_held_note_lasts_until_its_release(studio, seconds):
     levels, end = levels_db(mono(sound)), round(100 * seconds)
     assert sound.seconds == pytest.approx(seconds + 1) and levels[5 : end - 1].min() > levels.max() - 9
     assert levels[end + 40 :].max() < levels.max() - 30
+
+
+def test_a_note_that_is_drawn_mute_is_drawn_again(studio, monkeypatch):
+    pictures, draws = sketching.pictures, []
+
+    def mute_at_first(*arguments):
+        draws.append(pictures(*arguments))
+        return [picture * (len(draws) > 1) for picture in draws[-1]]
+
+    monkeypatch.setattr(sketching, "pictures", mute_at_first)
+    assert studio.generate("marimba", 60, 1).detect_pitch() == pytest.approx(60, abs=0.3)
+    assert len(draws) == 2 and not np.array_equal(*draws)
 
 
 def test_a_struck_note_dies_away_under_a_held_key(studio):
@@ -98,7 +111,8 @@ def test_the_codes_keep_a_recordings_pitch_curve_and_each_of_its_notes(studio):
     sound = opened(studio, phrase)
     assert sound.cell_labels()[1][0, [2, 8]].tolist() == [57, 64]
     copy = mono(sound, decoded=True)
-    assert np.abs(cents_of(copy, 57) - cents_of(phrase, 57))[20:130].mean() < 3
+    errors = (cents_of(copy, 57) - cents_of(phrase, 57))[20:130]
+    assert np.abs(errors.reshape(-1, 5).mean(axis=1)).mean() < 1.5  # over 50 ms, the next partial's ripple cancels
     assert np.median(cents_of(copy, 64)[180:240]) == pytest.approx(20, abs=2)
     assert np.abs(levels_db(copy) - levels_db(phrase))[20:130].mean() < 1.5
 

@@ -3,8 +3,8 @@ import pytest
 
 from tonebrush.config import PRESETS
 from tonebrush.partials.analysis import analyse
-from tonebrush.partials.finishing import dying, held_on, without_rumble
-from tonebrush.partials.picture import NOISE, PARTIAL, to_picture
+from tonebrush.partials.finishing import dying, grounded, held_on, speaks, without_rumble
+from tonebrush.partials.picture import NOISE, PARTIAL, slots, to_picture
 
 from ..sounds import played
 
@@ -30,6 +30,36 @@ def test_a_held_note_that_ends_early_is_held_on_from_where_it_was(end):
 def test_a_held_note_may_fade_slowly_and_end_at_its_release():
     picture = following(np.interp(FRAMES, (0, 300, 330), (0, -25, -80)))
     assert np.array_equal(held_on(CONFIG, picture, 60, 300), picture)
+
+
+def with_partials(decibels):
+    """A C4 of these [partial, frame] levels."""
+    picture, where = np.zeros((3, CONFIG.spectrogram.bins, len(FRAMES)), np.float32), slots(CONFIG.geometry.axis, 60)
+    for index, levels in enumerate(decibels):
+        picture[PARTIAL, where.nearest == index] = 1 + levels / 100
+    return picture
+
+
+def test_a_held_note_keeps_a_partial_that_carried_it_and_may_lose_a_faint_one():
+    fading = np.interp(FRAMES, (150, 260), (0, -60))
+    mended = held_on(CONFIG, with_partials([fading - 6, 0 * FRAMES]), 60)
+    assert mended[PARTIAL, 0].min() > 0.88
+    faint = with_partials([0 * FRAMES, fading - 30])
+    assert np.array_equal(held_on(CONFIG, faint, 60), faint)
+    growing = with_partials([np.interp(FRAMES, (40, 70), (-50, 0)), 0 * FRAMES - 45])
+    assert np.array_equal(held_on(CONFIG, growing, 60), growing)
+
+
+def test_a_fundamental_is_raised_only_while_it_is_too_weak():
+    picture = with_partials([np.interp(FRAMES, (100, 200), (0, -30)), 0 * FRAMES])
+    fundamental = 100 * (grounded(CONFIG, picture, 60)[PARTIAL, 0] - 1)
+    assert not fundamental[:100].any() and fundamental[220:] == pytest.approx(10 * np.log10(0.12 / 0.88), abs=0.1)
+
+
+def test_a_note_must_speak_at_its_start():
+    slow, late = (with_partials([np.interp(FRAMES, (start, start + 50), (-45, 0))]) for start in (0, 30))
+    assert speaks(CONFIG, slow, 60) and not speaks(CONFIG, late, 60)
+    assert not speaks(CONFIG, with_partials([0 * FRAMES - 35]), 60)
 
 
 def test_a_struck_note_may_beat_but_does_not_come_back():

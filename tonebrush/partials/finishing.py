@@ -12,35 +12,61 @@ from .playing import USUAL_VELOCITY
 _ATTACK_SECONDS = (0.15, 0.4)  # between these, a held note goes over from its attack to its steady part
 _RELEASE_DB = 150.0  # that a released note loses at least, in each second
 _LET_GO_DB, _SAGGING_DB = 20.0, 3.0  # lost within two top columns by a note that has ended; and where that began
+_CARRYING, _CARRYING_DB, _LOST_DB = (
+    6,
+    15.0,
+    30.0,
+)  # of the first partials, one this near to the whole, that falls so far
+_SPEAKING_DB = -25.0  # the networks learnt notes whose loudest moment is near 0
 _MOST_SWELL_DB = 4.0  # of a struck note, whose strings may beat
 _RUMBLE_DB = -10.0  # the most that the noise below the fundamental keeps, against the partials
 _LEAST_OWN_SHARE = 0.12  # of the power, in the partials that no higher note has
 _MOST_BOOST_DB = 30.0
+_FADED = 1e-4  # of the note's highest power: what is left by then is mostly noise, and gets no fundamental
 _TILT_DB, _TILTED_OCTAVES = 0.04, 5  # in each octave above the fundamental, for each step of velocity
 
 
-def _levels(config: ModelConfig, picture: np.ndarray, pitch: int) -> tuple[np.ndarray, np.ndarray]:
-    """[frame] dB of all partials together, and the most that this has been over the last two top columns."""
-    spec, width = config.spectrogram, config.geometry.cell_frames("top")
-    level = 10 * np.log10(slots(spec.axis, pitch).shares @ to_power(spec, picture[PARTIAL]) + 1e-12)
-    return level, maximum_filter1d(level, 2 * width, origin=width - 1, mode="nearest")
+def _levels(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
+    """[frame] dB of all partials together."""
+    spec = config.spectrogram
+    return np.asarray(10 * np.log10(slots(spec.axis, pitch).shares @ to_power(spec, picture[PARTIAL]) + 1e-12))
+
+
+def _lately(config: ModelConfig, levels: np.ndarray) -> np.ndarray:
+    """[..., frame]: the most that they have been over the last two top columns."""
+    width = config.geometry.cell_frames("top")
+    return np.asarray(maximum_filter1d(levels, 2 * width, origin=width - 1, mode="nearest"))
+
+
+def speaks(config: ModelConfig, picture: np.ndarray, pitch: int) -> bool:
+    """Whether a note that was drawn from its onset does sound within its first top column."""
+    return bool(_levels(config, picture[..., : config.geometry.cell_frames("top")], pitch).max() > _SPEAKING_DB)
 
 
 def held_on(config: ModelConfig, picture: np.ndarray, pitch: int, release: int | None = None) -> np.ndarray:
-    """A held note that the networks let go before its `release` frame goes back and forth over its sustain."""
-    width = config.geometry.cell_frames("top")
-    level, lately = _levels(config, picture[..., :release], pitch)
-    ended = np.flatnonzero((level < lately - _LET_GO_DB) & (np.arange(len(level)) >= width))
-    if not len(ended):
+    """A held note that the networks let go before its `release` frame goes back and forth over its sustain.
+
+    So does one that loses a partial which carried it.
+    """
+    spec, width, held = config.spectrogram, config.geometry.cell_frames("top"), picture[..., :release]
+    level = _levels(config, held, pitch)
+    shares = spec.floor_db * (1 - slots(spec.axis, pitch).to_partials[:_CARRYING] @ held[PARTIAL]) - level
+    settled = np.arange(len(level)) >= width  # an attack has partials of its own, and so has what is faint
+    counted = settled & (level > level.max() - _CARRYING_DB)
+    most, lately = np.maximum.accumulate(np.where(counted, shares, spec.floor_db), axis=1), _lately(config, level)
+    falls = np.vstack([lately - level, (most - shares) * (most > -_CARRYING_DB)])  # [the whole and each partial, frame]
+    lost = (falls > np.r_[_LET_GO_DB, [_LOST_DB] * len(shares)][:, None]) & settled
+    if not lost.any():
         return picture
-    last = int(np.flatnonzero(level[: ended[0]] >= lately[ended[0]] - _SAGGING_DB)[-1])
+    end, row = np.argwhere(lost.T)[0]
+    last = int(np.flatnonzero(falls[row, :end] <= _SAGGING_DB)[-1])
     return picture[..., back_and_forth(np.arange(picture.shape[2]), last // 2, max(1, last))]
 
 
 def dying(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
     """A struck note that does not swell again after its first top column."""
     width = config.geometry.cell_frames("top")
-    level, lately = _levels(config, picture, pitch)
+    lately = _lately(config, level := _levels(config, picture, pitch))
     excess = np.zeros_like(level)
     excess[width:] = level[width:] - np.minimum.accumulate(lately[width - 1 : -1]) - _MOST_SWELL_DB
     result = picture.copy()
@@ -95,12 +121,15 @@ def tilted(config: ModelConfig, picture: np.ndarray, pitch: int, velocity: int) 
 
 
 def grounded(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
-    """The picture with enough fundamental not to be heard an octave or a twelfth too high, as organ stops can be."""
+    """The picture with enough fundamental, at every moment, not to be heard an octave or a twelfth too high."""
     spec, where = config.spectrogram, slots(config.spectrogram.axis, pitch)
-    power = to_power(spec, where.to_partials @ picture[PARTIAL][:, ::4]).sum(axis=1) + 1e-20
-    own = min(power.sum() - power[multiple - 1 :: multiple].sum() for multiple in (2, 3))
-    missing = max(0.0, _LEAST_OWN_SHARE * power.sum() - own) / (1 - _LEAST_OWN_SHARE)
-    boost = min(10 * np.log10(1 + missing / power[0]), _MOST_BOOST_DB) / -spec.floor_db
+    power = to_power(spec, where.to_partials @ picture[PARTIAL])
+    sums = np.stack([power[0], *(power[multiple - 1 :: multiple].sum(axis=0) for multiple in (1, 2, 3))])
+    smoothed = uniform_filter1d(sums.astype(float), config.geometry.cell_frames("top"), mode="nearest")
+    fundamental, total, *higher = smoothed.clip(min=0) + 1e-20
+    wanted = _LEAST_OWN_SHARE * (total - _FADED * total.max())
+    missing = np.maximum(wanted - (total - np.maximum(*higher)), 0) / (1 - _LEAST_OWN_SHARE)
+    boost = np.minimum(10 * np.log10(1 + missing / fundamental), _MOST_BOOST_DB) / -spec.floor_db
     result, first = picture.copy(), where.nearest == 0
-    result[PARTIAL, first] += np.minimum(boost, picture[PARTIAL, first])
+    result[PARTIAL, first] += np.minimum(boost.astype(np.float32), picture[PARTIAL, first])
     return result

@@ -90,9 +90,9 @@ def new_note(chain: Chain, brush: Brush, seed: int) -> tuple[Codemaps, np.ndarra
     column_seconds, width = geometry.column_seconds("top"), geometry.cell_frames("top")
     seconds = config.spectrogram.note_seconds if brush.seconds is None else brush.seconds + TAIL_SECONDS
     held = math.ceil((seconds - TAIL_SECONDS) / column_seconds - 1e-9)
-    columns, ages = geometry.columns(seconds), np.arange(held + math.ceil(_DRAWN_TAIL_SECONDS / column_seconds))
-    (maps,) = sketching.fresh(chain, brush, [seed], ages, held)
-    (picture,) = sketching.finished(chain, [maps], brush, from_onset=True, release=held * width)
+    columns, tail = geometry.columns(seconds), math.ceil(_DRAWN_TAIL_SECONDS / column_seconds)
+    drawn = sketching.from_onset(chain, brush, [seed], held + tail, held)
+    (picture,) = sketching.finished(config, drawn, brush, starts=True, release=held * width)
     release = held * width if brush.seconds is None else round(brush.seconds / geometry.frame_seconds)
     picture = _released_at(picture, held * width, release, columns * width)  # the networks release on a column's edge
     picture[..., math.ceil(seconds / geometry.frame_seconds) + 1 :] = 0

@@ -135,11 +135,12 @@ class Repaint:
             places = self._sketch_places()
             count = int(places[-1]) // self.geometry.cell_frames("top") + 1
             if self.starts:
-                takes = sketching.fresh(chain, brush, seeds, np.arange(count))
+                pictures = sketching.from_onset(chain, brush, seeds, count)
             else:
                 column = int(seconds / chain.geometry.column_seconds("top"))
                 takes = sketching.carried_on(chain, self.track, maps, column, count, brush, seeds)
-            pictures = sketching.finished(chain, takes, brush, self.starts)
+                pictures = sketching.pictures(chain, takes)
+            pictures = sketching.finished(chain.config, pictures, brush, self.starts)
             return [at_places(picture, places) for picture in pictures], self._picture_start()
 
         return source

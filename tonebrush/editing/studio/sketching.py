@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...config import ModelConfig
 from ...geometry import SPLIT
 from ...jobs import note_number
 from ...keys import key_states
-from ...partials.finishing import dying, grounded, held_on, steadied, tilted, without_rumble
+from ...partials.finishing import dying, grounded, held_on, speaks, steadied, tilted, without_rumble
 from ...partials.playing import USUAL_VELOCITY, choose_player
 from ..chain import Brush, Chain, Playing, new_note_column
 from ..codemaps import Codemaps
@@ -19,6 +20,7 @@ from . import coding
 #: A note that is taken up in its midst is given this age, in top columns: its attack is over.
 SETTLED = 3
 _NEVER = 2**20
+_ATTEMPTS, _RESEEDING = 3, 2**40  # no caller's seed, and no window's, is that large
 _CONTEXT = 2  # top columns
 
 
@@ -36,16 +38,25 @@ def pictures(chain: Chain, takes: Sequence[Codemaps]) -> list[np.ndarray]:
     return chain.decode(takes, 0, SPLIT * takes[0].columns)
 
 
+def from_onset(chain: Chain, brush: Brush, seeds: Sequence[int], columns: int, held: int = _NEVER) -> list[np.ndarray]:
+    """The picture of a note of the brush's own, for each seed. One that does not speak is drawn again."""
+    made: dict[int, np.ndarray] = {}
+    for attempt in range(_ATTEMPTS):
+        if wanted := [seed for seed in seeds if seed not in made or not speaks(chain.config, made[seed], brush.pitch)]:
+            takes = fresh(chain, brush, [seed + attempt * _RESEEDING for seed in wanted], np.arange(columns), held)
+            made |= zip(wanted, pictures(chain, takes), strict=True)
+    return [made[seed] for seed in seeds]
+
+
 def finished(
-    chain: Chain, takes: Sequence[Codemaps], brush: Brush, from_onset: bool, release: int | None = None
+    config: ModelConfig, made: Sequence[np.ndarray], brush: Brush, starts: bool, release: int | None = None
 ) -> list[np.ndarray]:
     """The pictures of notes of the brush's own, ready to be played."""
-    config, made = chain.config, pictures(chain, takes)
     if config.manner(brush.instrument).struck:
         made = [without_rumble(config, dying(config, picture, brush.pitch), brush.pitch) for picture in made]
     else:
         made = [held_on(config, picture, brush.pitch, release) for picture in made]
-        made = [steadied(config, picture, from_onset, release) for picture in made]
+        made = [steadied(config, picture, starts, release) for picture in made]
     if brush.velocity:
         made = [tilted(config, picture, brush.pitch, brush.velocity) for picture in made]
     return [grounded(config, picture, brush.pitch) for picture in made]
@@ -84,12 +95,12 @@ def in_place(chain: Chain, maps: Codemaps, selection: Selection, brush: Brush, s
     relabelled = maps.relabelled(selection.masks(), brush.instrument, brush.pitch)
     others = relabelled.top.notes != note_number(brush.instrument, brush.pitch)
     if selection.layer == "bottom" or not others[:, max(0, first - 1) : stop + 1].any():
-        return chain.sample(relabelled, selection, brush, seeds, Playing() if first else _from_onset(maps))
+        return chain.sample(relabelled, selection, brush, seeds, Playing() if first else _starting(maps))
     starts = not first or (new_note_column(maps, selection, brush) and chain.config.manner(brush.instrument).struck)
     takes = fresh(chain, brush, seeds, (0 if starts else SETTLED) + np.arange(stop - first))
     return [relabelled.recoded(selection.masks(), first, take.top.codes, take.bottom.codes) for take in takes]
 
 
-def _from_onset(maps: Codemaps) -> Playing:
+def _starting(maps: Codemaps) -> Playing:
     """The first column is the onset; of the others nothing is known."""
     return Playing(key_states(np.arange(maps.columns), _NEVER) * (np.arange(maps.columns) == 0))
