@@ -54,7 +54,9 @@ def test_samples_survive_storage_bit_for_bit(depth):
     data[:2] = [[-1], [1]]
     clip = files.decode(file_of(data, 44_100, depth))
     raw = clip.raw()
-    for copy in (Clip.from_raw(raw, 44_100, 3, depth), files.decode(wav_header(44_100, 3, depth, 1001) + raw)):
+    assert Clip(np.asfortranarray(clip.samples), 44_100, depth).raw() == raw
+    wav = wav_header(44_100, 3, depth, 1001) + raw + bytes(len(raw) % 2)
+    for copy in (Clip.from_raw(raw, 44_100, 3, depth), files.decode(wav), Clip.from_streamed(wav)):
         assert copy.depth == depth
         np.testing.assert_array_equal(copy.samples, clip.samples)
 

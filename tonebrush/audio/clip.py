@@ -83,18 +83,21 @@ class Clip:
         return resample((mix - mix.mean()).astype(np.float32), self.rate, rate)
 
     def _integers(self) -> np.ndarray:
-        """Rounded here, not dithered, into the high bits of int32: libsndfile would scale by 2^n − 1."""
-        bits = 8 * SAMPLE_BYTES[self.depth]
-        scale = 2 ** (bits - 1)
-        return np.asarray(np.clip(np.rint(self.samples * scale), -scale, scale - 1).astype("<i4") << (32 - bits))
+        """Interleaved int32. They are rounded here, and not dithered: libsndfile would scale by 2^n − 1."""
+        scale, integers = 2 ** (8 * SAMPLE_BYTES[self.depth] - 1), np.empty(self.samples.shape, "<i4")
+        scaled = self.samples * float(scale)
+        np.clip(np.rint(scaled, out=scaled), -scale, scale - 1, out=scaled)
+        for channel, target in zip(np.atleast_2d(scaled.T), np.atleast_2d(integers.T), strict=True):
+            target[:] = channel  # all at once, NumPy might loop over pairs
+        return integers
 
     def encode(self, container: str = "WAV") -> bytes:
         """The bytes of a file."""
         subtype = "PCM_S8" if self.depth == "PCM_U8" and container in ("FLAC", "AIFF") else self.depth
         file = io.BytesIO()
-        soundfile.write(
-            file, self._integers() if subtype.startswith("PCM") else self.samples, self.rate, subtype, format=container
-        )
+        is_whole, unused_bits = subtype.startswith("PCM"), 32 - 8 * SAMPLE_BYTES[self.depth]
+        samples = self._integers() << unused_bits if is_whole else self.samples
+        soundfile.write(file, samples, self.rate, subtype, format=container)
         return file.getvalue()
 
     def raw(self) -> bytes:
@@ -102,11 +105,22 @@ class Clip:
         size = SAMPLE_BYTES[self.depth]
         if not self.depth.startswith("PCM"):
             return self.samples.astype(f"<f{size}").tobytes()
-        data = self._integers().ravel().view(f"V{4 - size},V{size}")["f1"].copy().view(np.uint8)
-        return (data ^ 128 if self.depth == "PCM_U8" else data).tobytes()
+        integers = self._integers().ravel()
+        if size == 3:
+            packed = np.empty(len(integers), "<i2,i1")
+            packed["f0"], packed["f1"] = integers, integers >> 16
+            return packed.tobytes()
+        return (integers + 128 * (self.depth == "PCM_U8")).astype(f"<u{size}").tobytes()
 
     @classmethod
-    def from_raw(cls, data: bytes, rate: int, channels: int, depth: Depth) -> "Clip":
+    def from_streamed(cls, wav: bytes) -> "Clip":
+        """Of a `wav_header` and its samples. It takes a third of the time that `files.decode` does."""
+        kind, channels, rate, _, _, bits, _, length = struct.unpack_from("<HHIIHH4sI", wav, 20)
+        depth = next(d for d, size in SAMPLE_BYTES.items() if 8 * size == bits and d.startswith("PCM") == (kind == 1))
+        return cls.from_raw(bytearray(memoryview(wav)[44 : 44 + length]), rate, channels, depth)
+
+    @classmethod
+    def from_raw(cls, data: bytes | bytearray, rate: int, channels: int, depth: Depth) -> "Clip":
         size = SAMPLE_BYTES[depth]
         if not depth.startswith("PCM"):
             return cls(np.frombuffer(data, f"<f{size}").reshape(-1, channels), rate, depth)

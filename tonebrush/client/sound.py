@@ -145,7 +145,7 @@ class Take(Version):
 
     def changed_audio(self) -> Clip:
         """The seconds in `changed`; all of the take if nothing differs."""
-        return decode(self._wav) if self._wav else self.audio(self.changed)
+        return Clip.from_streamed(self._wav) if self._wav else self.audio(self.changed)
 
     def accept(self, **options: Any) -> Edit:
         return self._sound.accept(self.id, **options)
@@ -291,7 +291,7 @@ class Sound(Version):
         after, changed, audio = response.session, _seconds(response.session, self.rate), None
         if change.with_audio and changed:
             audio = (
-                decode(after.changed_wav)
+                Clip.from_streamed(after.changed_wav)
                 if after.changed_wav
                 else self.at(after.history[after.position].id).audio(changed)
             )

@@ -113,6 +113,8 @@ class Chain:
         together = _MOST_DECODED // -(-(stop - start) // count)
         requests = (jobs[at : at + together] for at in range(0, len(jobs), together))
         parts = [result["melif"] for request in requests for result in self._run("decode", "vqvae", request)]
+        if count == 1:
+            return parts
         return [np.concatenate(parts[at : at + count], axis=2) for at in range(0, len(parts), count)]
 
     def _decoding(self, take: Codemaps, start: int, stop: int) -> Decode:

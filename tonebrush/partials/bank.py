@@ -28,10 +28,11 @@ def _fraction(turns: float) -> float:
 
 @njit(**OPTIONS, inline="always")
 def _cosine(turn: np.float32) -> np.float32:
-    """cos(2π turn) is sin(2π x), with x folded into ±1/4, where an odd polynomial is within 1e-6."""
-    x = _F(0.25) - abs(turn - np.floor(turn + _F(0.5)))
+    """cos(2π turn), by an even polynomial that is within 2e-6 for half a turn to either side."""
+    x = turn - np.rint(turn)
     s = x * x
-    return x * (_F(6.2831640) + s * (_F(-41.337142) + s * (_F(81.340769) + s * _F(-70.993433))))
+    higher = _F(-85.2716) + s * (_F(58.790379) + s * _F(-21.070905))
+    return _F(0.99999921) + s * (_F(-19.73898) + s * (_F(64.928656) + s * higher))
 
 
 @njit(**OPTIONS)
