@@ -12,11 +12,8 @@ from .playing import USUAL_VELOCITY
 _ATTACK_SECONDS = (0.15, 0.4)  # between these, a held note goes over from its attack to its steady part
 _RELEASE_DB = 150.0  # that a released note loses at least, in each second
 _LET_GO_DB, _SAGGING_DB = 20.0, 3.0  # lost within two top columns by a note that has ended; and where that began
-_CARRYING, _CARRYING_DB, _LOST_DB = (
-    6,
-    15.0,
-    30.0,
-)  # of the first partials, one this near to the whole, that falls so far
+# One of the first partials carries a note if it comes this near to the whole, and is lost if it then falls so far.
+_CARRYING, _CARRYING_DB, _LOST_DB = 6, 15.0, 30.0
 _SPEAKING_DB = -25.0  # the networks learnt notes whose loudest moment is near 0
 _MOST_SWELL_DB = 4.0  # of a struck note, whose strings may beat
 _RUMBLE_DB = -10.0  # the most that the noise below the fundamental keeps, against the partials
