@@ -150,7 +150,7 @@ def test_a_flawed_attack_and_a_flawed_release_are_mended(studio):
     note = played(55, 2, start=0.3, decay=1.5) * np.exp(-25 * np.maximum(np.arange(96_000) / RATE - 1.5, 0))
     real = levels_db(note)
     attack = levels_db(edited(studio, flawed(note, 0.3, 0.42), time=(0.3, 0.42)))
-    assert attack[:27].max() < -100 and np.abs(attack - real)[35:50].max() < 4
+    assert attack[:27].max() < -100 and np.abs(attack - real)[31:50].max() < 3
     release = levels_db(edited(studio, flawed(note, 1.45, 1.65), time=(1.45, 1.65)))
     assert np.abs(release - real)[140:175].max() < 9 and np.diff(release[144:170]).max() < 0.5
 

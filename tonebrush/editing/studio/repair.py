@@ -39,6 +39,7 @@ _CONTEXT = 2  # top columns to either side
 _LEAST_FRAMES = 4  # of sound that count as a side
 _ATTACK_DB = 25.0  # a hole that is this much louder on its right holds the note's attack
 _RISE_SECONDS = (0.02, 0.002)  # of the attack of a held note, and of a struck one
+_MOST_LIFT_DB = 12.0  # of an attack that is drawn too slow for a struck note; more would make its noise a burst
 _FREEDOM = 0.6  # the networks may move a level by this share of what it moves of itself around the hole
 _MOST_STRESS = 3.0  # and a movement that is far less than that is enlarged up to this many times
 _TRACKED = 8  # partials
@@ -263,7 +264,9 @@ class Repair:
             + np.minimum(max(self.right.slope, 0) * seconds_left / self.geometry.frame_seconds * 1.5, 15)
             + 1.5
         )
-        rows = rows - np.maximum(total(rows) - ceiling, 0)
+        level = total(rows)
+        floor = np.minimum(self.right.level, level + _MOST_LIFT_DB) if self.right.decays else -np.inf  # and no softer
+        rows = rows + (np.clip(level, floor, ceiling) - level)
         return np.asarray(np.maximum(rows, self.left.typical(1.0)[0]) if self.left else rows)
 
     def _change(self, old: np.ndarray, tone: Tone, seed: int) -> Change:
