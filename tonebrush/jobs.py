@@ -14,7 +14,8 @@ from .errors import InvalidArgument
 
 Result = dict[str, np.ndarray]
 PITCHES = 128
-FEATURES = 206  # that describe a note to the guesser
+#: The sizes of what describes a note to the guesser: see `partials.describing`.
+FEATURES, OUTLINE_SHAPE, OUTLINE_HARMONICS = 206, (67, 96), 16
 
 
 def note_number(instrument: np.ndarray | int, pitch: np.ndarray | int) -> np.ndarray | int:
@@ -68,7 +69,9 @@ class Identify:
 
     codes: np.ndarray
     pitch: int
-    features: np.ndarray | None = None  # for the model's guesser, which then stands in for the codes
+    # For the model's guesser, which then stands in for the codes.
+    features: np.ndarray | None = None
+    outline: np.ndarray | None = None
 
 
 Job = Encode | Decode | Inpaint | Identify

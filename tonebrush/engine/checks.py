@@ -5,7 +5,7 @@ import numpy as np
 from .. import keys
 from ..config import Layer, ModelConfig, Part
 from ..errors import InvalidArgument
-from ..jobs import FEATURES, PITCHES, Decode, Encode, Identify, Inpaint, Job
+from ..jobs import FEATURES, OUTLINE_SHAPE, PITCHES, Decode, Encode, Identify, Inpaint, Job
 
 
 def check_map(name: str, values: np.ndarray | None, shape: tuple[int, ...], stop: int, start: int = 0) -> None:
@@ -57,10 +57,11 @@ def _check_identify(config: ModelConfig, job: Identify) -> None:
     shape = config.geometry.shape("top", _window_columns(config, "top", job.codes))
     check_map("codes", job.codes, shape, config.vqvae.codes)
     config.check_pitch(job.pitch)
-    if (features := job.features) is None:
+    if job.features is None and job.outline is None:
         return
-    if features.shape != (FEATURES,) or features.dtype != np.float32 or not np.isfinite(features).all():
-        raise InvalidArgument(f"features must be {FEATURES} finite float32")
+    for name, values, size in (("features", job.features, (FEATURES,)), ("outline", job.outline, OUTLINE_SHAPE)):
+        if values is None or values.shape != size or values.dtype != np.float32 or not np.isfinite(values).all():
+            raise InvalidArgument(f"{name} must be {' × '.join(map(str, size))} finite float32")
 
 
 def _check_inpaint(config: ModelConfig, layer: Layer, job: Inpaint) -> None:

@@ -69,7 +69,8 @@ class Worker:
     def _run_one(self, job: Encode | Decode | Identify) -> Result:
         if isinstance(job, Identify):
             if self._guesser and job.features is not None:
-                return {"scores": self._guesser(torch.tensor(job.features[None]))[0].numpy()}
+                views = (torch.tensor(view)[None] for view in (job.features, job.outline))
+                return {"scores": self._guesser(*views).mean(0)[0].numpy()}
             return {"scores": instrument_scores(self.sampler.network, job)}
         if isinstance(job, Decode):
             top, bottom, *notes = map(self._codes, (job.top, job.bottom, job.top_notes, job.bottom_notes))

@@ -1,9 +1,12 @@
-"""A note as a short list of numbers that say what instrument it is, and little about the room or the microphone."""
+"""A note as the guesser sees it: measures that say little about the room or the microphone, and a coarse outline."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ..config import ModelConfig
+from ..jobs import OUTLINE_HARMONICS, OUTLINE_SHAPE
 from .picture import NOISE, OFFSET, OFFSET_SCALE, PARTIAL, slots, to_power
 
 _TIMES = np.array([0.01, 0.025, 0.05, 0.08, 0.12, 0.17, 0.25, 0.35, 0.5, 0.7, 1.0, 1.3, 1.7])
@@ -12,6 +15,12 @@ _HARMONICS, _BANDS, _RANGE_DB = 10, 12, 65
 _OCTAVES = (0, 1, 2, 4, 8)  # the first partial of each group; the last takes all up to `_SERIES`
 _SERIES = 24
 _MODULATION_HERTZ = np.array([0.5, 2, 4, 5.5, 7, 9, 15, 29])  # the lower edges of bands
+_OUTLINE_BANDS = (32, 16)  # of partials, and of noise
+
+
+class Description(NamedTuple):
+    features: np.ndarray  # [`jobs.FEATURES`]
+    outline: np.ndarray  # [row, pair of frames]: dB of harmonics, of bands and of the whole; then cents and the pitch
 
 
 def _decibels(power: np.ndarray | float, floor: float = _RANGE_DB) -> np.ndarray:
@@ -61,8 +70,19 @@ def _modulation(levels: np.ndarray, wavering: np.ndarray, cents: np.ndarray, sec
     return np.concatenate([alike, *np.log(rates / (rates.sum(axis=1, keepdims=True) + 1e-6) + 1e-3)])
 
 
-def describe(config: ModelConfig, picture: np.ndarray, pitch: int, cents: np.ndarray, stretch: float) -> np.ndarray:
-    """[`jobs.FEATURES`] of the first note in a picture, from its onset to at most 1.8 s later."""
+def _outline(series: np.ndarray, tonal: np.ndarray, noisy: np.ndarray, cents: np.ndarray, pitch: int) -> np.ndarray:
+    bands = [
+        np.add.reduceat(power, np.arange(count) * len(power) // count)
+        for power, count in zip((tonal, noisy), _OUTLINE_BANDS, strict=True)
+    ]
+    rows = np.vstack([series[:OUTLINE_HARMONICS], *bands, (tonal + noisy).sum(axis=0), cents])
+    pairs = rows.take(np.arange(2 * OUTLINE_SHAPE[1]), axis=1, mode="clip").reshape(len(rows), -1, 2).mean(axis=2)
+    bend = pairs[-1] - np.median(pairs[-1])
+    return np.vstack([_decibels(pairs[:-1], 70), bend, np.full_like(bend, pitch)], dtype=np.float32)
+
+
+def describe(config: ModelConfig, picture: np.ndarray, pitch: int, cents: np.ndarray, stretch: float) -> Description:
+    """Of the first note in a picture, from its onset to at most 1.8 s later."""
     spec, seconds = config.spectrogram, config.geometry.frame_seconds
     where = slots(spec.axis, pitch)
     tonal, noisy = to_power(spec, picture[PARTIAL]) * where.shares[:, None], to_power(spec, picture[NOISE]) / 4
@@ -101,4 +121,5 @@ def describe(config: ModelConfig, picture: np.ndarray, pitch: int, cents: np.nda
     ]
     features += [_rise_and_fall(series, seconds), _modulation(levels[:-1], wavering[:-1], cents[body], seconds)]
     unevenness = _unevenness(_decibels(series[:, body].mean(axis=1) / total[body].mean()))
-    return np.concatenate([*features, unevenness, others, slopes]).astype(np.float32)
+    measures = np.concatenate([*features, unevenness, others, slopes]).astype(np.float32)
+    return Description(measures, _outline(series, tonal, noisy, cents, pitch))

@@ -28,7 +28,7 @@ from .tables import open_table
 Stage = Literal["vqvae", "codemaps", "top", "bottom", "guesser"]
 _TIME_SHARES = {"vqvae": 0.35, "top": 0.25, "bottom": 0.4}
 _FINE_TUNING_RATE = 0.3
-_GUESSER_STEPS, _GUESSER_RECIPE = 2500, Recipe(optimizer="adam", learning_rate=1.5e-3, batch=128)
+_GUESSER_STEPS, _GUESSER_RECIPE = 3000, Recipe(optimizer="adam", learning_rate=2e-3, batch=96)
 
 
 @dataclass(frozen=True)

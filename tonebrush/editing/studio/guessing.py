@@ -30,11 +30,11 @@ def guess(chain: Chain, maps: Codemaps, picture: np.ndarray, note: HeardNote) ->
     config, frames = chain.config, chain.geometry.frames_under(note.start, note.stop)
     assert maps.contour
     own, pitch = slice(frames.start, frames.stop), int(maps.bottom.pitch[0, note.start])
-    features = describe(
+    described = describe(
         config, picture[..., own], pitch, maps.contour.cents.ravel()[own], maps.contour.stretch[note.start]
     )
     codes = maps.top.codes[:, min(note.start // SPLIT, maps.columns - _SCORED_COLUMNS) :][:, :_SCORED_COLUMNS]
-    scores = chain.instrument_scores(Identify(codes, pitch, features)).astype(float)
+    scores = chain.instrument_scores(Identify(codes, pitch, *described)).astype(float)
     chances = np.exp(scores - scores.max())
     families = np.array([config.manner(index).family or name for index, name in enumerate(config.instruments)])
     guesses, belief = ranked(families, chances / chances.sum())

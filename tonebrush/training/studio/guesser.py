@@ -9,9 +9,9 @@ import torch
 from torch import Tensor
 
 from ...config import Manner, ModelConfig
-from ...jobs import FEATURES
+from ...jobs import FEATURES, OUTLINE_SHAPE
 from ...models.devices import best_device
-from ...partials.describing import describe
+from ...partials.describing import Description, describe
 from ...partials.playing import pitch_curve
 from ..corpus import Note, balanced_shares
 from ..tables import create_table, open_table, shared_rows
@@ -20,11 +20,11 @@ from .variants import filtered, in_a_room, moved, ripple, tilt
 
 _SECONDS = 2.0
 _BACKGROUND_SHARE = 0.55
-_BATCH = 128
-_ROW = np.dtype([("note", "<i4"), ("features", "<f4", FEATURES), ("made", "?")])
+_BATCH = 96
+_ROW = np.dtype([("note", "<i4"), ("features", "<f4", FEATURES), ("outline", "<f2", OUTLINE_SHAPE), ("made", "?")])
 
 
-def _variant(config: ModelConfig, row: np.void, rng: np.random.Generator) -> np.ndarray:
+def _variant(config: ModelConfig, row: np.void, rng: np.random.Generator) -> Description:
     seconds = config.geometry.frame_seconds
     frames = np.rint(2 ** rng.normal(0, 0.25) * np.arange(round(_SECONDS / seconds))).astype(int)
     frames = np.minimum(frames, len(row["cents"]) - 1)
@@ -35,6 +35,9 @@ def _variant(config: ModelConfig, row: np.void, rng: np.random.Generator) -> np.
     )
     if rng.random() < 0.25:  # as a narrow or lossy file has it
         decibels = decibels - 15 * np.log2(config.spectrogram.axis.centres / rng.uniform(5000, 16000)).clip(min=0)
+    if rng.random() < 0.3:  # let go early, or a short held note would pass for a struck one
+        released_for = np.maximum(np.arange(len(frames)) * seconds - rng.uniform(0.35, 1.7), 0)
+        decibels = decibels[:, None] - rng.uniform(60, 250) * released_for
     picture = filtered(config, picture, pitch, decibels, rng.normal(0, 4))
     if rng.random() < 0.65:
         picture = in_a_room(config, picture, pitch, rng)
@@ -63,10 +66,8 @@ class GuessObjective:
         table = open_table(path, "r+")
         for index in shared_rows(len(table), 1, "descriptions"):
             if not (row := table[index])["made"]:
-                row["features"], row["made"] = (
-                    _variant(config, pictures[row["note"]], np.random.default_rng(index)),
-                    True,
-                )
+                row["features"], row["outline"] = _variant(config, pictures[row["note"]], np.random.default_rng(index))
+                row["made"] = True
         self._table = open_table(path)
         # [note, instrument]: those of the note's family, and the note's own. A background note has only a family.
         names = np.array(config.instruments)
@@ -80,9 +81,10 @@ class GuessObjective:
 
     def __call__(self, network: Callable[..., Any], rng: np.random.Generator) -> dict[str, Tensor]:
         rows = self._table[rng.integers(len(self._table), size=_BATCH)]
-        scores = network(torch.from_numpy(rows["features"].copy()).to(self.device))
+        views = (torch.from_numpy(rows[name].astype(np.float32)).to(self.device) for name in Description._fields)
+        scores = network(*views)
         family, instrument = (
-            -scores.masked_fill(~torch.from_numpy(right[rows["note"]]).to(self.device), -1e4).logsumexp(1).mean()
+            -scores.masked_fill(~torch.from_numpy(right[rows["note"]]).to(self.device), -1e4).logsumexp(2).mean()
             for right in (self._kin, self._own)
         )
         # A little weight on every instrument keeps it from being sure of sounds unlike any that it met.
