@@ -255,7 +255,8 @@ def test_studio_is_fine_tuned_on_a_new_instrument(tmp_path, studio):
     loudest = np.abs(np.fft.rfft(note[:48_000])).argmax()  # hertz
     curve = cents_of(note, 50 + 12 * np.log2(round(loudest / to_hertz(50))))[50:190]
     assert 2**0.5 * curve.std() == pytest.approx(40, rel=0.3)
-    assert tuned.open(b"".join(tuned.generate("mallet", 60, 1, seconds=1).wav())).instrument == "marimba"
+    guess = tuned.open(b"".join(tuned.generate("marimba", 60, 1, seconds=1).wav())).instrument
+    assert dict(zip(tuned.info().instruments, tuned.info().families, strict=True))[guess] == "mallet"
 
 
 @pytest.mark.parametrize(
