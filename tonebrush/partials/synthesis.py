@@ -26,7 +26,8 @@ def oscillate(
     `amplitudes` is [oscillator, frame]. `phases`, in turns, is that or [oscillator, 1].
     """
     out = np.zeros(len(cycles), np.float32)
-    phases = np.ascontiguousarray(np.broadcast_to(phases, amplitudes.shape), np.float64)
+    # Always a copy: a broadcast view is read-only, and for that numba would compile the loop again in mid-edit.
+    phases = np.array(np.broadcast_to(phases, amplitudes.shape), np.float64, order="C")
     levels = np.ascontiguousarray(amplitudes, np.float32)
     add_oscillators(out, cycles, np.asarray(ratios, np.float64), levels, phases, geometry.hop)
     return out
