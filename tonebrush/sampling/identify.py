@@ -18,7 +18,6 @@ def instrument_scores(network: Transformer, job: Identify) -> np.ndarray:
     cells = Cells(codes, codes >= 0, instrument, torch.full_like(codes, job.pitch + 1), **unknown)
     # Every cell is hidden, so the encoder sees the same under each label.
     memory = [view.expand(count, -1, -1) for view in network.encode(cells.each(lambda field: field[:1]))]
-    logits = network.decode(network.fixed_inputs(cells), network.source_tokens(codes, cells.hidden), memory).flatten(
-        0, 1
-    )
+    tokens = network.source_tokens(codes, cells.hidden)
+    logits = network.decode(network.fixed_inputs(cells), tokens, memory).flatten(0, 1)
     return -F.cross_entropy(logits.float(), codes.flatten(), reduction="none").view(count, -1).sum(1).cpu().numpy()

@@ -10,14 +10,12 @@ import torch
 from numba import njit
 from torch import Tensor
 
-from ..geometry import SPLIT
 from ..models.transformer import Cells, Transformer
-from .kernel import OPTIONS
+from .kernel import CHILDREN, OPTIONS
 
-_INSTRUMENT, _PITCH, _PLAYER = range(3)
 _LABELS = ("instrument", "pitch", "player", "velocity", "key")
+_INSTRUMENT, _PLAYER = _LABELS.index("instrument"), _LABELS.index("player")
 _VELOCITIES = 128
-_CHILDREN = SPLIT**2
 
 
 class Tables(NamedTuple):
@@ -90,7 +88,7 @@ def _fill(t: Tables, labels: np.ndarray, parents: np.ndarray, start: int, stop: 
                     if own and other < labels.shape[2] and 0 != labels[label, row, other] != own:
                         _add(total, t.by_change[label, index])
             for index in range(len(t.by_parent)):
-                other, edge = t.around_parent[step // _CHILDREN, index], t.by_parent.shape[1] - 1
+                other, edge = t.around_parent[step // CHILDREN, index], t.by_parent.shape[1] - 1
                 _add(total, t.by_parent[index, parents[other] if other < len(parents) else edge])
 
 

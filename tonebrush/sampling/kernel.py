@@ -15,7 +15,7 @@ from .tiles import TILE, one_row, three_rows, two_rows
 # Nothing here allocates, so numba's reference counting, which costs more than a short loop, is off.
 OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
 _F = np.float32
-_CHILDREN = SPLIT**2
+CHILDREN = SPLIT**2
 
 
 class Matrix(NamedTuple):
@@ -170,7 +170,7 @@ def _decode(w: Weights, b: Batch, s: Scratch, count: int) -> None:
         _linear(s.wide, w.merge, layer, s.normed, count)
         if b.parents.size:
             for row in range(count):
-                parent = b.parents[s.rows[row, 0], layer, s.rows[row, 2] // _CHILDREN]
+                parent = b.parents[s.rows[row, 0], layer, s.rows[row, 2] // CHILDREN]
                 for j in range(width):
                     s.normed[row, j] += parent[j]
         else:
