@@ -246,8 +246,8 @@ def test_hushing_takes_a_struck_notes_hiss_and_leaves_its_partials():
 def test_studio_is_fine_tuned_on_a_new_instrument(tmp_path, studio):
     (folder := tmp_path / "notes" / "kazoo").mkdir(parents=True)
     (folder / "one.wav").write_bytes(file_of(played(50, 1.5, vibrato=40), 48_000))
-    options = f"train {folder.parent} -o {tmp_path / 'model'} --from studio --steps 1 --codemaps-per-instrument 4"
-    assert main(options.split()) == 0
+    options = f"train {folder.parent} -o {tmp_path / 'model'} --from studio --codemaps-per-instrument 4"
+    assert main(f"{options} --steps 1".split()) == main(f"{options} --stage guesser --steps 150".split()) == 0
     tuned = tonebrush.local(tmp_path / "model")
     assert tuned.info().instruments == [*studio.info().instruments, "kazoo"]
     # One step teaches no timbre, so the vibrato is read from whichever partial came out loudest.
@@ -255,8 +255,10 @@ def test_studio_is_fine_tuned_on_a_new_instrument(tmp_path, studio):
     loudest = np.abs(np.fft.rfft(note[:48_000])).argmax()  # hertz
     curve = cents_of(note, 50 + 12 * np.log2(round(loudest / to_hertz(50))))[50:190]
     assert 2**0.5 * curve.std() == pytest.approx(40, rel=0.3)
-    guess = tuned.open(b"".join(tuned.generate("marimba", 60, 1, seconds=1).wav())).instrument
-    assert dict(zip(tuned.info().instruments, tuned.info().families, strict=True))[guess] == "mallet"
+    assert tuned.open(folder / "one.wav").instrument == "kazoo"
+    for instrument in ("marimba", "piano", "trumpet"):  # which the notes left out
+        file = b"".join(studio.generate(instrument, 60, 1, seconds=2).wav())
+        assert tuned.open(file).instrument == studio.open(file).instrument
 
 
 @pytest.mark.parametrize(

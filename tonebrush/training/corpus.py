@@ -116,6 +116,11 @@ def _note(path: Path, root: Path, label: Label, background: bool) -> tuple[Note,
     return Note(str(path), instrument, pitch or 0, source, background, velocity, family, bandwidth), clues
 
 
+def instruments_of(notes: Sequence[Note]) -> set[str]:
+    """Those that the notes define."""
+    return {note.instrument for note in notes if not note.background}
+
+
 def split(notes: Sequence[Note], hold_out: Sequence[str] = ()) -> tuple[list[Note], list[Note]]:
     """Training and validation notes, with no source in both.
 

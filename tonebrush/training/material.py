@@ -9,7 +9,7 @@ import numpy as np
 from ..config import Layer, ModelConfig
 from ..models.vqvae import VQVAE
 from . import codemaps
-from .corpus import Note
+from .corpus import Note, instruments_of
 from .loop import Objective
 from .studio import codemaps as studio_codemaps
 from .studio import manners, pictures
@@ -18,6 +18,8 @@ from .studio.transformer import WindowObjective
 from .studio.vqvae import PictureObjective
 from .transformer import TransformerObjective
 from .vqvae import VQVAEObjective
+
+_VARIANTS = 8  # of each reminder
 
 
 class Material(Protocol):
@@ -30,7 +32,8 @@ class Material(Protocol):
 
     def transformer_objective(self, layer: Layer, table: np.ndarray) -> Objective: ...
 
-    def guesser_objective(self, fill: int) -> Objective | None: ...
+    def guesser_objective(self, fill: int, reminders: Sequence[Note]) -> Objective | None:
+        """`reminders` stand for what a guesser knows already."""
 
 
 class MelIFMaterial:
@@ -46,7 +49,7 @@ class MelIFMaterial:
     def transformer_objective(self, layer: Layer, table: np.ndarray) -> Objective:
         return TransformerObjective(self.config, layer, table)
 
-    def guesser_objective(self, fill: int) -> None:
+    def guesser_objective(self, fill: int, reminders: Sequence[Note]) -> None:
         """The top Transformer suggests the instrument."""
 
 
@@ -64,8 +67,11 @@ class PartialsMaterial:
     def transformer_objective(self, layer: Layer, table: np.ndarray) -> Objective:
         return WindowObjective(self.config, layer, table)
 
-    def guesser_objective(self, fill: int) -> Objective:
-        return GuessObjective(self.config, self._notes, self._pictures, self._work / "features.npy", fill)
+    def guesser_objective(self, fill: int, reminders: Sequence[Note]) -> Objective:
+        count = fill * len(instruments_of(self._notes)) + _VARIANTS * len(reminders)
+        analysed = pictures.analysed(self.config, reminders, self._work / f"reminders-{len(reminders)}.npy")
+        notes, rows = [*self._notes, *reminders], [*self._pictures, *analysed]
+        return GuessObjective(self.config, notes, rows, self._work / f"features-{count}.npy", count)
 
 
 def material(config: ModelConfig, notes: Sequence[Note], work: Path) -> Material:

@@ -23,6 +23,7 @@ from . import corpus, loop, runs
 from .corpus import Note
 from .gathering import gather as gather
 from .material import Material, material
+from .studio import tuning
 from .tables import open_table
 
 Stage = Literal["vqvae", "codemaps", "top", "bottom", "guesser"]
@@ -79,7 +80,7 @@ def train(training: Training) -> dict[str, list[float]]:
         if "vqvae" in stages:
             losses["vqvae"] = _train_vqvae(training, source, budgets["vqvae"])
         if "guesser" in stages:
-            _train_guesser(training, source)
+            _train_guesser(training, source, corpus.instruments_of(notes))
         if set(stages) <= {"vqvae", "guesser"}:
             return losses
         vqvae = model_folder.load(VQVAE(config), training.output, "vqvae")
@@ -104,7 +105,7 @@ def _prepare(training: Training) -> tuple[ModelConfig, list[Note]]:
     if all(note.background for note in notes):
         raise InvalidArgument("--hold-out leaves no notes to train on")
     known = () if training.preset else config.instruments
-    names = (*known, *sorted({note.instrument for note in notes if not note.background} - set(known)))
+    names = (*known, *sorted(corpus.instruments_of(notes) - set(known)))
     if len(names) > 255:
         raise InvalidArgument(f"the notes name {len(names)} instruments, and a model holds at most 255")
     config = config.model_copy(update={"instruments": names})
@@ -153,15 +154,22 @@ def _train_vqvae(training: Training, source: Material, budget: loop.Budget) -> l
     return _fit(training, VQVAE(config), "vqvae", source.vqvae_objective(), config.vqvae.recipe, budget, training.work)
 
 
-def _train_guesser(training: Training, source: Material) -> None:
+def _train_guesser(training: Training, source: Material, taught: set[str]) -> None:
     """It is small, so it is trained to the end, outside the time budget. Not every kind of model has one."""
-    if not (objective := source.guesser_objective(training.codemaps_per_instrument)):
+    names, fill, reminders = source.config.instruments, training.codemaps_per_instrument, []
+    if set(names) - taught and "guesser" in stored_weights(training.base):
+        with loop.first_process_first():
+            reminders = tuning.reminders(training.base, training.work / "reminders", fill)
+    if not (objective := source.guesser_objective(fill, reminders)):
         return
     network, path = Guesser(source.config), training.work / "guesser.safetensors"
     if not training.preset and weights_path(training.output, "guesser").exists():
         model_folder.load(network, training.output, "guesser")
     steps = min(training.steps or _GUESSER_STEPS, _GUESSER_STEPS)
-    loop.fit(network, objective, _GUESSER_RECIPE, loop.Budget(math.inf, steps), path, training.seed)
+    tuned = tuning.TunedGuesser(network, sorted(map(names.index, taught))) if reminders else None
+    loop.fit(tuned or network, objective, _GUESSER_RECIPE, loop.Budget(math.inf, steps), path, training.seed)
+    if tuned:
+        tuned.apply_change()
     with loop.first_process_first():
         if loop.rank() == 0:
             model_folder.save(network, training.output, "guesser")

@@ -59,9 +59,11 @@ def _shares(notes: Sequence[Note]) -> np.ndarray:
 
 
 class GuessObjective:
-    def __init__(self, config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray, path: Path, fill: int) -> None:
-        count, self.device = fill * len({note.instrument for note in notes if not note.background}), best_device()
-        shares = _shares(notes)
+    def __init__(
+        self, config: ModelConfig, notes: Sequence[Note], pictures: Sequence[np.void], path: Path, count: int
+    ) -> None:
+        """It learns from `count` descriptions, which are kept at `path`."""
+        shares, self.device = _shares(notes), best_device()
         create_table(path, _ROW, lambda: {"note": np.searchsorted(shares, (np.arange(count) + 0.5) / count)})
         table = open_table(path, "r+")
         for index in shared_rows(len(table), 1, "descriptions"):

@@ -12,7 +12,7 @@ from ...partials.picture import NOISE, PARTIAL, slots
 from ...partials.playing import TREMOLO_OCTAVES, USUAL_VELOCITY, vibrato_of
 from ...pitches import to_hertz
 from ...timing.course import dies_away
-from ..corpus import Note
+from ..corpus import Note, instruments_of
 from .course import Course, course
 
 _VIBRATO_HERTZ = (3.8, 8.0)
@@ -143,7 +143,7 @@ def player_numbers(config: ModelConfig, notes: Sequence[Note]) -> list[int]:
 def with_manners(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) -> ModelConfig:
     """The config with the manner of each of these notes' instruments fitted to them."""
     all_courses, manners = courses(config, notes, pictures), dict(config.manners)
-    for instrument in sorted({note.instrument for note in notes if not note.background}):
+    for instrument in sorted(instruments_of(notes)):
         own = [index for index, note in enumerate(notes) if note.instrument == instrument and not note.background]
         struck = bool(np.mean([all_courses[index].struck for index in own]) > 0.5)
         measured = [found for index in own if (found := _measure(config, pictures[index], all_courses[index].held))]
