@@ -121,6 +121,7 @@ class Player(_Frozen):
     highest: int
     notes: PositiveInt = 1  # that it was learnt from
     velocity: int | None = Field(default=None, ge=1, le=127)  # of those, the nearest to the usual one
+    staccato: bool = False  # its notes are far shorter than the instrument's others
 
 
 class Manner(_Frozen):

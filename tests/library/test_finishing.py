@@ -67,6 +67,8 @@ def test_a_struck_note_may_beat_but_does_not_come_back():
     assert np.array_equal(dying(CONFIG, beating, 60), beating)
     returning = following(np.interp(FRAMES, (0, 50, 200, 230), (0, -40, -40, 0)))
     assert dying(CONFIG, returning, 60)[PARTIAL, :, 60:].max() == pytest.approx(0.44, abs=0.005)
+    interrupted = following(np.interp(FRAMES, (0, 40, 50, 60), (0, -5, -70, -10)))
+    assert dying(CONFIG, interrupted, 60)[PARTIAL, :, 60:].max() == pytest.approx(0.3, abs=0.005)
 
 
 def test_rumble_that_outweighs_a_note_is_turned_down_and_a_clean_note_stays():

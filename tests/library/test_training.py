@@ -18,9 +18,11 @@ from tonebrush.metadata.writing import encode
 from tonebrush.models.manifest import fingerprint
 from tonebrush.partials.analysis import analyse
 from tonebrush.partials.picture import NOISE, PARTIAL, slots, to_picture
+from tonebrush.partials.playing import choose_player
 from tonebrush.pitches import to_hertz
 from tonebrush.training import codemaps, corpus
 from tonebrush.training.labels import Label, read_labels
+from tonebrush.training.material import material
 from tonebrush.training.pipeline import Training, train
 from tonebrush.training.studio.manners import with_players
 from tonebrush.training.studio.variants import hushed
@@ -233,6 +235,15 @@ def test_going_on_with_the_same_notes_keeps_their_players_and_other_notes_get_ne
     assert with_players(first, found) == first and sum(p.notes for p in first.manners["organ"].players) == len(found)
     higher = with_players(first, [replace(note, pitch=note.pitch + 1) for note in found])
     assert min(player.number for player in higher.manners["organ"].players) == first.players + 1
+
+
+def test_a_staccato_player_is_marked_and_plays_no_new_note(tmp_path):
+    for source, seconds in ((1, 2.0), (2, 1.2), (3, 0.2)):
+        (tmp_path / f"reed_x_00{source}-060-100.wav").write_bytes(file_of(played(60, seconds), 48_000))
+    config = PRESETS["studio-tiny"].model_copy(update={"instruments": ("reed",)})
+    manner = material(config, corpus.scan(tmp_path).notes, tmp_path).config.manners["reed"]
+    assert [player.staccato for player in manner.players] == [False, False, True]
+    assert {choose_player(manner, 60, seed).number for seed in range(40)} == {1, 2}
 
 
 def test_hushing_takes_a_struck_notes_hiss_and_leaves_its_partials():

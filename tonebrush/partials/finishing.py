@@ -16,6 +16,7 @@ _LET_GO_DB, _SAGGING_DB = 20.0, 3.0  # lost within two top columns by a note tha
 _CARRYING, _CARRYING_DB, _LOST_DB = 6, 15.0, 30.0
 _SPEAKING_DB = -25.0  # the networks learnt notes whose loudest moment is near 0
 _MOST_SWELL_DB = 4.0  # of a struck note, whose strings may beat
+_DEEPEST_BEAT_DB = 20.0  # one real struck note in a hundred recovers from a deeper dip
 _RUMBLE_DB = -10.0  # the most that the noise below the fundamental keeps, against the partials
 _LEAST_OWN_SHARE = 0.12  # of the power, in the partials that no higher note has
 _MOST_BOOST_DB = 30.0
@@ -65,7 +66,8 @@ def dying(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
     width = config.geometry.cell_frames("top")
     lately = _lately(config, level := _levels(config, picture, pitch))
     excess = np.zeros_like(level)
-    excess[width:] = level[width:] - np.minimum.accumulate(lately[width - 1 : -1]) - _MOST_SWELL_DB
+    most = np.minimum(lately + _MOST_SWELL_DB, level + _DEEPEST_BEAT_DB)  # that any later frame may have
+    excess[width:] = level[width:] - np.minimum.accumulate(most[width - 1 : -1])
     result = picture.copy()
     result[:OFFSET] = np.maximum(picture[:OFFSET] + excess.clip(min=0) / config.spectrogram.floor_db, 0)
     return result

@@ -100,14 +100,15 @@ def usual_stretch(manner: Manner, pitch: int) -> float:
 def choose_player(manner: Manner, pitch: int, seed: int) -> Player | None:
     """One of the players whose notes come nearest to the pitch, if the instrument has any.
 
-    One that was recorded more is better learnt, and is chosen as much more often.
+    One that was recorded more is better learnt, and is chosen as much more often. A staccato one is never chosen:
+    its notes would end before their release.
     """
-    if not manner.players:
+    if not (players := [player for player in manner.players if not player.staccato]):
         return None
-    distances = np.array([max(player.lowest - pitch, pitch - player.highest, 0) for player in manner.players])
+    distances = np.array([max(player.lowest - pitch, pitch - player.highest, 0) for player in players])
     near = np.flatnonzero(distances <= distances.min() + _PLAYER_MARGIN)
-    notes = np.array([manner.players[index].notes for index in near])
-    return manner.players[int(np.random.default_rng([seed, 1]).choice(near, p=notes / notes.sum()))]
+    notes = np.array([players[index].notes for index in near])
+    return players[int(np.random.default_rng([seed, 1]).choice(near, p=notes / notes.sum()))]
 
 
 def velocity_gain(velocity: int) -> float:

@@ -18,6 +18,7 @@ from .course import Course, course
 _VIBRATO_HERTZ = (3.8, 8.0)
 _SETTLED_SECONDS = 0.25
 _SHIMMERING = 12  # partials
+_SOUNDING_DB, _STACCATO = -30.0, 0.25  # a player is staccato whose notes sound for this share of the usual time
 # Sample libraries record many notes dead straight, as nobody plays them. So these are read above the median.
 _OF_PITCH, _PLAYED = ("vibrato", "drift", "jitter"), 0.7
 
@@ -140,14 +141,26 @@ def player_numbers(config: ModelConfig, notes: Sequence[Note]) -> list[int]:
     return [0 if note.background else numbers[note.instrument, note.source] for note in notes]
 
 
+def _marked_staccato(players: Sequence[Player], numbers: np.ndarray, decibels: np.ndarray) -> tuple[Player, ...]:
+    """`numbers` are the players of one instrument's notes, and `decibels` their [note, frame] levels."""
+    lengths = (decibels > _SOUNDING_DB).sum(axis=1)
+    shares = [np.median(lengths[numbers == player.number]) / np.median(lengths) for player in players]
+    return tuple(
+        player.model_copy(update={"staccato": bool(share < _STACCATO)})
+        for player, share in zip(players, shares, strict=True)
+    )
+
+
 def with_manners(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) -> ModelConfig:
     """The config with the manner of each of these notes' instruments fitted to them."""
     all_courses, manners = courses(config, notes, pictures), dict(config.manners)
+    numbers = np.array(player_numbers(config, notes))
     for instrument in sorted(instruments_of(notes)):
         own = [index for index, note in enumerate(notes) if note.instrument == instrument and not note.background]
         struck = bool(np.mean([all_courses[index].struck for index in own]) > 0.5)
         measured = [found for index in own if (found := _measure(config, pictures[index], all_courses[index].held))]
         usual = _usual([] if struck else measured)  # what a decaying note shows of these is beating and noise
         fitted = {**usual, "struck": struck, "stretches": _stretches(pictures[["pitch", "stretch"]][own])}
-        manners[instrument] = manners[instrument].model_copy(update=fitted)
+        players = _marked_staccato(manners[instrument].players, numbers[own], pictures["decibels"][own])
+        manners[instrument] = manners[instrument].model_copy(update=fitted | {"players": players})
     return config.model_copy(update={"manners": manners})
