@@ -65,6 +65,16 @@ class Settings:
     limits: Limits
 
 
+def rehearse(client: Client) -> None:
+    """Real edits, which also compile and warm every stage for the first user."""
+    sound = client.generate(seed=0)
+    if client.info().exact:  # its loops for stereo are compiled too
+        note = sound.audio((0, 2.5))
+        sound = client.open(replace(note, samples=note.samples.repeat(2, axis=1)).encode())
+    sound.inpaint(time=(1, 2), seed=0)
+    sound.inpaint(time=(0, 0.2), pitch=sound.pitch, seed=0)
+
+
 class Orchestrator:
     def __init__(self, settings: Settings, models: "LocalModels | None" = None, store: KeptStore | None = None) -> None:
         """`models` and `store` stand in for the TorchServes and the Redis that the settings name."""
@@ -90,16 +100,10 @@ class Orchestrator:
         return ""
 
     def _rehearse(self, model: str) -> None:
-        """Real edits, kept out of Redis. They also compile and warm every stage for the first user."""
+        """Its sessions are kept out of Redis."""
         if not self._rehearsed and self._store.evicts():
             log.warning("this Redis evicts keys when full, and could lose sessions; set maxmemory-policy noeviction")
-        client = Client(LocalTransport(Api(self._models, MemoryStore(), self._settings.limits)), model)
-        sound = client.generate(seed=0)
-        if client.info().exact:  # its loops for stereo are compiled too
-            note = sound.audio((0, 2.5))
-            sound = client.open(replace(note, samples=note.samples.repeat(2, axis=1)).encode())
-        sound.inpaint(time=(1, 2), seed=0)
-        sound.inpaint(time=(0, 0.2), pitch=sound.pitch, seed=0)
+        rehearse(Client(LocalTransport(Api(self._models, MemoryStore(), self._settings.limits)), model))
         gc.freeze()
 
     def _listen(self, server: grpc.aio.Server) -> None:
