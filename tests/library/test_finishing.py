@@ -3,7 +3,7 @@ import pytest
 
 from tonebrush.config import PRESETS
 from tonebrush.partials.analysis import analyse
-from tonebrush.partials.finishing import dying, grounded, held_on, speaks, without_rumble
+from tonebrush.partials.finishing import dying, grounded, held_on, rings, speaks, without_rumble
 from tonebrush.partials.picture import NOISE, PARTIAL, slots, to_picture
 
 from ..sounds import played
@@ -60,6 +60,12 @@ def test_a_note_must_speak_at_its_start():
     slow, late = (with_partials([np.interp(FRAMES, (start, start + 50), (-45, 0))]) for start in (0, 30))
     assert speaks(CONFIG, slow, 60) and not speaks(CONFIG, late, 60)
     assert not speaks(CONFIG, with_partials([0 * FRAMES - 35]), 60)
+
+
+def test_a_struck_note_may_die_fast_or_be_released_but_is_not_damped():
+    damped = following(np.interp(FRAMES, (0, 90, 120), (0, -12, -70)))
+    assert not rings(CONFIG, damped, 60, 384) and rings(CONFIG, damped, 60, 90) and rings(CONFIG, damped, 60, 32)
+    assert all(rings(CONFIG, following(-pace * FRAMES), 60, 384) for pace in (0.05, 0.5, 1, 2))
 
 
 def test_a_struck_note_may_beat_but_does_not_come_back():

@@ -15,6 +15,7 @@ _LET_GO_DB, _SAGGING_DB = 20.0, 3.0  # lost within two top columns by a note tha
 # One of the first partials carries a note if it comes this near to the whole, and is lost if it then falls so far.
 _CARRYING, _CARRYING_DB, _LOST_DB = 6, 15.0, 30.0
 _SPEAKING_DB = -25.0  # the networks learnt notes whose loudest moment is near 0
+_DAMPED_DB = 25.0  # lost in one top column, beyond twice the note's pace so far, by one that had lost less than this
 _MOST_SWELL_DB = 4.0  # of a struck note, whose strings may beat
 _DEEPEST_BEAT_DB = 20.0  # one real struck note in a hundred recovers from a deeper dip
 _RUMBLE_DB = -10.0  # the most that the noise below the fundamental keeps, against the partials
@@ -39,6 +40,14 @@ def _lately(config: ModelConfig, levels: np.ndarray) -> np.ndarray:
 def speaks(config: ModelConfig, picture: np.ndarray, pitch: int) -> bool:
     """Whether a note that was drawn from its onset does sound within its first top column."""
     return bool(_levels(config, picture[..., : config.geometry.cell_frames("top")], pitch).max() > _SPEAKING_DB)
+
+
+def rings(config: ModelConfig, picture: np.ndarray, pitch: int, release: int) -> bool:
+    """Whether a struck note is left to die away until its `release` frame, and is not damped while it is loud."""
+    width, level = config.geometry.cell_frames("top"), _levels(config, picture[..., :release], pitch)
+    frames = np.arange(width, len(level) - width)
+    lost, falls = level.max() - level[frames], level[frames] - level[frames + width]
+    return not ((lost < _DAMPED_DB) & (falls > _DAMPED_DB + 2 * lost * width / frames)).any()
 
 
 def held_on(config: ModelConfig, picture: np.ndarray, pitch: int, release: int | None = None) -> np.ndarray:

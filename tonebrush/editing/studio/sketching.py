@@ -9,7 +9,7 @@ from ...config import ModelConfig
 from ...geometry import SPLIT
 from ...jobs import note_number
 from ...keys import key_states
-from ...partials.finishing import dying, grounded, held_on, speaks, steadied, tilted, without_rumble
+from ...partials.finishing import dying, grounded, held_on, rings, speaks, steadied, tilted, without_rumble
 from ...partials.playing import USUAL_VELOCITY, choose_player
 from ..chain import Brush, Chain, Playing, new_note_column
 from ..codemaps import Codemaps
@@ -39,10 +39,16 @@ def pictures(chain: Chain, takes: Sequence[Codemaps]) -> list[np.ndarray]:
 
 
 def from_onset(chain: Chain, brush: Brush, seeds: Sequence[int], columns: int, held: int = _NEVER) -> list[np.ndarray]:
-    """The picture of a note of the brush's own, for each seed. One that does not speak is drawn again."""
+    """The picture of a note of the brush's own, for each seed. One that is mute or damped is drawn again."""
+    config, release = chain.config, held * chain.geometry.cell_frames("top")
+    struck = config.manner(brush.instrument).struck
+
+    def will_do(picture: np.ndarray) -> bool:
+        return speaks(config, picture, brush.pitch) and (not struck or rings(config, picture, brush.pitch, release))
+
     made: dict[int, np.ndarray] = {}
     for attempt in range(_ATTEMPTS):
-        if wanted := [seed for seed in seeds if seed not in made or not speaks(chain.config, made[seed], brush.pitch)]:
+        if wanted := [seed for seed in seeds if seed not in made or not will_do(made[seed])]:
             takes = fresh(chain, brush, [seed + attempt * _RESEEDING for seed in wanted], np.arange(columns), held)
             made |= zip(wanted, pictures(chain, takes), strict=True)
     return [made[seed] for seed in seeds]
