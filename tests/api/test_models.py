@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from functools import partial
 
 import numpy as np
 import pytest
@@ -116,7 +117,7 @@ def test_the_chain_on_cells_that_are_not_square(preset, patch, frames, tmp_path)
     config["spectrogram"] |= {"frames": 14 * frames, "note_seconds": 0.5}
     client = tonebrush.local(model_of(tmp_path, type(PRESETS[preset])(**config)))
     sound = client.open(file_of(tone(57, 3)), 57, "organ")
-    for tool in (sound.inpaint, sound.randomize, sound.erase):
+    for tool in (partial(sound.inpaint, seed=1), partial(sound.randomize, seed=2), sound.erase):
         for layer in ("top", "bottom"):
             before = mono(sound)
             tool(time=(1.3, 1.6), freq=(200, 3000), layer=layer)
