@@ -33,6 +33,15 @@ def test_a_held_note_lasts_until_its_release(studio, seconds):
     assert levels[end + 40 :].max() < levels.max() - 30
 
 
+@pytest.mark.parametrize(
+    ("instrument", "least", "most"), [("clarinet", -3, 3), ("electric_organ", -3, 3), ("piano", -99, -8)]
+)
+def test_past_the_notes_that_were_learnt_a_held_one_stays_level_and_a_struck_one_dies(studio, instrument, least, most):
+    for seed in (1, 2):
+        levels = levels_db(mono(studio.generate(instrument, 53, seed, seconds=9)))
+        assert least < levels[700:850].mean() - levels[250:350].mean() < most
+
+
 def test_a_note_that_is_drawn_mute_is_drawn_again(studio, monkeypatch):
     pictures, draws = sketching.pictures, []
 

@@ -5,6 +5,7 @@ from tonebrush.config import PRESETS
 from tonebrush.partials.analysis import analyse
 from tonebrush.partials.finishing import dying, grounded, held_on, rings, speaks, without_rumble
 from tonebrush.partials.picture import NOISE, PARTIAL, slots, to_picture
+from tonebrush.partials.prolonging import prolonged
 
 from ..sounds import played
 
@@ -75,6 +76,16 @@ def test_a_struck_note_may_beat_but_does_not_come_back():
     assert dying(CONFIG, returning, 60)[PARTIAL, :, 60:].max() == pytest.approx(0.44, abs=0.005)
     interrupted = following(np.interp(FRAMES, (0, 40, 50, 60), (0, -5, -70, -10)))
     assert dying(CONFIG, interrupted, 60)[PARTIAL, :, 60:].max() == pytest.approx(0.3, abs=0.005)
+
+
+@pytest.mark.parametrize("extra", [0, 1, 32, 301, 2000])
+def test_a_prolonged_note_joins_on_and_holds_its_level_or_its_decay(extra):
+    picture, frames = following(-0.02 * FRAMES), np.arange(len(FRAMES) + extra)
+    held = following(-0.02 * (frames - np.clip(frames - 300, 0, extra)))
+    np.testing.assert_allclose(prolonged(CONFIG, picture, 300, extra, struck=False), held, atol=1e-5)
+    np.testing.assert_allclose(prolonged(CONFIG, picture, 300, extra, True), following(-0.02 * frames), atol=1e-5)
+    beating = prolonged(CONFIG, following(3 * np.cos(FRAMES / 9)), 300, extra, struck=False)
+    assert np.abs(np.diff(beating)).max() < 0.004  # 0.4 dB, where the beat itself moves by 0.33
 
 
 def test_rumble_that_outweighs_a_note_is_turned_down_and_a_clean_note_stays():

@@ -138,8 +138,7 @@ class Repaint:
                 pictures = sketching.from_onset(chain, brush, seeds, count)
             else:
                 column = int(seconds / chain.geometry.column_seconds("top"))
-                takes = sketching.carried_on(chain, self.track, maps, column, count, brush, seeds)
-                pictures = sketching.pictures(chain, takes)
+                pictures = sketching.from_midst(chain, self.track, maps, column, count, brush, seeds)
             pictures = sketching.finished(chain.config, pictures, brush, self.starts)
             return [at_places(picture, places) for picture in pictures], self._picture_start()
 

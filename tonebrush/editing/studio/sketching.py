@@ -11,6 +11,7 @@ from ...jobs import note_number
 from ...keys import key_states
 from ...partials.finishing import dying, grounded, held_on, rings, speaks, steadied, tilted, without_rumble
 from ...partials.playing import USUAL_VELOCITY, choose_player
+from ...partials.prolonging import prolonged
 from ..chain import Brush, Chain, Playing, new_note_column
 from ..codemaps import Codemaps
 from ..region import Selection
@@ -38,10 +39,22 @@ def pictures(chain: Chain, takes: Sequence[Codemaps]) -> list[np.ndarray]:
     return chain.decode(takes, 0, SPLIT * takes[0].columns)
 
 
+def _not_drawn(chain: Chain, columns: int, held: int) -> int:
+    """How many of a note's `held` columns are left out. Past the longest note that they learnt, the networks swell."""
+    return max(0, min(columns - chain.geometry.grid("top")[1], held - SETTLED))
+
+
+def _prolonged(chain: Chain, brush: Brush, picture: np.ndarray, held: int, extra: int) -> np.ndarray:
+    """With `extra` columns before the last of the `held` ones, in which the networks already begin to let go."""
+    width, struck = chain.geometry.cell_frames("top"), chain.config.manner(brush.instrument).struck
+    return prolonged(chain.config, picture, (held - 1) * width, extra * width, struck)
+
+
 def from_onset(chain: Chain, brush: Brush, seeds: Sequence[int], columns: int, held: int = _NEVER) -> list[np.ndarray]:
     """The picture of a note of the brush's own, for each seed. One that is mute or damped is drawn again."""
-    config, release = chain.config, held * chain.geometry.cell_frames("top")
-    struck = config.manner(brush.instrument).struck
+    config, extra = chain.config, _not_drawn(chain, columns, min(held, columns))
+    ages, held = np.arange(columns - extra), min(held, columns) - extra
+    struck, release = config.manner(brush.instrument).struck, held * chain.geometry.cell_frames("top")
 
     def will_do(picture: np.ndarray) -> bool:
         return speaks(config, picture, brush.pitch) and (not struck or rings(config, picture, brush.pitch, release))
@@ -49,9 +62,18 @@ def from_onset(chain: Chain, brush: Brush, seeds: Sequence[int], columns: int, h
     made: dict[int, np.ndarray] = {}
     for attempt in range(_ATTEMPTS):
         if wanted := [seed for seed in seeds if seed not in made or not will_do(made[seed])]:
-            takes = fresh(chain, brush, [seed + attempt * _RESEEDING for seed in wanted], np.arange(columns), held)
+            takes = fresh(chain, brush, [seed + attempt * _RESEEDING for seed in wanted], ages, held)
             made |= zip(wanted, pictures(chain, takes), strict=True)
-    return [made[seed] for seed in seeds]
+    return [_prolonged(chain, brush, made[seed], held, extra) for seed in seeds]
+
+
+def from_midst(
+    chain: Chain, track: Track, maps: Codemaps, column: int, count: int, brush: Brush, seeds: Sequence[int]
+) -> list[np.ndarray]:
+    """The pictures of `_carried_on`, of any length."""
+    extra = _not_drawn(chain, SETTLED + _CONTEXT + count, count)
+    takes = _carried_on(chain, track, maps, column, count - extra, brush, seeds)
+    return [_prolonged(chain, brush, picture, count - extra, extra) for picture in pictures(chain, takes)]
 
 
 def finished(
@@ -75,7 +97,7 @@ def fresh(chain: Chain, brush: Brush, seeds: Sequence[int], ages: np.ndarray, he
     return chain.sample(blank, everything, brush, seeds, playing(chain, brush, seeds, ages, held))
 
 
-def carried_on(
+def _carried_on(
     chain: Chain, track: Track, maps: Codemaps, column: int, count: int, brush: Brush, seeds: Sequence[int]
 ) -> list[Codemaps]:
     """`count` columns from the midst of the brush's note.
