@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ..config import ModelConfig
+from .curves import back_and_forth
 from .picture import OFFSET
 
 _LEAST_FALL_DB = 2.0  # in each second, of a struck note
@@ -21,7 +22,7 @@ def prolonged(config: ModelConfig, picture: np.ndarray, turn: int, extra: int, s
     frames, half = np.arange(picture.shape[2] + extra), turn // 2
     trip = extra / math.ceil(extra / (2 * half))  # whole round trips, so that the rest joins on
     inserted = np.clip(frames - turn, 0, extra)
-    back = ((trip + 1) / 2 - np.abs(inserted % trip - trip / 2)).astype(int)
+    back = (0.5 - back_and_forth(2 * inserted, -trip, 0) / 2).astype(int)  # frames before `turn`
     centred = np.arange(half) - (half - 1) / 2
     trend = picture[:OFFSET, :, turn - half : turn] @ (centred / (centred @ centred + 1e-9))  # for each frame
     if struck:

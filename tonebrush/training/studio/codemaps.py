@@ -14,7 +14,7 @@ from ...models.vqvae import VQVAE
 from ...partials.finishing import without_rumble
 from ...partials.picture import NOISE, PARTIAL, slots
 from ...partials.playing import USUAL_VELOCITY
-from ..corpus import Note, balanced_shares
+from ..corpus import Note, balanced_shares, instruments_of
 from ..tables import create_table, open_table, shared_rows
 from .course import Course, played
 from .manners import courses, player_numbers
@@ -54,11 +54,11 @@ def _in_tune(config: ModelConfig, row: np.void) -> bool:
 
 def _plan(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray, fill: int, in_tune_only: bool) -> dict:
     usable = [index for index in range(len(notes)) if not in_tune_only or _in_tune(config, pictures[index])]
-    taught = {notes[index].instrument for index in usable if not notes[index].background}
+    taught = instruments_of(kept := [notes[index] for index in usable])
     if not taught:
         raise InvalidArgument("no note sounds at the pitch of its label")
     rng, count = np.random.default_rng(0), max(len(usable), fill * len(taught))
-    shares = balanced_shares([notes[index] for index in usable], _BACKGROUND_SHARE)
+    shares = balanced_shares(kept, _BACKGROUND_SHARE)
     chosen = np.array(usable)[np.searchsorted(shares, rng.permutation(count) / count + 0.5 / count)]
     near = pictures["pitch"][chosen] + np.rint(rng.normal(0, 2.5, count))
     far = rng.integers(config.lowest_pitch, config.highest_pitch + 1, count)
