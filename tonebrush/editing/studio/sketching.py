@@ -60,10 +60,12 @@ def from_onset(chain: Chain, brush: Brush, seeds: Sequence[int], columns: int, h
         return speaks(config, picture, brush.pitch) and (not struck or rings(config, picture, brush.pitch, release))
 
     made: dict[int, np.ndarray] = {}
+    wanted = seeds
     for attempt in range(_ATTEMPTS):
-        if wanted := [seed for seed in seeds if seed not in made or not will_do(made[seed])]:
-            takes = fresh(chain, brush, [seed + attempt * _RESEEDING for seed in wanted], ages, held)
-            made |= zip(wanted, pictures(chain, takes), strict=True)
+        takes = fresh(chain, brush, [seed + attempt * _RESEEDING for seed in wanted], ages, held)
+        made |= zip(wanted, pictures(chain, takes), strict=True)
+        if not (wanted := [seed for seed in wanted if not will_do(made[seed])]):
+            break
     return [_prolonged(chain, brush, made[seed], held, extra) for seed in seeds]
 
 
