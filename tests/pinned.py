@@ -1,8 +1,12 @@
-"""Seeded calls whose results `classic` gave at commit 68c51d0. `fixtures/classic-1.npz` holds those results."""
+"""Seeded calls with known results.
+
+`fixtures/classic-1.npz` holds what `classic` gave at commit 68c51d0, and `fixtures/studio-2.npz` what `studio` gave at
+commit 4a7e93f.
+"""
 
 import numpy as np
 
-from .sounds import file_of, mono, tone
+from .sounds import file_of, mono, opened, played, tone, wide
 
 
 def calls(client):
@@ -28,3 +32,32 @@ def results(client):
         found[f"{name}/top"], found[f"{name}/bottom"] = sound.top.astype(np.int16), sound.bottom.astype(np.int16)
         found[f"{name}/audio"] = np.rint(mono(sound)[::11] * 32768).astype(np.int16)
     return found
+
+
+def studio_calls(client):
+    """Each call's name, and the sound after it."""
+    yield "held note", (violin := client.generate("violin", 69, 1, seconds=1))
+    yield "struck note", client.generate("marimba", 60, 2, seconds=0.5, velocity=110)
+    yield "long note", client.generate("clarinet", 55, 3, seconds=5)
+    upload = opened(client, wide(played(57, 1.5, 44_100, vibrato=20, start=0.1), 44_100), 44_100)
+    edits = {
+        "repair": {"time": (0.6, 0.9)},
+        "attack repair": {"time": (0.1, 0.25)},
+        "held repaint": {"time": (0.5, 1.2), "instrument": "trumpet"},
+        "struck repaint": {"time": (0.1, 0.4), "instrument": "marimba"},
+        "band repaint": {"freq": (1000, 4000), "instrument": "oboe"},
+        "texture": {"time": (0.5, 1.0), "layer": "bottom"},
+        "like": {"like": violin},
+    }
+    for name, edit in edits.items():
+        upload.inpaint(seed=4, **edit)
+        yield name, upload
+        upload.undo()
+    upload.resize(2.2, seed=5)
+    yield "resize", upload
+    yield "morph", client.morph(violin, upload, 0.4)
+
+
+def studio_results(client):
+    """Every 23rd sample as a 16-bit number."""
+    return {name: np.rint(mono(sound)[::23] * 32768).astype(np.int16) for name, sound in studio_calls(client)}

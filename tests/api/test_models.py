@@ -24,6 +24,12 @@ def test_classic_gives_what_it_gave_when_it_was_released(client):
         assert np.abs(values.astype(int) - released[name]).max() <= (8 if name.endswith("audio") else 0), name
 
 
+def test_studio_gives_what_it_gave_when_it_was_released(studio):
+    released = np.load(ROOT / "tests/fixtures/studio-2.npz")
+    for name, samples in pinned.studio_results(studio).items():
+        assert np.abs(samples.astype(int) - released[name]).max() <= 8, name  # CPUs round differently
+
+
 def test_a_call_that_names_no_model_gets_classic_and_a_session_keeps_its_own(client, studio):
     assert client.models() == ["classic", "studio"] and client.generate().top.shape == (32, 4)
     sound = studio.generate("mallet", 60, 1)

@@ -4,15 +4,19 @@ import contextlib
 import hashlib
 import io
 import json
+import shutil
 import zipfile
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from tonebrush.services.api import Api
+from tonebrush.services.sessions.sqlite_store import SqliteStore
 
 import tonebrush
-from tonebrush.limits import HISTORY_STEPS
+from tonebrush.client import Client, LocalTransport
+from tonebrush.limits import HISTORY_STEPS, Limits
 
 from ..sounds import ROOT, file_of, mono, tone
 
@@ -101,16 +105,36 @@ def test_under_other_weights_a_project_opens_whole_and_can_be_edited(client, pro
     assert np.array_equal(back.top, sound.top)
 
 
-def test_the_project_of_format_1_still_opens(client):
-    sound = client.open_project(FIXTURES / "format-1.tonebrush")
-    assert whole(sound) == json.loads((FIXTURES / "format-1.json").read_text("utf-8"))["whole"]
+def released(version):
+    """What the release that wrote this format read back from its own fixtures."""
+    return json.loads((FIXTURES / f"format-{version}.json").read_text("utf-8"))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_project_of_a_released_format_still_opens(client, version):
+    sound = client.open_project(FIXTURES / f"format-{version}.tonebrush")
+    assert whole(sound) == released(version)["whole"]
     assert sound.inpaint(time=(0, 1)).changed
+
+
+def test_the_sqlite_session_of_format_2_still_opens(client, tmp_path):
+    store = SqliteStore(shutil.copy(FIXTURES / "format-2.sqlite", tmp_path), Limits())
+    served = Client(LocalTransport(Api(client._transport.api.models, store, Limits())))
+    sound = served.session(released(2)["sqlite_session"])
+    assert whole(sound) == released(2)["whole"] and sound.inpaint(time=(0, 1), instrument="flute").changed
 
 
 def test_the_model_folder_of_format_1_still_generates_the_same():
     model = tonebrush.local(FIXTURES / "model-1")
-    expected = json.loads((FIXTURES / "format-1.json").read_text("utf-8"))["model_top"]
-    assert (model.generate("organ", 60, 1, temperature=0).top[:8, 0] == expected).all()
+    assert (model.generate("organ", 60, 1, temperature=0).top[:8, 0] == released(1)["model_top"]).all()
+
+
+def test_the_model_folder_of_format_2_still_samples_the_same():
+    model = tonebrush.local(FIXTURES / "model-2")
+    note = model.generate("kazoo", 60, 1)
+    top = model.inpaint_codemaps(0 * note.top, 0 * note.bottom, instrument="kazoo", pitch=60, seed=1, temperature=0)[0]
+    assert model.info().fingerprint == released(2)["model_fingerprint"]
+    assert top[:8, 0].tolist() == released(2)["model_top"]
 
 
 def rewritten(data, change):

@@ -1,6 +1,5 @@
 """Sessions in Debian's redis-server, behind in-process models."""
 
-import json
 import shutil
 import subprocess
 
@@ -15,7 +14,7 @@ import tonebrush
 from tonebrush.client import Client, LocalTransport
 from tonebrush.limits import Limits
 
-from ..api.test_sessions import FIXTURES, short_sound, whole
+from ..api.test_sessions import FIXTURES, released, short_sound, whole
 from ..servers import eventually
 from ..sounds import mono
 
@@ -46,9 +45,10 @@ def serve(tmp_path, client):
         server.wait()
 
 
-def test_the_session_of_format_1_still_opens(serve, tmp_path):
-    shutil.copy(FIXTURES / "format-1.rdb", tmp_path / "dump.rdb")
-    expected = json.loads((FIXTURES / "format-1.json").read_text("utf-8"))
+@pytest.mark.parametrize("version", [1, 2])
+def test_the_session_of_a_released_format_still_opens(serve, tmp_path, version):
+    shutil.copy(FIXTURES / f"format-{version}.rdb", tmp_path / "dump.rdb")
+    expected = released(version)
     sound = serve()[0].session(expected["session"])
     assert whole(sound) == expected["whole"] and sound.inpaint(time=(0, 1)).changed
 
