@@ -13,8 +13,9 @@ import scipy.fft
 import tonebrush
 from tonebrush.audio.files import decode
 from tonebrush.config import PRESETS
-from tonebrush.partials import bank, kernels, synthesis
-from tonebrush.partials.analysis import analyse
+from tonebrush.dsp import kernels
+from tonebrush.sinusoidal.analysis.harmonics import analyse
+from tonebrush.sinusoidal.synthesis import additive, oscillators
 
 from .recording import PITCH, recording
 from .timing import interleaved, median, row
@@ -72,10 +73,10 @@ def run() -> None:
     second = clip.mono(geometry.rate)[None, geometry.rate : 2 * geometry.rate]
     analysis = partial(analyse, geometry, second, PITCH, _FRAMES)
     tone, transforms = analysis(), _transforms(analysis)
-    levels, cycles = synthesis.amplitudes(geometry, tone), synthesis.turns(geometry, PITCH, tone.cents)
+    levels, cycles = additive.amplitudes(geometry, tone), additive.turns(geometry, PITCH, tone.cents)
     audible, block = levels[levels > 0].astype(np.float32), np.zeros((2, geometry.hop), np.float32)
     work: dict[str, Callable[[int], object]] = {
-        "bank": lambda _: synthesis.oscillate(geometry, cycles, tone.ratios, levels, np.zeros((len(levels), 1))),
+        "bank": lambda _: additive.oscillate(geometry, cycles, tone.ratios, levels, np.zeros((len(levels), 1))),
         "multiply": lambda _: _multiply_add(block[0], block[1], audible),
         "analysis": lambda _: analysis(),
         "transforms": lambda _: transforms(),
@@ -89,7 +90,13 @@ def run() -> None:
 
     client = tonebrush.local("studio")
     client.open(recording(4)).inpaint(time=(1, 1.2), seed=0)
-    loops = (bank.add_oscillators, bank.demodulate, kernels._interpolate, kernels.windowed, kernels.summed_squares)
+    loops = (
+        oscillators.add_oscillators,
+        oscillators.demodulate,
+        kernels._interpolate,
+        kernels.windowed,
+        kernels.summed_squares,
+    )
     widths = (f"{loop.__name__} {vector_bits(loop)}" for loop in (*loops, kernels.range_sums))
     row("Bits in their loops' vectors", ", ".join(widths))
     long, short = (_opening_megabytes(client, seconds) for seconds in (60, 6))

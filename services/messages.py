@@ -13,7 +13,8 @@ from tonebrush.config import Layer, ModelConfig
 from tonebrush.editing import region
 from tonebrush.editing.chain import Brush, Chain
 from tonebrush.editing.codemaps import Codemap, Codemaps, Contour
-from tonebrush.editing.representation import default_pitch, representation
+from tonebrush.editing.factory import representation
+from tonebrush.editing.representation import default_pitch
 from tonebrush.engine.checks import check_sampling
 from tonebrush.errors import FailedPrecondition, InvalidArgument
 from tonebrush.limits import EXPORT_BYTES, HISTORY_STEPS, MOST_TAKES, MOST_VELOCITIES, PROJECT_BYTES, Limits

@@ -1,8 +1,8 @@
 """The RPCs of tonebrush.v1 as plain methods. The gRPC server and `tonebrush.local()` both call these."""
 
-from .opening import Opening
-from .reading import Reading
-from .retiming import Retiming
+from .create import Opening
+from .edit_length import Retiming
+from .query import Reading
 
 
 class Api(Opening, Reading, Retiming):

@@ -9,14 +9,14 @@ from itertools import pairwise
 import numpy as np
 
 from tonebrush.audio.clip import Clip
+from tonebrush.audio.metadata.reading import is_sound
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import PENDING, Codemaps, under
-from tonebrush.editing.export import Outbox
 from tonebrush.engine.checks import check_map
 from tonebrush.errors import InvalidArgument
+from tonebrush.export.instrument import Outbox
 from tonebrush.geometry import SPLIT
 from tonebrush.limits import PROJECT_BYTES
-from tonebrush.metadata.reading import is_sound
 
 from .record import Record, digest
 from .session import Session

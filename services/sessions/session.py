@@ -6,16 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tonebrush.audio.blend import Mix
 from tonebrush.audio.clip import Clip, wav_header
+from tonebrush.audio.metadata.chunks import Chunk, from_bytes
+from tonebrush.audio.metadata.writing import wav_trailer
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemaps
-from tonebrush.editing.representation import representation
-from tonebrush.editing.track import Levels, Patch
+from tonebrush.editing.factory import representation
+from tonebrush.editing.track import Levels, Mix, Patch
 from tonebrush.errors import InvalidArgument, NotFound, ResourceExhausted
 from tonebrush.limits import CHUNK_BYTES, HISTORY_STEPS, RECEIPTS, SESSION_BYTES
-from tonebrush.metadata.chunks import Chunk, from_bytes
-from tonebrush.metadata.writing import wav_trailer
 
 from .recoding import carried_labels, grid_of, instrument_in
 from .record import Record, Scale, Step, digest

@@ -8,9 +8,9 @@ import pysfizz
 import pytest
 
 import tonebrush
+from tonebrush.audio.metadata import wav
+from tonebrush.audio.metadata.reading import read_file
 from tonebrush.cli import main
-from tonebrush.metadata import wav
-from tonebrush.metadata.reading import read_file
 
 from ..sounds import band_db, brightness, cents_of, decibels, file_of, levels_db, mono, opened, played, tone
 

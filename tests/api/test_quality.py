@@ -10,7 +10,7 @@ import soundfile
 
 import tonebrush
 from tonebrush.audio import files
-from tonebrush.audio.pitch import detect_pitch
+from tonebrush.dsp.yin import detect_pitch
 from tonebrush.evaluation.measures import Meter
 
 from ..sounds import SHARED, band_db, file_of, mono, needs_shared, tone

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tonebrush
-from tonebrush.audio.pitch import detect_pitch
+from tonebrush.dsp.yin import detect_pitch
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.studio import excerpt, threads
 

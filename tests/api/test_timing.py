@@ -7,10 +7,10 @@ from hypothesis import strategies as st
 
 import tonebrush
 from tonebrush.audio.clip import Clip
+from tonebrush.audio.metadata import wav
+from tonebrush.audio.metadata.reading import read_file
+from tonebrush.audio.metadata.writing import encode
 from tonebrush.cli import main
-from tonebrush.metadata import wav
-from tonebrush.metadata.reading import read_file
-from tonebrush.metadata.writing import encode
 from tonebrush.timing.resizing import resize
 
 from ..library.test_metadata import CHUNKS

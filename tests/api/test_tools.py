@@ -9,8 +9,8 @@ import soundfile
 
 import tonebrush
 from tonebrush.audio.files import decode
-from tonebrush.audio.pitch import detect_pitch
 from tonebrush.cli import main
+from tonebrush.dsp.yin import detect_pitch
 from tonebrush.evaluation.measures import Meter
 
 from ..sounds import file_of, mono, tone

@@ -5,10 +5,10 @@ import pytest
 import soxr
 import torch
 
-from tonebrush.audio.melif import transform
+from tonebrush.dsp.melif import transform
 from tonebrush.pitches import to_hertz
-from tonebrush.training.augment import like_an_upload, transposed
-from tonebrush.training.features import Features, Variant
+from tonebrush.training.classic.augmentation import like_an_upload, transposed
+from tonebrush.training.classic.features import Features, Variant
 
 from ..sounds import tone
 from .test_networks import CONFIGS

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from tonebrush.config import PRESETS
-from tonebrush.partials.analysis import analyse
-from tonebrush.partials.finishing import dying, grounded, held_on, rings, speaks, without_rumble
-from tonebrush.partials.picture import NOISE, PARTIAL, slots, to_picture
-from tonebrush.partials.prolonging import prolonged
+from tonebrush.sinusoidal.analysis.harmonics import analyse
+from tonebrush.sinusoidal.picture import NOISE, PARTIAL, slots, to_picture
+from tonebrush.sinusoidal.transforms.postprocessing import dying, grounded, held_on, rings, speaks, without_rumble
+from tonebrush.sinusoidal.transforms.sustain import prolonged
 
 from ..sounds import played
 

@@ -26,7 +26,7 @@ def test_the_vqvaes_worker_does_without_numba():
 
 def test_only_training_uses_torchaudio():
     users = {path for folder in ("tonebrush", *FOLDERS) for path, name in imports(folder) if "torchaudio" in name}
-    assert users == {ROOT / "tonebrush/training/features.py"}
+    assert users == {ROOT / "tonebrush/training/classic/features.py"}
 
 
 def imports(folder):
@@ -47,7 +47,7 @@ def test_relative_imports_are_seen():
 
 
 #: Each may import only those before it.
-LAYERS = "audio metadata partials timing models sampling engine editing training evaluation".split()  # noqa: SIM905
+LAYERS = "audio dsp sinusoidal timing export models sampling engine editing training evaluation".split()  # noqa: SIM905
 
 
 @pytest.mark.parametrize("folder", LAYERS)
@@ -58,10 +58,11 @@ def test_arrows_point_one_way(folder):
 
 def test_released_import_paths_still_work():
     from tonebrush import jobs
-    from tonebrush.editing import sound, track
+    from tonebrush.editing import track
+    from tonebrush.editing.classic import canvas
     from tonebrush.engine import jobs as released
 
-    assert released.Inpaint is jobs.Inpaint and released.Models is jobs.Models and sound.Patch is track.Patch
+    assert released.Inpaint is jobs.Inpaint and released.Models is jobs.Models and canvas.Patch is track.Patch
 
 
 @pytest.mark.parametrize("folder", ["tonebrush", *FOLDERS])

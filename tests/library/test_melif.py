@@ -4,11 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tonebrush.audio.clip import Clip
-from tonebrush.audio.melif import transform
-from tonebrush.audio.phase import rephase
-from tonebrush.audio.pitch import detect_pitch
-from tonebrush.audio.shift import shift_pitch
 from tonebrush.config import SpectrogramConfig
+from tonebrush.dsp.melif import transform
+from tonebrush.dsp.phase import rephase
+from tonebrush.dsp.phase_vocoder import shift_pitch
+from tonebrush.dsp.yin import detect_pitch
 from tonebrush.evaluation.measures import Meter
 from tonebrush.pitches import to_hertz
 

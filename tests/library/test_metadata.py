@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from tonebrush import InvalidArgument
 from tonebrush.audio import files
 from tonebrush.audio.clip import Clip
-from tonebrush.metadata import wav
-from tonebrush.metadata.chunks import Chunk, from_bytes, to_bytes
-from tonebrush.metadata.reading import is_sound, read_file
-from tonebrush.metadata.writing import encode
+from tonebrush.audio.metadata import wav
+from tonebrush.audio.metadata.chunks import Chunk, from_bytes, to_bytes
+from tonebrush.audio.metadata.reading import is_sound, read_file
+from tonebrush.audio.metadata.writing import encode
 
 from ..sounds import ffmpeg_file, file_of, tone
 

@@ -121,7 +121,7 @@ def test_no_sound_leaks_across_a_change_of_labels(vqvae):
 
 
 def test_the_search_improves_on_the_encoder(vqvae):
-    from tonebrush.audio.melif import transform
+    from tonebrush.dsp.melif import transform
     from tonebrush.models.search import refine
 
     config = read_config(SHIPPED_MODEL)

@@ -8,14 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tonebrush.config import PRESETS
-from tonebrush.partials import bank, picture, voicing
-from tonebrush.partials.analysis import Analysis, analyse
-from tonebrush.partials.bridging import bridge_pitch
-from tonebrush.partials.hearing import notes_in
-from tonebrush.partials.noise import spread_noise
-from tonebrush.partials.stereo import Spread
-from tonebrush.partials.synthesis import synthesise
+from tonebrush.dsp.segmentation import notes_in
+from tonebrush.dsp.stereo import Spread
 from tonebrush.pitches import to_hertz
+from tonebrush.sinusoidal import picture
+from tonebrush.sinusoidal.analysis.harmonics import Analysis, analyse
+from tonebrush.sinusoidal.synthesis import oscillators, phase_locked
+from tonebrush.sinusoidal.synthesis.additive import synthesise
+from tonebrush.sinusoidal.synthesis.filtered_noise import spread_noise
+from tonebrush.sinusoidal.transforms.f0_interpolation import bridge_pitch
 
 from ..sounds import SHARED, band_db, cents_of, decibels, levels_db, needs_shared, played
 
@@ -78,9 +79,9 @@ def test_the_oscillators_are_cosines_and_demodulating_undoes_them(seed):
     rng = np.random.default_rng(seed)
     turns, ratios = np.cumsum(np.full(64 * 20, 1 / 32)), np.array([1.0, 3.0, rng.integers(5, 15)])
     sizes, phases, out = rng.random((3, 1)), rng.random((3, 1)), np.zeros(64 * 20, np.float32)
-    bank.add_oscillators(out, turns, ratios, np.tile(sizes, 21).astype(np.float32), np.tile(phases, 21), 64)
+    oscillators.add_oscillators(out, turns, ratios, np.tile(sizes, 21).astype(np.float32), np.tile(phases, 21), 64)
     np.testing.assert_allclose(out, (sizes * np.cos(2 * np.pi * (ratios[:, None] * turns + phases))).sum(0), atol=5e-5)
-    read = bank.demodulate(np.stack([out, -0.5 * out]), turns, ratios, np.ones(21, bool), 64)
+    read = oscillators.demodulate(np.stack([out, -0.5 * out]), turns, ratios, np.ones(21, bool), 64)
     expected = np.tile(sizes * np.exp(2j * np.pi * phases), 19)
     np.testing.assert_allclose(read[..., 1:-1], np.stack([expected, -0.5 * expected], axis=1), atol=1e-3)
 
@@ -145,7 +146,7 @@ def test_the_total_envelope_and_a_survey_agree_with_the_full_analysis():
 def test_oscillators_pass_through_the_readings_and_relax_between_them():
     usual, known, rng = np.array([[0.8, 0.6j]]), np.array([2, 3, 300]), np.random.default_rng(0)
     read = (rng.uniform(0.5, 1, (1, 2, 3)) * np.exp(2j * np.pi * rng.random((1, 2, 3)))).astype(np.complex64)
-    gains, turns = voicing._locked(GEOMETRY, usual, read, known, 305)
+    gains, turns = phase_locked._locked(GEOMETRY, usual, read, known, 305)
     made = gains * np.exp(2j * np.pi * turns)
     np.testing.assert_allclose(made[..., known], read / np.linalg.norm(read, axis=1), atol=1e-5)
     np.testing.assert_allclose(made[0, 1, 150] / made[0, 0, 150], 0.75j, atol=0.02)

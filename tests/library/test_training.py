@@ -11,21 +11,22 @@ from tonebrush.services.network import free_port
 
 import tonebrush
 from tonebrush.audio.clip import Clip
+from tonebrush.audio.metadata import wav
+from tonebrush.audio.metadata.writing import encode
 from tonebrush.cli import main
 from tonebrush.config import PRESETS
-from tonebrush.metadata import wav
-from tonebrush.metadata.writing import encode
 from tonebrush.models.manifest import fingerprint
-from tonebrush.partials.analysis import analyse
-from tonebrush.partials.picture import NOISE, PARTIAL, slots, to_picture
-from tonebrush.partials.playing import choose_player
 from tonebrush.pitches import to_hertz
-from tonebrush.training import codemaps, corpus
+from tonebrush.sinusoidal.analysis.harmonics import analyse
+from tonebrush.sinusoidal.picture import NOISE, PARTIAL, slots, to_picture
+from tonebrush.sinusoidal.synthesis.expression import choose_player
+from tonebrush.training import corpus
+from tonebrush.training.classic import codemaps
 from tonebrush.training.labels import Label, read_labels
 from tonebrush.training.material import material
 from tonebrush.training.pipeline import Training, train
-from tonebrush.training.studio.manners import with_players
-from tonebrush.training.studio.variants import hushed
+from tonebrush.training.studio.augmentation import hushed
+from tonebrush.training.studio.expression import with_players
 
 from ..models import random_model, with_other_fingerprint
 from ..sounds import cents_of, file_of, mono, played, tone
@@ -189,7 +190,7 @@ def test_two_processes_see_different_batches_and_end_with_the_same_weights(notes
 
 @pytest.mark.skipif(not SOUNDFONT.exists(), reason="needs Debian's timgm6mb-soundfont")
 def test_a_soundfont_renders_labelled_notes(tmp_path):
-    from tonebrush.audio.pitch import detect_pitch
+    from tonebrush.dsp.yin import detect_pitch
     from tonebrush.training.soundfont import render
 
     count = render(SOUNDFONT, tmp_path, pitches=range(60, 61))

@@ -1,1 +1,1 @@
-"""Audio without torch: files, Mel-IF, phase, pitch and blending."""
+"""Audio clips, files, resampling and metadata."""

@@ -5,10 +5,10 @@ import uuid
 from collections.abc import Iterable
 from pathlib import Path
 
+from ..audio.metadata.chunks import from_bytes
+from ..audio.metadata.reading import read_file
+from ..audio.metadata.writing import FORMATS, encode
 from ..errors import InvalidArgument
-from ..metadata.chunks import from_bytes
-from ..metadata.reading import read_file
-from ..metadata.writing import FORMATS, encode
 
 
 def write_file(path: str | Path, chunks: Iterable[bytes]) -> None:

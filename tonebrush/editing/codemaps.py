@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import safetensors.numpy
 
+from ..audio.files import MAX_SECONDS
 from ..config import Layer, ModelConfig
 from ..engine.checks import check_map
 from ..errors import InvalidArgument, first_problem
@@ -163,3 +164,9 @@ class Codemaps:
             return cls(Codemap(*top), Codemap(*bottom), contour)
         except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
             raise InvalidArgument(f"the stored codemaps are damaged: {first_problem(error)}") from None
+
+
+def natural_seconds(config: ModelConfig, maps: Codemaps) -> float:
+    """As long as a note, plus any further columns."""
+    extra = maps.columns - config.grid("top")[1]
+    return min(config.spectrogram.note_seconds + extra * config.column_seconds("top"), MAX_SECONDS)

@@ -13,7 +13,7 @@ import numpy as np
 from ..audio.clip import Clip
 from ..config import ModelConfig
 from ..pitches import note_name
-from .chain import Brush, Chain, Example
+from .chain import Brush, Example
 from .codemaps import Codemaps, Contour
 from .region import Selection
 from .track import Levels, Patch, Track
@@ -102,17 +102,6 @@ class Representation(Protocol):
 
     def shown(self, track: Track, start: int, stop: int, detail: int) -> np.ndarray:
         """[bin, frame] levels from 0 to 1 under these bottom columns, with `detail` frames to each of the model's."""
-
-
-def representation(chain: Chain) -> Representation:
-    # Imported here, since partials need numba and a server of Mel-IF alone should not.
-    if chain.config.spectrogram.kind == "partials":
-        from .studio.representation import Partials
-
-        return Partials(chain)
-    from .melif import MelIFRepresentation
-
-    return MelIFRepresentation(chain)
 
 
 def default_pitch(config: ModelConfig) -> int:

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from ..audio.blend import Mix
+import numpy as np
+
 from ..audio.clip import Clip
 
 #: An edit's power may exceed the loudest moment near it by this factor.
@@ -13,6 +14,18 @@ LOUDER = 2.0
 NOTE_PEAK = 0.7
 _NEAR_SECONDS = 4
 _QUIETEST = 1e-3  # in a long silence, an edit still gets this share of the sound's highest power
+
+
+@dataclass(frozen=True)
+class Mix:
+    """How a sound's channels relate to the one channel that the model hears."""
+
+    pan: np.ndarray
+    offsets: np.ndarray  # each channel's DC, which edits leave alone
+    gain: float  # the model's full scale
+
+    def centred(self, samples: np.ndarray) -> np.ndarray:
+        return np.asarray(samples - self.offsets.astype(samples.dtype), np.float32)
 
 
 @dataclass(frozen=True)
@@ -96,3 +109,10 @@ class Whole:
 
     def read(self, start: int, stop: int) -> Clip:
         return Clip(self.clip.samples[start:stop], self.clip.rate, self.clip.depth)
+
+
+def at_level(samples: np.ndarray, gain: float | None) -> tuple[np.ndarray, float]:
+    """[sample, 1], and the gain used: `gain` unless it would clip, and without one an ordinary level."""
+    peak = max(float(np.abs(samples).max()), 1e-3)
+    gain = NOTE_PEAK / peak if gain is None else min(gain, 0.999 / peak)
+    return samples[:, None] * np.float32(gain), gain

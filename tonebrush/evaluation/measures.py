@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from ..audio.clip import fit
-from ..audio.stft import STFT
+from ..dsp.stft import STFT
 
 Span = tuple[float, float]
 _RESOLUTIONS = ((0.016, 32), (0.064, 96), (0.256, 256))  # window seconds, mel bands

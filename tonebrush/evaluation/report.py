@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..audio.melif import transform
 from ..client import local
 from ..config import SpectrogramConfig
+from ..dsp.melif import transform
 from ..errors import InvalidArgument
 from ..models.manifest import read_config
 from ..training import corpus

@@ -14,9 +14,9 @@ from tqdm import tqdm
 
 from ..audio import files
 from ..audio.clip import Clip, fit
-from ..audio.pitch import detect_pitch
-from ..audio.shift import shift_pitch
 from ..client import Client, Sound
+from ..dsp.phase_vocoder import shift_pitch
+from ..dsp.yin import detect_pitch
 from ..models.quantiser import perplexity
 from ..pitches import note_name, to_hertz
 from ..training.corpus import Note

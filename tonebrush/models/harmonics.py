@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..config import Layer, ModelConfig
-from ..partials.picture import slots
+from ..sinusoidal.picture import slots
 
 _COUNTED = 8  # the lowest harmonics are also told apart by number
 #: [MIDI pitch, bin] arrays: those given for each bin, and those given once for a cell

@@ -9,8 +9,8 @@ import math
 import torch
 from torch import Tensor
 
-from ..audio.melif import transform
 from ..config import ModelConfig
+from ..dsp.melif import transform
 from .losses import bin_weights, linear
 from .vqvae import VQVAE
 

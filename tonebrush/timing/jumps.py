@@ -6,11 +6,11 @@ from scipy.ndimage import uniform_filter1d
 
 from ..audio.clip import Clip, resample
 from ..config import PRESETS
-from ..partials.frames import hann, powers, spectra
-from ..partials.hearing import single_pitch
-from ..partials.tracking import track
+from ..dsp.envelope import STEP, step_samples
+from ..dsp.framing import hann, powers, spectra
+from ..dsp.segmentation import single_pitch
 from ..pitches import to_hertz
-from .course import STEP, step_samples
+from ..sinusoidal.analysis.f0_refinement import track
 
 _AROUND = np.arange(-8, 9, 2)  # steps to either side whose pitch and levels must match
 _CENTS, _DECIBELS = 4.0, 1.2  # differences that cost alike

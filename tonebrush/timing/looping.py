@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..audio.clip import Clip
-from .course import course_of, trend
+from ..dsp.envelope import course_of, trend
 from .jumps import Sustain, best_fit, crossfade, seconds_to_steps
 
 _SHORTEST_SECONDS = 0.15

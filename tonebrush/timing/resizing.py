@@ -11,13 +11,13 @@ import numpy as np
 
 from ..audio.clip import Clip
 from ..audio.files import MAX_SECONDS
-from ..audio.shift import vocoded
+from ..dsp.envelope import STEP, course_of, trend
+from ..dsp.kernels import read_between
+from ..dsp.phase_vocoder import vocoded
+from ..dsp.segmentation import single_pitch
 from ..errors import InvalidArgument
-from ..partials.hearing import single_pitch
-from ..partials.kernels import read_between
-from ..partials.playing import wandering
 from ..pitches import to_hertz
-from .course import STEP, course_of, trend
+from ..sinusoidal.synthesis.expression import wandering
 from .jumps import Sustain, crossfade, seconds_to_steps
 
 SHORTEST_SECONDS = 0.05

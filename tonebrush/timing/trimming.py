@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..audio.clip import Clip, fade_ends
+from ..dsp.envelope import level_curve, step_samples
 from ..errors import InvalidArgument
-from .course import level_curve, step_samples
 from .resizing import Retimed
 
 _SILENCE_DB = 66.0  # below the loudest moment

@@ -13,11 +13,11 @@ import numpy as np
 from tqdm import tqdm
 
 from ..audio import files
-from ..audio.pitch import detect_pitch
+from ..audio.metadata.reading import read_file
+from ..audio.metadata.wav import root_note
 from ..config import FAMILIES, instrument_name
+from ..dsp.yin import detect_pitch
 from ..errors import InvalidArgument
-from ..metadata.reading import read_file
-from ..metadata.wav import root_note
 from ..pitches import note_name
 from . import naming
 from .labels import Label, composed, read_labels

@@ -8,16 +8,16 @@ import numpy as np
 
 from ..config import Layer, ModelConfig
 from ..models.vqvae import VQVAE
-from . import codemaps
+from .classic import codemaps
+from .classic.transformer import TransformerObjective
+from .classic.vqvae import VQVAEObjective
 from .corpus import Note, instruments_of
 from .loop import Objective
 from .studio import codemaps as studio_codemaps
-from .studio import manners, pictures
+from .studio import expression, pictures
 from .studio.guesser import GuessObjective
 from .studio.transformer import WindowObjective
 from .studio.vqvae import PictureObjective
-from .transformer import TransformerObjective
-from .vqvae import VQVAEObjective
 
 _VARIANTS = 8  # of each reminder
 
@@ -56,7 +56,7 @@ class MelIFMaterial:
 class PartialsMaterial:
     def __init__(self, config: ModelConfig, notes: Sequence[Note], work: Path) -> None:
         self._work, self._notes, self._pictures = work, notes, pictures.analysed(config, notes, work / "pictures.npy")
-        self.config = manners.with_manners(manners.with_players(config, notes), notes, self._pictures)
+        self.config = expression.with_manners(expression.with_players(config, notes), notes, self._pictures)
 
     def vqvae_objective(self) -> Objective:
         return PictureObjective(self.config, self._notes, self._pictures)

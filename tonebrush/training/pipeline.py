@@ -23,7 +23,7 @@ from . import corpus, loop, runs
 from .corpus import Note
 from .gathering import gather as gather
 from .material import Material, material
-from .studio import tuning
+from .studio import fine_tuning
 from .tables import open_table
 
 Stage = Literal["vqvae", "codemaps", "top", "bottom", "guesser"]
@@ -159,14 +159,14 @@ def _train_guesser(training: Training, source: Material, taught: set[str]) -> No
     names, fill, reminders = source.config.instruments, training.codemaps_per_instrument, []
     if set(names) - taught and "guesser" in stored_weights(training.base):
         with loop.first_process_first():
-            reminders = tuning.reminders(training.base, training.work / "reminders", fill)
+            reminders = fine_tuning.reminders(training.base, training.work / "reminders", fill)
     if not (objective := source.guesser_objective(fill, reminders)):
         return
     network, path = Guesser(source.config), training.work / "guesser.safetensors"
     if not training.preset and weights_path(training.output, "guesser").exists():
         model_folder.load(network, training.output, "guesser")
     steps = min(training.steps or _GUESSER_STEPS, _GUESSER_STEPS)
-    tuned = tuning.TunedGuesser(network, sorted(map(names.index, taught))) if reminders else None
+    tuned = fine_tuning.TunedGuesser(network, sorted(map(names.index, taught))) if reminders else None
     loop.fit(tuned or network, objective, _GUESSER_RECIPE, loop.Budget(math.inf, steps), path, training.seed)
     if tuned:
         tuned.apply_change()

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...audio.clip import fit, resample
+from ...dsp.stereo import Spread
 from ...geometry import Geometry
-from ...partials.air import Air
-from ...partials.noise import spread_noise
-from ...partials.stereo import Spread
-from ...partials.tone import Tone
+from ...sinusoidal.synthesis.filtered_noise import spread_noise
+from ...sinusoidal.synthesis.ultrasonic import Air
+from ...sinusoidal.tone import Tone
 from ..track import Track
 
 

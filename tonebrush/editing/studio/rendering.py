@@ -9,16 +9,16 @@ import numpy as np
 from ...audio.clip import fade_ends, fit
 from ...geometry import SPLIT
 from ...jobs import PITCHES
-from ...partials import synthesis
-from ...partials.finishing import released
-from ...partials.noise import mono_noise
-from ...partials.picture import noise_of, slots, to_tone
-from ...partials.playing import pitch_curve, shimmering, usual_stretch
+from ...sinusoidal.picture import noise_of, slots, to_tone
+from ...sinusoidal.synthesis import additive
+from ...sinusoidal.synthesis.expression import pitch_curve, shimmering, usual_stretch
+from ...sinusoidal.synthesis.filtered_noise import mono_noise
+from ...sinusoidal.transforms.postprocessing import released
 from ...stages import stage
 from ..chain import Brush, Chain
 from ..codemaps import Codemaps, Contour
 from ..region import runs
-from . import sketching
+from . import sampling
 
 #: Seconds that a new note goes on after its release.
 TAIL_SECONDS = 1.0
@@ -48,11 +48,11 @@ def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float) ->
         for note in np.unique(notes).tolist():
             instrument, pitch = divmod(note, PITCHES)
             cycles, band = (
-                synthesis.turns(geometry, pitch, cents),
+                additive.turns(geometry, pitch, cents),
                 slots(spec.axis, pitch).home // geometry.cell_bins("bottom"),
             )
             # Notes of one pitch share their phases, so that one runs into the next.
-            phases = synthesis.starting_phases(len(band), np.random.default_rng([seed, pitch]))
+            phases = additive.starting_phases(len(band), np.random.default_rng([seed, pitch]))
             for start, stop in runs((notes == note).any(axis=0) & (np.arange(notes.shape[1]) * width < heard)):
                 first, last = max(0, start * width - 1), min(heard, stop * width + 1)
                 columns = held[first:last] // width
@@ -61,9 +61,9 @@ def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float) ->
                 tone = shimmering(geometry, tone, chain.config.manner(instrument), contour.shimmer[columns], rng)
                 own_bins = (notes[:, columns] == note).repeat(geometry.cell_bins("bottom"), axis=0)
                 np.copyto(noise[:, first:last], tone.noise, where=own_bins)
-                levels = synthesis.amplitudes(geometry, tone) * (notes[band][:, columns] == note)
+                levels = additive.amplitudes(geometry, tone) * (notes[band][:, columns] == note)
                 under = slice(first * geometry.hop, (last - 1) * geometry.hop)
-                samples[under] += synthesis.oscillate(geometry, cycles[under], tone.ratios, levels, phases)
+                samples[under] += additive.oscillate(geometry, cycles[under], tone.ratios, levels, phases)
         samples += mono_noise(geometry, noise, rng)
     samples = fit(samples, length)
     fade_ends(samples, geometry.rate // 1000, geometry.rate // 200)
@@ -91,8 +91,8 @@ def new_note(chain: Chain, brush: Brush, seed: int) -> tuple[Codemaps, np.ndarra
     seconds = config.spectrogram.note_seconds if brush.seconds is None else brush.seconds + TAIL_SECONDS
     held = math.ceil((seconds - TAIL_SECONDS) / column_seconds - 1e-9)
     columns, tail = geometry.columns(seconds), math.ceil(_DRAWN_TAIL_SECONDS / column_seconds)
-    drawn = sketching.from_onset(chain, brush, [seed], held + tail, held)
-    (picture,) = sketching.finished(config, drawn, brush, starts=True, release=held * width)
+    drawn = sampling.from_onset(chain, brush, [seed], held + tail, held)
+    (picture,) = sampling.finished(config, drawn, brush, starts=True, release=held * width)
     release = held * width if brush.seconds is None else round(brush.seconds / geometry.frame_seconds)
     picture = _released_at(picture, held * width, release, columns * width)  # the networks release on a column's edge
     picture[..., math.ceil(seconds / geometry.frame_seconds) + 1 :] = 0

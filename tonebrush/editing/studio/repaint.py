@@ -7,24 +7,24 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...partials.air import Air
-from ...partials.analysis import Analysis
-from ...partials.picture import PARTIAL, at_places, slots, to_power, to_tone
-from ...partials.playing import pitch_curve, shimmering, usual_stretch
-from ...partials.stereo import Spread
-from ...partials.tone import Tone
-from ...partials.voicing import Lock, reading_frames, tonal
+from ...dsp.stereo import Spread
 from ...pitches import to_hertz
+from ...sinusoidal.analysis.harmonics import Analysis
+from ...sinusoidal.analysis.recorded_note import Recorded
+from ...sinusoidal.picture import PARTIAL, at_places, slots, to_power, to_tone
+from ...sinusoidal.synthesis.expression import pitch_curve, shimmering, usual_stretch
+from ...sinusoidal.synthesis.phase_locked import Lock, reading_frames, tonal
+from ...sinusoidal.synthesis.ultrasonic import Air
+from ...sinusoidal.tone import Tone
 from ...stages import stage
-from ...timing.recorded import Recorded
 from ..chain import Brush, Chain
 from ..codemaps import Codemaps
 from ..track import LOUDER, Track
-from . import borrowing, sketching, threads
+from . import sampling, threads, timbre_transfer
+from .ducking import returning
+from .estimation import clear_partials, envelope, onset_in, pitch_near
 from .excerpt import Nearby, Timeline
-from .joining import Area, Change, rise
-from .listening import clear_partials, envelope, onset_in, pitch_near
-from .returning import returning
+from .splice import Area, Change, rise
 
 #: Gives each take's picture at a pitch, and the seconds of the track at which the pictures start.
 Source = Callable[[int], tuple[list[np.ndarray], float]]
@@ -62,7 +62,7 @@ class Repaint:
         sound is followed, as where there is none. An `example` stands in for the brush's instrument.
         """
         self.chain, self.track, self.brush, self.geometry = chain, track, brush, chain.geometry.suited_to(track.rate)
-        self.manner = borrowing.manner_of(example) if example else chain.config.manner(brush.instrument)
+        self.manner = timbre_transfer.manner_of(example) if example else chain.config.manner(brush.instrument)
         # Naming only a pitch moves the note there. Struck anew, it would have the old pitch come back beneath it.
         moves = brush.own_instrument and not (example or afresh)
         self.struck = self.manner.struck and not (keeps_shape or moves)
@@ -135,11 +135,11 @@ class Repaint:
             places = self._sketch_places()
             count = int(places[-1]) // self.geometry.cell_frames("top") + 1
             if self.starts:
-                pictures = sketching.from_onset(chain, brush, seeds, count)
+                pictures = sampling.from_onset(chain, brush, seeds, count)
             else:
                 column = int(seconds / chain.geometry.column_seconds("top"))
-                pictures = sketching.from_midst(chain, self.track, maps, column, count, brush, seeds)
-            pictures = sketching.finished(chain.config, pictures, brush, self.starts)
+                pictures = sampling.from_midst(chain, self.track, maps, column, count, brush, seeds)
+            pictures = sampling.finished(chain.config, pictures, brush, self.starts)
             return [at_places(picture, places) for picture in pictures], self._picture_start()
 
         return source
@@ -147,7 +147,9 @@ class Repaint:
     def borrowed(self, example: Recorded, seeds: Sequence[int]) -> Source:
         def source(pitch: int) -> tuple[list[np.ndarray], float]:
             config, frames = self.chain.config, self.frames - self.first + 1
-            pictures = [borrowing.picture_like(config, example, pitch, frames, self.starts, seed) for seed in seeds]
+            pictures = [
+                timbre_transfer.picture_like(config, example, pitch, frames, self.starts, seed) for seed in seeds
+            ]
             return pictures, self._picture_start()
 
         return source

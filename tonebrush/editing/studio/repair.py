@@ -12,28 +12,28 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ...dsp.curves import between
+from ...dsp.stereo import Spread
 from ...geometry import SPLIT
 from ...jobs import Encode
 from ...keys import UNKNOWN
-from ...partials import strays
-from ...partials.air import Air
-from ...partials.analysis import Analysis
-from ...partials.bridging import bridge_pitch
-from ...partials.curves import between
-from ...partials.picture import to_decibels, to_picture
-from ...partials.stereo import Spread
-from ...partials.tone import Tone
-from ...partials.voicing import Lock, reading_frames, tonal
 from ...pitches import to_hertz
+from ...sinusoidal import nonharmonic
+from ...sinusoidal.analysis.harmonics import Analysis
+from ...sinusoidal.picture import to_decibels, to_picture
+from ...sinusoidal.synthesis.phase_locked import Lock, reading_frames, tonal
+from ...sinusoidal.synthesis.ultrasonic import Air
+from ...sinusoidal.tone import Tone
+from ...sinusoidal.transforms.f0_interpolation import bridge_pitch
 from ...stages import stage
 from ..chain import Brush, Chain, Playing
 from ..region import Selection
 from ..track import Track
-from . import sketching, threads
+from . import sampling, threads
+from .estimation import clear_partials, offsets_around, pitch_near
 from .excerpt import Timeline, read_padded
-from .joining import Area, Change
-from .listening import clear_partials, offsets_around, pitch_near
-from .surroundings import Side, bend, course_across, going_on, mean_db, to_rows, with_rows
+from .gap_context import Side, bend, course_across, going_on, mean_db, to_rows, with_rows
+from .splice import Area, Change
 
 _CONTEXT = 2  # top columns to either side
 _LEAST_FRAMES = 4  # of sound that count as a side
@@ -99,7 +99,7 @@ class Repair:
 
     def _listen(self, label: int) -> None:
         geometry, present = self.geometry, [index for index, span in enumerate(self.spans) if span]
-        self.near = [self._nearest(index, strays.SECONDS) for index in present]
+        self.near = [self._nearest(index, nonharmonic.SECONDS) for index in present]
         pieces = [self._piece(span) for span in self.near] or [self._piece(self.hole, self.kept)]
         heard = pitch_near(self.chain.config, pieces, geometry.rate, label)
         self.pitch, self.pitched = heard or label, heard is not None
@@ -136,11 +136,11 @@ class Repair:
 
     def _find_strays(self, pieces: Sequence[np.ndarray], sides: Sequence[Analysis]) -> np.ndarray:
         if not self.pitched:
-            return strays.find_strays(pieces, self.geometry.rate, np.zeros(0), 0)
+            return nonharmonic.find_strays(pieces, self.geometry.rate, np.zeros(0), 0)
         loudest = max(sides, key=lambda side: side.power)
         cents = np.concatenate([side.cents for side in sides if side.power >= 0.01 * loudest.power])
         partials = to_hertz(self.pitch) * 2 ** ((cents.min() + cents.max()) / 2400) * loudest.ratios
-        return strays.find_strays(pieces, self.geometry.rate, partials, 2 ** ((np.ptp(cents) + 16) / 1200) - 1)
+        return nonharmonic.find_strays(pieces, self.geometry.rate, partials, 2 ** ((np.ptp(cents) + 16) / 1200) - 1)
 
     def _row_hertz(self) -> np.ndarray:
         return np.r_[to_hertz(self.pitch) * self.leading.ratios, self.geometry.axis.centres]
@@ -212,7 +212,7 @@ class Repair:
             # The label may be a guess. It is believed if it is struck or held as this note is.
             agrees = chain.config.manner(brush.instrument).struck == self.right.decays
             told = replace(
-                sketching.playing(chain, brush, seeds, np.arange(len(columns))), players=(), anonymous=not agrees
+                sampling.playing(chain, brush, seeds, np.arange(len(columns))), players=(), anonymous=not agrees
             )
         takes, until = chain.sample(maps, hidden, brush, seeds, told), last if self.attack else stop
         pictures = chain.decode(takes, SPLIT * (start - first), SPLIT * (until - first))
@@ -292,7 +292,7 @@ class Repair:
         if len(self.strays):
             decay = going_on(self.left, True) if self.left else 0.0
             long_enough = [span for span in self.near if len(span) > 8]
-            steady = steady + strays.carry_strays(geometry, self.samples, self.strays, long_enough, shown, decay)
+            steady = steady + nonharmonic.carry_strays(geometry, self.samples, self.strays, long_enough, shown, decay)
         return area.replacing(old, timeline.to_native(steady, start, stop), hiss.result())
 
     def changes(self, brush: Brush, seeds: Sequence[int]) -> list[Change]:

@@ -7,30 +7,29 @@ from itertools import groupby
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...audio.blend import Mix
 from ...audio.clip import Clip, fit
 from ...audio.files import MAX_SECONDS
+from ...dsp.segmentation import HeardNote, notes_in
 from ...errors import InvalidArgument
+from ...export import instrument
 from ...geometry import SPLIT
-from ...partials.hearing import HeardNote, notes_in
-from ...partials.noise import spread_noise
-from ...partials.playing import USUAL_VELOCITY, velocity_gain
-from ...partials.timbre import at_pitch
-from ...partials.voicing import tonal
-from ...timing.recorded import Recorded
-from .. import export
+from ...sinusoidal.analysis.recorded_note import Recorded
+from ...sinusoidal.synthesis.expression import USUAL_VELOCITY, velocity_gain
+from ...sinusoidal.synthesis.filtered_noise import spread_noise
+from ...sinusoidal.synthesis.phase_locked import tonal
+from ...sinusoidal.transforms.transposition import at_pitch
 from ..chain import Brush, Chain, Example
-from ..codemaps import PENDING, Codemaps, Contour
+from ..codemaps import PENDING, Codemaps, Contour, natural_seconds
 from ..region import Selection
 from ..representation import Made, Opened, Outcome, chord_notice, pitch_label
-from ..sound import at_level, melif_of, natural_seconds
-from ..track import Levels, Track, Whole
-from . import borrowing, coding, rendering, sketching, threads
+from ..spectrogram import melif_of
+from ..track import Levels, Mix, Track, Whole, at_level
+from . import encoding, rendering, sampling, threads, timbre_transfer
+from .classification import guess
 from .excerpt import Timeline, read_padded
-from .guessing import guess
-from .joining import Area, Change, areas, patch_of, rise
 from .repaint import Repaint
 from .repair import Repair, has_surroundings
+from .splice import Area, Change, areas, patch_of, rise
 
 _RANGES = {
     "mix": (0, 1, ""),
@@ -90,7 +89,7 @@ class Partials:
             notice = chord_notice(pitch)
         elif main.pitch is None and stated:  # the caller or the file knows better
             notes[notes.index(main)] = main = replace(main, pitch=pitch)
-        maps, picture = coding.encoded(self.chain, Whole(clip, levels), self._labelled(notes, instrument or 0, pitch))
+        maps, picture = encoding.encoded(self.chain, Whole(clip, levels), self._labelled(notes, instrument or 0, pitch))
         if instrument is not None:
             return Opened(maps, levels, instrument, pitch, notice)
         guesses, unsure = guess(self.chain, maps, picture, main)
@@ -99,16 +98,16 @@ class Partials:
 
     def encode(self, track: Track, labelled: Codemaps) -> Codemaps:
         heard = self._labelled(self._notes(track.read(0, track.frames)), 0, self.config.lowest_pitch)
-        return coding.encoded(self.chain, track, replace(labelled, contour=heard.contour))[0]
+        return encoding.encoded(self.chain, track, replace(labelled, contour=heard.contour))[0]
 
     def completed(self, track: Track, maps: Codemaps) -> Codemaps:
-        return coding.completed(self.chain, track, maps)
+        return encoding.completed(self.chain, track, maps)
 
     def relabelled(self, track: Track, before: Codemaps, after: Codemaps) -> Codemaps:
         """The picture depends on the pitch."""
         if not (moved := (before.bottom.pitch != after.bottom.pitch).any(axis=0)).any():
             return after
-        return coding.encoded(self.chain, track, _marked_pitched(after, moved))[0]
+        return encoding.encoded(self.chain, track, _marked_pitched(after, moved))[0]
 
     def usual_contour(self, maps: Codemaps) -> Contour:
         return rendering.level_contour(self.chain, maps)
@@ -124,13 +123,13 @@ class Partials:
     def generate(self, brush: Brush, seed: int) -> Made:
         maps, picture, seconds = rendering.new_note(self.chain, brush, seed)
         playing = threads.meanwhile(rendering.render, self.chain, maps, picture, seconds)
-        maps, samples = coding.with_codes_of(self.chain, picture, maps), playing.result()
+        maps, samples = encoding.with_codes_of(self.chain, picture, maps), playing.result()
         loudest = self.measure(Clip(samples[:, None], self.geometry.rate)).mix.gain
         fullest = min(_NOTE_GAIN / loudest, 0.98 / max(float(np.abs(samples).max()), 1e-6))
         return self._made(maps, samples, fullest * velocity_gain(brush.velocity or USUAL_VELOCITY))
 
     def _rendered(self, maps: Codemaps, seconds: float) -> np.ndarray:
-        return rendering.render(self.chain, maps, sketching.pictures(self.chain, [maps])[0], seconds)
+        return rendering.render(self.chain, maps, sampling.pictures(self.chain, [maps])[0], seconds)
 
     def realise(self, maps: Codemaps) -> Made:
         maps = replace(maps, contour=maps.contour or self.usual_contour(maps))
@@ -191,7 +190,7 @@ class Partials:
             for layer, mask in selection.masks().items():
                 draft[layer].codes[mask] = PENDING
             for curve in (change.curve for change in changes if change.curve):
-                coding.note_pitch_curve(self.geometry, draft, *curve)
+                encoding.note_pitch_curve(self.geometry, draft, *curve)
             return Outcome(draft, patch_of(track, [c if mix is None else c.scaled(mix) for c in changes]))
 
         return threads.each(outcome, zip(*parts, strict=True))
@@ -242,7 +241,7 @@ class Partials:
         self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
     ) -> list[Outcome]:
         repairing = brush.names_nothing
-        example = borrowing.heard(self.config, brush.like) if brush.like else None
+        example = timbre_transfer.heard(self.config, brush.like) if brush.like else None
         if selection.layer == "bottom" and not example:
             maps = self.completed(track, maps)
             takes = self.chain.sample(_painted(maps, selection, brush), selection, brush, seeds)
@@ -263,7 +262,7 @@ class Partials:
         )
 
     def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
-        return sketching.in_place(self.chain, maps, selection, brush, [seed])[0]
+        return sampling.in_place(self.chain, maps, selection, brush, [seed])[0]
 
     def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome:
         (drawn,) = self.chain.randomize(maps, selection, brush, seed).stored
@@ -281,14 +280,14 @@ class Partials:
     def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
         if not 0 <= amount <= 1:
             raise InvalidArgument(f"amount {amount:g} must be from 0 to 1")
-        return borrowing.morphed(self.config, first, second, amount)
+        return timbre_transfer.morphed(self.config, first, second, amount)
 
     def keyboard(self, clip: Clip, label: int) -> Callable[[int], np.ndarray]:
         """It moves the partials, and keeps the formants and the noise. What is not one note is shifted whole."""
         geometry = self.geometry.suited_to(clip.rate)
         note = Recorded.of(geometry, clip, label)
         if not note.pitched or len(self._notes(clip)) > 1:
-            return export.shifted(clip, label)
+            return instrument.shifted(clip, label)
         tone, timeline, length = note.in_tune(), Timeline(geometry, clip.rate, 0), len(clip.samples)
         noise = fit(spread_noise(geometry, tone, note.spread, clip.rate, np.random.default_rng(0)), length)
 

@@ -11,14 +11,14 @@ from ...errors import InvalidArgument
 from ...keys import UNKNOWN
 from ...models.devices import best_device
 from ...models.vqvae import VQVAE
-from ...partials.finishing import without_rumble
-from ...partials.picture import NOISE, PARTIAL, slots
-from ...partials.playing import USUAL_VELOCITY
+from ...sinusoidal.picture import NOISE, PARTIAL, slots
+from ...sinusoidal.synthesis.expression import USUAL_VELOCITY
+from ...sinusoidal.transforms.postprocessing import without_rumble
 from ..corpus import Note, balanced_shares, instruments_of
 from ..tables import create_table, open_table, shared_rows
-from .course import Course, played
-from .manners import courses, player_numbers
-from .variants import filtered, in_a_room, moved, ripple, tilt
+from .augmentation import filtered, in_a_room, moved, ripple, tilt
+from .envelope import Course, played
+from .expression import courses, player_numbers
 
 _BATCH = 4
 _BACKGROUND_SHARE = 0.06

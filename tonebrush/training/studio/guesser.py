@@ -11,12 +11,12 @@ from torch import Tensor
 from ...config import Manner, ModelConfig
 from ...jobs import FEATURES, OUTLINE_SHAPE
 from ...models.devices import best_device
-from ...partials.describing import Description, describe
-from ...partials.playing import pitch_curve
+from ...sinusoidal.analysis.features import Description, describe
+from ...sinusoidal.synthesis.expression import pitch_curve
 from ..corpus import Note, balanced_shares
 from ..tables import create_table, open_table, shared_rows
+from .augmentation import filtered, in_a_room, moved, ripple, tilt
 from .pictures import picture_of
-from .variants import filtered, in_a_room, moved, ripple, tilt
 
 _SECONDS = 2.0
 _BACKGROUND_SHARE = 0.55

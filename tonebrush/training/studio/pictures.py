@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ...config import ModelConfig
-from ...partials.analysis import analyse
-from ...partials.picture import NOISE, OFFSET, OFFSET_SCALE, PARTIAL, slots, to_picture
+from ...sinusoidal.analysis.harmonics import analyse
+from ...sinusoidal.picture import NOISE, OFFSET, OFFSET_SCALE, PARTIAL, slots, to_picture
 from ..corpus import Note
 from ..tables import create_table, open_table, shared_rows
 

@@ -11,9 +11,9 @@ from torch import Tensor
 from ...config import ModelConfig
 from ...models.devices import best_device
 from ...models.quantiser import perplexity
-from ...partials.picture import NOISE, OFFSET, PARTIAL, slots
+from ...sinusoidal.picture import NOISE, OFFSET, PARTIAL, slots
 from ..corpus import Note, balanced_shares
-from .variants import like_an_upload
+from .augmentation import like_an_upload
 
 _COLUMNS = 4  # top columns in an excerpt
 _BACKGROUND_SHARE = 0.15

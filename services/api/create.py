@@ -1,0 +1,226 @@
+"""The RPCs that start a session."""
+
+import hashlib
+import secrets
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+import tonebrush
+from tonebrush.audio import files
+from tonebrush.audio.clip import Clip
+from tonebrush.audio.metadata.chunks import to_bytes
+from tonebrush.audio.metadata.reading import AudioFile, read_file
+from tonebrush.audio.metadata.wav import root_note
+from tonebrush.editing.chain import Chain, Example
+from tonebrush.editing.factory import representation
+from tonebrush.editing.representation import Made
+from tonebrush.editing.track import Levels
+from tonebrush.errors import InvalidArgument
+from tonebrush.jobs import served
+from tonebrush.limits import PROJECT_BYTES
+from tonebrush.pitches import parse_pitch
+from tonebrush.v1 import tonebrush_pb2 as pb
+
+from .. import messages
+from ..call import current
+from ..messages import Response
+from ..sessions.project import portable, read_project
+from ..sessions.recoding import instrument_in
+from ..sessions.record import Record
+from ..sessions.session import Session
+from .base import Base, checked_request_id
+
+Piece = TypeVar("Piece", pb.OpenAudioRequest, pb.OpenProjectRequest)
+
+_ABOVE_FULL_SCALE = 1.12  # a lossy file's peaks may pass it by a little
+_EXAMPLE_FOLDER = Path(tonebrush.__file__).parent / "examples"
+#: For each kind of picture, notes that its shipped model generated, by names such as organ-C4.
+_EXAMPLES = {
+    kind: {path.stem: path for path in sorted(folder.glob("*.flac"))}
+    for kind, folder in (("melif", _EXAMPLE_FOLDER), ("partials", _EXAMPLE_FOLDER / "studio"))
+}
+EXAMPLES = _EXAMPLES["melif"]
+
+
+def _new_id() -> str:
+    return secrets.token_hex(20)
+
+
+def _joined(pieces: Iterable[Piece], limit: int) -> tuple[Piece, bytes]:
+    """The first message, and all the chunks."""
+    received, size = [], 0
+    for piece in pieces:
+        received.append(piece)
+        files.check_size(size := size + len(piece.chunk), limit)
+    if not size:
+        raise InvalidArgument("the file is empty")
+    return received[0], b"".join(piece.chunk for piece in received)
+
+
+class Opening(Base):
+    def GetModelInfo(self, request: pb.GetModelInfoRequest) -> pb.GetModelInfoResponse:
+        chain, names = Chain(self.models, request.model), [model.name for model in served(self.models)]
+        return messages.write_info(chain, self.limits, list(_EXAMPLES[chain.config.spectrogram.kind]), names)
+
+    def _create(
+        self, kind: type[Response], request_id: str, content: Sequence[bytes], make: Callable[[], tuple[Chain, Session]]
+    ) -> Response:
+        """Store the session that `make` returns, unless this very request has already made one."""
+        call, key = current(), ""
+        if checked_request_id(request_id):
+            digest = hashlib.sha256(f"{call.owner}/{kind.__name__}/".encode())
+            for part in content:
+                digest.update(part)
+            key = digest.hexdigest()[:32]
+        if not (key and (id := self.store.created_by(key))):
+            chain, session = make()
+            response = _opened(kind, chain, session)
+            if key:
+                session.keep_receipt(key, response.SerializeToString())
+            call.remaining()
+            id = self.store.create(
+                session.id, call.owner, session.record.model_dump_json().encode(), session.unsaved(), key
+            )
+            if id == session.id:
+                return response
+        first = self._load(id)
+        receipt = first.receipt(key)
+        return kind.FromString(receipt) if receipt else _opened(kind, self._chain_for(first.record), first)
+
+    def _begin(self, chain: Chain, name: str, clip: Clip, levels: Levels) -> tuple[Session, dict[int, str]]:
+        session, audio = Session.begin(self.store, _new_id(), name, clip, levels)
+        session.record.model, session.record.picture = chain.name, chain.config.spectrogram.kind
+        return session, audio
+
+    def _from_codes(self, chain: Chain, made: Made, labels: tuple[int, int], verb: str, seed: int | None) -> Session:
+        name = chain.config.label(*labels)
+        session, audio = self._begin(chain, name, made.clip, made.levels)
+        session.record.steps.append(session.new_step(chain, f"{verb} {name}", labels, made.maps, audio, seed))
+        return session
+
+    def _from_audio(self, chain: Chain, data: bytes, name: str, given: pb.Labels) -> Session:
+        instrument, pitch = messages.labels(chain.config, given, messages.default_labels(chain.config))
+        return self._from_file(
+            chain,
+            read_file(data),
+            name,
+            instrument if given.instrument else None,
+            pitch if given.HasField("pitch") else None,
+        )
+
+    def _from_file(
+        self, chain: Chain, file: AudioFile, name: str, instrument: int | None, pitch: int | None, verb: str = "open"
+    ) -> Session:
+        clip = file.clip
+        opened = representation(chain).open(clip, instrument, pitch, root_note(file.chunks))
+        notices = [*file.notices, opened.notice]
+        if (peak := float(np.abs(clip.samples).max())) > _ABOVE_FULL_SCALE:
+            notices.append(
+                f"The sound peaks {20 * np.log10(peak):.1f} dB above full scale. WAV and AIFF keep that; "
+                "for other formats it is turned down."
+            )
+        name = "".join(letter for letter in name if letter.isprintable())[:200] or "sound"
+        session, audio = self._begin(chain, name, clip, opened.levels)
+        record, labels = session.record, (opened.instrument, opened.pitch)
+        step = session.new_step(
+            chain, f"{verb} {name}", labels, opened.maps, audio, notice=" ".join(filter(None, notices))
+        )
+        step.metadata = session.add(to_bytes(file.chunks)) if file.chunks else None
+        record.steps.append(step)
+        record.guesses = [(chain.config.instruments[index], chance) for index, chance in opened.guesses]
+        record.unsure = opened.unsure
+        return session
+
+    def _going_on_with(self, record: Record, model: str) -> Chain:
+        """The model that a copy of a session is to have: the one that is named, or else its own."""
+        if not model:
+            return self._chain_for(record)
+        record.model = model
+        return Chain(self.models, model)
+
+    def _from_record(self, record: Record, blobs: Iterable[bytes], model: str) -> tuple[Chain, Session]:
+        session = Session(self.store, _new_id(), record)
+        for blob in blobs:
+            session.add(blob)
+        return self._going_on_with(record, model), session
+
+    def Generate(self, request: pb.GenerateRequest) -> pb.GenerateResponse:
+        def make() -> tuple[Chain, Session]:
+            chain, seed = Chain(self.models, request.model), messages.seed(request.sampling)
+            brush = messages.brush_for(chain, request, messages.default_labels(chain.config))
+            made = representation(chain).generate(brush, seed)
+            return chain, self._from_codes(chain, made, (brush.instrument, brush.pitch), "generate", seed)
+
+        return self._create(pb.GenerateResponse, request.request_id, [request.SerializeToString()], make)
+
+    def OpenAudio(self, requests: Iterable[pb.OpenAudioRequest]) -> pb.OpenAudioResponse:
+        first, data = _joined(requests, self.limits.upload_bytes)
+
+        def make() -> tuple[Chain, Session]:
+            chain = Chain(self.models, first.model)
+            return chain, self._from_audio(chain, data, first.name, first.labels)
+
+        return self._create(pb.OpenAudioResponse, first.request_id, [first.SerializeToString(), data], make)
+
+    def OpenExample(self, request: pb.OpenExampleRequest) -> pb.OpenExampleResponse:
+        def make() -> tuple[Chain, Session]:
+            chain = Chain(self.models, request.model)
+            own = _EXAMPLES[chain.config.spectrogram.kind]
+            if not (path := (EXAMPLES | own).get(request.name)):
+                raise InvalidArgument(f"unknown example {request.name[:60]!r}; choose from {', '.join(own)}")
+            instrument, note = request.name.split("-")
+            index = instrument_in(chain, instrument, -1)
+            labels = pb.Labels(
+                instrument=chain.config.instruments[index] if index >= 0 else "",
+                pitch=chain.config.nearest_octave(parse_pitch(note)),
+            )
+            return chain, self._from_audio(chain, path.read_bytes(), f"{instrument} {note}", labels)
+
+        return self._create(pb.OpenExampleResponse, request.request_id, [request.SerializeToString()], make)
+
+    def OpenCodemaps(self, request: pb.OpenCodemapsRequest) -> pb.OpenCodemapsResponse:
+        def make() -> tuple[Chain, Session]:
+            chain = Chain(self.models, request.model)
+            maps, labels = messages.read_codemaps(chain, request.codemaps, request.labels)
+            return chain, self._from_codes(chain, representation(chain).realise(maps), labels, "decode", None)
+
+        return self._create(pb.OpenCodemapsResponse, request.request_id, [request.SerializeToString()], make)
+
+    def OpenProject(self, requests: Iterable[pb.OpenProjectRequest]) -> pb.OpenProjectResponse:
+        first, data = _joined(requests, PROJECT_BYTES)
+
+        def make() -> tuple[Chain, Session]:
+            return self._from_record(
+                *read_project(data, lambda own: self._going_on_with(own, first.model)), first.model
+            )
+
+        content = [first.request_id.encode(), first.model.encode(), data]
+        return self._create(pb.OpenProjectResponse, first.request_id, content, make)
+
+    def Morph(self, request: pb.MorphRequest) -> pb.MorphResponse:
+        def make() -> tuple[Chain, Session]:
+            states = self._state(request.first), self._state(request.second)
+            chain = Chain(self.models, request.model) if request.model else self._chain_for(states[0].session.record)
+            first, second = (Example(state, state.step.pitch) for state in states)
+            clip, pitch = representation(chain).morph(first, second, request.amount)
+            name = f"{states[0].session.record.name[:80]} {request.amount:.0%} to {states[1].session.record.name[:80]}"
+            instrument = states[request.amount > 0.5].labels(chain)[0]
+            return chain, self._from_file(chain, AudioFile(clip, [], []), name, instrument, pitch, "morph")
+
+        return self._create(pb.MorphResponse, request.request_id, [request.SerializeToString()], make)
+
+    def Fork(self, request: pb.ForkRequest) -> pb.ForkResponse:
+        def make() -> tuple[Chain, Session]:
+            original = self._load(request.session_id)
+            record = portable(original)
+            return self._from_record(record, original.fetch(list(record.blobs())), request.model)
+
+        return self._create(pb.ForkResponse, request.request_id, [request.SerializeToString()], make)
+
+
+def _opened(kind: type[Response], chain: Chain, session: Session) -> Response:
+    fields = {"seed": session.record.steps[0].seed or 0} if kind is pb.GenerateResponse else {}
+    return messages.with_session(kind, chain, session, None, **fields)

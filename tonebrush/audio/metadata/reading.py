@@ -1,0 +1,134 @@
+"""Taking a file apart into its audio and its metadata. No fault in the metadata keeps the audio from opening."""
+
+import struct
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+from .. import files
+from ..clip import Clip
+from . import aiff, flac, wav
+from .chunks import CHUNK_LIMIT, TOTAL_LIMIT, Broken, Chunk, Order, from_bytes, is_id, packed, walk
+
+#: Chunks that describe the audio itself, or only fill space. They would be wrong after an edit.
+_DERIVED = {
+    b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 ", b"ovwf", b"minf", b"elm1", b"CHAN", b"ds64",
+}  # fmt: skip
+_UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)  # as a program that streams leaves them
+_NAMED = 3  # dropped chunks that a notice lists
+
+
+@dataclass(frozen=True)
+class _Container:
+    order: Order
+    layout: tuple[bytes, ...]  # the chunks that say how to read the samples
+    samples: bytes
+    check: Callable[[Chunk], None]
+
+
+_WAV = _Container("<", (b"fmt ", b"fact"), b"data", wav.check)
+_AIFF = _Container(">", (b"FVER", b"COMM"), b"SSND", aiff.check)
+_AUDIO = {id for container in (_WAV, _AIFF) for id in (*container.layout, container.samples)}
+
+
+@dataclass
+class Contents:
+    chunks: list[Chunk] = field(default_factory=list)
+    dropped: list[str] = field(default_factory=list)
+    cut_short: bool = False
+
+    def offer(self, id: bytes, data: bytes, start: int, size: int, check: Callable[[Chunk], None]) -> None:
+        name = id.decode("latin-1").strip()
+        if size > CHUNK_LIMIT or size + sum(len(chunk.data) for chunk in self.chunks) > TOTAL_LIMIT:
+            self.dropped.append(f"{name} ({'too large' if start + size <= len(data) else 'broken'})")
+            return
+        try:
+            if start + size > len(data):
+                raise Broken
+            check(chunk := Chunk(id, data[start : start + size]))
+            self.chunks.append(chunk)
+        except Broken:
+            self.dropped.append(f"{name} (broken)")
+
+
+@dataclass(frozen=True)
+class AudioFile:
+    clip: Clip
+    chunks: list[Chunk]
+    notices: list[str]
+
+
+def _all_chunks(data: bytes, container: _Container) -> Iterator[tuple[bytes, int, int]]:
+    """Like `walk`, but a wrong size before the samples does not hide them."""
+    at, wanted = 12, [container.layout[container is _AIFF], container.samples]
+    for _ in range(3):
+        for id, start, size in walk(data, at, container.order):
+            if id == b"data" and size == _UNKNOWN_SIZES[-1] and data[12:16] == b"ds64":
+                size = int.from_bytes(data[28:36], "little")
+            wanted, at = [name for name in wanted if name != id], start
+            yield id, start, size
+        if not wanted or (at := data.find(wanted[0], at)) < 0:
+            return
+
+
+def _take_apart(data: bytes, container: _Container) -> tuple[Contents, bytes]:
+    """The metadata, and a file of the audio alone if anything had to be dropped."""
+    contents, audio = Contents(), list[tuple[bytes, int, int]]()
+    for id, start, size in _all_chunks(data, container):
+        if id in (*container.layout, container.samples):
+            audio.append((id, start, size))
+            contents.cut_short |= (
+                id == container.samples and start + size > len(data) + 1 and size not in _UNKNOWN_SIZES
+            )
+        elif id not in _DERIVED | _AUDIO:
+            contents.offer(id, data, start, size, container.check)
+    if not contents.dropped:
+        return contents, data
+    body = data[8:12] + packed((Chunk(id, data[start : start + size]) for id, start, size in audio), container.order)
+    return contents, data[:4].replace(b"RF64", b"RIFF") + struct.pack(f"{container.order}I", len(body)) + body
+
+
+def _flac_contents(data: bytes) -> tuple[Contents, bytes]:
+    contents, blocks = Contents(), list(flac.blocks(data))
+    for kind, start, size in blocks:
+        if kind in flac.IDS:
+            contents.offer(flac.IDS[kind], data, start, size, flac.check)
+    if not contents.dropped:
+        return contents, data
+    (_, start, size), (_, last, last_size) = blocks[0], blocks[-1]
+    return contents, b"fLaC\x80" + data[5 : start + size] + data[last + last_size :]
+
+
+def read_file(data: bytes) -> AudioFile:
+    files.check_size(len(data))
+    kind = data[:4] + data[8:12]
+    if kind in (b"RIFFWAVE", b"RF64WAVE"):
+        contents, audio = _take_apart(data, _WAV)
+        clip, chunks = files.decode(audio), contents.chunks
+    elif kind in (b"FORMAIFF", b"FORMAIFC"):
+        contents, audio = _take_apart(data, _AIFF)
+        chunks = aiff.to_wav(contents.chunks, (clip := files.decode(audio)).rate)
+    elif data.startswith(b"fLaC"):
+        contents, audio = _flac_contents(data)
+        chunks = flac.to_wav(contents.chunks, (clip := files.decode(audio)).rate)
+    else:
+        contents, clip = Contents(), files.decode(data)
+        chunks = wav.tag_chunks({name: text[:10_000] for name, text in files.text_tags(data).items()})
+    notices = [f"The file is cut short: its audio ends at {clip.seconds:.2f} s."] * contents.cut_short
+    if dropped := contents.dropped:
+        notices.append(
+            f"Some metadata was dropped: {', '.join(dropped[:_NAMED])}{' and more' * (len(dropped) > _NAMED)}."
+        )
+    return AudioFile(clip, chunks, notices)
+
+
+def is_sound(stored: bytes) -> bool:
+    """Whether stored metadata from an unknown source is within the limits, and safe to read."""
+    checks = {"WAV": wav.check, "AIFF": aiff.check, "FLAC": flac.check}
+    try:
+        for chunk in from_bytes(stored):
+            checks[chunk.home](chunk)
+            if not is_id(chunk.id) or (chunk.home != "FLAC" and chunk.id in _AUDIO):
+                raise Broken
+    except (Broken, KeyError):
+        return False
+    return len(stored) <= 2 * TOTAL_LIMIT

@@ -1,0 +1,1 @@
+"""The Mel-IF representation, which `classic` uses, and its edits."""

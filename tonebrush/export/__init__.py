@@ -1,0 +1,1 @@
+"""A sound as a sampler instrument, in the SFZ and Decent Sampler formats."""

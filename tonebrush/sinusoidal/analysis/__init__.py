@@ -1,0 +1,1 @@
+"""From audio to partials, noise and an f0 curve."""

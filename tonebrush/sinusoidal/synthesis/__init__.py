@@ -1,0 +1,1 @@
+"""From partials, noise and an f0 curve to audio."""

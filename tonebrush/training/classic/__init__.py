@@ -1,0 +1,1 @@
+"""What a Mel-IF model is trained on."""
