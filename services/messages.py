@@ -163,7 +163,7 @@ def _stand_in_notice(chain: Chain, record: Record) -> str:
 
 
 def _codemaps_of(chain: Chain, state: State, detail: int) -> pb.Codemaps:
-    if detail not in (pb.DETAIL_LABELS, pb.DETAIL_NONE) or not representation(chain).exact:
+    if detail not in (pb.DETAIL_LABELS, pb.DETAIL_NONE) or not representation(chain).defers_encoding:
         return write_codemaps(chain, state.codemaps(chain))
     if detail == pb.DETAIL_LABELS:
         return write_codemaps(chain, state.draft(chain), with_codes=False)
@@ -234,9 +234,9 @@ def write_info(
         model=chain.name,
         models=models or [chain.name],
         aliases=config.aliases,
-        families=[config.manner(index).family for index in range(len(config.instruments))],
+        families=[config.expression(index).family for index in range(len(config.instruments))],
         frame_seconds=chain.geometry.frame_seconds,
-        exact=representation(chain).exact,
+        exact=representation(chain).exact_selections,
         limits=pb.Limits(
             upload_bytes=limits.upload_bytes,
             sound_seconds=MAX_SECONDS,

@@ -68,7 +68,7 @@ class Settings:
 def rehearse(client: Client) -> None:
     """Real edits, which also compile and warm every stage for the first user."""
     sound = client.generate(seed=0)
-    if client.info().exact:  # its loops for stereo are compiled too
+    if sound.contour is not None:  # the sinusoidal model has loops for stereo, which are compiled too
         note = sound.audio((0, 2.5))
         sound = client.open(replace(note, samples=note.samples.repeat(2, axis=1)).encode())
     sound.inpaint(time=(1, 2), seed=0)

@@ -124,7 +124,7 @@ class Player(_Frozen):
     staccato: bool = False  # its notes are far shorter than the instrument's others
 
 
-class Manner(_Frozen):
+class ExpressionProfile(_Frozen):
     """How an instrument is usually played, apart from its timbre. Pitches are in cents, times in seconds."""
 
     family: str = ""
@@ -142,6 +142,10 @@ class Manner(_Frozen):
     players: tuple[Player, ...] = ()
 
 
+#: The released name.
+Manner = ExpressionProfile
+
+
 class ModelConfig(_Frozen):
     format_version: int = MODEL_FORMAT
     name: str
@@ -154,7 +158,7 @@ class ModelConfig(_Frozen):
     bottom: TransformerConfig
     sampling: SamplingDefaults = SamplingDefaults()
     aliases: dict[str, str] = {}  # further names, each for one of the instruments
-    manners: dict[str, Manner] = {}  # by instrument
+    manners: dict[str, ExpressionProfile] = {}  # by instrument
 
     @model_validator(mode="after")
     def _check_grid(self) -> Self:
@@ -190,8 +194,10 @@ class ModelConfig(_Frozen):
     def column_seconds(self, layer: Layer) -> float:
         return self.geometry.column_seconds(layer)
 
-    def manner(self, instrument: int) -> Manner:
-        return self.manners.get(self.instruments[instrument], Manner())
+    def expression(self, instrument: int) -> ExpressionProfile:
+        return self.manners.get(self.instruments[instrument], ExpressionProfile())
+
+    manner = expression  # the released name
 
     def instrument_index(self, instrument: str) -> int:
         name = instrument_name(instrument)

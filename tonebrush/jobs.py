@@ -14,7 +14,9 @@ from .errors import InvalidArgument
 
 Result = dict[str, np.ndarray]
 PITCHES = 128
-#: The sizes of what describes a note to the guesser: see `partials.describing`.
+#: The key of the picture in a `Decode` result. The wire format dates from when every picture was a Mel-IF.
+PICTURE_KEY = "melif"
+#: The sizes of what describes a note to the guesser: see `sinusoidal.analysis.features`.
 FEATURES, OUTLINE_SHAPE, OUTLINE_HARMONICS = 206, (67, 96), 16
 
 
@@ -26,14 +28,19 @@ def note_number(instrument: np.ndarray | int, pitch: np.ndarray | int) -> np.nda
 class Encode:
     """For vqvae. The result has "top" and "bottom"."""
 
-    melif: np.ndarray  # the picture, of either kind
+    melif: np.ndarray  # the released name of `picture`
     fixed_top: np.ndarray | None = None  # codes that the top must keep; -1 where it is free
     pitch: np.ndarray | None = None  # each bottom cell's MIDI pitch, for a VQ-VAE with the harmonic hint
+
+    @property
+    def picture(self) -> np.ndarray:
+        """[channel, bin, frame], of either kind."""
+        return self.melif
 
 
 @dataclass(frozen=True)
 class Decode:
-    """For vqvae. The result has the picture as "melif", under bottom columns `start` to `stop`."""
+    """For vqvae. The result has the picture at `PICTURE_KEY`, under bottom columns `start` to `stop`."""
 
     top: np.ndarray
     bottom: np.ndarray

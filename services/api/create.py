@@ -16,7 +16,7 @@ from tonebrush.audio.metadata.reading import AudioFile, read_file
 from tonebrush.audio.metadata.wav import root_note
 from tonebrush.editing.chain import Chain, Example
 from tonebrush.editing.factory import representation
-from tonebrush.editing.representation import Made
+from tonebrush.editing.representation import Rendered
 from tonebrush.editing.track import Levels
 from tonebrush.errors import InvalidArgument
 from tonebrush.jobs import served
@@ -60,7 +60,7 @@ def _joined(pieces: Iterable[Piece], limit: int) -> tuple[Piece, bytes]:
     return received[0], b"".join(piece.chunk for piece in received)
 
 
-class Opening(Base):
+class CreateRpcs(Base):
     def GetModelInfo(self, request: pb.GetModelInfoRequest) -> pb.GetModelInfoResponse:
         chain, names = Chain(self.models, request.model), [model.name for model in served(self.models)]
         return messages.write_info(chain, self.limits, list(_EXAMPLES[chain.config.spectrogram.kind]), names)
@@ -95,7 +95,9 @@ class Opening(Base):
         session.record.model, session.record.picture = chain.name, chain.config.spectrogram.kind
         return session, audio
 
-    def _from_codes(self, chain: Chain, made: Made, labels: tuple[int, int], verb: str, seed: int | None) -> Session:
+    def _from_codes(
+        self, chain: Chain, made: Rendered, labels: tuple[int, int], verb: str, seed: int | None
+    ) -> Session:
         name = chain.config.label(*labels)
         session, audio = self._begin(chain, name, made.clip, made.levels)
         session.record.steps.append(session.new_step(chain, f"{verb} {name}", labels, made.maps, audio, seed))

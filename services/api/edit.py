@@ -34,7 +34,7 @@ _HELD_BACK = (
 
 
 def _where(chain: Chain, selection: Selection, seconds: float) -> str:
-    geometry, layer, exact = chain.geometry, selection.layer, representation(chain).exact
+    geometry, layer, exact = chain.geometry, selection.layer, representation(chain).exact_selections
     boxes = (selection if exact else Selection(layer, selection.mask)).boxes(geometry, seconds)
     (start, _, low, _), (_, stop, _, high) = np.min(boxes, axis=0), np.max(boxes, axis=0)
     words = f"{start:.{1 + exact}f}–{stop:.{1 + exact}f} s"
@@ -48,7 +48,7 @@ def _step(chain: Chain, session: Session, words: str, outcome: Outcome, seed: in
     return session.new_step(chain, words, state.labels(chain), outcome.maps, state.patched(outcome.patch), seed, notice)
 
 
-class Changing(Base):
+class EditRpcs(Base):
     def _change(
         self, kind: type[Response], change: pb.Change, apply: Callable[[Chain, Session], None], **fields: int
     ) -> Response:
@@ -95,7 +95,7 @@ class Changing(Base):
                 other = self._state(request.like)
                 editor.check(brush := replace(brush, like=Example(other, other.step.pitch)))
                 what = f"like {other.session.record.name[:80]}"
-            elif editor.exact and brush.names_nothing and selection.layer == "top":
+            elif editor.repairs and brush.names_nothing and selection.layer == "top":
                 what = "repair"
             outcomes = editor.inpaint(state, maps, selection, brush, seeds)
             words = f"{what}, {_where(chain, selection, state.seconds)}"
@@ -144,7 +144,7 @@ class Changing(Base):
             new, before = messages.labels(chain.config, request.labels, old), state.codemaps(chain)
             own = {layer: before[layer].notes == note_number(*old) for layer in LAYERS}
             after = before.relabelled(own, *new)
-            for layer in LAYERS if representation(chain).exact else ():  # a recording's other notes are its own too
+            for layer in LAYERS if representation(chain).labels_each_note else ():
                 after[layer].instrument[before[layer].instrument == old[0]] = new[0]
             maps = representation(chain).relabelled(state, before, after)
             session.push(session.new_step(chain, f"label as {chain.config.label(*new)}", new, maps, {}))

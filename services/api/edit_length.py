@@ -12,7 +12,7 @@ from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
 from ..sessions.session import Session
-from .edit import Changing
+from .edit import EditRpcs
 
 if TYPE_CHECKING:  # the tools need numba, so they are imported when first used
     from tonebrush.timing.resizing import Retimed
@@ -40,7 +40,7 @@ def _push(chain: Chain, session: Session, retimed: "Retimed", words: str, seed: 
     session.push(step)
 
 
-class Retiming(Changing):
+class EditLengthRpcs(EditRpcs):
     def Trim(self, request: pb.TrimRequest) -> pb.TrimResponse:
         from tonebrush.timing.trimming import trim
 

@@ -41,7 +41,7 @@ def _opening_seconds(state: State) -> Clip:
     return state.read(0, min(state.frames, instrument.LONGEST_SECONDS * state.rate))
 
 
-class Reading(Base):
+class QueryRpcs(Base):
     def GetSession(self, request: pb.GetSessionRequest) -> pb.GetSessionResponse:
         session = self._load(request.session_id)
         response = messages.with_session(pb.GetSessionResponse, self._chain_for(session.record), session)
@@ -111,7 +111,9 @@ class Reading(Base):
         if own := [loop for loop in (sampler.loops if sampler else ()) if loop.start < loop.stop <= state.frames]:
             response.loop.start_seconds, response.loop.end_seconds = own[0].start / state.rate, own[0].stop / state.rate
         elif place := looping.find_loop(clip):
-            samples, start, stop = looping.looped(clip.samples, clip.rate, place, response.pitch or state.step.pitch)
+            samples, start, stop = looping.make_loopable(
+                clip.samples, clip.rate, place, response.pitch or state.step.pitch
+            )
             response.loop.start_seconds, response.loop.end_seconds = start / clip.rate, stop / clip.rate
             response.wav = replace(clip, samples=samples / max(1.0, np.abs(samples).max())).encode()
         return response

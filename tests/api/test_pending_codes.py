@@ -96,5 +96,5 @@ def test_a_long_picture_gives_the_same_codes_in_parts(studio, columns):
     steps = np.random.default_rng(columns).random((3, 48, columns), np.float32)
     picture, blank = steps.repeat(4, axis=1).repeat(32, axis=2), chain.blank(columns, 0, 60)
     ((top, bottom),) = chain.encode_all([Encode(picture, pitch=blank.bottom.pitch)])
-    parts = encoding.with_codes_of(chain, picture, blank)
+    parts = encoding.encode_picture(chain, picture, blank)
     assert (parts.top.codes == top).mean() > 0.999 and (parts.bottom.codes == bottom).mean() > 0.999

@@ -11,6 +11,7 @@ import tonebrush
 from tonebrush.dsp.yin import detect_pitch
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.studio import excerpt, threads
+from tonebrush.jobs import PICTURE_KEY
 
 from ..sounds import band_db, between, brightness, cents_of, decibels, levels_db, mono, opened, played, wide
 
@@ -86,12 +87,12 @@ def test_a_long_picture_comes_whole_in_small_messages(studio, columns, takes, mo
 
     def measured(*request):
         results = run(*request)
-        sizes.append([result["melif"].nbytes for result in results])
+        sizes.append([result[PICTURE_KEY].nbytes for result in results])
         return results
 
     monkeypatch.setattr(models, "run", measured)
     pictures = chain.decode(maps, 1, 2 * columns)
-    assert len(pictures) == takes and np.mean(np.abs(pictures[-1] - whole["melif"]) > 1e-4) < 1e-5
+    assert len(pictures) == takes and np.mean(np.abs(pictures[-1] - whole[PICTURE_KEY]) > 1e-4) < 1e-5
     assert max(map(sum, sizes)) < 4e6 and len(sizes[0]) == 2
 
 

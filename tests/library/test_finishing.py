@@ -4,8 +4,15 @@ import pytest
 from tonebrush.config import PRESETS
 from tonebrush.sinusoidal.analysis.harmonics import analyse
 from tonebrush.sinusoidal.picture import NOISE, PARTIAL, slots, to_picture
-from tonebrush.sinusoidal.transforms.postprocessing import dying, grounded, held_on, rings, speaks, without_rumble
-from tonebrush.sinusoidal.transforms.sustain import prolonged
+from tonebrush.sinusoidal.transforms.postprocessing import (
+    boost_fundamental,
+    enforce_decay,
+    remove_rumble,
+    rings_until_release,
+    starts_on_time,
+    sustain_until_release,
+)
+from tonebrush.sinusoidal.transforms.sustain import extend_sustain
 
 from ..sounds import played
 
@@ -23,14 +30,14 @@ def following(decibels):
 @pytest.mark.parametrize("end", [40, 100, 250])
 def test_a_held_note_that_ends_early_is_held_on_from_where_it_was(end):
     picture = following(np.interp(FRAMES, (0, 10, end, end + 30), (-30, 0, -1, -80)))
-    mended = held_on(CONFIG, picture, 60, 350)
+    mended = sustain_until_release(CONFIG, picture, 60, 350)
     assert np.array_equal(mended[..., :end], picture[..., :end])
     assert mended[PARTIAL, :, 10:].min() > 0.76
 
 
 def test_a_held_note_may_fade_slowly_and_end_at_its_release():
     picture = following(np.interp(FRAMES, (0, 300, 330), (0, -25, -80)))
-    assert np.array_equal(held_on(CONFIG, picture, 60, 300), picture)
+    assert np.array_equal(sustain_until_release(CONFIG, picture, 60, 300), picture)
 
 
 def with_partials(decibels):
@@ -43,48 +50,52 @@ def with_partials(decibels):
 
 def test_a_held_note_keeps_a_partial_that_carried_it_and_may_lose_a_faint_one():
     fading = np.interp(FRAMES, (150, 260), (0, -60))
-    mended = held_on(CONFIG, with_partials([fading - 6, 0 * FRAMES]), 60)
+    mended = sustain_until_release(CONFIG, with_partials([fading - 6, 0 * FRAMES]), 60)
     assert mended[PARTIAL, 0].min() > 0.88
     faint = with_partials([0 * FRAMES, fading - 30])
-    assert np.array_equal(held_on(CONFIG, faint, 60), faint)
+    assert np.array_equal(sustain_until_release(CONFIG, faint, 60), faint)
     growing = with_partials([np.interp(FRAMES, (40, 70), (-50, 0)), 0 * FRAMES - 45])
-    assert np.array_equal(held_on(CONFIG, growing, 60), growing)
+    assert np.array_equal(sustain_until_release(CONFIG, growing, 60), growing)
 
 
 def test_a_fundamental_is_raised_only_while_it_is_too_weak():
     picture = with_partials([np.interp(FRAMES, (100, 200), (0, -30)), 0 * FRAMES])
-    fundamental = 100 * (grounded(CONFIG, picture, 60)[PARTIAL, 0] - 1)
+    fundamental = 100 * (boost_fundamental(CONFIG, picture, 60)[PARTIAL, 0] - 1)
     assert not fundamental[:100].any() and fundamental[220:] == pytest.approx(10 * np.log10(0.12 / 0.88), abs=0.1)
 
 
 def test_a_note_must_speak_at_its_start():
     slow, late = (with_partials([np.interp(FRAMES, (start, start + 50), (-45, 0))]) for start in (0, 30))
-    assert speaks(CONFIG, slow, 60) and not speaks(CONFIG, late, 60)
-    assert not speaks(CONFIG, with_partials([0 * FRAMES - 35]), 60)
+    assert starts_on_time(CONFIG, slow, 60) and not starts_on_time(CONFIG, late, 60)
+    assert not starts_on_time(CONFIG, with_partials([0 * FRAMES - 35]), 60)
 
 
 def test_a_struck_note_may_die_fast_or_be_released_but_is_not_damped():
     damped = following(np.interp(FRAMES, (0, 90, 120), (0, -12, -70)))
-    assert not rings(CONFIG, damped, 60, 384) and rings(CONFIG, damped, 60, 90) and rings(CONFIG, damped, 60, 32)
-    assert all(rings(CONFIG, following(-pace * FRAMES), 60, 384) for pace in (0.05, 0.5, 1, 2))
+    assert (
+        not rings_until_release(CONFIG, damped, 60, 384)
+        and rings_until_release(CONFIG, damped, 60, 90)
+        and rings_until_release(CONFIG, damped, 60, 32)
+    )
+    assert all(rings_until_release(CONFIG, following(-pace * FRAMES), 60, 384) for pace in (0.05, 0.5, 1, 2))
 
 
 def test_a_struck_note_may_beat_but_does_not_come_back():
     beating = following(-0.08 * FRAMES + 6 * np.cos(FRAMES / 9))
-    assert np.array_equal(dying(CONFIG, beating, 60), beating)
+    assert np.array_equal(enforce_decay(CONFIG, beating, 60), beating)
     returning = following(np.interp(FRAMES, (0, 50, 200, 230), (0, -40, -40, 0)))
-    assert dying(CONFIG, returning, 60)[PARTIAL, :, 60:].max() == pytest.approx(0.44, abs=0.005)
+    assert enforce_decay(CONFIG, returning, 60)[PARTIAL, :, 60:].max() == pytest.approx(0.44, abs=0.005)
     interrupted = following(np.interp(FRAMES, (0, 40, 50, 60), (0, -5, -70, -10)))
-    assert dying(CONFIG, interrupted, 60)[PARTIAL, :, 60:].max() == pytest.approx(0.3, abs=0.005)
+    assert enforce_decay(CONFIG, interrupted, 60)[PARTIAL, :, 60:].max() == pytest.approx(0.3, abs=0.005)
 
 
 @pytest.mark.parametrize("extra", [0, 1, 32, 301, 2000])
 def test_a_prolonged_note_joins_on_and_holds_its_level_or_its_decay(extra):
     picture, frames = following(-0.02 * FRAMES), np.arange(len(FRAMES) + extra)
     held = following(-0.02 * (frames - np.clip(frames - 300, 0, extra)))
-    np.testing.assert_allclose(prolonged(CONFIG, picture, 300, extra, struck=False), held, atol=1e-5)
-    np.testing.assert_allclose(prolonged(CONFIG, picture, 300, extra, True), following(-0.02 * frames), atol=1e-5)
-    beating = prolonged(CONFIG, following(3 * np.cos(FRAMES / 9)), 300, extra, struck=False)
+    np.testing.assert_allclose(extend_sustain(CONFIG, picture, 300, extra, struck=False), held, atol=1e-5)
+    np.testing.assert_allclose(extend_sustain(CONFIG, picture, 300, extra, True), following(-0.02 * frames), atol=1e-5)
+    beating = extend_sustain(CONFIG, following(3 * np.cos(FRAMES / 9)), 300, extra, struck=False)
     assert np.abs(np.diff(beating)).max() < 0.004  # 0.4 dB, where the beat itself moves by 0.33
 
 
@@ -95,7 +106,7 @@ def test_rumble_that_outweighs_a_note_is_turned_down_and_a_clean_note_stays():
         to_picture(CONFIG.spectrogram, analyse(CONFIG.geometry, sound[None], 89, 120), 0.5)
         for sound in (note, note + rumble)
     )
-    assert np.array_equal(without_rumble(CONFIG, clean, 89), clean)
-    lost_db, hertz = 100 * (noisy - without_rumble(CONFIG, noisy, 89)), CONFIG.geometry.axis.centres
+    assert np.array_equal(remove_rumble(CONFIG, clean, 89), clean)
+    lost_db, hertz = 100 * (noisy - remove_rumble(CONFIG, noisy, 89)), CONFIG.geometry.axis.centres
     assert lost_db[NOISE, hertz < 300].min() > 20
     assert not lost_db[NOISE, hertz > 1300].any() and not lost_db[PARTIAL].any()

@@ -8,15 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tonebrush.config import PRESETS
-from tonebrush.dsp.segmentation import notes_in
-from tonebrush.dsp.stereo import Spread
+from tonebrush.dsp.segmentation import segment_notes
+from tonebrush.dsp.stereo import StereoImage
 from tonebrush.pitches import to_hertz
 from tonebrush.sinusoidal import picture
 from tonebrush.sinusoidal.analysis.harmonics import Analysis, analyse
 from tonebrush.sinusoidal.synthesis import oscillators, phase_locked
 from tonebrush.sinusoidal.synthesis.additive import synthesise
-from tonebrush.sinusoidal.synthesis.filtered_noise import spread_noise
-from tonebrush.sinusoidal.transforms.f0_interpolation import bridge_pitch
+from tonebrush.sinusoidal.synthesis.filtered_noise import multichannel_noise
+from tonebrush.sinusoidal.transforms.f0_interpolation import interpolate_f0
 
 from ..sounds import SHARED, band_db, cents_of, decibels, levels_db, needs_shared, played
 
@@ -27,7 +27,7 @@ GEOMETRY = CONFIG.geometry
 def there_and_back(note, pitch, **options):
     tone = analyse(GEOMETRY, note[None], pitch, len(note) // GEOMETRY.hop + 2, **options)
     shown = picture.to_picture(CONFIG.spectrogram, tone, gain := tone.power(GEOMETRY).max() ** 0.5)
-    copy = picture.to_tone(CONFIG.spectrogram, shown, gain, pitch, tone.cents, tone.stretch)
+    copy = picture.to_tone(CONFIG.spectrogram, shown, gain, pitch, tone.cents, tone.inharmonicity)
     return tone, synthesise(GEOMETRY, copy, np.random.default_rng(0))[: len(note)]
 
 
@@ -54,7 +54,9 @@ def test_partials_are_not_taken_for_noise_nor_noise_for_partials():
 def test_noise_has_its_level_and_its_time_at_any_rate(rate):
     hiss = 0.1 * np.random.default_rng(0).standard_normal((1, 96_000)) * (np.arange(96_000) >= 72_000)
     tone = analyse(GEOMETRY, hiss, 60, 251, pitched=False)
-    made = spread_noise(GEOMETRY, tone, Spread.of([], np.ones(1), 48_000), rate, np.random.default_rng(1))[:, 0]
+    made = multichannel_noise(GEOMETRY, tone, StereoImage.of([], np.ones(1), 48_000), rate, np.random.default_rng(1))[
+        :, 0
+    ]
     assert len(made) == 2 * rate and decibels(made[: round(1.45 * rate)]) < -70
     assert decibels(made[round(1.52 * rate) :]) == pytest.approx(
         -20 + 10 * np.log10(min(rate, 40_000) / 48_000), abs=0.7
@@ -62,7 +64,7 @@ def test_noise_has_its_level_and_its_time_at_any_rate(rate):
 
 
 def test_a_stiff_strings_stretch_and_a_bars_offsets_are_found():
-    assert there_and_back(played(48, 1.5, decay=1, stretch=3e-4), 48)[0].stretch == pytest.approx(3e-4, rel=0.1)
+    assert there_and_back(played(48, 1.5, decay=1, stretch=3e-4), 48)[0].inharmonicity == pytest.approx(3e-4, rel=0.1)
     time = np.arange(48_000) / 48_000
     bar = sum(size * np.sin(2 * np.pi * 440 * ratio * time) for ratio, size in ((1, 0.3), (2.76, 0.1), (5.4, 0.03)))
     assert there_and_back(bar * np.exp(-3 * time), 69)[0].ratios[[2, 4]] == pytest.approx([2.76, 5.4], abs=0.02)
@@ -89,12 +91,12 @@ def test_the_oscillators_are_cosines_and_demodulating_undoes_them(seed):
 @given(st.floats(4.2, 7.5), st.floats(0, 1), st.integers(10, 90))
 def test_vibrato_crosses_a_hole_in_phase(hertz, turn, hole):
     curve = 30 * np.sin(2 * np.pi * (hertz * np.arange(128 + hole) * 0.008 + turn)) - 12
-    assert np.abs(bridge_pitch(curve[:64], curve[-64:], hole, 0.008) - curve[64:-64]).max() < 6
+    assert np.abs(interpolate_f0(curve[:64], curve[-64:], hole, 0.008) - curve[64:-64]).max() < 6
 
 
 def test_the_notes_of_a_phrase_are_told_apart():
     phrase = np.concatenate([played(pitch, 0.768, decay=1) for pitch in (57, 58, 69, 50)])
-    found = [(note.start, round(note.pitch)) for note in notes_in(GEOMETRY, phrase.astype(np.float32), 32)]
+    found = [(note.start, round(note.pitch)) for note in segment_notes(GEOMETRY, phrase.astype(np.float32), 32)]
     assert [pitch for _, pitch in found] == [57, 58, 69, 50]
     assert np.abs(np.array(found)[:, 0] - [0, 6, 12, 18]).max() <= 1
 
@@ -102,13 +104,13 @@ def test_the_notes_of_a_phrase_are_told_apart():
 @pytest.mark.parametrize("intervals", [(0, 3, 7), (0, 4, 7), (0, 7), (0, 4, 7, 10)])
 def test_a_chord_is_not_one_low_note(intervals):
     chord = sum(played(60 + interval, 1) for interval in intervals).astype(np.float32)
-    (note,) = notes_in(GEOMETRY, chord, 32)
+    (note,) = segment_notes(GEOMETRY, chord, 32)
     assert note.pitch is None and round(note.chord) == 60
 
 
 @pytest.mark.parametrize("note", [played(62, 1, vibrato=110), played(31, 1, levels=lambda hertz: (hertz > 60) / hertz)])
 def test_wide_vibrato_and_a_missing_fundamental_are_no_chord(note):
-    assert [found.chord for found in notes_in(GEOMETRY, note.astype(np.float32), 32)] == [None]
+    assert [found.chord for found in segment_notes(GEOMETRY, note.astype(np.float32), 32)] == [None]
 
 
 @given(st.integers(21, 108))

@@ -25,7 +25,7 @@ from tonebrush.training.classic import codemaps
 from tonebrush.training.labels import Label, read_labels
 from tonebrush.training.material import material
 from tonebrush.training.pipeline import Training, train
-from tonebrush.training.studio.augmentation import hushed
+from tonebrush.training.studio.augmentation import remove_noise_floor
 from tonebrush.training.studio.expression import with_players
 
 from ..models import random_model, with_other_fingerprint
@@ -242,16 +242,16 @@ def test_a_staccato_player_is_marked_and_plays_no_new_note(tmp_path):
     for source, seconds in ((1, 2.0), (2, 1.2), (3, 0.2)):
         (tmp_path / f"reed_x_00{source}-060-100.wav").write_bytes(file_of(played(60, seconds), 48_000))
     config = PRESETS["studio-tiny"].model_copy(update={"instruments": ("reed",)})
-    manner = material(config, corpus.scan(tmp_path).notes, tmp_path).config.manners["reed"]
-    assert [player.staccato for player in manner.players] == [False, False, True]
-    assert {choose_player(manner, 60, seed).number for seed in range(40)} == {1, 2}
+    expression = material(config, corpus.scan(tmp_path).notes, tmp_path).config.manners["reed"]
+    assert [player.staccato for player in expression.players] == [False, False, True]
+    assert {choose_player(expression, 60, seed).number for seed in range(40)} == {1, 2}
 
 
 def test_hushing_takes_a_struck_notes_hiss_and_leaves_its_partials():
     config, note = PRESETS["studio"], played(60, 3, decay=1, noise=0)
     hiss = 3e-4 * np.random.default_rng(0).standard_normal(len(note))
     shown = to_picture(config.spectrogram, analyse(config.geometry, (note + hiss)[None], 60, 370), 0.15)
-    lost_db = 100 * (shown - hushed(config, shown))[..., 200:300].mean(axis=2)
+    lost_db = 100 * (shown - remove_noise_floor(config, shown))[..., 200:300].mean(axis=2)
     assert lost_db[NOISE, 170:].min() > 12 and lost_db[PARTIAL, slots(config.geometry.axis, 60).home[:8]].max() < 0.5
 
 

@@ -23,7 +23,7 @@ def level_curve(samples: np.ndarray, rate: int, seconds: float = 0.04) -> np.nda
     return np.asarray(uniform_filter1d(means, round(seconds / STEP) | 1, mode="reflect").clip(min=1e-30))
 
 
-def dies_away(decibels: np.ndarray, step: float) -> bool:
+def is_decaying(decibels: np.ndarray, step: float) -> bool:
     """Whether a level curve, in dB from its peak and from the onset on, peaks at once and then only falls."""
     length = int(np.flatnonzero(decibels > -_AUDIBLE_DB)[-1]) + 1
     parts = (decibels[int(start * length) : int(start * length) + length // 6 + 1] for start in (0.3, 0.7))
@@ -32,7 +32,7 @@ def dies_away(decibels: np.ndarray, step: float) -> bool:
 
 
 @dataclass(frozen=True)
-class Course:
+class Envelope:
     """In samples. The attack lies before `settled`, and the release from `release` on."""
 
     onset: int
@@ -41,12 +41,12 @@ class Course:
     struck: bool
 
 
-def course_of(samples: np.ndarray, rate: int) -> Course:
+def measure_envelope(samples: np.ndarray, rate: int) -> Envelope:
     power = level_curve(samples, rate)
     decibels = 10 * np.log10(power / power.max())
     audible = np.flatnonzero(decibels > -_AUDIBLE_DB)
     onset, end = int(np.argmax(decibels > -30)), int(audible[-1]) + 1
-    struck = dies_away(decibels[onset:], STEP)
+    struck = is_decaying(decibels[onset:], STEP)
     if struck:
         # A damper shows as a fall far faster than the note's own.
         fall, age = decibels[onset:-10] - decibels[onset + 10 :], np.arange(max(0, len(decibels) - onset - 10))
@@ -65,12 +65,12 @@ def course_of(samples: np.ndarray, rate: int) -> Course:
         len(decibels) - min(round(_RELEASE_SECONDS / STEP), (last - settled) // 4),
     )
     step = step_samples(rate)
-    return Course(
+    return Envelope(
         onset * step, min(settled * step, len(samples)), min(max(release, settled) * step, len(samples)), struck
     )
 
 
-def trend(samples: np.ndarray, rate: int, seconds: float) -> np.ndarray:
+def slow_rms(samples: np.ndarray, rate: int, seconds: float) -> np.ndarray:
     """[sample, 1]: the root mean square over these seconds, smoothed twice so that tremolo does not show in it."""
     power = uniform_filter1d(level_curve(samples, rate, seconds), round(seconds / STEP) | 1, mode="reflect")
     centres = (np.arange(len(power)) + 0.5) * step_samples(rate)

@@ -22,25 +22,25 @@ def blackman(size: int) -> np.ndarray:
     return read_only(np.blackman(size + 1)[:-1].astype(np.float32))
 
 
-def inward(centres: np.ndarray, size: float, length: int, cut: Cut) -> np.ndarray:
+def clamp_centres(centres: np.ndarray, size: float, length: int, cut: Cut) -> np.ndarray:
     """The centres, moved so that no window of this size reaches past a cut end."""
     half = min(size, length) / 2
     return np.asarray(np.clip(centres, half if cut[0] else -np.inf, length - half if cut[1] else np.inf))
 
 
-def spectra(samples: np.ndarray, centres: np.ndarray, window: np.ndarray, cut: Cut, size: int = 0) -> np.ndarray:
+def frame_spectra(samples: np.ndarray, centres: np.ndarray, window: np.ndarray, cut: Cut, size: int = 0) -> np.ndarray:
     """[channel, frame, FFT bin] of [channel, sample]. A frame's squares add up to the power under its window.
 
     `size` pads the transform.
     """
     length, width, size = samples.shape[1], len(window), size or len(window)
-    starts = np.rint(inward(centres, width, length, cut)).astype(np.intp) - width // 2
+    starts = np.rint(clamp_centres(centres, width, length, cut)).astype(np.intp) - width // 2
     scaled = window * np.float32(np.sqrt(2 / (size * np.square(window).sum())))
     pieces = windowed(np.ascontiguousarray(samples, np.float32), starts, scaled, size)
     return np.asarray(scipy.fft.rfft(pieces, overwrite_x=True))
 
 
-def powers(spectrum: np.ndarray) -> np.ndarray:
+def power_spectrum(spectrum: np.ndarray) -> np.ndarray:
     """Summed over the channels."""
     flat = np.ascontiguousarray(spectrum, np.complex64).reshape(len(spectrum), -1)
     return np.asarray(summed_squares(flat).reshape(spectrum.shape[1:]))

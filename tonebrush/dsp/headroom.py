@@ -13,7 +13,7 @@ class Blended(NamedTuple):
     held_back: bool  # most of the change had to be left out, or the sound would have clipped
 
 
-def blended(excerpt: Clip, removal: np.ndarray, addition: np.ndarray) -> Blended:
+def add_within_headroom(excerpt: Clip, removal: np.ndarray, addition: np.ndarray) -> Blended:
     """The excerpt with both changes, as far as they fit under full scale. Where they are 0, it stays bit for bit."""
     samples = excerpt.samples
     ceiling = max(0.999, float(np.abs(samples).max()))

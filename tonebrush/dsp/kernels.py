@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
+JIT_OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy"}
 _F = np.float32
 _U = np.uint64  # for indices: a signed one is checked for wrapping round, which keeps its loop from being vectorised
 _TAPS, _FRACTIONS = 32, 2048
@@ -22,7 +22,7 @@ def _sinc_table() -> np.ndarray:
 _SINC = _sinc_table()
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def _interpolate(padded: np.ndarray, places: np.ndarray, table: np.ndarray, out: np.ndarray) -> None:
     for channel in range(len(padded)):
         samples = padded[channel]
@@ -34,7 +34,7 @@ def _interpolate(padded: np.ndarray, places: np.ndarray, table: np.ndarray, out:
             out[channel, index] = total
 
 
-def read_between(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
+def sinc_interpolate(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
     """[channel, place] of [channel, sample] at fractional sample numbers, which are held within the samples."""
     channels, length = samples.shape
     out, padded = np.empty((channels, len(places)), np.float32), np.zeros((channels, length + _TAPS), np.float32)
@@ -43,7 +43,7 @@ def read_between(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
     return out
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def windowed(samples: np.ndarray, starts: np.ndarray, window: np.ndarray, size: int) -> np.ndarray:
     """[channel, frame, size]: the samples from each start on, under the window. All else is silence."""
     out = np.zeros((len(samples), len(starts), size), np.float32)
@@ -54,7 +54,7 @@ def windowed(samples: np.ndarray, starts: np.ndarray, window: np.ndarray, size: 
     return out
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def summed_squares(spectrum: np.ndarray) -> np.ndarray:
     """Of complex [channel, value], over the channels."""
     out = np.zeros(spectrum.shape[1], np.float32)
@@ -64,7 +64,7 @@ def summed_squares(spectrum: np.ndarray) -> np.ndarray:
     return out
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def comb_sums(values: np.ndarray, spacings: np.ndarray, ratios: np.ndarray) -> np.ndarray:
     """[spacing, comb]: the sum of the values at each spacing times [comb, tooth] `ratios`, read in straight lines."""
     sums = np.zeros((len(spacings), len(ratios)))
@@ -78,7 +78,7 @@ def comb_sums(values: np.ndarray, spacings: np.ndarray, ratios: np.ndarray) -> n
     return sums
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def range_sums(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
     """[range, row]: each row's sum over each range. A cumulative sum would lose quiet ranges beside loud ones."""
     sums = np.empty((len(starts), len(values)), np.float32)
@@ -91,8 +91,8 @@ def range_sums(values: np.ndarray, starts: np.ndarray, stops: np.ndarray) -> np.
     return sums
 
 
-@njit(**OPTIONS)
-def best_path(scores: np.ndarray, leap_cost: float) -> np.ndarray:
+@njit(**JIT_OPTIONS)
+def viterbi_path(scores: np.ndarray, leap_cost: float) -> np.ndarray:
     """[frame]: the walk through [frame, candidate] with the highest total, less `leap_cost` × each step squared."""
     frames, count = scores.shape
     came_from, totals = np.zeros((frames, count), np.intp), scores.astype(np.float64)

@@ -9,7 +9,7 @@ from .stft import STFT
 _HOMING_FRAMES = 24
 
 
-def vocoded(
+def phase_vocode(
     samples: np.ndarray, pan: np.ndarray, size: int, centres: np.ndarray, home: int | None = None
 ) -> np.ndarray:
     """[sample, channel] whose frames, a quarter of `size` apart, are those at these samples of the sound.
@@ -39,4 +39,4 @@ def shift_pitch(clip: Clip, semitones: float, fundamental: float) -> Clip:
     shifted = resample(clip.samples.astype(np.float32), clip.rate * ratio, clip.rate)
     size = max(128, 2 ** round(np.log2(max(0.06, 7 / fundamental) * clip.rate / ratio)))
     centres = np.rint(np.arange(length // (size // 4) + 2) * (size // 4) / ratio).astype(int)
-    return Clip(vocoded(shifted, clip.pan(), size, centres)[:length], clip.rate, clip.depth)
+    return Clip(phase_vocode(shifted, clip.pan(), size, centres)[:length], clip.rate, clip.depth)

@@ -17,7 +17,7 @@ _COUNTED = 12  # harmonics
 
 
 @dataclass(frozen=True)
-class HeardNote:
+class Segment:
     start: int  # bottom columns
     stop: int
     pitch: float | None  # fractional MIDI; None if it has no single pitch
@@ -91,7 +91,7 @@ def _changes(pitches: np.ndarray, roughness: np.ndarray, level: np.ndarray) -> l
     return changes
 
 
-def notes_in(geometry: Geometry, mono: np.ndarray, columns: int) -> list[HeardNote]:
+def segment_notes(geometry: Geometry, mono: np.ndarray, columns: int) -> list[Segment]:
     """The notes that cover `columns` bottom columns, in order. The silence after a note belongs to it."""
     rate, seconds = geometry.rate, geometry.column_seconds("bottom")
     pitches, roughness, level = pitches_over_time(mono, rate, seconds / _STEPS)
@@ -104,7 +104,5 @@ def notes_in(geometry: Geometry, mono: np.ndarray, columns: int) -> list[HeardNo
         loud = level[own] >= (clear.max() if len(clear) >= _LEAST_READINGS else level[own].max()) / 10
         pitch = agreed_pitch(pitches[own][loud], roughness[own][loud], np.sqrt(level[own][loud]))
         chord = chord_root(mono[round(start * seconds * rate) : round(stop * seconds * rate)], rate, pitch)
-        notes.append(
-            HeardNote(start, stop, pitch if chord is None else None, chord, float(np.square(level[own]).sum()))
-        )
+        notes.append(Segment(start, stop, pitch if chord is None else None, chord, float(np.square(level[own]).sum())))
     return notes

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 
-from .framing import hann, spectra
-from .kernels import OPTIONS
+from .framing import frame_spectra, hann
+from .kernels import JIT_OPTIONS
 
 _WINDOW, _MOST_FRAMES = 4096, 24
 _NOISE_BANDS = 28
@@ -20,7 +20,7 @@ def matrix_root(covariance: np.ndarray) -> np.ndarray:
     return np.asarray((vectors * np.sqrt(values.clip(min=0))[..., None, :]) @ vectors.conj().swapaxes(-1, -2))
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def _add_products(covariance: np.ndarray, spectrum: np.ndarray) -> None:
     """To [FFT bin, channel, channel], those of each frame of [channel, frame, FFT bin]."""
     channels, frames, bins = spectrum.shape
@@ -36,18 +36,18 @@ def _add_products(covariance: np.ndarray, spectrum: np.ndarray) -> None:
 
 
 @dataclass(frozen=True)
-class Spread:
+class StereoImage:
     covariance: np.ndarray  # [FFT bin, channel, channel]
     rate: int
 
     @classmethod
-    def of(cls, pieces: Sequence[np.ndarray], pan: np.ndarray, rate: int) -> "Spread":
+    def of(cls, pieces: Sequence[np.ndarray], pan: np.ndarray, rate: int) -> "StereoImage":
         """From [channel, sample] stretches. Where they are silent, or there are none, sound lies along `pan`."""
         covariance = np.zeros((_WINDOW // 2 + 1, len(pan), len(pan)), np.complex128)
         for piece in pieces if len(pan) > 1 else ():
             count = int(np.clip(2 * piece.shape[1] / _WINDOW, 1, _MOST_FRAMES))
             window = hann(min(_WINDOW, piece.shape[1]))
-            spectrum = spectra(piece, np.linspace(0, piece.shape[1], count), window, (True, True), _WINDOW)
+            spectrum = frame_spectra(piece, np.linspace(0, piece.shape[1], count), window, (True, True), _WINDOW)
             _add_products(covariance, spectrum)
         covariance[np.einsum("kcc->k", covariance).real < 1e-24] = 1e-24 * np.outer(pan, pan)
         return cls(covariance, rate)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..config import Layer, Part
 from ..geometry import SPLIT
-from ..jobs import Decode, Encode, Identify, Inpaint, Job, Models, Result, named, note_number
+from ..jobs import PICTURE_KEY, Decode, Encode, Identify, Inpaint, Job, Models, Result, named, note_number
 from ..stages import stage
 from .codemaps import Codemaps
 from .region import Selection
@@ -52,7 +52,7 @@ class Brush:
 
 
 @dataclass(frozen=True)
-class Playing:
+class Conditioning:
     """What a keyed network is told besides the cells' labels."""
 
     keys: np.ndarray | None = None  # [top column] states; see `keys`
@@ -61,7 +61,7 @@ class Playing:
     anonymous: bool = False  # the cells' instruments are withheld, so that the kept cells alone decide
 
 
-class Sketches(NamedTuple):
+class SampledTakes(NamedTuple):
     stored: list[Codemaps]  # each take's codemaps, in which only the selected cells have changed
     to_decode: list[Codemaps]  # the same takes as the models saw them
     origin: int  # the top column at which those start
@@ -88,8 +88,8 @@ class Chain:
         with stage(name):
             return self._models.run(part, jobs, self.fingerprint)
 
-    def encode(self, melif: np.ndarray, fixed_top: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        return self.encode_all([Encode(melif, fixed_top)])[0]
+    def encode(self, picture: np.ndarray, fixed_top: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        return self.encode_all([Encode(picture, fixed_top)])[0]
 
     def encode_all(self, jobs: Sequence[Encode]) -> list[tuple[np.ndarray, np.ndarray]]:
         """The top and bottom codes of each picture."""
@@ -112,7 +112,7 @@ class Chain:
         jobs = [self._decoding(take, *span) for take in takes for span in spans]
         together = _MOST_DECODED // -(-(stop - start) // count)
         requests = (jobs[at : at + together] for at in range(0, len(jobs), together))
-        parts = [result["melif"] for request in requests for result in self._run("decode", "vqvae", request)]
+        parts = [result[PICTURE_KEY] for request in requests for result in self._run("decode", "vqvae", request)]
         if count == 1:
             return parts
         return [np.concatenate(parts[at : at + count], axis=2) for at in range(0, len(parts), count)]
@@ -136,7 +136,7 @@ class Chain:
         blank = self.blank(self.geometry.grid("top")[1], brush.instrument, brush.pitch)
         return self.inpaint(blank, Selection("top", blank.top.codes == 0), brush, [seed]).stored[0]
 
-    def inpaint(self, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]) -> Sketches:
+    def inpaint(self, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]) -> SampledTakes:
         """One take for each seed. A top edit also remakes the bottom cells under it.
 
         Another instrument than the one before it starts a new note, so the models are shown the
@@ -151,28 +151,35 @@ class Chain:
             mask = np.pad(mask[:, origin:], ((0, 0), (0, origin + shown.columns - maps.columns)))
             mask[:, 1] |= mask[:, 0] & (shown.top.notes[:, 1] != note_number(brush.instrument, brush.pitch))
         hidden = Selection(selection.layer, mask)
-        sketches = self.sample(shown.relabelled(hidden.masks(), brush.instrument, brush.pitch), hidden, brush, seeds)
+        sampled = self.sample(shown.relabelled(hidden.masks(), brush.instrument, brush.pitch), hidden, brush, seeds)
         aligned = np.maximum(np.arange(maps.columns) - origin, 0)
-        return Sketches([maps.taking(s.select(aligned), selection.masks()) for s in sketches], sketches, origin)
+        return SampledTakes([maps.taking(s.select(aligned), selection.masks()) for s in sampled], sampled, origin)
 
     def sample(
-        self, maps: Codemaps, hidden: Selection, brush: Brush, seeds: Sequence[int], playing: Playing | None = None
+        self,
+        maps: Codemaps,
+        hidden: Selection,
+        brush: Brush,
+        seeds: Sequence[int],
+        conditioning: Conditioning | None = None,
     ) -> list[Codemaps]:
         """For each seed, a copy of the maps with new codes in the hidden cells and in those under them."""
         takes = [maps.copy() for _ in seeds]
         for layer, mask in hidden.masks().items():
-            guided = layer == hidden.layer and not (playing and playing.anonymous)
-            self._fill(takes, layer, mask, brush, seeds, brush.strength if guided else 1.0, playing or Playing())
+            guided = layer == hidden.layer and not (conditioning and conditioning.anonymous)
+            self._fill(
+                takes, layer, mask, brush, seeds, brush.strength if guided else 1.0, conditioning or Conditioning()
+            )
         return takes
 
-    def randomize(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Sketches:
+    def randomize(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> SampledTakes:
         """Codes drawn uniformly. Under new top codes, the bottom is inpainted to suit them."""
         take = maps.relabelled(selection.masks(), brush.instrument, brush.pitch)
         codes = np.random.default_rng(seed).integers(self.config.vqvae.codes, size=selection.mask.sum())
         take[selection.layer].codes[selection.mask] = codes
         if selection.layer == "top":
-            self._fill([take], "bottom", selection.bottom, brush, [seed], 1.0, Playing())
-        return Sketches([take], [take], 0)
+            self._fill([take], "bottom", selection.bottom, brush, [seed], 1.0, Conditioning())
+        return SampledTakes([take], [take], 0)
 
     def _windows(self, layer: Layer, mask: np.ndarray) -> Iterator[Window]:
         width = self.geometry.grid("top")[1]
@@ -189,17 +196,17 @@ class Chain:
         brush: Brush,
         seeds: Sequence[int],
         strength: float,
-        playing: Playing,
+        conditioning: Conditioning,
     ) -> None:
         scale, pending = self.geometry.scale(layer), mask.copy()
-        keys = None if playing.keys is None else np.broadcast_to(playing.keys.repeat(scale), mask.shape)
+        keys = None if conditioning.keys is None else np.broadcast_to(conditioning.keys.repeat(scale), mask.shape)
         for first, stop, done in self._windows(layer, mask):
             view = np.s_[:, scale * first : scale * stop]
             jobs = [
                 Inpaint(
                     codes=take[layer].codes[view],
                     hidden=pending[view],
-                    instrument=(take[layer].instrument[view] + 1) * (not playing.anonymous),
+                    instrument=(take[layer].instrument[view] + 1) * (not conditioning.anonymous),
                     pitch=take[layer].pitch[view] + 1,
                     seed=seed + (first << 32),
                     temperature=brush.temperature,
@@ -207,8 +214,8 @@ class Chain:
                     strength=strength,
                     stop=scale * (done - first),
                     parents=None if layer == "top" else take.top.codes[:, first:stop],
-                    player=playing.players[index] if playing.players else None,
-                    velocity=playing.velocities[index] if playing.velocities else None,
+                    player=conditioning.players[index] if conditioning.players else None,
+                    velocity=conditioning.velocities[index] if conditioning.velocities else None,
                     key=None if keys is None else keys[view],
                 )
                 for index, (take, seed) in enumerate(zip(takes, seeds, strict=True))

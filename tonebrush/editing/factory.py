@@ -10,6 +10,6 @@ def representation(chain: Chain) -> Representation:
         from .classic.representation import MelIFRepresentation
 
         return MelIFRepresentation(chain)
-    from .studio.representation import Partials
+    from .studio.representation import SinusoidalRepresentation
 
-    return Partials(chain)
+    return SinusoidalRepresentation(chain)

@@ -36,7 +36,7 @@ class Opened:
 
 
 @dataclass(frozen=True)
-class Made:
+class Rendered:
     """A sound that comes from codes alone."""
 
     maps: Codemaps
@@ -54,7 +54,13 @@ class Outcome:
 
 class Representation(Protocol):
     #: Audio changes only within the seconds and hertz of a selection, and not in whole cells.
-    exact: bool
+    exact_selections: bool
+    #: An edit that names no instrument or pitch is a repair.
+    repairs: bool
+    #: Edits leave their cells pending, to be encoded when the codes are first read.
+    defers_encoding: bool
+    #: Each note of a recording is labelled with its own pitch.
+    labels_each_note: bool
 
     def check(self, brush: Brush) -> None:
         """Refuse a setting that cannot be honoured."""
@@ -76,9 +82,9 @@ class Representation(Protocol):
     def usual_contour(self, maps: Codemaps) -> Contour:
         """The one that goes with codemaps that bring none. A representation that has no contours refuses."""
 
-    def generate(self, brush: Brush, seed: int) -> Made: ...
+    def generate(self, brush: Brush, seed: int) -> Rendered: ...
 
-    def realise(self, maps: Codemaps) -> Made:
+    def realise(self, maps: Codemaps) -> Rendered:
         """The sound of a caller's codemaps, at an ordinary level."""
 
     def decode(self, maps: Codemaps, seconds: float, gain: float) -> Clip:

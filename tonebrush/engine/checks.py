@@ -25,12 +25,12 @@ def check_sampling(temperature: float, top_p: float, strength: float) -> None:
 
 
 def _check_encode(config: ModelConfig, job: Encode) -> None:
-    geometry, shape, size = config.geometry, job.melif.shape, config.geometry.cell_frames("top")
+    geometry, shape, size = config.geometry, job.picture.shape, config.geometry.cell_frames("top")
     expected = (config.channels, config.spectrogram.bins)
     if len(shape) != 3 or shape[:2] != expected or not shape[2] or shape[2] % size:
-        raise InvalidArgument(f"melif must be {expected[0]} × {expected[1]} × a multiple of {size}")
-    if job.melif.dtype != np.float32 or not np.isfinite(job.melif).all():
-        raise InvalidArgument("melif must be finite float32")
+        raise InvalidArgument(f"the picture must be {expected[0]} × {expected[1]} × a multiple of {size}")
+    if job.picture.dtype != np.float32 or not np.isfinite(job.picture).all():
+        raise InvalidArgument("the picture must be finite float32")
     if job.fixed_top is not None:
         check_map("fixed_top", job.fixed_top, geometry.shape("top", shape[2] // size), config.vqvae.codes, -1)
     if config.vqvae.harmonic_hint:

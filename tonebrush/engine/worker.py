@@ -8,7 +8,7 @@ import numpy as np
 import torch
 
 from ..config import Part
-from ..jobs import PITCHES, Decode, Encode, Identify, Inpaint, Job, Result
+from ..jobs import PICTURE_KEY, PITCHES, Decode, Encode, Identify, Inpaint, Job, Result
 from ..models import folder as model_folder
 from ..models.devices import best_device
 from ..models.guesser import Guesser
@@ -77,9 +77,9 @@ class Worker:
             picture = self.vqvae.decode(
                 top, bottom, slice(job.start, job.stop), (notes[0], notes[1]), notes[1] % PITCHES
             )
-            return {"melif": picture[0].cpu().numpy()}
+            return {PICTURE_KEY: picture[0].cpu().numpy()}
         fixed, pitch = (None if values is None else self._codes(values) for values in (job.fixed_top, job.pitch))
-        picture = torch.tensor(job.melif[None], device=self.device)
+        picture = torch.tensor(job.picture[None], device=self.device)
         top, bottom = self.vqvae.encode(picture, fixed, pitch)
         if self.config.vqvae.search_steps and fixed is None and top.shape[2] <= _SEARCHED_COLUMNS:
             from ..models.search import refine  # it imports SciPy's transforms, which the other workers do without
@@ -95,7 +95,7 @@ class Worker:
         top, bottom = (np.zeros(self.config.grid(layer), np.int16) for layer in ("top", "bottom"))
         if self.part == "vqvae":
             (decoded,) = self.run([Decode(top, bottom, 0, bottom.shape[1], top, bottom)])
-            self.run([Encode(decoded["melif"], pitch=bottom)])
+            self.run([Encode(decoded[PICTURE_KEY], pitch=bottom)])
             changing = [codes + np.arange(codes.shape[1]) for codes in (top, bottom)]
             self.run([Decode(top, bottom, 0, 2, *changing)] * self._threads)
             return

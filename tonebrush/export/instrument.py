@@ -141,7 +141,7 @@ def export_instrument(
     def make(pitch: int) -> _Note:
         note, loops = play(pitch), []
         if place:
-            note, start, stop = looping.looped(note, rate, place, pitch)
+            note, start, stop = looping.make_loopable(note, rate, place, pitch)
             loops = [wav.Loop(start, stop)]
         note[len(note) - len(fade) :] *= fade
         note /= max(1.0, np.abs(note).max() / 0.999)

@@ -29,7 +29,7 @@ def refine(config: ModelConfig, vqvae: VQVAE, melif: Tensor, top: Tensor, bottom
     target = melif[0, 0]
     real, weight = magnitude(target), bin_weights(target, widths) * -spec.floor_db
     context, coarse = vqvae.decode_top(vqvae.top_quantiser.codebook[top])
-    vectors, spread, lowest = quantiser.codebook[bottom], quantiser.codebook.std(0).norm(), math.inf
+    vectors, image, lowest = quantiser.codebook[bottom], quantiser.codebook.std(0).norm(), math.inf
     for step in range(steps + 1):
         codes = quantiser.nearest(vectors)
         with torch.set_grad_enabled(step < steps):
@@ -42,5 +42,5 @@ def refine(config: ModelConfig, vqvae: VQVAE, melif: Tensor, top: Tensor, bottom
         if step < steps:
             (slope,) = torch.autograd.grad(loss, chosen)
             size = slope.norm(dim=-1, keepdim=True)
-            vectors = vectors - _STEP * (1 - 0.7 * step / steps) * spread * slope / (size + 4 * size.mean() + 1e-20)
+            vectors = vectors - _STEP * (1 - 0.7 * step / steps) * image * slope / (size + 4 * size.mean() + 1e-20)
     return bottom

@@ -81,7 +81,7 @@ class Stage(nn.Module):
 
 
 class Reconstruction(NamedTuple):
-    melif: Tensor  # the picture, of either kind
+    picture: Tensor
     coarse: Tensor  # from the top codes alone
     commitment: Tensor
     top: Tensor
@@ -170,20 +170,20 @@ class VQVAE(nn.Module):
         detail = self.bottom_encoder(2 * (patches - coarse.detach()), features + context)
         return top, self.bottom_quantiser(self.to_bottom(detail)), context, coarse
 
-    def forward(self, melif: Tensor, pitch: Tensor | None = None) -> Reconstruction:
-        top, bottom, context, coarse = self._quantise(melif, pitch)
+    def forward(self, picture: Tensor, pitch: Tensor | None = None) -> Reconstruction:
+        top, bottom, context, coarse = self._quantise(picture, pitch)
         output = self.decode_bottom(bottom.vectors, context, coarse)
         commitment = top.commitment + bottom.commitment
         return Reconstruction(output, self._picture(coarse), commitment, top.codes, bottom.codes)
 
     def encode(
-        self, melif: Tensor, fixed_top: Tensor | None = None, pitch: Tensor | None = None
+        self, picture: Tensor, fixed_top: Tensor | None = None, pitch: Tensor | None = None
     ) -> tuple[Tensor, Tensor]:
         """A picture, [batch, channel, bin, frame], to the top and bottom codes, each [batch, band, column].
 
         The top keeps the codes of `fixed_top` that are not negative.
         """
-        top, bottom, _, _ = self._quantise(melif, pitch, fixed_top)
+        top, bottom, _, _ = self._quantise(picture, pitch, fixed_top)
         return top.codes, bottom.codes
 
     def decode(

@@ -40,8 +40,8 @@ def _product(rows: int) -> Any:
                 for row, total in enumerate(sums):
                     value = builder.load(builder.gep(xs, [builder.add(loop.index, builder.mul(x_stride, number(row)))]))
                     first = builder.insert_element(floats(None), value, lane(0))
-                    spread = builder.shuffle_vector(first, first, ir.VectorType(lane, TILE)(None))
-                    builder.store(builder.call(fused, [spread, weight, builder.load(total)]), total)
+                    image = builder.shuffle_vector(first, first, ir.VectorType(lane, TILE)(None))
+                    builder.store(builder.call(fused, [image, weight, builder.load(total)]), total)
             for row, total in enumerate(sums):
                 address = builder.gep(outs, [builder.mul(out_stride, number(row))])
                 builder.store(builder.load(total), builder.bitcast(address, floats.as_pointer()), align=4)

@@ -17,7 +17,7 @@ _MOST, _HIGHEST_HERTZ = 200, 20_000
 _FAINTEST = 1e-7  # of the sound's power
 
 
-def find_strays(pieces: Sequence[np.ndarray], rate: int, partials: np.ndarray, wobble: float) -> np.ndarray:
+def find_sinusoids(pieces: Sequence[np.ndarray], rate: int, partials: np.ndarray, wobble: float) -> np.ndarray:
     """The hertz of those in any [channel, sample] piece, clear of `partials` that move by a share of `wobble`."""
     found: list[float] = []
     highest = min(_HIGHEST_HERTZ, 0.46 * rate)
@@ -33,7 +33,7 @@ def find_strays(pieces: Sequence[np.ndarray], rate: int, partials: np.ndarray, w
     return np.array(found)
 
 
-def carry_strays(
+def continue_sinusoids(
     geometry: Geometry, samples: np.ndarray, hertz: np.ndarray, sides: Sequence[range], shown: range, decay: float
 ) -> np.ndarray:
     """[channel, sample] under the `shown` frames: tones that run on in level and phase from the `sides` frames.

@@ -12,7 +12,7 @@ import numpy as np
 import scipy.sparse
 
 from ..config import SpectrogramConfig
-from ..dsp.curves import between
+from ..dsp.curves import interpolate_rows
 from ..geometry import MelAxis
 from ..pitches import to_hertz
 from .tone import LEAST_FIRST_OFFSET, LEAST_OFFSET, Tone
@@ -55,7 +55,7 @@ def slots(axis: MelAxis, pitch: int) -> Slots:
 
 def at_places(picture: np.ndarray, places: np.ndarray) -> np.ndarray:
     """The picture read at fractional frames."""
-    return between(picture.reshape(-1, picture.shape[2]), places).reshape(*picture.shape[:2], -1)
+    return interpolate_rows(picture.reshape(-1, picture.shape[2]), places).reshape(*picture.shape[:2], -1)
 
 
 def to_level(config: SpectrogramConfig, power: np.ndarray) -> np.ndarray:
@@ -94,7 +94,7 @@ def noise_of(config: SpectrogramConfig, picture: np.ndarray, gain: float) -> np.
 
 
 def to_tone(
-    config: SpectrogramConfig, picture: np.ndarray, gain: float, pitch: int, cents: np.ndarray, stretch: float
+    config: SpectrogramConfig, picture: np.ndarray, gain: float, pitch: int, cents: np.ndarray, inharmonicity: float
 ) -> Tone:
     """The inverse of `to_picture`. Each partial's offset is its mean over the frames in which it is loud."""
     where, noise = slots(config.axis, pitch), noise_of(config, picture, gain)
@@ -104,7 +104,7 @@ def to_tone(
     offsets = ((where.to_partials @ picture[OFFSET]) * weights).sum(axis=1) / weights.sum(axis=1) / OFFSET_SCALE
     offsets = np.clip(offsets, -0.5, 0.5) * (np.abs(offsets) > LEAST_OFFSET)
     offsets[0] *= abs(offsets[0]) >= LEAST_FIRST_OFFSET
-    return Tone(pitch, cents, stretch, offsets, partials, noise)
+    return Tone(pitch, cents, inharmonicity, offsets, partials, noise)
 
 
 def to_decibels(config: SpectrogramConfig, picture: np.ndarray, gain: float, pitch: int) -> np.ndarray:

@@ -18,10 +18,10 @@ def partial_count(geometry: Geometry, pitch: int) -> int:
     return max(1, int(geometry.axis.highest_hz / to_hertz(pitch)))
 
 
-def stretched(count: int, stretch: float) -> np.ndarray:
+def partial_ratios(count: int, inharmonicity: float) -> np.ndarray:
     """The ratios of a stiff string's first partials to its lowest; 1, 2, 3 and so on where `stretch` is 0."""
     number = np.arange(1, count + 1)
-    return np.asarray(number * np.sqrt((1 + stretch * number**2) / (1 + stretch)))
+    return np.asarray(number * np.sqrt((1 + inharmonicity * number**2) / (1 + inharmonicity)))
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Tone:
 
     pitch: int  # MIDI
     cents: np.ndarray  # [frame]: the pitch curve, from `pitch`
-    stretch: float  # the inharmonicity coefficient; about 4e-4 in the middle of a piano
+    inharmonicity: float  # the inharmonicity coefficient; about 4e-4 in the middle of a piano
     offsets: np.ndarray  # [partial]: how far each lies from its stretched place, within ±0.5 of the fundamental
     partials: np.ndarray  # [partial, frame] power
     noise: np.ndarray  # [bin, frame] power in each hertz
@@ -42,7 +42,7 @@ class Tone:
     @property
     def ratios(self) -> np.ndarray:
         """[partial] frequency over the fundamental's."""
-        return np.asarray(stretched(len(self.offsets), self.stretch) + self.offsets)
+        return np.asarray(partial_ratios(len(self.offsets), self.inharmonicity) + self.offsets)
 
     def power(self, geometry: Geometry, within: Callable[[np.ndarray], np.ndarray] = np.isfinite) -> np.ndarray:
         """[frame], of partials and noise together, at the frequencies that are `within`."""

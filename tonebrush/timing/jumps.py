@@ -7,10 +7,10 @@ from scipy.ndimage import uniform_filter1d
 from ..audio.clip import Clip, resample
 from ..config import PRESETS
 from ..dsp.envelope import STEP, step_samples
-from ..dsp.framing import hann, powers, spectra
+from ..dsp.framing import frame_spectra, hann, power_spectrum
 from ..dsp.segmentation import single_pitch
 from ..pitches import to_hertz
-from ..sinusoidal.analysis.f0_refinement import track
+from ..sinusoidal.analysis.f0_refinement import refine_f0
 
 _AROUND = np.arange(-8, 9, 2)  # steps to either side whose pitch and levels must match
 _CENTS, _DECIBELS = 4.0, 1.2  # differences that cost alike
@@ -35,13 +35,13 @@ class Sustain:
         seconds = np.arange(self.steps) * self.step / self.rate
         frames = int(seconds[-1] / geometry.frame_seconds) + 2
         mono = resample(self._mono, self.rate, geometry.rate)
-        curve = track(geometry, mono[None], round(self.pitch), frames, (True, True))
+        curve = refine_f0(geometry, mono[None], round(self.pitch), frames, (True, True))
         return np.interp(seconds, np.arange(frames) * geometry.frame_seconds, curve)
 
     def _band_levels(self) -> np.ndarray:
         """[step, band] dB, scaled so that loud bands count for more."""
         window = hann(2 * round(max(0.02, 2 / to_hertz(self.pitch or 69)) * self.rate))
-        power = powers(spectra(self._mono[None], np.arange(self.steps) * self.step, window, (True, True)))
+        power = power_spectrum(frame_spectra(self._mono[None], np.arange(self.steps) * self.step, window, (True, True)))
         edges = np.unique(
             np.r_[0, np.geomspace(150 * len(window) / self.rate, 0.7 * power.shape[1], _BANDS)].astype(int)
         )

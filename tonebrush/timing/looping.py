@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..audio.clip import Clip
-from ..dsp.envelope import course_of, trend
+from ..dsp.envelope import measure_envelope, slow_rms
 from .jumps import Sustain, best_fit, crossfade, seconds_to_steps
 
 _SHORTEST_SECONDS = 0.15
@@ -26,23 +26,23 @@ class LoopPlace:
 
 def find_loop(clip: Clip) -> LoopPlace | None:
     """None for a sound that dies away, or that is too short."""
-    rate, course = clip.rate, course_of(clip.samples, clip.rate)
-    body = clip.samples[course.settled : course.release]
-    if course.struck or len(body) < 1.5 * _SHORTEST_SECONDS * rate or not np.ptp(body):
+    rate, envelope = clip.rate, measure_envelope(clip.samples, clip.rate)
+    body = clip.samples[envelope.settled : envelope.release]
+    if envelope.struck or len(body) < 1.5 * _SHORTEST_SECONDS * rate or not np.ptp(body):
         return None
-    sustain = Sustain(body / trend(body, rate, 2 * _LEVEL_SECONDS), rate)
+    sustain = Sustain(body / slow_rms(body, rate, 2 * _LEVEL_SECONDS), rate)
     fade = min(_FADE_SECONDS, len(body) / rate / 6)
     steps = np.arange(seconds_to_steps(fade), sustain.steps - seconds_to_steps(_GUARD_SECONDS))
     seconds = (steps - steps[:, None]) * sustain.step / rate  # [start, stop]
     costs = (sustain.costs()[np.ix_(steps, steps)] + 0.5) / np.sqrt(np.clip(seconds, 1e-9, _AMPLE_SECONDS))
     costs[seconds < max(_SHORTEST_SECONDS, 0.4 * min(_AMPLE_SECONDS, seconds.max()))] = np.inf
     first, last = (
-        course.settled + steps[index] * sustain.step for index in np.unravel_index(costs.argmin(), costs.shape)
+        envelope.settled + steps[index] * sustain.step for index in np.unravel_index(costs.argmin(), costs.shape)
     )
     return LoopPlace(first / rate, last / rate, fade)
 
 
-def looped(samples: np.ndarray, rate: int, place: LoopPlace, pitch: float) -> tuple[np.ndarray, int, int]:
+def make_loopable(samples: np.ndarray, rate: int, place: LoopPlace, pitch: float) -> tuple[np.ndarray, int, int]:
     """[sample, channel] made fit to loop, the loop's first sample, and one past its last.
 
     The loop's level is made even, and its end is faded into what leads up to its start. After the loop, the sound
@@ -54,7 +54,7 @@ def looped(samples: np.ndarray, rate: int, place: LoopPlace, pitch: float) -> tu
         + fade // 2
     )
     fade, guard = min(fade, start), min(round(_GUARD_SECONDS * rate), len(samples) - stop)
-    level = trend(samples[start - fade : stop + guard], rate, _LEVEL_SECONDS)[:, 0]
+    level = slow_rms(samples[start - fade : stop + guard], rate, _LEVEL_SECONDS)[:, 0]
     even = np.sqrt(np.mean(np.square(level))) / level
     # Before the loop, the gain eases in from 1. After it, the last gain holds, so that the release follows on.
     gains = np.r_[np.geomspace(1, even[0], start - fade), even, np.full(len(samples) - stop - guard, even[-1])]

@@ -11,13 +11,13 @@ import numpy as np
 
 from ..audio.clip import Clip
 from ..audio.files import MAX_SECONDS
-from ..dsp.envelope import STEP, course_of, trend
-from ..dsp.kernels import read_between
-from ..dsp.phase_vocoder import vocoded
+from ..dsp.envelope import STEP, measure_envelope, slow_rms
+from ..dsp.kernels import sinc_interpolate
+from ..dsp.phase_vocoder import phase_vocode
 from ..dsp.segmentation import single_pitch
 from ..errors import InvalidArgument
 from ..pitches import to_hertz
-from ..sinusoidal.synthesis.expression import wandering
+from ..sinusoidal.synthesis.expression import random_modulation
 from .jumps import Sustain, crossfade, seconds_to_steps
 
 SHORTEST_SECONDS = 0.05
@@ -138,13 +138,13 @@ def _wandering(samples: np.ndarray, length: int, rate: int, depth: float, rng: n
         np.sin(np.pi / 2 * np.minimum(np.minimum(np.arange(steps), np.arange(steps)[::-1]) / min(30, steps / 2), 1))
         ** 2
     )
-    cents, decibels = wandering(rng, 2, steps, STEP, _WANDER_HERTZ) * edges * depth
+    cents, decibels = random_modulation(rng, 2, steps, STEP, _WANDER_HERTZ) * edges * depth
     places = np.linspace(0, steps - 1, length)
     drift, even = (np.interp(places, np.arange(steps), x) for x in (2 ** (_WANDER_CENTS * cents / 1200) - 1, edges))
     drift, even = np.cumsum(drift), np.cumsum(even) / even.sum()
     reading = np.arange(length) + drift + even * (len(samples) - length - drift[-1])
     # Reading between samples is blind at the ends, so there the samples are taken as they lie.
-    out = np.ascontiguousarray(read_between(samples.T, reading).T, samples.dtype)
+    out = np.ascontiguousarray(sinc_interpolate(samples.T, reading).T, samples.dtype)
     edge = min(32, length // 2, len(samples) // 2)
     out[:edge], out[length - edge :] = samples[:edge], samples[len(samples) - edge :]
     return np.asarray(out * 10 ** (_WANDER_DB * np.interp(places, np.arange(steps), decibels)[:, None] / 20))
@@ -155,7 +155,7 @@ def _by_jumps(samples: np.ndarray, start: int, length: int, rate: int, rng: np.r
     if len(samples) < _SHORTEST_SUSTAIN * rate:
         return None
     # A swell or a fade is taken out, and put back over the new length, so that jumps do not repeat it.
-    level, searched = trend(samples, rate, _TREND_SECONDS), round(_LONGEST_SEARCHED * rate)
+    level, searched = slow_rms(samples, rate, _TREND_SECONDS), round(_LONGEST_SEARCHED * rate)
     steady, cut = samples / level, max(0, len(samples) - searched)
     half = round(min(_FADE_SECONDS * rate, length / 3) / 2)
     if length < cut + 4 * half + rate:  # a long sound made short loses its middle at one jump
@@ -193,7 +193,7 @@ def _by_vocoder(clip: Clip, start: int, stop: int, length: int) -> np.ndarray:
         places, [-lead, ease, length - ease, length + size], [-lead, ease, stop - start - ease, stop - start + size]
     )
     home = (places >= length - ease / 2).argmax()  # from this frame on, the phases are the sound's own again
-    out = vocoded(samples, clip.pan(), size, np.rint(centres).astype(int), int(home))[lead : lead + length].astype(
+    out = phase_vocode(samples, clip.pan(), size, np.rint(centres).astype(int), int(home))[lead : lead + length].astype(
         samples.dtype
     )
     fade = int(ease)
@@ -211,8 +211,8 @@ def resize(clip: Clip, seconds: float, seed: int, keep_until: int = 0) -> Retime
         raise InvalidArgument(f"the sound is too short to resize; it needs {SHORTEST_SECONDS:g} s")
     if frames == len(samples):
         return Retimed(clip, (0,), (0,))
-    course, offsets = course_of(samples, rate), samples.mean(axis=0)
-    first, last = course.settled, max(course.release, min(len(samples), course.settled + rate // 50))
+    envelope, offsets = measure_envelope(samples, rate), samples.mean(axis=0)
+    first, last = envelope.settled, max(envelope.release, min(len(samples), envelope.settled + rate // 50))
     least = min(round(0.12 * rate), frames // 3)
     if (over := first + len(samples) - last + least - frames) > 0:
         # There is no room for both whole. The end of the release goes first, and then both give way.
@@ -222,7 +222,7 @@ def resize(clip: Clip, seconds: float, seed: int, keep_until: int = 0) -> Retime
         fading[:] = (fading - offsets) * np.linspace(1, 0, len(fading))[:, None] + offsets
     start, rng, middle = first, np.random.default_rng(seed), None
     centred = samples - offsets
-    if not course.struck:
+    if not envelope.struck:
         if frames > len(samples) and first < keep_until < last - 0.15 * rate:
             start = keep_until
         middle = _by_jumps(centred[first:last], start - first, frames - start - (len(samples) - last), rate, rng)

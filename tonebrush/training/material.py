@@ -56,7 +56,7 @@ class MelIFMaterial:
 class PartialsMaterial:
     def __init__(self, config: ModelConfig, notes: Sequence[Note], work: Path) -> None:
         self._work, self._notes, self._pictures = work, notes, pictures.analysed(config, notes, work / "pictures.npy")
-        self.config = expression.with_manners(expression.with_players(config, notes), notes, self._pictures)
+        self.config = expression.with_expression_profiles(expression.with_players(config, notes), notes, self._pictures)
 
     def vqvae_objective(self) -> Objective:
         return PictureObjective(self.config, self._notes, self._pictures)

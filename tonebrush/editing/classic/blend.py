@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...audio.clip import Clip, fit, resample
-from ...dsp.headroom import Blended, blended
+from ...dsp.headroom import Blended, add_within_headroom
 from ...dsp.melif import MelIF
 from ...dsp.phase import rephase
 from ...stages import stage
@@ -101,4 +101,4 @@ class Blender:
 
     def _apply(self, removal: np.ndarray, addition: np.ndarray, leftover: np.ndarray) -> Blended:
         """`leftover` is the share of the old sound that is taken out besides, for each sample."""
-        return blended(self.excerpt, removal * self._gate - leftover * self._centred, addition * self._gate)
+        return add_within_headroom(self.excerpt, removal * self._gate - leftover * self._centred, addition * self._gate)

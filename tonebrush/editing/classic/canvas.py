@@ -11,7 +11,7 @@ from ...dsp.melif import transform
 from ...dsp.phase import rephase
 from ...geometry import SPLIT, Geometry
 from ...stages import stage
-from ..chain import Chain, Sketches
+from ..chain import Chain, SampledTakes
 from ..codemaps import Codemaps, natural_seconds
 from ..region import Selection
 from ..spectrogram import melif_of, read_frames
@@ -97,11 +97,11 @@ class Canvas:
         beside_seam = np.pad(seams, ((0, 0), (1, 0))) | np.pad(seams, ((0, 0), (0, 1)))
         return self._in_excerpt(beside_seam & ~selected)
 
-    def paint(self, sketches: Sketches) -> list[Patch]:
+    def paint(self, sampled: SampledTakes) -> list[Patch]:
         """The audio of each take."""
-        skipped = SPLIT * sketches.origin
-        decoded = self.chain.decode(sketches.to_decode, self.start - skipped, self.stop - skipped)
-        (at, blender), continuing = self._prepared.result(), self._continuing(sketches.stored[0])
+        skipped = SPLIT * sampled.origin
+        decoded = self.chain.decode(sampled.to_decode, self.start - skipped, self.stop - skipped)
+        (at, blender), continuing = self._prepared.result(), self._continuing(sampled.stored[0])
 
         def render(melif: np.ndarray) -> Patch:
             target = np.pad(melif, ((0, 0), (0, 0), self._padding))

@@ -13,13 +13,13 @@ from ...export import instrument
 from ..chain import Brush, Chain, Example
 from ..codemaps import Codemaps, Contour
 from ..region import Selection
-from ..representation import Made, Opened, Outcome, chord_notice, pitch_label
+from ..representation import Opened, Outcome, Rendered, chord_notice, pitch_label
 from ..track import Levels, Patched, Track
 from .canvas import Canvas, analyse, reencode, spectrogram, synthesise
 
 
 class MelIFRepresentation:
-    exact = False
+    exact_selections = repairs = defers_encoding = labels_each_note = False
 
     def __init__(self, chain: Chain) -> None:
         self.chain, self.config = chain, chain.config
@@ -62,15 +62,15 @@ class MelIFRepresentation:
     def usual_contour(self, maps: Codemaps) -> Contour:
         raise self._lacks("a pitch curve")
 
-    def generate(self, brush: Brush, seed: int) -> Made:
+    def generate(self, brush: Brush, seed: int) -> Rendered:
         return self.realise(self.chain.generate(brush, seed))
 
-    def realise(self, maps: Codemaps) -> Made:
+    def realise(self, maps: Codemaps) -> Rendered:
         clip, gain = synthesise(self.chain, maps)
         levels = self.measure(clip)
         # The codes, not the audio's loudest bin, set the model's scale here.
         loudness = [power * (levels.mix.gain / gain) ** 2 for power in levels.loudness]
-        return Made(maps, clip, Levels(replace(levels.mix, gain=gain), loudness))
+        return Rendered(maps, clip, Levels(replace(levels.mix, gain=gain), loudness))
 
     def decode(self, maps: Codemaps, seconds: float, gain: float) -> Clip:
         return synthesise(self.chain, maps, seconds, gain)[0]
@@ -79,16 +79,16 @@ class MelIFRepresentation:
         self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
     ) -> list[Outcome]:
         canvas = Canvas(self.chain, track, selection)
-        sketches = self.chain.inpaint(maps, selection, brush, seeds)
-        return list(map(Outcome, sketches.stored, canvas.paint(sketches)))
+        sampled = self.chain.inpaint(maps, selection, brush, seeds)
+        return list(map(Outcome, sampled.stored, canvas.paint(sampled)))
 
     def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
         return self.chain.inpaint(maps, selection, brush, [seed]).stored[0]
 
     def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome:
         canvas = Canvas(self.chain, track, selection)
-        sketches = self.chain.randomize(maps, selection, brush, seed)
-        return Outcome(sketches.stored[0], canvas.paint(sketches)[0])
+        sampled = self.chain.randomize(maps, selection, brush, seed)
+        return Outcome(sampled.stored[0], canvas.paint(sampled)[0])
 
     def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome:
         patch = Canvas(self.chain, track, selection).erase(strength)

@@ -20,7 +20,7 @@ def _by_sample(by_block: np.ndarray, start: int, step: int, length: int) -> np.n
     return np.concatenate([values[0].repeat(start), lines.ravel()])[:length, None]
 
 
-def returning(
+def ducking_gains(
     old: np.ndarray, new: np.ndarray, rate: int, start: int, seconds: float, ceiling: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """[sample, 1] shares of `old` and of `new` from sample `start` on, judged over `seconds` around each sample.

@@ -38,7 +38,7 @@ def _analysed(
     tone = analyse(geometry, timeline.to_model(mono[:, None], total), pitch, total, pitched=pitched, cut=cut)
     own = slice(before, before + count)
     picture = to_picture(chain.config.spectrogram, tone, mix.gain)[..., own]
-    return picture, tone.cents[own].reshape(stop - start, -1), tone.stretch
+    return picture, tone.cents[own].reshape(stop - start, -1), tone.inharmonicity
 
 
 def picture_of(chain: Chain, track: Track, maps: Codemaps, first: int, stop: int) -> tuple[np.ndarray, Contour]:
@@ -78,7 +78,7 @@ def _pieces(columns: np.ndarray) -> list[tuple[int, int]]:
     return [(int(start), int(stop)) for edges in cuts for start, stop in zip(edges, edges[1:], strict=False)]
 
 
-def with_codes_of(chain: Chain, picture: np.ndarray, labelled: Codemaps) -> Codemaps:
+def encode_picture(chain: Chain, picture: np.ndarray, labelled: Codemaps) -> Codemaps:
     """A long picture goes to the VQ-VAE in parts, which keeps messages small and lets other users' edits in between.
 
     With 48 columns to a part and 6 of context, columns 48 to 96 are the middle of what 42 to 102 give.
@@ -99,13 +99,13 @@ def with_codes_of(chain: Chain, picture: np.ndarray, labelled: Codemaps) -> Code
     return coded
 
 
-def encoded(chain: Chain, track: Track, labelled: Codemaps) -> tuple[Codemaps, np.ndarray]:
+def encode_track(chain: Chain, track: Track, labelled: Codemaps) -> tuple[Codemaps, np.ndarray]:
     """All of a track under these labels, and its picture."""
     picture, contour = picture_of(chain, track, labelled, 0, labelled.columns)
-    return replace(with_codes_of(chain, picture, labelled), contour=contour), picture
+    return replace(encode_picture(chain, picture, labelled), contour=contour), picture
 
 
-def completed(chain: Chain, track: Track, maps: Codemaps, columns: np.ndarray | slice = slice(None)) -> Codemaps:
+def encode_pending(chain: Chain, track: Track, maps: Codemaps, columns: np.ndarray | slice = slice(None)) -> Codemaps:
     """The maps with their pending cells encoded from the track, as far as they lie in these top `columns`."""
     wanted = np.zeros(maps.columns, bool)
     wanted[columns] = True

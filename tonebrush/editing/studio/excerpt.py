@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...audio.clip import fit, resample
-from ...dsp.stereo import Spread
+from ...dsp.stereo import StereoImage
 from ...geometry import Geometry
-from ...sinusoidal.synthesis.filtered_noise import spread_noise
-from ...sinusoidal.synthesis.ultrasonic import Air
+from ...sinusoidal.synthesis.filtered_noise import multichannel_noise
+from ...sinusoidal.synthesis.ultrasonic import UltrasonicNoise
 from ...sinusoidal.tone import Tone
 from ..track import Track
 
@@ -76,11 +76,16 @@ class Timeline:
         return Timeline(self.geometry, self.rate, self.sample(frames))
 
     def noise(
-        self, tone: Tone, spread: Spread, air: Air | None, reach: tuple[int, int], rng: np.random.Generator
+        self,
+        tone: Tone,
+        image: StereoImage,
+        ultrasonic: UltrasonicNoise | None,
+        reach: tuple[int, int],
+        rng: np.random.Generator,
     ) -> np.ndarray:
         """[sample, channel] of the noise of a tone that starts on frame 0, for the track's samples within `reach`."""
         frames = self.frames_over(*reach, tone.frames)
-        samples = spread_noise(self.geometry, tone.part(frames), spread, self.rate, rng, air)
+        samples = multichannel_noise(self.geometry, tone.part(frames), image, self.rate, rng, ultrasonic)
         return self.shifted(frames.start).cut(samples, *reach)
 
     def to_model(self, native: np.ndarray, frames: int) -> np.ndarray:

@@ -116,7 +116,7 @@ def _with_vibrato(sides: list[Side]) -> np.ndarray:
     )
 
 
-def course_across(left: Side | None, right: Side | None, bends: np.ndarray) -> np.ndarray:
+def interpolate_levels(left: Side | None, right: Side | None, bends: np.ndarray) -> np.ndarray:
     """[row, frame] through a hole, from each edge's own levels by way of the sides' usual ones.
 
     `bends` is the vibrato in the hole, with one frame of each side at its ends.
@@ -127,16 +127,16 @@ def course_across(left: Side | None, right: Side | None, bends: np.ndarray) -> n
         # Where the level changes much, as over a release, only the edges tell of it.
         share = float(np.clip(1 - abs(left.level - right.level) / _SAME_NOTE_DB, 0, 1))
         (early, before), (late, after) = left.typical(share), right.typical(share)
-        course = early + (late - early) * ((time + before) / (span + before + after))
+        envelope = early + (late - early) * ((time + before) / (span + before + after))
     else:
         typical, before = sides[0].typical(1.0)
-        course = typical + going_on(sides[0], left is not None) * ((time if left else span - time) + before)
-    course = course + _with_vibrato(sides) * bends
-    steps = [side.edge - course[:, [end]] if side else 0 for side, end in ((left, 0), (right, -1))]
+        envelope = typical + decay_per_frame(sides[0], left is not None) * ((time if left else span - time) + before)
+    envelope = envelope + _with_vibrato(sides) * bends
+    steps = [side.edge - envelope[:, [end]] if side else 0 for side, end in ((left, 0), (right, -1))]
     weights = [np.exp(-distance / settle) * (1 - distance / span) for distance in (time, span - time)]
-    return np.asarray(course + steps[0] * weights[0] + steps[1] * weights[1])[:, 1:-1]
+    return np.asarray(envelope + steps[0] * weights[0] + steps[1] * weights[1])[:, 1:-1]
 
 
-def going_on(side: Side, forwards: bool) -> float:
+def decay_per_frame(side: Side, forwards: bool) -> float:
     """dB in each frame with which a lone side is carried into the hole. Only a decay is."""
     return side.slope if forwards and side.slope < -1.5 * side.seconds else 0.0

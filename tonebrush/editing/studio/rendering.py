@@ -11,9 +11,9 @@ from ...geometry import SPLIT
 from ...jobs import PITCHES
 from ...sinusoidal.picture import noise_of, slots, to_tone
 from ...sinusoidal.synthesis import additive
-from ...sinusoidal.synthesis.expression import pitch_curve, shimmering, usual_stretch
+from ...sinusoidal.synthesis.expression import add_shimmer, generate_f0_cents, typical_inharmonicity
 from ...sinusoidal.synthesis.filtered_noise import mono_noise
-from ...sinusoidal.transforms.postprocessing import released
+from ...sinusoidal.transforms.postprocessing import apply_release
 from ...stages import stage
 from ..chain import Brush, Chain
 from ..codemaps import Codemaps, Contour
@@ -30,7 +30,9 @@ def level_contour(chain: Chain, maps: Codemaps) -> Contour:
     """For codemaps that came with none: a steady pitch, and each column's usual stretch."""
     contour = Contour.level(chain.geometry, SPLIT * maps.columns)
     notes = [divmod(int(np.bincount(column).argmax()), PITCHES) for column in maps.bottom.notes.T]
-    contour.stretch[:] = [usual_stretch(chain.config.manner(instrument), pitch) for instrument, pitch in notes]
+    contour.stretch[:] = [
+        typical_inharmonicity(chain.config.expression(instrument), pitch) for instrument, pitch in notes
+    ]
     return contour
 
 
@@ -56,9 +58,9 @@ def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float) ->
             for start, stop in runs((notes == note).any(axis=0) & (np.arange(notes.shape[1]) * width < heard)):
                 first, last = max(0, start * width - 1), min(heard, stop * width + 1)
                 columns = held[first:last] // width
-                stretch = float(np.median(contour.stretch[start:stop]))
-                tone = to_tone(spec, picture[..., first:last], 1.0, pitch, cents[first:last], stretch)
-                tone = shimmering(geometry, tone, chain.config.manner(instrument), contour.shimmer[columns], rng)
+                inharmonicity = float(np.median(contour.stretch[start:stop]))
+                tone = to_tone(spec, picture[..., first:last], 1.0, pitch, cents[first:last], inharmonicity)
+                tone = add_shimmer(geometry, tone, chain.config.expression(instrument), contour.shimmer[columns], rng)
                 own_bins = (notes[:, columns] == note).repeat(geometry.cell_bins("bottom"), axis=0)
                 np.copyto(noise[:, first:last], tone.noise, where=own_bins)
                 levels = additive.amplitudes(geometry, tone) * (notes[band][:, columns] == note)
@@ -86,18 +88,22 @@ def _released_at(picture: np.ndarray, held: int, release: int, frames: int) -> n
 
 def new_note(chain: Chain, brush: Brush, seed: int) -> tuple[Codemaps, np.ndarray, float]:
     """The labels and contour, the picture and the seconds of a new note."""
-    config, geometry, manner = chain.config, chain.geometry, chain.config.manner(brush.instrument)
+    config, geometry, expression = chain.config, chain.geometry, chain.config.expression(brush.instrument)
     column_seconds, width = geometry.column_seconds("top"), geometry.cell_frames("top")
     seconds = config.spectrogram.note_seconds if brush.seconds is None else brush.seconds + TAIL_SECONDS
     held = math.ceil((seconds - TAIL_SECONDS) / column_seconds - 1e-9)
     columns, tail = geometry.columns(seconds), math.ceil(_DRAWN_TAIL_SECONDS / column_seconds)
     drawn = sampling.from_onset(chain, brush, [seed], held + tail, held)
-    (picture,) = sampling.finished(config, drawn, brush, starts=True, release=held * width)
+    (picture,) = sampling.postprocess(config, drawn, brush, starts=True, release=held * width)
     release = held * width if brush.seconds is None else round(brush.seconds / geometry.frame_seconds)
     picture = _released_at(picture, held * width, release, columns * width)  # the networks release on a column's edge
     picture[..., math.ceil(seconds / geometry.frame_seconds) + 1 :] = 0
-    picture, maps = released(config, picture, release), chain.blank(columns, brush.instrument, brush.pitch)
-    contour = Contour.level(geometry, SPLIT * columns, usual_stretch(manner, brush.pitch), manner.shimmer)
+    picture, maps = apply_release(config, picture, release), chain.blank(columns, brush.instrument, brush.pitch)
+    contour = Contour.level(
+        geometry, SPLIT * columns, typical_inharmonicity(expression, brush.pitch), expression.shimmer
+    )
     rng = np.random.default_rng([seed, 2])
-    contour.cents.reshape(-1)[:] = pitch_curve(manner, contour.cents.size, geometry.frame_seconds, brush.vibrato, rng)
+    contour.cents.reshape(-1)[:] = generate_f0_cents(
+        expression, contour.cents.size, geometry.frame_seconds, brush.vibrato, rng
+    )
     return replace(maps, contour=contour), picture, seconds

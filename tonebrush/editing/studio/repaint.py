@@ -7,21 +7,21 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...dsp.stereo import Spread
+from ...dsp.stereo import StereoImage
 from ...pitches import to_hertz
 from ...sinusoidal.analysis.harmonics import Analysis
-from ...sinusoidal.analysis.recorded_note import Recorded
+from ...sinusoidal.analysis.recorded_note import RecordedNote
 from ...sinusoidal.picture import PARTIAL, at_places, slots, to_power, to_tone
-from ...sinusoidal.synthesis.expression import pitch_curve, shimmering, usual_stretch
-from ...sinusoidal.synthesis.phase_locked import Lock, reading_frames, tonal
-from ...sinusoidal.synthesis.ultrasonic import Air
+from ...sinusoidal.synthesis.expression import add_shimmer, generate_f0_cents, typical_inharmonicity
+from ...sinusoidal.synthesis.phase_locked import PhaseLock, reading_frames, synthesise_partials
+from ...sinusoidal.synthesis.ultrasonic import UltrasonicNoise
 from ...sinusoidal.tone import Tone
 from ...stages import stage
 from ..chain import Brush, Chain
 from ..codemaps import Codemaps
 from ..track import LOUDER, Track
 from . import sampling, threads, timbre_transfer
-from .ducking import returning
+from .ducking import ducking_gains
 from .estimation import clear_partials, envelope, onset_in, pitch_near
 from .excerpt import Nearby, Timeline
 from .splice import Area, Change, rise
@@ -54,7 +54,7 @@ class Repaint:
         label: int,
         keeps_shape: bool = False,
         afresh: bool = False,
-        example: Recorded | None = None,
+        example: RecordedNote | None = None,
     ) -> None:
         """`label` is the pitch that the cells there bear.
 
@@ -62,10 +62,12 @@ class Repaint:
         sound is followed, as where there is none. An `example` stands in for the brush's instrument.
         """
         self.chain, self.track, self.brush, self.geometry = chain, track, brush, chain.geometry.suited_to(track.rate)
-        self.manner = timbre_transfer.manner_of(example) if example else chain.config.manner(brush.instrument)
+        self.expression = (
+            timbre_transfer.expression_of(example) if example else chain.config.expression(brush.instrument)
+        )
         # Naming only a pitch moves the note there. Struck anew, it would have the old pitch come back beneath it.
         moves = brush.own_instrument and not (example or afresh)
-        self.struck = self.manner.struck and not (keeps_shape or moves)
+        self.struck = self.expression.struck and not (keeps_shape or moves)
         (start, stop), spare = area.reach, round(_NEARBY_SECONDS * area.rate)
         stop = max(stop, area.start + self.struck * round(_BODY_SECONDS * area.rate))
         self.nearby = Nearby(track, (start - spare, stop + spare), track.levels.mix.offsets)
@@ -117,14 +119,14 @@ class Repaint:
             self.old = analysis.tone(sharp=None if self.struck else "total" if self.area.full else "octaves")
             self.cents, self.clear = analysis.cents, clear_partials(geometry, self.old)
             self.power, sounding = self.old.power(geometry), self.samples[:, self.first * geometry.hop :]
-            self.spread = Spread.of([] if afresh else [sounding], track.levels.mix.pan, geometry.rate)
-            self.air = Air.of(geometry.axis, [self.old_native], track.rate)
+            self.image = StereoImage.of([] if afresh else [sounding], track.levels.mix.pan, geometry.rate)
+            self.ultrasonic = UltrasonicNoise.of(geometry.axis, [self.old_native], track.rate)
             self.strike_power = self._strike_power() if self.struck or self.silent else 0.0
 
     def _sketch_places(self) -> np.ndarray:
         """[frame from the area's start]: the frame of the networks' note that is played there."""
         frames = np.arange(self.last - self.first + 2, dtype=float)
-        attack = np.inf if self.manner.struck else self.starts * _ATTACK_SECONDS / self.geometry.frame_seconds
+        attack = np.inf if self.expression.struck else self.starts * _ATTACK_SECONDS / self.geometry.frame_seconds
         return np.asarray(np.minimum(frames, attack) + _SUSTAIN_SPEED * np.maximum(frames - attack, 0))
 
     def sketched(self, maps: Codemaps, seeds: Sequence[int]) -> Source:
@@ -138,13 +140,13 @@ class Repaint:
                 pictures = sampling.from_onset(chain, brush, seeds, count)
             else:
                 column = int(seconds / chain.geometry.column_seconds("top"))
-                pictures = sampling.from_midst(chain, self.track, maps, column, count, brush, seeds)
-            pictures = sampling.finished(chain.config, pictures, brush, self.starts)
+                pictures = sampling.from_sustain(chain, self.track, maps, column, count, brush, seeds)
+            pictures = sampling.postprocess(chain.config, pictures, brush, self.starts)
             return [at_places(picture, places) for picture in pictures], self._picture_start()
 
         return source
 
-    def borrowed(self, example: Recorded, seeds: Sequence[int]) -> Source:
+    def borrowed(self, example: RecordedNote, seeds: Sequence[int]) -> Source:
         def source(pitch: int) -> tuple[list[np.ndarray], float]:
             config, frames = self.chain.config, self.frames - self.first + 1
             pictures = [
@@ -214,11 +216,20 @@ class Repaint:
         times = self.timeline.origin / self.track.rate + np.arange(self.frames) * step - seconds
         picture = at_places(picture, times / self.chain.geometry.frame_seconds + self._head_start(picture))
         if not self.pitched:
-            cents = np.pad(pitch_curve(self.manner, self.frames - self.first, step, None, rng), (self.first, 0), "edge")
+            cents = np.pad(
+                generate_f0_cents(self.expression, self.frames - self.first, step, None, rng), (self.first, 0), "edge"
+            )
         tone = to_tone(
-            self.chain.config.spectrogram, picture, 1.0, self.pitch, cents, usual_stretch(self.manner, self.pitch)
+            self.chain.config.spectrogram,
+            picture,
+            1.0,
+            self.pitch,
+            cents,
+            typical_inharmonicity(self.expression, self.pitch),
         )
-        tone = shimmering(geometry, tone, self.manner, self.manner.shimmer, rng).below(geometry, self.track.rate / 2)
+        tone = add_shimmer(geometry, tone, self.expression, self.expression.shimmer, rng).below(
+            geometry, self.track.rate / 2
+        )
         tone = tone.scaled(self._gains(tone))
         if self.struck or self.silent or not self.pitched:
             return tone
@@ -235,7 +246,7 @@ class Repaint:
         room = np.maximum(after, np.interp(place, _BELOW_NOTE, (1, 0)).astype(np.float32)[:, None])
         return replace(tone, partials=tone.partials * (1 - after), noise=tone.noise * (1 - room) + old.noise * room)
 
-    def _lock(self, tone: Tone, throughout: bool) -> tuple[Tone, Lock | None]:
+    def _lock(self, tone: Tone, throughout: bool) -> tuple[Tone, PhaseLock | None]:
         """The tone, with partials that nearly match the recording's tuned to them, and those to keep in phase."""
         if self.silent or not self.pitched or tone.pitch != self.old.pitch:
             return tone, None
@@ -247,7 +258,7 @@ class Repaint:
         frames = np.arange(self.frames)
         readable = (frames >= self.timeline.frame(0)) & (frames <= self.timeline.frame(self.track.frames))
         wanted = throughout | (frames <= self.first) | (frames >= self.last)
-        return replace(tone, offsets=offsets), Lock(
+        return replace(tone, offsets=offsets), PhaseLock(
             self.samples, readable, wanted, clear[near], _FOLLOWED_SECONDS * throughout
         )
 
@@ -255,8 +266,8 @@ class Repaint:
         area, timeline, old, (start, stop) = self.area, self.timeline, self.old_native, self.area.reach
         returns = self.struck and self.brush.mix is None and not self.silent
         tone, lock = self._lock(tone, returns or self.brush.mix is not None)
-        hiss = threads.meanwhile(timeline.noise, tone, self.spread, self.air, area.reach, *rng.spawn(1))
-        partials = timeline.to_native(tonal(self.geometry, tone, self.spread, lock, rng), start, stop)
+        hiss = threads.meanwhile(timeline.noise, tone, self.image, self.ultrasonic, area.reach, *rng.spawn(1))
+        partials = timeline.to_native(synthesise_partials(self.geometry, tone, self.image, lock, rng), start, stop)
         noise = hiss.result()
         if not returns:
             return area.replacing(old, partials, noise) if lock else area.replacing(old, None, partials + noise)
@@ -270,7 +281,7 @@ class Repaint:
         new = (partials + noise) * (1 - ending)
         seconds = max(0.024, 2 / to_hertz(self.old.pitch))
         both, ceiling = (area.within_bands(old), area.within_bands(new)), self._usual_power()
-        back, stays = returning(*both, area.rate, area.start - start, seconds, ceiling)
+        back, stays = ducking_gains(*both, area.rate, area.start - start, seconds, ceiling)
         return area.replacing(old, new * stays, None, np.maximum(back, ending))
 
     def changes(self, source: Source, seeds: Sequence[int]) -> list[Change]:

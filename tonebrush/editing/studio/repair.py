@@ -12,8 +12,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...dsp.curves import between
-from ...dsp.stereo import Spread
+from ...dsp.curves import interpolate_rows
+from ...dsp.stereo import StereoImage
 from ...geometry import SPLIT
 from ...jobs import Encode
 from ...keys import UNKNOWN
@@ -21,18 +21,18 @@ from ...pitches import to_hertz
 from ...sinusoidal import nonharmonic
 from ...sinusoidal.analysis.harmonics import Analysis
 from ...sinusoidal.picture import to_decibels, to_picture
-from ...sinusoidal.synthesis.phase_locked import Lock, reading_frames, tonal
-from ...sinusoidal.synthesis.ultrasonic import Air
+from ...sinusoidal.synthesis.phase_locked import PhaseLock, reading_frames, synthesise_partials
+from ...sinusoidal.synthesis.ultrasonic import UltrasonicNoise
 from ...sinusoidal.tone import Tone
-from ...sinusoidal.transforms.f0_interpolation import bridge_pitch
+from ...sinusoidal.transforms.f0_interpolation import interpolate_f0
 from ...stages import stage
-from ..chain import Brush, Chain, Playing
+from ..chain import Brush, Chain, Conditioning
 from ..region import Selection
 from ..track import Track
 from . import sampling, threads
 from .estimation import clear_partials, offsets_around, pitch_near
 from .excerpt import Timeline, read_padded
-from .gap_context import Side, bend, course_across, going_on, mean_db, to_rows, with_rows
+from .gap_context import Side, bend, decay_per_frame, interpolate_levels, mean_db, to_rows, with_rows
 from .splice import Area, Change
 
 _CONTEXT = 2  # top columns to either side
@@ -115,8 +115,8 @@ class Repair:
             threads.each(analysis, self.spans),
             analysis(None if self.kept is None else self.hole, self.kept),
         )
-        self.strays = self._find_strays(pieces, list(filter(None, analysed))) if present else np.zeros(0)
-        tones, self.inner = [side and side.tone(self.strays) for side in analysed], inner and inner.tone()
+        self.sinusoids = self._find_strays(pieces, list(filter(None, analysed))) if present else np.zeros(0)
+        tones, self.inner = [side and side.tone(self.sinusoids) for side in analysed], inner and inner.tone()
         self.left, self.right = (
             Side.of(geometry, found, index == 1) if found else None for index, found in enumerate(tones)
         )
@@ -131,16 +131,16 @@ class Repair:
 
     def _measure(self, pieces: Sequence[np.ndarray]) -> None:
         """What the networks need not wait for."""
-        self.spread = Spread.of(pieces, self.track.levels.mix.pan, self.geometry.rate)
-        self.air = Air.of(self.geometry.axis, self.around, self.track.rate)
+        self.image = StereoImage.of(pieces, self.track.levels.mix.pan, self.geometry.rate)
+        self.ultrasonic = UltrasonicNoise.of(self.geometry.axis, self.around, self.track.rate)
 
     def _find_strays(self, pieces: Sequence[np.ndarray], sides: Sequence[Analysis]) -> np.ndarray:
         if not self.pitched:
-            return nonharmonic.find_strays(pieces, self.geometry.rate, np.zeros(0), 0)
+            return nonharmonic.find_sinusoids(pieces, self.geometry.rate, np.zeros(0), 0)
         loudest = max(sides, key=lambda side: side.power)
         cents = np.concatenate([side.cents for side in sides if side.power >= 0.01 * loudest.power])
         partials = to_hertz(self.pitch) * 2 ** ((cents.min() + cents.max()) / 2400) * loudest.ratios
-        return nonharmonic.find_strays(pieces, self.geometry.rate, partials, 2 ** ((np.ptp(cents) + 16) / 1200) - 1)
+        return nonharmonic.find_sinusoids(pieces, self.geometry.rate, partials, 2 ** ((np.ptp(cents) + 16) / 1200) - 1)
 
     def _row_hertz(self) -> np.ndarray:
         return np.r_[to_hertz(self.pitch) * self.leading.ratios, self.geometry.axis.centres]
@@ -168,14 +168,14 @@ class Repair:
             before, after = (
                 side.cents if side and side.level > loudest - _ATTACK_DB else np.zeros(0) for side in sides
             )
-            inside = bridge_pitch(before, after[::-1], len(self.hole), self.geometry.frame_seconds)
+            inside = interpolate_f0(before, after[::-1], len(self.hole), self.geometry.frame_seconds)
         return self._around(inside, [side.tone.cents if side else None for side in sides])
 
     def _course(self, cents: np.ndarray) -> np.ndarray:
         """[row, frame] over the whole excerpt: what the hole would hold if nothing happened in it."""
         hole, left = self.hole, None if self.attack else self.left
         if left or self.right:
-            inside = course_across(
+            inside = interpolate_levels(
                 left, self.right, bend(cents, self.geometry.frame_seconds)[hole.start - 1 : hole.stop + 1]
             )
         if self.inner:
@@ -206,23 +206,23 @@ class Repair:
         edges, columns = geometry.band_edges("top"), np.arange(first, last)
         bands = np.any([(edges[1:] > box.low) & (edges[:-1] < box.high) for box in self.area.boxes], axis=0)
         hidden = Selection("top", np.outer(bands, (columns >= start) & (columns < stop)))
-        told = Playing(np.full(len(columns), UNKNOWN), anonymous=True)
+        told = Conditioning(np.full(len(columns), UNKNOWN), anonymous=True)
         if self.attack:
             assert self.right
             # The label may be a guess. It is believed if it is struck or held as this note is.
-            agrees = chain.config.manner(brush.instrument).struck == self.right.decays
+            agrees = chain.config.expression(brush.instrument).struck == self.right.decays
             told = replace(
-                sampling.playing(chain, brush, seeds, np.arange(len(columns))), players=(), anonymous=not agrees
+                sampling.conditioning(chain, brush, seeds, np.arange(len(columns))), players=(), anonymous=not agrees
             )
         takes, until = chain.sample(maps, hidden, brush, seeds, told), last if self.attack else stop
         pictures = chain.decode(takes, SPLIT * (start - first), SPLIT * (until - first))
         margins = (0, 0), (start * width, self.frames - until * width)
         return [np.pad(to_decibels(spec, made, gain, self.pitch), margins, "edge") for made in pictures]
 
-    def _moved(self, course: np.ndarray, made: np.ndarray) -> np.ndarray:
+    def _moved(self, envelope: np.ndarray, made: np.ndarray) -> np.ndarray:
         """[row, frame] in the hole: the course, moved as the networks' sketch moves."""
         hole, sides = self.hole, [side for side in (self.left, self.right) if side]
-        inside, sketch = course[:, hole.start : hole.stop], made[:, hole.start : hole.stop]
+        inside, sketch = envelope[:, hole.start : hole.stop], made[:, hole.start : hole.stop]
         if not sides:  # a band of the whole sound: the other bands set its level
             movement = sketch - inside
             return np.asarray(inside + np.clip(movement - movement.mean(axis=1, keepdims=True), -3, 3))
@@ -236,7 +236,7 @@ class Repair:
         if self.left and self.right:
             movement = sketch - (sketch[:, :1] * (1 - time) + sketch[:, -1:] * time)
             # A change of level that a steady decay does not explain, such as a release, has a shape to be found.
-            expected = self.left.level + going_on(self.left, True) * len(hole)
+            expected = self.left.level + decay_per_frame(self.left, True) * len(hole)
             allowed = allowed + 0.1 * min(abs(level - self.right.level) for level in (expected, self.left.level))
         else:
             movement = sketch - sketch[:, :1] - (inside - inside[:, :1])
@@ -285,30 +285,32 @@ class Repair:
         partials = np.unique(
             np.concatenate([clear_partials(geometry, side) for side in sides] or [np.zeros(0)])
         ).astype(int)
-        lock = Lock(self.samples[:, shown.start * hop : shown.stop * hop], readable, readable, partials)
+        lock = PhaseLock(self.samples[:, shown.start * hop : shown.stop * hop], readable, readable, partials)
         rng, timeline, tone = np.random.default_rng([seed, 3]), self.timeline.shifted(shown.start), tone.part(shown)
-        hiss = threads.meanwhile(timeline.noise, tone, self.spread, self.air, area.reach, *rng.spawn(1))
-        steady = tonal(geometry, tone, self.spread, lock, rng)
-        if len(self.strays):
-            decay = going_on(self.left, True) if self.left else 0.0
+        hiss = threads.meanwhile(timeline.noise, tone, self.image, self.ultrasonic, area.reach, *rng.spawn(1))
+        steady = synthesise_partials(geometry, tone, self.image, lock, rng)
+        if len(self.sinusoids):
+            decay = decay_per_frame(self.left, True) if self.left else 0.0
             long_enough = [span for span in self.near if len(span) > 8]
-            steady = steady + nonharmonic.carry_strays(geometry, self.samples, self.strays, long_enough, shown, decay)
+            steady = steady + nonharmonic.continue_sinusoids(
+                geometry, self.samples, self.sinusoids, long_enough, shown, decay
+            )
         return area.replacing(old, timeline.to_native(steady, start, stop), hiss.result())
 
     def changes(self, brush: Brush, seeds: Sequence[int]) -> list[Change]:
         cents = self._pitch_curve()
-        course, old = self._course(cents), read_padded(self.track, *self.area.reach, self.offsets)
-        sketches = self._sketch(with_rows(self.geometry, self.leading, course, cents), brush, seeds)
+        envelope, old = self._course(cents), read_padded(self.track, *self.area.reach, self.offsets)
+        sampled = self._sketch(with_rows(self.geometry, self.leading, envelope, cents), brush, seeds)
 
         def change(take: tuple[np.ndarray, int]) -> Change:
-            rows = course.copy()
-            rows[:, self.hole.start : self.hole.stop] = self._moved(course, take[0])
+            rows = envelope.copy()
+            rows[:, self.hole.start : self.hole.stop] = self._moved(envelope, take[0])
             tone = with_rows(self.geometry, self.leading, rows, cents)
             return replace(self._change(old, tone, take[1]), curve=self.timeline.curve(tone, self.hole))
 
         with stage("synthesis"):
             self._measured.result()
-            return threads.each(change, zip(sketches, seeds, strict=True))
+            return threads.each(change, zip(sampled, seeds, strict=True))
 
 
 def _across_bands(rows: np.ndarray, lost: np.ndarray, partials: int) -> np.ndarray:
@@ -316,5 +318,5 @@ def _across_bands(rows: np.ndarray, lost: np.ndarray, partials: int) -> np.ndarr
     result = rows.copy()
     for own in np.split(np.arange(len(rows)), [partials]):
         if len(kept := own[~lost[own]]):
-            result[own] = between(rows[kept].T, np.interp(own, kept, np.arange(len(kept)))).T
+            result[own] = interpolate_rows(rows[kept].T, np.interp(own, kept, np.arange(len(kept)))).T
     return result

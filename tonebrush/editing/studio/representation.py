@@ -9,23 +9,23 @@ from scipy.ndimage import uniform_filter1d
 
 from ...audio.clip import Clip, fit
 from ...audio.files import MAX_SECONDS
-from ...dsp.segmentation import HeardNote, notes_in
+from ...dsp.segmentation import Segment, segment_notes
 from ...errors import InvalidArgument
 from ...export import instrument
 from ...geometry import SPLIT
-from ...sinusoidal.analysis.recorded_note import Recorded
+from ...sinusoidal.analysis.recorded_note import RecordedNote
 from ...sinusoidal.synthesis.expression import USUAL_VELOCITY, velocity_gain
-from ...sinusoidal.synthesis.filtered_noise import spread_noise
-from ...sinusoidal.synthesis.phase_locked import tonal
-from ...sinusoidal.transforms.transposition import at_pitch
+from ...sinusoidal.synthesis.filtered_noise import multichannel_noise
+from ...sinusoidal.synthesis.phase_locked import synthesise_partials
+from ...sinusoidal.transforms.transposition import transpose_tone
 from ..chain import Brush, Chain, Example
 from ..codemaps import PENDING, Codemaps, Contour, natural_seconds
 from ..region import Selection
-from ..representation import Made, Opened, Outcome, chord_notice, pitch_label
+from ..representation import Opened, Outcome, Rendered, chord_notice, pitch_label
 from ..spectrogram import melif_of
 from ..track import Levels, Mix, Track, Whole, at_level
 from . import encoding, rendering, sampling, threads, timbre_transfer
-from .classification import guess
+from .classification import classify_instrument
 from .excerpt import Timeline, read_padded
 from .repaint import Repaint
 from .repair import Repair, has_surroundings
@@ -45,8 +45,8 @@ _SHOWN_BINS = 4  # of the spectrogram, for each of the picture's
 _HANDOVER_SECONDS = 0.015  # from one note of a repaint to the next
 
 
-class Partials:
-    exact = True
+class SinusoidalRepresentation:
+    exact_selections = repairs = defers_encoding = labels_each_note = True
 
     def __init__(self, chain: Chain) -> None:
         self.chain, self.config, self.geometry = chain, chain.config, chain.geometry
@@ -65,7 +65,7 @@ class Partials:
         loudness = np.maximum.reduceat(power, np.arange(0, len(power), clip.rate)) / gain**2
         return Levels(Mix(pan, offsets, gain), loudness.tolist())
 
-    def _labelled(self, notes: Sequence[HeardNote], instrument: int, pitch: int) -> Codemaps:
+    def _labelled(self, notes: Sequence[Segment], instrument: int, pitch: int) -> Codemaps:
         """Blank maps with each note's pitch. The loudest note, and any like it or with none, bear `pitch`."""
         maps = self.chain.blank(notes[-1].stop // SPLIT, instrument, pitch)
         contour, main = Contour.level(self.geometry, notes[-1].stop), max(notes, key=lambda note: note.energy)
@@ -76,8 +76,8 @@ class Partials:
         maps.top.pitch[:] = maps.bottom.pitch[0, ::SPLIT]
         return replace(maps, contour=contour)
 
-    def _notes(self, clip: Clip) -> list[HeardNote]:
-        return notes_in(self.geometry, clip.mono(self.geometry.rate), SPLIT * self.geometry.columns(clip.seconds))
+    def _notes(self, clip: Clip) -> list[Segment]:
+        return segment_notes(self.geometry, clip.mono(self.geometry.rate), SPLIT * self.geometry.columns(clip.seconds))
 
     def open(self, clip: Clip, instrument: int | None, pitch: int | None, hint: int | None = None) -> Opened:
         levels, notes, notice = self.measure(clip), self._notes(clip), ""
@@ -89,49 +89,51 @@ class Partials:
             notice = chord_notice(pitch)
         elif main.pitch is None and stated:  # the caller or the file knows better
             notes[notes.index(main)] = main = replace(main, pitch=pitch)
-        maps, picture = encoding.encoded(self.chain, Whole(clip, levels), self._labelled(notes, instrument or 0, pitch))
+        maps, picture = encoding.encode_track(
+            self.chain, Whole(clip, levels), self._labelled(notes, instrument or 0, pitch)
+        )
         if instrument is not None:
             return Opened(maps, levels, instrument, pitch, notice)
-        guesses, unsure = guess(self.chain, maps, picture, main)
+        guesses, unsure = classify_instrument(self.chain, maps, picture, main)
         maps.top.instrument[:] = maps.bottom.instrument[:] = guesses[0][0]
         return Opened(maps, levels, guesses[0][0], pitch, notice, guesses, unsure)
 
     def encode(self, track: Track, labelled: Codemaps) -> Codemaps:
         heard = self._labelled(self._notes(track.read(0, track.frames)), 0, self.config.lowest_pitch)
-        return encoding.encoded(self.chain, track, replace(labelled, contour=heard.contour))[0]
+        return encoding.encode_track(self.chain, track, replace(labelled, contour=heard.contour))[0]
 
     def completed(self, track: Track, maps: Codemaps) -> Codemaps:
-        return encoding.completed(self.chain, track, maps)
+        return encoding.encode_pending(self.chain, track, maps)
 
     def relabelled(self, track: Track, before: Codemaps, after: Codemaps) -> Codemaps:
         """The picture depends on the pitch."""
         if not (moved := (before.bottom.pitch != after.bottom.pitch).any(axis=0)).any():
             return after
-        return encoding.encoded(self.chain, track, _marked_pitched(after, moved))[0]
+        return encoding.encode_track(self.chain, track, _marked_pitched(after, moved))[0]
 
     def usual_contour(self, maps: Codemaps) -> Contour:
         return rendering.level_contour(self.chain, maps)
 
-    def _made(self, maps: Codemaps, samples: np.ndarray, gain: float | None) -> Made:
+    def _made(self, maps: Codemaps, samples: np.ndarray, gain: float | None) -> Rendered:
         samples, gain = at_level(samples, gain)
         clip = Clip(samples, self.geometry.rate, "PCM_24")
         levels = self.measure(clip)
         # The codes, not the audio's loudest moment, set the model's scale here.
         loudness = [power * (levels.mix.gain / gain) ** 2 for power in levels.loudness]
-        return Made(maps, clip, Levels(Mix(levels.mix.pan, np.zeros(1), gain), loudness))
+        return Rendered(maps, clip, Levels(Mix(levels.mix.pan, np.zeros(1), gain), loudness))
 
-    def generate(self, brush: Brush, seed: int) -> Made:
+    def generate(self, brush: Brush, seed: int) -> Rendered:
         maps, picture, seconds = rendering.new_note(self.chain, brush, seed)
         playing = threads.meanwhile(rendering.render, self.chain, maps, picture, seconds)
-        maps, samples = encoding.with_codes_of(self.chain, picture, maps), playing.result()
+        maps, samples = encoding.encode_picture(self.chain, picture, maps), playing.result()
         loudest = self.measure(Clip(samples[:, None], self.geometry.rate)).mix.gain
         fullest = min(_NOTE_GAIN / loudest, 0.98 / max(float(np.abs(samples).max()), 1e-6))
         return self._made(maps, samples, fullest * velocity_gain(brush.velocity or USUAL_VELOCITY))
 
     def _rendered(self, maps: Codemaps, seconds: float) -> np.ndarray:
-        return rendering.render(self.chain, maps, sampling.pictures(self.chain, [maps])[0], seconds)
+        return rendering.render(self.chain, maps, sampling.decode_pictures(self.chain, [maps])[0], seconds)
 
-    def realise(self, maps: Codemaps) -> Made:
+    def realise(self, maps: Codemaps) -> Rendered:
         maps = replace(maps, contour=maps.contour or self.usual_contour(maps))
         return self._made(maps, self._rendered(maps, natural_seconds(self.config, maps)), None)
 
@@ -241,7 +243,7 @@ class Partials:
         self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
     ) -> list[Outcome]:
         repairing = brush.names_nothing
-        example = timbre_transfer.heard(self.config, brush.like) if brush.like else None
+        example = timbre_transfer.analyse_example(self.config, brush.like) if brush.like else None
         if selection.layer == "bottom" and not example:
             maps = self.completed(track, maps)
             takes = self.chain.sample(_painted(maps, selection, brush), selection, brush, seeds)
@@ -280,19 +282,21 @@ class Partials:
     def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
         if not 0 <= amount <= 1:
             raise InvalidArgument(f"amount {amount:g} must be from 0 to 1")
-        return timbre_transfer.morphed(self.config, first, second, amount)
+        return timbre_transfer.morph(self.config, first, second, amount)
 
     def keyboard(self, clip: Clip, label: int) -> Callable[[int], np.ndarray]:
         """It moves the partials, and keeps the formants and the noise. What is not one note is shifted whole."""
         geometry = self.geometry.suited_to(clip.rate)
-        note = Recorded.of(geometry, clip, label)
+        note = RecordedNote.of(geometry, clip, label)
         if not note.pitched or len(self._notes(clip)) > 1:
             return instrument.shifted(clip, label)
         tone, timeline, length = note.in_tune(), Timeline(geometry, clip.rate, 0), len(clip.samples)
-        noise = fit(spread_noise(geometry, tone, note.spread, clip.rate, np.random.default_rng(0)), length)
+        noise = fit(multichannel_noise(geometry, tone, note.image, clip.rate, np.random.default_rng(0)), length)
 
         def play(pitch: int) -> np.ndarray:
-            partials = tonal(geometry, at_pitch(geometry, tone, pitch), note.spread, None, np.random.default_rng(0))
+            partials = synthesise_partials(
+                geometry, transpose_tone(geometry, tone, pitch), note.image, None, np.random.default_rng(0)
+            )
             samples = timeline.to_native(partials, 0, length) + noise
             samples[: clip.rate // 2000] *= rise(clip.rate // 2000)[:length, None]
             return samples

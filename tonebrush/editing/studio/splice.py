@@ -8,7 +8,7 @@ from itertools import repeat
 import numpy as np
 import scipy.fft
 
-from ...dsp.headroom import blended
+from ...dsp.headroom import add_within_headroom
 from ..region import Box, Span
 from ..track import Patch, Track
 
@@ -179,4 +179,4 @@ def patch_of(track: Track, changes: Sequence[Change]) -> Patch:
         removal[shared] += change.removal[own]
         addition[shared] += change.addition[own]
     old = track.read(start, stop)
-    return Patch(start, *blended(replace(old, samples=np.asfortranarray(old.samples)), removal, addition))
+    return Patch(start, *add_within_headroom(replace(old, samples=np.asfortranarray(old.samples)), removal, addition))

@@ -18,7 +18,7 @@ _MODULATION_HERTZ = np.array([0.5, 2, 4, 5.5, 7, 9, 15, 29])  # the lower edges 
 _OUTLINE_BANDS = (32, 16)  # of partials, and of noise
 
 
-class Description(NamedTuple):
+class NoteFeatures(NamedTuple):
     features: np.ndarray  # [`jobs.FEATURES`]
     outline: np.ndarray  # [row, pair of frames]: dB of harmonics, of bands and of the whole; then cents and the pitch
 
@@ -27,7 +27,7 @@ def _decibels(power: np.ndarray | float, floor: float = _RANGE_DB) -> np.ndarray
     return np.asarray(10 * np.log10(power + 10 ** (-floor / 10)))
 
 
-def pitch_wobbles(cents: np.ndarray, seconds: float) -> list[float]:
+def pitch_modulation_rms(cents: np.ndarray, seconds: float) -> list[float]:
     """The root mean square of a pitch curve's slow, vibrato and fast parts."""
     slow, medium = (uniform_filter1d(cents, round(span / seconds), mode="reflect") for span in (0.2, 0.04))
     return [float(np.std(part)) for part in (slow, medium - slow, cents - medium)]
@@ -81,7 +81,9 @@ def _outline(series: np.ndarray, tonal: np.ndarray, noisy: np.ndarray, cents: np
     return np.vstack([_decibels(pairs[:-1], 70), bend, np.full_like(bend, pitch)], dtype=np.float32)
 
 
-def describe(config: ModelConfig, picture: np.ndarray, pitch: int, cents: np.ndarray, stretch: float) -> Description:
+def extract_features(
+    config: ModelConfig, picture: np.ndarray, pitch: int, cents: np.ndarray, inharmonicity: float
+) -> NoteFeatures:
     """Of the first note in a picture, from its onset to at most 1.8 s later."""
     spec, seconds = config.spectrogram, config.geometry.frame_seconds
     where = slots(spec.axis, pitch)
@@ -109,12 +111,12 @@ def describe(config: ModelConfig, picture: np.ndarray, pitch: int, cents: np.nda
     fast, wavering = levels - smoothed[0], smoothed[0] - smoothed[1]
     own = wavering[:-1] - wavering[:-1].mean(axis=0)
     features += [np.log(x.std(axis=1) + 0.05) for x in (fast, wavering, own)]
-    features += [np.log(np.array(pitch_wobbles(cents[body], seconds)) + 0.3)]
+    features += [np.log(np.array(pitch_modulation_rms(cents[body], seconds)) + 0.3)]
     offsets = np.abs(where.to_partials[:_HARMONICS] @ picture[OFFSET][:, frames[4]]) / OFFSET_SCALE
     loud_offsets = offsets * (harmonics[: len(offsets), 4:30].mean(axis=1) > 1e-4)
     scoop = np.tanh((cents[2:8].mean() - np.median(cents[body])) / 30)
     rises = [np.log(1 + np.argmax(total > share)) for share in (0.05, 0.25, 0.7)]
-    others = [pitch, np.log(stretch + 2e-5), loud_offsets[:4].mean(), loud_offsets.mean(), scoop, *rises]
+    others = [pitch, np.log(inharmonicity + 2e-5), loud_offsets[:4].mean(), loud_offsets.mean(), scoop, *rises]
     slopes = [
         np.clip(_decibels(x[-60:].mean() / (x[12:40].mean() + 1e-9)), -40, 10)
         for x in (bands[:6].sum(0), bands[6:].sum(0))
@@ -122,4 +124,4 @@ def describe(config: ModelConfig, picture: np.ndarray, pitch: int, cents: np.nda
     features += [_rise_and_fall(series, seconds), _modulation(levels[:-1], wavering[:-1], cents[body], seconds)]
     unevenness = _unevenness(_decibels(series[:, body].mean(axis=1) / total[body].mean()))
     measures = np.concatenate([*features, unevenness, others, slopes]).astype(np.float32)
-    return Description(measures, _outline(series, tonal, noisy, cents, pitch))
+    return NoteFeatures(measures, _outline(series, tonal, noisy, cents, pitch))

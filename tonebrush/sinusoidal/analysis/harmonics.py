@@ -12,14 +12,14 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from ...dsp.curves import between
-from ...dsp.framing import Cut, blackman, hann, inward, powers, spectra
-from ...dsp.kernels import range_sums, read_between
+from ...dsp.curves import interpolate_rows
+from ...dsp.framing import Cut, blackman, clamp_centres, frame_spectra, hann, power_spectrum
+from ...dsp.kernels import range_sums, sinc_interpolate
 from ...geometry import Geometry
 from ...pitches import to_hertz
-from ..tone import LEAST_FIRST_OFFSET, Tone, partial_count, stretched
-from .f0_refinement import track
-from .inharmonicity import find_offsets, fit_stretch
+from ..tone import LEAST_FIRST_OFFSET, Tone, partial_count, partial_ratios
+from .f0_refinement import refine_f0
+from .inharmonicity import find_offsets, fit_inharmonicity
 
 _PERIODS, _SHORTEST_SECONDS = 4, 0.021  # of the short window
 _LONG = 3  # the long window, in short ones
@@ -53,7 +53,7 @@ def _flatten(geometry: Geometry, samples: np.ndarray, fundamental: float, cents:
     speed = np.interp(knots[:-1] + step / 2, np.arange(len(cents)) * geometry.hop, bend) * rate / geometry.rate
     flat_time = np.cumulative_sum(speed, include_initial=True) * step
     places = np.interp(np.arange(max(1, int(np.interp(length, knots, flat_time)))), flat_time, knots)
-    flat = read_between(samples, places)
+    flat = sinc_interpolate(samples, places)
     centres = np.interp(np.arange(len(cents)) * geometry.hop, knots, flat_time)
     return _Flat(flat, rate, centres, bend, window, window / periods, cut)
 
@@ -63,7 +63,7 @@ def _powers(geometry: Geometry, flat: _Flat, window: np.ndarray, overlap: int) -
     stride = max(1, int(len(window) / overlap / (flat.rate * geometry.frame_seconds)))
     rows = np.arange(len(flat.centres)) / stride
     chosen = np.minimum(np.arange(int(np.ceil(rows[-1])) + 1) * stride, len(rows) - 1)
-    return powers(spectra(flat.samples, flat.centres[chosen], window, flat.cut)), rows
+    return power_spectrum(frame_spectra(flat.samples, flat.centres[chosen], window, flat.cut)), rows
 
 
 def _gap_density(
@@ -115,8 +115,8 @@ def _envelope(geometry: Geometry, flat: _Flat) -> np.ndarray:
     """[1, frame]: the power of all octaves together, which needs no transform."""
     span = _whole_periods(geometry, flat)
     energy = np.cumulative_sum(np.square(flat.samples).sum(axis=0), dtype=float, include_initial=True)
-    centres = inward(flat.centres, span, flat.samples.shape[1], flat.cut)
-    before, after = (between(energy[None], centres + side * span / 2 + 0.5) for side in (-1, 1))
+    centres = clamp_centres(flat.centres, span, flat.samples.shape[1], flat.cut)
+    before, after = (interpolate_rows(energy[None], centres + side * span / 2 + 0.5) for side in (-1, 1))
     return np.asarray((after - before) / span, np.float32)
 
 
@@ -132,7 +132,7 @@ def _envelopes(geometry: Geometry, flat: _Flat, lowest: float, count: int) -> np
     lead = flat.window  # silence before the sound, for each band's ringing
     size = scipy.fft.next_fast_len(length + 2 * lead, real=True)
     spectrum = scipy.fft.rfft(np.pad(samples, ((0, 0), (lead, 0))), size)
-    centres = inward(flat.centres, span + 3 * fade, length, flat.cut) + lead
+    centres = clamp_centres(flat.centres, span + 3 * fade, length, flat.cut) + lead
     ends = np.stack([centres - span / 2, centres + span / 2])
     envelopes = np.empty((count, len(centres)), np.float32)
     for octave in range(count):
@@ -143,9 +143,9 @@ def _envelopes(geometry: Geometry, flat: _Flat, lowest: float, count: int) -> np
         band = band * np.cos(np.float32(np.pi / 2) * (np.clip(place, 0, count - 1) - octave))
         points = scipy.fft.next_fast_len(max(band.shape[1], int(16 * size / span)))
         energy = np.cumulative_sum(
-            powers(scipy.fft.ifft(band, points, norm="forward")), dtype=float, include_initial=True
+            power_spectrum(scipy.fft.ifft(band, points, norm="forward")), dtype=float, include_initial=True
         )
-        before, after = between(energy[None], (ends * (points / size) + 0.5).ravel()).reshape(2, -1)
+        before, after = interpolate_rows(energy[None], (ends * (points / size) + 0.5).ravel()).reshape(2, -1)
         envelopes[octave] = (after - before) * 2 / (size * span * points)
     return envelopes
 
@@ -164,7 +164,7 @@ def _sharpened(geometry: Geometry, flat: _Flat, tone: Tone, hertz: np.ndarray, b
 def _unflattened(geometry: Geometry, flat: _Flat, noise: np.ndarray) -> np.ndarray:
     """The noise at its true frequencies. The mean bend is undone; noise does not follow vibrato."""
     bend = float(np.median(flat.bend))
-    return between(noise.T, geometry.axis.position(geometry.axis.centres / bend) - 0.5).T / np.float32(bend)
+    return interpolate_rows(noise.T, geometry.axis.position(geometry.axis.centres / bend) - 0.5).T / np.float32(bend)
 
 
 class Analysis:
@@ -182,7 +182,7 @@ class Analysis:
         samples, count = np.asarray(samples, np.float32), partial_count(geometry, pitch)
         self._heard = (np.arange(0, frames, every) * geometry.hop < samples.shape[1] + geometry.hop) | cut[1]
         self._fundamental = fundamental = to_hertz(pitch) if pitched else _UNPITCHED_HERTZ
-        cents = track(geometry, samples, pitch, frames, cut) if pitched else np.zeros(frames)
+        cents = refine_f0(geometry, samples, pitch, frames, cut) if pitched else np.zeros(frames)
         flat = _flatten(geometry, samples, fundamental, cents, cut)
         self._flat = flat = replace(flat, centres=flat.centres[::every])
         self._short = _powers(self._geometry, flat, hann(flat.window), _OVERLAPS[0])
@@ -190,40 +190,42 @@ class Analysis:
         long, spacing = self._long[0], fundamental * _LONG * flat.window / flat.rate
         level = long.sum(axis=1)
 
-        stretch, scale, offsets = 0.0, 1.0, np.zeros(count, np.float32)
+        inharmonicity, scale, offsets = 0.0, 1.0, np.zeros(count, np.float32)
         if pitched:
             # Quiet frames count for more than their power, or a strike's splash would hide what rings on.
             mean = (1 / np.sqrt(level + 1e-4 * level.max() + 1e-30)) @ long
-            stretch, scale = fit_stretch(mean, spacing, count)
-            offsets = find_offsets(mean, scale * spacing, count, stretch)
+            inharmonicity, scale = fit_inharmonicity(mean, spacing, count)
+            offsets = find_offsets(mean, scale * spacing, count, inharmonicity)
             if 0 < abs(offsets[0]) < LEAST_FIRST_OFFSET:  # a bar's overtone has drawn the curve off its fundamental
                 scale *= 1 + offsets[0]
-                offsets = find_offsets(mean, scale * spacing, count, stretch)
-        self._stretch, self._offsets = stretch, offsets
+                offsets = find_offsets(mean, scale * spacing, count, inharmonicity)
+        self._stretch, self._offsets = inharmonicity, offsets
         #: the pitch curve, the `Tone`'s ratios, and its mean power
-        self.cents, self.ratios = cents + 1200 * np.log2(scale), stretched(count, stretch) + offsets
+        self.cents, self.ratios = cents + 1200 * np.log2(scale), partial_ratios(count, inharmonicity) + offsets
         self.power = float(level.mean())
         self._hertz = scale * fundamental * self.ratios
 
-    def tone(self, strays: np.ndarray = _NONE, sharp: Literal["octaves", "total"] | None = "octaves") -> Tone:
+    def tone(self, sinusoids: np.ndarray = _NONE, sharp: Literal["octaves", "total"] | None = "octaves") -> Tone:
         """Steady tones at the hertz in `strays` are kept out of the noise. Levels that are not `sharp` are blurred."""
         geometry, flat, hertz, fundamental = self._geometry, self._flat, self._hertz, self._fundamental
         (short, short_rows), (long, long_rows), short_hz = self._short, self._long, flat.rate / flat.window
-        peaks = np.concatenate([hertz if self._pitched else _NONE, strays / np.median(flat.bend)])
+        peaks = np.concatenate([hertz if self._pitched else _NONE, sinusoids / np.median(flat.bend)])
 
         # The long window sees deeper between partials, and the short one keeps an attack from spreading.
-        deep = between(_gap_density(geometry, long, short_hz / _LONG, peaks, _BLACKMAN_LOBE, fundamental), long_rows)
-        quick = between(_gap_density(geometry, short, short_hz, peaks, _HANN_LOBE, fundamental), short_rows)
+        deep = interpolate_rows(
+            _gap_density(geometry, long, short_hz / _LONG, peaks, _BLACKMAN_LOBE, fundamental), long_rows
+        )
+        quick = interpolate_rows(_gap_density(geometry, short, short_hz, peaks, _HANN_LOBE, fundamental), short_rows)
         noise = np.minimum(deep, 2.5 * uniform_filter1d(quick, 3, axis=1).clip(min=0))
 
         lobes, lobe_hz = _lobes(short, short_hz, hertz)
-        lobes = between(lobes, short_rows) * (self._pitched & (hertz < geometry.axis.highest_hz))[:, None]
+        lobes = interpolate_rows(lobes, short_rows) * (self._pitched & (hertz < geometry.axis.highest_hz))[:, None]
         beneath = noise[geometry.axis.bin_of(hertz)] * lobe_hz[:, None]
         steady = [uniform_filter1d(x, 5, axis=1).clip(min=0) for x in (beneath, lobes)]
         partials = lobes * np.clip(1 - 1.2 * steady[0] / (steady[1] + np.float32(1e-30)), 0, 1)
 
         tone = Tone(self._pitch, self.cents[:: self._every], self._stretch, self._offsets, partials, noise)
-        if sharp and not len(strays):  # their power is in the envelopes, and not in the tone
+        if sharp and not len(sinusoids):  # their power is in the envelopes, and not in the tone
             tone = _sharpened(geometry, flat, tone, hertz, sharp == "octaves")
         noise = _unflattened(geometry, flat, tone.noise)
         return replace(tone, partials=tone.partials * self._heard, noise=noise * self._heard)

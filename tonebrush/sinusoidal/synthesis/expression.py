@@ -6,7 +6,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
 
-from ...config import Manner, Player
+from ...config import ExpressionProfile, Player
 from ...geometry import Geometry
 from ...pitches import to_hertz
 from ..tone import Tone
@@ -20,7 +20,7 @@ _WIDEST_TREMOLO = 1.5  # times the usual
 _PLAYER_MARGIN = 3  # semitones
 
 
-def wandering(
+def random_modulation(
     rng: np.random.Generator, rows: int, frames: int, seconds: float, band: tuple[float, float]
 ) -> np.ndarray:
     """[row, frame] of random curves within a band of hertz, each of root mean square 1. Frames are `seconds` apart."""
@@ -33,22 +33,26 @@ def wandering(
     return np.asarray(scipy.fft.irfft(spectrum, size, norm="forward")[:, :frames] / 2)
 
 
-def pitch_curve(
-    manner: Manner, frames: int, seconds: float, vibrato: float | None, rng: np.random.Generator
+def generate_f0_cents(
+    expression: ExpressionProfile, frames: int, seconds: float, vibrato: float | None, rng: np.random.Generator
 ) -> np.ndarray:
     """[frame] cents, from a note's onset on. A `vibrato` that is given is its peak depth, in place of the usual one."""
     time = np.arange(frames) * seconds
-    drift, sway, swell = wandering(rng, 3, frames, seconds, _DRIFT_HERTZ)
-    (jitter,) = wandering(rng, 1, frames, seconds, _JITTER_HERTZ)
-    rate = manner.vibrato_hertz * (1 + 0.04 * rng.standard_normal() + 0.025 * sway)
-    depth = manner.vibrato * (1 + 0.15 * swell) if vibrato is None else vibrato * (1 + 0.04 * swell)
+    drift, sway, swell = random_modulation(rng, 3, frames, seconds, _DRIFT_HERTZ)
+    (jitter,) = random_modulation(rng, 1, frames, seconds, _JITTER_HERTZ)
+    rate = expression.vibrato_hertz * (1 + 0.04 * rng.standard_normal() + 0.025 * sway)
+    depth = expression.vibrato * (1 + 0.15 * swell) if vibrato is None else vibrato * (1 + 0.04 * swell)
     wave = np.sin(2 * np.pi * (np.cumsum(rate) * seconds + rng.random())) * np.interp(
         time, _VIBRATO_RISE_SECONDS, (0, 1)
     )
     # Wandering would blur a depth that was asked for, and would be heard as vibrato where none is wanted.
-    steadiness = 1.0 if vibrato is None else min(1.0, (0.7 + 0.03 * vibrato) / (manner.drift + manner.jitter + 1e-9))
-    scoop = manner.scoop * rng.uniform(0.6, 1.4) * np.exp(-time / manner.scoop_seconds)
-    return np.asarray(depth * wave + steadiness * (manner.drift * drift + manner.jitter * jitter) + scoop, np.float32)
+    steadiness = (
+        1.0 if vibrato is None else min(1.0, (0.7 + 0.03 * vibrato) / (expression.drift + expression.jitter + 1e-9))
+    )
+    scoop = expression.scoop * rng.uniform(0.6, 1.4) * np.exp(-time / expression.scoop_seconds)
+    return np.asarray(
+        depth * wave + steadiness * (expression.drift * drift + expression.jitter * jitter) + scoop, np.float32
+    )
 
 
 def vibrato_of(cents: np.ndarray, seconds: float) -> np.ndarray:
@@ -56,18 +60,20 @@ def vibrato_of(cents: np.ndarray, seconds: float) -> np.ndarray:
     return np.asarray(cents - uniform_filter1d(cents, round(0.25 / seconds), mode="nearest"))
 
 
-def _together(tone: Tone, manner: Manner, hertz: np.ndarray, seconds: float, rng: np.random.Generator) -> np.ndarray:
+def _together(
+    tone: Tone, expression: ExpressionProfile, hertz: np.ndarray, seconds: float, rng: np.random.Generator
+) -> np.ndarray:
     """[frequency, frame] dB by which the breath or the bow moves everything at once."""
     octaves = np.log2(hertz / to_hertz(tone.pitch)).clip(0, TREMOLO_OCTAVES - 1)
-    crest = _WIDEST_TREMOLO * np.tanh(vibrato_of(tone.cents, seconds) / (_WIDEST_TREMOLO * manner.vibrato + 1e-3))
-    (breath,) = wandering(rng, 1, tone.frames, seconds, _SWELL_HERTZ)
-    depths = [np.interp(octaves, np.arange(TREMOLO_OCTAVES), manner.tremolo or np.zeros(TREMOLO_OCTAVES))]
-    depths += [manner.swell * (0.5 + 0.25 * octaves)]
+    crest = _WIDEST_TREMOLO * np.tanh(vibrato_of(tone.cents, seconds) / (_WIDEST_TREMOLO * expression.vibrato + 1e-3))
+    (breath,) = random_modulation(rng, 1, tone.frames, seconds, _SWELL_HERTZ)
+    depths = [np.interp(octaves, np.arange(TREMOLO_OCTAVES), expression.tremolo or np.zeros(TREMOLO_OCTAVES))]
+    depths += [expression.swell * (0.5 + 0.25 * octaves)]
     return np.stack(depths, 1, dtype=np.float32) @ np.stack([crest, breath], dtype=np.float32)
 
 
-def shimmering(
-    geometry: Geometry, tone: Tone, manner: Manner, depth: np.ndarray | float, rng: np.random.Generator
+def add_shimmer(
+    geometry: Geometry, tone: Tone, expression: ExpressionProfile, depth: np.ndarray | float, rng: np.random.Generator
 ) -> Tone:
     """The tone with the life that codes are too coarse in time for, wherever `depth`, which may be [frame], is above 0.
 
@@ -82,28 +88,28 @@ def shimmering(
         (count, 1), np.float32
     )
     reach = np.clip(0.35 + 0.13 * np.arange(count, dtype=np.float32), 0, 1.3)[:, None]  # low partials are steadier
-    own = (0.85 * wandering(rng, count, tone.frames, seconds, _SHIMMER_HERTZ) + 1.3 * with_vibrato) * reach
+    own = (0.85 * random_modulation(rng, count, tone.frames, seconds, _SHIMMER_HERTZ) + 1.3 * with_vibrato) * reach
     hertz = np.r_[to_hertz(tone.pitch) * tone.ratios, geometry.axis.centres]
-    decibels = _together(tone, manner, hertz, seconds, rng) * (depth > 0)
+    decibels = _together(tone, expression, hertz, seconds, rng) * (depth > 0)
     decibels[:count] += own * depth
     gains = np.exp(decibels * np.float32(np.log(10) / 10))
     return replace(tone, partials=tone.partials * gains[:count], noise=tone.noise * gains[count:])
 
 
-def usual_stretch(manner: Manner, pitch: int) -> float:
-    if not manner.stretches:
+def typical_inharmonicity(expression: ExpressionProfile, pitch: int) -> float:
+    if not expression.stretches:
         return 0.0
-    pitches, stretches = np.array(manner.stretches).T
+    pitches, stretches = np.array(expression.stretches).T
     return float(np.exp(np.interp(pitch, pitches, np.log(stretches))))
 
 
-def choose_player(manner: Manner, pitch: int, seed: int) -> Player | None:
+def choose_player(expression: ExpressionProfile, pitch: int, seed: int) -> Player | None:
     """One of the players whose notes come nearest to the pitch, if the instrument has any.
 
     One that was recorded more is better learnt, and is chosen as much more often. A staccato one is never chosen:
     its notes would end before their release.
     """
-    if not (players := [player for player in manner.players if not player.staccato]):
+    if not (players := [player for player in expression.players if not player.staccato]):
         return None
     distances = np.array([max(player.lowest - pitch, pitch - player.highest, 0) for player in players])
     near = np.flatnonzero(distances <= distances.min() + _PLAYER_MARGIN)

@@ -8,13 +8,13 @@ import scipy.fft
 import scipy.sparse
 from numba import njit
 
-from ...dsp.curves import between
+from ...dsp.curves import interpolate_rows
 from ...dsp.framing import hann
-from ...dsp.kernels import OPTIONS
-from ...dsp.stereo import Spread
+from ...dsp.kernels import JIT_OPTIONS
+from ...dsp.stereo import StereoImage
 from ...geometry import Geometry, MelAxis
 from ..tone import Tone
-from .ultrasonic import Air
+from .ultrasonic import UltrasonicNoise
 
 _SPLIT_HERTZ = 1000.0  # noise below it is shaped in long frames, for detail in pitch; above, in short ones
 _LOW_HERTZ = 8000.0  # the low noise is 70 dB down here
@@ -45,14 +45,14 @@ def _layers(geometry: Geometry, density: np.ndarray, rate: int) -> tuple[_Layer,
     for share, hops in zip((low, 1 - low), _HOPS, strict=True):
         hop = hops * step
         places = np.arange(int(np.ceil((density.shape[1] - 1) * frame / hop)) + 1) * (hop / frame)
-        mean = sum(between(density, places + near - hops // 2) for near in range(hops)) * (share / hops)
+        mean = sum(interpolate_rows(density, places + near - hops // 2) for near in range(hops)) * (share / hops)
         power = _to_linear(geometry.axis, 2 * hop, rate) @ mean
         bins = int(_LOW_HERTZ * 2 * hop / rate) if share is low else None
         layers.append(_Layer(np.sqrt(np.ascontiguousarray(power[:bins].T, np.float32)), hop, places))
     return layers[0], layers[1]
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def _mixed(sizes: np.ndarray, phases: np.ndarray, mixing: np.ndarray, bins: int) -> np.ndarray:
     """[channel, noise frame, FFT bin], from sources with [source, noise frame, FFT bin] places on the unit circle."""
     sources, frames, sounding = phases.shape
@@ -69,7 +69,7 @@ def _mixed(sizes: np.ndarray, phases: np.ndarray, mixing: np.ndarray, bins: int)
     return spectra
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def _overlap(pieces: np.ndarray, window: np.ndarray, out: np.ndarray) -> None:
     hop = len(window) // 2
     for channel in range(len(out)):
@@ -96,18 +96,26 @@ def mono_noise(geometry: Geometry, density: np.ndarray, rng: np.random.Generator
     return np.asarray(noise[0])
 
 
-def spread_noise(
-    geometry: Geometry, tone: Tone, spread: Spread, rate: int, rng: np.random.Generator, air: Air | None = None
+def multichannel_noise(
+    geometry: Geometry,
+    tone: Tone,
+    image: StereoImage,
+    rate: int,
+    rng: np.random.Generator,
+    ultrasonic: UltrasonicNoise | None = None,
 ) -> np.ndarray:
     """[sample, channel] at `rate`, under all frames but the last."""
     length, layers = geometry.sample_of(tone.frames - 1, rate), _layers(geometry, tone.noise, rate)
-    noise = np.zeros((spread.channels, length), np.float32)
+    noise = np.zeros((image.channels, length), np.float32)
     for layer in layers:
         hertz = np.arange(layer.sizes.shape[1]) * (rate / 2 / layer.hop)
-        mixing = spread.of_noise(hertz)  # [FFT bin, channel, source]
-        if air and layer is layers[-1]:
-            above, gains = hertz > geometry.axis.highest_hz, between(air.gains(tone)[None], layer.places).T
-            layer.sizes[:, above] = gains * np.sqrt(np.interp(hertz[above], air.hertz, air.density))
-            mixing[above] = air.mixing
+        mixing = image.of_noise(hertz)  # [FFT bin, channel, source]
+        if ultrasonic and layer is layers[-1]:
+            above, gains = (
+                hertz > geometry.axis.highest_hz,
+                interpolate_rows(ultrasonic.gains(tone)[None], layer.places).T,
+            )
+            layer.sizes[:, above] = gains * np.sqrt(np.interp(hertz[above], ultrasonic.hertz, ultrasonic.density))
+            mixing[above] = ultrasonic.mixing
         _add_layer(noise, layer, mixing, rate, rng)
     return noise.T

@@ -3,12 +3,12 @@
 import numpy as np
 from numba import njit
 
-from ...dsp.kernels import OPTIONS
+from ...dsp.kernels import JIT_OPTIONS
 
 _F = np.float32
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def count_turns(rates: np.ndarray, hop: int) -> np.ndarray:
     """[sample]: the cycles so far, where [frame] cycles in a sample move in straight lines."""
     turns, start = np.empty((len(rates) - 1, hop)), 0.0
@@ -20,13 +20,13 @@ def count_turns(rates: np.ndarray, hop: int) -> np.ndarray:
     return turns.ravel()
 
 
-@njit(**OPTIONS, inline="always")
+@njit(**JIT_OPTIONS, inline="always")
 def _fraction(turns: float) -> float:
     """`% 1` would be a call to the C library."""
     return float(turns - np.floor(turns))
 
 
-@njit(**OPTIONS, inline="always")
+@njit(**JIT_OPTIONS, inline="always")
 def _cosine(turn: np.float32) -> np.float32:
     """cos(2π turn), by an even polynomial that is within 2e-6 for half a turn to either side."""
     x = turn - np.rint(turn)
@@ -35,7 +35,7 @@ def _cosine(turn: np.float32) -> np.float32:
     return _F(0.99999921) + s * (_F(-19.73898) + s * (_F(64.928656) + s * higher))
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def add_oscillators(
     out: np.ndarray, turns: np.ndarray, ratios: np.ndarray, amplitudes: np.ndarray, phases: np.ndarray, hop: int
 ) -> None:
@@ -60,7 +60,7 @@ def add_oscillators(
                 block[j] += (level + rise * ramp[j]) * _cosine(start + ratio * local[j] + drift * ramp[j])
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def demodulate(samples: np.ndarray, turns: np.ndarray, ratios: np.ndarray, wanted: np.ndarray, hop: int) -> np.ndarray:
     """[oscillator, channel, frame]: the amplitude and phase, as a complex number, that `add_oscillators` would need.
 

@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 from scipy.ndimage import convolve1d, minimum_filter1d
 
-from ...dsp.kernels import OPTIONS
-from ...dsp.stereo import Spread
+from ...dsp.kernels import JIT_OPTIONS
+from ...dsp.stereo import StereoImage
 from ...geometry import Geometry
 from ...pitches import to_hertz
 from ..tone import Tone
@@ -19,7 +19,7 @@ _RELAX_SECONDS = 0.2  # over which a partial moves from its place at an edge to 
 
 
 @dataclass(frozen=True)
-class Lock:
+class PhaseLock:
     """A recording whose partials the oscillators are to fall in with."""
 
     samples: np.ndarray  # [channel, sample] at the model's rate, from the tone's first frame
@@ -34,7 +34,7 @@ def reading_frames(geometry: Geometry, pitch: int, seconds: float = 0.0) -> int:
     return max(1, int(np.ceil(max(_PERIODS / to_hertz(pitch), seconds) / geometry.frame_seconds / 2)))
 
 
-def _readings(geometry: Geometry, tone: Tone, cycles: np.ndarray, lock: Lock) -> tuple[np.ndarray, np.ndarray]:
+def _readings(geometry: Geometry, tone: Tone, cycles: np.ndarray, lock: PhaseLock) -> tuple[np.ndarray, np.ndarray]:
     """[partial, channel, known frame] of the recording's complex amplitudes, and those frames."""
     reach = reading_frames(geometry, tone.pitch, lock.seconds)
     # A frame's triangle reaches to its neighbours, and the smoothing reaches further.
@@ -47,18 +47,18 @@ def _readings(geometry: Geometry, tone: Tone, cycles: np.ndarray, lock: Lock) ->
     return convolve1d(by_frame, window / window.sum(), axis=2).take(known, axis=2), known
 
 
-@njit(**OPTIONS, inline="always")
+@njit(**JIT_OPTIONS, inline="always")
 def _nearest(turn: float, other: float) -> float:
     """With the whole turns that bring it nearest to the other."""
     return float(turn - np.floor(turn - other + 0.5))
 
 
-@njit(**OPTIONS, inline="always")
+@njit(**JIT_OPTIONS, inline="always")
 def _turn(value: complex) -> float:
     return float(np.arctan2(value.imag, value.real) / (2 * np.pi))
 
 
-@njit(**OPTIONS)
+@njit(**JIT_OPTIONS)
 def _through(usual: np.ndarray, read: np.ndarray, places: np.ndarray, weights: np.ndarray) -> tuple:
     """`places` is each frame's among the readings. `weights` is [frame, the reading before it or after]."""
     count, channels, known = read.shape
@@ -108,15 +108,17 @@ def _locked(geometry: Geometry, usual: np.ndarray, read: np.ndarray, known: np.n
     return tuple(_through(usual, read, places, fading * np.stack([1 - share, share], axis=1)))
 
 
-def tonal(geometry: Geometry, tone: Tone, spread: Spread, lock: Lock | None, rng: np.random.Generator) -> np.ndarray:
+def synthesise_partials(
+    geometry: Geometry, tone: Tone, image: StereoImage, lock: PhaseLock | None, rng: np.random.Generator
+) -> np.ndarray:
     """[channel, sample] of the tone's partials."""
     cycles, ratios, levels = turns(geometry, tone.pitch, tone.cents), tone.ratios, amplitudes(geometry, tone)
-    usual = spread.of_partials(to_hertz(tone.pitch) * 2 ** (np.median(tone.cents) / 1200) * ratios)
+    usual = image.of_partials(to_hertz(tone.pitch) * 2 ** (np.median(tone.cents) / 1200) * ratios)
     gains, phases = (
         np.abs(usual)[..., None],
         (starting_phases(len(ratios), rng) + np.angle(usual) / (2 * np.pi))[..., None],
     )
-    free, out = np.ones(len(ratios), bool), np.zeros((spread.channels, len(cycles)), np.float32)
+    free, out = np.ones(len(ratios), bool), np.zeros((image.channels, len(cycles)), np.float32)
 
     def add(partials: np.ndarray, gains: np.ndarray, phases: np.ndarray) -> None:
         for channel, samples in enumerate(out):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ...dsp.framing import blackman, powers, spectra
+from ...dsp.framing import blackman, frame_spectra, power_spectrum
 from ...dsp.stereo import matrix_root
 from ...geometry import MelAxis
 from ...pitches import to_hertz
@@ -18,7 +18,7 @@ _MOST_GAIN = 8.0
 
 
 @dataclass(frozen=True)
-class Air:
+class UltrasonicNoise:
     axis: MelAxis
     hertz: np.ndarray
     density: np.ndarray  # power in each hertz, at those
@@ -26,14 +26,14 @@ class Air:
     top_band: float  # the power just below it
 
     @classmethod
-    def of(cls, axis: MelAxis, pieces: Sequence[np.ndarray], rate: int) -> "Air | None":
+    def of(cls, axis: MelAxis, pieces: Sequence[np.ndarray], rate: int) -> "UltrasonicNoise | None":
         """From [sample, channel] stretches. None if they hold nothing up there."""
         pieces = [piece for piece in pieces if len(piece) >= _WINDOW]
         if rate < 2.1 * axis.highest_hz or not pieces:
             return None
-        frames = [spectra(x.T, np.linspace(0, len(x), _FRAMES), blackman(_WINDOW), (True, True)) for x in pieces]
+        frames = [frame_spectra(x.T, np.linspace(0, len(x), _FRAMES), blackman(_WINDOW), (True, True)) for x in pieces]
         spectrum, hertz = np.concatenate(frames, axis=1), scipy.fft.rfftfreq(_WINDOW, 1 / rate)
-        power, above = powers(spectrum).mean(axis=0, dtype=float), hertz > axis.highest_hz
+        power, above = power_spectrum(spectrum).mean(axis=0, dtype=float), hertz > axis.highest_hz
         if power[above].sum() < 1e-20:
             return None
         highs = spectrum[..., above].reshape(len(spectrum), -1).astype(complex)

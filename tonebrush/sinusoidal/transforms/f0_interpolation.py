@@ -40,11 +40,11 @@ def _fit(cents: np.ndarray, seconds: float) -> _Edge:
     return _Edge(centre, belief * np.hypot(cosine, sine), _RATES[best], turn, cents[-1] - centre - belief * cosine)
 
 
-def bridge_pitch(before: np.ndarray, after: np.ndarray, frames: int, seconds: float) -> np.ndarray:
+def interpolate_f0(before: np.ndarray, after: np.ndarray, frames: int, seconds: float) -> np.ndarray:
     """[frame] cents between two curves, one of which may be empty. Vibrato goes on, and arrives in phase."""
     time, span = np.arange(1, frames + 1) * seconds, (frames + 1) * seconds
     if not len(before):
-        return bridge_pitch(after[::-1], before, frames, seconds)[::-1]
+        return interpolate_f0(after[::-1], before, frames, seconds)[::-1]
     left = _fit(before, seconds)
     from_left = left.left_over * np.exp(-time / _SETTLE_SECONDS)
     if not len(after):

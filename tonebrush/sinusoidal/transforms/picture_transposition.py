@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...dsp.curves import between
+from ...dsp.curves import interpolate_rows
 from ...geometry import MelAxis
 from ...pitches import to_hertz
 from ..picture import NOISE, OFFSET, PARTIAL, slots
@@ -15,10 +15,10 @@ _FALL = 0.12  # of the level range for each octave, where the old picture has no
 def _read(axis: MelAxis, levels: np.ndarray, hertz: np.ndarray) -> np.ndarray:
     """[frequency, frame] of [bin, frame], falling away above the axis."""
     beyond = np.maximum(np.log2(hertz / axis.highest_hz), 0).astype(np.float32)
-    return np.asarray(between(levels.T, axis.position(hertz) - 0.5).T - _FALL * beyond[:, None])
+    return np.asarray(interpolate_rows(levels.T, axis.position(hertz) - 0.5).T - _FALL * beyond[:, None])
 
 
-def transposed(axis: MelAxis, picture: np.ndarray, pitch: int, new_pitch: int, body: float) -> np.ndarray:
+def transpose_picture(axis: MelAxis, picture: np.ndarray, pitch: int, new_pitch: int, body: float) -> np.ndarray:
     """Each partial keeps its number, its offset and its level against its neighbours.
 
     `body` is how far the resonances and the noise stay where they were: 0 moves them as a change of tape speed

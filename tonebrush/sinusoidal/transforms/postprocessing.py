@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ...config import ModelConfig
-from ...dsp.curves import back_and_forth
+from ...dsp.curves import ping_pong
 from ...pitches import to_hertz
 from ..picture import NOISE, OFFSET, PARTIAL, slots, to_power
 from ..synthesis.expression import USUAL_VELOCITY
@@ -37,12 +37,12 @@ def _lately(config: ModelConfig, levels: np.ndarray) -> np.ndarray:
     return np.asarray(maximum_filter1d(levels, 2 * width, origin=width - 1, mode="nearest"))
 
 
-def speaks(config: ModelConfig, picture: np.ndarray, pitch: int) -> bool:
+def starts_on_time(config: ModelConfig, picture: np.ndarray, pitch: int) -> bool:
     """Whether a note that was drawn from its onset does sound within its first top column."""
     return bool(_levels(config, picture[..., : config.geometry.cell_frames("top")], pitch).max() > _SPEAKING_DB)
 
 
-def rings(config: ModelConfig, picture: np.ndarray, pitch: int, release: int) -> bool:
+def rings_until_release(config: ModelConfig, picture: np.ndarray, pitch: int, release: int) -> bool:
     """Whether a struck note is left to die away until its `release` frame, and is not damped while it is loud."""
     width, level = config.geometry.cell_frames("top"), _levels(config, picture[..., :release], pitch)
     frames = np.arange(width, len(level) - width)
@@ -50,7 +50,9 @@ def rings(config: ModelConfig, picture: np.ndarray, pitch: int, release: int) ->
     return not ((lost < _DAMPED_DB) & (falls > _DAMPED_DB + 2 * lost * width / frames)).any()
 
 
-def held_on(config: ModelConfig, picture: np.ndarray, pitch: int, release: int | None = None) -> np.ndarray:
+def sustain_until_release(
+    config: ModelConfig, picture: np.ndarray, pitch: int, release: int | None = None
+) -> np.ndarray:
     """A held note that the networks let go before its `release` frame goes back and forth over its sustain.
 
     So does one that loses a partial which carried it.
@@ -67,10 +69,10 @@ def held_on(config: ModelConfig, picture: np.ndarray, pitch: int, release: int |
         return picture
     end, row = np.argwhere(lost.T)[0]
     last = int(np.flatnonzero(falls[row, :end] <= _SAGGING_DB)[-1])
-    return picture[..., back_and_forth(np.arange(picture.shape[2]), last // 2, max(1, last))]
+    return picture[..., ping_pong(np.arange(picture.shape[2]), last // 2, max(1, last))]
 
 
-def dying(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
+def enforce_decay(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
     """A struck note that does not swell again after its first top column."""
     width = config.geometry.cell_frames("top")
     lately = _lately(config, level := _levels(config, picture, pitch))
@@ -82,7 +84,7 @@ def dying(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
     return result
 
 
-def without_rumble(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
+def remove_rumble(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
     """The picture with no more than a thump below its fundamental. A room can outweigh a short, soft, high note."""
     spec, result = config.spectrogram, picture.copy()
     below = np.interp(spec.axis.centres / to_hertz(pitch), (0.6, 0.9), (1, 0)).astype(np.float32)
@@ -93,7 +95,9 @@ def without_rumble(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.n
     return result
 
 
-def steadied(config: ModelConfig, picture: np.ndarray, from_onset: bool, release: int | None = None) -> np.ndarray:
+def smooth_sustain(
+    config: ModelConfig, picture: np.ndarray, from_onset: bool, release: int | None = None
+) -> np.ndarray:
     """A held note's picture, averaged over one top column between its attack and its `release` frame.
 
     A code that holds part of a vibrato cycle would, when repeated, throb at the rate of the columns.
@@ -109,7 +113,7 @@ def steadied(config: ModelConfig, picture: np.ndarray, from_onset: bool, release
     return result
 
 
-def released(config: ModelConfig, picture: np.ndarray, release: int) -> np.ndarray:
+def apply_release(config: ModelConfig, picture: np.ndarray, release: int) -> np.ndarray:
     """The picture, dying away from its `release` frame on, with nothing coming back."""
     result, step = picture.copy(), _RELEASE_DB * config.geometry.frame_seconds / -config.spectrogram.floor_db
     tail = result[:OFFSET, :, max(0, release - 1) :]
@@ -118,7 +122,7 @@ def released(config: ModelConfig, picture: np.ndarray, release: int) -> np.ndarr
     return result
 
 
-def tilted(config: ModelConfig, picture: np.ndarray, pitch: int, velocity: int) -> np.ndarray:
+def tilt_for_velocity(config: ModelConfig, picture: np.ndarray, pitch: int, velocity: int) -> np.ndarray:
     """Brighter above the usual velocity and duller below. The networks lean that way too, but not in every draw."""
     spec, where, result = config.spectrogram, slots(config.spectrogram.axis, pitch), picture.copy()
     octaves = np.log2(spec.axis.centres / to_hertz(pitch)).clip(0, _TILTED_OCTAVES).astype(np.float32)[:, None]
@@ -128,7 +132,7 @@ def tilted(config: ModelConfig, picture: np.ndarray, pitch: int, velocity: int) 
     return result
 
 
-def grounded(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
+def boost_fundamental(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
     """The picture with enough fundamental, at every moment, not to be heard an octave or a twelfth too high."""
     spec, where = config.spectrogram, slots(config.spectrogram.axis, pitch)
     power = to_power(spec, where.to_partials @ picture[PARTIAL])

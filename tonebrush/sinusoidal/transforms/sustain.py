@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from ...config import ModelConfig
-from ...dsp.curves import back_and_forth
+from ...dsp.curves import ping_pong
 from ..picture import OFFSET
 
 _LEAST_FALL_DB = 2.0  # in each second, of a struck note
 
 
-def prolonged(config: ModelConfig, picture: np.ndarray, turn: int, extra: int, struck: bool) -> np.ndarray:
+def extend_sustain(config: ModelConfig, picture: np.ndarray, turn: int, extra: int, struck: bool) -> np.ndarray:
     """The picture with `extra` frames put in at frame `turn`, which go back and forth over the half before it.
 
     Each bin's trend over that half is taken out, so that a held note stays as it was at `turn`. In a struck one the
@@ -22,7 +22,7 @@ def prolonged(config: ModelConfig, picture: np.ndarray, turn: int, extra: int, s
     frames, half = np.arange(picture.shape[2] + extra), turn // 2
     trip = extra / math.ceil(extra / (2 * half))  # whole round trips, so that the rest joins on
     inserted = np.clip(frames - turn, 0, extra)
-    back = (0.5 - back_and_forth(2 * inserted, -trip, 0) / 2).astype(int)  # frames before `turn`
+    back = (0.5 - ping_pong(2 * inserted, -trip, 0) / 2).astype(int)  # frames before `turn`
     centred = np.arange(half) - (half - 1) / 2
     trend = picture[:OFFSET, :, turn - half : turn] @ (centred / (centred @ centred + 1e-9))  # for each frame
     if struck:

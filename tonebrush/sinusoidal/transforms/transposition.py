@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...dsp.curves import between
+from ...dsp.curves import interpolate_rows
 from ...geometry import Geometry
 from ...pitches import to_hertz
 from ..tone import Tone, partial_count
@@ -28,7 +28,7 @@ def _odd_even(decibels: np.ndarray) -> np.ndarray:
     return np.asarray(signs * mean * np.clip(2.5 * np.abs(mean) / (size + 1e-9) - 1.25, 0, 1))
 
 
-def at_pitch(geometry: Geometry, tone: Tone, pitch: int, body: float | None = None) -> Tone:
+def transpose_tone(geometry: Geometry, tone: Tone, pitch: int, body: float | None = None) -> Tone:
     """The tone at another pitch, with the same power, noise, pitch curve and course in time.
 
     `body` is how far its resonances stay at their frequencies, from 0 to 1. By default they all stay, unless the
@@ -45,7 +45,7 @@ def at_pitch(geometry: Geometry, tone: Tone, pitch: int, body: float | None = No
     hollow = _odd_even(10 * np.log10(tone.partials.mean(axis=1) + floor)).astype(np.float32)[:, None]
 
     places = np.arange(1, count + 1) * ratio - 1  # among the old partials
-    levels = between((decibels - hollow).T, places).T
+    levels = interpolate_rows((decibels - hollow).T, places).T
     levels[:shared] += hollow[:shared]
     levels -= 12 * np.log2(np.maximum((places + 1) / old, 1)).astype(np.float32)[:, None]
     partials = np.maximum(np.exp(levels * np.float32(np.log(10) / 10)) - floor, 0)

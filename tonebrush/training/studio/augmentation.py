@@ -7,7 +7,7 @@ from scipy.signal import lfilter
 from ...config import ModelConfig
 from ...pitches import to_hertz
 from ...sinusoidal.picture import MASKED_HERTZ, NOISE, OFFSET, PARTIAL, noise_hertz, slots, to_level, to_power
-from ...sinusoidal.transforms.picture_transposition import transposed
+from ...sinusoidal.transforms.picture_transposition import transpose_picture
 from .pictures import picture_of
 
 _STARTS = (0.27, 0.1, 0.63)  # the shares of excerpts that start at the onset, before it, and anywhere
@@ -20,7 +20,7 @@ def moved(
     """The row's picture at `pitch`, and [bin] whether the recording reaches that high."""
     axis, own = config.spectrogram.axis, int(row["pitch"])
     reach = row["bandwidth"] * 2 ** ((pitch - own) / 12 * (1 - body))
-    return transposed(axis, picture, own, pitch, body), axis.centres < reach
+    return transpose_picture(axis, picture, own, pitch, body), axis.centres < reach
 
 
 def ripple(config: ModelConfig, rng: np.random.Generator, depth_db: float, bumps: int) -> np.ndarray:
@@ -47,7 +47,7 @@ def filtered(config: ModelConfig, picture: np.ndarray, pitch: int, decibels: np.
     return result
 
 
-def hushed(config: ModelConfig, picture: np.ndarray) -> np.ndarray:
+def remove_noise_floor(config: ModelConfig, picture: np.ndarray) -> np.ndarray:
     """A struck note without its recording's hiss and rumble: each bin's noise is turned down once it stops falling."""
     span, result = -config.spectrogram.floor_db, picture.copy()
     recorded = picture[PARTIAL].max(axis=0) > 0.1
@@ -67,7 +67,7 @@ def hushed(config: ModelConfig, picture: np.ndarray) -> np.ndarray:
     return result
 
 
-def in_a_room(config: ModelConfig, picture: np.ndarray, pitch: int, rng: np.random.Generator) -> np.ndarray:
+def add_room(config: ModelConfig, picture: np.ndarray, pitch: int, rng: np.random.Generator) -> np.ndarray:
     """With reverberation, a steady noise floor, or both."""
     spec, geometry = config.spectrogram, config.geometry
     power, kind = to_power(spec, picture[:OFFSET]), rng.random()
@@ -110,5 +110,5 @@ def like_an_upload(
     decibels = gain_db + tilt(config, pitch, rng.normal(0, 1.5)) + ripple(config, rng, rng.uniform(0, 4), 24)
     picture = filtered(config, picture, pitch, decibels, rng.normal(0, 2))
     if rng.random() < 0.3:
-        picture = in_a_room(config, picture, pitch, rng)
+        picture = add_room(config, picture, pitch, rng)
     return (as_noise(config, picture, pitch) if rng.random() < 0.03 else picture), pitch, known

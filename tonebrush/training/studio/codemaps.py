@@ -13,12 +13,12 @@ from ...models.devices import best_device
 from ...models.vqvae import VQVAE
 from ...sinusoidal.picture import NOISE, PARTIAL, slots
 from ...sinusoidal.synthesis.expression import USUAL_VELOCITY
-from ...sinusoidal.transforms.postprocessing import without_rumble
+from ...sinusoidal.transforms.postprocessing import remove_rumble
 from ..corpus import Note, balanced_shares, instruments_of
 from ..tables import create_table, open_table, shared_rows
-from .augmentation import filtered, in_a_room, moved, ripple, tilt
-from .envelope import Course, played
-from .expression import courses, player_numbers
+from .augmentation import add_room, filtered, moved, ripple, tilt
+from .envelope import NoteEnvelope, played
+from .expression import note_envelopes, player_numbers
 
 _BATCH = 4
 _BACKGROUND_SHARE = 0.06
@@ -73,7 +73,7 @@ def _plan(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray, fill
 
 
 def _variant(
-    config: ModelConfig, note: Note, analysed: np.void, course: Course, row: np.void, rng: np.random.Generator
+    config: ModelConfig, note: Note, analysed: np.void, course: NoteEnvelope, row: np.void, rng: np.random.Generator
 ) -> np.ndarray:
     """The row's picture. It fills in the row's key, velocity and known parts."""
     pitch, own_velocity = int(row["pitch"]), note.velocity or USUAL_VELOCITY
@@ -86,14 +86,14 @@ def _variant(
     decibels = tilt(config, pitch, _BRIGHTNESS * (velocity - own_velocity)) + ripple(config, rng, 0.8, 24)
     if row["instrument"]:
         row["velocity"] = velocity
-        picture = without_rumble(config, filtered(config, picture, pitch, decibels, 0), pitch)
+        picture = remove_rumble(config, filtered(config, picture, pitch, decibels, 0), pitch)
         return filtered(config, picture, pitch, np.full_like(decibels, _headroom_db(config, picture, pitch)), 0)
     picture = filtered(config, picture, pitch, decibels + ripple(config, rng, 3, 24) - rng.uniform(0, 12), 0)
     if rng.random() < 0.3:
         late = int(rng.integers(2 * config.geometry.cell_frames("top")))
         picture = np.pad(picture, ((0, 0), (0, 0), (late, 0)))[..., : picture.shape[2]]
         row["key"] = UNKNOWN
-    return in_a_room(config, picture, pitch, rng) if rng.random() < 0.6 else picture
+    return add_room(config, picture, pitch, rng) if rng.random() < 0.6 else picture
 
 
 def _headroom_db(config: ModelConfig, picture: np.ndarray, pitch: int) -> float:
@@ -119,13 +119,13 @@ def extract(
     if table["encoded"].all() and not torch.distributed.is_initialized():
         return
     vqvae.to(device).eval()
-    all_courses = courses(config, notes, pictures)
+    envelopes = note_envelopes(config, notes, pictures)
     for start in shared_rows(len(table), _BATCH, "codemaps"):
         rows, rng = table[start : start + _BATCH], np.random.default_rng(start)
         if rows["encoded"].all():
             continue
         batch = [
-            _variant(config, notes[index], pictures[index], all_courses[index], row, rng)
+            _variant(config, notes[index], pictures[index], envelopes[index], row, rng)
             for index, row in zip(rows["note"], rows, strict=True)
         ]
         pitch = torch.tensor(rows["pitch"].tolist(), device=device)[:, None, None]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...config import ModelConfig
-from ...dsp.curves import back_and_forth
+from ...dsp.curves import ping_pong
 from ...keys import key_states
 from ...sinusoidal.picture import OFFSET, PARTIAL
-from ...sinusoidal.transforms.postprocessing import steadied
-from .augmentation import hushed
+from ...sinusoidal.transforms.postprocessing import smooth_sustain
+from .augmentation import remove_noise_floor
 from .pictures import picture_of
 
 _SILENT_DB = -55
@@ -18,13 +18,13 @@ _SHORTEST_SUSTAIN = 1.3  # columns. A shorter note is not stretched into a long 
 
 
 @dataclass(frozen=True)
-class Course:
+class NoteEnvelope:
     struck: bool
     held: int  # frames that show the key down
     ends: bool  # the recording goes on from there to silence; about half of all samples are cut before that
 
 
-def course(config: ModelConfig, row: np.void, struck: bool) -> Course:
+def measure_note_envelope(config: ModelConfig, row: np.void, struck: bool) -> NoteEnvelope:
     decibels, column = row["decibels"][: row["frames"]], config.geometry.cell_frames("top")
     if struck:
         # A damper, or a library's fade, shows as a fall far faster than the note's own.
@@ -32,14 +32,14 @@ def course(config: ModelConfig, row: np.void, struck: bool) -> Course:
         frames = np.arange(len(fall))
         damped = (frames > 2 * column) & (fall > 9 - 2 * column * decibels[:-column] / (frames + 1))
         held = int(np.argmax(damped)) if damped.any() else len(decibels)
-        return Course(True, held, bool(decibels[held - 1] < _SILENT_DB))
+        return NoteEnvelope(True, held, bool(decibels[held - 1] < _SILENT_DB))
     body = np.quantile(decibels[decibels > decibels.max() - 25], 0.6)
     ends = bool(decibels[-1] < body - 18)
-    return Course(False, int(np.flatnonzero(decibels > body - 4)[-1]) + 1 if ends else len(decibels), ends)
+    return NoteEnvelope(False, int(np.flatnonzero(decibels > body - 4)[-1]) + 1 if ends else len(decibels), ends)
 
 
 def _tail(
-    config: ModelConfig, row: np.void, note: Course, going_on: np.ndarray, rng: np.random.Generator
+    config: ModelConfig, row: np.void, note: NoteEnvelope, going_on: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
     """What follows a release, in place of the picture `going_on`: the note's own ending, or a plain decay."""
     frames = np.arange(going_on.shape[2])
@@ -58,7 +58,7 @@ def _tail(
 
 
 def played(
-    config: ModelConfig, row: np.void, note: Course, clean: bool, rng: np.random.Generator
+    config: ModelConfig, row: np.void, note: NoteEnvelope, clean: bool, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """One note's picture, released on a column's edge or not at all; its key states; and its known columns.
 
@@ -70,10 +70,12 @@ def played(
     if note.struck and not note.ends:
         known = int(np.clip(note.held / speed // column, 1, columns))
     elif not note.struck:
-        places = back_and_forth(places, min(0.4 * note.held, 2 * column), note.held - 1 - 0.06 * note.held)
+        places = ping_pong(places, min(0.4 * note.held, 2 * column), note.held - 1 - 0.06 * note.held)
     picture = picture_of(row, np.minimum(np.rint(places).astype(int), len(row["cents"]) - 1))
     if clean:
-        picture = hushed(config, picture) if note.struck else steadied(config, picture, from_onset=True)
+        picture = (
+            remove_noise_floor(config, picture) if note.struck else smooth_sustain(config, picture, from_onset=True)
+        )
 
     if not note.struck and note.held < _SHORTEST_SUSTAIN * column:
         held = 1

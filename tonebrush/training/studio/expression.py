@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...config import TYPICAL, Manner, ModelConfig, Player
-from ...dsp.envelope import dies_away
+from ...config import TYPICAL, ExpressionProfile, ModelConfig, Player
+from ...dsp.envelope import is_decaying
 from ...pitches import to_hertz
 from ...sinusoidal.picture import NOISE, PARTIAL, slots
 from ...sinusoidal.synthesis.expression import TREMOLO_OCTAVES, USUAL_VELOCITY, vibrato_of
 from ..corpus import Note, instruments_of
-from .envelope import Course, course
+from .envelope import NoteEnvelope, measure_note_envelope
 
 _VIBRATO_HERTZ = (3.8, 8.0)
 _SETTLED_SECONDS = 0.25
@@ -23,14 +23,16 @@ _SOUNDING_DB, _STACCATO = -30.0, 0.25  # a player is staccato whose notes sound 
 _OF_PITCH, _PLAYED = ("vibrato", "drift", "jitter"), 0.7
 
 
-def courses(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) -> list[Course]:
+def note_envelopes(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) -> list[NoteEnvelope]:
     """Each note's. A source is struck or not as most of its notes are."""
     votes: dict[tuple[str, str], list[bool]] = defaultdict(list)
     for note, row in zip(notes, pictures, strict=True):
         decibels = row["decibels"][: row["frames"]]
-        votes[note.instrument, note.source].append(dies_away(decibels - decibels.max(), config.geometry.frame_seconds))
+        votes[note.instrument, note.source].append(
+            is_decaying(decibels - decibels.max(), config.geometry.frame_seconds)
+        )
     return [
-        course(config, row, bool(np.mean(votes[note.instrument, note.source]) > 0.5))
+        measure_note_envelope(config, row, bool(np.mean(votes[note.instrument, note.source]) > 0.5))
         for note, row in zip(notes, pictures, strict=True)
     ]
 
@@ -112,9 +114,9 @@ def with_players(config: ModelConfig, notes: Sequence[Note]) -> ModelConfig:
     for note in notes:
         if not note.background:
             played[note.instrument][note.source].append(note)
-    manners, count = dict(config.manners), config.players
+    profiles, count = dict(config.manners), config.players
     for instrument, sources in sorted(played.items()):
-        earlier = manners.get(instrument, Manner())
+        earlier = profiles.get(instrument, ExpressionProfile())
         players = tuple(_player(count + index, own) for index, (_, own) in enumerate(sorted(sources.items()), 1))
         if [(new.lowest, new.highest) for new in players] == [(old.lowest, old.highest) for old in earlier.players]:
             pairs = zip(players, earlier.players, strict=True)
@@ -122,9 +124,9 @@ def with_players(config: ModelConfig, notes: Sequence[Note]) -> ModelConfig:
         count = max(count, players[-1].number)
         families = Counter(note.family for note in notes if note.instrument == instrument and note.family)
         family = families.most_common(1)[0][0] if families else earlier.family
-        manners[instrument] = earlier.model_copy(update={"players": players, "family": family})
-    typical = {name: own for name, own in TYPICAL.items() if own in manners and name not in config.instruments}
-    return config.model_copy(update={"manners": manners, "aliases": typical})
+        profiles[instrument] = earlier.model_copy(update={"players": players, "family": family})
+    typical = {name: own for name, own in TYPICAL.items() if own in profiles and name not in config.instruments}
+    return config.model_copy(update={"manners": profiles, "aliases": typical})
 
 
 def player_numbers(config: ModelConfig, notes: Sequence[Note]) -> list[int]:
@@ -151,16 +153,16 @@ def _marked_staccato(players: Sequence[Player], numbers: np.ndarray, decibels: n
     )
 
 
-def with_manners(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) -> ModelConfig:
+def with_expression_profiles(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) -> ModelConfig:
     """The config with the manner of each of these notes' instruments fitted to them."""
-    all_courses, manners = courses(config, notes, pictures), dict(config.manners)
+    envelopes, profiles = note_envelopes(config, notes, pictures), dict(config.manners)
     numbers = np.array(player_numbers(config, notes))
     for instrument in sorted(instruments_of(notes)):
         own = [index for index, note in enumerate(notes) if note.instrument == instrument and not note.background]
-        struck = bool(np.mean([all_courses[index].struck for index in own]) > 0.5)
-        measured = [found for index in own if (found := _measure(config, pictures[index], all_courses[index].held))]
+        struck = bool(np.mean([envelopes[index].struck for index in own]) > 0.5)
+        measured = [found for index in own if (found := _measure(config, pictures[index], envelopes[index].held))]
         usual = _usual([] if struck else measured)  # what a decaying note shows of these is beating and noise
         fitted = {**usual, "struck": struck, "stretches": _stretches(pictures[["pitch", "stretch"]][own])}
-        players = _marked_staccato(manners[instrument].players, numbers[own], pictures["decibels"][own])
-        manners[instrument] = manners[instrument].model_copy(update=fitted | {"players": players})
-    return config.model_copy(update={"manners": manners})
+        players = _marked_staccato(profiles[instrument].players, numbers[own], pictures["decibels"][own])
+        profiles[instrument] = profiles[instrument].model_copy(update=fitted | {"players": players})
+    return config.model_copy(update={"manners": profiles})

@@ -25,16 +25,16 @@ def reminders(base: Path, folder: Path, fill: int) -> list[Note]:
     config, player = chain.config, representation(chain)
     folder.mkdir(exist_ok=True)
     for index, name in enumerate(tqdm(config.instruments, desc="reminders", unit="instrument")):
-        manner = config.manner(index)
-        lowest = min((own.lowest for own in manner.players), default=config.lowest_pitch)
-        highest = max((own.highest for own in manner.players), default=config.highest_pitch)
+        expression = config.expression(index)
+        lowest = min((own.lowest for own in expression.players), default=config.lowest_pitch)
+        highest = max((own.highest for own in expression.players), default=config.highest_pitch)
         for seed, place in enumerate(lowest + (highest - lowest) * (np.arange(count) + 0.5) / count):
             pitch = config.nearest_octave(round(place))
             if not (path := folder / f"{index}-{pitch}-{seed}.flac").exists():
                 brush = Brush(index, pitch, **config.sampling.model_dump(), seconds=_SECONDS)
                 (partial := path.with_suffix(".partial")).write_bytes(player.generate(brush, seed).clip.encode("FLAC"))
                 partial.replace(path)
-            notes.append(Note(str(path), name, pitch, "reminders", family=manner.family))
+            notes.append(Note(str(path), name, pitch, "reminders", family=expression.family))
     return notes
 
 

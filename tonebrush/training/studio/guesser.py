@@ -8,14 +8,14 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ...config import Manner, ModelConfig
+from ...config import ExpressionProfile, ModelConfig
 from ...jobs import FEATURES, OUTLINE_SHAPE
 from ...models.devices import best_device
-from ...sinusoidal.analysis.features import Description, describe
-from ...sinusoidal.synthesis.expression import pitch_curve
+from ...sinusoidal.analysis.features import NoteFeatures, extract_features
+from ...sinusoidal.synthesis.expression import generate_f0_cents
 from ..corpus import Note, balanced_shares
 from ..tables import create_table, open_table, shared_rows
-from .augmentation import filtered, in_a_room, moved, ripple, tilt
+from .augmentation import add_room, filtered, moved, ripple, tilt
 from .pictures import picture_of
 
 _SECONDS = 2.0
@@ -24,7 +24,7 @@ _BATCH = 96
 _ROW = np.dtype([("note", "<i4"), ("features", "<f4", FEATURES), ("outline", "<f2", OUTLINE_SHAPE), ("made", "?")])
 
 
-def _variant(config: ModelConfig, row: np.void, rng: np.random.Generator) -> Description:
+def _variant(config: ModelConfig, row: np.void, rng: np.random.Generator) -> NoteFeatures:
     seconds = config.geometry.frame_seconds
     frames = np.rint(2 ** rng.normal(0, 0.25) * np.arange(round(_SECONDS / seconds))).astype(int)
     frames = np.minimum(frames, len(row["cents"]) - 1)
@@ -40,11 +40,15 @@ def _variant(config: ModelConfig, row: np.void, rng: np.random.Generator) -> Des
         decibels = decibels[:, None] - rng.uniform(60, 250) * released_for
     picture = filtered(config, picture, pitch, decibels, rng.normal(0, 4))
     if rng.random() < 0.65:
-        picture = in_a_room(config, picture, pitch, rng)
+        picture = add_room(config, picture, pitch, rng)
     # Players differ in how much they move the pitch, and any recording adds a little wavering of its own.
-    wavering = Manner(drift=rng.exponential(0.4), jitter=rng.exponential(0.2))
-    cents = row["cents"][frames] * 2 ** rng.normal(0, 0.6) + pitch_curve(wavering, len(frames), seconds, None, rng)
-    return describe(config, picture, pitch, cents, row["stretch"] * (rng.random() < 0.8) * 2 ** rng.normal(0, 0.5))
+    wavering = ExpressionProfile(drift=rng.exponential(0.4), jitter=rng.exponential(0.2))
+    cents = row["cents"][frames] * 2 ** rng.normal(0, 0.6) + generate_f0_cents(
+        wavering, len(frames), seconds, None, rng
+    )
+    return extract_features(
+        config, picture, pitch, cents, row["stretch"] * (rng.random() < 0.8) * 2 ** rng.normal(0, 0.5)
+    )
 
 
 def _shares(notes: Sequence[Note]) -> np.ndarray:
@@ -73,7 +77,7 @@ class GuessObjective:
         self._table = open_table(path)
         # [note, instrument]: those of the note's family, and the note's own. A background note has only a family.
         names = np.array(config.instruments)
-        families = np.array([config.manner(index).family or name for index, name in enumerate(names)])
+        families = np.array([config.expression(index).family or name for index, name in enumerate(names)])
         self._kin = np.array(
             [(families == (note.family or note.instrument)) | (names == note.instrument) for note in notes]
         )
@@ -83,7 +87,7 @@ class GuessObjective:
 
     def __call__(self, network: Callable[..., Any], rng: np.random.Generator) -> dict[str, Tensor]:
         rows = self._table[rng.integers(len(self._table), size=_BATCH)]
-        views = (torch.from_numpy(rows[name].astype(np.float32)).to(self.device) for name in Description._fields)
+        views = (torch.from_numpy(rows[name].astype(np.float32)).to(self.device) for name in NoteFeatures._fields)
         scores = network(*views)
         family, instrument = (
             -scores.masked_fill(~torch.from_numpy(right[rows["note"]]).to(self.device), -1e4).logsumexp(2).mean()

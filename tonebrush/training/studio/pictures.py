@@ -53,7 +53,7 @@ def _fill_row(config: ModelConfig, note: Note, row: np.void) -> None:
 
     row["levels"][..., :length] = np.rint(255 * picture[:OFFSET].clip(0, 1))
     row["offsets"] = OFFSET_SCALE * (slots(geometry.axis, pitch).to_bins @ tone.offsets)
-    row["cents"][:length], row["stretch"] = tone.cents, tone.stretch
+    row["cents"][:length], row["stretch"] = tone.cents, tone.inharmonicity
     row["decibels"] = np.pad(10 * np.log10(power / power.max() + 1e-10), (0, most - length), constant_values=-100)
     row["pitch"], row["bandwidth"] = pitch, bandwidth
     row["frames"] = max(2, min(length, len(samples) // geometry.hop - round(_FADE_SECONDS / geometry.frame_seconds)))

@@ -41,7 +41,7 @@ class PictureObjective:
         target = self._tensor(pictures)
         result = network(target, torch.tensor(pitches, device=self.device)[:, None, None])
         shares = self._tensor([slots(config.spectrogram.axis, pitch).shares for pitch in pitches])[..., None]
-        figures = self._losses(result.melif, result.coarse, target, shares, self._tensor(known)[..., None])
+        figures = self._losses(result.picture, result.coarse, target, shares, self._tensor(known)[..., None])
         figures["loss"] = figures["loss"] + config.vqvae.commitment * result.commitment
         return figures | {"perplexity": torch.tensor(perplexity(result.bottom))}
 
