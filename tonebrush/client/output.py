@@ -1,10 +1,11 @@
 """Writing what the server sends to files."""
 
 import os
-import uuid
 from collections.abc import Iterable
+from contextlib import nullcontext
 from pathlib import Path
 
+from ..atomic import atomic_write
 from ..audio.metadata.chunks import from_bytes
 from ..audio.metadata.reading import read_file
 from ..audio.metadata.writing import FORMATS, encode
@@ -14,18 +15,12 @@ from ..errors import InvalidArgument
 def write_file(path: str | Path, chunks: Iterable[bytes]) -> None:
     """A failure part-way leaves any earlier file at `path` as it was."""
     target = Path(os.path.realpath(path))
-    direct = target.exists() and not target.is_file()  # a pipe or a device cannot be replaced
-    partial = target if direct else target.with_name(f".{uuid.uuid4().hex}.partial")
+    is_device = target.exists() and not target.is_file()  # a pipe or a device cannot be replaced
     try:
-        with partial.open("wb") as file:
+        with nullcontext(target) if is_device else atomic_write(target) as written, written.open("wb") as file:
             file.writelines(chunks)
-        if not direct:
-            partial.replace(target)
     except OSError as error:
         raise InvalidArgument(f"cannot write {path}: {error.strerror}") from None
-    finally:
-        if not direct and partial.exists():
-            partial.unlink()
 
 
 def format_of(path: str | Path) -> str:

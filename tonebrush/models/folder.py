@@ -7,6 +7,7 @@ import safetensors.torch
 import torch
 from torch import nn
 
+from ..atomic import atomic_write
 from ..config import Weights
 from ..errors import InvalidArgument, first_problem
 from .devices import best_device as best_device
@@ -31,6 +32,6 @@ def save(network: nn.Module, folder: Path, part: Weights) -> None:
 def write_tensors(tensors: dict[str, torch.Tensor], path: Path) -> None:
     """Write whole or not at all, so that an interrupted run leaves the file before it."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(".partial")
-    partial.write_bytes(safetensors.torch.save({name: value.cpu().contiguous() for name, value in tensors.items()}))
-    partial.replace(path)
+    data = safetensors.torch.save({name: value.cpu().contiguous() for name, value in tensors.items()})
+    with atomic_write(path) as temporary:
+        temporary.write_bytes(data)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import astuple, replace
 from pathlib import Path
 
+from ..atomic import atomic_write
 from ..errors import InvalidArgument
 from . import corpus, loop, soundfont
 from .corpus import Note
@@ -23,10 +24,8 @@ def _scan(folder: Path, background: bool, details: bool, work: Path) -> corpus.S
     found = corpus.scan(folder, background, details)
     if found.notes and not loop.rank():
         kept.parent.mkdir(parents=True, exist_ok=True)
-        kept.with_suffix(".partial").write_text(
-            json.dumps([[astuple(note) for note in found.notes], found.skipped, found.inferred])
-        )
-        kept.with_suffix(".partial").replace(kept)
+        with atomic_write(kept) as temporary:
+            temporary.write_text(json.dumps([[astuple(note) for note in found.notes], found.skipped, found.inferred]))
     return found
 
 
@@ -40,8 +39,8 @@ def gather(
         if source.is_file():
             rendered = work / "rendered" / source.stem
             if not rendered.exists():
-                soundfont.render(source, rendered.with_name(f"{source.stem}.partial"), rate)
-                rendered.with_name(f"{source.stem}.partial").rename(rendered)
+                with atomic_write(rendered) as temporary:
+                    soundfont.render(source, temporary, rate)
             source = rendered
         found = _scan(source, is_background, details, work)
         notes += found.notes

@@ -8,6 +8,7 @@ import numpy as np
 import torch.distributed as distributed
 from tqdm import tqdm
 
+from ..atomic import atomic_write
 from .loop import first_process_first, process_count, rank
 
 
@@ -15,12 +16,13 @@ def create_table(path: Path, row_type: np.dtype, plan: Callable[[], Mapping[str,
     """Unless the table exists, write it with the columns that `plan` returns, and zeros in the others."""
     with first_process_first():
         if not path.exists():
-            columns, partial = plan(), path.with_suffix(".partial")
-            table = np.lib.format.open_memmap(partial, "w+", row_type, (len(next(iter(columns.values()))),))
-            for name, values in columns.items():
-                table[name] = values
-            table.flush()
-            partial.replace(path)
+            columns = plan()
+            rows = len(next(iter(columns.values())))
+            with atomic_write(path) as temporary:
+                table = np.lib.format.open_memmap(temporary, "w+", row_type, (rows,))
+                for name, values in columns.items():
+                    table[name] = values
+                table.flush()
 
 
 def open_table(path: Path, mode: Literal["r", "r+"] = "r") -> np.ndarray:

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor, nn
 from tqdm import tqdm
 
+from ...atomic import atomic_write
 from ...editing.chain import Brush, Chain
 from ...editing.factory import representation
 from ...engine.local import LocalModels
@@ -32,8 +33,8 @@ def reminders(base: Path, folder: Path, fill: int) -> list[Note]:
             pitch = config.nearest_octave(round(place))
             if not (path := folder / f"{index}-{pitch}-{seed}.flac").exists():
                 brush = Brush(index, pitch, **config.sampling.model_dump(), seconds=_SECONDS)
-                (partial := path.with_suffix(".partial")).write_bytes(player.generate(brush, seed).clip.encode("FLAC"))
-                partial.replace(path)
+                with atomic_write(path) as temporary:
+                    temporary.write_bytes(player.generate(brush, seed).clip.encode("FLAC"))
             notes.append(Note(str(path), name, pitch, "reminders", family=expression.family))
     return notes
 
