@@ -40,10 +40,10 @@ class VQVAEObjective:
         target = self._features([upload_variant(self.notes[i].read(rate), rate, rng) for i in chosen])
         result = network(target)
         if config.vqvae.loss == "l2":
-            figures = {"loss": 16 * _error(result.melif, target).square().mean()}
+            figures = {"loss": 16 * _error(result.picture, target).square().mean()}
             figures["loss"] = figures["loss"] + 4 * _error(result.coarse, target).square().mean()
         else:
-            figures = self._perceptual(result.melif, result.coarse, target)
+            figures = self._perceptual(result.picture, result.coarse, target)
         figures["loss"] = figures["loss"] + config.vqvae.commitment * result.commitment
         return figures | {"perplexity": torch.tensor(perplexity(result.bottom))}
 
