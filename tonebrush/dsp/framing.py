@@ -1,6 +1,7 @@
-"""Windowed spectra at any places in a sound."""
+"""Analysis windows, and the spectra of frames centred on arbitrary samples."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
@@ -8,39 +9,58 @@ import scipy.fft
 from ..geometry import read_only
 from .kernels import summed_squares, windowed
 
-#: Whether the sound goes on, unseen, before its first sample and after its last. If not, silence lies there.
-Cut = tuple[bool, bool]
+
+class Cut(NamedTuple):
+    """Which ends of an excerpt were cut out of a longer sound.
+
+    Windows are kept inside a cut end, where zero padding would look like a sudden onset or stop.
+    Beyond an end that is not cut lies silence.
+    """
+
+    start: bool  # the sound goes on before the first sample
+    stop: bool  # the sound goes on after the last sample
+
+
+BOTH_ENDS_CUT = Cut(start=True, stop=True)
 
 
 @lru_cache(64)
 def hann(size: int) -> np.ndarray:
-    return read_only(0.5 - 0.5 * np.cos(np.arange(size, dtype=np.float32) * np.float32(2 * np.pi / max(size, 1))))
+    """A periodic Hann window, as shared, read-only float32."""
+    radians = np.arange(size, dtype=np.float32) * np.float32(2 * np.pi / max(size, 1))
+    return read_only(0.5 - 0.5 * np.cos(radians))
 
 
 @lru_cache(64)
 def blackman(size: int) -> np.ndarray:
+    """A periodic Blackman window, as shared, read-only float32."""
     return read_only(np.blackman(size + 1)[:-1].astype(np.float32))
 
 
 def clamp_centres(centres: np.ndarray, size: float, length: int, cut: Cut) -> np.ndarray:
-    """The centres, moved so that no window of this size reaches past a cut end."""
-    half = min(size, length) / 2
-    return np.asarray(np.clip(centres, half if cut[0] else -np.inf, length - half if cut[1] else np.inf))
+    """Move frame centres so that no window of `size` reaches past a cut end of `length` samples."""
+    start_is_cut, stop_is_cut = cut
+    half_window = min(size, length) / 2
+    earliest = half_window if start_is_cut else -np.inf
+    latest = length - half_window if stop_is_cut else np.inf
+    return np.asarray(np.clip(centres, earliest, latest))
 
 
 def frame_spectra(samples: np.ndarray, centres: np.ndarray, window: np.ndarray, cut: Cut, size: int = 0) -> np.ndarray:
-    """[channel, frame, FFT bin] of [channel, sample]. A frame's squares add up to the power under its window.
+    """Transform [channel, sample] audio to complex [channel, frame, FFT bin] spectra.
 
-    `size` pads the transform.
+    `centres` are in samples. `size` is the zero-padded FFT length, by default the window's. The
+    squared magnitudes of a frame add up to the mean square of the audio under its window.
     """
-    length, width, size = samples.shape[1], len(window), size or len(window)
-    starts = np.rint(clamp_centres(centres, width, length, cut)).astype(np.intp) - width // 2
-    scaled = window * np.float32(np.sqrt(2 / (size * np.square(window).sum())))
-    pieces = windowed(np.ascontiguousarray(samples, np.float32), starts, scaled, size)
-    return np.asarray(scipy.fft.rfft(pieces, overwrite_x=True))
+    size = size or len(window)
+    centres = clamp_centres(centres, len(window), samples.shape[1], cut)
+    starts = np.rint(centres).astype(np.intp) - len(window) // 2
+    scaled_window = window * np.float32(np.sqrt(2 / (size * np.square(window).sum())))
+    frames = windowed(np.ascontiguousarray(samples, np.float32), starts, scaled_window, size)
+    return np.asarray(scipy.fft.rfft(frames, overwrite_x=True))
 
 
 def power_spectrum(spectrum: np.ndarray) -> np.ndarray:
-    """Summed over the channels."""
+    """Sum the squared magnitudes of complex [channel, ...] spectra over the channels."""
     flat = np.ascontiguousarray(spectrum, np.complex64).reshape(len(spectrum), -1)
     return np.asarray(summed_squares(flat).reshape(spectrum.shape[1:]))

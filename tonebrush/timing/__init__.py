@@ -1,1 +1,1 @@
-"""Tools on a note's course in time: trimming, resizing and looping. They work on the audio, and need no model."""
+"""Changing a note's length: trimming, resizing and looping. These work on audio, with no model."""

@@ -1,23 +1,28 @@
-"""Sustain loops."""
+"""Sustain loops for samplers: finding the loop points, and crossfading the loop."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..audio.clip import Clip
-from ..dsp.envelope import measure_envelope, slow_rms
-from .jumps import Sustain, best_fit, crossfade, seconds_to_steps
+from ..dsp.envelope import measure_envelope, seconds_to_steps, slow_rms
+from .jumps import Sustain, best_fit, crossfade
 
-_SHORTEST_SECONDS = 0.15
-_AMPLE_SECONDS = 1.6  # a longer loop is no better
-_FADE_SECONDS = 0.2
-_LEVEL_SECONDS = 0.2  # slower changes of level are taken out of a loop
-_GUARD_SECONDS = 0.02
+_MIN_LOOP_SECONDS = 0.15  # a shorter loop flutters
+_AMPLE_LOOP_SECONDS = 1.6  # up to this length a longer loop is preferred, since it repeats less
+_MIN_LOOP_SHARE = 0.4  # of the ample length, or of the longest loop that fits
+_REPETITION_COST = 0.5  # added to each jump's cost, so that length decides among good matches
+_CROSSFADE_SECONDS = 0.2  # a longer one hides more, and leaves less sustain to choose from
+_LEVELLING_SECONDS = 0.2  # slower changes of level are taken out of a loop; tremolo stays
+_GUARD_SECONDS = 0.02  # after the loop, over which the sound fades back to the recording
 
 
 @dataclass(frozen=True)
 class LoopPlace:
-    """Seconds. The sound is alike at both, vibrato included, so the loop spans whole cycles of it."""
+    """Loop points and the crossfade's length, in seconds.
+
+    The sound is alike at both points, vibrato included, so the loop spans whole cycles of it.
+    """
 
     start: float
     stop: float
@@ -25,41 +30,58 @@ class LoopPlace:
 
 
 def find_loop(clip: Clip) -> LoopPlace | None:
-    """None for a sound that dies away, or that is too short."""
-    rate, envelope = clip.rate, measure_envelope(clip.samples, clip.rate)
-    body = clip.samples[envelope.settled : envelope.release]
-    if envelope.struck or len(body) < 1.5 * _SHORTEST_SECONDS * rate or not np.ptp(body):
+    """Choose loop points in a note's sustain. None if the note dies away or is too short."""
+    rate = clip.rate
+    envelope = measure_envelope(clip.samples, rate)
+    samples = clip.samples[envelope.settled : envelope.release]
+    if envelope.struck or len(samples) < 1.5 * _MIN_LOOP_SECONDS * rate or not np.ptp(samples):
         return None
-    sustain = Sustain(body / slow_rms(body, rate, 2 * _LEVEL_SECONDS), rate)
-    fade = min(_FADE_SECONDS, len(body) / rate / 6)
-    steps = np.arange(seconds_to_steps(fade), sustain.steps - seconds_to_steps(_GUARD_SECONDS))
-    seconds = (steps - steps[:, None]) * sustain.step / rate  # [start, stop]
-    costs = (sustain.costs()[np.ix_(steps, steps)] + 0.5) / np.sqrt(np.clip(seconds, 1e-9, _AMPLE_SECONDS))
-    costs[seconds < max(_SHORTEST_SECONDS, 0.4 * min(_AMPLE_SECONDS, seconds.max()))] = np.inf
-    first, last = (
-        envelope.settled + steps[index] * sustain.step for index in np.unravel_index(costs.argmin(), costs.shape)
-    )
-    return LoopPlace(first / rate, last / rate, fade)
+    sustain = Sustain(samples / slow_rms(samples, rate, 2 * _LEVELLING_SECONDS), rate)
+    fade_seconds = min(_CROSSFADE_SECONDS, len(samples) / rate / 6)
+    last_step = sustain.steps - seconds_to_steps(_GUARD_SECONDS)
+    steps = np.arange(seconds_to_steps(fade_seconds), last_step)
+
+    loop_seconds = (steps - steps[:, None]) * sustain.step / rate  # [start, stop]
+    costs = sustain.costs()[np.ix_(steps, steps)] + _REPETITION_COST
+    costs = costs / np.sqrt(np.clip(loop_seconds, 1e-9, _AMPLE_LOOP_SECONDS))
+    ample_seconds = min(_AMPLE_LOOP_SECONDS, loop_seconds.max())
+    costs[loop_seconds < max(_MIN_LOOP_SECONDS, _MIN_LOOP_SHARE * ample_seconds)] = np.inf
+
+    start, stop = np.unravel_index(costs.argmin(), costs.shape)
+    step_seconds = (envelope.settled + steps * sustain.step) / rate
+    return LoopPlace(step_seconds[start], step_seconds[stop], fade_seconds)
+
+
+def _level_loop(samples: np.ndarray, rate: int, start: int, stop: int) -> np.ndarray:
+    """A copy whose level is even between these samples.
+
+    Before them the gain eases in from 1. After them it holds, so that the release follows on.
+    """
+    rms = slow_rms(samples[start:stop], rate, _LEVELLING_SECONDS)[:, 0]
+    loop_gains = np.sqrt(np.mean(np.square(rms))) / rms
+    lead_in = np.geomspace(1, loop_gains[0], start)
+    gains = np.r_[lead_in, loop_gains, np.full(len(samples) - stop, loop_gains[-1])]
+    return np.asarray(samples * gains[:, None].astype(samples.dtype))
 
 
 def make_loopable(samples: np.ndarray, rate: int, place: LoopPlace, pitch: float) -> tuple[np.ndarray, int, int]:
-    """[sample, channel] made fit to loop, the loop's first sample, and one past its last.
+    """Bake a crossfade loop into [sample, channel] audio of this MIDI pitch.
 
-    The loop's level is made even, and its end is faded into what leads up to its start. After the loop, the sound
-    fades back into its own course, for players that go on to the release.
+    Returns the audio, the loop's first sample, and one past its last. The loop's level is made
+    even, and its end is faded into what leads up to its start. After the loop the sound fades back
+    to the recording, for samplers that play on into the release.
     """
-    fade, stop = round(place.fade * rate), round(place.stop * rate)
-    start = (
-        best_fit(Clip(samples, rate).mono(rate), rate, stop - fade // 2, round(place.start * rate) - fade // 2, pitch)
-        + fade // 2
-    )
-    fade, guard = min(fade, start), min(round(_GUARD_SECONDS * rate), len(samples) - stop)
-    level = slow_rms(samples[start - fade : stop + guard], rate, _LEVEL_SECONDS)[:, 0]
-    even = np.sqrt(np.mean(np.square(level))) / level
-    # Before the loop, the gain eases in from 1. After it, the last gain holds, so that the release follows on.
-    gains = np.r_[np.geomspace(1, even[0], start - fade), even, np.full(len(samples) - stop - guard, even[-1])]
-    out = samples * gains[:, None].astype(samples.dtype)
-    after = crossfade(out[start : start + guard], out[stop : stop + guard])
+    fade = round(place.fade * rate)
+    start = round(place.start * rate)
+    stop = round(place.stop * rate)
+    # The waveforms are aligned at the middle of the crossfade.
+    mono = Clip(samples, rate).mono(rate)
+    start = best_fit(mono, rate, stop - fade // 2, start - fade // 2, pitch) + fade // 2
+    fade = min(fade, start)
+    guard = min(round(_GUARD_SECONDS * rate), len(samples) - stop)
+
+    out = _level_loop(samples, rate, start - fade, stop + guard)
+    after_loop = crossfade(out[start : start + guard], out[stop : stop + guard])
     out[stop - fade : stop] = crossfade(out[stop - fade : stop], out[start - fade : start])
-    out[stop : stop + guard] = after
+    out[stop : stop + guard] = after_loop
     return out, start, stop

@@ -1,234 +1,270 @@
 """Making a note longer or shorter, with its attack and its release as they were.
 
-A held note is played with jumps between places that are alike, chosen at random so that no pattern comes back, and
-at a speed that wanders by a few cents so that no stretch is an exact copy. A struck note's decay is slowed or hurried
-by a phase vocoder.
+A held note's sustain is spliced at points that are alike, chosen at random so that no pattern
+comes back. Its speed drifts by a few cents, so that no passage is an exact copy of another. A
+struck note's decay is time-stretched by a phase vocoder. Positions and lengths are in samples,
+and audio is [sample, channel].
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ..audio.clip import Clip
 from ..audio.files import MAX_SECONDS
-from ..dsp.envelope import STEP, measure_envelope, slow_rms
+from ..dsp.envelope import STEP_SECONDS, measure_envelope, seconds_to_steps, slow_rms
 from ..dsp.kernels import sinc_interpolate
-from ..dsp.phase_vocoder import phase_vocode
+from ..dsp.phase_vocoder import choose_window_size, phase_vocode
 from ..dsp.segmentation import single_pitch
 from ..errors import InvalidArgument
 from ..pitches import to_hertz
 from ..sinusoidal.synthesis.expression import random_modulation
-from .jumps import Sustain, crossfade, seconds_to_steps
+from .jump_planning import Jump, plan_jumps
+from .jumps import Sustain, crossfade
 
 SHORTEST_SECONDS = 0.05
-_FADE_SECONDS = 0.08  # of each jump
-_RUN_SECONDS = (0.15, 0.7)  # played between jumps
-_SHORTEST_SUSTAIN = 0.45  # seconds; less has nowhere to jump
-_LONGEST_SEARCHED = 12.0  # seconds of sustain whose places are all compared
-_TREND_SECONDS = 0.4
-_WANDER_CENTS, _WANDER_DB, _WANDER_HERTZ = 1.2, 0.3, (0.15, 1.2)
-_MEMORY = 0.85  # of what was played, from one jump to the next
-_TRIES = 400
-_MOST_SLIP = 11  # steps: half a cycle of a slow vibrato
+_MIN_MIDDLE_SECONDS = 0.12  # kept between attack and release, for the one to lead into the other
+_MIN_FREE_SECONDS = 0.15  # of sustain after `keep_until`, for a jump to leave from
+_PEAK_CEILING = 0.999  # the new part stays below full scale, unless the sound itself is louder
+
+_CROSSFADE_SECONDS = 0.08  # at each jump; a longer one hides more, and blurs more
+_MIN_SUSTAIN_SECONDS = 0.45  # less has nowhere to jump
+_MAX_SEARCH_SECONDS = 12.0  # of sustain, since comparing all its points takes quadratic time
+_TREND_SECONDS = 0.4  # slower changes of level are a swell or a fade, and faster ones tremolo
+
+# The drift, as RMS values: enough to decorrelate repeats, and too little to be a change of its own.
+_DRIFT_CENTS = 1.2
+_DRIFT_DB = 0.3
+_DRIFT_BAND_HZ = (0.15, 1.2)
+_DRIFT_TAPER_STEPS = 30  # at each end, so that the drift meets the untouched sound at rest
+_SINC_EDGE_SAMPLES = 32  # at each end, where the interpolator would reach beyond the audio
+
+_UNPITCHED_PITCH = 36  # a sound with no pitch gets the long vocoder window of this low note
+_VOCODER_EDGE_SECONDS = 0.1  # at each end, played at the original speed and crossfaded
 
 
 @dataclass(frozen=True)
 class Retimed:
-    """A sound of another length, and where the old one's samples lie in it."""
+    """A sound of another length, and a map from the old sound's samples to its own.
+
+    The map is linear between the listed samples, and a plain shift outside them.
+    """
 
     clip: Clip
     old: tuple[int, ...]  # rising samples of the old sound
-    new: tuple[int, ...]  # where each now lies. Those between keep their proportions, and those outside their distance.
+    new: tuple[int, ...]  # where each now lies
 
     def move(self, sample: int) -> int:
-        beyond = sample - int(np.clip(sample, self.old[0], self.old[-1]))
-        return round(float(np.interp(sample, self.old, self.new))) + beyond
+        """Map a sample of the old sound to the new one."""
+        outside = sample - int(np.clip(sample, self.old[0], self.old[-1]))
+        return round(float(np.interp(sample, self.old, self.new))) + outside
 
     def origins(self, samples: np.ndarray) -> np.ndarray:
-        """The inverse of `move`."""
-        return np.asarray(
-            np.interp(samples, self.new, self.old) + samples - np.clip(samples, self.new[0], self.new[-1])
-        )
+        """The inverse of `move`, in fractional samples."""
+        inside = np.clip(samples, self.new[0], self.new[-1])
+        return np.asarray(np.interp(samples, self.new, self.old) + samples - inside)
 
 
-def _hop(
-    costs: np.ndarray, at: int, margin: int, rng: np.random.Generator, most_back: int, worn: np.ndarray
-) -> tuple[int, int]:
-    """A good jump, in steps, that leaves soon after `at`, and lands where there is room to play on.
+def _splice(sustain: Sustain, start: int, jumps: list[Jump], length: int, half_fade: int) -> np.ndarray:
+    """Play the sustain from `start` to its end through the jumps.
 
-    `worn` is [step]: how much each has been played of late.
+    Each jump is aligned to the waveform, so the result is within a period or so of `length`.
     """
-    (shortest, longest), last = map(seconds_to_steps, _RUN_SECONDS), len(costs) - 1 - margin
-    leaving = np.arange(min(at + shortest, last), min(at + longest, last) + 1)[:, None]
-    arriving = np.arange(margin, max(last - shortest, margin) + 1)
-    back = leaving - arriving
-    unfit = (np.abs(back) < shortest) | (back > most_back)
-    # Noise on the costs chooses among the good ones, so that the same few are not taken again and again.
-    noisy = costs[leaving, arriving] * np.exp(0.35 * rng.standard_normal(back.shape)) + 0.3 * rng.random(back.shape)
-    noisy *= 1 + np.convolve(worn, np.ones(shortest) / shortest)[arriving + shortest - 1]
-    row, column = np.unravel_index(np.argmin(noisy + 1e6 * unfit), back.shape)
-    return int(leaving[row, 0]), int(arriving[column])
+    samples = sustain.samples
+    last_splice = len(samples) - half_fade
+    position = start
+    still_to_add = length - (len(samples) - start)
+    pieces = []
+    for index, jump in enumerate(jumps):
+        leaving = max(jump.leaving * sustain.step, position + half_fade)
+        # This jump also makes up for what the alignment of earlier ones gained or lost.
+        added_later = sum(later.added for later in jumps[index + 1 :]) * sustain.step
+        arriving = int(np.clip(leaving - (still_to_add - added_later), half_fade, last_splice))
+        arriving = int(np.clip(sustain.align(leaving, arriving), half_fade, last_splice))
+        leaving = min(leaving, last_splice)
+        fading_out = samples[leaving - half_fade : leaving + half_fade]
+        fading_in = samples[arriving - half_fade : arriving + half_fade]
+        pieces += [samples[position : leaving - half_fade], crossfade(fading_out, fading_in)]
+        position = arriving + half_fade
+        still_to_add -= leaving - arriving
+    return np.concatenate([*pieces, samples[position:]])
 
 
-def _last_hop(costs: np.ndarray, at: int, margin: int, back: int) -> int | None:
-    """The leaving step of the best jump by `back` steps after `at`; None if there is no room for one."""
-    last = len(costs) - 1 - margin
-    leaving = np.arange(max(at + 2 * margin, margin + back), min(last, last + back) + 1)
-    if not len(leaving):
+def _resample_with_drift(
+    samples: np.ndarray,
+    length: int,
+    rate: int,
+    depth: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Resample to exactly `length`, with speed and level drifting by `depth`, from 0 to 1.
+
+    Both ends stay as they are.
+    """
+    steps = np.arange(max(4, seconds_to_steps(length / rate)))
+    from_ends = np.minimum(steps, steps[::-1]) / min(_DRIFT_TAPER_STEPS, len(steps) / 2)
+    taper = np.sin(np.pi / 2 * np.minimum(from_ends, 1)) ** 2
+    modulation = random_modulation(rng, 2, len(steps), STEP_SECONDS, _DRIFT_BAND_HZ)
+    pitch_drift, level_drift = modulation * taper * depth
+    sample_steps = np.linspace(0, len(steps) - 1, length)
+
+    excess_speed = 2 ** (_DRIFT_CENTS * pitch_drift / 1200) - 1
+    drift_samples = np.cumsum(np.interp(sample_steps, steps, excess_speed))
+    # The difference in length is made up gradually, and least near the ends.
+    sample_taper = np.interp(sample_steps, steps, taper)
+    progress = np.cumsum(sample_taper) / sample_taper.sum()
+    shortfall = len(samples) - length - drift_samples[-1]
+    positions = np.arange(length) + drift_samples + progress * shortfall
+
+    out = np.ascontiguousarray(sinc_interpolate(samples.T, positions).T, samples.dtype)
+    edge = min(_SINC_EDGE_SAMPLES, length // 2, len(samples) // 2)
+    out[:edge] = samples[:edge]
+    out[length - edge :] = samples[len(samples) - edge :]
+    gain_db = _DRIFT_DB * np.interp(sample_steps, steps, level_drift)[:, None]
+    return np.asarray(out * 10 ** (gain_db / 20))
+
+
+def _drop_middle(samples: np.ndarray, end_length: int) -> np.ndarray:
+    """Keep at most `end_length` samples at each end."""
+    middle = len(samples) // 2
+    head = samples[: min(middle, end_length)]
+    tail = samples[-min(len(samples) - middle, end_length) :]
+    return np.concatenate([head, tail])
+
+
+def _resize_by_splicing(
+    samples: np.ndarray,
+    start: int,
+    length: int,
+    rate: int,
+    rng: np.random.Generator,
+) -> np.ndarray | None:
+    """Make `length` samples that begin and end as the sustain `samples[start:]` does.
+
+    Jumps may also land before `start`. Returns None if there is too little room for them.
+    """
+    if len(samples) < _MIN_SUSTAIN_SECONDS * rate:
         return None
-    return int(leaving[costs[leaving, leaving - back].argmin()])
+    # A swell or a fade is taken out, and put back over the new length, so that it is not repeated.
+    trend = slow_rms(samples, rate, _TREND_SECONDS)
+    levelled = samples / trend
+    half_fade = round(min(_CROSSFADE_SECONDS * rate, length / 3) / 2)
+    search_start = max(0, len(samples) - round(_MAX_SEARCH_SECONDS * rate))
+    if search_start and length < search_start + 4 * half_fade + rate:
+        # A long sound that is made short loses its middle at one jump.
+        levelled = _drop_middle(levelled, length + rate)
+        search_start = 0
 
-
-def _plan(
-    costs: np.ndarray, start: int, extra: int, margin: int, rng: np.random.Generator
-) -> list[tuple[int, int]] | None:
-    """Jumps, in steps, that add `extra` steps to the way from `start` to the end. `margin` steps go to each fade."""
-    jumps: list[tuple[int, int]] = []
-    at, room = start, len(costs) - 1 - 2 * margin
-    worn = np.zeros(len(costs))
-    while extra > 0.6 * room:
-        jumps.append(jump := _hop(costs, at, margin, rng, extra - room // 4, worn))
-        worn *= _MEMORY
-        worn[at : jump[0]] += 1
-        at, extra = jump[1], extra - (jump[0] - jump[1])
-    endings = []
-    for attempt in range(_TRIES if room > 8 * margin else 1):
-        leaving = int(rng.integers(min(at + 2 * margin, room), room + 1))
-        before = [(leaving, int(np.argmin(costs[leaving, margin:room] * (1 + 3 * rng.random(room - margin)))) + margin)]
-        before = before * bool(attempt and leaving >= at + 2 * margin)
-        # Good jumps span whole vibrato cycles, and `extra` need not. So every jump may slip by its part of the rest.
-        slip = int(rng.integers(-_MOST_SLIP, _MOST_SLIP + 1)) * bool(attempt)
-        left = extra - sum(a - b for a, b in before) - slip
-        if last := _last_hop(costs, before[0][1] if before else at - margin, margin, left):
-            planned = _slipped([*jumps, *before, (last, last - left)], slip)
-            if all(margin <= arriving < len(costs) - margin for _, arriving in planned):
-                endings.append((sum(costs[jump] ** 2 for jump in planned), planned))
-    return min(endings)[1] if endings else None
-
-
-def _slipped(jumps: list[tuple[int, int]], steps: int) -> list[tuple[int, int]]:
-    """The jumps, which between them land this many steps earlier."""
-    shares = np.diff(np.linspace(0, steps, len(jumps) + 1).round().astype(int))
-    return [(leaving, arriving - int(share)) for (leaving, arriving), share in zip(jumps, shares, strict=True)]
-
-
-def _played(sustain: Sustain, start: int, jumps: list[tuple[int, int]], length: int, half: int) -> np.ndarray:
-    """The sustain from `start` to its end by way of the jumps, within a period or so of `length` samples."""
-    samples, pieces, at, owed = sustain.samples, [], start, length - (len(sustain.samples) - start)
-    for index, (leaving, arriving) in enumerate((a * sustain.step, b * sustain.step) for a, b in jumps):
-        planned = sum(a - b for a, b in jumps[index + 1 :]) * sustain.step
-        leaving = max(leaving, at + half)
-        arriving = int(
-            np.clip(leaving - (owed - planned), half, len(samples) - half)
-        )  # with what earlier fits left over
-        arriving = int(np.clip(sustain.fitted(leaving, arriving), half, len(samples) - half))
-        leaving = min(leaving, len(samples) - half)
-        pieces += [
-            samples[at : leaving - half],
-            crossfade(*(samples[x - half : x + half] for x in (leaving, arriving))),
-        ]
-        at, owed = arriving + half, owed - (leaving - arriving)
-    return np.concatenate([*pieces, samples[at:]])
-
-
-def _wandering(samples: np.ndarray, length: int, rate: int, depth: float, rng: np.random.Generator) -> np.ndarray:
-    """The samples read in exactly `length`, at a speed and a level that wander. Both ends stay as they are."""
-    steps = max(4, seconds_to_steps(length / rate))
-    edges = (
-        np.sin(np.pi / 2 * np.minimum(np.minimum(np.arange(steps), np.arange(steps)[::-1]) / min(30, steps / 2), 1))
-        ** 2
+    unsearched = levelled[start:search_start]
+    sustain = Sustain(levelled[search_start:], rate)
+    sustain_start = max(0, start - search_start)
+    spliced_length = length - len(unsearched)
+    added_samples = spliced_length - (len(sustain.samples) - sustain_start)
+    jumps = plan_jumps(
+        sustain.costs(),
+        start=math.ceil(sustain_start / sustain.step),
+        extra=round(added_samples / sustain.step),
+        margin=math.ceil(half_fade / sustain.step) + 1,
+        rng=rng,
     )
-    cents, decibels = random_modulation(rng, 2, steps, STEP, _WANDER_HERTZ) * edges * depth
-    places = np.linspace(0, steps - 1, length)
-    drift, even = (np.interp(places, np.arange(steps), x) for x in (2 ** (_WANDER_CENTS * cents / 1200) - 1, edges))
-    drift, even = np.cumsum(drift), np.cumsum(even) / even.sum()
-    reading = np.arange(length) + drift + even * (len(samples) - length - drift[-1])
-    # Reading between samples is blind at the ends, so there the samples are taken as they lie.
-    out = np.ascontiguousarray(sinc_interpolate(samples.T, reading).T, samples.dtype)
-    edge = min(32, length // 2, len(samples) // 2)
-    out[:edge], out[length - edge :] = samples[:edge], samples[len(samples) - edge :]
-    return np.asarray(out * 10 ** (_WANDER_DB * np.interp(places, np.arange(steps), decibels)[:, None] / 20))
-
-
-def _by_jumps(samples: np.ndarray, start: int, length: int, rate: int, rng: np.random.Generator) -> np.ndarray | None:
-    """`length` samples that begin as `samples[start:]` do, and end as they do. None if there is too little room."""
-    if len(samples) < _SHORTEST_SUSTAIN * rate:
+    if jumps is None:
         return None
-    # A swell or a fade is taken out, and put back over the new length, so that jumps do not repeat it.
-    level, searched = slow_rms(samples, rate, _TREND_SECONDS), round(_LONGEST_SEARCHED * rate)
-    steady, cut = samples / level, max(0, len(samples) - searched)
-    half = round(min(_FADE_SECONDS * rate, length / 3) / 2)
-    if length < cut + 4 * half + rate:  # a long sound made short loses its middle at one jump
-        steady = (
-            np.concatenate(
-                [
-                    steady[: min(len(samples) // 2, length + rate)],
-                    steady[-min(len(samples) - len(samples) // 2, length + rate) :],
-                ]
-            )
-            if cut
-            else steady
-        )
-        cut = 0
-    kept, first = steady[start:cut], max(0, start - cut)
-    sustain = Sustain(steady[cut:], rate)
-    wanted, margin = length - len(kept), -(-half // sustain.step) + 1
-    extra = round((wanted - (len(sustain.samples) - first)) / sustain.step)
-    if (jumps := _plan(sustain.costs(), -(-first // sustain.step), extra, margin, rng)) is None:
-        return None
-    played = np.concatenate([kept, _played(sustain, first, jumps, wanted, half)])
-    new_level = np.interp(np.linspace(start, len(samples) - 1, length), np.arange(len(samples)), level[:, 0])
-    return _wandering(played, length, rate, float(length > len(samples) - start), rng) * new_level[:, None]
+    spliced = _splice(sustain, sustain_start, jumps, spliced_length, half_fade)
+    spliced = np.concatenate([unsearched, spliced])
+
+    grows = length > len(samples) - start  # only then is anything repeated
+    resized = _resample_with_drift(spliced, length, rate, depth=float(grows), rng=rng)
+    trend_positions = np.linspace(start, len(samples) - 1, length)
+    return resized * np.interp(trend_positions, np.arange(len(samples)), trend[:, 0])[:, None]
 
 
-def _by_vocoder(clip: Clip, start: int, stop: int, length: int) -> np.ndarray:
-    """`length` samples in place of those from `start` to `stop`, which leave and meet the sound at its own speed."""
+def _resize_by_vocoder(clip: Clip, start: int, stop: int, length: int) -> np.ndarray:
+    """Stretch the samples from `start` to `stop` to `length`, with both ends at their own speed."""
     samples, rate = clip.samples, clip.rate
     pitch = single_pitch(clip.mono(rate), rate)
-    size = max(128, 2 ** round(np.log2(max(0.06, 7 / to_hertz(pitch or 36)) * rate)))
-    lead = min(start, size)
-    places = np.arange(0, lead + length + size, size // 4) - lead  # of the new frames, from `start`
-    ease = min(0.1 * rate, length / 4, (stop - start) / 4)
-    centres = start + np.interp(
-        places, [-lead, ease, length - ease, length + size], [-lead, ease, stop - start - ease, stop - start + size]
-    )
-    home = (places >= length - ease / 2).argmax()  # from this frame on, the phases are the sound's own again
-    out = phase_vocode(samples, clip.pan(), size, np.rint(centres).astype(int), int(home))[lead : lead + length].astype(
-        samples.dtype
-    )
-    fade = int(ease)
+    size = choose_window_size(to_hertz(pitch or _UNPITCHED_PITCH), rate)
+    lead_in = min(start, size)
+    old_length = stop - start
+    edge = min(_VOCODER_EDGE_SECONDS * rate, length / 4, old_length / 4)
+
+    # The time map, in samples from `start`.
+    new_knots = [-lead_in, edge, length - edge, length + size]
+    old_knots = [-lead_in, edge, old_length - edge, old_length + size]
+    new_centres = np.arange(0, lead_in + length + size, size // 4) - lead_in
+    old_centres = np.rint(start + np.interp(new_centres, new_knots, old_knots)).astype(int)
+    rejoin_frame = int(np.argmax(new_centres >= length - edge / 2))
+    stretched = phase_vocode(samples, clip.pan(), size, old_centres, rejoin_frame)
+
+    out = stretched[lead_in : lead_in + length].astype(samples.dtype)
+    fade = int(edge)
     out[:fade] = crossfade(samples[start : start + fade], out[:fade])
     out[length - fade :] = crossfade(out[length - fade :], samples[stop - fade : stop])
     return out
 
 
+def _make_room(
+    clip: Clip,
+    attack_end: int,
+    release_start: int,
+    length: int,
+    dc_offset: np.ndarray,
+) -> tuple[np.ndarray, int]:
+    """Shorten the attack and the release if a note of `length` has no room for both.
+
+    The end of the release goes first, and then both give way. Returns the audio, faded out if it
+    was cut, and the attack's new end.
+    """
+    min_middle = min(round(_MIN_MIDDLE_SECONDS * clip.rate), length // 3)
+    old_release = len(clip.samples) - release_start
+    excess = attack_end + min_middle + old_release - length
+    if excess <= 0:
+        return clip.samples, attack_end
+    release = max(old_release - excess, min(old_release, (length - min_middle) // 3))
+    samples = clip.samples[: release_start + release].copy()
+    if release < old_release:
+        tail = samples[len(samples) - release // 2 :]
+        tail[:] = (tail - dc_offset) * np.linspace(1, 0, len(tail))[:, None] + dc_offset
+    return samples, min(attack_end, length - min_middle - release)
+
+
 def resize(clip: Clip, seconds: float, seed: int, keep_until: int = 0) -> Retimed:
-    """When a held note grows, its samples before `keep_until` stay as they are too, if there is room after them."""
+    """Give a note this length by replacing what lies between its attack and its release.
+
+    When a held note grows, its samples before `keep_until` also stay as they are, if there is room
+    after them.
+    """
     if not SHORTEST_SECONDS <= seconds <= MAX_SECONDS:
         raise InvalidArgument(f"seconds {seconds:g} must be from {SHORTEST_SECONDS:g} to {MAX_SECONDS}")
-    samples, rate, frames = clip.samples, clip.rate, round(seconds * clip.rate)
-    if len(samples) < SHORTEST_SECONDS * rate:
+    rate = clip.rate
+    if len(clip.samples) < SHORTEST_SECONDS * rate:
         raise InvalidArgument(f"the sound is too short to resize; it needs {SHORTEST_SECONDS:g} s")
-    if frames == len(samples):
+    length = round(seconds * rate)
+    if length == len(clip.samples):
         return Retimed(clip, (0,), (0,))
-    envelope, offsets = measure_envelope(samples, rate), samples.mean(axis=0)
-    first, last = envelope.settled, max(envelope.release, min(len(samples), envelope.settled + rate // 50))
-    least = min(round(0.12 * rate), frames // 3)
-    if (over := first + len(samples) - last + least - frames) > 0:
-        # There is no room for both whole. The end of the release goes first, and then both give way.
-        tail = max(len(samples) - last - over, min(len(samples) - last, (frames - least) // 3))
-        samples, first = samples[: last + tail].copy(), min(first, frames - least - tail)
-        fading = samples[len(samples) - tail // 2 :] if last + tail < len(clip.samples) else samples[:0]
-        fading[:] = (fading - offsets) * np.linspace(1, 0, len(fading))[:, None] + offsets
-    start, rng, middle = first, np.random.default_rng(seed), None
-    centred = samples - offsets
+
+    envelope = measure_envelope(clip.samples, rate)
+    # At least 20 ms are replaced, so that there is something to stretch.
+    stop = max(envelope.release, min(len(clip.samples), envelope.settled + rate // 50))
+    dc_offset = clip.samples.mean(axis=0)
+    samples, attack_end = _make_room(clip, envelope.settled, stop, length, dc_offset)
+    centred = samples - dc_offset
+    new_stop = length - (len(samples) - stop)
+
+    start = attack_end
+    middle = None
     if not envelope.struck:
-        if frames > len(samples) and first < keep_until < last - 0.15 * rate:
+        if length > len(samples) and attack_end < keep_until < stop - _MIN_FREE_SECONDS * rate:
             start = keep_until
-        middle = _by_jumps(centred[first:last], start - first, frames - start - (len(samples) - last), rate, rng)
+        rng = np.random.default_rng(seed)
+        sustain = centred[attack_end:stop]
+        middle = _resize_by_splicing(sustain, start - attack_end, new_stop - start, rate, rng)
     if middle is None:
-        start = first
-        middle = _by_vocoder(Clip(centred, rate), first, last, frames - first - (len(samples) - last))
-    middle *= min(1.0, max(0.999, np.abs(samples).max()) / (np.abs(middle + offsets).max() + 1e-30))
-    resized = np.concatenate([samples[:start], (middle + offsets).astype(samples.dtype), samples[last:]])
-    return Retimed(Clip(resized, rate, clip.depth), (start, last), (start, start + len(middle)))
+        start = attack_end
+        middle = _resize_by_vocoder(Clip(centred, rate), start, stop, new_stop - start)
+
+    ceiling = max(_PEAK_CEILING, np.abs(samples).max())
+    middle *= min(1.0, ceiling / (np.abs(middle + dc_offset).max() + 1e-30))
+    middle = (middle + dc_offset).astype(samples.dtype)
+    resized = Clip(np.concatenate([samples[:start], middle, samples[stop:]]), rate, clip.depth)
+    return Retimed(resized, old=(start, stop), new=(start, start + len(middle)))
