@@ -1,40 +1,66 @@
-"""The old sound's return beneath a struck note that dies away."""
+"""Ducking the old sound under a new struck note, and bringing it back as that note dies away."""
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-_BLOCKS = 500  # in a second
-_SLACK = 1.12  # of power, before the new sound is turned down
+_BLOCKS_PER_SECOND = 500  # the gains' control rate
+_MAX_POWER_RISE = 1.12  # 0.5 dB: the mix may swell this much before the new sound is turned down
 
 
-def _share(own: np.ndarray, cross: np.ndarray, missing: np.ndarray) -> np.ndarray:
-    """The x from 0 to 1 for which x² × own + 2x × cross adds the `missing` power."""
-    root = np.sqrt(np.maximum(cross**2 + own * np.maximum(missing, 0), 0))
-    return np.asarray(((root - cross) / (own + 1e-30) * (missing > 0)).clip(0, 1))
+def _solve_gain(power: np.ndarray, cross_power: np.ndarray, missing_power: np.ndarray) -> np.ndarray:
+    """Find the gain g, from 0 to 1, at which a signal adds the missing power to a mix.
+
+    It solves g² × power + 2g × cross_power = missing_power.
+    """
+    discriminant = cross_power**2 + power * np.maximum(missing_power, 0)
+    gain = (np.sqrt(np.maximum(discriminant, 0)) - cross_power) / (power + 1e-30)
+    return np.asarray((gain * (missing_power > 0)).clip(0, 1))
 
 
-def _by_sample(by_block: np.ndarray, start: int, step: int, length: int) -> np.ndarray:
-    """[sample, 1] in straight lines, where the first block lies on sample `start`. The ends hold."""
-    values = by_block.astype(np.float32)[:, None]
-    lines = values + np.diff(values, axis=0, append=values[-1:]) * (np.arange(step, dtype=np.float32) / step)
-    return np.concatenate([values[0].repeat(start), lines.ravel()])[:length, None]
+def _average_product(first: np.ndarray, second: np.ndarray, block: int, window_blocks: int) -> np.ndarray:
+    """[block]: the moving average of two [sample, channel] signals' product, summed over channels."""
+    product = (first * second).sum(axis=1)
+    block_means = np.add.reduceat(product, np.arange(0, len(product), block), dtype=float) / block
+    return np.asarray(uniform_filter1d(block_means, window_blocks, mode="reflect"))
+
+
+def _interpolate_blocks(gains: np.ndarray, start: int, block: int, length: int) -> np.ndarray:
+    """Interpolate [block] gains, of which the first lies on sample `start`, to [sample, 1]."""
+    gains = gains.astype(np.float32)[:, None]
+    ramp = np.arange(block, dtype=np.float32) / block
+    by_sample = gains + np.diff(gains, axis=0, append=gains[-1:]) * ramp
+    return np.concatenate([gains[0].repeat(start), by_sample.ravel()])[:length, None]
 
 
 def ducking_gains(
-    old: np.ndarray, new: np.ndarray, rate: int, start: int, seconds: float, ceiling: float
+    old: np.ndarray,
+    new: np.ndarray,
+    rate: int,
+    start: int,
+    seconds: float,
+    ceiling: float,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """[sample, 1] shares of `old` and of `new` from sample `start` on, judged over `seconds` around each sample.
+    """Find [sample, 1] gains for the [sample, channel] sounds `old` and `new`, from sample `start`.
 
-    The old one's is the least that leaves no hole, and never falls. The new one's keeps the two from swelling
-    together. Old sound above the power `ceiling` is an earlier strike, whose place the new one takes.
+    The old sound's gain is the least that leaves no dip in the level, and it never falls. The new
+    sound's gain keeps the mix from swelling. Powers are averaged over `seconds`. Old sound above
+    the power `ceiling` is an earlier strike, which the new one replaces.
     """
-    step, span = max(1, rate // _BLOCKS), round(seconds * _BLOCKS)
-    products = ((x * y).sum(axis=1)[start:] for x, y in ((old, old), (old, new), (new, new)))
-    blocks = (np.add.reduceat(product, np.arange(0, len(product), step), dtype=float) / step for product in products)
-    theirs, shared, ours = (uniform_filter1d(block, span, mode="reflect") for block in blocks)
-    wanted = np.minimum(theirs, ceiling)
-    early = maximum_filter1d(np.maximum.accumulate(_share(theirs, shared, wanted - ours)), span // 2 + 1)
-    back = uniform_filter1d(early, span, mode="nearest")
-    room = _SLACK * np.maximum(wanted, ours) - back**2 * theirs
-    stays = uniform_filter1d(_share(ours, back * shared, room), span, mode="nearest")
-    return _by_sample(back, start, step, len(old)), _by_sample(stays, start, step, len(old))
+    block = max(1, rate // _BLOCKS_PER_SECOND)
+    window = round(seconds * _BLOCKS_PER_SECOND)
+    old_power = _average_product(old[start:], old[start:], block, window)
+    new_power = _average_product(new[start:], new[start:], block, window)
+    cross_power = _average_product(old[start:], new[start:], block, window)
+    target_power = np.minimum(old_power, ceiling)
+
+    old_gain = np.maximum.accumulate(_solve_gain(old_power, cross_power, target_power - new_power))
+    old_gain = maximum_filter1d(old_gain, window // 2 + 1)  # look ahead, so smoothing leaves no dip
+    old_gain = uniform_filter1d(old_gain, window, mode="nearest")
+
+    spare_power = _MAX_POWER_RISE * np.maximum(target_power, new_power) - old_gain**2 * old_power
+    new_gain = _solve_gain(new_power, old_gain * cross_power, spare_power)
+    new_gain = uniform_filter1d(new_gain, window, mode="nearest")
+    return (
+        _interpolate_blocks(old_gain, start, block, len(old)),
+        _interpolate_blocks(new_gain, start, block, len(old)),
+    )

@@ -1,7 +1,7 @@
 """Threads for the parts of one edit that need not wait for each other. None of them calls a model.
 
-While several edits are under way, each keeps to its own thread and they take turns. The cores are busy already, and
-threads that run together hand the interpreter to each other at every NumPy call.
+While several edits are under way, each keeps to its own thread and they take turns. The cores are
+busy already, and threads that run together hand the GIL to each other at every NumPy call.
 """
 
 import threading
@@ -13,48 +13,61 @@ from typing import ParamSpec, TypeVar
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 Arguments = ParamSpec("Arguments")
-_CROWD = 3  # edits
-_meanwhile = ThreadPoolExecutor(4, "meanwhile")
-_SIDE_BY_SIDE = "side-by-side"
-_side_by_side = ThreadPoolExecutor(2, _SIDE_BY_SIDE)
-_under_way: set[object] = set()
-_turn, _PATIENCE_SECONDS = threading.RLock(), 0.15  # a long edit holds up no other for longer
+
+_BUSY_EDITS = 3  # from this many at once, more threads only contend
+_MAX_WAIT_SECONDS = 0.15  # for a turn, so that a long edit holds up no other for longer
+_MAP_THREAD_PREFIX = "parallel-map"
+
+_background_pool = ThreadPoolExecutor(4, "background")
+_map_pool = ThreadPoolExecutor(2, _MAP_THREAD_PREFIX)
+_active_edits: set[object] = set()
+_turn_lock = threading.RLock()
+
+
+def _is_busy() -> bool:
+    return len(_active_edits) >= _BUSY_EDITS
 
 
 @contextmanager
-def _in_turn() -> Iterator[None]:
-    taken = _turn.acquire(timeout=_PATIENCE_SECONDS)
+def _take_turn() -> Iterator[None]:
+    """Wait for the other edits' turns, but go ahead anyway if that takes too long."""
+    acquired = _turn_lock.acquire(timeout=_MAX_WAIT_SECONDS)
     try:
         yield
     finally:
-        if taken:
-            _turn.release()
+        if acquired:
+            _turn_lock.release()
 
 
 @contextmanager
 def editing() -> Iterator[None]:
-    _under_way.add(edit := object())
+    """Count an edit as under way."""
+    token = object()
+    _active_edits.add(token)
     try:
         yield
     finally:
-        _under_way.remove(edit)
+        _active_edits.remove(token)
 
 
 def meanwhile(work: Callable[Arguments, Result], *values: Arguments.args, **named: Arguments.kwargs) -> Future[Result]:
-    """For work that can go on while the edit's own thread does something else, or waits for the models."""
-    crowded = len(_under_way) >= _CROWD
-    if not crowded and not threading.current_thread().name.startswith(_SIDE_BY_SIDE):
-        return _meanwhile.submit(work, *values, **named)
+    """Start work in the background, while the edit does something else or waits for the models.
+
+    If the cores are busy, or the caller is one of the threads of `each`, the work is done at once.
+    """
+    busy = _is_busy()
+    if not busy and not threading.current_thread().name.startswith(_MAP_THREAD_PREFIX):
+        return _background_pool.submit(work, *values, **named)
     done = Future[Result]()
-    with _in_turn() if crowded else nullcontext():
+    with _take_turn() if busy else nullcontext():
         done.set_result(work(*values, **named))
     return done
 
 
 def each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
-    """The results in order, worked out side by side if there are several."""
+    """Map `work` over the items, in parallel unless the cores are busy. The order is kept."""
     items = list(items)
-    if len(_under_way) < _CROWD:
-        return list(_side_by_side.map(work, items) if len(items) > 1 else map(work, items))
-    with _in_turn():
-        return list(map(work, items))
+    if _is_busy():
+        with _take_turn():
+            return list(map(work, items))
+    return list(_map_pool.map(work, items) if len(items) > 1 else map(work, items))

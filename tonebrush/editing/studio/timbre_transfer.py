@@ -1,4 +1,4 @@
-"""Timbre that is taken from sounds and not from the networks: repainting like an example, and morphing."""
+"""Timbre that comes from recordings and not from the networks: repainting like one, and morphing."""
 
 from dataclasses import replace
 
@@ -9,6 +9,7 @@ from ...config import ExpressionProfile, ModelConfig
 from ...dsp.curves import ping_pong
 from ...dsp.envelope import level_curve, step_samples
 from ...errors import InvalidArgument
+from ...geometry import Geometry
 from ...pitches import to_hertz
 from ...sinusoidal.analysis.recorded_note import RecordedNote, at_frames
 from ...sinusoidal.picture import to_picture
@@ -18,98 +19,150 @@ from ...sinusoidal.tone import Tone
 from ...sinusoidal.transforms.transposition import transpose_tone
 from ..chain import Example
 
-_EXAMPLE_SECONDS = 10  # of a long example, around its loudest moment
-_RINGING_DB = 9.0
+_EXAMPLE_SECONDS = 10  # of a long example, which bounds the cost of analysing it
+_BEFORE_PEAK_SECONDS = 2  # of those, before its loudest moment, so that the attack is included
+_SLOW_DECAY_DB = 9.0  # a struck note that loses less from 0.2 s to 2 s can serve as a held one
 _SHIMMER_DB = 0.25  # so that takes differ even where the example is steady
-_DEPTH = 1e-8  # of a frame's power: a morph treats anything fainter as this
+_STRIKE_POWER_RATIO = 10  # a strike starts one frame before it comes within 10 dB of its peak
+_FADE_OUT_FRAMES = 8  # where the example runs out
+
+# A morph interpolates in dB, so without floors one note's silence would swamp the other's sound.
+_MORPH_SPECTRUM_FLOOR = 1e-8  # of a frame's power (-80 dB)
+_MORPH_FRAME_FLOOR = 1e-7  # of the loudest frame's power (-70 dB)
+_MORPH_PEAK = 0.98  # just under full scale
 
 
 def analyse_example(config: ModelConfig, example: Example, longest: float = _EXAMPLE_SECONDS) -> RecordedNote:
+    """Analyse at most `longest` seconds of a sound, around its loudest moment."""
     clip = example.track.read(0, example.track.frames)
     if not np.ptp(clip.samples, axis=0).any():
         raise InvalidArgument("the other sound is silent, so it has no timbre to give")
     if clip.seconds > longest:
+        length = round(longest * clip.rate)
         peak = int(level_curve(clip.samples, clip.rate).argmax()) * step_samples(clip.rate)
-        start = max(0, min(peak - 2 * clip.rate, len(clip.samples) - round(longest * clip.rate)))
-        clip = replace(clip, samples=clip.samples[start : start + round(longest * clip.rate)])
+        start = max(0, min(peak - _BEFORE_PEAK_SECONDS * clip.rate, len(clip.samples) - length))
+        clip = replace(clip, samples=clip.samples[start : start + length])
     note = RecordedNote.of(config.geometry, clip, example.pitch)
-    return replace(note, struck=note.struck and not _rings_on(config, note))
+    return replace(note, struck=note.struck and not _decays_slowly(config.geometry, note))
 
 
-def _rings_on(config: ModelConfig, example: RecordedNote) -> bool:
-    """Whether a struck note decays so slowly, as a piano's lowest do, that its timbre can follow a held one."""
-    power, second = example.tone.power(config.geometry), round(1 / config.geometry.frame_seconds)
-    early, late = (power[int(example.marks[1]) + at :][: second // 2].sum() for at in (second // 5, 2 * second))
-    return bool(late > early * 10 ** (-_RINGING_DB / 10))
+def _decays_slowly(geometry: Geometry, note: RecordedNote) -> bool:
+    """Whether a struck note rings on for long, as a piano's lowest do."""
+    onset = int(note.marks[1])
+    power = note.tone.power(geometry)[onset:]
+    second = round(1 / geometry.frame_seconds)
+    early_energy = power[second // 5 :][: second // 2].sum()
+    late_energy = power[2 * second :][: second // 2].sum()
+    return bool(late_energy > early_energy * 10 ** (-_SLOW_DECAY_DB / 10))
 
 
 def expression_of(example: RecordedNote) -> ExpressionProfile:
-    stretches = ((example.tone.pitch, example.tone.inharmonicity),) * (example.tone.inharmonicity > 0)
-    return ExpressionProfile(struck=example.struck, shimmer=_SHIMMER_DB, stretches=stretches)
+    """The profile for notes like the example: its inharmonicity, and a little shimmer."""
+    tone = example.tone
+    inharmonicity = ((tone.pitch, tone.inharmonicity),) if tone.inharmonicity > 0 else ()
+    return ExpressionProfile(struck=example.struck, shimmer=_SHIMMER_DB, stretches=inharmonicity)
+
+
+def _remove_rumble(geometry: Geometry, tone: Tone, old_pitch: int) -> Tone:
+    """Turn down the noise below a raised tone's fundamental, where it would lie exposed.
+
+    It falls by 6 dB per octave, as far down as the old fundamental.
+    """
+    f0_hz = to_hertz(tone.pitch)
+    lowest_gain = min(1.0, to_hertz(old_pitch) / f0_hz)
+    gains = (geometry.axis.centres / f0_hz).clip(lowest_gain, 1)
+    return replace(tone, noise=tone.noise * np.square(gains, dtype=np.float32)[:, None])
 
 
 def picture_like(
-    config: ModelConfig, example: RecordedNote, pitch: int, frames: int, starts: bool, seed: int
+    config: ModelConfig,
+    example: RecordedNote,
+    pitch: int,
+    frames: int,
+    starts: bool,
+    seed: int,
 ) -> np.ndarray:
-    """The example at a pitch: from its onset if a note `starts`, and else from some place in its sustain."""
-    (_, onset, settled, release, end), tone = example.marks, example.tone
+    """Make a picture of the example at a MIDI pitch, with its loudest frame at full level.
+
+    It begins at the example's onset if a note `starts`, and otherwise at a random point of its
+    sustain. The sustain is looped forward and backward to fill the frames.
+    """
+    geometry = config.geometry
+    _, onset, settled, release, end = example.marks
     if example.struck and starts:
-        power = tone.power(config.geometry)
-        places = max(0, int(np.argmax(power > power.max() / 10)) - 1) + np.arange(frames)
+        power = example.tone.power(geometry)
+        strike = int(np.argmax(power > power.max() / _STRIKE_POWER_RATIO))
+        positions = max(0, strike - 1) + np.arange(frames)
     else:
         first = onset if starts else np.random.default_rng([seed, 4]).uniform(settled, release)
-        places = ping_pong(first + np.arange(frames), settled, release)
-    tone = at_frames(tone, places).scaled(np.clip((end - places) / 8, 0, 1))
-    # The rumble that goes with a low note would stand bare beneath a high one.
-    hertz, fallen = config.geometry.axis.centres / to_hertz(pitch), min(1.0, to_hertz(tone.pitch) / to_hertz(pitch))
-    tone = transpose_tone(config.geometry, tone, pitch, body=1.0)
-    tone = replace(tone, noise=tone.noise * np.square(hertz.clip(fallen, 1), dtype=np.float32)[:, None])
-    return to_picture(config.spectrogram, tone, float(np.sqrt(tone.power(config.geometry).max()) + 1e-12))
+        positions = ping_pong(first + np.arange(frames), settled, release)
+    fade_out = np.clip((end - positions) / _FADE_OUT_FRAMES, 0, 1)
+    tone = at_frames(example.tone, positions).scaled(fade_out)
+    tone = transpose_tone(geometry, tone, pitch, body=1.0)
+    tone = _remove_rumble(geometry, tone, old_pitch=example.tone.pitch)
+    peak_rms = float(np.sqrt(tone.power(geometry).max()) + 1e-12)
+    return to_picture(config.spectrogram, tone, peak_rms)
 
 
-def _between(config: ModelConfig, tones: list[Tone], shares: np.ndarray) -> Tone:
-    """Of two tones of one pitch and length. Each partial's level, in dB, lies between its two."""
-    geometry, widths = config.geometry, np.diff(config.geometry.axis.edges).astype(np.float32)[:, None]
-    powers = [tone.power(geometry) for tone in tones]
-    floored = [power + np.float32(1e-7 * power.max() + 1e-30) for power in powers]
+def _align_note(note: RecordedNote, marks: np.ndarray) -> Tone:
+    """Tune a note and warp its time, so that its own marks fall on these."""
+    frames = np.arange(int(marks[-1]) + 2)
+    rising_marks = marks + 1e-6 * np.arange(len(marks))
+    warped = np.interp(frames, rising_marks, note.marks)
+    # The pitch curve keeps its own speed, or vibrato would slow down and speed up with the sustain.
+    _, onset, settled, release, _ = note.marks
+    unwarped = ping_pong(np.maximum(frames - marks[1] + onset, 0), settled, release)
+    tone = note.in_tune()
+    return replace(at_frames(tone, warped), cents=at_frames(tone, unwarped).cents)
 
-    def blended(values: list[np.ndarray]) -> np.ndarray:
-        return np.asarray(np.exp(sum(np.float32(share) * np.log(x) for share, x in zip(shares, values, strict=True))))
 
-    partials = blended([tone.partials / total + _DEPTH for tone, total in zip(tones, floored, strict=True)])
-    noise = blended([tone.noise * widths / total + _DEPTH for tone, total in zip(tones, floored, strict=True)]) / widths
-    cents, inharmonicity, offsets = (
-        sum(share * getattr(tone, name) for share, tone in zip(shares, tones, strict=True))
-        for name in ("cents", "inharmonicity", "offsets")
+def _geometric_mean(powers: list[np.ndarray], weights: np.ndarray) -> np.ndarray:
+    """Interpolate powers in dB."""
+    pairs = zip(weights, powers, strict=True)
+    return np.asarray(np.exp(sum(np.float32(weight) * np.log(power) for weight, power in pairs)))
+
+
+def _interpolate_tones(geometry: Geometry, first: Tone, second: Tone, weights: np.ndarray) -> Tone:
+    """Blend two tones of one pitch and length. Spectral shape and level are each blended in dB."""
+    widths_hz = np.diff(geometry.axis.edges).astype(np.float32)[:, None]
+    frame_powers, partial_shares, noise_shares = [], [], []
+    for tone in (first, second):
+        power = tone.power(geometry)
+        floored = power + np.float32(_MORPH_FRAME_FLOOR * power.max() + 1e-30)
+        frame_powers.append(power + np.float32(1e-30))
+        partial_shares.append(tone.partials / floored + _MORPH_SPECTRUM_FLOOR)
+        noise_shares.append(tone.noise * widths_hz / floored + _MORPH_SPECTRUM_FLOOR)
+    shape = Tone(
+        pitch=first.pitch,
+        cents=weights[0] * first.cents + weights[1] * second.cents,
+        inharmonicity=float(weights[0] * first.inharmonicity + weights[1] * second.inharmonicity),
+        offsets=weights[0] * first.offsets + weights[1] * second.offsets,
+        partials=_geometric_mean(partial_shares, weights),
+        noise=_geometric_mean(noise_shares, weights) / widths_hz,
     )
-    tone = Tone(tones[0].pitch, cents, float(inharmonicity), offsets, partials, noise)
-    return tone.scaled(blended([power + np.float32(1e-30) for power in powers]) / tone.power(geometry))
+    return shape.scaled(_geometric_mean(frame_powers, weights) / shape.power(geometry))
 
 
 def morph(config: ModelConfig, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
-    """One note between two, and its pitch, which is the nearest semitone.
+    """Synthesise a note between two, from the first at `amount` 0 to the second at 1.
 
-    Attack is matched with attack, sustain with sustain and release with release.
+    Attack is matched with attack, sustain with sustain and release with release. Returns the audio
+    and its MIDI pitch, which is the nearest semitone.
     """
-    geometry, shares = config.geometry, np.array([1 - amount, amount])
-    notes = [analyse_example(config, example, np.inf) for example in (first, second)]
-    pitch = config.nearest_octave(round(float(shares @ [note.tone.pitch for note in notes])))
-    marks = shares @ np.array([note.marks for note in notes])
-    frames = np.arange(int(marks[-1]) + 2)
-    tones = []
-    for note in notes:
-        places = np.interp(frames, marks + 1e-6 * np.arange(len(marks)), note.marks)
-        # The pitch curve keeps its own speed, or vibrato would slow down and speed up with the sustain.
-        own_speed = ping_pong(np.maximum(frames - marks[1] + note.marks[1], 0), *note.marks[2:4])
-        tone = note.in_tune()
-        tones.append(
-            transpose_tone(geometry, replace(at_frames(tone, places), cents=at_frames(tone, own_speed).cents), pitch)
-        )
-    tone, image, rng = _between(config, tones, shares), notes[amount > 0.5].image, np.random.default_rng(0)
-    samples = synthesise_partials(geometry, tone, image, None, rng).T + multichannel_noise(
-        geometry, tone, image, geometry.rate, rng
-    )
-    samples = fit(samples, max(1, round(marks[-1] * geometry.hop)))
+    geometry = config.geometry
+    weights = np.array([1 - amount, amount])
+    notes = [analyse_example(config, example, longest=np.inf) for example in (first, second)]
+    pitch = config.nearest_octave(round(float(weights @ [note.tone.pitch for note in notes])))
+    marks = weights @ np.array([note.marks for note in notes])
+    tones = [transpose_tone(geometry, _align_note(note, marks), pitch) for note in notes]
+    tone = _interpolate_tones(geometry, tones[0], tones[1], weights)
+
+    image = notes[1 if amount > 0.5 else 0].image
+    rng = np.random.default_rng(0)
+    partials = synthesise_partials(geometry, tone, image, lock=None, rng=rng).T
+    noise = multichannel_noise(geometry, tone, image, geometry.rate, rng)
+    samples = fit(partials + noise, max(1, round(marks[-1] * geometry.hop)))
     for channel in samples.T:
-        fade_ends(channel, geometry.rate // 1000, geometry.rate // 100)
-    return Clip(samples / np.float32(max(1.0, np.abs(samples).max() / 0.98)), geometry.rate, "PCM_24"), pitch
+        fade_ends(channel, geometry.rate // 1000, geometry.rate // 100)  # 1 ms in, 10 ms out
+    overload = np.float32(max(1.0, np.abs(samples).max() / _MORPH_PEAK))
+    return Clip(samples / overload, geometry.rate, "PCM_24"), pitch
