@@ -17,6 +17,7 @@ from tonebrush.sinusoidal.synthesis import oscillators, phase_locked
 from tonebrush.sinusoidal.synthesis.additive import synthesise
 from tonebrush.sinusoidal.synthesis.filtered_noise import multichannel_noise
 from tonebrush.sinusoidal.transforms.f0_interpolation import interpolate_f0
+from tonebrush.sinusoidal.transforms.transposition import transpose_picture
 
 from ..sounds import SHARED, band_db, cents_of, decibels, levels_db, needs_shared, played
 
@@ -24,7 +25,7 @@ CONFIG = PRESETS["studio"]
 GEOMETRY = CONFIG.geometry
 
 
-def there_and_back(note, pitch, **options):
+def round_trip(note, pitch, **options):
     tone = analyse(GEOMETRY, note[None], pitch, len(note) // GEOMETRY.hop + 2, **options)
     shown = picture.to_picture(CONFIG.spectrogram, tone, gain := tone.power(GEOMETRY).max() ** 0.5)
     copy = picture.to_tone(CONFIG.spectrogram, shown, gain, pitch, tone.cents, tone.inharmonicity)
@@ -34,7 +35,7 @@ def there_and_back(note, pitch, **options):
 @pytest.mark.parametrize("pitch", [21, 36, 57, 84, 108])
 def test_every_octave_of_a_note_with_vibrato_comes_back(pitch):
     note = played(pitch, 1.5, vibrato=20 if pitch > 30 else 0, noise=0.003)
-    _, copy = there_and_back(note, pitch)
+    _, copy = round_trip(note, pitch)
     for low in 16 * 2 ** np.arange(1, 10):
         # With no window, the cut ends would spread into the octaves below a high note.
         ours, theirs = (band_db(x * np.hanning(len(x)), 48_000, low, 2 * low) for x in (copy, note))
@@ -43,9 +44,9 @@ def test_every_octave_of_a_note_with_vibrato_comes_back(pitch):
 
 
 def test_partials_are_not_taken_for_noise_nor_noise_for_partials():
-    clean, _ = there_and_back(played(45, 1.5, vibrato=30, noise=0), 45)
+    clean, _ = round_trip(played(45, 1.5, vibrato=30, noise=0), 45)
     assert clean.partials[:, 30:150].sum() > 10**4 * (np.diff(GEOMETRY.axis.edges) @ clean.noise[:, 30:150]).sum()
-    hiss, copy = there_and_back(0.1 * np.random.default_rng(0).standard_normal(72_000), 60)
+    hiss, copy = round_trip(0.1 * np.random.default_rng(0).standard_normal(72_000), 60)
     assert hiss.partials.sum() < 0.25 * hiss.power(GEOMETRY).sum()
     assert decibels(copy) == pytest.approx(-20 + 10 * np.log10(20 / 24), abs=0.5)
 
@@ -63,17 +64,30 @@ def test_noise_has_its_level_and_its_time_at_any_rate(rate):
     )
 
 
-def test_a_stiff_strings_stretch_and_a_bars_offsets_are_found():
-    assert there_and_back(played(48, 1.5, decay=1, stretch=3e-4), 48)[0].inharmonicity == pytest.approx(3e-4, rel=0.1)
+def test_a_stiff_strings_inharmonicity_and_a_bars_offsets_are_found():
+    assert round_trip(played(48, 1.5, decay=1, stretch=3e-4), 48)[0].inharmonicity == pytest.approx(3e-4, rel=0.1)
     time = np.arange(48_000) / 48_000
     bar = sum(size * np.sin(2 * np.pi * 440 * ratio * time) for ratio, size in ((1, 0.3), (2.76, 0.1), (5.4, 0.03)))
-    assert there_and_back(bar * np.exp(-3 * time), 69)[0].ratios[[2, 4]] == pytest.approx([2.76, 5.4], abs=0.02)
+    assert round_trip(bar * np.exp(-3 * time), 69)[0].ratios[[2, 4]] == pytest.approx([2.76, 5.4], abs=0.02)
 
 
 def test_a_late_strike_stays_sharp():
-    _, copy = there_and_back(played(60, 1, decay=8, start=0.3), 60)
+    _, copy = round_trip(played(60, 1, decay=8, start=0.3), 60)
     levels = levels_db(copy, window=0.01)
-    assert levels[:28].max() < levels.max() - 30 and levels[31] > levels.max() - 3
+    # Levels are 10 ms apart, and the strike is at 30. The analysis's long window is 69 ms at this pitch, so level 27
+    # lies within its reach and keeps some pre-echo. The levels before it must have none.
+    assert levels[:27].max() < levels.max() - 40 and levels[27] < levels.max() - 30
+    assert levels[31] > levels.max() - 3
+
+
+def test_a_transposed_picture_keeps_a_bars_modes_on_their_partials():
+    time = np.arange(48_000) / 48_000
+    bar = sum(size * np.sin(2 * np.pi * 440 * ratio * time) for ratio, size in ((1, 0.3), (2.76, 0.1), (5.4, 0.03)))
+    tone, _ = round_trip(bar * np.exp(-3 * time), 69)
+    shown = transpose_picture(CONFIG.spectrogram, picture.to_picture(CONFIG.spectrogram, tone, 0.3), 69, 72, body=0.5)
+    moved = picture.to_tone(CONFIG.spectrogram, shown, 0.3, 72, tone.cents, tone.inharmonicity)
+    strongest = np.sort(np.argsort(moved.partials[:, 20:100].sum(axis=1))[-3:])
+    assert moved.ratios[strongest] == pytest.approx([1, 2.76, 5.4], abs=0.02)
 
 
 @given(st.integers(0, 999))
@@ -115,9 +129,9 @@ def test_wide_vibrato_and_a_missing_fundamental_are_no_chord(note):
 
 @given(st.integers(21, 108))
 def test_a_bin_shows_the_partial_nearest_to_it(pitch):
-    where = picture.slots(GEOMETRY.axis, pitch)
-    hertz = to_hertz(pitch) * np.arange(1, len(where.home) + 1)
-    np.testing.assert_allclose(where.to_partials @ (where.to_bins @ hertz), hertz, rtol=0.03)
+    layout = picture.slots(GEOMETRY.axis, pitch)
+    hertz = to_hertz(pitch) * np.arange(1, len(layout.home) + 1)
+    np.testing.assert_allclose(layout.to_partials @ (layout.to_bins @ hertz), hertz, rtol=0.03)
 
 
 @needs_shared
@@ -129,7 +143,7 @@ def test_recordings_come_back_by_the_shared_listeners(monkeypatch):
 
     paths = sorted(path for path in (SHARED / "data/recorded").iterdir() if path.suffix != ".tsv")
     notes = [trials.read(path).mean(axis=1) for path in paths]
-    pairs = [(note, there_and_back(note, int(path.stem[-3:]))[1]) for note, path in zip(notes, paths, strict=True)]
+    pairs = [(note, round_trip(note, int(path.stem[-3:]))[1]) for note, path in zip(notes, paths, strict=True)]
     assert np.mean([ears.listen(note)[0] @ ears.listen(copy)[0] for note, copy in pairs]) >= 0.95
     assert np.mean([ears.opinion(*pair) for pair in pairs]) >= 4.55
 
@@ -145,10 +159,10 @@ def test_the_total_envelope_and_a_survey_agree_with_the_full_analysis():
     np.testing.assert_allclose(sparse[:6, 5:15], dense[:6, 5:15], rtol=0.1)
 
 
-def test_oscillators_pass_through_the_readings_and_relax_between_them():
-    usual, known, rng = np.array([[0.8, 0.6j]]), np.array([2, 3, 300]), np.random.default_rng(0)
+def test_oscillators_pass_through_the_measurements_and_relax_between_them():
+    pan, known, rng = np.array([[0.8, 0.6j]]), np.array([2, 3, 300]), np.random.default_rng(0)
     read = (rng.uniform(0.5, 1, (1, 2, 3)) * np.exp(2j * np.pi * rng.random((1, 2, 3)))).astype(np.complex64)
-    gains, turns = phase_locked._locked(GEOMETRY, usual, read, known, 305)
+    gains, turns = phase_locked.follow_measurements(GEOMETRY, pan, read, known, 305)
     made = gains * np.exp(2j * np.pi * turns)
     np.testing.assert_allclose(made[..., known], read / np.linalg.norm(read, axis=1), atol=1e-5)
     np.testing.assert_allclose(made[0, 1, 150] / made[0, 0, 150], 0.75j, atol=0.02)

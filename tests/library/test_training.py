@@ -26,7 +26,7 @@ from tonebrush.training.labels import Label, read_labels
 from tonebrush.training.material import material
 from tonebrush.training.pipeline import Training, train
 from tonebrush.training.studio.augmentation import remove_noise_floor
-from tonebrush.training.studio.expression import with_players
+from tonebrush.training.studio.players import with_players
 
 from ..models import random_model, with_other_fingerprint
 from ..sounds import cents_of, file_of, mono, played, tone
@@ -247,7 +247,7 @@ def test_a_staccato_player_is_marked_and_plays_no_new_note(tmp_path):
     assert {choose_player(expression, 60, seed).number for seed in range(40)} == {1, 2}
 
 
-def test_hushing_takes_a_struck_notes_hiss_and_leaves_its_partials():
+def test_the_noise_gate_takes_a_struck_notes_hiss_and_leaves_its_partials():
     config, note = PRESETS["studio"], played(60, 3, decay=1, noise=0)
     hiss = 3e-4 * np.random.default_rng(0).standard_normal(len(note))
     shown = to_picture(config.spectrogram, analyse(config.geometry, (note + hiss)[None], 60, 370), 0.15)

@@ -1,4 +1,7 @@
-"""Steady tones that are not partials of the note: hum, a string ringing in sympathy, or all the notes of a chord."""
+"""Stationary sinusoids that are not partials of the note, and their continuation across a gap.
+
+Examples are mains hum, a string that rings in sympathy, and all the notes of a chord.
+"""
 
 from collections.abc import Sequence
 
@@ -10,50 +13,97 @@ from ..geometry import Geometry
 from .synthesis.additive import oscillate
 from .synthesis.oscillators import demodulate
 
-#: Of sound beside a hole, in which they are found.
+#: The sound to search on each side of a gap. More resolves closer sinusoids, if they hold steady.
 SECONDS = 0.36
-_LEAST_SECONDS = 0.1
-_MOST, _HIGHEST_HERTZ = 200, 20_000
-_FAINTEST = 1e-7  # of the sound's power
+_MIN_SECONDS = 0.1  # less cannot tell a sinusoid from the partials beside it
+_MAX_SINUSOIDS = 200  # from each excerpt, which bounds the cost of synthesis
+_HIGHEST_HZ = 20_000
+_HIGHEST_SHARE_OF_RATE = 0.46  # clear of the Nyquist frequency
+_MIN_RELATIVE_POWER = 1e-7  # of the excerpt's (-70 dB); fainter ones are left to the noise
+_PARTIAL_CLEARANCE_BINS = 4  # just outside the main lobe of a partial
+_DUPLICATE_BINS = 2.5  # a peak this near to one from another excerpt is the same sinusoid
+# Amplitudes are interpolated as this root. That is nearly a straight line in dB, as a decay is,
+# but it still lets a sinusoid die out on one side.
+_AMPLITUDE_ROOT = 4
 
 
 def find_sinusoids(pieces: Sequence[np.ndarray], rate: int, partials: np.ndarray, wobble: float) -> np.ndarray:
-    """The hertz of those in any [channel, sample] piece, clear of `partials` that move by a share of `wobble`."""
-    found: list[float] = []
-    highest = min(_HIGHEST_HERTZ, 0.46 * rate)
-    for piece in sorted(pieces, key=lambda piece: -float(np.square(piece).mean())):
-        if piece.shape[1] < _LEAST_SECONDS * rate:
+    """Find the frequencies, in hertz, of the sinusoids in any of some [channel, sample] excerpts.
+
+    The note's `partials`, also in hertz, are left out. `wobble` is how far vibrato moves those, as
+    a share of their frequencies.
+    """
+    found_hz: list[float] = []
+    highest_hz = min(_HIGHEST_HZ, _HIGHEST_SHARE_OF_RATE * rate)
+    loudest_first = sorted(pieces, key=lambda piece: -float(np.square(piece).mean()))
+    for piece in loudest_first:
+        if piece.shape[1] < _MIN_SECONDS * rate:
             continue
-        hertz, power = spectral_peaks(piece, rate)
+        peak_hz, peak_power = spectral_peaks(piece, rate)
         bin_hz = rate / piece.shape[1]
-        apart = (np.abs(hertz[:, None] - partials) > wobble * partials + 4 * bin_hz).all(axis=1)
-        new = (np.abs(hertz[:, None] - np.array(found)) > 2.5 * bin_hz).all(axis=1)
-        kept = apart & new & (power > _FAINTEST * np.square(piece).sum(axis=0).mean()) & (hertz < highest)
-        found += hertz[kept][np.argsort(-power[kept])[:_MOST]].tolist()
-    return np.array(found)
+        clearance_hz = wobble * partials + _PARTIAL_CLEARANCE_BINS * bin_hz
+        is_clear = (np.abs(peak_hz[:, None] - partials) > clearance_hz).all(axis=1)
+        from_found_hz = np.abs(peak_hz[:, None] - np.array(found_hz))
+        is_new = (from_found_hz > _DUPLICATE_BINS * bin_hz).all(axis=1)
+        is_audible = peak_power > _MIN_RELATIVE_POWER * np.square(piece).sum(axis=0).mean()
+        kept = is_clear & is_new & is_audible & (peak_hz < highest_hz)
+        strongest = np.argsort(-peak_power[kept])[:_MAX_SINUSOIDS]
+        found_hz += peak_hz[kept][strongest].tolist()
+    return np.array(found_hz)
+
+
+def _measure_phasors(
+    geometry: Geometry,
+    samples: np.ndarray,
+    sample_seconds: np.ndarray,
+    frequency_hz: np.ndarray,
+    sides: Sequence[range],
+) -> np.ndarray:
+    """[channel, sinusoid, side]: complex amplitudes, averaged over each side's frames."""
+    frames = samples.shape[1] // geometry.hop + 1
+    is_read = np.zeros(frames, bool)
+    weights = np.zeros((frames, len(sides)), np.float32)
+    for index, side in enumerate(sides):
+        window = blackman(len(side) - 1)
+        is_read[side] = True
+        weights[side[1:], index] = window / window.sum()
+    by_frame = demodulate(samples, sample_seconds, frequency_hz, is_read, geometry.hop)
+    return np.asarray((by_frame @ weights + 1e-20).swapaxes(0, 1))
 
 
 def continue_sinusoids(
-    geometry: Geometry, samples: np.ndarray, hertz: np.ndarray, sides: Sequence[range], shown: range, decay: float
+    geometry: Geometry,
+    samples: np.ndarray,
+    hertz: np.ndarray,
+    sides: Sequence[range],
+    shown: range,
+    decay: float,
 ) -> np.ndarray:
-    """[channel, sample] under the `shown` frames: tones that run on in level and phase from the `sides` frames.
+    """Synthesise sinusoids that continue those in [channel, sample] audio, in level and phase.
 
-    With one side, they change by `decay` dB in each frame.
+    They are measured in one or two ranges of frames, `sides`, and interpolated between two. From a
+    single side they change by `decay` dB per frame. Returns [channel, sample] under all the
+    `shown` frames but the last.
     """
-    frames = samples.shape[1] // geometry.hop + 1
-    seconds = np.arange(samples.shape[1]) / geometry.rate  # the cycles of a fundamental of 1 Hz
-    wanted, windows = np.zeros(frames, bool), np.zeros((frames, len(sides)), np.float32)
-    for index, side in enumerate(sides):
-        wanted[side], windows[side[1:], index] = True, blackman(len(side) - 1) / blackman(len(side) - 1).sum()
-    centres, time = [(side.start + side.stop) / 2 for side in sides], np.array(shown)
-    share = (time - centres[0]) / (centres[-1] - centres[0]) if len(sides) > 1 else 0 * time
-    fall = 10 ** (decay * np.maximum(time - centres[0], 0) / 20) if len(sides) == 1 else 1
-    out = []
-    for read in (demodulate(samples, seconds, hertz, wanted, geometry.hop) @ windows + 1e-20).swapaxes(0, 1):
-        first, last = read[:, :1], read[:, -1:]
-        # Nearly a straight line in dB, as a decay is, which still lets a tone die out on one side.
-        levels = (np.abs(first) ** 0.25 * (1 - share) + np.abs(last) ** 0.25 * share).clip(min=0) ** 4 * fall
-        phases = (np.angle(first) + np.angle(last / first) * share) / (2 * np.pi)
-        cycles = seconds[shown.start * geometry.hop : (shown.stop - 1) * geometry.hop]
-        out.append(oscillate(geometry, cycles, hertz, levels, phases))
-    return np.stack(out)
+    # Time in seconds is the phase of a 1 Hz fundamental, to which each frequency is a ratio.
+    sample_seconds = np.arange(samples.shape[1]) / geometry.rate
+    shown_seconds = sample_seconds[shown.start * geometry.hop : (shown.stop - 1) * geometry.hop]
+    centres = [(side.start + side.stop) / 2 for side in sides]
+    elapsed_frames = np.array(shown) - centres[0]
+    if len(sides) > 1:
+        progress = elapsed_frames / (centres[-1] - centres[0])
+        decay_gain = np.ones(len(shown))
+    else:
+        progress = np.zeros(len(shown))
+        decay_gain = 10 ** (decay * np.maximum(elapsed_frames, 0) / 20)
+
+    channels = []
+    for phasors in _measure_phasors(geometry, samples, sample_seconds, hertz, sides):
+        first, last = phasors[:, :1], phasors[:, -1:]
+        first_root = np.abs(first) ** (1 / _AMPLITUDE_ROOT)
+        last_root = np.abs(last) ** (1 / _AMPLITUDE_ROOT)
+        roots = (first_root * (1 - progress) + last_root * progress).clip(min=0)
+        amplitudes = roots**_AMPLITUDE_ROOT * decay_gain
+        phase_cycles = (np.angle(first) + np.angle(last / first) * progress) / (2 * np.pi)
+        channels.append(oscillate(geometry, shown_seconds, hertz, amplitudes, phase_cycles))
+    return np.stack(channels)

@@ -1,5 +1,11 @@
-"""A note as the guesser sees it: measures that say little about the room or the microphone, and a coarse outline."""
+"""The input of the instrument classifier (the guesser): timbre features, and a coarse spectrogram.
 
+The features are chosen to say little about the room or the microphone. Trained weights depend on
+their order and on every number here, so a change means training the guesser again. Small constants
+inside logarithms and divisions set the size below which a difference no longer counts.
+"""
+
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -7,121 +13,254 @@ from scipy.ndimage import uniform_filter1d
 
 from ...config import ModelConfig
 from ...jobs import OUTLINE_HARMONICS, OUTLINE_SHAPE
-from ..picture import NOISE, OFFSET, OFFSET_SCALE, PARTIAL, slots, to_power
+from ..picture import NOISE, NOISE_BINS, OFFSET, OFFSET_SCALE, PARTIAL, slots, to_power
 
-_TIMES = np.array([0.01, 0.025, 0.05, 0.08, 0.12, 0.17, 0.25, 0.35, 0.5, 0.7, 1.0, 1.3, 1.7])
-_STAGES = ((0, 0.1), (0.1, 0.5), (0.5, 1.6))  # seconds from the onset
-_HARMONICS, _BANDS, _RANGE_DB = 10, 12, 65
-_OCTAVES = (0, 1, 2, 4, 8)  # the first partial of each group; the last takes all up to `_SERIES`
-_SERIES = 24
-_MODULATION_HERTZ = np.array([0.5, 2, 4, 5.5, 7, 9, 15, 29])  # the lower edges of bands
-_OUTLINE_BANDS = (32, 16)  # of partials, and of noise
+# Times are from the onset, and powers are shares of the note's peak.
+_NOTE_SECONDS = 1.8
+_ONSET_POWER_RATIO = 300  # the onset is the first frame within 25 dB of the peak
+_ENVELOPE_SECONDS = np.array([0.01, 0.025, 0.05, 0.08, 0.12, 0.17, 0.25, 0.35, 0.5, 0.7, 1.0, 1.3, 1.7])
+_SPECTRUM_SPANS_SECONDS = ((0, 0.1), (0.1, 0.5), (0.5, 1.6))  # attack, early and late sustain
+_DECAY_SPANS_SECONDS = ((0.024, 0.08), (0.16, 0.32), (0.64, 0.96))
+_ATTACK_SECONDS = 0.6  # in which each octave's rise is looked for
+_RISE_POWERS = (0.05, 0.25, 0.7)  # the times to reach these describe the attack
+_SUSTAIN_START_SECONDS = 0.12
+_SUSTAIN_MIN_STOP_SECONDS = 0.4
+_SUSTAIN_POWER = 0.02  # the sustain lasts while the note is above this (-17 dB)
+_RELEASE_FRAMES = 8  # left off the sustain's end
+
+_PARTIALS = 24  # that are read at all
+_HARMONICS = 10  # of those, the ones that get features of their own
+_OCTAVE_STARTS = (0, 1, 2, 4, 8)  # the index of each octave's first partial
+_BANDS = 12
+_OUTLINE_PARTIAL_BANDS = 32
+_OUTLINE_NOISE_BANDS = 16
+
+# Moving averages of these lengths split a curve into drift, vibrato or tremolo, and jitter.
+_JITTER_SECONDS = 0.04
+_DRIFT_SECONDS = 0.25
+_PITCH_DRIFT_SECONDS = 0.2
+_MODULATION_EDGES_HZ = np.array([0.5, 2, 4, 5.5, 7, 9, 15, 29])  # finest around vibrato rates
+_MODULATION_FFT_SIZE = 256
 
 
 class NoteFeatures(NamedTuple):
     features: np.ndarray  # [`jobs.FEATURES`]
-    outline: np.ndarray  # [row, pair of frames]: dB of harmonics, of bands and of the whole; then cents and the pitch
+    outline: np.ndarray  # [row, pair of frames]: dB of harmonics, bands and total; cents; pitch
 
 
-def _decibels(power: np.ndarray | float, floor: float = _RANGE_DB) -> np.ndarray:
-    return np.asarray(10 * np.log10(power + 10 ** (-floor / 10)))
+@dataclass(frozen=True)
+class _Note:
+    """A note from its onset on. Powers are shares of its loudest frame's."""
+
+    frame_seconds: float
+    tonal: np.ndarray  # [bin, frame] power of the partials
+    noise: np.ndarray  # [bin, frame] power
+    total: np.ndarray  # [frame] power
+    partials: np.ndarray  # [partial, frame] power
+    offsets: np.ndarray  # [harmonic] distance from its harmonic frequency, in fundamentals
+    cents: np.ndarray  # [frame]
+
+    def frames(self, seconds: float) -> int:
+        return round(seconds / self.frame_seconds)
+
+    def span(self, start_seconds: float, stop_seconds: float) -> slice:
+        return slice(self.frames(start_seconds), self.frames(stop_seconds))
+
+    def smooth(self, curves: np.ndarray, seconds: float, mode: str = "nearest") -> np.ndarray:
+        """Take a moving average along the last axis."""
+        return np.asarray(uniform_filter1d(curves, self.frames(seconds), mode=mode))
+
+    @property
+    def sustain(self) -> slice:
+        """The frames after the attack in which the note is still loud."""
+        last_loud = int(np.flatnonzero(self.total > _SUSTAIN_POWER)[-1])
+        stop = max(self.frames(_SUSTAIN_MIN_STOP_SECONDS), last_loud - _RELEASE_FRAMES)
+        return slice(self.frames(_SUSTAIN_START_SECONDS), stop)
 
 
-def pitch_modulation_rms(cents: np.ndarray, seconds: float) -> list[float]:
-    """The root mean square of a pitch curve's slow, vibrato and fast parts."""
-    slow, medium = (uniform_filter1d(cents, round(span / seconds), mode="reflect") for span in (0.2, 0.04))
-    return [float(np.std(part)) for part in (slow, medium - slow, cents - medium)]
+def _read_note(config: ModelConfig, picture: np.ndarray, pitch: int, cents: np.ndarray) -> _Note:
+    spec = config.spectrogram
+    frame_seconds = config.geometry.frame_seconds
+    layout = slots(spec.axis, pitch)
+    tonal = to_power(spec, picture[PARTIAL]) * layout.shares[:, None]
+    noise = to_power(spec, picture[NOISE]) / NOISE_BINS
+    total = (tonal + noise).sum(axis=0) + 1e-12
+    onset = int(np.argmax(total > total.max() / _ONSET_POWER_RATIO))
+    frames = np.minimum(onset + np.arange(round(_NOTE_SECONDS / frame_seconds)), len(total) - 1)
+    peak = total[frames].max()
+
+    partial_levels = layout.to_partials[:_PARTIALS] @ picture[PARTIAL][:, frames]
+    partials = np.zeros((_PARTIALS, len(frames)))  # a high note has fewer
+    partials[: len(partial_levels)] = to_power(spec, partial_levels) / peak
+    offsets = layout.to_partials[:_HARMONICS] @ picture[OFFSET][:, frames[4]]
+    return _Note(
+        frame_seconds=frame_seconds,
+        tonal=tonal[:, frames] / peak,
+        noise=noise[:, frames] / peak,
+        total=total[frames] / peak,
+        partials=partials,
+        offsets=np.abs(offsets) / OFFSET_SCALE,
+        cents=cents[frames],
+    )
 
 
-def _unevenness(levels: np.ndarray) -> list[float]:
-    """Of [partial] dB: how jagged the series is, how odd partials stand over even ones, and where its weight lies."""
-    bumps = levels[1:-1] - (levels[:-2] + levels[2:]) / 2
-    alternating, parts = bumps * (-1.0) ** np.arange(len(bumps)), (4, 10)
+def _to_db(power: np.ndarray | float, range_db: float = 65) -> np.ndarray:
+    """Convert to dB, levelling off at `range_db` below 1, where recordings differ in their noise."""
+    return np.asarray(10 * np.log10(power + 10 ** (-range_db / 10)))
+
+
+def _sum_bands(power: np.ndarray) -> np.ndarray:
+    """Sum [bin, frame] power into [band, frame]."""
+    return np.asarray(power.reshape(_BANDS, -1, power.shape[1]).sum(axis=1))
+
+
+def _describe_envelope(note: _Note) -> np.ndarray:
+    """The total level at fixed times."""
+    frames = np.rint(_ENVELOPE_SECONDS / note.frame_seconds).astype(int)
+    return _to_db(note.total[frames], range_db=45)
+
+
+def _describe_spectra(note: _Note, bands: np.ndarray) -> np.ndarray:
+    """In each span of time: the levels of harmonics, bands and noise bands, from the total."""
+    groups = (note.partials[:_HARMONICS], bands, _sum_bands(note.noise))
+    spectra_db = []
+    for seconds in _SPECTRUM_SPANS_SECONDS:
+        span = note.span(*seconds)
+        total = note.total[span].mean() + 1e-4
+        spectra_db += [_to_db(power[:, span].mean(axis=1) / total) for power in groups]
+    return np.concatenate(spectra_db)
+
+
+def _describe_modulation_depths(note: _Note, shimmer_db: np.ndarray, tremolo_db: np.ndarray) -> np.ndarray:
+    """The log RMS of each kind of modulation. The last row of the two inputs is the total's."""
+    independent_db = tremolo_db[:-1] - tremolo_db[:-1].mean(axis=0)
+    level_rms_db = [curves.std(axis=1) for curves in (shimmer_db, tremolo_db, independent_db)]
+    cents = note.cents[note.sustain]
+    drift = note.smooth(cents, _PITCH_DRIFT_SECONDS, mode="reflect")
+    without_jitter = note.smooth(cents, _JITTER_SECONDS, mode="reflect")
+    pitch_parts = (drift, without_jitter - drift, cents - without_jitter)
+    pitch_rms_cents = np.array([float(np.std(part)) for part in pitch_parts])
+    return np.log(np.concatenate([np.concatenate(level_rms_db) + 0.05, pitch_rms_cents + 0.3]))
+
+
+def _describe_octave_envelopes(note: _Note) -> np.ndarray:
+    """When each octave of partials rises, also against the lowest, and its early and late decay."""
+    octaves = np.add.reduceat(note.partials, _OCTAVE_STARTS)
+    attack = octaves[:, : note.frames(_ATTACK_SECONDS)]
+    has_risen = attack > attack.max(axis=1, keepdims=True) / 4
+    log_rise = np.log(1 + np.argmax(has_risen, axis=1))
+    spans = [note.span(*seconds) for seconds in _DECAY_SPANS_SECONDS]
+    levels_db = [_to_db(octaves[:, span], range_db=70).mean(axis=1) for span in spans]
+    changes_db = np.clip(np.diff(levels_db, axis=0), -25, 15)
+    return np.concatenate([log_rise, log_rise[1:] - log_rise[0], *changes_db])
+
+
+def _normalise_rows(curves_db: np.ndarray) -> np.ndarray:
+    """Scale each row to about unit length, unless it hardly moves."""
+    return np.asarray(curves_db / (np.linalg.norm(curves_db, axis=1, keepdims=True) + 0.5))
+
+
+def _describe_correlations(note: _Note, harmonics_db: np.ndarray, tremolo_db: np.ndarray) -> list[float]:
+    """How the harmonics' levels move with the vibrato, and with those of their neighbours."""
+    cents = note.cents[note.sustain]
+    vibrato = note.smooth(cents, _JITTER_SECONDS) - note.smooth(cents, _DRIFT_SECONDS)
+    tremolo = _normalise_rows(tremolo_db)
+    level_steps = _normalise_rows(np.diff(harmonics_db))
+    with_vibrato = tremolo @ (vibrato / (np.linalg.norm(vibrato) + 3))
+    with_neighbour = [(rows[1:] * rows[:-1]).sum(axis=1).mean() for rows in (tremolo, level_steps)]
+    return [with_vibrato.mean(), np.abs(with_vibrato).mean(), *with_neighbour]
+
+
+def _describe_modulation_spectra(note: _Note, harmonics_db: np.ndarray) -> np.ndarray:
+    """The log share of each modulation rate in the pitch, then in the lowest harmonics' level."""
+    curves = np.stack([note.cents[note.sustain], harmonics_db[:4].mean(axis=0)])
+    windowed = (curves - curves.mean(axis=1, keepdims=True)) * np.hanning(curves.shape[1])
+    power = np.abs(np.fft.rfft(windowed, _MODULATION_FFT_SIZE)) ** 2
+    edges = np.rint(_MODULATION_FFT_SIZE * note.frame_seconds * _MODULATION_EDGES_HZ).astype(int)
+    band_power = np.add.reduceat(power, edges, axis=1)
+    shares = band_power / (band_power.sum(axis=1, keepdims=True) + 1e-6)
+    return np.asarray(np.log(shares + 1e-3).ravel())
+
+
+def _describe_irregularity(note: _Note) -> list[float]:
+    """Spectral irregularity, odd-to-even balance, and which partial is strongest."""
+    sustain = note.sustain
+    partials_db = _to_db(note.partials[:, sustain].mean(axis=1) / note.total[sustain].mean())
+    over_neighbours_db = partials_db[1:-1] - (partials_db[:-2] + partials_db[2:]) / 2
+    even_over_odd_db = over_neighbours_db * (-1.0) ** np.arange(len(over_neighbours_db))
+    low, middle, high = slice(4), slice(4, 10), slice(10, None)
     return [
-        *(np.log(np.abs(part).mean() + 0.3) for part in np.split(bumps, parts)),
-        *(part.mean() for part in np.split(alternating, parts)[:2]),
-        levels[0] - levels[1:3].max(),
-        np.log(1 + levels.argmax()),
+        *(np.log(np.abs(over_neighbours_db[part]).mean() + 0.3) for part in (low, middle, high)),
+        *(even_over_odd_db[part].mean() for part in (low, middle)),
+        partials_db[0] - partials_db[1:3].max(),
+        np.log(1 + partials_db.argmax()),
     ]
 
 
-def _rise_and_fall(series: np.ndarray, seconds: float) -> np.ndarray:
-    """Of [partial, frame] power: when each octave speaks, and how fast it dies, early and late."""
-    octaves = np.add.reduceat(series, _OCTAVES)
-    attack = octaves[:, : round(0.6 / seconds)]
-    rises = np.log(1 + np.argmax(attack > attack.max(axis=1, keepdims=True) / 4, axis=1))
-    levels = [
-        _decibels(octaves[:, round(start / seconds) : round(stop / seconds)], 70).mean(axis=1)
-        for start, stop in ((0.024, 0.08), (0.16, 0.32), (0.64, 0.96))
+def _describe_tuning(note: _Note, pitch: int, inharmonicity: float) -> list[float]:
+    """The pitch, how inharmonic the audible partials are, and the scoop into the note."""
+    is_audible = note.partials[: len(note.offsets), 4:30].mean(axis=1) > 1e-4
+    offsets = note.offsets * is_audible
+    scoop_cents = note.cents[2:8].mean() - np.median(note.cents[note.sustain])
+    log_inharmonicity = np.log(inharmonicity + 2e-5)
+    return [pitch, log_inharmonicity, offsets[:4].mean(), offsets.mean(), np.tanh(scoop_cents / 30)]
+
+
+def _describe_rise_and_decay(note: _Note, bands: np.ndarray) -> np.ndarray:
+    """The log rise times, then the dB change from early to late in the low and the high bands."""
+    log_rises = [np.log(1 + np.argmax(note.total > power)) for power in _RISE_POWERS]
+    early, late = slice(12, 40), slice(-60, None)  # frames
+    halves = (bands[: _BANDS // 2].sum(axis=0), bands[_BANDS // 2 :].sum(axis=0))
+    changes_db = [_to_db(power[late].mean() / (power[early].mean() + 1e-9)) for power in halves]
+    return np.array([*log_rises, *np.clip(changes_db, -40, 10)])
+
+
+def _make_outline(note: _Note, pitch: int) -> np.ndarray:
+    """See `NoteFeatures.outline`."""
+    bins = len(note.tonal)
+    partial_edges = np.arange(_OUTLINE_PARTIAL_BANDS) * bins // _OUTLINE_PARTIAL_BANDS
+    noise_edges = np.arange(_OUTLINE_NOISE_BANDS) * bins // _OUTLINE_NOISE_BANDS
+    rows = [
+        note.partials[:OUTLINE_HARMONICS],
+        np.add.reduceat(note.tonal, partial_edges),
+        np.add.reduceat(note.noise, noise_edges),
+        (note.tonal + note.noise).sum(axis=0),
+        note.cents,
     ]
-    return np.concatenate([rises, rises[1:] - rises[0], *np.clip(np.diff(levels, axis=0), -25, 15)])
-
-
-def _modulation(levels: np.ndarray, wavering: np.ndarray, cents: np.ndarray, seconds: float) -> np.ndarray:
-    """How partials move with the vibrato and with their neighbours, and the rates at which pitch and level move."""
-    slow, medium = (uniform_filter1d(cents, round(span / seconds), mode="nearest") for span in (0.25, 0.04))
-    bend = (medium - slow) / (np.linalg.norm(medium - slow) + 3)
-    swells, steps = (x / (np.linalg.norm(x, axis=1, keepdims=True) + 0.5) for x in (wavering, np.diff(levels)))
-    curves = np.stack([cents, levels[:4].mean(axis=0)])
-    spectra = np.abs(np.fft.rfft((curves - curves.mean(axis=1, keepdims=True)) * np.hanning(len(cents)), 256)) ** 2
-    rates = np.add.reduceat(spectra, np.rint(256 * seconds * _MODULATION_HERTZ).astype(int), axis=1)
-    alike = [(swells @ bend).mean(), np.abs(swells @ bend).mean()]
-    alike += [(x[1:] * x[:-1]).sum(axis=1).mean() for x in (swells, steps)]
-    return np.concatenate([alike, *np.log(rates / (rates.sum(axis=1, keepdims=True) + 1e-6) + 1e-3)])
-
-
-def _outline(series: np.ndarray, tonal: np.ndarray, noisy: np.ndarray, cents: np.ndarray, pitch: int) -> np.ndarray:
-    bands = [
-        np.add.reduceat(power, np.arange(count) * len(power) // count)
-        for power, count in zip((tonal, noisy), _OUTLINE_BANDS, strict=True)
-    ]
-    rows = np.vstack([series[:OUTLINE_HARMONICS], *bands, (tonal + noisy).sum(axis=0), cents])
-    pairs = rows.take(np.arange(2 * OUTLINE_SHAPE[1]), axis=1, mode="clip").reshape(len(rows), -1, 2).mean(axis=2)
-    bend = pairs[-1] - np.median(pairs[-1])
-    return np.vstack([_decibels(pairs[:-1], 70), bend, np.full_like(bend, pitch)], dtype=np.float32)
+    by_frame = np.vstack(rows).take(np.arange(2 * OUTLINE_SHAPE[1]), axis=1, mode="clip")
+    by_pair = by_frame.reshape(len(by_frame), -1, 2).mean(axis=2)
+    levels_db = _to_db(by_pair[:-1], range_db=70)
+    cents = by_pair[-1] - np.median(by_pair[-1])
+    return np.vstack([levels_db, cents, np.full_like(cents, pitch)], dtype=np.float32)
 
 
 def extract_features(
-    config: ModelConfig, picture: np.ndarray, pitch: int, cents: np.ndarray, inharmonicity: float
+    config: ModelConfig,
+    picture: np.ndarray,
+    pitch: int,
+    cents: np.ndarray,
+    inharmonicity: float,
 ) -> NoteFeatures:
-    """Of the first note in a picture, from its onset to at most 1.8 s later."""
-    spec, seconds = config.spectrogram, config.geometry.frame_seconds
-    where = slots(spec.axis, pitch)
-    tonal, noisy = to_power(spec, picture[PARTIAL]) * where.shares[:, None], to_power(spec, picture[NOISE]) / 4
-    total = (tonal + noisy).sum(axis=0) + 1e-12
-    onset = int(np.argmax(total > total.max() / 300))
-    frames = np.minimum(onset + np.arange(round(1.8 / seconds)), len(total) - 1)
-    peak = total[frames].max()
-    tonal, noisy, total, cents = tonal[:, frames] / peak, noisy[:, frames] / peak, total[frames] / peak, cents[frames]
-    series = np.zeros((_SERIES, len(frames)))
-    series[: len(where.home)] = to_power(spec, where.to_partials[:_SERIES] @ picture[PARTIAL][:, frames]) / peak
-    harmonics = series[:_HARMONICS]
-    bands, noise_bands = (x.reshape(_BANDS, -1, len(frames)).sum(axis=1) for x in (tonal + noisy, noisy))
+    """Describe the first note in a picture, from its onset to at most 1.8 s later.
 
-    features = [_decibels(total[np.rint(_TIMES / seconds).astype(int)], 45)]
-    for start, stop in _STAGES:
-        stage = slice(round(start / seconds), round(stop / seconds))
-        whole = total[stage].mean() + 1e-4
-        features += [_decibels(x[:, stage].mean(axis=1) / whole) for x in (harmonics, bands, noise_bands)]
-
-    # How it lives: the wavering of its partials and of its pitch, while it is loud.
-    body = slice(round(0.12 / seconds), max(round(0.4 / seconds), int(np.flatnonzero(total > 0.02)[-1]) - 8))
-    levels = _decibels(np.vstack([harmonics, total])[:, body], 55)
-    smoothed = [uniform_filter1d(levels, round(span / seconds), axis=1, mode="nearest") for span in (0.04, 0.25)]
-    fast, wavering = levels - smoothed[0], smoothed[0] - smoothed[1]
-    own = wavering[:-1] - wavering[:-1].mean(axis=0)
-    features += [np.log(x.std(axis=1) + 0.05) for x in (fast, wavering, own)]
-    features += [np.log(np.array(pitch_modulation_rms(cents[body], seconds)) + 0.3)]
-    offsets = np.abs(where.to_partials[:_HARMONICS] @ picture[OFFSET][:, frames[4]]) / OFFSET_SCALE
-    loud_offsets = offsets * (harmonics[: len(offsets), 4:30].mean(axis=1) > 1e-4)
-    scoop = np.tanh((cents[2:8].mean() - np.median(cents[body])) / 30)
-    rises = [np.log(1 + np.argmax(total > share)) for share in (0.05, 0.25, 0.7)]
-    others = [pitch, np.log(inharmonicity + 2e-5), loud_offsets[:4].mean(), loud_offsets.mean(), scoop, *rises]
-    slopes = [
-        np.clip(_decibels(x[-60:].mean() / (x[12:40].mean() + 1e-9)), -40, 10)
-        for x in (bands[:6].sum(0), bands[6:].sum(0))
+    `pitch` is its MIDI pitch, and `cents` its [frame] pitch curve.
+    """
+    note = _read_note(config, picture, pitch, cents)
+    bands = _sum_bands(note.tonal + note.noise)
+    harmonics_and_total = np.vstack([note.partials[:_HARMONICS], note.total])
+    sustain_db = _to_db(harmonics_and_total[:, note.sustain], range_db=55)
+    without_shimmer_db = note.smooth(sustain_db, _JITTER_SECONDS)
+    shimmer_db = sustain_db - without_shimmer_db
+    tremolo_db = without_shimmer_db - note.smooth(sustain_db, _DRIFT_SECONDS)
+    groups: list[np.ndarray | list[float]] = [
+        _describe_envelope(note),
+        _describe_spectra(note, bands),
+        _describe_modulation_depths(note, shimmer_db, tremolo_db),
+        _describe_octave_envelopes(note),
+        _describe_correlations(note, sustain_db[:-1], tremolo_db[:-1]),
+        _describe_modulation_spectra(note, sustain_db[:-1]),
+        _describe_irregularity(note),
+        _describe_tuning(note, pitch, inharmonicity),
+        _describe_rise_and_decay(note, bands),
     ]
-    features += [_rise_and_fall(series, seconds), _modulation(levels[:-1], wavering[:-1], cents[body], seconds)]
-    unevenness = _unevenness(_decibels(series[:, body].mean(axis=1) / total[body].mean()))
-    measures = np.concatenate([*features, unevenness, others, slopes]).astype(np.float32)
-    return NoteFeatures(measures, _outline(series, tonal, noisy, cents, pitch))
+    return NoteFeatures(np.concatenate(groups).astype(np.float32), _make_outline(note, pitch))

@@ -1,4 +1,4 @@
-"""A whole recording of one note as a `Tone`, with its course in time."""
+"""A whole recording of one note, analysed into a `Tone`, a stereo image and an envelope."""
 
 from dataclasses import dataclass, replace
 
@@ -7,52 +7,60 @@ import numpy as np
 from ...audio.clip import Clip, resample
 from ...dsp.curves import interpolate_rows
 from ...dsp.envelope import measure_envelope
+from ...dsp.framing import Cut
 from ...dsp.segmentation import single_pitch
 from ...dsp.stereo import StereoImage
 from ...geometry import Geometry
 from ..tone import Tone
 from .harmonics import analyse
 
-_LOWEST, _HIGHEST = 12, 120
+_PITCH_RANGE = (12, 120)  # MIDI, from C0 to C9
+_RELIABLE_POWER_RATIO = 100  # the pitch of frames more than 20 dB below the peak is not trusted
 
 
 @dataclass(frozen=True)
 class RecordedNote:
     tone: Tone
     image: StereoImage
-    pitched: bool
-    struck: bool
-    marks: np.ndarray  # the frames of its start, its onset, the end of its attack, its release and its end
+    pitched: bool  # a single pitch was detected
+    struck: bool  # it dies away while it is held
+    marks: np.ndarray  # fractional frames: start, onset, end of the attack, release, end
 
     @classmethod
     def of(cls, geometry: Geometry, clip: Clip, label: int) -> "RecordedNote":
-        """`label` stands in if the sound has no single pitch."""
+        """Analyse a clip. The MIDI pitch `label` is used if no single pitch is detected."""
         samples = (clip.samples - clip.samples.mean(axis=0)).astype(np.float32)
         channels = np.ascontiguousarray(resample(samples, clip.rate, geometry.rate).T)
         channels = np.pad(channels, ((0, 0), (0, max(0, geometry.hop - channels.shape[1]))))
-        heard, frames = single_pitch(clip.mono(clip.rate), clip.rate), channels.shape[1] // geometry.hop + 2
-        pitch = label if heard is None else int(np.clip(round(heard), _LOWEST, _HIGHEST))
-        tone = analyse(geometry, channels, pitch, frames, pitched=heard is not None, cut=(False, True))
+        frames = channels.shape[1] // geometry.hop + 2
+
+        detected = single_pitch(clip.mono(clip.rate), clip.rate)
+        pitched = detected is not None
+        pitch = label if detected is None else int(np.clip(round(detected), *_PITCH_RANGE))
+        cut = Cut(start=False, stop=True)
+        tone = analyse(geometry, channels, pitch, frames, pitched=pitched, cut=cut)
+
         envelope = measure_envelope(samples, clip.rate)
-        marks = (
-            np.array([0, envelope.onset, envelope.settled, envelope.release, len(samples)])
-            / clip.rate
-            / geometry.frame_seconds
-        )
+        mark_samples = [0, envelope.onset, envelope.settled, envelope.release, len(samples)]
+        marks = np.array(mark_samples) / clip.rate / geometry.frame_seconds
         image = StereoImage.of([channels], clip.pan(), geometry.rate)
-        return cls(tone, image, heard is not None, envelope.struck, marks)
+        return cls(tone, image, pitched=pitched, struck=envelope.struck, marks=marks)
 
     def in_tune(self) -> Tone:
-        """The tone with the middle of its pitch curve exactly on its pitch."""
-        tone, power = self.tone, self.tone.partials.sum(axis=0)
-        loud = power >= power.max() / 100
-        centre = np.average(tone.cents[loud], weights=np.sqrt(power[loud]) + 1e-20)
-        return replace(tone, cents=tone.cents - centre, offsets=np.r_[0, tone.offsets[1:]].astype(np.float32))
+        """Retune the tone so that its mean pitch, weighted by amplitude, is exactly its MIDI pitch."""
+        tone = self.tone
+        power = tone.partials.sum(axis=0)
+        is_loud = power >= power.max() / _RELIABLE_POWER_RATIO
+        mean_cents = np.average(tone.cents[is_loud], weights=np.sqrt(power[is_loud]) + 1e-20)
+        offsets = np.r_[0, tone.offsets[1:]].astype(np.float32)
+        return replace(tone, cents=tone.cents - mean_cents, offsets=offsets)
 
 
 def at_frames(tone: Tone, places: np.ndarray) -> Tone:
-    """The tone read at fractional frames."""
-    cents, partials, noise = (
-        interpolate_rows(values, places) for values in (tone.cents[None], tone.partials, tone.noise)
+    """Interpolate a tone at fractional frames."""
+    return replace(
+        tone,
+        cents=interpolate_rows(tone.cents[None], places)[0],
+        partials=interpolate_rows(tone.partials, places),
+        noise=interpolate_rows(tone.noise, places),
     )
-    return replace(tone, cents=cents[0], partials=partials, noise=noise)

@@ -1,10 +1,14 @@
-"""A `Tone`'s partials as audio in several channels, in phase with a recording where the two meet."""
+"""Additive synthesis of a `Tone`'s partials in several channels, phase-locked to a recording.
+
+Where the synthesis overlaps the recording, each partial's phase and panning are measured and
+followed, so that a crossfade between the two does not comb-filter. Phases are in turns (cycles).
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numba import njit
-from scipy.ndimage import convolve1d, minimum_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d, minimum_filter1d
 
 from ...dsp.kernels import JIT_OPTIONS
 from ...dsp.stereo import StereoImage
@@ -14,122 +18,180 @@ from ..tone import Tone
 from .additive import amplitudes, oscillate, starting_phases, turns
 from .oscillators import demodulate
 
-_PERIODS = 4  # over which a partial's phase is read
-_RELAX_SECONDS = 0.2  # over which a partial moves from its place at an edge to its usual place between the channels
+_WINDOW_PERIODS = 4  # over which a phase is measured; fewer let the neighbouring partials leak in
+# The time constant with which a partial moves from its measured panning to the stereo image's. A
+# shorter one is a noticeable movement, and a longer one holds on to a chance measurement.
+_PAN_RELAX_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
 class PhaseLock:
-    """A recording whose partials the oscillators are to fall in with."""
+    """A recording whose partials the oscillators are to follow."""
 
     samples: np.ndarray  # [channel, sample] at the model's rate, from the tone's first frame
-    readable: np.ndarray  # [frame]: where it may be read
-    wanted: np.ndarray  # [frame]: where the oscillators should be in phase with it
+    readable: np.ndarray  # [frame] mask: where it is intact and may be measured
+    wanted: np.ndarray  # [frame] mask: where the oscillators should be in phase with it
     partials: np.ndarray  # the indices of those that stand clear of its noise
     seconds: float = 0.0  # the least time over which its phases are averaged
 
 
 def reading_frames(geometry: Geometry, pitch: int, seconds: float = 0.0) -> int:
-    """Frames to either side of the one whose phases are read."""
-    return max(1, int(np.ceil(max(_PERIODS / to_hertz(pitch), seconds) / geometry.frame_seconds / 2)))
+    """Half the length, in frames, of the window that measures phases: at least `seconds` in all."""
+    window_seconds = max(_WINDOW_PERIODS / to_hertz(pitch), seconds)
+    return max(1, int(np.ceil(window_seconds / geometry.frame_seconds / 2)))
 
 
-def _readings(geometry: Geometry, tone: Tone, cycles: np.ndarray, lock: PhaseLock) -> tuple[np.ndarray, np.ndarray]:
-    """[partial, channel, known frame] of the recording's complex amplitudes, and those frames."""
-    reach = reading_frames(geometry, tone.pitch, lock.seconds)
-    # A frame's triangle reaches to its neighbours, and the smoothing reaches further.
-    clear = minimum_filter1d(lock.readable, 2 * reach + 1, mode="constant")
-    known = np.flatnonzero(clear & lock.wanted)
-    needed = lock.readable & ~minimum_filter1d(~(clear & lock.wanted), 2 * reach + 1)
+def _measure_phasors(
+    geometry: Geometry,
+    tone: Tone,
+    f0_turns: np.ndarray,
+    lock: PhaseLock,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The recording's complex [partial, channel, measurement] amplitudes, and their frames."""
+    # This spans the smoothing window, and the neighbours to which its frames' triangles reach.
+    width = 2 * reading_frames(geometry, tone.pitch, lock.seconds) + 1
+    is_measured = minimum_filter1d(lock.readable, width, mode="constant") & lock.wanted
+    is_needed = lock.readable & maximum_filter1d(is_measured, width)
+    samples = np.ascontiguousarray(lock.samples, np.float32)
     ratios = tone.ratios[lock.partials].astype(np.float64)
-    by_frame = demodulate(np.ascontiguousarray(lock.samples, np.float32), cycles, ratios, needed, geometry.hop)
-    window = np.hanning(2 * reach + 1)[1:-1]
-    return convolve1d(by_frame, window / window.sum(), axis=2).take(known, axis=2), known
+    by_frame = demodulate(samples, f0_turns, ratios, is_needed, geometry.hop)
+    window = np.hanning(width)[1:-1]
+    smoothed = convolve1d(by_frame, window / window.sum(), axis=2)
+    measured_frames = np.flatnonzero(is_measured)
+    return smoothed.take(measured_frames, axis=2), measured_frames
 
 
 @njit(**JIT_OPTIONS, inline="always")
-def _nearest(turn: float, other: float) -> float:
-    """With the whole turns that bring it nearest to the other."""
-    return float(turn - np.floor(turn - other + 0.5))
+def _unwrap(phase: float, previous: float) -> float:
+    """Add the whole turns that bring a phase nearest to the previous one."""
+    return float(phase - np.floor(phase - previous + 0.5))
 
 
 @njit(**JIT_OPTIONS, inline="always")
-def _turn(value: complex) -> float:
+def _angle_turns(value: complex) -> float:
     return float(np.arctan2(value.imag, value.real) / (2 * np.pi))
 
 
 @njit(**JIT_OPTIONS)
-def _through(usual: np.ndarray, read: np.ndarray, places: np.ndarray, weights: np.ndarray) -> tuple:
-    """`places` is each frame's among the readings. `weights` is [frame, the reading before it or after]."""
-    count, channels, known = read.shape
-    gains, phases = np.empty((count, channels, len(places))), np.empty((count, channels, len(places)))
-    common, apart, louder = np.empty(known), np.empty((channels, known)), np.empty((channels, known))
-    sizes, turns = np.empty(channels), np.empty(channels)
-    for partial in range(count):
+def _interpolate_phasors(
+    pan: np.ndarray,
+    measured: np.ndarray,
+    positions: np.ndarray,
+    weights: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The inner loop of `follow_measurements`.
+
+    `positions` is each frame's fractional index among the measurements. `weights` is [frame, 2]:
+    how much the measurements before and after it count against `pan`.
+    """
+    partials, channels, measurements = measured.shape
+    gains = np.empty((partials, channels, len(positions)))
+    phases = np.empty((partials, channels, len(positions)))
+    pan_gain = np.empty(channels)
+    pan_phase = np.empty(channels)
+    common_phase = np.empty(measurements)
+    phase_deviation = np.empty((channels, measurements))
+    gain_deviation = np.empty((channels, measurements))
+    for partial in range(partials):
         loudest = 0
         for c in range(channels):
-            sizes[c], turns[c] = abs(usual[partial, c]), _turn(usual[partial, c])
-            loudest = c if sizes[c] > sizes[loudest] else loudest
-        for k in range(known):
-            leading, power = read[partial, loudest, k], 0.0
-            common[k] = _nearest(_turn(leading), common[k - 1] if k else 0.0)
+            pan_gain[c] = abs(pan[partial, c])
+            pan_phase[c] = _angle_turns(pan[partial, c])
+            loudest = c if pan_gain[c] > pan_gain[loudest] else loudest
+
+        # Split each measurement into the loudest channel's phase and the deviations from `pan`.
+        for m in range(measurements):
+            reference = measured[partial, loudest, m]
+            common_phase[m] = _unwrap(_angle_turns(reference), common_phase[m - 1] if m else 0.0)
+            power = 0.0
             for c in range(channels):
-                value = np.complex128(read[partial, c, k])
-                apart[c, k] = 0.0 if c == loudest else _turn(value * (leading * usual[partial, c]).conjugate())
-                louder[c, k] = np.sqrt(value.real**2 + value.imag**2) + 1e-12 * sizes[c]
-                power += louder[c, k] ** 2
+                value = np.complex128(measured[partial, c, m])
+                if c == loudest:
+                    phase_deviation[c, m] = 0.0
+                else:
+                    expected = reference * pan[partial, c]
+                    phase_deviation[c, m] = _angle_turns(value * expected.conjugate())
+                gain_deviation[c, m] = np.sqrt(value.real**2 + value.imag**2) + 1e-12 * pan_gain[c]
+                power += gain_deviation[c, m] ** 2
             for c in range(channels):
-                louder[c, k] = louder[c, k] / np.sqrt(power) - sizes[c]
-        for frame, place in enumerate(places):
-            before, after, power = int(place), min(int(place) + 1, known - 1), 0.0
+                gain_deviation[c, m] = gain_deviation[c, m] / np.sqrt(power) - pan_gain[c]
+
+        # Interpolate the common phase linearly, and the deviations by their fading weights.
+        for frame, position in enumerate(positions):
+            before = int(position)
+            after = min(before + 1, measurements - 1)
             early, late = weights[frame, 0], weights[frame, 1]
-            shared = common[before] + (place - before) * (common[after] - common[before])
+            phase_step = common_phase[after] - common_phase[before]
+            phase = common_phase[before] + (position - before) * phase_step
+            power = 0.0
             for c in range(channels):
-                own = early * apart[c, before] + late * apart[c, after]
-                phases[partial, c, frame] = shared + turns[c] + own
-                gains[partial, c, frame] = sizes[c] + early * louder[c, before] + late * louder[c, after]
+                deviation = early * phase_deviation[c, before] + late * phase_deviation[c, after]
+                phases[partial, c, frame] = phase + pan_phase[c] + deviation
+                gain = pan_gain[c] + early * gain_deviation[c, before]
+                gains[partial, c, frame] = gain + late * gain_deviation[c, after]
                 power += gains[partial, c, frame] ** 2
             for c in range(channels):
                 gains[partial, c, frame] /= np.sqrt(power)
                 if frame:
-                    phases[partial, c, frame] = _nearest(phases[partial, c, frame], phases[partial, c, frame - 1])
+                    previous = phases[partial, c, frame - 1]
+                    phases[partial, c, frame] = _unwrap(phases[partial, c, frame], previous)
     return gains, phases
 
 
-def _locked(geometry: Geometry, usual: np.ndarray, read: np.ndarray, known: np.ndarray, frames: int) -> tuple:
-    """[partial, channel, frame] gains and turns that pass through the readings, and between them take the short way.
+def follow_measurements(
+    geometry: Geometry,
+    pan: np.ndarray,
+    measured: np.ndarray,
+    measured_frames: np.ndarray,
+    frames: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Make [partial, channel, frame] panning gains and phases that pass through the measurements.
 
-    Away from the `known` frames, each partial relaxes to its `usual` place between the channels.
+    `measured` is complex [partial, channel, measurement]. Between measurements a phase takes the
+    shortest way, and the panning relaxes to the complex [partial, channel] gains `pan`.
     """
-    time = np.arange(frames)
-    places = np.interp(time, known, np.arange(len(known)))
-    sides, share = np.minimum(places.astype(int)[:, None] + (0, 1), len(known) - 1), places % 1
-    fading = np.exp(-np.abs(time[:, None] - known[sides]) * (geometry.frame_seconds / _RELAX_SECONDS))
-    return tuple(_through(usual, read, places, fading * np.stack([1 - share, share], axis=1)))
+    all_frames = np.arange(frames)
+    positions = np.interp(all_frames, measured_frames, np.arange(len(measured_frames)))
+    neighbours = np.minimum(positions.astype(int)[:, None] + (0, 1), len(measured_frames) - 1)
+    distance_frames = np.abs(all_frames[:, None] - measured_frames[neighbours])
+    fading = np.exp(-distance_frames * (geometry.frame_seconds / _PAN_RELAX_SECONDS))
+    fraction = positions % 1
+    weights = fading * np.stack([1 - fraction, fraction], axis=1)
+    gains, phases = _interpolate_phasors(pan, measured, positions, weights)
+    return gains, phases
 
 
 def synthesise_partials(
-    geometry: Geometry, tone: Tone, image: StereoImage, lock: PhaseLock | None, rng: np.random.Generator
+    geometry: Geometry,
+    tone: Tone,
+    image: StereoImage,
+    lock: PhaseLock | None,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """[channel, sample] of the tone's partials."""
-    cycles, ratios, levels = turns(geometry, tone.pitch, tone.cents), tone.ratios, amplitudes(geometry, tone)
-    usual = image.of_partials(to_hertz(tone.pitch) * 2 ** (np.median(tone.cents) / 1200) * ratios)
-    gains, phases = (
-        np.abs(usual)[..., None],
-        (starting_phases(len(ratios), rng) + np.angle(usual) / (2 * np.pi))[..., None],
-    )
-    free, out = np.ones(len(ratios), bool), np.zeros((image.channels, len(cycles)), np.float32)
+    """Synthesise a tone's partials as [channel, sample] audio at the model's rate.
+
+    Partials that are not locked start at random phases, and are panned by `image`.
+    """
+    f0_turns = turns(geometry, tone.pitch, tone.cents)
+    ratios = tone.ratios
+    mono_amplitudes = amplitudes(geometry, tone)
+    median_f0_hz = to_hertz(tone.pitch) * 2 ** (np.median(tone.cents) / 1200)
+    pan = image.of_partials(median_f0_hz * ratios)
+    free_phases = starting_phases(len(ratios), rng) + np.angle(pan) / (2 * np.pi)
+    out = np.zeros((image.channels, len(f0_turns)), np.float32)
 
     def add(partials: np.ndarray, gains: np.ndarray, phases: np.ndarray) -> None:
         for channel, samples in enumerate(out):
-            samples += oscillate(
-                geometry, cycles, ratios[partials], levels[partials] * gains[:, channel], phases[:, channel]
-            )
+            panned = mono_amplitudes[partials] * gains[:, channel]
+            samples += oscillate(geometry, f0_turns, ratios[partials], panned, phases[:, channel])
 
+    is_free = np.ones(len(ratios), bool)
     if lock and len(lock.partials):
-        read, known = _readings(geometry, tone, cycles, lock)
-        if len(known):
-            add(lock.partials, *_locked(geometry, usual[lock.partials], read, known, tone.frames))
-            free[lock.partials] = False
-    add(free, gains[free], phases[free])
+        measured, frames = _measure_phasors(geometry, tone, f0_turns, lock)
+        if len(frames):
+            locked_pan = pan[lock.partials]
+            gains, phases = follow_measurements(geometry, locked_pan, measured, frames, tone.frames)
+            add(lock.partials, gains, phases)
+            is_free[lock.partials] = False
+    add(is_free, np.abs(pan)[is_free, :, None], free_phases[is_free, :, None])
     return out

@@ -1,1 +1,5 @@
-"""What a model of partials is trained on. Each note is analysed once, and all its variants are made from that."""
+"""Training data and losses for `studio` models.
+
+Each note is analysed once into a picture, and all its augmented variants are made from that. A
+`row` is one note's record in the table of `pictures.py`.
+"""

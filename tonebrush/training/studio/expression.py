@@ -1,168 +1,157 @@
-"""Fitting how each instrument is played: its scoop, vibrato, tremolo, drift, shimmer and stretch, and who plays it."""
+"""Fitting each instrument's `ExpressionProfile` to its notes: vibrato, tremolo, shimmer and the rest."""
 
-from collections import Counter, defaultdict
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...config import TYPICAL, ExpressionProfile, ModelConfig, Player
-from ...dsp.envelope import is_decaying
+from ...config import ModelConfig
+from ...dsp.envelope import find_end_above
 from ...pitches import to_hertz
-from ...sinusoidal.picture import NOISE, PARTIAL, slots
-from ...sinusoidal.synthesis.expression import TREMOLO_OCTAVES, USUAL_VELOCITY, vibrato_of
+from ...sinusoidal.picture import PARTIAL, slots
+from ...sinusoidal.synthesis.expression import TREMOLO_OCTAVES, vibrato_of
 from ..corpus import Note, instruments_of
-from .envelope import NoteEnvelope, measure_note_envelope
+from .envelope import measure_envelopes
+from .pictures import FULL_LEVEL
+from .players import find_player_numbers, mark_staccato
+from .players import with_players as with_players
 
-_VIBRATO_HERTZ = (3.8, 8.0)
-_SETTLED_SECONDS = 0.25
-_SHIMMERING = 12  # partials
-_SOUNDING_DB, _STACCATO = -30.0, 0.25  # a player is staccato whose notes sound for this share of the usual time
-# Sample libraries record many notes dead straight, as nobody plays them. So these are read above the median.
-_OF_PITCH, _PLAYED = ("vibrato", "drift", "jitter"), 0.7
+_ATTACK_SECONDS = 0.25  # left out of the sustain that is measured
+_LOUD_DB = -25  # from the peak; below this the pitch curve is too noisy to measure
+_MIN_SUSTAIN_SECONDS = 0.5  # about two cycles of a slow vibrato
+_SCOOP_FRAMES = slice(2, 6)  # the first frames in which the pitch can be trusted
+_VIBRATO_BAND_HZ = (3.8, 8.0)  # slower movement of the pitch is drift, and faster is jitter
+_FFT_SIZE = 1024  # in frames, more than any note has
+_SHIMMER_PARTIALS = 12  # higher ones are mostly too near the noise
+# Sample libraries record many notes dead straight, as nobody plays them. So the depths of pitch
+# modulation are read above the median.
+_QUANTILES = {"scoop": 0.5, "vibrato": 0.7, "drift": 0.7, "jitter": 0.7, "shimmer": 0.5, "swell": 0.5}
+_DEFAULT_VIBRATO_HZ = 5.5
+_INHARMONIC_SHARE = 0.3  # of an instrument's notes; if fewer are inharmonic, those are misfits
 
-
-def note_envelopes(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) -> list[NoteEnvelope]:
-    """Each note's. A source is struck or not as most of its notes are."""
-    votes: dict[tuple[str, str], list[bool]] = defaultdict(list)
-    for note, row in zip(notes, pictures, strict=True):
-        decibels = row["decibels"][: row["frames"]]
-        votes[note.instrument, note.source].append(
-            is_decaying(decibels - decibels.max(), config.geometry.frame_seconds)
-        )
-    return [
-        measure_note_envelope(config, row, bool(np.mean(votes[note.instrument, note.source]) > 0.5))
-        for note, row in zip(notes, pictures, strict=True)
-    ]
+#: Values for fields of `ExpressionProfile`, by name.
+Fields = dict[str, Any]
 
 
-def _measure(config: ModelConfig, row: np.void, held: int) -> dict[str, Any]:
-    """One note's share in a Manner. Nothing, if it is too short to tell."""
-    seconds = config.geometry.frame_seconds
-    start, stop = round(_SETTLED_SECONDS / seconds), min(held, int(np.flatnonzero(row["decibels"] > -25)[-1]))
-    if (stop - start) * seconds < 0.5:
-        return {}
-    curve = row["cents"][start:stop].astype(float)
-    centre, window = np.median(curve), np.hanning(stop - start)
-    power = np.abs(np.fft.rfft((curve - centre) * window, 1024)) ** 2 * 2 / (1024 * np.square(window).sum())
-    hertz = np.fft.rfftfreq(1024, seconds)
-    slow, fast = hertz < _VIBRATO_HERTZ[0], hertz > _VIBRATO_HERTZ[1]
-    between = power * ~(slow | fast)
-
-    spec, pitch, bend = config.spectrogram, int(row["pitch"]), vibrato_of(curve, seconds)
-    levels = row["levels"][..., start:stop] * (-spec.floor_db / 255)  # [channel, bin, frame] dB
-    partials = slots(spec.axis, pitch).to_partials[:_SHIMMERING] @ levels[PARTIAL]
-    octave_of = np.log2(spec.axis.centres / to_hertz(pitch)).round().clip(max=TREMOLO_OCTAVES - 1)
-    nearest = [np.abs(octave_of - octave) for octave in range(TREMOLO_OCTAVES)]  # a high note has few octaves
-    octaves = np.stack([levels[[PARTIAL, NOISE]][:, apart == apart.min()].mean(axis=(0, 1)) for apart in nearest])
-    column = config.geometry.cell_frames("top")
-    slopes = (octaves - uniform_filter1d(octaves, column, axis=1)) @ bend / (bend @ bend + 1e-9)  # dB for each cent
-    in_step = np.interp(np.log2(np.arange(len(partials)) + 1), np.arange(TREMOLO_OCTAVES), slopes)
-    partials = partials - in_step[:, None] * bend
-    wavering = partials - uniform_filter1d(partials, column, axis=1)
-    loudness = 10 ** (partials.mean(axis=1) / 40)
-    common = np.average(partials, axis=0, weights=loudness)
+def _measure_pitch_modulation(cents: np.ndarray, frame_seconds: float) -> Fields:
+    """Split the spectrum of a sustain's pitch curve into drift, vibrato and jitter."""
+    window = np.hanning(len(cents))
+    spectrum = np.fft.rfft((cents - np.median(cents)) * window, _FFT_SIZE)
+    power = np.abs(spectrum) ** 2 * 2 / (_FFT_SIZE * np.square(window).sum())
+    rate_hz = np.fft.rfftfreq(_FFT_SIZE, frame_seconds)
+    is_drift = rate_hz < _VIBRATO_BAND_HZ[0]
+    is_jitter = rate_hz > _VIBRATO_BAND_HZ[1]
+    vibrato_power = power * ~(is_drift | is_jitter)
     return {
-        "scoop": float(row["cents"][2:6].mean() - centre),
-        "vibrato": float(np.sqrt(2 * between.sum())),
-        "vibrato_hertz": float(hertz[between.argmax()]),
-        "drift": float(np.sqrt(power[slow].sum())),
-        "jitter": float(np.sqrt(power[fast].sum())),
-        "shimmer": float(np.average(wavering.std(axis=1), weights=loudness)),
-        "swell": float(np.std(uniform_filter1d(common, column // 4) - uniform_filter1d(common, 3 * column))),
-        "tremolo": slopes,
+        "vibrato": float(np.sqrt(2 * vibrato_power.sum())),
+        "vibrato_hertz": float(rate_hz[vibrato_power.argmax()]),
+        "drift": float(np.sqrt(power[is_drift].sum())),
+        "jitter": float(np.sqrt(power[is_jitter].sum())),
     }
 
 
-def _usual(measured: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """The fields of a Manner that these notes tell of."""
-    names = ("scoop", "vibrato", "drift", "jitter", "shimmer", "swell")
-    if not measured:
-        return dict.fromkeys(names, 0.0) | {"tremolo": ()}
-    values = {name: np.array([note[name] for note in measured]) for name in measured[0]}
-    usual: dict[str, Any] = {
-        name: round(float(np.quantile(values[name], _PLAYED if name in _OF_PITCH else 0.5)), 2) for name in names
-    }
-    weights = np.square(values["vibrato"]) + 1e-9
-    rate, slopes = (np.average(values[name], axis=0, weights=weights) for name in ("vibrato_hertz", "tremolo"))
-    tremolo = tuple((slopes * usual["vibrato"]).round(2).tolist())
-    return usual | {"vibrato_hertz": round(float(rate), 2) or 5.5, "tremolo": tremolo}
+def _average_octaves(config: ModelConfig, levels_db: np.ndarray, pitch: int) -> np.ndarray:
+    """Average [channel, bin, frame] levels to [octave, frame], from the fundamental up."""
+    bin_octaves = np.log2(config.spectrogram.axis.centres / to_hertz(pitch))
+    bin_octaves = bin_octaves.round().clip(max=TREMOLO_OCTAVES - 1)
+    octaves_db = []
+    for octave in range(TREMOLO_OCTAVES):
+        distance = np.abs(bin_octaves - octave)  # a high note lacks the top octaves
+        octaves_db.append(levels_db[:, distance == distance.min()].mean(axis=(0, 1)))
+    return np.stack(octaves_db)
 
 
-def _stretches(rows: np.ndarray) -> tuple[tuple[int, float], ...]:
-    """The median in each octave, for an instrument whose notes are mostly stretched."""
-    pitch, stretch = rows["pitch"], rows["stretch"]
-    if (stretch > 0).mean() < 0.3:
-        return ()
-    octaves = [(pitch // 12 == octave) & (stretch > 0) for octave in np.unique(pitch // 12)]
-    return tuple((int(pitch[own].mean()), float(f"{np.median(stretch[own]):.2g}")) for own in octaves if own.any())
+def _measure_level_modulation(config: ModelConfig, levels_db: np.ndarray, cents: np.ndarray, pitch: int) -> Fields:
+    """Split a sustain's [channel, bin, frame] levels into tremolo, shimmer and swell.
 
-
-def _player(number: int, notes: Sequence[Note]) -> Player:
-    pitches, velocities = [note.pitch for note in notes], sorted({note.velocity for note in notes if note.velocity})
-    usual = min(velocities, key=lambda velocity: abs(velocity - USUAL_VELOCITY), default=None)
-    return Player(number=number, lowest=min(pitches), highest=max(pitches), notes=len(notes), velocity=usual)
-
-
-def with_players(config: ModelConfig, notes: Sequence[Note]) -> ModelConfig:
-    """The config with a player for each source of these notes, in place of their instruments' earlier players.
-
-    Where the sources have just the ranges of those earlier players, they are the same ones, and training goes on.
+    Tremolo is the part that follows the vibrato, given here as [octave] dB per cent.
     """
-    played: dict[str, dict[str, list[Note]]] = defaultdict(lambda: defaultdict(list))
-    for note in notes:
-        if not note.background:
-            played[note.instrument][note.source].append(note)
-    profiles, count = dict(config.manners), config.players
-    for instrument, sources in sorted(played.items()):
-        earlier = profiles.get(instrument, ExpressionProfile())
-        players = tuple(_player(count + index, own) for index, (_, own) in enumerate(sorted(sources.items()), 1))
-        if [(new.lowest, new.highest) for new in players] == [(old.lowest, old.highest) for old in earlier.players]:
-            pairs = zip(players, earlier.players, strict=True)
-            players = tuple(new.model_copy(update={"number": old.number}) for new, old in pairs)
-        count = max(count, players[-1].number)
-        families = Counter(note.family for note in notes if note.instrument == instrument and note.family)
-        family = families.most_common(1)[0][0] if families else earlier.family
-        profiles[instrument] = earlier.model_copy(update={"players": players, "family": family})
-    typical = {name: own for name, own in TYPICAL.items() if own in profiles and name not in config.instruments}
-    return config.model_copy(update={"manners": profiles, "aliases": typical})
+    column_frames = config.geometry.cell_frames("top")
+    vibrato_cents = vibrato_of(cents, config.geometry.frame_seconds)
+    octaves_db = _average_octaves(config, levels_db, pitch)
+    detrended_db = octaves_db - uniform_filter1d(octaves_db, column_frames, axis=1)
+    db_per_cent = detrended_db @ vibrato_cents / (vibrato_cents @ vibrato_cents + 1e-9)
 
+    layout = slots(config.spectrogram.axis, pitch)
+    partials_db = layout.to_partials[:_SHIMMER_PARTIALS] @ levels_db[PARTIAL]
+    partial_octaves = np.log2(np.arange(len(partials_db)) + 1)
+    partial_db_per_cent = np.interp(partial_octaves, np.arange(TREMOLO_OCTAVES), db_per_cent)
+    residual_db = partials_db - partial_db_per_cent[:, None] * vibrato_cents
+    shimmer_db = residual_db - uniform_filter1d(residual_db, column_frames, axis=1)
 
-def player_numbers(config: ModelConfig, notes: Sequence[Note]) -> list[int]:
-    """Each note's, as `with_players` gave them. 0 for the background."""
-    sources: dict[str, set[str]] = defaultdict(set)
-    for note in notes:
-        if not note.background:
-            sources[note.instrument].add(note.source)
-    numbers = {
-        (instrument, source): player.number
-        for instrument, own in sources.items()
-        for source, player in zip(sorted(own), config.manners[instrument].players, strict=True)
+    weights = 10 ** (residual_db.mean(axis=1) / 40)  # the root of each partial's amplitude
+    common_db = np.average(residual_db, axis=0, weights=weights)
+    trend_db = uniform_filter1d(common_db, 3 * column_frames)
+    swell_db = uniform_filter1d(common_db, column_frames // 4) - trend_db
+    return {
+        "tremolo": db_per_cent,
+        "shimmer": float(np.average(shimmer_db.std(axis=1), weights=weights)),
+        "swell": float(np.std(swell_db)),
     }
-    return [0 if note.background else numbers[note.instrument, note.source] for note in notes]
 
 
-def _marked_staccato(players: Sequence[Player], numbers: np.ndarray, decibels: np.ndarray) -> tuple[Player, ...]:
-    """`numbers` are the players of one instrument's notes, and `decibels` their [note, frame] levels."""
-    lengths = (decibels > _SOUNDING_DB).sum(axis=1)
-    shares = [np.median(lengths[numbers == player.number]) / np.median(lengths) for player in players]
-    return tuple(
-        player.model_copy(update={"staccato": bool(share < _STACCATO)})
-        for player, share in zip(players, shares, strict=True)
-    )
+def _measure_note(config: ModelConfig, row: np.void, release: int) -> Fields:
+    """Measure one note up to its `release` frame. The result is empty if the note is too short."""
+    frame_seconds = config.geometry.frame_seconds
+    start = round(_ATTACK_SECONDS / frame_seconds)
+    stop = min(release, find_end_above(row["decibels"], _LOUD_DB) - 1)
+    if (stop - start) * frame_seconds < _MIN_SUSTAIN_SECONDS:
+        return {}
+    cents = row["cents"][start:stop].astype(float)
+    levels_db = row["levels"][..., start:stop] * (-config.spectrogram.floor_db / FULL_LEVEL)
+    return {
+        "scoop": float(row["cents"][_SCOOP_FRAMES].mean() - np.median(cents)),
+        **_measure_pitch_modulation(cents, frame_seconds),
+        **_measure_level_modulation(config, levels_db, cents, int(row["pitch"])),
+    }
+
+
+def _summarise(measurements: Sequence[Fields]) -> Fields:
+    """Reduce the measurements of an instrument's notes to typical values."""
+    if not measurements:
+        return dict.fromkeys(_QUANTILES, 0.0) | {"tremolo": ()}
+    values = {name: np.array([note[name] for note in measurements]) for name in measurements[0]}
+    typical: Fields = {}
+    for name, quantile in _QUANTILES.items():
+        typical[name] = round(float(np.quantile(values[name], quantile)), 2)
+    # Only notes that have vibrato tell its rate, and the tremolo that follows it.
+    weights = np.square(values["vibrato"]) + 1e-9
+    rate_hz = np.average(values["vibrato_hertz"], axis=0, weights=weights)
+    db_per_cent = np.average(values["tremolo"], axis=0, weights=weights)
+    typical["vibrato_hertz"] = round(float(rate_hz), 2) or _DEFAULT_VIBRATO_HZ
+    typical["tremolo"] = tuple((db_per_cent * typical["vibrato"]).round(2).tolist())
+    return typical
+
+
+def _fit_inharmonicity(pitches: np.ndarray, coefficients: np.ndarray) -> tuple[tuple[int, float], ...]:
+    """The mean pitch and median coefficient in each octave, or nothing for a harmonic instrument."""
+    is_inharmonic = coefficients > 0
+    if is_inharmonic.mean() < _INHARMONIC_SHARE:
+        return ()
+    points = []
+    for octave in np.unique(pitches[is_inharmonic] // 12):
+        in_octave = is_inharmonic & (pitches // 12 == octave)
+        coefficient = float(f"{np.median(coefficients[in_octave]):.2g}")
+        points.append((int(pitches[in_octave].mean()), coefficient))
+    return tuple(points)
 
 
 def with_expression_profiles(config: ModelConfig, notes: Sequence[Note], pictures: np.ndarray) -> ModelConfig:
-    """The config with the manner of each of these notes' instruments fitted to them."""
-    envelopes, profiles = note_envelopes(config, notes, pictures), dict(config.manners)
-    numbers = np.array(player_numbers(config, notes))
+    """Fit the profile of each of these notes' instruments. `with_players` must have run first."""
+    envelopes = measure_envelopes(config, notes, pictures)
+    player_numbers = np.array(find_player_numbers(config, notes))
+    profiles = dict(config.manners)
     for instrument in sorted(instruments_of(notes)):
-        own = [index for index, note in enumerate(notes) if note.instrument == instrument and not note.background]
-        struck = bool(np.mean([envelopes[index].struck for index in own]) > 0.5)
-        measured = [found for index in own if (found := _measure(config, pictures[index], envelopes[index].held))]
-        usual = _usual([] if struck else measured)  # what a decaying note shows of these is beating and noise
-        fitted = {**usual, "struck": struck, "stretches": _stretches(pictures[["pitch", "stretch"]][own])}
-        players = _marked_staccato(profiles[instrument].players, numbers[own], pictures["decibels"][own])
-        profiles[instrument] = profiles[instrument].model_copy(update=fitted | {"players": players})
+        rows = [i for i, n in enumerate(notes) if n.instrument == instrument and not n.background]
+        struck = bool(np.mean([envelopes[i].struck for i in rows]) > 0.5)
+        # The only modulation that a decaying note shows is beating and noise.
+        sustained = [] if struck else rows
+        measurements = [_measure_note(config, pictures[i], envelopes[i].release) for i in sustained]
+        fields = _summarise([measured for measured in measurements if measured])
+        fields["struck"] = struck
+        fields["stretches"] = _fit_inharmonicity(pictures["pitch"][rows], pictures["stretch"][rows])
+        players = profiles[instrument].players
+        fields["players"] = mark_staccato(players, player_numbers[rows], pictures["decibels"][rows])
+        profiles[instrument] = profiles[instrument].model_copy(update=fields)
     return config.model_copy(update={"manners": profiles})

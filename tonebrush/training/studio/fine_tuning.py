@@ -1,10 +1,9 @@
-"""Teaching a trained guesser a few instruments, without its forgetting the others."""
+"""Teaching a trained guesser a few instruments without its forgetting the others."""
 
 import math
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 import torch
 from torch import Tensor, nn
 from tqdm import tqdm
@@ -16,47 +15,59 @@ from ...engine.local import LocalModels
 from ...models.guesser import Guesser
 from ..corpus import Note
 
-_SECONDS = 2.0
-_MOST, _ROWS_EACH = 8, 25  # reminders of an instrument: one for so many rows of `fill`, so that a small run stays small
+_NOTE_SECONDS = 2.0  # a little more than the guesser looks at
+_MAX_NOTES = 8  # for each instrument; more cover its range better, and take longer to generate
+_ROWS_PER_NOTE = 25  # of `fill`, so that a small run stays small
 
 
 def reminders(base: Path, folder: Path, fill: int) -> list[Note]:
-    """A few notes of each of a model's instruments, played by the model, since its recordings are not at hand."""
-    chain, count, notes = Chain(LocalModels(base)), min(_MOST, math.ceil(fill / _ROWS_EACH)), []
-    config, player = chain.config, representation(chain)
+    """Generate a few notes across the range of each of a model's instruments, into `folder`.
+
+    They are replayed during fine-tuning in place of its training notes, which are not at hand.
+    """
+    chain = Chain(LocalModels(base))
+    config = chain.config
+    generator = representation(chain)
+    count = min(_MAX_NOTES, math.ceil(fill / _ROWS_PER_NOTE))
     folder.mkdir(exist_ok=True)
+    notes = []
     for index, name in enumerate(tqdm(config.instruments, desc="reminders", unit="instrument")):
-        expression = config.expression(index)
-        lowest = min((own.lowest for own in expression.players), default=config.lowest_pitch)
-        highest = max((own.highest for own in expression.players), default=config.highest_pitch)
-        for seed, place in enumerate(lowest + (highest - lowest) * (np.arange(count) + 0.5) / count):
-            pitch = config.nearest_octave(round(place))
-            if not (path := folder / f"{index}-{pitch}-{seed}.flac").exists():
-                brush = Brush(index, pitch, **config.sampling.model_dump(), seconds=_SECONDS)
+        profile = config.expression(index)
+        lowest = min((player.lowest for player in profile.players), default=config.lowest_pitch)
+        highest = max((player.highest for player in profile.players), default=config.highest_pitch)
+        for seed in range(count):
+            pitch = config.nearest_octave(round(lowest + (highest - lowest) * (seed + 0.5) / count))
+            path = folder / f"{index}-{pitch}-{seed}.flac"
+            if not path.exists():
+                brush = Brush(index, pitch, **config.sampling.model_dump(), seconds=_NOTE_SECONDS)
                 with atomic_write(path) as temporary:
-                    temporary.write_bytes(player.generate(brush, seed).clip.encode("FLAC"))
-            notes.append(Note(str(path), name, pitch, "reminders", family=expression.family))
+                    temporary.write_bytes(generator.generate(brush, seed).clip.encode("FLAC"))
+            notes.append(Note(str(path), name, pitch, "reminders", family=profile.family))
     return notes
 
 
 class TunedGuesser(nn.Module):
-    """A guesser of which only some instruments' scores can change. Among the others, it ranks as it did."""
+    """A frozen guesser, with a trainable correction to some instruments' scores.
+
+    The other instruments keep their ranking among themselves.
+    """
 
     def __init__(self, guesser: Guesser, instruments: Sequence[int]) -> None:
         super().__init__()
-        self.guesser, self._instruments = guesser.requires_grad_(False), list(instruments)
+        self.guesser = guesser.requires_grad_(False)
+        self._instruments = list(instruments)
         self.change = nn.Linear(guesser.head.in_features, len(instruments))
         for weights in self.change.parameters():
             nn.init.zeros_(weights)
 
     def forward(self, features: Tensor, outline: Tensor) -> Tensor:
-        heard = self.guesser.eval().heard(features, outline)
-        scores = self.guesser.head(heard)
-        scores[..., self._instruments] += self.change(heard)
+        embedding = self.guesser.eval().heard(features, outline)
+        scores = self.guesser.head(embedding)
+        scores[..., self._instruments] += self.change(embedding)
         return scores.log_softmax(2)
 
     @torch.no_grad()
     def apply_change(self) -> None:
-        """Write what was learnt into the guesser itself."""
+        """Fold the correction into the guesser's own weights."""
         self.guesser.head.weight[self._instruments] += self.change.weight
         self.guesser.head.bias[self._instruments] += self.change.bias
