@@ -7,7 +7,7 @@ import torch
 
 from tonebrush.dsp.melif import transform
 from tonebrush.pitches import to_hertz
-from tonebrush.training.classic.augmentation import like_an_upload, transposed
+from tonebrush.training.classic.augmentation import simulate_upload
 from tonebrush.training.classic.features import Features, Variant
 
 from ..sounds import tone
@@ -18,6 +18,10 @@ CPU, DB = torch.device("cpu"), 120
 
 def served(config, samples):
     return transform(config.spectrogram).analyse(samples, config.spectrogram.frames, config.channels > 1)[0]
+
+
+def melif_of(config, variant):
+    return Features(config, CPU)([variant])[0].numpy()
 
 
 @pytest.mark.parametrize("kind", ["paper", "shipped"])
@@ -33,18 +37,19 @@ def test_plain_notes_equal_the_served_features(kind):
 @pytest.mark.parametrize("semitones", [-7.3, 5])
 def test_a_transposed_attack_equals_the_served_features_of_a_resampled_note(semitones):
     config, note = CONFIGS["shipped"], tone(57, 4, decay=2).astype(np.float32)
-    ours = transposed(config, note, semitones)[0, :900, :8]
+    ours = melif_of(config, Variant(note, semitones))[0, :900, :8]
     theirs = served(config, soxr.resample(note, 16_000 * 2 ** (semitones / 12), 16_000))[0, :900, :8]
     assert DB * np.abs(ours - theirs)[theirs > 0.5].mean() < 0.1
 
 
 def test_a_batch_treats_each_note_by_itself_and_the_body_keeps_highs():
     config, note = CONFIGS["shipped"], tone(69).astype(np.float32)
-    variants = [Variant(note, -24), Variant(note, -24, fundamental=to_hertz(69), body=0.5), Variant(note, -3, -2, -12)]
+    variants = [Variant(note, -24), Variant(note, -24, f0_hz=to_hertz(69), body=0.5), Variant(note, -3, -2, -12)]
     dull, full, quiet = batch = Features(config, CPU)(variants)
     assert DB * (full[0, 750:850].mean() - dull[0, 750:850].mean()) > 20
-    fallen = transposed(config, note, -3, -2).max() - quiet.max()
+    fallen = melif_of(config, Variant(note, -3, -2)).max() - quiet.max()
     assert fallen * config.spectrogram.floor_db == pytest.approx(-12, abs=0.1)
     for variant, together in zip(variants, batch, strict=True):
         assert DB * (Features(config, CPU)([variant])[0] - together).abs().mean() < 0.05
-    assert all(np.isfinite(like_an_upload(config, note, np.random.default_rng(seed))).all() for seed in range(12))
+    uploads = [simulate_upload(note, config.spectrogram.rate, np.random.default_rng(seed)) for seed in range(12)]
+    assert all(np.isfinite(melif_of(config, upload)).all() for upload in uploads)

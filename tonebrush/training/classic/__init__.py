@@ -1,1 +1,1 @@
-"""What a Mel-IF model is trained on."""
+"""Training data and losses for `classic` models, which code a Mel-IF."""

@@ -1,4 +1,4 @@
-"""What the VQ-VAE is trained on, and its losses."""
+"""Training batches and losses for the VQ-VAE. Mel-IFs are [batch, channel, bin, frame]."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -13,65 +13,104 @@ from ...models.devices import best_device
 from ...models.losses import bin_weights, linear
 from ...models.quantiser import perplexity
 from ..corpus import Note, shares
-from .augmentation import upload_variant
+from .augmentation import simulate_upload
 from .features import Features
 
-_POOLED_BANDS = (32, 96, 256)
-_AUDIBLE_DB = 72.0  # below a note's loudest band
+_BACKGROUND_SHARE = 0.6  # the codec must code any sound, and not only the labelled instruments
+
+# Triangular filterbanks of three resolutions, on a mel scale nearer the ear's than the model's is.
+_BAND_COUNTS = (32, 96, 256)
+_BAND_BREAK_HZ = 900
+_AUDIBLE_DB = 72.0  # below a note's loudest band; fainter bands count for little
+
+# The weights of each loss's terms. The top map's own reconstruction makes it carry the envelope.
+_L2_WEIGHT = 16
+_L2_TOP_WEIGHT = 4
+_BIN_WEIGHT = 0.7  # this and the next two are against 1 for the error by band
+_TOP_WEIGHT = 0.2
+_CONVERGENCE_WEIGHT = 8
+_PERCEPTUAL_SCALE = 0.1  # against the commitment loss
+
+
+def _compute_error(output: Tensor, target: Tensor) -> Tensor:
+    """The signed error. Where the target is at the floor, any lower amplitude and any IF is right."""
+    is_sounding = target[:, :1] > 0
+    amplitude_error = (output[:, :1] - target[:, :1]) * (is_sounding | (output[:, :1] > 0))
+    if target.shape[1] == 1:
+        return amplitude_error
+    return torch.cat([amplitude_error, (output[:, 1:] - target[:, 1:]) * is_sounding], 1)
+
+
+def _compute_l2(output: Tensor, coarse: Tensor, target: Tensor) -> dict[str, Tensor]:
+    """The mean squared error of the full reconstruction and of the `coarse` one from the top map."""
+    full = _compute_error(output, target).square().mean()
+    top = _compute_error(coarse, target).square().mean()
+    return {"loss": _L2_WEIGHT * full + _L2_TOP_WEIGHT * top}
+
+
+def _make_filterbank(mel: np.ndarray, bands: int) -> np.ndarray:
+    """[band, bin] triangles that overlap by half, for bins at these positions from 0 to 1."""
+    distance = np.abs(mel * (bands + 1) - np.arange(1, bands + 1)[:, None])
+    return np.asarray(np.maximum(0, 1 - distance))
 
 
 class VQVAEObjective:
+    """The VQ-VAE's loss on random, augmented notes."""
+
     def __init__(self, config: ModelConfig, notes: Sequence[Note]) -> None:
-        self.config, self.notes, self.device = config, notes, best_device()
-        self._shares = shares(np.zeros(len(notes)), np.array([note.background for note in notes]), 0.6)
+        self.config = config
+        self.notes = notes
+        self.device = best_device()
+        is_background = np.array([note.background for note in notes])
+        self._cumulative_shares = shares(np.zeros(len(notes)), is_background, _BACKGROUND_SHARE)
         self._features = Features(config, self.device)
         melif = transform(config.spectrogram)
-        edges, widths = melif.hertz(np.arange(config.spectrogram.bins + 1)), melif.widths
-        # Overlapping bands on the usual mel scale, which is closer to hearing than the model's own.
-        place = np.log1p(edges[1:] / 900) / np.log1p(edges[-1] / 900)
-        pools = [np.maximum(0, 1 - np.abs(place * (n + 1) - np.arange(1, n + 1)[:, None])) for n in _POOLED_BANDS]
-        self._pools = torch.tensor(np.vstack(pools) * widths, dtype=torch.float32, device=self.device)
-        self._widths = torch.tensor(widths, dtype=torch.float32, device=self.device)
+        edges_hz = melif.hertz(np.arange(config.spectrogram.bins + 1))
+        mel = np.log1p(edges_hz[1:] / _BAND_BREAK_HZ) / np.log1p(edges_hz[-1] / _BAND_BREAK_HZ)
+        filters = np.vstack([_make_filterbank(mel, bands) for bands in _BAND_COUNTS]) * melif.widths
+        self._filterbanks = torch.tensor(filters, dtype=torch.float32, device=self.device)
+        self._widths = torch.tensor(melif.widths, dtype=torch.float32, device=self.device)
 
     def __call__(self, network: Callable[..., Any], rng: np.random.Generator) -> dict[str, Tensor]:
         config = self.config
-        chosen = np.searchsorted(self._shares, rng.random(config.vqvae.recipe.batch))
         rate = config.spectrogram.rate
-        target = self._features([upload_variant(self.notes[i].read(rate), rate, rng) for i in chosen])
+        chosen = np.searchsorted(self._cumulative_shares, rng.random(config.vqvae.recipe.batch))
+        variants = [simulate_upload(self.notes[index].read(rate), rate, rng) for index in chosen]
+        target = self._features(variants)
         result = network(target)
-        if config.vqvae.loss == "l2":
-            figures = {"loss": 16 * _error(result.picture, target).square().mean()}
-            figures["loss"] = figures["loss"] + 4 * _error(result.coarse, target).square().mean()
-        else:
-            figures = self._perceptual(result.picture, result.coarse, target)
+        compute_losses = _compute_l2 if config.vqvae.loss == "l2" else self._compute_perceptual
+        figures = compute_losses(result.picture, result.coarse, target)
         figures["loss"] = figures["loss"] + config.vqvae.commitment * result.commitment
         return figures | {"perplexity": torch.tensor(perplexity(result.bottom))}
 
-    def _perceptual(self, output: Tensor, coarse: Tensor, target: Tensor) -> dict[str, Tensor]:
-        """dB error by bin and by band, and the relative error of linear magnitudes."""
-        span = -self.config.spectrogram.floor_db
-        weight = bin_weights(target[:, :1], self._widths[:, None])
-        by_bin, of_top = (span * (_error(x, target).abs() * weight).mean() for x in (output, coarse))
+    def _compare_bands_db(self, output_power: Tensor, target_power: Tensor) -> Tensor:
+        """The mean dB error in the audible bands of [batch, bin, frame] power, over all resolutions."""
+        output_banks = (self._filterbanks @ output_power).split(_BAND_COUNTS, 1)
+        target_banks = (self._filterbanks @ target_power).split(_BAND_COUNTS, 1)
+        mean_db = output_power.new_zeros(())
+        for output, target in zip(output_banks, target_banks, strict=True):
+            floor = target.amax((1, 2), keepdim=True).clamp(min=1e-2) * 10 ** (-_AUDIBLE_DB / 10)
+            error_db = 10 * ((output + floor) / (target + floor)).log10().abs()
+            audible_share = (torch.maximum(output, target) > floor).float().mean((1, 2))
+            note_db = error_db.mean((1, 2)) / (audible_share + 0.1)
+            mean_db = mean_db + note_db.mean() / len(_BAND_COUNTS)
+        return mean_db
 
-        made, real = (linear(x[:, 0].clamp(min=-0.1), span) for x in (output, target))
-        real = real * (target[:, 0] > 0)
-        power = real.square()
-        misfit, energy = (x.sum(2) @ self._widths for x in ((made - real).square(), power))
-        convergence = (misfit / (energy + 1e-3) + 1e-6).sqrt().mean()
+    def _compute_perceptual(self, output: Tensor, coarse: Tensor, target: Tensor) -> dict[str, Tensor]:
+        """The dB errors by bin and by band, and the spectral convergence of linear magnitudes."""
+        range_db = -self.config.spectrogram.floor_db
+        weights = bin_weights(target[:, :1], self._widths[:, None])
+        bin_db = range_db * (_compute_error(output, target).abs() * weights).mean()
+        top_db = range_db * (_compute_error(coarse, target).abs() * weights).mean()
 
-        by_band = output.new_zeros(())
-        pooled = ((self._pools @ x).split(_POOLED_BANDS, 1) for x in (made.square(), power))
-        for ours, theirs in zip(*pooled, strict=True):
-            floor = theirs.amax((1, 2), keepdim=True).clamp(min=1e-2) * 10 ** (-_AUDIBLE_DB / 10)
-            gap = 10 * ((ours + floor) / (theirs + floor)).log10().abs()
-            audible = (torch.maximum(ours, theirs) > floor).float().mean((1, 2))
-            by_band = by_band + (gap.mean((1, 2)) / (audible + 0.1)).mean() / len(_POOLED_BANDS)
-        loss = 0.1 * (0.7 * by_bin + 0.2 * of_top + by_band + 8 * convergence)
-        return {"loss": loss, "bin_db": by_bin, "band_db": by_band, "convergence": convergence}
+        output_magnitude = linear(output[:, 0].clamp(min=-0.1), range_db)
+        target_magnitude = linear(target[:, 0].clamp(min=-0.1), range_db) * (target[:, 0] > 0)
+        target_power = target_magnitude.square()
+        error_energy = (output_magnitude - target_magnitude).square().sum(2) @ self._widths
+        target_energy = target_power.sum(2) @ self._widths
+        convergence = (error_energy / (target_energy + 1e-3) + 1e-6).sqrt().mean()
+        band_db = self._compare_bands_db(output_magnitude.square(), target_power)
 
-
-def _error(output: Tensor, target: Tensor) -> Tensor:
-    """Where the target is at the floor, any amplitude below it is right, and so is any IF."""
-    counts = target[:, :1] > 0
-    amplitude = (output[:, :1] - target[:, :1]) * (counts | (output[:, :1] > 0))
-    return amplitude if target.shape[1] == 1 else torch.cat([amplitude, (output[:, 1:] - target[:, 1:]) * counts], 1)
+        level_db = _BIN_WEIGHT * bin_db + _TOP_WEIGHT * top_db + band_db
+        loss = _PERCEPTUAL_SCALE * (level_db + _CONVERGENCE_WEIGHT * convergence)
+        return {"loss": loss, "bin_db": bin_db, "band_db": band_db, "convergence": convergence}
