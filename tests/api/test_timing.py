@@ -37,7 +37,11 @@ def test_a_held_note_keeps_its_attack_its_release_and_its_vibrato(client, model,
     assert 15 <= cycles.min() <= cycles.max() <= 22 and 2**0.5 * curve.std() == pytest.approx(25, abs=3)
     sound.inpaint(time=(seconds - 0.9, seconds - 0.7), seed=1)
     level = decibels(mono(sound, time=(seconds - 0.9, seconds - 0.7)))
-    assert level == pytest.approx(decibels(HELD[:96_000]), abs=2 if model == "studio" else 10)
+    # classic regenerates whole columns of one second, and releases a note only at a column's edge. In the 8 s note
+    # the edit falls in the last column, which holds the release, so there the sound is already dying away.
+    in_release_column = model == "classic" and seconds == 8
+    tolerance_db = 2 if model == "studio" else 10 if in_release_column else 5
+    assert level == pytest.approx(decibels(HELD[:96_000]), abs=tolerance_db)
     copy = client.open_project(b"".join(sound.project()))
     copy.jump(copy.history[0].id)
     assert np.array_equal(mono(copy), before) and copy.seconds == 3
