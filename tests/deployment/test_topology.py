@@ -13,6 +13,7 @@ import signal
 import socket
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -74,7 +75,11 @@ class Pod:
         )
 
     def passes(self, kind):
+        """Whether the probe succeeds. The pod must be running."""
         assert self.process.poll() is None
+        return self.probe(kind)
+
+    def probe(self, kind):
         probe = self.container[kind]
         if "exec" in probe:
             return (
@@ -131,10 +136,18 @@ def test_probes_pass_and_calls_spread_over_both_orchestrators(cluster):
     for pod in cluster.pods.values():
         assert all(pod.passes(kind) for kind in ("startupProbe", "livenessProbe") if kind in pod.container)
     sound = cluster.connect(*ADDRESSES["orchestrator"]).generate("organ", 60, 1)
-    for seed in range(4):
+
+    def both_have_served():
+        metrics = [http(f"http://{address}:9464/metrics")[1] for address in ADDRESSES["orchestrator"]]
+        return all(b'rpc="Inpaint",status="OK"' in text for text in metrics)
+
+    # A replica gets its turns only once the client has connected to it. These edits end well before the
+    # connections' maximum age, after which even a client that keeps to one replica would move.
+    deadline, seed = time.monotonic() + 30, 0
+    while seed < 4 or not both_have_served():
         assert sound.inpaint(time=(0, 1), instrument="mallet", seed=seed).changed
-    for address in ADDRESSES["orchestrator"]:
-        assert b'rpc="Inpaint",status="OK"' in http(f"http://{address}:9464/metrics")[1]
+        assert seed < 4 or time.monotonic() < deadline, "one orchestrator got every call"
+        seed += 1
     url, headers = (
         f"http://{ADDRESSES['page'][0]}:7860/editor-api/wav",
         {"X-Tonebrush": "1", "Content-Type": "application/json"},
@@ -166,8 +179,9 @@ def test_mixed_model_versions_are_never_decoded_and_probes_notice(cluster, other
     first = ADDRESSES["orchestrator"][0]
     sound, (address,) = cluster.connect(first).generate(), ADDRESSES["model-vqvae"]
     cluster.pods[address].stop()
+    eventually(lambda: not cluster.pods[address].probe("readinessProbe"))
     other = cluster.start("model-vqvae", address, TONEBRUSH_MODEL=str(other_model))
-    assert not other.passes("readinessProbe")
+    eventually(lambda: other.passes("readinessProbe"))  # the pod is healthy; only the mixture is wrong
     eventually(lambda: b"mixed model versions" in http(f"http://{first}:9464/readyz")[1])
     assert not cluster.pods[first].passes("readinessProbe") and cluster.pods[first].passes("livenessProbe")
     with pytest.raises(tonebrush.Unavailable, match="mixed model versions"):

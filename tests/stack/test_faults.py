@@ -48,7 +48,8 @@ def wait_for_calls(victim, count):
 
 
 def test_a_stalled_model_meets_the_deadline_and_the_edit_never_lands(victim, sound):
-    impatient = tonebrush.connect(victim.address, timeout=1).session(sound.id)
+    # On a busy machine, even finding the session can miss so short a deadline.
+    impatient = eventually(lambda: tonebrush.connect(victim.address, timeout=1).session(sound.id))
     with stalled(victim.workers()):
         with pytest.raises(tonebrush.DeadlineExceeded):
             impatient.inpaint(time=(0, 1))
@@ -60,6 +61,10 @@ def test_a_stalled_model_meets_the_deadline_and_the_edit_never_lands(victim, sou
 
 def test_cancelling_frees_the_call_and_overload_is_refused(victim, sound):
     request = pb.InpaintRequest(change=pb.Change(session_id=sound.id))
+    # An earlier call that missed its deadline counts as cancelled if the client's clock ran out first.
+    cancelled = 'tonebrush_calls_total{rpc="Inpaint",status="CANCELLED"}'
+    wait_for_calls(victim, 0)
+    cancelled_before = victim.metric(cancelled)
     with grpc.insecure_channel(victim.address) as channel, stalled(victim.workers()):
         waiting = [TonebrushServiceStub(channel).Inpaint.future(request) for _ in range(4)]
         wait_for_calls(victim, 4)
@@ -70,7 +75,7 @@ def test_cancelling_frees_the_call_and_overload_is_refused(victim, sound):
         wait_for_calls(victim, 0)
         sound.set_labels(pitch=61)  # it needs a thread, so the cancelled calls have let go of theirs
     sound.inpaint(time=(1, 2), expected_revision=2)
-    assert victim.metric('tonebrush_calls_total{rpc="Inpaint",status="CANCELLED"}') == 4
+    assert victim.metric(cancelled) == cancelled_before + 4
 
 
 def test_an_upload_past_the_limit_is_refused_while_it_streams(victim, sound):
@@ -125,4 +130,4 @@ def test_a_kill_in_mid_edit_loses_nothing_and_applies_nothing_twice(victim, clie
     for seed in range(4):
         twin.inpaint(time=(seed % 3, seed % 3 + 1), seed=seed)
     np.testing.assert_allclose(mono(sound), mono(twin), atol=1e-4)
-    assert len(victim.processes()) == 6
+    eventually(lambda: len(victim.processes()) == 6, 30)  # what was killed may still be exiting

@@ -122,10 +122,16 @@ def test_concurrent_clients_get_their_own_results(stack, remote, client):
         sound.inpaint(time=(seed % 4, seed % 4 + 1), seed=seed)
         return sound.bottom
 
-    with ThreadPoolExecutor(8) as pool:
-        served = list(pool.map(lambda seed: note(remote, seed), range(8)))
-    np.testing.assert_array_equal(served, [note(client, seed) for seed in range(8)])
-    eventually(lambda: re.search(r'"batch": [2-8]', stack.log("models")), 10)
+    expected, logged = [note(client, seed) for seed in range(8)], len(stack.log("models"))
+
+    def served_in_a_batch():
+        with ThreadPoolExecutor(8) as pool:
+            served = list(pool.map(lambda seed: note(remote, seed), range(8)))
+        np.testing.assert_array_equal(served, expected)
+        return re.search(r'"batch": [2-8]', stack.log("models")[logged:])
+
+    # Whether requests meet in a worker's queue is up to the scheduler, so the burst is repeated until some do.
+    assert any(served_in_a_batch() for _ in range(10))
 
 
 def test_logs_follow_a_request_across_services_without_its_session(stack, remote, channel):
@@ -134,7 +140,8 @@ def test_logs_follow_a_request_across_services_without_its_session(stack, remote
     TonebrushServiceStub(channel).Inpaint(request, metadata=[("x-request-id", "follow-me")])
 
     def services():
-        lines = (stack.log("orchestrator") + stack.log("models")).splitlines()
+        # A log's last line may be only half written.
+        lines = [line for name in ("orchestrator", "models") for line in stack.log(name).split("\n")[:-1]]
         return {json.loads(line)["service"] for line in lines if "follow-me" in line}
 
     eventually(lambda: services() == {"orchestrator", "top", "bottom", "vqvae"}, 10)
