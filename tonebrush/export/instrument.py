@@ -11,7 +11,8 @@ from typing import IO, NamedTuple, cast
 import numpy as np
 import scipy.fft
 
-from ..audio.clip import Clip, fit, resample
+from ..audio import silence
+from ..audio.clip import Clip, fade_ends, fit, resample
 from ..audio.metadata import wav
 from ..audio.metadata.writing import wav_with_chunks
 from ..dsp.phase_vocoder import shift_pitch
@@ -108,6 +109,17 @@ def prepared(clip: Clip) -> Clip:
     return Clip(fit(samples, max(1, len(samples))), rate, "PCM_24")
 
 
+def without_lead(clip: Clip) -> Clip:
+    """The clip from just before its sound starts, so that a key responds at once."""
+    start = silence.lead_frames(clip.samples, clip.rate) - round(silence.MARGIN_SECONDS * clip.rate)
+    if start <= 0:
+        return clip
+    samples = clip.samples[start:].copy()
+    for channel in samples.T:
+        fade_ends(channel, round(silence.FADE_SECONDS * clip.rate), 0)
+    return Clip(samples, clip.rate, clip.depth)
+
+
 def _check_size(clip: Clip, pitches: range, velocities: int) -> None:
     if not 1 <= velocities <= MOST_VELOCITIES:
         raise InvalidArgument(f"velocities {velocities} must be from 1 to {MOST_VELOCITIES}")
@@ -128,7 +140,7 @@ def export_instrument(
     keyboard: Keyboard = shifted,
 ) -> Iterator[bytes]:
     """The ZIP in pieces: one after each note, and one to close it."""
-    clip, stem, outbox, zones, place = prepared(clip), presets.file_name(name), Outbox(), [], None
+    clip, stem, outbox, zones, place = without_lead(prepared(clip)), presets.file_name(name), Outbox(), [], None
     _check_size(clip, pitches, velocities)
     if loop:
         from ..timing import looping  # it needs numba, which an export without loops can do without

@@ -4,15 +4,14 @@ import math
 
 import numpy as np
 
+from ..audio import silence
 from ..audio.clip import Clip, fade_ends
 from ..dsp.envelope import level_curve, step_samples
 from ..errors import InvalidArgument
 from .resizing import Retimed
 
-_SILENCE_DB = 66.0  # below the loudest moment
-_ROOM_DB = 35.0  # a steady floor that is at least this far down is silence too
-_MARGINS = (0.002, 0.01)  # seconds kept before the sound, and after it
-_FADES = (0.001, 0.004)  # over a new end, which would otherwise click
+_MARGINS = (silence.MARGIN_SECONDS, 0.01)  # seconds kept before the sound, and after it
+_FADES = (silence.FADE_SECONDS, 0.004)  # over a new end, which would otherwise click
 
 
 def sounding(clip: Clip) -> tuple[int, int]:
@@ -23,11 +22,12 @@ def sounding(clip: Clip) -> tuple[int, int]:
         raise InvalidArgument("the sound is all silence, so trimming it would leave nothing")
     # An end shows a room if its level is steady there. A decay is not, and is kept as long as it can be heard.
     ends = [part for part in (power[:10], power[-21:-1]) if len(part) and part.max() < 8 * part.min()]
-    floors = [floor for part in ends if (floor := part.mean()) < power.max() * 10 ** (-_ROOM_DB / 10)]
-    threshold = max(power.max() * 10 ** (-_SILENCE_DB / 10), 5 * min(floors, default=0))
+    floors = [floor for part in ends if (floor := part.mean()) < power.max() * 10 ** (-silence.ROOM_DB / 10)]
+    threshold = max(power.max() * 10 ** (-silence.SILENCE_DB / 10), 5 * min(floors, default=0))
     loud = np.flatnonzero(power >= threshold)
     first = max(0, int(loud[0]) - 1) * step
     start = first + int(np.argmax(np.square(centred[first:]).sum(axis=1) >= min(4 * threshold, power.max())))
+    start = max(start, silence.lead_frames(clip.samples, rate))  # which also finds a floor too short to be seen above
     stop = (int(loud[-1]) + 1) * step
     return max(0, start - round(_MARGINS[0] * rate)), min(len(centred), max(start, stop) + round(_MARGINS[1] * rate))
 
