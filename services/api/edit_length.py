@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 from tonebrush.audio.metadata import wav
 from tonebrush.audio.metadata.chunks import to_bytes
+from tonebrush.audio.metadata.retiming import retimed as retimed_metadata
 from tonebrush.dsp.yin import detect_pitch
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
@@ -32,7 +33,7 @@ def _push(chain: Chain, session: Session, retimed: "Retimed", words: str, seed: 
         geometry, geometry.columns(clip.seconds), lambda s: retimed.origins(s * rate) / rate
     )
     maps = representation(chain).encode(Whole(clip, state.levels), labelled)
-    moved = wav.moved(chunks, retimed.move, frames, fitted)
+    moved = retimed_metadata(chunks, retimed.move, old_frames=state.frames, frames=frames, rate=rate, fitted=fitted)
     before, after = (len(found.loops) if (found := wav.sampler(own)) else 0 for own in (chunks, moved))
     notice = "The file's loop did not lie within what is left, so it was dropped." * (after < before)
     step = session.new_step(chain, words, state.labels(chain), maps, session.add_audio(clip), seed, notice)

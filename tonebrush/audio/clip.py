@@ -9,8 +9,14 @@ import numpy as np
 import soundfile
 import soxr
 
+from .channels import ChannelLayout, downmix
+
 Depth = Literal["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"]
 SAMPLE_BYTES: dict[Depth, int] = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
+#: WAVE_FORMAT_EXTENSIBLE names its subformat by a GUID that starts with the plain format tag and ends in one of these.
+EXTENSIBLE_FORMAT = 0xFFFE
+AMBISONIC_GUID_TAIL = bytes.fromhex("2107d3118644c8c1ca000000")
+_SPEAKERS_GUID_TAIL = bytes.fromhex("00001000800000aa00389b71")
 
 
 def exact_dtype(depth: Depth) -> Literal["float32", "float64"]:
@@ -35,22 +41,25 @@ def fade_ends(samples: np.ndarray, first: int, last: int) -> None:
         end[:length] *= np.linspace(0, 1, length, dtype=np.float32)[: len(samples)]
 
 
-def wav_header(rate: int, channels: int, depth: Depth, frames: int, trailer: int = 0) -> bytes:
+def wav_header(
+    rate: int, channels: int, depth: Depth, frames: int, trailer: int = 0, layout: ChannelLayout | None = None
+) -> bytes:
     """What goes before raw samples to make them a WAV file, so that one can be streamed.
 
-    An odd number of sample bytes must be followed by a zero byte, and then by `trailer` bytes of chunks.
+    An odd number of sample bytes must be followed by a zero byte, and then by `trailer` bytes of chunks. With a
+    `layout`, the file is WAVE_FORMAT_EXTENSIBLE.
     """
-    size = SAMPLE_BYTES[depth]
-    data, kind = frames * channels * size, 1 if depth.startswith("PCM") else 3
-    layout = struct.pack("<IHHIIHH", 16, kind, channels, rate, rate * channels * size, channels * size, 8 * size)
-    return (
-        b"RIFF"
-        + struct.pack("<I", 36 + data + data % 2 + trailer)
-        + b"WAVEfmt "
-        + layout
-        + b"data"
-        + struct.pack("<I", data)
+    bits, frame_bytes = 8 * SAMPLE_BYTES[depth], channels * SAMPLE_BYTES[depth]
+    data_bytes, format_tag = frames * frame_bytes, 1 if depth.startswith("PCM") else 3
+    fmt = struct.pack(
+        "<HHIIHH", EXTENSIBLE_FORMAT if layout else format_tag, channels, rate, rate * frame_bytes, frame_bytes, bits
     )
+    if layout:
+        guid_tail = AMBISONIC_GUID_TAIL if layout.ambisonic else _SPEAKERS_GUID_TAIL
+        extension = struct.pack("<HII", bits, layout.mask, format_tag) + guid_tail
+        fmt += struct.pack("<H", len(extension)) + extension
+    header = b"WAVEfmt " + struct.pack("<I", len(fmt)) + fmt + b"data" + struct.pack("<I", data_bytes)
+    return b"RIFF" + struct.pack("<I", len(header) + data_bytes + data_bytes % 2 + trailer) + header
 
 
 @dataclass(frozen=True)
@@ -81,6 +90,10 @@ class Clip:
         """The mix that the model hears: one channel, no DC offset."""
         mix = self.samples @ self.pan().astype(self.samples.dtype)
         return resample((mix - mix.mean()).astype(np.float32), self.rate, rate)
+
+    def downmixed(self) -> "Clip":
+        """With at most two channels. More are taken to be the usual surround layout for their number."""
+        return Clip(downmix(self.samples), self.rate, self.depth)
 
     def _integers(self) -> np.ndarray:
         """Interleaved int32. They are rounded here, and not dithered: libsndfile would scale by 2^n − 1."""
@@ -114,7 +127,7 @@ class Clip:
 
     @classmethod
     def from_streamed(cls, wav: bytes) -> "Clip":
-        """Of a `wav_header` and its samples. It takes a third of the time that `files.decode` does."""
+        """Of a `wav_header` with no layout, and its samples. It takes a third of the time that `files.decode` does."""
         kind, channels, rate, _, _, bits, _, length = struct.unpack_from("<HHIIHH4sI", wav, 20)
         depth = next(d for d, size in SAMPLE_BYTES.items() if 8 * size == bits and d.startswith("PCM") == (kind == 1))
         return cls.from_raw(bytearray(memoryview(wav)[44 : 44 + length]), rate, channels, depth)

@@ -11,7 +11,9 @@ import numpy as np
 import soundfile
 
 from ..errors import InvalidArgument
+from .channels import ChannelLayout, from_vorbis_order, to_wav_order
 from .clip import Clip, Depth, exact_dtype
+from .metadata.chunks import text_of
 
 if TYPE_CHECKING:
     import av
@@ -27,6 +29,7 @@ _FORMATS = "WAV, AIFF, FLAC, Ogg, Opus, MP3, M4A, CAF or WebM"
 # Only these demuxers may run: a playlist or a concat script would make FFmpeg open paths and URLs.
 _CONTAINERS = "wav,w64,aiff,flac,ogg,mp3,aac,mov,mp4,m4a,caf,matroska,webm"
 _FFMPEG_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
+_TAG_NAMES = {"track": "tracknumber"}  # where FFmpeg's differ from those of Vorbis comments
 _SIGNATURES = {b"RIFF": "RIFF", b"FORM": "AIFF", b"fLaC": "FLAC", b"OggS": "Ogg", b"caff": "CAF"}
 _DEPTHS: dict[str, Depth] = {
     "PCM_S8": "PCM_U8", "PCM_U8": "PCM_U8", "PCM_16": "PCM_16", "PCM_24": "PCM_24", "PCM_32": "PCM_32",
@@ -54,6 +57,12 @@ def read(path: str | Path) -> Clip:
 
 
 def decode(data: bytes) -> Clip:
+    """A file's audio, with its channels in WAV's order."""
+    return decode_with_layout(data)[0]
+
+
+def decode_with_layout(data: bytes) -> tuple[Clip, ChannelLayout | None]:
+    """Also the layout of more than two channels. That of WAV and FLAC is left to `metadata.reading`."""
     check_size(len(data))
     if not data:
         raise InvalidArgument("the file is empty")
@@ -70,12 +79,40 @@ def decode(data: bytes) -> Clip:
         depth = _DEPTHS.get(file.subtype, "FLOAT")
         if not 0 < file.frames < 2**62:  # a streamed file, whose header gives no length
             return _decode_with_ffmpeg(data, depth)
+        if file.subtype.startswith("ALAC") and file.channels > 2:  # libsndfile leaves these in the codec's own order
+            return _decode_with_ffmpeg(data, depth)
         _check_shape(file.samplerate, file.channels, file.frames)
         try:
             samples = file.read(file.frames, dtype=exact_dtype(depth), always_2d=True)
         except soundfile.SoundFileError as error:
             raise InvalidArgument(f"the {file.format} file is damaged or cut short: {error}") from None
-        return _checked(Clip(samples, file.samplerate, depth))
+        layout = None
+        if file.channels > 2 and file.format == "OGG":
+            samples, layout = from_vorbis_order(samples) if _has_vorbis_order(data) else (samples, ChannelLayout())
+        elif file.channels > 2 and file.format in ("AIFF", "CAF", "W64"):
+            samples, layout = to_wav_order(samples, _stated_speakers(data))
+        return _checked(Clip(samples, file.samplerate, depth)), layout
+
+
+def _has_vorbis_order(ogg: bytes) -> bool:
+    """Vorbis always has. Opus has in channel mapping family 1, and its other families name no speakers."""
+    opus_header = ogg.find(b"OpusHead", 0, 64)
+    return opus_header < 0 or ogg[opus_header + 18] == 1
+
+
+def _speakers(stream: "av.AudioStream") -> list[str]:
+    return [channel.name for channel in stream.layout.channels] if stream.codec_context else []
+
+
+def _stated_speakers(data: bytes) -> list[str]:
+    """Each channel's speaker as FFmpeg reads the header, for it knows the many layouts that Core Audio has."""
+    import av
+
+    try:
+        with av.open(io.BytesIO(data), "r", options=_FFMPEG_OPTIONS, metadata_errors="ignore") as container:
+            return _speakers(container.streams.audio[0]) if container.streams.audio else []
+    except (av.FFmpegError, OSError, ValueError):
+        return []
 
 
 def text_tags(data: bytes) -> dict[str, str]:
@@ -83,11 +120,13 @@ def text_tags(data: bytes) -> dict[str, str]:
     import av
 
     try:
-        with av.open(io.BytesIO(data), "r", options=_FFMPEG_OPTIONS, metadata_errors="ignore") as container:
+        with av.open(io.BytesIO(data), "r", options=_FFMPEG_OPTIONS, metadata_errors="surrogateescape") as container:
             found = [container.metadata, *(stream.metadata for stream in container.streams.audio)]
-            return {name.lower(): text for tags in found for name, text in tags.items()}
     except (av.FFmpegError, OSError, ValueError):
         return {}
+    # FFmpeg hands on the Latin-1 of an ID3v1 tag as it is.
+    texts = {name.lower(): text.encode(errors="surrogateescape") for tags in found for name, text in tags.items()}
+    return {_TAG_NAMES.get(name, name): text_of(text) for name, text in texts.items()}
 
 
 def _check_shape(rate: int, channels: int, frames: int) -> None:
@@ -107,7 +146,7 @@ def _checked(clip: Clip) -> Clip:
     return clip
 
 
-def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> Clip:
+def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> tuple[Clip, ChannelLayout | None]:
     import av  # slow to import, and most files never need it
 
     try:
@@ -137,7 +176,10 @@ def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> Clip:
         # FFmpeg drops an encoder's delay, but leaves the padding that fills the last block of an MP4.
         stated = _stated_frames(data, container.metadata, stream, clip.rate) if "mp4" in container.format.name else 0
         is_padded = 0 < stated < len(clip.samples) < stated + _PADDING_SECONDS * clip.rate
-        return replace(clip, samples=clip.samples[:stated]) if is_padded else clip
+        samples, layout = clip.samples[:stated] if is_padded else clip.samples, None
+        if samples.shape[1] > 2:
+            samples, layout = to_wav_order(samples, _speakers(stream))
+        return replace(clip, samples=samples), layout
 
 
 def _stated_frames(data: bytes, tags: Mapping[str, str], stream: "av.AudioStream", rate: int) -> int:

@@ -3,13 +3,21 @@
 import struct
 from collections.abc import Sequence
 
-from . import wav
-from .chunks import Chunk, packed, text_of, unpack
+from . import layout, wav
+from .chunks import Broken, Chunk, packed, text_of, unpack
 
 _TEXTS = {b"NAME": "title", b"AUTH": "artist", b"(c) ": "copyright", b"ANNO": "comment"}
 _INST = ">6bh6h"  # root, detune, key range, velocity range, gain; then each loop's mode and two markers
+_COMM = ">hIhHQ"  # channels, frames, bits; then the exponent and the mantissa of the rate, an 80-bit float
+_EXPONENT_BIAS = 16_383
+_NO_LOOPING = 0
+_PLAY_MODES = {wav.FORWARD: 1, wav.ALTERNATING: 2}
+_LOOP_KINDS = {mode: kind for kind, mode in _PLAY_MODES.items()}
 _LOOP_MARKERS = ("beg loop", "end loop")
-_MOST_MARKERS = 2**15 - 5
+#: AIFF has no play mode for a backward loop. It is written switched off, between markers of these names.
+_BACKWARD_MARKERS = ("beg backward loop", "end backward loop")
+_MOST_LOOPS, _MOST_MARKERS = 2, 2**15 - 5
+_WHOLE_RANGES = (0, 127, 1, 127)  # of keys and of velocities
 
 
 def _markers(data: bytes) -> dict[int, wav.Cue]:
@@ -28,56 +36,107 @@ def check(chunk: Chunk) -> None:
         unpack(_INST, chunk.data)
 
 
+def common_chunk(channels: int, frames: int, bits: int, rate: int) -> Chunk:
+    exponent = rate.bit_length() - 1
+    return Chunk(b"COMM", struct.pack(_COMM, channels, frames, bits, _EXPONENT_BIAS + exponent, rate << 63 - exponent))
+
+
+def sample_rate(common: bytes) -> int:
+    """The hertz in the data of a COMM chunk."""
+    *_, biased_exponent, mantissa = unpack(_COMM, common)
+    exponent = biased_exponent - _EXPONENT_BIAS
+    if not 0 <= exponent < 32 or not mantissa >> 63:
+        raise Broken
+    return int(mantissa >> 63 - exponent)
+
+
+def _loop(mode: int, first: wav.Cue | None, last: wav.Cue | None) -> wav.Loop | None:
+    if not first or not last or first.position >= last.position:
+        return None
+    if mode != _NO_LOOPING:
+        return wav.Loop(first.position, last.position, _LOOP_KINDS.get(mode, wav.FORWARD))
+    is_backward = (first.label, last.label) == _BACKWARD_MARKERS
+    return wav.Loop(first.position, last.position, wav.BACKWARD) if is_backward else None
+
+
 def to_wav(chunks: Sequence[Chunk], rate: int) -> list[Chunk]:
     by_id = {chunk.id: chunk.data for chunk in chunks}
     markers = _markers(by_id[b"MARK"]) if b"MARK" in by_id else {}
-    result = wav.cue_chunks([cue for cue in markers.values() if cue.label not in _LOOP_MARKERS])
+    result = wav.cue_chunks([cue for cue in markers.values() if cue.label not in _LOOP_MARKERS + _BACKWARD_MARKERS])
     if b"INST" in by_id:
-        root, detune, *ranges, gain = (fields := unpack(_INST, by_id[b"INST"]))[:7]
-        spans = [(mode, markers.get(first), markers.get(last)) for mode, first, last in (fields[7:10], fields[10:])]
-        loops = [
-            wav.Loop(a.position, b.position, mode - 1)
-            for mode, a, b in spans
-            if mode > 0 and a and b and a.position < b.position
-        ]
-        result.append(wav.sampler_chunk(wav.Sampler(root, 0.0, loops), rate))
-        result.append(Chunk(b"inst", struct.pack("7b", root, detune, max(-64, min(gain, 64)), *ranges)))
+        fields = unpack(_INST, by_id[b"INST"])
+        root, detune_cents, *ranges, gain = max(fields[0], wav.NO_ROOT), *fields[1:7]
+        spans = (fields[7:10], fields[10:])
+        loops = [loop for mode, first, last in spans if (loop := _loop(mode, markers.get(first), markers.get(last)))]
+        # The detune is what a player must add to reach the root, so the sound lies on the other side of it.
+        result.append(wav.sampler_chunk(wav.Sampler(root, -detune_cents if root else 0, loops), rate))
+        result.append(Chunk(b"inst", struct.pack("7b", root, detune_cents, max(-64, min(gain, 64)), *ranges)))
     texts = {name: "\n".join(text_of(c.data) for c in chunks if c.id == id) for id, name in _TEXTS.items()}
     result += wav.tag_chunks(texts) + [Chunk(b"id3 ", c.data) for c in chunks if c.id.lower() == b"id3 "]
     translated = {b"MARK", b"INST", b"ID3 ", b"id3 ", *_TEXTS}
     return result + [Chunk(chunk.id, chunk.data, "AIFF") for chunk in chunks if chunk.id not in translated]
 
 
-def _sampling(chunks: Sequence[Chunk]) -> list[Chunk]:
-    markers, sampler, inst = wav.cues(chunks)[:_MOST_MARKERS], wav.sampler(chunks), wav.find(chunks, b"inst")
-    result = []
-
-    def marker(position: int, name: str) -> int:
-        if position not in (positions := [cue.position for cue in markers]):
-            markers.append(wav.Cue(position, name))
-            return len(markers)
-        return positions.index(position) + 1
-
-    if root := wav.root_note(chunks):
-        usual = (root, round(100 * (root - sampler.root) - sampler.cents) if sampler else 0, 0, 0, 127, 1, 127)
-        _, detune, gain, *ranges = struct.unpack_from("7b", inst.data) if inst else usual
-        loops = [0] * 6
-        for index, loop in enumerate([loop for loop in (sampler.loops if sampler else ()) if loop.stop < 2**32][:2]):
-            ends = (marker(position, name) for position, name in zip(loop[:2], _LOOP_MARKERS, strict=True))
-            loops[3 * index : 3 * index + 3] = (2 if loop.kind == 1 else 1, *ends)
-        result.append(Chunk(b"INST", struct.pack(_INST, root, max(-50, min(detune, 50)), *ranges, gain, *loops)))
+def _marker_chunk(markers: Sequence[wav.Cue]) -> Chunk:
     names = [cue.label.encode()[:255].decode(errors="ignore").encode() for cue in markers]
     rows = (
         struct.pack(">hIB", id, cue.position, len(name)) + name + bytes((len(name) + 1) % 2)
         for id, (cue, name) in enumerate(zip(markers, names, strict=True), 1)
     )
-    return [Chunk(b"MARK", struct.pack(">H", len(markers)) + b"".join(rows))] * bool(markers) + result
+    return Chunk(b"MARK", struct.pack(">H", len(markers)) + b"".join(rows))
 
 
-def with_chunks(file: bytes, chunks: Sequence[Chunk]) -> bytes:
+def _sampler_chunks(chunks: Sequence[Chunk]) -> list[Chunk]:
+    """MARK and INST, as far as they are needed."""
+    markers, pitch, inst = wav.cues(chunks)[:_MOST_MARKERS], wav.root_pitch(chunks), wav.find(chunks, b"inst")
+    loops = [loop for loop in wav.loops(chunks) if loop.stop < 2**32][:_MOST_LOOPS]
+
+    def marker_id(position: int, name: str) -> int:
+        """A cue at the same place serves as the marker, unless the name is all that gives the loop's direction."""
+        positions = [cue.position for cue in markers]
+        if position in positions and name not in _BACKWARD_MARKERS:
+            return positions.index(position) + 1
+        markers.append(wav.Cue(position, name))
+        return len(markers)
+
+    loop_fields = [0] * 3 * _MOST_LOOPS
+    for index, loop in enumerate(loops):
+        is_backward = loop.kind == wav.BACKWARD
+        mode = _NO_LOOPING if is_backward else _PLAY_MODES.get(loop.kind, _PLAY_MODES[wav.FORWARD])
+        first_name, last_name = _BACKWARD_MARKERS if is_backward else _LOOP_MARKERS
+        ends = (marker_id(loop.start, first_name), marker_id(loop.stop, last_name))
+        loop_fields[3 * index : 3 * index + 3] = (mode, *ends)
+    result = [_marker_chunk(markers)] if markers else []
+    if pitch is not None or loops or inst:
+        root, detune_cents = (wav.NO_ROOT, 0) if pitch is None else wav.note_and_detune(pitch)
+        gain, *ranges = struct.unpack_from("5b", inst.data, 2) if inst else (0, *_WHOLE_RANGES)
+        result.append(Chunk(b"INST", struct.pack(_INST, root, detune_cents, *ranges, gain, *loop_fields)))
+    return result
+
+
+def from_wav(chunks: Sequence[Chunk], channels: int) -> list[Chunk]:
+    """The AIFF chunks for all the stored metadata that AIFF has a place for."""
+    tags, speakers = wav.tags(chunks), layout.stored_layout(chunks)
+    result = [layout.aiff_chunk(speakers, channels)] if speakers else []
+    result += _sampler_chunks(chunks)
+    result += [Chunk(id, tags[name].encode()) for id, name in _TEXTS.items() if tags.get(name)]
+    result += [Chunk(b"ID3 ", chunk.data) for chunk in chunks if (chunk.home, chunk.id.lower()) == ("WAV", b"id3 ")]
+    return result + [chunk for chunk in chunks if chunk.home == "AIFF"]
+
+
+def notices(chunks: Sequence[Chunk], channels: int) -> list[str]:
+    """A sentence for each thing that another program will not find in the AIFF file as it was."""
+    loops, speakers, result = wav.loops(chunks), layout.stored_layout(chunks), []
+    if any(loop.kind == wav.BACKWARD for loop in loops[:_MOST_LOOPS]):
+        result.append("AIFF has no backward loops, so the loop is marked but switched off. WAV and FLAC keep it.")
+    if len(loops) > _MOST_LOOPS:
+        result.append(f"AIFF holds two loops, so only the first two of the {len(loops)} were kept.")
+    if speakers and speakers.ambisonic and channels != 4:
+        result.append("AIFF can mark only four channels as ambisonic, so these are marked as separate tracks.")
+    return result
+
+
+def with_chunks(file: bytes, chunks: Sequence[Chunk], channels: int) -> bytes:
     """An AIFF file, with what it has a place for."""
-    tags = wav.tags(chunks)
-    own = _sampling(chunks) + [Chunk(id, tags[name].encode()) for id, name in _TEXTS.items() if tags.get(name)]
-    own += [Chunk(b"ID3 ", chunk.data) for chunk in chunks if (chunk.home, chunk.id.lower()) == ("WAV", b"id3 ")]
-    body = file[8:] + bytes(len(file) % 2) + packed([*own, *(chunk for chunk in chunks if chunk.home == "AIFF")], ">")
+    body = file[8:] + bytes(len(file) % 2) + packed(from_wav(chunks, channels), ">")
     return b"FORM" + struct.pack(">I", len(body)) + body

@@ -8,6 +8,8 @@ from typing import Literal
 #: The largest chunk that is kept, and the most that one sound keeps.
 CHUNK_LIMIT, TOTAL_LIMIT = 2 * 2**20, 3 * 2**20
 _MOST_CHUNKS = 1024
+#: Chunks that describe the audio itself, or only fill space. They would be wrong after an edit.
+DERIVED = {b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 ", b"ovwf", b"minf", b"elm1", b"ds64"}
 
 Order = Literal["<", ">"]
 

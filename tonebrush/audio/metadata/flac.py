@@ -1,20 +1,30 @@
 """Between FLAC's blocks and WAV's chunks.
 
 Tags and a loop go into the Vorbis comment. WAV's chunks also go whole into application blocks, as
-`flac --keep-foreign-metadata` stores them and as samplers read them.
+`flac --keep-foreign-metadata` stores them and as samplers read them. A file that came with AIFF's chunks in such
+blocks gets AIFF's again.
 """
 
+import contextlib
+import re
 import struct
 from collections.abc import Iterator, Sequence
 
-from . import wav
-from .chunks import Broken, Chunk, packed, unpack, within
+from ..channels import ChannelLayout
+from ..clip import SAMPLE_BYTES, Clip, wav_header
+from . import aiff, comments, layout, wav
+from .chunks import DERIVED, Broken, Chunk, packed, unpack, walk, within
 
 _STREAM_INFO, _APPLICATION, _COMMENT, _CUE_SHEET, _PICTURE = 0, 2, 4, 5, 6
 #: The blocks that are kept, with the ids that they have as chunks.
 IDS = {_APPLICATION: b"APPL", _COMMENT: b"TAGS", _CUE_SHEET: b"CUES", _PICTURE: b"PICT"}
-_LOOP_KEYS = ("loopstart", "looplength", "loopend")
-_MIDDLE_C = 60
+#: Chunks that hold the audio, say how to read it, or are derived from it.
+_NOT_METADATA = {b"RIFF", b"RF64", b"FORM", b"fmt ", b"fact", b"data", b"FVER", b"COMM", b"SSND", b"CHAN"} | DERIVED
+#: Stored in place of a file's aiff blocks once they have been translated.
+_HAD_AIFF_BLOCKS = Chunk(b"APPL", b"aiff", "FLAC")
+#: The masks of a file with no comment that names one, where they are not `ChannelLayout.usual`.
+_DEFAULT_MASKS = {5: 0x607, 6: 0x60F}
+_FALLBACK_RATE = 44_100  # for smpl's sample period, if aiff blocks lack their COMM
 
 
 def blocks(data: bytes) -> Iterator[tuple[int, int, int]]:
@@ -26,23 +36,6 @@ def blocks(data: bytes) -> Iterator[tuple[int, int, int]]:
         at += 4 + size
 
 
-def _comments(data: bytes) -> list[tuple[str, str]]:
-    at = 4 + unpack("<I", data)[0]  # past the encoder's name
-    (count,), at, pairs = unpack("<I", data, at), at + 4, []
-    for _ in range(count):
-        (size,) = unpack("<I", data, at)
-        key, _, value = unpack(f"{size}s", data, at + 4)[0].decode(errors="replace").partition("=")
-        pairs.append((key, value))
-        at += 4 + size
-    return pairs
-
-
-def _comment_block(pairs: Sequence[tuple[str, str]]) -> bytes:
-    texts = [b"tonebrush", *(f"{key}={value}".encode() for key, value in pairs)]
-    first, *rest = (struct.pack("<I", len(text)) + text for text in texts)
-    return first + struct.pack("<I", len(rest)) + b"".join(rest)
-
-
 def _track_starts(data: bytes) -> list[wav.Cue]:
     """The last track only marks the end."""
     at, starts = 396, []
@@ -52,20 +45,18 @@ def _track_starts(data: bytes) -> list[wav.Cue]:
     return [wav.Cue(start) for start in starts[:-1] if start < 2**32]
 
 
+def _is_block_of(chunk: Chunk, application: bytes) -> bool:
+    return chunk.id == b"APPL" and chunk.data.startswith(application)
+
+
 def _carried(chunk: Chunk) -> list[Chunk]:
     """The WAV chunk in an application block, if it holds one that is metadata."""
-    is_chunk = chunk.id == b"APPL" and chunk.data.startswith(b"riff")
-    return (
-        within(chunk.data, 4)
-        if is_chunk
-        and chunk.data[4:8] not in (b"RIFF", b"RF64", b"ds64", b"fmt ", b"fact", b"data", b"FVER", b"COMM", b"SSND")
-        else []
-    )
+    return within(chunk.data, 4) if _is_block_of(chunk, b"riff") and chunk.data[4:8] not in _NOT_METADATA else []
 
 
 def check(chunk: Chunk) -> None:
     if chunk.id == b"TAGS":
-        _comments(chunk.data)
+        comments.parse(chunk.data)
     elif chunk.id == b"CUES":
         _track_starts(chunk.data)
     elif len(chunk.data) < 4:
@@ -74,53 +65,107 @@ def check(chunk: Chunk) -> None:
         wav.check(carried)
 
 
-def _loop(comments: dict[str, str]) -> wav.Loop | None:
-    start, length, end = (
-        int(text) if (text := comments.get(key, "")).isdecimal() and len(text) < 10 else None for key in _LOOP_KEYS
-    )
-    stop = start + length if start is not None and length else end
-    return wav.Loop(start, stop) if start is not None and stop and start < stop else None
+def with_aiff_blocks_translated(chunks: Sequence[Chunk]) -> list[Chunk]:
+    """Stored chunks, with what any aiff application blocks hold stored as if an AIFF file had held it.
+
+    A session from an earlier release may still have such blocks whole. One that is broken is left out.
+    """
+    aiff_blocks = [c for c in chunks if c.home == "FLAC" and _is_block_of(c, b"aiff") and c != _HAD_AIFF_BLOCKS]
+    if not aiff_blocks:
+        return list(chunks)
+    carried, rate = [], _FALLBACK_RATE
+    for block in aiff_blocks:
+        for id, start, size in walk(block.data, 4, ">"):
+            with contextlib.suppress(Broken):
+                chunk = Chunk(id, unpack(f"{size}s", block.data, start)[0])
+                if id == b"COMM":
+                    rate = aiff.sample_rate(chunk.data)
+                elif id not in _NOT_METADATA:
+                    aiff.check(chunk)
+                    carried.append(chunk)
+    translated = aiff.to_wav(carried, rate)
+    # The blocks say more about the root and the loops than comments can, but a tag editor changes only the comments.
+    has_sampler = wav.find(translated, b"smpl") is not None
+    kept = [chunk for chunk in chunks if chunk not in aiff_blocks and not (has_sampler and chunk.id == b"smpl")]
+    added = [chunk for chunk in translated if not wav.find(kept, chunk.id, chunk.data[:4] * (chunk.id == b"LIST"))]
+    return [*kept, *added, _HAD_AIFF_BLOCKS]
+
+
+def _default_layout(channels: int) -> ChannelLayout:
+    return ChannelLayout(_DEFAULT_MASKS.get(channels, ChannelLayout.usual(channels).mask))
+
+
+def _comments(chunks: Sequence[Chunk]) -> list[comments.Comment]:
+    return [comment for chunk in chunks if chunk.id == b"TAGS" for comment in comments.parse(chunk.data)]
+
+
+def channel_layout(chunks: Sequence[Chunk], channels: int) -> ChannelLayout:
+    """The layout that a file's blocks state, or else the one that FLAC gives this many channels."""
+    for chunk in chunks:
+        stated = layout.from_wav_format(chunk.data[12:]) if _is_block_of(chunk, b"rifffmt ") else None
+        if stated and stated.ambisonic:
+            return stated
+    for name, text in _comments(chunks):
+        if name.upper() == comments.CHANNEL_MASK and re.fullmatch(r"0[xX][0-9a-fA-F]{1,16}", text):
+            return layout.from_mask(int(text, 16))
+    return _default_layout(channels)
 
 
 def to_wav(chunks: Sequence[Chunk], rate: int) -> list[Chunk]:
-    result = [carried for chunk in chunks for carried in _carried(chunk)]
-    pairs = [pair for chunk in chunks if chunk.id == b"TAGS" for pair in _comments(chunk.data)]
-    comments = {key.lower(): value for key, value in reversed(pairs)}
-    if (listed := wav.find(result, b"LIST", b"INFO")) and not (comments.items() & wav.tags(result).items()) >= wav.tags(
-        result
-    ).items():
-        result.remove(listed)  # a tag editor has changed the comment since
-    if not wav.find(result, b"LIST", b"INFO"):
-        result += wav.tag_chunks(comments)
-    if not wav.find(result, b"smpl") and (loop := _loop(comments)):
-        result.append(wav.sampler_chunk(wav.Sampler(_MIDDLE_C, loops=[loop]), rate))
+    carried = [carried for chunk in chunks for carried in _carried(chunk)]
+    result = comments.to_wav(_comments(chunks), carried, rate, loop_rate=rate)
+    result += [Chunk(c.id, c.data, "FLAC") for c in chunks if c.id != b"TAGS" and not c.data.startswith(b"riff")]
+    result = with_aiff_blocks_translated(result)
     if not wav.find(result, b"cue "):
         result += wav.cue_chunks([cue for chunk in chunks if chunk.id == b"CUES" for cue in _track_starts(chunk.data)])
-    if others := [pair for pair in pairs if pair[0].lower() not in _LOOP_KEYS]:
-        result.append(Chunk(b"TAGS", _comment_block(others), "FLAC"))
-    return result + [Chunk(c.id, c.data, "FLAC") for c in chunks if c.id != b"TAGS" and not c.data.startswith(b"riff")]
+    return result
 
 
-def with_chunks(file: bytes, chunks: Sequence[Chunk], wav_header: bytes) -> bytes:
-    """A FLAC file, with what it has a place for. `wav_header` is what the same audio would start with as a WAV."""
-    own = [chunk for chunk in chunks if chunk.home == "FLAC"]
-    pairs = [pair for chunk in own if chunk.id == b"TAGS" for pair in _comments(chunk.data)]
-    present = {key.lower() for key, _ in pairs}
-    pairs += [(name.upper(), text) for name, text in wav.tags(chunks).items() if name not in present]
-    if (sampler := wav.sampler(chunks)) and sampler.loops:
-        start, stop, _ = sampler.loops[0]
-        pairs += [("LOOPSTART", str(start)), ("LOOPLENGTH", str(stop - start))]
-    new = [(_COMMENT, _comment_block(pairs))]
-    new += [(kind, chunk.data) for chunk in own for kind, id in IDS.items() if id == chunk.id and kind != _COMMENT]
-    if carried := [packed([chunk]) for chunk in chunks if chunk.home == "WAV"]:
-        size = struct.pack("<I", unpack("<I", wav_header, 4)[0] + sum(map(len, carried)))
-        parts = [b"RIFF" + size + b"WAVE", wav_header[12:-8], wav_header[-8:], *carried]
-        new += [(_APPLICATION, b"riff" + part) for part in parts]
+def _riff_blocks(clip: Clip, chunks: Sequence[Chunk]) -> list[bytes]:
+    """What surrounds the samples of the same sound as a WAV file, if that says more than the comments do."""
+    speakers, loops = layout.stored_layout(chunks), wav.loops(chunks)
+    carried = [chunk for chunk in chunks if chunk.home == "WAV"]
+    if len(loops) == 1 and loops[0].kind == wav.FORWARD:
+        # A sampler would take this chunk's lack of a root for the lowest note.
+        loop_alone = wav.sampler_chunk(wav.Sampler(wav.NO_ROOT, loops=loops), clip.rate)
+        carried = [chunk for chunk in carried if chunk != loop_alone]
+    if not carried and not (speakers and speakers.ambisonic):
+        return []
+    (frames, channels), trailer = clip.samples.shape, [packed([chunk]) for chunk in carried]
+    header = wav_header(clip.rate, channels, clip.depth, frames, sum(map(len, trailer)), speakers)
+    return [b"riff" + part for part in (header[:12], header[12:-8], header[-8:], *trailer)]
+
+
+def _aiff_blocks(clip: Clip, chunks: Sequence[Chunk]) -> list[bytes]:
+    """What surrounds the samples of the same sound as an AIFF file."""
+    (frames, channels), sample_bytes = clip.samples.shape, SAMPLE_BYTES[clip.depth]
+    common = aiff.common_chunk(channels, frames, 8 * sample_bytes, clip.rate)
+    carried = [packed([chunk], ">") for chunk in (common, *aiff.from_wav(chunks, channels))]
+    audio_bytes = frames * channels * sample_bytes
+    sound_header = b"SSND" + struct.pack(">3I", 8 + audio_bytes, 0, 0)
+    form_bytes = 4 + sum(map(len, carried)) + len(sound_header) + audio_bytes + audio_bytes % 2
+    return [b"aiff" + part for part in (b"FORM" + struct.pack(">I", form_bytes) + b"AIFF", *carried, sound_header)]
+
+
+def encode(clip: Clip, chunks: Sequence[Chunk], tags: dict[str, str]) -> bytes:
+    """A FLAC file of a clip of up to 24 bits, with the metadata that it has a place for."""
+    file = clip.encode("FLAC")
+    if not chunks:
+        return file
+    written_comments, speakers = comments.from_chunks(chunks, tags), layout.stored_layout(chunks)
+    if speakers and speakers != _default_layout(clip.samples.shape[1]):
+        written_comments.append((comments.CHANNEL_MASK, f"0x{speakers.mask:04X}"))
+    own = [chunk for chunk in chunks if chunk.home == "FLAC" and chunk.id != b"TAGS" and chunk != _HAD_AIFF_BLOCKS]
+    foreign = (_aiff_blocks if _HAD_AIFF_BLOCKS in chunks else _riff_blocks)(clip, chunks)
 
     old = list(blocks(file))
-    kept = [(kind, file[start : start + size]) for kind, start, size in old if kind == _STREAM_INFO]
-    heads = [
-        bytes([kind + 128 * (n == len(kept + new))]) + len(data).to_bytes(3) + data
-        for n, (kind, data) in enumerate(kept + new, 1)
+    new = [(kind, file[start : start + size]) for kind, start, size in old if kind == _STREAM_INFO]
+    new.append((_COMMENT, comments.serialise(written_comments)))
+    new += [(kind, chunk.data) for chunk in own for kind, id in IDS.items() if id == chunk.id]
+    new += [(_APPLICATION, data) for data in foreign]
+    packed_blocks = [
+        bytes([kind + 128 * (number == len(new))]) + len(data).to_bytes(3) + data
+        for number, (kind, data) in enumerate(new, 1)
     ]
-    return b"fLaC" + b"".join(heads) + file[old[-1][1] + old[-1][2] :]
+    _, last_start, last_size = old[-1]
+    return b"fLaC" + b"".join(packed_blocks) + file[last_start + last_size :]

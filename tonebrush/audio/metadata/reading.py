@@ -5,16 +5,14 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
 from .. import files
+from ..channels import ChannelLayout
 from ..clip import Clip
-from . import aiff, flac, wav
-from .chunks import CHUNK_LIMIT, TOTAL_LIMIT, Broken, Chunk, Order, from_bytes, is_id, packed, walk
+from . import aiff, comments, flac, layout, ogg, wav
+from .chunks import CHUNK_LIMIT, DERIVED, TOTAL_LIMIT, Broken, Chunk, Order, from_bytes, is_id, packed, walk
 
-#: Chunks that describe the audio itself, or only fill space. They would be wrong after an edit.
-_DERIVED = {
-    b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 ", b"ovwf", b"minf", b"elm1", b"CHAN", b"ds64",
-}  # fmt: skip
 _UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)  # as a program that streams leaves them
 _NAMED = 3  # dropped chunks that a notice lists
+_LONGEST_TAG = 10_000  # characters
 
 
 @dataclass(frozen=True)
@@ -26,8 +24,9 @@ class _Container:
 
 
 _WAV = _Container("<", (b"fmt ", b"fact"), b"data", wav.check)
-_AIFF = _Container(">", (b"FVER", b"COMM"), b"SSND", aiff.check)
+_AIFF = _Container(">", (b"FVER", b"COMM", b"CHAN"), b"SSND", aiff.check)
 _AUDIO = {id for container in (_WAV, _AIFF) for id in (*container.layout, container.samples)}
+_LAYOUT_READERS = {b"fmt ": layout.from_wav_format, b"CHAN": layout.from_aiff_chunk}
 
 
 @dataclass
@@ -35,6 +34,7 @@ class Contents:
     chunks: list[Chunk] = field(default_factory=list)
     dropped: list[str] = field(default_factory=list)
     cut_short: bool = False
+    layout: ChannelLayout | None = None
 
     def offer(self, id: bytes, data: bytes, start: int, size: int, check: Callable[[Chunk], None]) -> None:
         name = id.decode("latin-1").strip()
@@ -76,10 +76,12 @@ def _take_apart(data: bytes, container: _Container) -> tuple[Contents, bytes]:
     for id, start, size in _all_chunks(data, container):
         if id in (*container.layout, container.samples):
             audio.append((id, start, size))
+            if read_layout := _LAYOUT_READERS.get(id):
+                contents.layout = read_layout(data[start : start + min(size, 64)])
             contents.cut_short |= (
                 id == container.samples and start + size > len(data) + 1 and size not in _UNKNOWN_SIZES
             )
-        elif id not in _DERIVED | _AUDIO:
+        elif id not in DERIVED | _AUDIO:
             contents.offer(id, data, start, size, container.check)
     if not contents.dropped:
         return contents, data
@@ -98,21 +100,38 @@ def _flac_contents(data: bytes) -> tuple[Contents, bytes]:
     return contents, b"fLaC\x80" + data[5 : start + size] + data[last + last_size :]
 
 
+def _tagged_chunks(data: bytes, rate: int, contents: Contents) -> list[Chunk]:
+    """The metadata of a file that has only tags."""
+    if (header := ogg.comment_header(data)) is not None:
+        contents.offer(b"TAGS", header, 0, len(header), flac.check)
+    if contents.chunks:
+        found = comments.parse(contents.chunks[0].data)
+    else:
+        found = [(name, text[:_LONGEST_TAG]) for name, text in files.text_tags(data).items()]
+    chunks = comments.to_wav(found, [], rate, loop_rate=ogg.OPUS_RATE if ogg.is_opus(data) else rate)
+    # The other tags of an MP3 or an MP4 are mostly about its encoding, and are not true of another file.
+    return chunks if contents.chunks else [chunk for chunk in chunks if not comments.is_comment_chunk(chunk)]
+
+
 def read_file(data: bytes) -> AudioFile:
     files.check_size(len(data))
     kind = data[:4] + data[8:12]
     if kind in (b"RIFFWAVE", b"RF64WAVE"):
         contents, audio = _take_apart(data, _WAV)
-        clip, chunks = files.decode(audio), contents.chunks
+        clip, chunks, speakers = files.decode(audio), contents.chunks, contents.layout
     elif kind in (b"FORMAIFF", b"FORMAIFC"):
         contents, audio = _take_apart(data, _AIFF)
-        chunks = aiff.to_wav(contents.chunks, (clip := files.decode(audio)).rate)
+        clip, speakers = files.decode_with_layout(audio)
+        chunks, speakers = aiff.to_wav(contents.chunks, clip.rate), contents.layout or speakers
     elif data.startswith(b"fLaC"):
         contents, audio = _flac_contents(data)
-        chunks = flac.to_wav(contents.chunks, (clip := files.decode(audio)).rate)
+        clip = files.decode(audio)
+        chunks = flac.to_wav(contents.chunks, clip.rate)
+        speakers = flac.channel_layout(contents.chunks, clip.samples.shape[1])
     else:
-        contents, clip = Contents(), files.decode(data)
-        chunks = wav.tag_chunks({name: text[:10_000] for name, text in files.text_tags(data).items()})
+        contents, (clip, speakers) = Contents(), files.decode_with_layout(data)
+        chunks = _tagged_chunks(data, clip.rate, contents)
+    chunks = chunks + layout.layout_chunks(speakers, clip.samples.shape[1])
     notices = [f"The file is cut short: its audio ends at {clip.seconds:.2f} s."] * contents.cut_short
     if dropped := contents.dropped:
         notices.append(
@@ -123,7 +142,7 @@ def read_file(data: bytes) -> AudioFile:
 
 def is_sound(stored: bytes) -> bool:
     """Whether stored metadata from an unknown source is within the limits, and safe to read."""
-    checks = {"WAV": wav.check, "AIFF": aiff.check, "FLAC": flac.check}
+    checks = {"WAV": wav.check, "AIFF": aiff.check, "FLAC": flac.check, layout.HOME: layout.check}
     try:
         for chunk in from_bytes(stored):
             checks[chunk.home](chunk)

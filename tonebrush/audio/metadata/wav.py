@@ -15,12 +15,16 @@ TAGS = {
 _SMPL, _LOOP, _CUE = "<9I", "<6I", "<II4sIII"
 _TIME_REFERENCE = 338  # where bext holds the number of its first sample
 _LEAST_SIZES = {b"bext": _TIME_REFERENCE + 8, b"acid": 24, b"inst": 7}
+FORWARD, ALTERNATING, BACKWARD = 0, 1, 2  # the kinds of loop
+#: smpl, inst and AIFF's INST cannot leave the root out. This note, at 8 Hz, stands for none.
+NO_ROOT = 0
+ACID_HAS_ROOT = 2  # a flag
 
 
 class Loop(NamedTuple):
     start: int
     stop: int  # one past its last sample
-    kind: int = 0  # forwards; 1 is back and forth, and 2 backwards
+    kind: int = FORWARD
 
 
 class Cue(NamedTuple):
@@ -78,20 +82,41 @@ def sampler(chunks: Sequence[Chunk]) -> Sampler | None:
     return Sampler(min(root, 127), 100 * fraction / 2**32, loops)
 
 
-def root_note(chunks: Sequence[Chunk]) -> int | None:
-    """From smpl, inst or acid."""
-    inst, acid = find(chunks, b"inst"), find(chunks, b"acid")
-    if found := sampler(chunks):
-        root = round(found.root + found.cents / 100)
-    elif inst:
-        root = inst.data[0]
+def loops(chunks: Sequence[Chunk]) -> Sequence[Loop]:
+    return found.loops if (found := sampler(chunks)) else []
+
+
+def root_pitch(chunks: Sequence[Chunk]) -> float | None:
+    """The MIDI pitch, with its fraction, at which smpl, inst or acid says that the sound lies."""
+    found, inst, acid = sampler(chunks), find(chunks, b"inst"), find(chunks, b"acid")
+    inst_root, detune_cents = unpack("<Bb", inst.data) if inst else (NO_ROOT, 0)
+    # Some programs put the fine tuning in inst alone.
+    if found and found.root != NO_ROOT and (found.cents or found.root != inst_root):
+        pitch = found.root + found.cents / 100
+    elif inst_root != NO_ROOT:
+        pitch = inst_root - max(-50, min(detune_cents, 50)) / 100
     else:
-        root = acid.data[4] if acid and acid.data[0] & 2 else 0
-    return root if 0 < root < 128 else None
+        pitch = acid.data[4] if acid and acid.data[0] & ACID_HAS_ROOT else NO_ROOT
+    return float(pitch) if NO_ROOT < round(pitch) < 128 else None
+
+
+def root_note(chunks: Sequence[Chunk]) -> int | None:
+    """The note that is nearest to `root_pitch`."""
+    return None if (pitch := root_pitch(chunks)) is None else round(pitch)
+
+
+def note_and_fraction(pitch: float) -> tuple[int, int]:
+    """A MIDI pitch as smpl has it: the note below, and the way up from that in 2^32 parts of a semitone."""
+    return divmod(max(0, round(pitch * 2**32)), 2**32)
+
+
+def note_and_detune(pitch: float) -> tuple[int, int]:
+    """A MIDI pitch as inst has it: the nearest note, and the cents that a player must add to the sound to reach it."""
+    return round(pitch), round(100 * (round(pitch) - pitch))
 
 
 def sampler_chunk(found: Sampler, rate: int) -> Chunk:
-    root, fraction = divmod(max(0, round((found.root + found.cents / 100) * 2**32)), 2**32)
+    root, fraction = note_and_fraction(found.root + found.cents / 100)
     head = struct.pack(_SMPL, 0, 0, 10**9 // rate, root, fraction, 0, 0, len(found.loops), 0)
     rows = (struct.pack(_LOOP, n, loop.kind, loop.start, loop.stop - 1, 0, 0) for n, loop in enumerate(found.loops))
     return Chunk(b"smpl", head + b"".join(rows))
@@ -143,7 +168,7 @@ def _moved_loops(data: bytes, move: Move, frames: int, fitted: Callable[[Loop], 
 
 
 def moved(chunks: Sequence[Chunk], move: Move, frames: int, fitted: Callable[[Loop], Loop]) -> list[Chunk]:
-    """The chunks of a sound that now has `frames` samples. Cues outside it go, with their labels.
+    """The loops, cues and bext of a sound that now has `frames` samples. Cues outside it go, with their labels.
 
     `fitted` mends a loop whose length has changed.
     """

@@ -8,9 +8,11 @@ from dataclasses import replace
 import numpy as np
 import soundfile
 
-from ..clip import Clip, resample, wav_header
-from . import aiff, flac, wav
+from ..channels import ChannelLayout, downmix, vorbis_sources
+from ..clip import Clip, Depth, resample, wav_header
+from . import aiff, comments, flac, id3, ogg, wav
 from .chunks import Chunk, packed
+from .layout import stored_layout
 
 #: By suffix.
 FORMATS = {
@@ -33,29 +35,79 @@ def wav_trailer(chunks: Sequence[Chunk]) -> bytes:
     return packed(chunk for chunk in chunks if chunk.home == "WAV")
 
 
+def wav_ends(rate: int, channels: int, depth: Depth, frames: int, chunks: Sequence[Chunk]) -> tuple[bytes, bytes]:
+    """The bytes that go before and after `frames` raw samples, to make them a WAV file with this metadata."""
+    trailer = wav_trailer(chunks)
+    header = wav_header(rate, channels, depth, frames, len(trailer), stored_layout(chunks))
+    data_bytes = int.from_bytes(header[-4:], "little")
+    return header, bytes(data_bytes % 2) + trailer
+
+
 def wav_with_chunks(file: bytes, chunks: Sequence[Chunk]) -> bytes:
     body = file[8:] + bytes(len(file) % 2) + wav_trailer(chunks)
     return b"RIFF" + struct.pack("<I", len(body)) + body
 
 
-def _lossy(clip: Clip, tags: dict[str, str], name: str, notices: list[str]) -> bytes:
-    (container, codec, rates), samples, file = _LOSSY[name], clip.samples, io.BytesIO()
-    rate = min((rate for rate in rates if rate >= clip.rate), default=rates[-1])
-    if rate != clip.rate:
-        notices.append(f"{name} has no rate of {clip.rate} Hz, so the file has {rate} Hz.")
-    if name == "MP3" and samples.shape[1] > 2:
-        notices.append(f"MP3 has at most two channels, so the {samples.shape[1]} were mixed down.")
-        samples = np.stack([samples[:, side::2].mean(axis=1) for side in (0, 1)], axis=1)
-    samples = resample(samples, clip.rate, rate)
+def _wav(clip: Clip, chunks: Sequence[Chunk]) -> bytes:
+    if not stored_layout(chunks):
+        return wav_with_chunks(clip.encode("WAV"), chunks)
+    frames, channels = clip.samples.shape
+    header, trailer = wav_ends(clip.rate, channels, clip.depth, frames, chunks)
+    return header + clip.raw() + trailer
+
+
+def _tags(chunks: Sequence[Chunk]) -> dict[str, str]:
+    """Those of INFO, and any that only an ID3 chunk has."""
+    id3_chunk = wav.find(chunks, b"id3 ") or wav.find(chunks, b"ID3 ")
+    found = (id3.tags(id3_chunk.data) if id3_chunk else {}) | wav.tags(chunks)
+    return {name: text for name, text in found.items() if text}
+
+
+def _in_vorbis_order(samples: np.ndarray, layout: ChannelLayout | None, name: str, notices: list[str]) -> np.ndarray:
+    channels = samples.shape[1]
+    sources = vorbis_sources(layout, channels) if layout else None
+    if layout and sources is None:
+        notices.append(f"{name} cannot state this channel layout, so players will take it for their usual one.")
+    sources = sources or vorbis_sources(ChannelLayout.usual(channels), channels) or []
+    if len(sources) > channels:
+        notices.append(
+            f"{name} has no layout of just these {channels} speakers, so the file has {len(sources)} channels, "
+            "and the added ones are silent."
+        )
+    silence = np.zeros(len(samples), samples.dtype)
+    return np.stack([silence if source is None else samples[:, source] for source in sources], axis=1)
+
+
+def _compressed(samples: np.ndarray, rate: int, container: str, codec: str) -> bytes:
+    file = io.BytesIO()
     with soundfile.SoundFile(
         file, "w", rate, samples.shape[1], codec, format=container, compression_level=_COMPRESSION
     ) as out:
-        for tag, text in tags.items():
-            if text:
-                setattr(out, tag, text)
         for start in range(0, len(samples), _BLOCK):
             out.write(samples[start : start + _BLOCK])
     return file.getvalue()
+
+
+def _lossy(clip: Clip, chunks: Sequence[Chunk], name: str, notices: list[str]) -> bytes:
+    """The tags are written here, because libsndfile puts UTF-8 into MP3's Latin-1 fields and knows no loop tags."""
+    (container, codec, rates), layout, channels = _LOSSY[name], stored_layout(chunks), clip.samples.shape[1]
+    rate = min((rate for rate in rates if rate >= clip.rate), default=rates[-1])
+    if rate != clip.rate:
+        notices.append(f"{name} has no rate of {clip.rate} Hz, so the file has {rate} Hz.")
+    if name == "MP3":
+        if channels > 2:
+            notices.append(f"MP3 has at most two channels, so the {channels} were mixed down.")
+        samples = resample(downmix(clip.samples, layout), clip.rate, rate)
+        return id3.tag(_tags(chunks)) + _compressed(samples, rate, container, codec)
+    samples = resample(_in_vorbis_order(clip.samples, layout, name, notices), clip.rate, rate)
+    loops = wav.loops(chunks)
+    if loops and loops[0].kind != wav.FORWARD:
+        notices.append(f"{name} can state only a forward loop, so the loop was left out. WAV and FLAC keep it.")
+    elif len(loops) > 1:
+        notices.append(f"{name} holds one loop, so only the first of the {len(loops)} was kept.")
+    loop_rate = ogg.OPUS_RATE if name == "Opus" else rate
+    header = comments.serialise(comments.from_chunks(chunks, _tags(chunks), loop_rate / clip.rate))
+    return ogg.with_comment_header(_compressed(samples, rate, container, codec), header)
 
 
 def encode(clip: Clip, chunks: Sequence[Chunk], name: str) -> tuple[bytes, list[str]]:
@@ -67,12 +119,12 @@ def encode(clip: Clip, chunks: Sequence[Chunk], name: str) -> tuple[bytes, list[
             "The sound peaks above full scale, "
             f"so it was turned down by {20 * np.log10(peak / _CEILING):.1f} dB to fit {name}."
         )
+    chunks, channels = flac.with_aiff_blocks_translated(chunks), clip.samples.shape[1]
     if name in _LOSSY:
-        return _lossy(clip, wav.tags(chunks), name, notices), notices
+        return _lossy(clip, chunks, name, notices), notices
     if name == "FLAC":
         clip = replace(clip, depth="PCM_24") if clip.depth in ("PCM_32", "FLOAT", "DOUBLE") else clip
-        file, (frames, channels) = clip.encode("FLAC"), clip.samples.shape
-        return flac.with_chunks(
-            file, chunks, wav_header(clip.rate, channels, clip.depth, frames)
-        ) if chunks else file, notices
-    return (aiff.with_chunks if name == "AIFF" else wav_with_chunks)(clip.encode(name), chunks), notices
+        return flac.encode(clip, chunks, _tags(chunks)), notices
+    if name == "AIFF":
+        return aiff.with_chunks(clip.encode("AIFF"), chunks, channels), notices + aiff.notices(chunks, channels)
+    return _wav(clip, chunks), notices
