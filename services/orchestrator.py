@@ -44,6 +44,8 @@ _SERVER_OPTIONS = [
     ("grpc.max_connection_age_ms", 60_000),  # clients then look the name up again, and so find new replicas
     ("grpc.keepalive_time_ms", 30_000),
     ("grpc.keepalive_timeout_ms", 20_000),
+    # Probing would widen the window until an upload on a slow link queued more than a client's ping can wait behind.
+    ("grpc.http2.bdp_probe", 0),
     # Clients may send keepalive pings of their own, down to one in five seconds.
     ("grpc.keepalive_permit_without_calls", 1),
     ("grpc.http2.min_ping_interval_without_data_ms", 4000),

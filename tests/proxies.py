@@ -3,10 +3,12 @@
 import contextlib
 import http.client
 import http.server
+import queue
 import select
 import socket
 import socketserver
 import threading
+import time
 from urllib.parse import urlsplit
 
 
@@ -70,3 +72,35 @@ def forgetful_proxy(address):
     server.daemon_threads = True
     with serving(server) as own:
         yield own, known.clear
+
+
+def slow_proxy(address, bits_per_second):
+    """A link of this speed in each direction, behind a buffer that takes whatever it is sent.
+
+    That is the worst case for a ping, which waits behind all the data that flow control lets the sender have in flight.
+    """
+
+    def take_in(source, buffer):
+        with contextlib.suppress(OSError):
+            while data := source.recv(8192):
+                buffer.put(data)
+        buffer.put(b"")
+
+    def carry(source, target):
+        buffer = queue.SimpleQueue()
+        threading.Thread(target=take_in, args=(source, buffer), daemon=True).start()
+        with contextlib.suppress(OSError):
+            while data := buffer.get():
+                time.sleep(8 * len(data) / bits_per_second)
+                target.sendall(data)
+            target.shutdown(socket.SHUT_RDWR)
+
+    class Handler(socketserver.BaseRequestHandler):
+        def handle(self):
+            with socket.create_connection(address.split(":")) as behind:
+                threading.Thread(target=carry, args=(self.request, behind), daemon=True).start()
+                carry(behind, self.request)
+
+    server = socketserver.ThreadingTCPServer(("127.0.0.1", 0), Handler)
+    server.daemon_threads = True
+    return serving(server)

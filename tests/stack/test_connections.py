@@ -1,13 +1,16 @@
-"""Connections that a proxy has dropped in silence, and ports."""
+"""Slow links, connections that a proxy has dropped in silence, and ports."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+import pytest
 from tonebrush.services.network import free_port
 
 import tonebrush
 
-from ..proxies import forgetful_proxy
+from ..proxies import forgetful_proxy, slow_proxy
+from ..sounds import file_of, tone
 
 
 def test_a_call_and_a_stream_succeed_after_a_proxy_has_dropped_the_idle_connection(stack):
@@ -18,6 +21,27 @@ def test_a_call_and_a_stream_succeed_after_a_proxy_has_dropped_the_idle_connecti
         reading = pool.submit(first.audio)
         second.set_labels(pitch=61)
         assert second.revision == 2 and len(reading.result().samples) == 64_000
+
+
+def test_an_upload_and_a_download_finish_at_one_megabit_a_second(stack, remote):
+    """Each takes 26 s: more than the client's timeout, and more than it waits before a ping and for the answer."""
+    samples = np.tile(tone(57, 0.52, 192_000)[:, None], 8).astype(np.float32)
+    file = file_of(samples, 192_000, "FLOAT")
+    stored = remote.open(file)
+    with slow_proxy(stack.address, 1e6) as address, ThreadPoolExecutor(1) as pool:
+        uploader, downloader = (tonebrush.connect(address, timeout=24) for _ in range(2))
+        downloading = pool.submit(downloader.session(stored.id).audio)
+        uploaded = uploader.open(file)
+        for clip in (downloading.result(), remote.session(uploaded.id).audio()):
+            np.testing.assert_array_equal(clip.samples, samples)
+
+
+def test_a_download_from_which_nothing_arrives_runs_out_of_time(stack, remote):
+    with forgetful_proxy(stack.address) as (address, forget), tonebrush.connect(address, timeout=3) as impatient:
+        sound = impatient.session(remote.example("organ-C4").id)
+        forget()
+        with pytest.raises(tonebrush.DeadlineExceeded, match="sent nothing"):
+            sound.audio()
 
 
 def test_no_port_is_handed_out_twice():

@@ -1,15 +1,15 @@
 """Getting a request to the API, and its failure back as a tonebrush error."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any, Protocol
 
 import grpc
 
 from ..audio.files import read_bytes
-from ..errors import Error, InvalidArgument, from_status
+from ..errors import DeadlineExceeded, Error, InvalidArgument, from_status
 from ..v1.tonebrush_pb2_grpc import TonebrushServiceStub
 
 #: Calls go to every address that a name resolves to, and a lost server is tried again within a second.
@@ -26,6 +26,16 @@ CHANNEL_OPTIONS = [
     ("grpc.enable_http_proxy", 0),
     ("grpc.use_local_subchannel_pool", 1),
 ]
+#: What differs on a user's link to the orchestrator, which may be far slower than the orchestrator's to the models.
+_SLOW_LINK_OPTIONS = {
+    # gRPC measures bandwidth with pings, whose answers wait behind the data and time out while it is still arriving.
+    # Without them, a ping is sent only when nothing arrives, and about one chunk is in flight at a time.
+    "grpc.http2.bdp_probe": 0,
+    "grpc.http2.ping_timeout_ms": 10_000,  # a chunk takes 8.4 s at 1 Mbit/s
+    "grpc.keepalive_timeout_ms": 20_000,  # on Linux, also how long TCP waits for a proxy whose buffer is full
+}
+#: An upload's deadline allows for a link of half a megabit a second.
+SLOWEST_BYTES_PER_SECOND = 62_500
 _RETRY_PAUSES = (0.1, 0.4, 1.0)
 
 
@@ -51,18 +61,40 @@ class LocalTransport:
         """There is no connection."""
 
 
+def _next_within(responses: Any, seconds: float) -> Any:
+    """A stream's next response, or None at its end. If none comes in time, the call is cancelled."""
+    timed_out = threading.Event()
+
+    def give_up() -> None:
+        timed_out.set()
+        responses.cancel()
+
+    timer = threading.Timer(min(seconds, threading.TIMEOUT_MAX), give_up)
+    timer.daemon = True
+    timer.start()
+    try:
+        return next(responses, None)
+    except grpc.RpcError:
+        if timed_out.is_set():
+            raise DeadlineExceeded(f"the server sent nothing for {seconds:.3g} s") from None
+        raise
+    finally:
+        timer.cancel()
+
+
 class GrpcTransport:
     def __init__(
         self, address: str, api_key: str | None, tls: bool, ca_file: str | Path | None, name: str | None, timeout: float
     ) -> None:
         if api_key and not (api_key.isascii() and api_key.isprintable()):
             raise InvalidArgument("an API key has only printable ASCII characters")
+        options: list[tuple[str, object]] = list((dict(CHANNEL_OPTIONS) | _SLOW_LINK_OPTIONS).items())
         if tls or ca_file:
             credentials = grpc.ssl_channel_credentials(read_bytes(ca_file) if ca_file else None)
             named = [("grpc.ssl_target_name_override", name)] if name else []
-            self._channel = grpc.secure_channel(address, credentials, CHANNEL_OPTIONS + named)
+            self._channel = grpc.secure_channel(address, credentials, options + named)
         else:
-            self._channel = grpc.insecure_channel(address, CHANNEL_OPTIONS)
+            self._channel = grpc.insecure_channel(address, options)
         self._address, self._timeout, self._stub = address, timeout, TonebrushServiceStub(self._channel)
         self._metadata = [("authorization", f"Bearer {api_key}")] if api_key else []
 
@@ -72,9 +104,9 @@ class GrpcTransport:
             return from_status("UNAVAILABLE", f"cannot reach tonebrush at {self._address}: {error.details()}")
         return from_status(error.code().name, error.details())
 
-    def _retried(self, attempt: Callable[[float], Any]) -> Any:
+    def _retried(self, attempt: Callable[[float], Any], seconds: float) -> Any:
         """Tries again while the server is unavailable; request ids keep that from applying a change twice."""
-        deadline, pauses = time.monotonic() + self._timeout, list(_RETRY_PAUSES)
+        deadline, pauses = time.monotonic() + seconds, list(_RETRY_PAUSES)
         while True:
             try:
                 return attempt(deadline - time.monotonic())
@@ -88,18 +120,24 @@ class GrpcTransport:
             payload = iter(request) if isinstance(request, list) else request
             return getattr(self._stub, method)(payload, timeout=seconds, metadata=self._metadata)
 
-        return self._retried(attempt)
+        upload_bytes = sum(len(piece.chunk) for piece in request) if isinstance(request, list) else 0
+        return self._retried(attempt, self._timeout + upload_bytes / SLOWEST_BYTES_PER_SECOND)
 
     def stream(self, method: str, request: Any) -> Iterator[Any]:
-        """It is tried again only until its first response has come."""
+        """The timeout applies to each response, so a download goes on for as long as its data keeps arriving.
 
-        def attempt(seconds: float) -> tuple[Any, list[Any]]:
-            responses = getattr(self._stub, method)(request, timeout=seconds, metadata=self._metadata)
-            return responses, list(islice(responses, 1))
+        It is tried again only until its first response has come.
+        """
 
-        responses, first = self._retried(attempt)
+        def attempt(seconds: float) -> tuple[Any, Any]:
+            responses = getattr(self._stub, method)(request, metadata=self._metadata)
+            return responses, _next_within(responses, seconds)
+
+        responses, response = self._retried(attempt, self._timeout)
         try:
-            yield from chain(first, responses)
+            while response is not None:
+                yield response
+                response = _next_within(responses, self._timeout)
         except grpc.RpcError as error:
             raise self._error(error) from None
         finally:
