@@ -30,21 +30,6 @@ def run(*command, **options):
 
 
 @pytest.fixture(scope="module")
-def repository(tmp_path_factory):
-    """A git repository of the working tree's files."""
-    folder = tmp_path_factory.mktemp("repository")
-    names = run(
-        "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard", cwd=ROOT, capture_output=True, text=True
-    )
-    for name in filter(lambda name: (ROOT / name).is_file(), names.stdout.split("\0")):
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        shutil.copy(ROOT / name, folder / name)
-    for command in ("init -q", "add .", "-c user.name=test -c user.email=test@example.com commit -qm Copy"):
-        run("git", *command.split(), cwd=folder)
-    return folder
-
-
-@pytest.fixture(scope="module")
 def wheel(repository, tmp_path_factory):
     folder = tmp_path_factory.mktemp("wheel")
     run(sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "--wheel-dir", folder, repository)

@@ -1,14 +1,17 @@
 """The `tonebrush` command. Each subcommand imports what it needs only when it runs."""
 
 import argparse
+import importlib.util
+import io
 import sys
 from collections.abc import Sequence
 
 from ..errors import Error, InvalidArgument
-from . import serving, sounds, training
 
 
 def build_parser() -> argparse.ArgumentParser:
+    from . import serving, sounds, training
+
     parser = argparse.ArgumentParser(
         prog="tonebrush", description="Paint over a note's spectrogram and hear it regenerated."
     )
@@ -19,6 +22,11 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if not importlib.util.find_spec("tonebrush.cli.serving"):
+        print("tonebrush: the command needs the full tonebrush package, not only tonebrush-client", file=sys.stderr)
+        return 1
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
+        sys.stdout.reconfigure(errors="backslashreplace")  # a pipe on Windows has no letters beyond its code page
     arguments = build_parser().parse_args(argv)
     try:
         arguments.run(arguments)

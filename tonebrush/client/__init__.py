@@ -1,9 +1,10 @@
 """The Python client. It is the same over gRPC and in-process."""
 
+import importlib.util
 from pathlib import Path
 
 from ..audio.clip import Clip
-from ..config import SHIPPED
+from ..errors import FailedPrecondition
 from ..limits import Limits
 from .client import Client
 from .sound import Edit, Sound, Take, Version
@@ -27,6 +28,9 @@ def connect(
     `ca_file` turns TLS on and says whom to trust. `tls_name` is the name in the server's
     certificate, where that is not the one in `address`. `model` is the served model that
     new sounds get; without it they get the server's first, which is usually classic.
+
+    `timeout` is the seconds that a call may take. An upload gets more, by its size, and a download
+    gets them afresh whenever a chunk arrives.
     """
     return Client(GrpcTransport(address, api_key, tls, ca_file, tls_name, timeout), model)
 
@@ -36,9 +40,15 @@ def local(model: str | Path | None = None) -> Client:
 
     `model` is a shipped model's name, or a model folder, which is then served alone.
     """
+    if not importlib.util.find_spec("tonebrush.engine"):
+        raise FailedPrecondition(
+            "tonebrush.local() needs the full tonebrush package, and only tonebrush-client is installed; "
+            "install tonebrush, or use tonebrush.connect() with a server"
+        )
     from tonebrush.services.api import Api
     from tonebrush.services.sessions.store import MemoryStore
 
+    from ..config import SHIPPED
     from ..engine.local import LocalModels
     from ..models.manifest import locate
 
