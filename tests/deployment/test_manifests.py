@@ -124,6 +124,14 @@ def test_the_components_fit_an_overlay(tmp_path):
     assert resources(overlay, "Service")[backend["name"]]["spec"]["ports"][0]["port"] == backend["port"]
 
 
+def test_the_gateway_fits_traefiks_entry_point():
+    gateway, route = yaml.safe_load_all((ROOT / "k8s/components/gateway/gateway.yaml").read_bytes())
+    entry_point = yaml.safe_load((ROOT / "k8s/traefik-values.yaml").read_bytes())["ports"]["websecure"]
+    assert [listener["port"] for listener in gateway["spec"]["listeners"]] == [entry_point["port"]] == [8443]
+    read_timeout = entry_point["transport"]["respondingTimeouts"]["readTimeout"]
+    assert read_timeout == route["spec"]["rules"][0]["timeouts"]["request"]
+
+
 def variables(command, capsys):
     with pytest.raises(SystemExit):
         build_parser().parse_args([command, "--help"])

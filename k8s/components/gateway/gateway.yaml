@@ -8,7 +8,8 @@ spec:
   listeners:
     - name: https
       hostname: tonebrush.example.com
-      port: 443
+      # Traefik matches this to an entry point's own port. Its chart's is 8443, which its Service exposes as 443.
+      port: 8443
       protocol: HTTPS
       tls:
         mode: Terminate
@@ -24,4 +25,5 @@ spec:
   hostnames: [tonebrush.example.com]
   rules:
     - backendRefs: [{name: page, port: 80}]
-      timeouts: {request: 15m} # the largest project, 800 MiB, at 8 Mbit/s
+      # The largest project, 800 MiB, at 8 Mbit/s. Traefik ignores this, and needs k8s/traefik-values.yaml instead.
+      timeouts: {request: 15m}
