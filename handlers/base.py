@@ -19,8 +19,8 @@ from tonebrush.models.devices import best_device
 def _contents(folder: Path) -> list[list[str]]:
     """The name, fingerprint and folder of each model in an unpacked archive. Format 1 archives hold one, unlisted."""
     if (listing := folder / "models.json").exists():
-        return list(json.loads(listing.read_text()))
-    return [["classic", (folder / "fingerprint.txt").read_text(), "."]]
+        return list(json.loads(listing.read_text("utf-8")))
+    return [["classic", (folder / "fingerprint.txt").read_text("utf-8"), "."]]
 
 
 def _device(gpu: int | None) -> torch.device:

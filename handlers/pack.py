@@ -39,10 +39,10 @@ def pack(model: str | Path | Sequence[str | Path], store: Path, parts: Sequence[
     for part in parts:
         with tempfile.TemporaryDirectory() as scratch:
             settings, contents = Path(scratch) / "torchserve.yaml", Path(scratch) / "contents"
-            settings.write_text(json.dumps(_SETTINGS))
+            settings.write_text(json.dumps(_SETTINGS), "utf-8")
             for name, _, within in listing:
                 _copy_part(folders[name], part, contents / within)
-            (contents / "models.json").write_text(json.dumps(listing))
+            (contents / "models.json").write_text(json.dumps(listing), "utf-8")
             config = ModelArchiverConfig(
                 model_name=part,
                 version=version,

@@ -12,6 +12,7 @@ from pathlib import Path
 
 _SET_PARENT_DEATH_SIGNAL = 1
 _LOG_BYTES = 32 * 2**20
+_LOG_ENCODING = {"PYTHONIOENCODING": "utf-8:backslashreplace"}  # as the logs are read, whatever the locale
 
 
 def _die_with_parent() -> None:
@@ -21,7 +22,7 @@ def _die_with_parent() -> None:
 class Process:
     def __init__(self, name: str, command: Sequence[str], environment: Mapping[str, str], logs: Path) -> None:
         self.name, self.log = name, logs / f"{name}.log"
-        self._command, self._environment = command, {**os.environ, **environment}
+        self._command, self._environment = command, {**os.environ, **_LOG_ENCODING, **environment}
         self.log.write_bytes(b"")
         self.start()
 
@@ -48,7 +49,7 @@ class Process:
         return self._child.poll() is None
 
     def last_words(self) -> str:
-        lines = self.log.read_text(errors="replace").strip().splitlines()
+        lines = self.log.read_text("utf-8", errors="replace").strip().splitlines()
         return lines[-1].removeprefix("tonebrush: ")[:300] if lines else f"exit status {self._child.returncode}"
 
     def rotate_log(self) -> None:

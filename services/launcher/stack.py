@@ -115,7 +115,8 @@ class Stack:
                 return True
             # TorchServe would go on restarting a worker that cannot load its model.
             if failure := next(
-                (line for line in models.log.read_text(errors="replace").splitlines() if _LOAD_FAILED in line), ""
+                (line for line in models.log.read_text("utf-8", errors="replace").splitlines() if _LOAD_FAILED in line),
+                "",
             ):
                 raise FailedPrecondition(
                     f"a model did not load: {failure.partition(_LOAD_FAILED)[2][:300]} (see {models.log})"
@@ -146,7 +147,7 @@ def _redis_command(sessions: Path, private: Path, password: str, mebibytes: int)
     except ImportError:
         raise FailedPrecondition("there is no embedded Redis for this system; pass --redis-url") from None
     config = private / "redis.conf"
-    config.write_text(f"requirepass {password}\n")  # on the command line, other users could read it
+    config.write_text(f"requirepass {password}\n", "utf-8")  # on the command line, other users could read it
     options = {
         "port": 0, "unixsocket": private / "redis.sock", "unixsocketperm": 700, "dir": sessions, "save": "",
         "appendonly": "yes", "appendfsync": "always", "maxmemory": f"{mebibytes}mb", "maxmemory-policy": "noeviction",

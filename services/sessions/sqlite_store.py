@@ -22,7 +22,13 @@ CREATE TABLE IF NOT EXISTS blobs (
 CREATE TABLE IF NOT EXISTS requests (request TEXT PRIMARY KEY, session TEXT, expires REAL);
 PRAGMA user_version = {_FORMAT};
 """
-_SETTINGS = ("auto_vacuum = FULL", "journal_mode = WAL", "synchronous = FULL", "foreign_keys = ON")
+_SETTINGS = (
+    "fullfsync = ON",  # on macOS, a plain fsync leaves the data in the drive's cache
+    "auto_vacuum = FULL",
+    "journal_mode = WAL",
+    "synchronous = FULL",
+    "foreign_keys = ON",
+)
 
 
 class SqliteStore:

@@ -78,7 +78,7 @@ class TorchServe:
         """Replace this process with Java. TorchServe's own launcher would leave Java behind on SIGTERM."""
         config, home = self.work / "config.properties", Path(ts.__file__).parent
         lines = "".join(f"{name}={value}\n" for name, value in self._properties().items())
-        config.write_text("".join(c if c.isascii() else f"\\u{ord(c):04x}" for c in lines))
+        config.write_text("".join(c if c.isascii() else f"\\u{ord(c):04x}" for c in lines), "ascii")
         os.chdir(self.work)
         for stale in self.work.glob("*.sock*"):
             stale.unlink()

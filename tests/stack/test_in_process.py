@@ -63,6 +63,14 @@ def test_the_store_checks_owners_serials_limits_and_expiry(tmp_path, monkeypatch
     assert sqlite3.connect(tmp_path / "file").execute("SELECT count(*) FROM blobs").fetchone() == (0,)
 
 
+def test_a_commit_is_flushed_through_the_drives_cache(tmp_path):
+    database = SqliteStore(tmp_path / "file", Limits())._database
+    settings = [
+        database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("fullfsync", "synchronous", "auto_vacuum")
+    ]
+    assert settings == [1, 2, 1]
+
+
 def test_a_full_disk_refuses_writes_and_loses_nothing(tmp_path, client):
     store = SqliteStore(tmp_path / "file", Limits())
     sound = short_sound(Client(LocalTransport(Api(client._transport.api.models, store, Limits()))))

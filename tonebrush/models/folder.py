@@ -29,6 +29,11 @@ def save(network: nn.Module, folder: Path, part: Weights) -> None:
     write_tensors(network.state_dict(), weights_path(folder, part))
 
 
+def read_tensors(path: Path) -> dict[str, torch.Tensor]:
+    """Tensors in memory of their own. Mapped ones would keep Windows from replacing the file while they live."""
+    return safetensors.torch.load(path.read_bytes())
+
+
 def write_tensors(tensors: dict[str, torch.Tensor], path: Path) -> None:
     """Write whole or not at all, so that an interrupted run leaves the file before it."""
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -46,7 +46,7 @@ def read_config(folder: Path) -> ModelConfig:
 
 def write_config(folder: Path, config: ModelConfig) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "config.json").write_text(config.model_dump_json(indent=2) + "\n")
+    (folder / "config.json").write_text(config.model_dump_json(indent=2) + "\n", "utf-8")
 
 
 def fingerprint(folder: Path, parts: tuple[Part, ...] = PARTS) -> str:

@@ -19,13 +19,14 @@ def _scan(folder: Path, background: bool, details: bool, work: Path) -> corpus.S
     state = [str(folder), background, details, [(str(p), p.stat().st_size, p.stat().st_mtime_ns) for p in files]]
     kept = work / "scans" / f"{hashlib.sha256(json.dumps(state).encode()).hexdigest()[:16]}.json"
     if kept.exists():
-        notes, *remarks = json.loads(kept.read_text())
+        notes, *remarks = json.loads(kept.read_text("utf-8"))
         return corpus.Scan([Note(*fields) for fields in notes], *remarks)
     found = corpus.scan(folder, background, details)
     if found.notes and not loop.rank():
         kept.parent.mkdir(parents=True, exist_ok=True)
         with atomic_write(kept) as temporary:
-            temporary.write_text(json.dumps([[astuple(note) for note in found.notes], found.skipped, found.inferred]))
+            rows = [astuple(note) for note in found.notes]
+            temporary.write_text(json.dumps([rows, found.skipped, found.inferred]), "utf-8")
     return found
 
 

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import safetensors.torch
 import torch
 import torch.distributed as distributed
 from torch import Tensor, nn
@@ -17,7 +16,7 @@ from tqdm import tqdm
 
 from ..config import Recipe
 from ..models.devices import best_device
-from ..models.folder import write_tensors
+from ..models.folder import read_tensors, write_tensors
 from . import optimisers
 
 #: Draws a batch with the generator and returns "loss", with any other figures worth showing.
@@ -137,7 +136,7 @@ def _save(network: nn.Module, steppers: list[torch.optim.Optimizer], spent: list
 
 
 def _resume(network: nn.Module, steppers: list[torch.optim.Optimizer], path: Path) -> tuple[int, float, float]:
-    tensors = safetensors.torch.load_file(path)
+    tensors = read_tensors(path)
     step, seconds, *work = tensors.pop("spent").tolist()
     network.load_state_dict({name: tensors.pop(f"network/{name}") for name in network.state_dict()})
     states = [stepper.state_dict() for stepper in steppers]

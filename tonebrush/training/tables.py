@@ -23,6 +23,7 @@ def create_table(path: Path, row_type: np.dtype, plan: Callable[[], Mapping[str,
                 for name, values in columns.items():
                     table[name] = values
                 table.flush()
+                del table  # this unmaps it, and Windows cannot rename a file that is mapped
 
 
 def open_table(path: Path, mode: Literal["r", "r+"] = "r") -> np.ndarray:
