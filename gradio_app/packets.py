@@ -4,7 +4,6 @@ import json
 import struct
 from typing import Any
 
-import numpy as np
 from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import Message
 
@@ -23,11 +22,6 @@ def as_json(message: Message) -> dict[str, Any]:
     return fields
 
 
-def listenable(samples: np.ndarray) -> np.ndarray:
-    """More than two channels are folded to stereo for listening. Downloads keep every channel."""
-    return samples if samples.shape[1] <= 2 else np.stack([samples[:, side::2].mean(axis=1) for side in (0, 1)], axis=1)
-
-
 class Packet:
     def __init__(self, frame_seconds: float = 0.032) -> None:
         """`frame_seconds` is the model's."""
@@ -43,7 +37,7 @@ class Packet:
         self, sound: Sound, version: Version, time: tuple[float, float] | None = None, audio: Clip | None = None
     ) -> dict[str, Any]:
         """The audio and picture of a stretch of a version, or of all of it."""
-        samples = listenable((audio or version.audio(time)).samples)
+        samples = (audio or version.audio(time)).downmixed().samples  # for listening; downloads keep every channel
         around = time and (time[0] - _SMEAR_SECONDS, time[1] + _SMEAR_SECONDS)
         finer = self._frame_seconds / _FRAME_SECONDS[sound.seconds >= _FINE_SECONDS]
         picture = version.spectrogram(around, detail=min((1, 2, 4), key=lambda detail: abs(detail - finer)))

@@ -7,11 +7,11 @@ import numpy as np
 from tonebrush import Edit, Sound
 from tonebrush.client import Clip
 
-from .packets import Packet, as_json, listenable
+from .packets import Packet, as_json
 
 
 def audio_part(packet: Packet, clip: Clip, start: float = 0.0) -> dict[str, Any]:
-    channels = [packet.add(channel.astype("<f4").tobytes()) for channel in listenable(clip.samples).T]
+    channels = [packet.add(channel.astype("<f4").tobytes()) for channel in clip.downmixed().samples.T]
     return {"start": round(start * clip.rate), "frames": len(clip.samples), "channels": channels}
 
 

@@ -14,8 +14,9 @@ from typing import Any
 import grpc
 
 from tonebrush.audio.files import check_size
+from tonebrush.client.transport import SLOWEST_BYTES_PER_SECOND
 from tonebrush.errors import Error, InvalidArgument
-from tonebrush.limits import PROJECT_BYTES
+from tonebrush.limits import CHUNK_BYTES, PROJECT_BYTES
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from . import monitoring
@@ -27,6 +28,8 @@ log = logging.getLogger(__name__)
 SERVICE = pb.DESCRIPTOR.services_by_name["TonebrushService"]
 _MOST_PIECES = 2**18
 Run = Callable[..., Awaitable[Any]]
+#: Takes the bytes that have just crossed the link, and the seconds that the call waited for them.
+Excuse = Callable[[int, float], None]
 
 
 class Servicer:
@@ -45,13 +48,12 @@ class Servicer:
             setattr(self, method.name, wrap(method.name))
 
     @asynccontextmanager
-    async def _serving(self, name: str, context: grpc.aio.ServicerContext) -> AsyncIterator[Run]:
-        """Gives the function that runs a piece of this call's work on a thread."""
+    async def _serving(self, name: str, context: grpc.aio.ServicerContext) -> AsyncIterator[tuple[Run, Excuse]]:
+        """Gives a function that runs a piece of this call's work on a thread, and one that excuses a slow link."""
         started, status, metadata = time.monotonic(), "OK", dict(context.invocation_metadata() or ())
         trace = metadata.get("x-request-id", "")
-        seconds = min(
-            self._api.limits.call_seconds, context.time_remaining() if context.time_remaining() is not None else 1e9
-        )
+        callers_seconds = context.time_remaining() if context.time_remaining() is not None else 1e9
+        seconds = min(self._api.limits.call_seconds, callers_seconds)
         call = Call(
             trace=trace if re.fullmatch(r"[\w.-]{1,64}", trace) else secrets.token_hex(8), deadline=started + seconds
         )
@@ -64,11 +66,17 @@ class Servicer:
             call.remaining()
             return await asyncio.get_running_loop().run_in_executor(self._threads, variables.run, function, *arguments)
 
+        def excuse(size: int, waited: float) -> None:
+            """The time that data spends on the link does not count against the server's limit, unless it crawls."""
+            excused = min(waited, size / SLOWEST_BYTES_PER_SECOND)
+            call.deadline = min(call.deadline + excused, started + callers_seconds)
+            limit.reschedule(asyncio.get_running_loop().time() + call.deadline - time.monotonic() + 1)
+
         try:
             call.owner = self._guard.identify(metadata.get("authorization", ""))
             with self._guard.admit(call.owner):
-                async with asyncio.timeout(seconds + 1):  # also ends a client that neither sends nor reads
-                    yield run
+                async with asyncio.timeout(seconds + 1) as limit:  # also ends a client that neither sends nor reads
+                    yield run, excuse
         except (asyncio.CancelledError, GeneratorExit):
             status = "DEADLINE_EXCEEDED" if time.monotonic() >= call.deadline - 0.01 else "CANCELLED"
             raise
@@ -86,7 +94,7 @@ class Servicer:
 
     def _unary(self, name: str) -> Callable[..., Any]:
         async def handle(request: Any, context: grpc.aio.ServicerContext) -> Any:
-            async with self._serving(name, context) as run:
+            async with self._serving(name, context) as (run, _):
                 return await run(getattr(self._api, name), request)
 
         return handle
@@ -95,10 +103,12 @@ class Servicer:
         limit = PROJECT_BYTES if name == "OpenProject" else self._api.limits.upload_bytes
 
         async def handle(requests: AsyncIterator[Any], context: grpc.aio.ServicerContext) -> Any:
-            async with self._serving(name, context) as run:
-                pieces, size = list[Any](), 0
+            async with self._serving(name, context) as (run, excuse):
+                pieces, size, waiting_since = list[Any](), 0, time.monotonic()
                 try:
                     async for piece in requests:
+                        excuse(len(piece.chunk), time.monotonic() - waiting_since)
+                        waiting_since = time.monotonic()
                         pieces.append(type(piece)(chunk=piece.chunk) if pieces else piece)
                         size += len(piece.chunk)
                         self._guard.buffer(len(piece.chunk))
@@ -115,10 +125,12 @@ class Servicer:
 
     def _streaming(self, name: str) -> Callable[..., Any]:
         async def handle(request: Any, context: grpc.aio.ServicerContext) -> None:
-            async with self._serving(name, context) as run:
+            async with self._serving(name, context) as (run, excuse):
                 responses = getattr(self._api, name)(request)
                 while (response := await run(next, responses, None)) is not None:
+                    waiting_since = time.monotonic()
                     await context.write(response)
+                    excuse(CHUNK_BYTES, time.monotonic() - waiting_since)  # a write waits for the chunk before it
 
         return handle
 

@@ -12,7 +12,7 @@ _SLACK_BYTES = 40 * 2**20  # more than one user's edits need, which would otherw
 
 
 def _resident() -> int:
-    return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE
+    return int(Path("/proc/self/statm").read_text("ascii").split()[1]) * mmap.PAGESIZE
 
 
 def _trim_after_bursts() -> None:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tonebrush.audio.clip import Clip, wav_header
+from tonebrush.audio.clip import Clip
 from tonebrush.audio.metadata.chunks import Chunk, from_bytes
-from tonebrush.audio.metadata.writing import wav_trailer
+from tonebrush.audio.metadata.writing import wav_ends
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemaps
 from tonebrush.editing.factory import representation
@@ -215,10 +215,11 @@ class State:
         return from_bytes(self.session.fetch([self.step.metadata])[0]) if self.step.metadata else []
 
     def wav(self, start: int, stop: int, chunks: Sequence[Chunk] = ()) -> Iterator[bytes]:
-        record, trailer = self.session.record, wav_trailer(chunks)
-        yield wav_header(record.rate, record.channels, record.depth, stop - start, len(trailer))
+        record = self.session.record
+        header, trailer = wav_ends(record.rate, record.channels, record.depth, stop - start, chunks)
+        yield header
         yield from self.raw(start, stop)
-        yield bytes((stop - start) * record.frame_bytes % 2) + trailer
+        yield trailer
 
     def read(self, start: int, stop: int) -> Clip:
         record = self.session.record

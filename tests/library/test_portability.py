@@ -20,8 +20,6 @@ from tonebrush.training import loop, tables
 from ..sounds import ROOT, file_of, tone
 
 SOURCE_FOLDERS = ("tonebrush", "services", "handlers", "gradio_app", "clients", "benchmarks", "docs")
-#: What these read or write is ASCII by construction: the kernel's numbers, and JSON with its escapes.
-ASCII_ONLY = {"tonebrush/memory.py", "tonebrush/evaluation/report.py"}
 
 
 @pytest.fixture
@@ -148,4 +146,4 @@ def test_the_check_tells_the_two_kinds_of_call_apart():
 def test_no_text_is_read_or_written_in_the_locales_encoding():
     paths = [path for folder in SOURCE_FOLDERS for path in (ROOT / folder).rglob("*.py")]
     lines = {path.relative_to(ROOT).as_posix(): lines_in_the_locales_encoding(path.read_bytes()) for path in paths}
-    assert {name: found for name, found in lines.items() if found and name not in ASCII_ONLY} == {}
+    assert {name: found for name, found in lines.items() if found} == {}

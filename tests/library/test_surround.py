@@ -185,7 +185,7 @@ def test_b_format_in_ogg_keeps_its_order_and_gets_a_notice():
 
 
 @needs_ffmpeg
-@pytest.mark.parametrize("suffix", ["flac", "aiff", "opus"])
+@pytest.mark.parametrize("suffix", ["wav", "flac", "aiff", "opus"])
 def test_a_layout_survives_an_edit_and_a_project(client, suffix, tmp_path):
     sound = client.open(written_by_ffmpeg("5.1", tmp_path / "in.ogg"))
     sound.trim((0.01, 0.19))

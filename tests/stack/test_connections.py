@@ -10,6 +10,7 @@ from tonebrush.services.network import free_port
 import tonebrush
 
 from ..proxies import forgetful_proxy, slow_proxy
+from ..servers import Stack
 from ..sounds import file_of, tone
 
 
@@ -23,16 +24,20 @@ def test_a_call_and_a_stream_succeed_after_a_proxy_has_dropped_the_idle_connecti
         assert second.revision == 2 and len(reading.result().samples) == 64_000
 
 
-def test_an_upload_and_a_download_finish_at_one_megabit_a_second(stack, remote):
-    """Each takes 26 s: more than the client's timeout, and more than it waits before a ping and for the answer."""
+def test_an_upload_and_a_download_finish_at_one_megabit_a_second(tmp_path):
+    """Each takes 26 s: more than either side's time limit, and more than the wait before a ping and for its answer."""
     samples = np.tile(tone(57, 0.52, 192_000)[:, None], 8).astype(np.float32)
     file = file_of(samples, 192_000, "FLOAT")
-    stored = remote.open(file)
-    with slow_proxy(stack.address, 1e6) as address, ThreadPoolExecutor(1) as pool:
+    with (
+        Stack(tmp_path, "--in-process", "--no-ui", "--model", "classic", "--max-call-seconds", "12") as stack,
+        slow_proxy(stack.address, 1e6) as address,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        direct = tonebrush.connect(stack.address)
         uploader, downloader = (tonebrush.connect(address, timeout=24) for _ in range(2))
-        downloading = pool.submit(downloader.session(stored.id).audio)
+        downloading = pool.submit(downloader.session(direct.open(file).id).audio)
         uploaded = uploader.open(file)
-        for clip in (downloading.result(), remote.session(uploaded.id).audio()):
+        for clip in (downloading.result(), direct.session(uploaded.id).audio()):
             np.testing.assert_array_equal(clip.samples, samples)
 
 

@@ -32,7 +32,7 @@ def evaluate(model: Path, data: Sequence[Path], hold_out: Sequence[str], count: 
     for trial in (trials.reconstruction, trials.generation, trials.inpainting, trials.recipes, trials.export):
         trial()
     figures = {"validation_notes": len(validation), **trials.figures()}
-    (output / "report.json").write_text(json.dumps(figures, indent=2) + "\n")
+    (output / "report.json").write_text(json.dumps(figures, indent=2) + "\n", "utf-8")
     with (output / "nearest.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file).writerows([("instrument", "pitch", "first_second_mel_db"), *trials.nearest])
     draw_sheet(config.spectrogram, trials.pictures, output / "sheet.png")
