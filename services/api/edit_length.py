@@ -20,14 +20,14 @@ if TYPE_CHECKING:  # the tools need numba, so they are imported when first used
 
 
 def _push(chain: Chain, session: Session, retimed: "Retimed", words: str, seed: int | None = None) -> None:
-    from tonebrush.timing.jumps import best_fit
+    from tonebrush.timing.jumps import align_splice
 
     state, clip, geometry = session.current(), retimed.clip, chain.geometry
     frames, rate, chunks = len(clip.samples), clip.rate, state.metadata()
 
     def fitted(loop: wav.Loop) -> wav.Loop:
         mono = clip.mono(rate)
-        return loop._replace(stop=best_fit(mono, rate, loop.start, loop.stop, detect_pitch(mono, rate)))
+        return loop._replace(stop=align_splice(mono, rate, loop.start, loop.stop, detect_pitch(mono, rate)))
 
     labelled = state.draft(chain).at_times(
         geometry, geometry.columns(clip.seconds), lambda s: retimed.origins(s * rate) / rate

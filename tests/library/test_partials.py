@@ -130,7 +130,7 @@ def test_wide_vibrato_and_a_missing_fundamental_are_no_chord(note):
 @given(st.integers(21, 108))
 def test_a_bin_shows_the_partial_nearest_to_it(pitch):
     layout = picture.slots(GEOMETRY.axis, pitch)
-    hertz = to_hertz(pitch) * np.arange(1, len(layout.home) + 1)
+    hertz = to_hertz(pitch) * np.arange(1, len(layout.partial_bins) + 1)
     np.testing.assert_allclose(layout.to_partials @ (layout.to_bins @ hertz), hertz, rtol=0.03)
 
 

@@ -252,7 +252,10 @@ def test_the_noise_gate_takes_a_struck_notes_hiss_and_leaves_its_partials():
     hiss = 3e-4 * np.random.default_rng(0).standard_normal(len(note))
     shown = to_picture(config.spectrogram, analyse(config.geometry, (note + hiss)[None], 60, 370), 0.15)
     lost_db = 100 * (shown - remove_noise_floor(config, shown))[..., 200:300].mean(axis=2)
-    assert lost_db[NOISE, 170:].min() > 12 and lost_db[PARTIAL, slots(config.geometry.axis, 60).home[:8]].max() < 0.5
+    assert (
+        lost_db[NOISE, 170:].min() > 12
+        and lost_db[PARTIAL, slots(config.geometry.axis, 60).partial_bins[:8]].max() < 0.5
+    )
 
 
 def test_studio_is_fine_tuned_on_a_new_instrument(tmp_path, studio):

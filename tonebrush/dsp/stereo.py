@@ -78,7 +78,7 @@ class StereoImage:
     def channels(self) -> int:
         return int(self.covariance.shape[1])
 
-    def of_partials(self, hertz: np.ndarray) -> np.ndarray:
+    def pan_partials(self, hertz: np.ndarray) -> np.ndarray:
         """Pan sinusoids at these frequencies: complex [partial, channel] gains of total power 1.
 
         A sinusoid is fully coherent between channels. So each channel gets the phase difference
@@ -114,7 +114,7 @@ class StereoImage:
         band_sums = np.add.reduceat(normalised, np.searchsorted(bands, np.arange(_NOISE_BANDS)))
         return matrix_root(band_sums / np.bincount(bands)[:, None, None]).astype(np.complex64)
 
-    def of_noise(self, hertz: np.ndarray) -> np.ndarray:
+    def noise_mixing(self, hertz: np.ndarray) -> np.ndarray:
         """[frequency, channel, source] matrices that mix uncorrelated noises into this image.
 
         The channels' total power is that of one source.

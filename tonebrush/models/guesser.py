@@ -46,10 +46,10 @@ class Guesser(nn.Module):
         heard = self.over_time(torch.cat([*rows, harmonics - harmonics.mean(2, keepdim=True)], 1))
         return self.pooled(torch.cat([heard[..., 0], heard[..., 1:].mean(2), heard.amax(2)], 1))  # the attack apart
 
-    def heard(self, features: Tensor, outline: Tensor) -> Tensor:
+    def embed(self, features: Tensor, outline: Tensor) -> Tensor:
         """[network, batch, width]: what the instruments' scores are read from."""
         return F.gelu(torch.stack([self.body(features), self._of_outline(outline)]))
 
     def forward(self, features: Tensor, outline: Tensor) -> Tensor:
         """[network, batch, instrument] log probabilities. Their mean is the two networks' joint score."""
-        return self.head(F.dropout(self.heard(features, outline), 0.25, self.training)).log_softmax(2)
+        return self.head(F.dropout(self.embed(features, outline), 0.25, self.training)).log_softmax(2)

@@ -14,7 +14,7 @@ from .synthesis.additive import oscillate
 from .synthesis.oscillators import demodulate
 
 #: The sound to search on each side of a gap. More resolves closer sinusoids, if they hold steady.
-SECONDS = 0.36
+CONTEXT_SECONDS = 0.36
 _MIN_SECONDS = 0.1  # less cannot tell a sinusoid from the partials beside it
 _MAX_SINUSOIDS = 200  # from each excerpt, which bounds the cost of synthesis
 _HIGHEST_HZ = 20_000
@@ -27,10 +27,10 @@ _DUPLICATE_BINS = 2.5  # a peak this near to one from another excerpt is the sam
 _AMPLITUDE_ROOT = 4
 
 
-def find_sinusoids(pieces: Sequence[np.ndarray], rate: int, partials: np.ndarray, wobble: float) -> np.ndarray:
+def find_sinusoids(pieces: Sequence[np.ndarray], rate: int, partials: np.ndarray, vibrato_share: float) -> np.ndarray:
     """Find the frequencies, in hertz, of the sinusoids in any of some [channel, sample] excerpts.
 
-    The note's `partials`, also in hertz, are left out. `wobble` is how far vibrato moves those, as
+    The note's `partials`, also in hertz, are left out. `vibrato_share` is how far vibrato moves those, as
     a share of their frequencies.
     """
     found_hz: list[float] = []
@@ -41,7 +41,7 @@ def find_sinusoids(pieces: Sequence[np.ndarray], rate: int, partials: np.ndarray
             continue
         peak_hz, peak_power = spectral_peaks(piece, rate)
         bin_hz = rate / piece.shape[1]
-        clearance_hz = wobble * partials + _PARTIAL_CLEARANCE_BINS * bin_hz
+        clearance_hz = vibrato_share * partials + _PARTIAL_CLEARANCE_BINS * bin_hz
         is_clear = (np.abs(peak_hz[:, None] - partials) > clearance_hz).all(axis=1)
         from_found_hz = np.abs(peak_hz[:, None] - np.array(found_hz))
         is_new = (from_found_hz > _DUPLICATE_BINS * bin_hz).all(axis=1)

@@ -27,7 +27,7 @@ OFFSET_SCALE = 0.5
 #: The noise level is the power in this many mel bins, which is about one critical band.
 NOISE_BINS = 4
 #: A partial is masked if it has less power than the noise in this bandwidth around it.
-MASKED_HERTZ = 25.0
+MASKING_BANDWIDTH_HZ = 25.0
 # A partial is read back from the bins within this many fundamentals of it. Averaging more bins
 # lowers the decoder's error, but those farther out blend into the next partial.
 _READ_DISTANCE = 0.2
@@ -41,7 +41,7 @@ class Slots:
 
     to_bins: scipy.sparse.csr_array  # [bin, partial]: the mean of those in a bin, or the nearest
     to_partials: scipy.sparse.csr_array  # [partial, bin]: the mean of the bins it is read from
-    home: np.ndarray  # [partial]: the bin in which it lies
+    partial_bins: np.ndarray  # [partial]: the bin in which it lies
     nearest: np.ndarray  # [bin]: the index of the nearest partial
     shares: np.ndarray  # [bin]: how many partials are read from it, each counted by its weight
 
@@ -57,20 +57,20 @@ def slots(axis: MelAxis, pitch: int) -> Slots:
     """Map the harmonics of a MIDI pitch onto a mel axis."""
     f0_hz = to_hertz(pitch)
     count = max(1, int(axis.highest_hz / f0_hz))
-    home = axis.bin_of(f0_hz * np.arange(1, count + 1))
+    partial_bins = axis.bin_of(f0_hz * np.arange(1, count + 1))
     harmonic_number = axis.centres / f0_hz  # of each bin, fractional
     nearest = np.clip(np.rint(harmonic_number).astype(int), 1, count) - 1
     is_close = np.abs(harmonic_number - 1 - nearest) < _READ_DISTANCE
 
-    contains = home == np.arange(axis.bins)[:, None]  # [bin, partial]
+    contains = partial_bins == np.arange(axis.bins)[:, None]  # [bin, partial]
     is_empty = ~contains.any(axis=1, keepdims=True)
     repeats = is_empty & (nearest[:, None] == np.arange(count))
     to_bins = _make_averaging_matrix(contains | repeats)
     to_partials = _make_averaging_matrix((contains | (repeats & is_close[:, None])).T)
-    return Slots(to_bins, to_partials, home, nearest, shares=to_partials.sum(axis=0))
+    return Slots(to_bins, to_partials, partial_bins, nearest, shares=to_partials.sum(axis=0))
 
 
-def at_places(picture: np.ndarray, places: np.ndarray) -> np.ndarray:
+def interpolate_picture(picture: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Interpolate a picture at fractional frames."""
     channels, bins, frames = picture.shape
     return interpolate_rows(picture.reshape(-1, frames), places).reshape(channels, bins, -1)
@@ -101,7 +101,7 @@ def to_picture(config: SpectrogramConfig, tone: Tone, gain: float) -> np.ndarray
     """
     layout = slots(config.axis, tone.pitch)
     power_scale = np.float32(gain**-2)
-    partial_power = layout.to_bins @ (tone.partials + MASKED_HERTZ * tone.noise[layout.home])
+    partial_power = layout.to_bins @ (tone.partials + MASKING_BANDWIDTH_HZ * tone.noise[layout.partial_bins])
     noise_power = tone.noise * noise_bandwidth_hz(config.axis)
     offsets = layout.to_bins @ tone.offsets
     picture = np.empty((CHANNELS, config.bins, tone.frames), np.float32)
@@ -139,7 +139,7 @@ def to_tone(
     layout = slots(config.axis, pitch)
     noise = noise_of(config, picture, gain)
     with_masking = to_power(config, layout.to_partials @ picture[PARTIAL]) * np.float32(gain**2)
-    partials = np.maximum(with_masking - MASKED_HERTZ * noise[layout.home], 0)
+    partials = np.maximum(with_masking - MASKING_BANDWIDTH_HZ * noise[layout.partial_bins], 0)
     offsets = _read_offsets(layout, picture, partials)
     return Tone(pitch, cents, inharmonicity, offsets, partials, noise)
 

@@ -82,11 +82,11 @@ class Sustain:
         return np.asarray(np.sqrt(np.maximum(squared_distances, 0)))
 
     def align(self, leaving: int, arriving: int) -> int:
-        """Move a jump's arriving sample so that the waveforms match. See `best_fit`."""
-        return best_fit(self._mono, self.rate, leaving, arriving, self.pitch)
+        """Move a jump's arriving sample so that the waveforms match. See `align_splice`."""
+        return align_splice(self._mono, self.rate, leaving, arriving, self.pitch)
 
 
-def best_fit(mono: np.ndarray, rate: int, leaving: int, arriving: int, pitch: float | None) -> int:
+def align_splice(mono: np.ndarray, rate: int, leaving: int, arriving: int, pitch: float | None) -> int:
     """Find the sample near `arriving` around which the waveform best matches that around `leaving`.
 
     It searches half a period of the MIDI `pitch` to each side, for the highest normalised

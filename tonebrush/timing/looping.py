@@ -6,7 +6,7 @@ import numpy as np
 
 from ..audio.clip import Clip
 from ..dsp.envelope import measure_envelope, seconds_to_steps, slow_rms
-from .jumps import Sustain, best_fit, crossfade
+from .jumps import Sustain, align_splice, crossfade
 
 _MIN_LOOP_SECONDS = 0.15  # a shorter loop flutters
 _AMPLE_LOOP_SECONDS = 1.6  # up to this length a longer loop is preferred, since it repeats less
@@ -76,7 +76,7 @@ def make_loopable(samples: np.ndarray, rate: int, place: LoopPlace, pitch: float
     stop = round(place.stop * rate)
     # The waveforms are aligned at the middle of the crossfade.
     mono = Clip(samples, rate).mono(rate)
-    start = best_fit(mono, rate, stop - fade // 2, start - fade // 2, pitch) + fade // 2
+    start = align_splice(mono, rate, stop - fade // 2, start - fade // 2, pitch) + fade // 2
     fade = min(fade, start)
     guard = min(round(_GUARD_SECONDS * rate), len(samples) - stop)
 

@@ -14,12 +14,12 @@ from .classic.vqvae import VQVAEObjective
 from .corpus import Note, instruments_of
 from .loop import Objective
 from .studio import codemaps as studio_codemaps
-from .studio import expression, pictures
+from .studio import expression, pictures, players
 from .studio.guesser import GuessObjective
 from .studio.transformer import WindowObjective
 from .studio.vqvae import PictureObjective
 
-_VARIANTS = 8  # of each reminder
+_VARIANTS = 8  # of each replay note
 
 
 class Material(Protocol):
@@ -32,8 +32,8 @@ class Material(Protocol):
 
     def transformer_objective(self, layer: Layer, table: np.ndarray) -> Objective: ...
 
-    def guesser_objective(self, fill: int, reminders: Sequence[Note]) -> Objective | None:
-        """`reminders` stand for what a guesser knows already."""
+    def guesser_objective(self, fill: int, replay_notes: Sequence[Note]) -> Objective | None:
+        """`replay_notes` stand for what a guesser knows already."""
 
 
 class MelIFMaterial:
@@ -49,14 +49,18 @@ class MelIFMaterial:
     def transformer_objective(self, layer: Layer, table: np.ndarray) -> Objective:
         return TransformerObjective(self.config, layer, table)
 
-    def guesser_objective(self, fill: int, reminders: Sequence[Note]) -> None:
+    def guesser_objective(self, fill: int, replay_notes: Sequence[Note]) -> None:
         """The top Transformer suggests the instrument."""
 
 
 class PartialsMaterial:
     def __init__(self, config: ModelConfig, notes: Sequence[Note], work: Path) -> None:
-        self._work, self._notes, self._pictures = work, notes, pictures.analysed(config, notes, work / "pictures.npy")
-        self.config = expression.with_expression_profiles(expression.with_players(config, notes), notes, self._pictures)
+        self._work, self._notes, self._pictures = (
+            work,
+            notes,
+            pictures.analyse_notes(config, notes, work / "pictures.npy"),
+        )
+        self.config = expression.with_expression_profiles(players.with_players(config, notes), notes, self._pictures)
 
     def vqvae_objective(self) -> Objective:
         return PictureObjective(self.config, self._notes, self._pictures)
@@ -67,10 +71,10 @@ class PartialsMaterial:
     def transformer_objective(self, layer: Layer, table: np.ndarray) -> Objective:
         return WindowObjective(self.config, layer, table)
 
-    def guesser_objective(self, fill: int, reminders: Sequence[Note]) -> Objective:
-        count = fill * len(instruments_of(self._notes)) + _VARIANTS * len(reminders)
-        analysed = pictures.analysed(self.config, reminders, self._work / f"reminders-{len(reminders)}.npy")
-        notes, rows = [*self._notes, *reminders], [*self._pictures, *analysed]
+    def guesser_objective(self, fill: int, replay_notes: Sequence[Note]) -> Objective:
+        count = fill * len(instruments_of(self._notes)) + _VARIANTS * len(replay_notes)
+        analysed = pictures.analyse_notes(self.config, replay_notes, self._work / f"reminders-{len(replay_notes)}.npy")
+        notes, rows = [*self._notes, *replay_notes], [*self._pictures, *analysed]
         return GuessObjective(self.config, notes, rows, self._work / f"features-{count}.npy", count)
 
 

@@ -156,17 +156,17 @@ def _train_vqvae(training: Training, source: Material, budget: loop.Budget) -> l
 
 def _train_guesser(training: Training, source: Material, taught: set[str]) -> None:
     """It is small, so it is trained to the end, outside the time budget. Not every kind of model has one."""
-    names, fill, reminders = source.config.instruments, training.codemaps_per_instrument, []
+    names, fill, replay_notes = source.config.instruments, training.codemaps_per_instrument, []
     if set(names) - taught and "guesser" in stored_weights(training.base):
         with loop.first_process_first():
-            reminders = fine_tuning.reminders(training.base, training.work / "reminders", fill)
-    if not (objective := source.guesser_objective(fill, reminders)):
+            replay_notes = fine_tuning.generate_replay_notes(training.base, training.work / "reminders", fill)
+    if not (objective := source.guesser_objective(fill, replay_notes)):
         return
     network, path = Guesser(source.config), training.work / "guesser.safetensors"
     if not training.preset and weights_path(training.output, "guesser").exists():
         model_folder.load(network, training.output, "guesser")
     steps = min(training.steps or _GUESSER_STEPS, _GUESSER_STEPS)
-    tuned = fine_tuning.TunedGuesser(network, sorted(map(names.index, taught))) if reminders else None
+    tuned = fine_tuning.TunedGuesser(network, sorted(map(names.index, taught))) if replay_notes else None
     loop.fit(tuned or network, objective, _GUESSER_RECIPE, loop.Budget(math.inf, steps), path, training.seed)
     if tuned:
         tuned.apply_change()

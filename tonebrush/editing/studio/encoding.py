@@ -68,7 +68,7 @@ def picture_of(chain: Chain, track: Track, maps: Codemaps, first: int, stop: int
         contour.cents[start:end][leads], contour.stretch[start:end][leads] = cents[leads], stretch
 
     with stage("analysis"):
-        threads.each(fill, pieces)
+        threads.parallel_map(fill, pieces)
     return picture, contour
 
 

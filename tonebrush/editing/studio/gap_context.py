@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...geometry import Geometry
-from ...sinusoidal.picture import MASKED_HERTZ, slots
+from ...sinusoidal.picture import MASKING_BANDWIDTH_HZ, slots
 from ...sinusoidal.tone import Tone
 
 _TYPICAL_SECONDS = 0.25  # over which a side's usual timbre is taken
@@ -21,7 +21,7 @@ _FLOOR = 1e-18
 
 
 def _masking(geometry: Geometry, pitch: int, noise: np.ndarray) -> np.ndarray:
-    return np.asarray(np.float32(MASKED_HERTZ) * noise[slots(geometry.axis, pitch).home])
+    return np.asarray(np.float32(MASKING_BANDWIDTH_HZ) * noise[slots(geometry.axis, pitch).partial_bins])
 
 
 def to_rows(geometry: Geometry, tone: Tone) -> np.ndarray:

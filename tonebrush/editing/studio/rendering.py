@@ -51,7 +51,7 @@ def render(chain: Chain, maps: Codemaps, picture: np.ndarray, seconds: float) ->
             instrument, pitch = divmod(note, PITCHES)
             cycles, band = (
                 additive.turns(geometry, pitch, cents),
-                slots(spec.axis, pitch).home // geometry.cell_bins("bottom"),
+                slots(spec.axis, pitch).partial_bins // geometry.cell_bins("bottom"),
             )
             # Notes of one pitch share their phases, so that one runs into the next.
             phases = additive.starting_phases(len(band), np.random.default_rng([seed, pitch]))

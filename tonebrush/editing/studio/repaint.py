@@ -11,9 +11,9 @@ from ...dsp.stereo import StereoImage
 from ...pitches import to_hertz
 from ...sinusoidal.analysis.harmonics import Analysis
 from ...sinusoidal.analysis.recorded_note import RecordedNote
-from ...sinusoidal.picture import PARTIAL, at_places, slots, to_power, to_tone
+from ...sinusoidal.picture import PARTIAL, interpolate_picture, slots, to_power, to_tone
 from ...sinusoidal.synthesis.expression import add_shimmer, generate_f0_cents, typical_inharmonicity
-from ...sinusoidal.synthesis.phase_locked import PhaseLock, reading_frames, synthesise_partials
+from ...sinusoidal.synthesis.phase_locked import PhaseLock, phase_window_frames, synthesise_partials
 from ...sinusoidal.synthesis.ultrasonic import UltrasonicNoise
 from ...sinusoidal.tone import Tone
 from ...stages import stage
@@ -90,7 +90,7 @@ class Repaint:
 
     def _listen(self, label: int, afresh: bool) -> None:
         geometry, track, area, (start, stop) = self.geometry, self.track, self.area, self.area.reach
-        margin = max(round(_MARGIN_SECONDS / geometry.frame_seconds), 2 * reading_frames(geometry, label) + 4)
+        margin = max(round(_MARGIN_SECONDS / geometry.frame_seconds), 2 * phase_window_frames(geometry, label) + 4)
         self.first = margin + math.ceil((area.start - start) / track.rate / geometry.frame_seconds)  # the area's frame
         self.timeline = timeline = Timeline.placing(geometry, track.rate, area.start, self.first)
         self.last, self.frames = math.ceil(timeline.frame(area.stop)), math.ceil(timeline.frame(stop)) + margin
@@ -104,7 +104,7 @@ class Repaint:
         )
         self.silent = afresh or loudest <= _SILENT * max(levels.loudness) * levels.mix.gain**2
         self.starts |= self.silent
-        self._analysed = threads.meanwhile(self._analyse, native, sounding, label, afresh)
+        self._analysed = threads.run_in_background(self._analyse, native, sounding, label, afresh)
 
     def _analyse(self, native: np.ndarray, sounding: np.ndarray, label: int, afresh: bool) -> None:
         """What the networks need not wait for."""
@@ -142,7 +142,7 @@ class Repaint:
                 column = int(seconds / chain.geometry.column_seconds("top"))
                 pictures = sampling.from_sustain(chain, self.track, maps, column, count, brush, seeds)
             pictures = sampling.postprocess(chain.config, pictures, brush, self.starts)
-            return [at_places(picture, places) for picture in pictures], self._picture_start()
+            return [interpolate_picture(picture, places) for picture in pictures], self._picture_start()
 
         return source
 
@@ -214,7 +214,7 @@ class Repaint:
         """A picture that starts at these seconds of the track, with the recording's pitch curve and level."""
         geometry, cents, step = self.geometry, self.cents, self.geometry.frame_seconds
         times = self.timeline.origin / self.track.rate + np.arange(self.frames) * step - seconds
-        picture = at_places(picture, times / self.chain.geometry.frame_seconds + self._head_start(picture))
+        picture = interpolate_picture(picture, times / self.chain.geometry.frame_seconds + self._head_start(picture))
         if not self.pitched:
             cents = np.pad(
                 generate_f0_cents(self.expression, self.frames - self.first, step, None, rng), (self.first, 0), "edge"
@@ -266,7 +266,7 @@ class Repaint:
         area, timeline, old, (start, stop) = self.area, self.timeline, self.old_native, self.area.reach
         returns = self.struck and self.brush.mix is None and not self.silent
         tone, lock = self._lock(tone, returns or self.brush.mix is not None)
-        hiss = threads.meanwhile(timeline.noise, tone, self.image, self.ultrasonic, area.reach, *rng.spawn(1))
+        hiss = threads.run_in_background(timeline.noise, tone, self.image, self.ultrasonic, area.reach, *rng.spawn(1))
         partials = timeline.to_native(synthesise_partials(self.geometry, tone, self.image, lock, rng), start, stop)
         noise = hiss.result()
         if not returns:
@@ -298,4 +298,4 @@ class Repaint:
             return replace(self._change(tone, rng), curve=curve)
 
         with stage("synthesis"):
-            return threads.each(change, zip(pictures, seeds, strict=True))
+            return threads.parallel_map(change, zip(pictures, seeds, strict=True))

@@ -21,7 +21,7 @@ from ...pitches import to_hertz
 from ...sinusoidal import nonharmonic
 from ...sinusoidal.analysis.harmonics import Analysis
 from ...sinusoidal.picture import to_decibels, to_picture
-from ...sinusoidal.synthesis.phase_locked import PhaseLock, reading_frames, synthesise_partials
+from ...sinusoidal.synthesis.phase_locked import PhaseLock, phase_window_frames, synthesise_partials
 from ...sinusoidal.synthesis.ultrasonic import UltrasonicNoise
 from ...sinusoidal.tone import Tone
 from ...sinusoidal.transforms.f0_interpolation import interpolate_f0
@@ -99,11 +99,11 @@ class Repair:
 
     def _listen(self, label: int) -> None:
         geometry, present = self.geometry, [index for index, span in enumerate(self.spans) if span]
-        self.near = [self._nearest(index, nonharmonic.SECONDS) for index in present]
+        self.near = [self._nearest(index, nonharmonic.CONTEXT_SECONDS) for index in present]
         pieces = [self._piece(span) for span in self.near] or [self._piece(self.hole, self.kept)]
         heard = pitch_near(self.chain.config, pieces, geometry.rate, label)
         self.pitch, self.pitched = heard or label, heard is not None
-        self._measured = threads.meanwhile(self._measure, pieces)
+        self._measured = threads.run_in_background(self._measure, pieces)
 
         def analysis(span: range | None, samples: np.ndarray | None = None) -> Analysis | None:
             if not span:
@@ -112,7 +112,7 @@ class Repair:
             return Analysis(geometry, piece, self.pitch, len(span), self.pitched, (True, True))
 
         analysed, inner = (
-            threads.each(analysis, self.spans),
+            threads.parallel_map(analysis, self.spans),
             analysis(None if self.kept is None else self.hole, self.kept),
         )
         self.sinusoids = self._find_strays(pieces, list(filter(None, analysed))) if present else np.zeros(0)
@@ -271,7 +271,7 @@ class Repair:
 
     def _change(self, old: np.ndarray, tone: Tone, seed: int) -> Change:
         geometry, area, hop, (start, stop) = self.geometry, self.area, self.geometry.hop, self.area.reach
-        reach = 2 * reading_frames(geometry, self.pitch) + 3
+        reach = 2 * phase_window_frames(geometry, self.pitch) + 3
         shown = range(
             max(0, math.floor(self.timeline.frame(start)) - reach),
             min(self.frames, math.ceil(self.timeline.frame(stop)) + reach),
@@ -287,7 +287,7 @@ class Repair:
         ).astype(int)
         lock = PhaseLock(self.samples[:, shown.start * hop : shown.stop * hop], readable, readable, partials)
         rng, timeline, tone = np.random.default_rng([seed, 3]), self.timeline.shifted(shown.start), tone.part(shown)
-        hiss = threads.meanwhile(timeline.noise, tone, self.image, self.ultrasonic, area.reach, *rng.spawn(1))
+        hiss = threads.run_in_background(timeline.noise, tone, self.image, self.ultrasonic, area.reach, *rng.spawn(1))
         steady = synthesise_partials(geometry, tone, self.image, lock, rng)
         if len(self.sinusoids):
             decay = decay_per_frame(self.left, True) if self.left else 0.0
@@ -310,7 +310,7 @@ class Repair:
 
         with stage("synthesis"):
             self._measured.result()
-            return threads.each(change, zip(sampled, seeds, strict=True))
+            return threads.parallel_map(change, zip(sampled, seeds, strict=True))
 
 
 def _across_bands(rows: np.ndarray, lost: np.ndarray, partials: int) -> np.ndarray:

@@ -124,7 +124,7 @@ class SinusoidalRepresentation:
 
     def generate(self, brush: Brush, seed: int) -> Rendered:
         maps, picture, seconds = rendering.new_note(self.chain, brush, seed)
-        playing = threads.meanwhile(rendering.render, self.chain, maps, picture, seconds)
+        playing = threads.run_in_background(rendering.render, self.chain, maps, picture, seconds)
         maps, samples = encoding.encode_picture(self.chain, picture, maps), playing.result()
         loudest = self.measure(Clip(samples[:, None], self.geometry.rate)).mix.gain
         fullest = min(_NOTE_GAIN / loudest, 0.98 / max(float(np.abs(samples).max()), 1e-6))
@@ -195,7 +195,7 @@ class SinusoidalRepresentation:
                 encoding.note_pitch_curve(self.geometry, draft, *curve)
             return Outcome(draft, patch_of(track, [c if mix is None else c.scaled(mix) for c in changes]))
 
-        return threads.each(outcome, zip(*parts, strict=True))
+        return threads.parallel_map(outcome, zip(*parts, strict=True))
 
     def _repairs(
         self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]

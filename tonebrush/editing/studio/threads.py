@@ -50,7 +50,9 @@ def editing() -> Iterator[None]:
         _active_edits.remove(token)
 
 
-def meanwhile(work: Callable[Arguments, Result], *values: Arguments.args, **named: Arguments.kwargs) -> Future[Result]:
+def run_in_background(
+    work: Callable[Arguments, Result], *values: Arguments.args, **named: Arguments.kwargs
+) -> Future[Result]:
     """Start work in the background, while the edit does something else or waits for the models.
 
     If the cores are busy, or the caller is one of the threads of `each`, the work is done at once.
@@ -64,7 +66,7 @@ def meanwhile(work: Callable[Arguments, Result], *values: Arguments.args, **name
     return done
 
 
-def each(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def parallel_map(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
     """Map `work` over the items, in parallel unless the cores are busy. The order is kept."""
     items = list(items)
     if _is_busy():

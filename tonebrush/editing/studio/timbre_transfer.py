@@ -11,7 +11,7 @@ from ...dsp.envelope import level_curve, step_samples
 from ...errors import InvalidArgument
 from ...geometry import Geometry
 from ...pitches import to_hertz
-from ...sinusoidal.analysis.recorded_note import RecordedNote, at_frames
+from ...sinusoidal.analysis.recorded_note import RecordedNote, interpolate_tone
 from ...sinusoidal.picture import to_picture
 from ...sinusoidal.synthesis.filtered_noise import multichannel_noise
 from ...sinusoidal.synthesis.phase_locked import synthesise_partials
@@ -97,7 +97,7 @@ def picture_like(
         first = onset if starts else np.random.default_rng([seed, 4]).uniform(settled, release)
         positions = ping_pong(first + np.arange(frames), settled, release)
     fade_out = np.clip((end - positions) / _FADE_OUT_FRAMES, 0, 1)
-    tone = at_frames(example.tone, positions).scaled(fade_out)
+    tone = interpolate_tone(example.tone, positions).scaled(fade_out)
     tone = transpose_tone(geometry, tone, pitch, body=1.0)
     tone = _remove_rumble(geometry, tone, old_pitch=example.tone.pitch)
     peak_rms = float(np.sqrt(tone.power(geometry).max()) + 1e-12)
@@ -113,7 +113,7 @@ def _align_note(note: RecordedNote, marks: np.ndarray) -> Tone:
     _, onset, settled, release, _ = note.marks
     unwarped = ping_pong(np.maximum(frames - marks[1] + onset, 0), settled, release)
     tone = note.in_tune()
-    return replace(at_frames(tone, warped), cents=at_frames(tone, unwarped).cents)
+    return replace(interpolate_tone(tone, warped), cents=interpolate_tone(tone, unwarped).cents)
 
 
 def _geometric_mean(powers: list[np.ndarray], weights: np.ndarray) -> np.ndarray:

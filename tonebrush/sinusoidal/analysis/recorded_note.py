@@ -56,7 +56,7 @@ class RecordedNote:
         return replace(tone, cents=tone.cents - mean_cents, offsets=offsets)
 
 
-def at_frames(tone: Tone, places: np.ndarray) -> Tone:
+def interpolate_tone(tone: Tone, places: np.ndarray) -> Tone:
     """Interpolate a tone at fractional frames."""
     return replace(
         tone,

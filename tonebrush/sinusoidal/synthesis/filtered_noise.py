@@ -152,7 +152,7 @@ def multichannel_noise(
     low, high = _split_bands(geometry, tone.noise, rate)
     for band in (low, high):
         bin_hz = np.arange(band.magnitudes.shape[1]) * (rate / 2 / band.hop)
-        mixing = image.of_noise(bin_hz)
+        mixing = image.noise_mixing(bin_hz)
         if ultrasonic and band is high:
             is_above = bin_hz > geometry.axis.highest_hz
             gains = interpolate_rows(ultrasonic.gains(tone)[None], band.tone_frames).T

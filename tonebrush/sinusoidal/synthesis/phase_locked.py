@@ -35,7 +35,7 @@ class PhaseLock:
     seconds: float = 0.0  # the least time over which its phases are averaged
 
 
-def reading_frames(geometry: Geometry, pitch: int, seconds: float = 0.0) -> int:
+def phase_window_frames(geometry: Geometry, pitch: int, seconds: float = 0.0) -> int:
     """Half the length, in frames, of the window that measures phases: at least `seconds` in all."""
     window_seconds = max(_WINDOW_PERIODS / to_hertz(pitch), seconds)
     return max(1, int(np.ceil(window_seconds / geometry.frame_seconds / 2)))
@@ -49,7 +49,7 @@ def _measure_phasors(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The recording's complex [partial, channel, measurement] amplitudes, and their frames."""
     # This spans the smoothing window, and the neighbours to which its frames' triangles reach.
-    width = 2 * reading_frames(geometry, tone.pitch, lock.seconds) + 1
+    width = 2 * phase_window_frames(geometry, tone.pitch, lock.seconds) + 1
     is_measured = minimum_filter1d(lock.readable, width, mode="constant") & lock.wanted
     is_needed = lock.readable & maximum_filter1d(is_measured, width)
     samples = np.ascontiguousarray(lock.samples, np.float32)
@@ -176,7 +176,7 @@ def synthesise_partials(
     ratios = tone.ratios
     mono_amplitudes = amplitudes(geometry, tone)
     median_f0_hz = to_hertz(tone.pitch) * 2 ** (np.median(tone.cents) / 1200)
-    pan = image.of_partials(median_f0_hz * ratios)
+    pan = image.pan_partials(median_f0_hz * ratios)
     free_phases = starting_phases(len(ratios), rng) + np.angle(pan) / (2 * np.pi)
     out = np.zeros((image.channels, len(f0_turns)), np.float32)
 

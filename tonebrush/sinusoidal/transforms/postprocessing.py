@@ -127,7 +127,7 @@ def tilt_for_velocity(config: ModelConfig, picture: np.ndarray, pitch: int, velo
     spec, where, result = config.spectrogram, slots(config.spectrogram.axis, pitch), picture.copy()
     octaves = np.log2(spec.axis.centres / to_hertz(pitch)).clip(0, _TILTED_OCTAVES).astype(np.float32)[:, None]
     gains = _TILT_DB * (velocity - USUAL_VELOCITY) * octaves / -spec.floor_db
-    for channel, gain in ((PARTIAL, where.to_bins @ gains[where.home]), (NOISE, gains)):
+    for channel, gain in ((PARTIAL, where.to_bins @ gains[where.partial_bins]), (NOISE, gains)):
         result[channel] = np.maximum(picture[channel] + np.minimum(gain, picture[channel]), 0)
     return result
 

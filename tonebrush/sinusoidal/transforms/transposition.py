@@ -123,8 +123,8 @@ def transpose_picture(
         return picture
     old = slots(config.axis, pitch)
     new = slots(config.axis, new_pitch)
-    shared = min(len(old.home), len(new.home))
-    numbers = np.arange(1, len(new.home) + 1)
+    shared = min(len(old.partial_bins), len(new.partial_bins))
+    numbers = np.arange(1, len(new.partial_bins) + 1)
 
     envelope = uniform_filter1d(picture[PARTIAL], _ENVELOPE_BINS, axis=0, mode="nearest")
     at_old_partials = _resample_mel_envelope(config, envelope, numbers[:shared] * to_hertz(pitch))

@@ -12,7 +12,7 @@ from ...config import ModelConfig
 from ...pitches import to_hertz
 from ...sinusoidal.picture import (
     LEVELS,
-    MASKED_HERTZ,
+    MASKING_BANDWIDTH_HZ,
     NOISE,
     OFFSET,
     PARTIAL,
@@ -95,7 +95,7 @@ def equalise(
     layout = slots(config.spectrogram.axis, pitch)
     range_db = -config.spectrogram.floor_db
     change = (gain_db.reshape(len(gain_db), -1) / range_db).astype(np.float32)
-    partial_change = layout.to_bins @ change[layout.home]
+    partial_change = layout.to_bins @ change[layout.partial_bins]
     noise_change = change + np.float32(noise_db / range_db)
     result = picture.copy()
     result[PARTIAL] += np.minimum(partial_change, _MAX_BOOST_RATIO * picture[PARTIAL])
@@ -119,7 +119,7 @@ def remove_noise_floor(config: ModelConfig, picture: np.ndarray) -> np.ndarray:
 
     # Where the partial channel shows only the noise's masking level, it goes down with the noise.
     bandwidth_hz = noise_bandwidth_hz(config.spectrogram.axis)
-    masking_db = noise_db + 10 * np.log10(MASKED_HERTZ / bandwidth_hz)
+    masking_db = noise_db + 10 * np.log10(MASKING_BANDWIDTH_HZ / bandwidth_hz)
     partials = uniform_filter(picture[PARTIAL], (1, _GATE_SMOOTHING_FRAMES), mode="nearest")
     over_masking_db = range_db * partials - masking_db
     is_masked = np.clip((_GATE_PARTIAL_THRESHOLD_DB - over_masking_db) / _GATE_KNEE_DB, 0, 1)
@@ -163,7 +163,7 @@ def add_room(config: ModelConfig, picture: np.ndarray, pitch: int, rng: np.rando
         noise = _make_noise_floor(config, picture.shape[2], rng)
         masking = _ROOM_MASKING_HZ * noise / noise_bandwidth_hz(spec.axis)
         power[NOISE] += noise
-        power[PARTIAL] += layout.to_bins @ masking[layout.home]
+        power[PARTIAL] += layout.to_bins @ masking[layout.partial_bins]
     return np.concatenate([to_level(spec, power), picture[OFFSET:]])
 
 
@@ -175,7 +175,7 @@ def _convert_to_noise(config: ModelConfig, picture: np.ndarray, pitch: int) -> n
     bandwidth_hz = noise_bandwidth_hz(spec.axis)
     partial_density = layout.shares[:, None] * power[PARTIAL] / np.diff(spec.axis.edges)[:, None]
     density = power[NOISE] / bandwidth_hz + partial_density
-    masking = layout.to_bins @ (MASKED_HERTZ * density[layout.home])
+    masking = layout.to_bins @ (MASKING_BANDWIDTH_HZ * density[layout.partial_bins])
     result = np.zeros(picture.shape, np.float32)
     result[LEVELS] = to_level(spec, np.stack([masking, density * bandwidth_hz]))
     return result

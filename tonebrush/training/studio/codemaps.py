@@ -63,7 +63,7 @@ def _row_type(config: ModelConfig) -> np.dtype:
 def _is_in_tune(config: ModelConfig, row: np.void) -> bool:
     """Whether a note's pitch stays near its label, and its partials stand above its noise."""
     is_loud = row["decibels"] > _LOUD_DB
-    partial_bins = slots(config.spectrogram.axis, int(row["pitch"])).home
+    partial_bins = slots(config.spectrogram.axis, int(row["pitch"])).partial_bins
     partial_peak = row["levels"][PARTIAL][partial_bins][:, is_loud].max()
     noise_peak = row["levels"][NOISE][:, is_loud].max()
     return bool(abs(np.median(row["cents"][is_loud])) < _IN_TUNE_CENTS and partial_peak > noise_peak)

@@ -15,7 +15,6 @@ from ..corpus import Note, instruments_of
 from .envelope import measure_envelopes
 from .pictures import FULL_LEVEL
 from .players import find_player_numbers, mark_staccato
-from .players import with_players as with_players
 
 _ATTACK_SECONDS = 0.25  # left out of the sustain that is measured
 _LOUD_DB = -25  # from the peak; below this the pitch curve is too noisy to measure

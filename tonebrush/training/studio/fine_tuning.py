@@ -20,7 +20,7 @@ _MAX_NOTES = 8  # for each instrument; more cover its range better, and take lon
 _ROWS_PER_NOTE = 25  # of `fill`, so that a small run stays small
 
 
-def reminders(base: Path, folder: Path, fill: int) -> list[Note]:
+def generate_replay_notes(base: Path, folder: Path, fill: int) -> list[Note]:
     """Generate a few notes across the range of each of a model's instruments, into `folder`.
 
     They are replayed during fine-tuning in place of its training notes, which are not at hand.
@@ -31,7 +31,7 @@ def reminders(base: Path, folder: Path, fill: int) -> list[Note]:
     count = min(_MAX_NOTES, math.ceil(fill / _ROWS_PER_NOTE))
     folder.mkdir(exist_ok=True)
     notes = []
-    for index, name in enumerate(tqdm(config.instruments, desc="reminders", unit="instrument")):
+    for index, name in enumerate(tqdm(config.instruments, desc="replay notes", unit="instrument")):
         profile = config.expression(index)
         lowest = min((player.lowest for player in profile.players), default=config.lowest_pitch)
         highest = max((player.highest for player in profile.players), default=config.highest_pitch)
@@ -61,7 +61,7 @@ class TunedGuesser(nn.Module):
             nn.init.zeros_(weights)
 
     def forward(self, features: Tensor, outline: Tensor) -> Tensor:
-        embedding = self.guesser.eval().heard(features, outline)
+        embedding = self.guesser.eval().embed(features, outline)
         scores = self.guesser.head(embedding)
         scores[..., self._instruments] += self.change(embedding)
         return scores.log_softmax(2)

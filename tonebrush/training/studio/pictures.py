@@ -80,7 +80,7 @@ def _fill_row(config: ModelConfig, note: Note, row: np.void) -> None:
     row["frames"] = max(2, min(frames, before_fade))  # last, since it marks the row as filled
 
 
-def analysed(config: ModelConfig, notes: Sequence[Note], path: Path) -> np.ndarray:
+def analyse_notes(config: ModelConfig, notes: Sequence[Note], path: Path) -> np.ndarray:
     """Analyse each note into a row of the table at `path`, resuming where an earlier run stopped."""
     create_table(path, _row_type(config), lambda: {"frames": np.zeros(len(notes))})
     table = open_table(path, "r+")
