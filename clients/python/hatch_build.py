@@ -17,6 +17,7 @@ _FILES = (
     "geometry.py",
     "limits.py",
     "pitches.py",
+    "progress.py",
     "py.typed",
 )
 

@@ -1,0 +1,27 @@
+"""Dither for edited samples that are stored with few bits."""
+
+from zlib import crc32
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from ..audio.clip import Clip, quantisation_step
+
+_DITHERED_DEPTHS = ("PCM_U8", "PCM_16")
+_UNCHANGED_STEPS = 0.01  # a smaller change is a filter's ringing
+_SILENCE_SECONDS = 0.002  # for which the new sound must stay under half a step to be digital silence
+
+
+def dither_changes(old: Clip, new: Clip) -> Clip:
+    """`new` with triangular dither of ±1 step where it differs from `old` and is not silent.
+
+    The noise is seeded by the audio, so the same edit gives the same samples.
+    """
+    if new.depth not in _DITHERED_DEPTHS:
+        return new
+    step = quantisation_step(new.depth)
+    is_changed = np.abs(new.samples - old.samples) > _UNCHANGED_STEPS * step
+    is_sounding = maximum_filter1d(np.abs(new.samples) > step / 2, round(_SILENCE_SECONDS * new.rate), axis=0)
+    rng = np.random.default_rng(crc32(new.samples[:: len(new.samples) // 256 + 1].tobytes()))
+    noise = np.subtract(*rng.random((2, *new.samples.shape), np.float32)) * np.float32(step)
+    return Clip(new.samples + noise * (is_changed & is_sounding), new.rate, new.depth)

@@ -1,0 +1,1 @@
+"""Finding clicks, dropouts and clipping, and repairing them in the waveform. No network is used here."""

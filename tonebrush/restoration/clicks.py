@@ -1,0 +1,104 @@
+"""Click detection by linear prediction (Vaseghi and Rayner, 1990).
+
+A click can be predicted neither from the samples before it nor from those after it. So can the start of a pluck or an
+edge of a square wave, and those are told apart by what surrounds them: the sound after a pluck is rougher than the
+sound before it, and a wave's edges come back at its period.
+"""
+
+import numpy as np
+from numba import njit
+from scipy.ndimage import maximum_filter1d
+
+from ..dsp.autoregression import fill_missing, fit_burg
+from ..dsp.kernels import JIT_OPTIONS
+from ..dsp.runs import run_edges
+from .interpolation import Gap
+
+_ORDER = 32
+_BLOCK_SECONDS = 0.04  # of the audio that shares one model
+_LONGEST_SECONDS = 0.003
+_BACKGROUND_SECONDS = 0.008  # on each side, over which the usual prediction error is taken
+_LONGEST_PERIOD_SECONDS = 0.04  # of a wave whose edges could be taken for clicks
+_ECHO_SHARE = 0.3  # of a click's prediction error, which counts as the same edge coming back
+_EDGE_RATIO = 3.0  # times the usual error, at which a click is taken to start and end
+# At the usual sensitivity. Each falls tenfold from the lowest sensitivity to the highest.
+_ERROR_RATIO = 7.0  # of a click's prediction error, over the 90th percentile of that around it
+_LEAST_SIZE = 0.05  # of a click, over the root mean square of the recording's loudest moment
+
+
+@njit(**JIT_OPTIONS)
+def _prediction_errors(padded: np.ndarray, models: np.ndarray, block: int) -> np.ndarray:
+    """[forward or backward, sample] sizes, under the [block, coefficient] models. Samples are padded by the order."""
+    order = models.shape[1] - 1
+    errors = np.zeros((2, len(padded) - 2 * order))
+    for index in range(len(models)):
+        forward, backward = (
+            errors[0, index * block : (index + 1) * block],
+            errors[1, index * block : (index + 1) * block],
+        )
+        for lag in range(order + 1):
+            earlier, later = padded[index * block + order - lag :], padded[index * block + order + lag :]
+            for j in range(len(forward)):
+                forward[j] += models[index, lag] * earlier[j]
+                backward[j] += models[index, lag] * later[j]
+    return np.abs(errors)
+
+
+def _usual(errors: np.ndarray) -> float:
+    """Their 90th percentile."""
+    rank = 9 * len(errors) // 10
+    return float(np.partition(errors, rank)[rank]) if len(errors) else 0.0
+
+
+def _comes_back(errors: np.ndarray, click: Gap, rate: int) -> bool:
+    """Whether errors of the click's size lie at one period before and after it, or at one and two on either side."""
+    peak, reach = click[0] + int(errors[click[0] : click[1]].argmax()), round(_LONGEST_PERIOD_SECONDS * rate)
+    places = peak + np.arange(-2 * reach, 2 * reach + 1)
+    is_large = (errors.take(places, mode="clip") > _ECHO_SHARE * errors[peak]) & (places >= 0) & (places < len(errors))
+    is_large[2 * reach - (peak - click[0]) - _ORDER : 2 * reach + (click[1] - peak) + _ORDER] = False
+    if not is_large.any():
+        return False
+    is_near_large = maximum_filter1d(is_large, rate // 1000 | 1)  # a period may waver by half a millisecond
+    periods = np.flatnonzero(is_large[reach : 3 * reach + 1]) - reach
+    return bool((is_near_large[2 * reach - periods] | is_near_large[2 * reach + 2 * periods]).any())
+
+
+def _confirmed(samples: np.ndarray, errors: np.ndarray, near: Gap, rate: int, ratio: float, least: float) -> Gap | None:
+    """The exact samples of the click around these, or None if there is none."""
+    span, longest = round(_BACKGROUND_SECONDS * rate), round(_LONGEST_SECONDS * rate)
+    start, stop = near
+    if stop - start > longest or start < 2 * _ORDER or stop > len(samples) - 2 * _ORDER:
+        return None
+    sides = slice(max(0, start - _ORDER - span), start - _ORDER), slice(stop + _ORDER, stop + _ORDER + span)
+    background = max(_usual(errors[0, side]) for side in sides)
+    if errors[:, start:stop].max(axis=1).min() < ratio * background or _comes_back(errors[0], near, rate):
+        return None
+
+    # The forward error rises exactly at a click's start, and the backward error at its end.
+    around = slice(start - _ORDER // 2, stop + _ORDER // 2)
+    forward, backward = errors[:, around] > _EDGE_RATIO * background
+    start, stop = around.start + int(forward.argmax()) - 1, around.stop - int(backward[::-1].argmax()) + 1
+    start, stop = min(start, near[0]), max(stop, near[1])
+    first = max(0, start - span)
+    piece, missing = samples[first : stop + span].astype(float), np.arange(start, stop) - first
+    clean = fill_missing(fit_burg(piece[: missing[0]], _ORDER), piece, missing)
+    return (start, stop) if np.abs(piece[missing] - clean).max() >= least else None
+
+
+def find_clicks(samples: np.ndarray, rate: int, loudest_rms: float, sensitivity: float) -> list[Gap]:
+    """The clicks in [sample], in order. `sensitivity` runs from 0 to 1."""
+    block, strictness = round(_BLOCK_SECONDS * rate), 10 ** (0.5 - sensitivity)
+    ratio, least = max(_ERROR_RATIO * strictness, _EDGE_RATIO), _LEAST_SIZE * strictness * loudest_rms
+    models = np.zeros((-(-len(samples) // block), _ORDER + 1))
+    for index, model in enumerate(models):
+        fitted = fit_burg(samples[index * block : (index + 1) * block], _ORDER)
+        model[: len(fitted)] = fitted
+    errors = _prediction_errors(np.pad(samples.astype(float), _ORDER), models, block)
+
+    both = errors.min(axis=0)
+    by_block = np.resize(errors[0], (len(models), block))[:, ::4]
+    usual = np.partition(by_block, rank := 9 * by_block.shape[1] // 10, axis=1)[:, rank].repeat(block)[: len(both)]
+    # This first test is lenient, since a block may hold louder sound than that around the click.
+    candidates = run_edges((both > 0.5 * ratio * usual) & (both > 0.1 * least), bridge=_ORDER)
+    clicks = (_confirmed(samples, errors, (start, stop), rate, ratio, least) for start, stop in candidates.tolist())
+    return [click for click in clicks if click]
