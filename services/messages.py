@@ -1,14 +1,14 @@
 """Between protobuf messages and the library's types. Whatever comes in is checked here."""
 
 import secrets
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 from google.protobuf.message import Message
 
-from tonebrush.audio.files import MAX_CHANNELS, MAX_SECONDS
+from tonebrush.audio.files import MAX_CHANNELS, MAX_SAMPLES, MAX_SECONDS
 from tonebrush.config import Layer, ModelConfig
 from tonebrush.editing import region
 from tonebrush.editing.chain import Brush, Chain
@@ -17,16 +17,27 @@ from tonebrush.editing.factory import representation
 from tonebrush.editing.representation import default_pitch
 from tonebrush.engine.checks import check_sampling
 from tonebrush.errors import FailedPrecondition, InvalidArgument
-from tonebrush.limits import EXPORT_BYTES, HISTORY_STEPS, MOST_TAKES, MOST_VELOCITIES, PROJECT_BYTES, Limits
+from tonebrush.instruments import pitch_range
+from tonebrush.limits import (
+    CHUNK_BYTES,
+    EXPORT_BYTES,
+    HISTORY_STEPS,
+    MOST_TAKES,
+    MOST_VELOCITIES,
+    PROJECT_BYTES,
+    Limits,
+)
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .sessions.record import Record
-from .sessions.session import Session, State
+from .sessions.session import Session
+from .sessions.state import State
 
 Response = TypeVar("Response", bound=Message)
 _INLINE_BYTES = 3 * 2**20
-_SETTINGS = ("mix", "fade", "seconds", "velocity", "vibrato")
+_SETTINGS = ("mix", "fade", "seconds", "velocity", "vibrato", "transpose", "tune")
 Painting = pb.GenerateRequest | pb.InpaintRequest | pb.InpaintCodemapsRequest
+Timed = pb.Region | pb.Box | pb.GetSpectrogramRequest | pb.TrimRequest | pb.GetNotesRequest | pb.FlawSearch | pb.Flaw
 
 
 def default_labels(config: ModelConfig) -> tuple[int, int]:
@@ -62,8 +73,27 @@ def seed(message: pb.Sampling | pb.RandomizeRequest | pb.ResizeRequest) -> int:
     return message.seed if message.HasField("seed") else secrets.randbelow(2**31)
 
 
-def time_span(message: pb.Region | pb.Box | pb.GetSpectrogramRequest | pb.TrimRequest) -> region.Span | None:
+def time_span(message: Timed) -> region.Span | None:
     return (message.time.start_seconds, message.time.end_seconds) if message.HasField("time") else None
+
+
+def seconds_within(message: Timed, seconds: float) -> region.Span:
+    """The message's time, clipped to a sound of this length."""
+    start, stop = time_span(message) or (0, seconds)
+    if not (start < stop and stop > 0 and start < seconds):
+        raise InvalidArgument(f"time {start:g}:{stop:g} must go from a lower to a higher value, within 0:{seconds:g} s")
+    return max(0.0, start), min(stop, seconds)
+
+
+def channels(given: Sequence[int], count: int) -> tuple[int, ...]:
+    if unknown := [channel for channel in given if not 0 <= channel < count]:
+        raise InvalidArgument(f"channel {unknown[0]} does not exist; the sound has {count}, counted from 0")
+    return tuple(sorted(set(given)))
+
+
+def selection_in(config: ModelConfig, message: pb.Region, state: State) -> region.Selection:
+    own = channels(message.channels, state.session.record.channels)
+    return replace(selection(config, message, state.seconds), channels=own)
 
 
 def selection(config: ModelConfig, message: pb.Region, seconds: float) -> region.Selection:
@@ -104,7 +134,7 @@ def read_codemaps(chain: Chain, message: pb.Codemaps, given: pb.Labels) -> tuple
     config = chain.config
     if message.model_fingerprint not in ("", chain.fingerprint):
         raise FailedPrecondition(f"the codemaps belong to other weights than the served {chain.fingerprint}")
-    if message.top.columns > (most := region.column_count(config, MAX_SECONDS)):
+    if message.top.columns > (most := region.column_count(config, representation(chain).longest_seconds)):
         raise InvalidArgument(f"the top codemap has {message.top.columns} columns; the limit is {most}")
     fallback = labels(config, given, default_labels(config))
     layers = []
@@ -150,7 +180,7 @@ def with_session(
     session: Session,
     changed: tuple[int, int] | None = None,
     detail: int = pb.DETAIL_UNSPECIFIED,
-    **fields: int,
+    **fields: object,
 ) -> Response:
     return kind(session=_write_session(chain, session, changed, detail), **fields)
 
@@ -163,11 +193,12 @@ def _stand_in_notice(chain: Chain, record: Record) -> str:
 
 
 def _codemaps_of(chain: Chain, state: State, detail: int) -> pb.Codemaps:
-    if detail not in (pb.DETAIL_LABELS, pb.DETAIL_NONE) or not representation(chain).defers_encoding:
-        return write_codemaps(chain, state.codemaps(chain))
-    if detail == pb.DETAIL_LABELS:
-        return write_codemaps(chain, state.draft(chain), with_codes=False)
-    return pb.Codemaps(model_fingerprint=chain.fingerprint)
+    """The codes of a long recording take long to work out and to send, so they never come unasked."""
+    defers = representation(chain).defers_encoding
+    if state.seconds > MAX_SECONDS + 1 or (defers and detail == pb.DETAIL_NONE):
+        return pb.Codemaps(model_fingerprint=chain.fingerprint)
+    with_codes = not defers or detail != pb.DETAIL_LABELS
+    return write_codemaps(chain, state.codemaps(chain, codes=with_codes), with_codes)
 
 
 def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | None, detail: int) -> pb.Session:
@@ -202,7 +233,7 @@ def add_audio(message: pb.Session, session: Session) -> None:
     """Fill in changed_wav, for the sound and its takes, if all of it fits in one message."""
     states: list[tuple[pb.Session | pb.Take, State]] = [(message, session.current())]
     states += [(take, session.at_take(take.id)) for take in message.takes]
-    if sum(part.changed.end - part.changed.start for part, _ in states) * session.record.frame_bytes <= _INLINE_BYTES:
+    if sum(part.changed.end - part.changed.start for part, _ in states) * states[0][1].frame_bytes <= _INLINE_BYTES:
         for part, state in states:
             if part.HasField("changed"):
                 part.changed_wav = b"".join(state.wav(part.changed.start, part.changed.end))
@@ -211,7 +242,7 @@ def add_audio(message: pb.Session, session: Session) -> None:
 def write_info(
     chain: Chain, limits: Limits, examples: list[str], models: Sequence[str] = ()
 ) -> pb.GetModelInfoResponse:
-    config = chain.config
+    config, instruments = chain.config, range(len(chain.config.instruments))
 
     def grid(layer: Layer) -> pb.Grid:
         edges = region.band_edges(config, layer)
@@ -234,12 +265,15 @@ def write_info(
         model=chain.name,
         models=models or [chain.name],
         aliases=config.aliases,
-        families=[config.expression(index).family for index in range(len(config.instruments))],
+        families=[config.expression(index).family for index in instruments],
         frame_seconds=chain.geometry.frame_seconds,
         exact=representation(chain).exact_selections,
+        struck=[config.expression(index).struck for index in instruments],
+        ranges=[pb.PitchRange(lowest=low, highest=high) for low, high in (pitch_range(config, i) for i in instruments)],
         limits=pb.Limits(
             upload_bytes=limits.upload_bytes,
-            sound_seconds=MAX_SECONDS,
+            sound_seconds=representation(chain).longest_seconds,
+            sound_samples=MAX_SAMPLES,
             channels=MAX_CHANNELS,
             takes=MOST_TAKES,
             history_steps=HISTORY_STEPS,
@@ -249,3 +283,15 @@ def write_info(
             velocities=MOST_VELOCITIES,
         ),
     )
+
+
+def in_chunks(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    """The same bytes in as few messages as gRPC's default size limit allows with ease."""
+    waiting = bytearray()
+    for piece in pieces:
+        waiting += piece
+        while len(waiting) >= CHUNK_BYTES:
+            yield bytes(waiting[:CHUNK_BYTES])
+            del waiting[:CHUNK_BYTES]
+    if waiting:
+        yield bytes(waiting)

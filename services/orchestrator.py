@@ -73,6 +73,9 @@ def rehearse(client: Client) -> None:
     if sound.contour is not None:  # the sinusoidal model has loops for stereo, which are compiled too
         note = sound.audio((0, 2.5))
         sound = client.open(replace(note, samples=note.samples.repeat(2, axis=1)).encode())
+        sound.flaws()
+        sound.inpaint(time=(0.5, 0.51), seed=0)
+        sound.inpaint(time=(1, 1.3), transpose=1, seed=0)
     sound.inpaint(time=(1, 2), seed=0)
     sound.inpaint(time=(0, 0.2), pitch=sound.pitch, seed=0)
 

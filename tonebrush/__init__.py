@@ -1,4 +1,4 @@
-"""Paint over an instrument note's spectrogram and hear that part regenerated.
+"""Select part of a recording's spectrogram and hear that part regenerated.
 
 client = tonebrush.connect("127.0.0.1:50051", model="studio")  # or tonebrush.local("studio")
 sound = client.generate(instrument="cello", pitch=48, seed=1)
@@ -6,7 +6,7 @@ sound.inpaint(time=(0, 0.15), instrument="marimba")
 sound.save("edited.wav")
 """
 
-from .client import Client, Edit, Sound, Take, connect, local
+from .client import Client, Edit, Flaw, Note, Sound, Take, connect, local
 from .errors import (
     Aborted,
     Cancelled,
@@ -28,8 +28,10 @@ __all__ = [
     "Edit",
     "Error",
     "FailedPrecondition",
+    "Flaw",
     "InvalidArgument",
     "NotFound",
+    "Note",
     "ResourceExhausted",
     "Sound",
     "Take",

@@ -9,7 +9,7 @@ from typing import Any
 
 from .config import MODEL_FORMAT
 
-SESSION_FORMAT = 2
+SESSION_FORMAT = 3
 
 Fields = dict[str, Any]
 
@@ -34,6 +34,15 @@ def _session_from_1(fields: Fields) -> Fields:
     return {**fields, "model": "", "picture": "melif", "steps": steps, "grids": grids}
 
 
+def _session_from_2(fields: Fields) -> Fields:
+    """Format 2 stored whole codemaps in every step, and all the audio again after a trim, as a resize still does."""
+    marked = {
+        name: [{**step, "resized": bool(step.get("frames"))} for step in fields.get(name, ())]
+        for name in ("steps", "takes")
+    }
+    return {**fields, **marked}
+
+
 def _migrated(fields: Fields, steps: Mapping[int, Callable[[Fields], Fields]], newest: int) -> Fields:
     version = fields["format_version"]
     if version != newest and (not isinstance(version, int) or version not in steps):
@@ -48,7 +57,7 @@ def model_config(fields: Fields) -> Fields:
 
 
 def session_record(fields: Fields) -> Fields:
-    return _migrated(fields, {1: _session_from_1}, SESSION_FORMAT)
+    return _migrated(fields, {1: _session_from_1, 2: _session_from_2}, SESSION_FORMAT)
 
 
 def fingerprints_config(fields: Fields) -> bool:

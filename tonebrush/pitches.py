@@ -4,6 +4,8 @@ import math
 import numbers
 import re
 
+import numpy as np
+
 from .errors import InvalidArgument
 
 _NAMES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
@@ -36,3 +38,13 @@ def to_hertz(pitch: float) -> float:
 
 def from_hertz(hertz: float) -> float:
     return 69 + 12 * math.log2(hertz / 440)
+
+
+def midi_to_hertz(midi: np.ndarray | float) -> np.ndarray:
+    """`to_hertz` for an array."""
+    return np.asarray(440 * 2 ** ((np.asarray(midi, float) - 69) / 12))
+
+
+def hertz_to_midi(hertz: np.ndarray) -> np.ndarray:
+    """`from_hertz` for an array."""
+    return np.asarray(69 + 12 * np.log2(hertz / 440))

@@ -1,9 +1,12 @@
 """The RPCs of tonebrush.v1 as plain methods. The gRPC server and `tonebrush.local()` both call these."""
 
 from .create import CreateRpcs
+from .edit import EditRpcs
 from .edit_length import EditLengthRpcs
+from .export import ExportRpcs
+from .flaws import FlawRpcs
 from .query import QueryRpcs
 
 
-class Api(CreateRpcs, QueryRpcs, EditLengthRpcs):
+class Api(CreateRpcs, QueryRpcs, ExportRpcs, EditRpcs, EditLengthRpcs, FlawRpcs):
     """Made with the models, a store and the limits."""

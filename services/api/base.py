@@ -8,7 +8,8 @@ from tonebrush.v1 import tonebrush_pb2 as pb
 
 from ..call import current
 from ..sessions.record import Record
-from ..sessions.session import Session, State
+from ..sessions.session import Session
+from ..sessions.state import State
 from ..sessions.store import Store
 
 

@@ -1,6 +1,7 @@
 """The RPCs that start a session."""
 
 import hashlib
+import io
 import secrets
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -31,7 +32,9 @@ from ..sessions.project import portable, read_project
 from ..sessions.recoding import instrument_in
 from ..sessions.record import Record
 from ..sessions.session import Session
+from ..sessions.state import State
 from .base import Base, checked_request_id
+from .phrases import MORPH_NOTICE, is_phrase
 
 Piece = TypeVar("Piece", pb.OpenAudioRequest, pb.OpenProjectRequest)
 
@@ -51,13 +54,14 @@ def _new_id() -> str:
 
 def _joined(pieces: Iterable[Piece], limit: int) -> tuple[Piece, bytes]:
     """The first message, and all the chunks."""
-    received, size = [], 0
+    file, first = io.BytesIO(), None
     for piece in pieces:
-        received.append(piece)
-        files.check_size(size := size + len(piece.chunk), limit)
-    if not size:
+        first = piece if first is None else first
+        files.check_size(file.tell() + len(piece.chunk), limit)
+        file.write(piece.chunk)
+    if first is None or not file.tell():
         raise InvalidArgument("the file is empty")
-    return received[0], b"".join(piece.chunk for piece in received)
+    return first, file.getvalue()
 
 
 class CreateRpcs(Base):
@@ -66,7 +70,12 @@ class CreateRpcs(Base):
         return messages.write_info(chain, self.limits, list(_EXAMPLES[chain.config.spectrogram.kind]), names)
 
     def _create(
-        self, kind: type[Response], request_id: str, content: Sequence[bytes], make: Callable[[], tuple[Chain, Session]]
+        self,
+        kind: type[Response],
+        request_id: str,
+        content: Sequence[bytes],
+        make: Callable[[], tuple[Chain, Session]],
+        detail: int = pb.DETAIL_UNSPECIFIED,
     ) -> Response:
         """Store the session that `make` returns, unless this very request has already made one."""
         call, key = current(), ""
@@ -77,37 +86,38 @@ class CreateRpcs(Base):
             key = digest.hexdigest()[:32]
         if not (key and (id := self.store.created_by(key))):
             chain, session = make()
-            response = _opened(kind, chain, session)
+            response = _opened(kind, chain, session, detail)
             if key:
                 session.keep_receipt(key, response.SerializeToString())
             call.remaining()
-            id = self.store.create(
-                session.id, call.owner, session.record.model_dump_json().encode(), session.unsaved(), key
-            )
+            id = self.store.create(session.id, call.owner, session.record.to_json(), session.unsaved(), key)
             if id == session.id:
                 return response
         first = self._load(id)
         receipt = first.receipt(key)
-        return kind.FromString(receipt) if receipt else _opened(kind, self._chain_for(first.record), first)
+        return kind.FromString(receipt) if receipt else _opened(kind, self._chain_for(first.record), first, detail)
 
-    def _begin(self, chain: Chain, name: str, clip: Clip, levels: Levels) -> tuple[Session, dict[int, str]]:
-        session, audio = Session.begin(self.store, _new_id(), name, clip, levels)
-        session.record.model, session.record.picture = chain.name, chain.config.spectrogram.kind
-        return session, audio
+    def _begin(self, chain: Chain, name: str, clip: Clip, levels: Levels) -> State:
+        state = Session.begin(self.store, _new_id(), name, clip, levels)
+        state.session.record.model, state.session.record.picture = chain.name, chain.config.spectrogram.kind
+        return state
 
     def _from_codes(
         self, chain: Chain, made: Rendered, labels: tuple[int, int], verb: str, seed: int | None
     ) -> Session:
         name = chain.config.label(*labels)
-        session, audio = self._begin(chain, name, made.clip, made.levels)
-        session.record.steps.append(session.new_step(chain, f"{verb} {name}", labels, made.maps, audio, seed))
+        state = self._begin(chain, name, made.clip, made.levels)
+        session = state.session
+        session.record.steps.append(
+            session.new_step(chain, f"{verb} {name}", labels, made.maps, state.step.audio, seed)
+        )
         return session
 
     def _from_audio(self, chain: Chain, data: bytes, name: str, given: pb.Labels) -> Session:
         instrument, pitch = messages.labels(chain.config, given, messages.default_labels(chain.config))
         return self._from_file(
             chain,
-            read_file(data),
+            read_file(data, representation(chain).longest_seconds),
             name,
             instrument if given.instrument else None,
             pitch if given.HasField("pitch") else None,
@@ -116,19 +126,20 @@ class CreateRpcs(Base):
     def _from_file(
         self, chain: Chain, file: AudioFile, name: str, instrument: int | None, pitch: int | None, verb: str = "open"
     ) -> Session:
-        clip = file.clip
-        opened = representation(chain).open(clip, instrument, pitch, root_note(file.chunks))
+        clip, editor = file.clip, representation(chain)
+        name = "".join(letter for letter in name if letter.isprintable())[:200] or "sound"
+        state = self._begin(chain, name, clip, editor.measure(clip))
+        opened = editor.open(state, instrument, pitch, root_note(file.chunks))
         notices = [*file.notices, opened.notice]
-        if (peak := float(np.abs(clip.samples).max())) > _ABOVE_FULL_SCALE:
+        if (peak := float(max(clip.samples.max(), -clip.samples.min()))) > _ABOVE_FULL_SCALE:
             notices.append(
                 f"The sound peaks {20 * np.log10(peak):.1f} dB above full scale. WAV and AIFF keep that; "
                 "for other formats it is turned down."
             )
-        name = "".join(letter for letter in name if letter.isprintable())[:200] or "sound"
-        session, audio = self._begin(chain, name, clip, opened.levels)
-        record, labels = session.record, (opened.instrument, opened.pitch)
-        step = session.new_step(
-            chain, f"{verb} {name}", labels, opened.maps, audio, notice=" ".join(filter(None, notices))
+        session, labels, notice = state.session, (opened.instrument, opened.pitch), " ".join(filter(None, notices))
+        record, step = (
+            session.record,
+            session.new_step(chain, f"{verb} {name}", labels, opened.maps, state.step.audio, notice=notice),
         )
         step.metadata = session.add(to_bytes(file.chunks)) if file.chunks else None
         record.steps.append(step)
@@ -165,7 +176,9 @@ class CreateRpcs(Base):
             chain = Chain(self.models, first.model)
             return chain, self._from_audio(chain, data, first.name, first.labels)
 
-        return self._create(pb.OpenAudioResponse, first.request_id, [first.SerializeToString(), data], make)
+        return self._create(
+            pb.OpenAudioResponse, first.request_id, [first.SerializeToString(), data], make, first.codemap_detail
+        )
 
     def OpenExample(self, request: pb.OpenExampleRequest) -> pb.OpenExampleResponse:
         def make() -> tuple[Chain, Session]:
@@ -210,7 +223,14 @@ class CreateRpcs(Base):
             clip, pitch = representation(chain).morph(first, second, request.amount)
             name = f"{states[0].session.record.name[:80]} {request.amount:.0%} to {states[1].session.record.name[:80]}"
             instrument = states[request.amount > 0.5].labels(chain)[0]
-            return chain, self._from_file(chain, AudioFile(clip, [], []), name, instrument, pitch, "morph")
+            return chain, self._from_file(
+                chain,
+                AudioFile(clip, [], [MORPH_NOTICE] * any(is_phrase(chain, state) for state in states)),
+                name,
+                instrument,
+                pitch,
+                "morph",
+            )
 
         return self._create(pb.MorphResponse, request.request_id, [request.SerializeToString()], make)
 
@@ -223,6 +243,6 @@ class CreateRpcs(Base):
         return self._create(pb.ForkResponse, request.request_id, [request.SerializeToString()], make)
 
 
-def _opened(kind: type[Response], chain: Chain, session: Session) -> Response:
+def _opened(kind: type[Response], chain: Chain, session: Session, detail: int) -> Response:
     fields = {"seed": session.record.steps[0].seed or 0} if kind is pb.GenerateResponse else {}
-    return messages.with_session(kind, chain, session, None, **fields)
+    return messages.with_session(kind, chain, session, None, detail, **fields)

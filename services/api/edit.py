@@ -1,83 +1,56 @@
-"""The RPCs that change a session."""
+"""The RPCs that edit a region of a sound, and those that move through its history."""
 
-import random
-import time
-from collections.abc import Callable
 from dataclasses import replace
-from typing import cast
 
 import numpy as np
 
+from tonebrush.audio.files import MAX_SECONDS
+from tonebrush.audio.metadata.chunks import to_bytes
+from tonebrush.audio.metadata.tuning import with_root
 from tonebrush.editing.chain import Chain, Example
+from tonebrush.editing.codemaps import Codemaps
 from tonebrush.editing.factory import representation
 from tonebrush.editing.region import Selection
-from tonebrush.editing.representation import Outcome
-from tonebrush.errors import Aborted, InvalidArgument
-from tonebrush.geometry import LAYERS
-from tonebrush.jobs import note_number
-from tonebrush.limits import MOST_TAKES
+from tonebrush.errors import InvalidArgument
+from tonebrush.geometry import LAYERS, SPLIT
+from tonebrush.limits import MOST_TAKES, SESSION_BYTES
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
 from ..call import current
-from ..messages import Response
-from ..sessions.record import Step, digest
 from ..sessions.session import Session
-from ..sessions.store import Conflict
-from .base import Base, checked_request_id
+from ..sessions.state import State
+from .commit import Committing, step_of
+from .sampler_metadata import sounding_pitch
 
-_ATTEMPTS = 20
-_HELD_BACK = (
-    "The sound is so near full scale here that most of this edit was left out, to avoid clipping. "
-    "Turn the sound down with a partial erase of all bands, and try again."
-)
+
+def _draft_under(chain: Chain, state: State, selection: Selection) -> Codemaps:
+    return state.draft(chain, np.asarray(selection.bottom.any(axis=0).reshape(-1, SPLIT).any(axis=1)))
+
+
+def _check_room_for_takes(chain: Chain, state: State, selection: Selection, takes: int) -> None:
+    seconds = selection.bottom.any(axis=0).sum() * chain.geometry.column_seconds("bottom")
+    most = max(1, int(SESSION_BYTES / 2 / (min(seconds, state.seconds) * state.rate * state.frame_bytes)))
+    if takes > most and state.seconds > MAX_SECONDS + 1:
+        raise InvalidArgument(
+            f"{takes} takes of {seconds:.0f} s do not fit in a session; ask for {most}, or select less"
+        )
 
 
 def _where(chain: Chain, selection: Selection, seconds: float) -> str:
     geometry, layer, exact = chain.geometry, selection.layer, representation(chain).exact_selections
     boxes = (selection if exact else Selection(layer, selection.mask)).boxes(geometry, seconds)
     (start, _, low, _), (_, stop, _, high) = np.min(boxes, axis=0), np.max(boxes, axis=0)
-    words = f"{start:.{1 + exact}f}–{stop:.{1 + exact}f} s"
+    digits = 1 if not exact else 2 if stop - start >= 0.02 else 3
+    words = f"{start:.{digits}f}–{stop:.{digits}f} s"
     if low > 0 or high < np.inf or not selection.mask.any(axis=1).all():
         words += f", {low:.0f}–{min(high, geometry.axis.highest_hz):.0f} Hz"
+    if selection.channels:
+        words += f", channel{'s' * (len(selection.channels) > 1)} {', '.join(map(str, selection.channels))}"
     return words + (", bottom" if layer == "bottom" else "")
 
 
-def _step(chain: Chain, session: Session, words: str, outcome: Outcome, seed: int | None = None) -> Step:
-    state, notice = session.current(), _HELD_BACK if outcome.patch.held_back else ""
-    return session.new_step(chain, words, state.labels(chain), outcome.maps, state.patched(outcome.patch), seed, notice)
-
-
-class EditRpcs(Base):
-    def _change(
-        self, kind: type[Response], change: pb.Change, apply: Callable[[Chain, Session], None], **fields: int
-    ) -> Response:
-        """Load, apply and commit. If another call commits first, start again from its result."""
-        call = current()
-        request = checked_request_id(change.request_id) and digest(f"{kind.__name__}/{change.request_id}".encode())
-        for attempt in range(_ATTEMPTS):
-            try:
-                session = self._load(change.session_id)
-                if receipt := session.receipt(request):
-                    return kind.FromString(receipt)
-                revision = session.record.revision
-                if change.HasField("expected_revision") and change.expected_revision != revision:
-                    raise Aborted(f"the session is at revision {revision}, not {change.expected_revision}")
-                chain, before = self._chain_for(session.record), session.current()
-                apply(chain, session)
-                changed = session.current().changed_from(before)
-                response = messages.with_session(kind, chain, session, changed, change.codemap_detail, **fields)
-                if request:
-                    session.keep_receipt(request, response.SerializeToString())
-                if change.with_audio:
-                    messages.add_audio(cast(pb.InpaintResponse, response).session, session)
-                call.remaining()
-                session.save()
-                return response
-            except Conflict:
-                time.sleep(min(random.uniform(0, 0.05 * attempt), call.remaining()))
-        raise Conflict
-
+class EditRpcs(Committing):
     def Inpaint(self, request: pb.InpaintRequest) -> pb.InpaintResponse:
         if not 0 <= request.takes <= MOST_TAKES:
             raise InvalidArgument(f"takes is {request.takes}; it must be from 0 to {MOST_TAKES}")
@@ -86,20 +59,23 @@ class EditRpcs(Base):
 
         def apply(chain: Chain, session: Session) -> None:
             state, editor = session.current(), representation(chain)
-            selection = messages.selection(chain.config, request.region, state.seconds)
-            brush, maps = messages.brush_for(chain, request, state.labels(chain)), state.draft(chain)
-            what = chain.config.label(brush.instrument, brush.pitch)
+            selection = messages.selection_in(chain.config, request.region, state)
+            brush, draft = (
+                messages.brush_for(chain, request, state.labels(chain)),
+                _draft_under(chain, state, selection),
+            )
+            _check_room_for_takes(chain, state, selection, request.takes)
             if request.HasField("like"):
                 if request.labels.instrument:
                     raise InvalidArgument("give either an instrument or a sound to be like, not both")
                 other = self._state(request.like)
-                editor.check(brush := replace(brush, like=Example(other, other.step.pitch)))
-                what = f"like {other.session.record.name[:80]}"
-            elif editor.repairs and brush.names_nothing and selection.layer == "top":
-                what = "repair"
-            outcomes = editor.inpaint(state, maps, selection, brush, seeds)
-            words = f"{what}, {_where(chain, selection, state.seconds)}"
-            steps = [_step(chain, session, words, outcome, seed) for outcome, seed in zip(outcomes, seeds, strict=True)]
+                brush = replace(brush, like=Example(other, other.step.pitch, other.session.record.name[:80]))
+                editor.check(brush)
+            label, where = chain.config.label(brush.instrument, brush.pitch), _where(chain, selection, state.seconds)
+            steps = [
+                step_of(chain, state, draft, f"{outcome.description or label}, {where}", outcome, seed)
+                for outcome, seed in zip(editor.inpaint(state, draft, selection, brush, seeds), seeds, strict=True)
+            ]
             if request.takes:
                 session.record.takes = steps
             else:
@@ -115,10 +91,15 @@ class EditRpcs(Base):
 
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
-            selection, maps = messages.selection(chain.config, request.region, state.seconds), state.codemaps(chain)
-            brush = messages.brush_for(chain, pb.InpaintRequest(), state.labels(chain))
-            outcome = representation(chain).randomize(state, maps, selection, brush, seed)
-            session.push(_step(chain, session, f"randomize {_where(chain, selection, state.seconds)}", outcome, seed))
+            selection = messages.selection_in(chain.config, request.region, state)
+            brush, draft = (
+                messages.brush_for(chain, pb.InpaintRequest(), state.labels(chain)),
+                _draft_under(chain, state, selection),
+            )
+            outcome = representation(chain).randomize(state, draft, selection, brush, seed)
+            session.push(
+                step_of(chain, state, draft, f"randomize {_where(chain, selection, state.seconds)}", outcome, seed)
+            )
 
         return self._change(pb.RandomizeResponse, request.change, apply, seed=seed)
 
@@ -129,10 +110,13 @@ class EditRpcs(Base):
 
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
-            selection = messages.selection(chain.config, request.region, state.seconds)
-            outcome = representation(chain).erase(state, state.draft(chain), selection, strength)
+            selection = messages.selection_in(chain.config, request.region, state)
+            draft, words = (
+                _draft_under(chain, state, selection),
+                f"erase {strength:.0%}, {_where(chain, selection, state.seconds)}",
+            )
             session.push(
-                _step(chain, session, f"erase {strength:.0%}, {_where(chain, selection, state.seconds)}", outcome)
+                step_of(chain, state, draft, words, representation(chain).erase(state, draft, selection, strength))
             )
 
         return self._change(pb.EraseResponse, request.change, apply)
@@ -141,13 +125,16 @@ class EditRpcs(Base):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             old = state.labels(chain)
-            new, before = messages.labels(chain.config, request.labels, old), state.codemaps(chain)
-            own = {layer: before[layer].notes == note_number(*old) for layer in LAYERS}
+            new, before = messages.labels(chain.config, request.labels, old), state.draft(chain)
+            own = {layer: (before[layer].instrument == old[0]) & (before[layer].pitch == old[1]) for layer in LAYERS}
             after = before.relabelled(own, *new)
             for layer in LAYERS if representation(chain).labels_each_note else ():
                 after[layer].instrument[before[layer].instrument == old[0]] = new[0]
             maps = representation(chain).relabelled(state, before, after)
-            session.push(session.new_step(chain, f"label as {chain.config.label(*new)}", new, maps, {}))
+            step = session.new_step(chain, f"label as {chain.config.label(*new)}", new, maps, {}, draft=before)
+            if request.labels.HasField("pitch") and (chunks := state.metadata()):
+                step.metadata = session.add(to_bytes(with_root(chunks, sounding_pitch(state, new[1]))))
+            session.push(step)
 
         return self._change(pb.SetLabelsResponse, request.change, apply)
 

@@ -1,50 +1,33 @@
 """The RPCs that change no sound."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from tonebrush.audio.clip import Clip
-from tonebrush.audio.metadata import wav
 from tonebrush.audio.metadata.chunks import to_bytes
 from tonebrush.dsp.yin import detect_pitch
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
 from tonebrush.editing.region import rectangle
 from tonebrush.errors import InvalidArgument
-from tonebrush.export import instrument
-from tonebrush.limits import CHUNK_BYTES
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
 from ..sessions.project import write_project
-from ..sessions.session import State
+from ..sessions.state import State
 from .base import Base
+from .export import opening_seconds
 
 _TILE_COLUMNS = 8
-
-
-def _chunks(pieces: Iterable[bytes]) -> Iterator[bytes]:
-    """The same bytes in as few messages as gRPC's default size limit allows with ease."""
-    waiting = bytearray()
-    for piece in pieces:
-        waiting += piece
-        while len(waiting) >= CHUNK_BYTES:
-            yield bytes(waiting[:CHUNK_BYTES])
-            del waiting[:CHUNK_BYTES]
-    if waiting:
-        yield bytes(waiting)
-
-
-def _opening_seconds(state: State) -> Clip:
-    return state.read(0, min(state.frames, instrument.LONGEST_SECONDS * state.rate))
 
 
 class QueryRpcs(Base):
     def GetSession(self, request: pb.GetSessionRequest) -> pb.GetSessionResponse:
         session = self._load(request.session_id)
-        response = messages.with_session(pb.GetSessionResponse, self._chain_for(session.record), session)
+        response = messages.with_session(
+            pb.GetSessionResponse, self._chain_for(session.record), session, None, request.codemap_detail
+        )
         session.save_if_free()
         return response
 
@@ -59,7 +42,7 @@ class QueryRpcs(Base):
         state = self._state(request.version)
         if request.with_foreign_metadata and not request.decoded:
             yield pb.GetAudioResponse(foreign_metadata=to_bytes(c for c in state.metadata() if c.home != "WAV"))
-        for chunk in _chunks(self._wav(state, request)):
+        for chunk in messages.in_chunks(self._wav(state, request)):
             yield pb.GetAudioResponse(chunk=chunk)
 
     def _wav(self, state: State, request: pb.GetAudioRequest) -> Iterator[bytes]:
@@ -71,7 +54,7 @@ class QueryRpcs(Base):
             maps = state.codemaps(chain)
             state.session.save_if_free()
             clip = representation(chain).decode(maps, state.seconds, record.gain / record.channels**0.5)
-            yield replace(clip, depth="PCM_16" if record.depth == "PCM_U8" else record.depth).encode()
+            yield replace(clip, depth="PCM_16" if state.depth == "PCM_U8" else state.depth).encode()
             return
         start, stop = (request.frames.start, min(request.frames.end, state.frames)) if ranged else (0, state.frames)
         if not 0 <= start < stop:
@@ -99,47 +82,31 @@ class QueryRpcs(Base):
             )
 
     def DetectPitch(self, request: pb.DetectPitchRequest) -> pb.DetectPitchResponse:
-        clip = _opening_seconds(self._state(request.version))
+        clip = opening_seconds(self._state(request.version))
         return pb.DetectPitchResponse(pitch=detect_pitch(clip.mono(clip.rate), clip.rate))
 
-    def FindLoop(self, request: pb.FindLoopRequest) -> pb.FindLoopResponse:
-        from tonebrush.timing import looping  # it needs numba
+    def GetNotes(self, request: pb.GetNotesRequest) -> pb.GetNotesResponse:
+        from tonebrush.editing.pitch_analysis import melody_of  # it needs numba
 
         state = self._state(request.version)
-        clip, sampler = instrument.prepared(_opening_seconds(state)), wav.sampler(state.metadata())
-        response = pb.FindLoopResponse(pitch=detect_pitch(clip.mono(clip.rate), clip.rate))
-        if own := [loop for loop in (sampler.loops if sampler else ()) if loop.start < loop.stop <= state.frames]:
-            response.loop.start_seconds, response.loop.end_seconds = own[0].start / state.rate, own[0].stop / state.rate
-        elif place := looping.find_loop(clip):
-            samples, start, stop = looping.make_loopable(
-                clip.samples, clip.rate, place, response.pitch or state.step.pitch
+        start, stop = messages.seconds_within(request, state.seconds)
+        notes = [
+            pb.Note(
+                start_seconds=note.start,
+                end_seconds=note.stop,
+                pitch=round(note.midi),
+                cents=100 * (note.midi - round(note.midi)),
+                slurred=note.slurred,
             )
-            response.loop.start_seconds, response.loop.end_seconds = start / clip.rate, stop / clip.rate
-            response.wav = replace(clip, samples=samples / max(1.0, np.abs(samples).max())).encode()
-        return response
+            for note in melody_of(state, start, stop).between(start, stop)
+            if not note.chord
+        ]
+        state.session.save_if_free()
+        return pb.GetNotesResponse(notes=notes)
 
     def SaveProject(self, request: pb.SaveProjectRequest) -> Iterator[pb.SaveProjectResponse]:
-        for chunk in _chunks(write_project(self._load(request.session_id))):
+        for chunk in messages.in_chunks(write_project(self._load(request.session_id))):
             yield pb.SaveProjectResponse(chunk=chunk)
-
-    def ExportInstrument(self, request: pb.ExportInstrumentRequest) -> Iterator[pb.ExportInstrumentResponse]:
-        state = self._state(request.version)
-        own = state.step.pitch
-        pitches = instrument.pitch_range(
-            request.lowest_pitch if request.HasField("lowest_pitch") else max(own - 12, instrument.PIANO[0]),
-            request.highest_pitch if request.HasField("highest_pitch") else min(own + 12, instrument.PIANO[-1]),
-            request.step_semitones or 1,
-        )
-        record, velocities = state.session.record, request.velocities if request.HasField("velocities") else 1
-        keyboard = representation(self._chain_for(record)).keyboard
-        pieces = instrument.export_instrument(
-            _opening_seconds(state), own, record.name, pitches, request.loop, velocities, keyboard
-        )
-        for done, piece in enumerate(pieces, 1):
-            for chunk in _chunks([piece]):
-                yield pb.ExportInstrumentResponse(
-                    chunk=chunk, notes_done=min(done, len(pitches)), notes_total=len(pitches)
-                )
 
     def InpaintCodemaps(self, request: pb.InpaintCodemapsRequest) -> pb.InpaintCodemapsResponse:
         chain, seed = Chain(self.models, request.model), messages.seed(request.sampling)
@@ -151,5 +118,5 @@ class QueryRpcs(Base):
     def DecodeCodemaps(self, request: pb.DecodeCodemapsRequest) -> Iterator[pb.DecodeCodemapsResponse]:
         chain = Chain(self.models, request.model)
         maps, _ = messages.read_codemaps(chain, request.codemaps, request.labels)
-        for chunk in _chunks([representation(chain).realise(maps).clip.encode()]):
+        for chunk in messages.in_chunks([representation(chain).realise(maps).clip.encode()]):
             yield pb.DecodeCodemapsResponse(chunk=chunk)

@@ -3,25 +3,25 @@
 import io
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
-from itertools import pairwise
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from tonebrush.audio.clip import Clip
+from tonebrush.audio.clip import SAMPLE_BYTES, Clip
 from tonebrush.audio.metadata.reading import is_sound
 from tonebrush.editing.chain import Chain
-from tonebrush.editing.codemaps import PENDING, Codemaps, under
+from tonebrush.editing.codemaps import PENDING, UNLABELLED, Codemaps, under
 from tonebrush.engine.checks import check_map
 from tonebrush.errors import InvalidArgument
 from tonebrush.export.instrument import Outbox
 from tonebrush.geometry import SPLIT
 from tonebrush.limits import PROJECT_BYTES
 
-from .record import Record, digest
+from . import stored_codemaps
+from .record import DIGEST_LENGTH, Record, Step, digest
 from .session import Session
 
-_RECORD_BYTES = 4 * 2**20
+_RECORD_BYTES = 8 * 2**20
 
 
 def portable(session: Session) -> Record:
@@ -86,6 +86,66 @@ def _member(archive: zipfile.ZipFile, name: str, limit: int) -> bytes:
         return member.read(min(limit, archive.getinfo(name).file_size))
 
 
+def _check_audio(
+    record: Record, lineage: Sequence[Step], blobs: dict[str, bytes], checked: set[tuple[str, str]]
+) -> None:
+    """`checked` holds the blocks, with their depths, whose samples are known to be sound."""
+    step, blocks, size = lineage[-1], dict[int, str](), record.block_frames
+    for earlier in lineage:
+        blocks |= earlier.audio
+    depth, end = step.depth or record.depth, step.offset + (step.frames or record.frames)
+    frame_bytes = record.channels * SAMPLE_BYTES[depth]
+    for index in range(step.offset // size, -(-end // size)):
+        if index not in blocks:
+            raise InvalidArgument("part of its audio is missing")
+        frames, rest = divmod(len(blobs[blocks[index]]), frame_bytes)
+        if rest or not min(size, end - index * size) <= frames <= size:
+            raise InvalidArgument("an audio block has the wrong length")
+        if (blocks[index], depth) not in checked and not depth.startswith("PCM"):
+            checked.add((blocks[index], depth))
+            if not np.abs(Clip.from_raw(blobs[blocks[index]], record.rate, record.channels, depth).samples).max() < 1e7:
+                raise InvalidArgument("it holds samples that are NaN or infinite")
+
+
+def _assembled(lineage: Sequence[Step], blobs: dict[str, bytes]) -> Codemaps:
+    try:
+        base, names = stored_codemaps.base_and_blocks(lineage)
+        base_maps = Codemaps.from_bytes(blobs[base.codemaps or ""])
+        if base.model != lineage[-1].model or (base.columns and base_maps.columns != 1):
+            raise ValueError
+        return stored_codemaps.assemble(
+            base_maps, base.columns, {i: Codemaps.from_bytes(blobs[name]) for i, name in names.items()}
+        )
+    except ValueError:
+        raise InvalidArgument("the blocks of its codemaps do not fit together") from None
+
+
+def _check_codemaps(record: Record, lineage: Sequence[Step], blobs: dict[str, bytes], chain: Chain) -> None:
+    step, maps = lineage[-1], _assembled(lineage, blobs)
+    bands, columns = maps.top.codes.shape
+    for layer, shape in ((maps.top, (bands, columns)), (maps.bottom, (SPLIT * bands, SPLIT * columns))):
+        check_map("the instrument labels", layer.instrument, shape, len(record.instruments.get(step.model, ())))
+        check_map("the pitch labels", layer.pitch, shape, 128, UNLABELLED)
+    if step.model not in record.grids:
+        raise InvalidArgument("the grid of its codemaps is missing")
+    if step.model != chain.fingerprint:
+        return
+    maps.check(chain.config, may_be_pending=maps.contour is not None)
+    if (maps.bottom.codes[under(maps.top.codes == PENDING)] != PENDING).any():
+        raise InvalidArgument("its bottom codes lie under top cells that have none")
+    if (maps.contour is not None) != (chain.config.spectrogram.kind == "partials"):
+        raise InvalidArgument("its codemaps are of another kind than its model's")
+    if columns != chain.geometry.columns((step.frames or record.frames) / record.rate):
+        raise InvalidArgument("its codemaps do not match its length")
+
+
+def _check_analysis(name: str, data: bytes) -> None:
+    from tonebrush.editing.pitch_analysis import is_block_of_frames  # it needs numba
+
+    if not is_block_of_frames(name, data[DIGEST_LENGTH:]):
+        raise InvalidArgument("its stored pitch analysis is broken")
+
+
 def _check(record: Record, blobs: dict[str, bytes], chain: Chain) -> None:
     steps = (*record.steps, *record.takes)
     ids = {step.id for step in steps}
@@ -93,35 +153,12 @@ def _check(record: Record, blobs: dict[str, bytes], chain: Chain) -> None:
         raise InvalidArgument("a blob does not match its digest")
     if record.position >= len(record.steps) or len(ids) < len(steps) or max(ids) >= record.next_id:
         raise InvalidArgument("its history is out of order")
-    for before, step in (*pairwise([None, *record.steps]), *((record.steps[record.position], t) for t in record.takes)):
-        is_whole = not (before and step) or (before.frames or record.frames) != (step.frames or record.frames)
-        if step and is_whole and len(step.audio) != record.blocks_of(step):
-            raise InvalidArgument("part of its audio is missing")
-    for name in {step.metadata for step in steps if step.metadata}:
-        if not is_sound(blobs[name]):
-            raise InvalidArgument("its metadata is broken")
-    for length, index, name in {
-        (step.frames or record.frames, *block) for step in steps for block in step.audio.items()
-    }:
-        frames = min(record.block_frames, length - index * record.block_frames)
-        if frames <= 0 or len(blobs[name]) != frames * record.frame_bytes:
-            raise InvalidArgument("an audio block has the wrong length")
-        samples = Clip.from_raw(blobs[name], record.rate, record.channels, record.depth).samples
-        if not np.abs(samples).max() < 1e7:
-            raise InvalidArgument("it holds samples that are NaN or infinite")
-    for step in steps:
-        maps = Codemaps.from_bytes(blobs[step.codemaps])
-        bands, columns = maps.top.codes.shape
-        for layer, shape in ((maps.top, (bands, columns)), (maps.bottom, (SPLIT * bands, SPLIT * columns))):
-            check_map("the instrument labels", layer.instrument, shape, len(record.instruments.get(step.model, ())))
-            check_map("the pitch labels", layer.pitch, shape, 128)
-        if step.model not in record.grids:
-            raise InvalidArgument("the grid of its codemaps is missing")
-        if step.model == chain.fingerprint:
-            maps.check(chain.config, may_be_pending=maps.contour is not None)
-            if (maps.bottom.codes[under(maps.top.codes == PENDING)] != PENDING).any():
-                raise InvalidArgument("its bottom codes lie under top cells that have none")
-            if (maps.contour is not None) != (chain.config.spectrogram.kind == "partials"):
-                raise InvalidArgument("its codemaps are of another kind than its model's")
-            if columns != chain.geometry.columns((step.frames or record.frames) / record.rate):
-                raise InvalidArgument("its codemaps do not match its length")
+    if not all(is_sound(blobs[name]) for name in {step.metadata for step in steps if step.metadata}):
+        raise InvalidArgument("its metadata is broken")
+    for name, blob in {pair for step in steps for pair in step.analyses.items()}:
+        _check_analysis(name, blobs[blob])
+    lineages = [record.steps[: count + 1] for count in range(len(record.steps))]
+    checked: set[tuple[str, str]] = set()
+    for lineage in (*lineages, *([*lineages[record.position], take] for take in record.takes)):
+        _check_audio(record, lineage, blobs, checked)
+        _check_codemaps(record, lineage, blobs, chain)

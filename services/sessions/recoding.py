@@ -33,11 +33,17 @@ def _old_cells(chain: Chain, layer: Layer, columns: int, old: Codemap, grid: Gri
     return band[:, None], np.minimum(seconds / (grid.column_seconds / SPLIT), old_columns - 1).astype(int)
 
 
-def carried_labels(chain: Chain, old: Codemaps, names: Sequence[str], grid: Grid, seconds: float, own: int) -> Codemaps:
-    """Maps on the chain's grid, with no codes yet. Instruments that the model lacks become `own`."""
+def carried_labels(
+    chain: Chain, old: Codemaps, names: Sequence[str], grid: Grid, seconds: float, own: tuple[int, int]
+) -> Codemaps:
+    """Maps on the chain's grid, with no codes yet. Instruments that the model lacks become the sound's `own`, as do
+    pitches that were not yet known.
+    """
     columns = chain.geometry.columns(seconds)
-    instruments = np.array([instrument_in(chain, name, own) for name in names], np.int16)
-    pitches = np.array([chain.config.nearest_octave(pitch) for pitch in range(128)], np.int16)
+    instruments = np.array([instrument_in(chain, name, own[0]) for name in names], np.int16)
+    pitches = np.array(
+        [chain.config.nearest_octave(pitch) for pitch in range(128)] + [own[1]], np.int16
+    )  # index -1 is unlabelled
     same_grid = grid == grid_of(chain) and old.top.codes.shape == chain.geometry.shape("top", columns)
     layers = []
     for layer in LAYERS:

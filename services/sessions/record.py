@@ -5,25 +5,29 @@ import json
 from typing import Annotated, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, StringConstraints, model_validator
+from pydantic_core import to_json
 
 from tonebrush import migrations
-from tonebrush.audio.clip import SAMPLE_BYTES, Depth
-from tonebrush.audio.files import MAX_CHANNELS, MAX_SECONDS, RATES
+from tonebrush.audio.clip import Depth
+from tonebrush.audio.files import MAX_CHANNELS, MAX_RECORDING_SECONDS, RATES
 from tonebrush.config import Picture
 from tonebrush.errors import FailedPrecondition, InvalidArgument, first_problem
 from tonebrush.limits import HISTORY_STEPS, MOST_TAKES
 from tonebrush.migrations import SESSION_FORMAT as SESSION_FORMAT
 
+DIGEST_LENGTH = 24
 Digest = Annotated[str, StringConstraints(pattern="^[0-9a-f]{24}$")]
 Text = Annotated[str, StringConstraints(max_length=600)]
 Counter = Annotated[int, Field(ge=0, lt=2**30)]
 Level = Annotated[float, Field(ge=-1e7, le=1e7)]
 Gain = Annotated[float, Field(ge=1e-13, le=1e8)]
-Loudness = Annotated[list[Annotated[float, Field(ge=0, le=1e9)]], Field(min_length=1, max_length=100)]
+Loudness = Annotated[
+    list[Annotated[float, Field(ge=0, le=1e9)]], Field(min_length=1, max_length=MAX_RECORDING_SECONDS + 2)
+]
 
 
 def digest(data: bytes) -> str:
-    return hashlib.sha256(data).hexdigest()[:24]
+    return hashlib.sha256(data).hexdigest()[:DIGEST_LENGTH]
 
 
 class Step(BaseModel):
@@ -33,11 +37,19 @@ class Step(BaseModel):
     instrument: Text
     pitch: int = Field(ge=0, le=127)
     model: Text  # the fingerprint of the weights that its codes belong to
-    codemaps: Digest
-    audio: dict[
-        NonNegativeInt, Digest
-    ]  # the blocks that differ from the step before; all, in the first and at a new length
+    # What it does not hold itself is as at the step before.
+    codemaps: Digest | None = (
+        None  # a new base for the blocks: in the first step, at a new length, or under new weights
+    )
+    columns: int | None = Field(default=None, ge=1, le=2**16)  # that a base of a single top column stands for
+    codemap_blocks: dict[NonNegativeInt, Digest] = {}
+    audio: dict[NonNegativeInt, Digest]  # blocks; all of them in the first step, after a resize and at a new depth
+    analyses: dict[Text, Digest] = {}  # results that the edit has carried over to its audio
+    # These four stay as they are until another step changes them.
     frames: PositiveInt | None = None  # once a trim or a resize has changed the length
+    offset: Counter = 0  # the frames of the audio blocks that trims have cut from the start
+    resized: bool = False
+    depth: Depth | None = None  # once restored peaks have needed a float format
     metadata: Digest | None = None
     notice: Text = ""
     # Its codemaps under the weights that last read it, by their fingerprint, if those are not its own.
@@ -90,7 +102,7 @@ class Record(BaseModel):
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
         longest = max([self.frames, *(step.frames or 0 for step in (*self.steps, *self.takes))])
-        if not len(self.pan) == len(self.offsets) == self.channels or longest > (MAX_SECONDS + 1) * self.rate:
+        if not len(self.pan) == len(self.offsets) == self.channels or longest > (MAX_RECORDING_SECONDS + 1) * self.rate:
             raise ValueError("its length or channels do not add up")
         return self
 
@@ -103,28 +115,31 @@ class Record(BaseModel):
             else self.steps[self.position].notice
         )
 
-    @property
-    def blocks(self) -> int:
-        return self.blocks_of(self.steps[0])
-
-    def blocks_of(self, step: Step) -> int:
-        return -(-(step.frames or self.frames) // self.block_frames)
-
-    @property
-    def frame_bytes(self) -> int:
-        return self.channels * SAMPLE_BYTES[self.depth]
-
     def audio_blobs(self) -> set[str]:
-        return {name for step in (*self.steps, *self.takes) for name in step.audio.values()}
+        return set().union(*(step.audio.values() for step in (*self.steps, *self.takes)))
 
     def blobs(self) -> set[str]:
         others = {
             name
             for step in (*self.steps, *self.takes)
-            for name in (step.codemaps, step.metadata, *step.recoded.values())
+            for name in (
+                step.codemaps,
+                step.metadata,
+                *step.recoded.values(),
+                *step.codemap_blocks.values(),
+                *step.analyses.values(),
+            )
             if name
         }
         return self.audio_blobs() | others | {*self.receipts.values()}
+
+    def to_json(self) -> bytes:
+        """Steps leave out what has its default value, which is most of each."""
+        steps = {
+            name: [step.model_dump(exclude_defaults=True) for step in getattr(self, name)]
+            for name in ("steps", "takes")
+        }
+        return to_json(self.model_dump(exclude={"steps", "takes"}) | steps)
 
     @classmethod
     def parse(cls, data: bytes, what: str = "session") -> "Record":
@@ -134,5 +149,5 @@ class Record(BaseModel):
             return cls.model_validate(migrations.session_record({"format_version": 1, **fields}))
         except migrations.UnknownFormat as error:
             raise FailedPrecondition(f"the {what} {error}") from None
-        except (ValueError, LookupError, TypeError, RecursionError) as error:
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
             raise InvalidArgument(f"the {what} is damaged: {first_problem(error)}") from None

@@ -52,6 +52,11 @@ for i = 4, 2 + 2 * blobs, 2 do redis.call('HSET', session, ARGV[i], ARGV[i + 1])
 for i = 4 + 2 * blobs, #ARGV do redis.call('HDEL', session, ARGV[i]) end
 return 1
 """
+_PUT = """
+if redis.call('EXISTS', KEYS[1]) == 0 then return 0 end
+for i = 1, #ARGV, 2 do redis.call('HSET', KEYS[1], ARGV[i], ARGV[i + 1]) end
+return 1
+"""
 _DELETE = """
 if redis.call('HGET', KEYS[1], 'owner') ~= ARGV[1] then return false end
 redis.call('DEL', KEYS[1])
@@ -83,8 +88,8 @@ class RedisStore:
             )
         except ValueError as error:
             raise InvalidArgument(f"the Redis URL is not valid: {error}") from None
-        self._create, self._load, self._commit, self._delete = map(
-            self._redis.register_script, (_CREATE, _LOAD, _COMMIT, _DELETE)
+        self._create, self._load, self._commit, self._put, self._delete = map(
+            self._redis.register_script, (_CREATE, _LOAD, _COMMIT, _PUT, _DELETE)
         )
 
     @contextmanager
@@ -130,11 +135,17 @@ class RedisStore:
         return int(found[0]), found[1]
 
     def read(self, id: str, names: Sequence[str]) -> list[bytes]:
-        with self._talking():
-            blobs = cast(list[bytes], self._redis.hmget(_key(id), list(names)))
-        if None in blobs:
+        if None in (blobs := self.peek(id, names)):
             raise Conflict
-        return blobs
+        return cast(list[bytes], blobs)
+
+    def peek(self, id: str, names: Sequence[str]) -> list[bytes | None]:
+        with self._talking():
+            return cast(list[bytes | None], self._redis.hmget(_key(id), list(names)))
+
+    def put(self, id: str, blobs: Mapping[str, bytes]) -> None:
+        with self._talking():
+            self._put([_key(id)], _fields(blobs))
 
     def commit(self, id: str, serial: int, record: bytes, blobs: Mapping[str, bytes], dropped: Iterable[str]) -> None:
         with self._talking():

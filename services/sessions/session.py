@@ -1,26 +1,26 @@
-"""A session in use: its audio and codemaps at any step, and changes that wait to be saved."""
+"""A session in use: its history, and the changes that wait to be saved."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-
-import numpy as np
 
 from tonebrush.audio.clip import Clip
-from tonebrush.audio.metadata.chunks import Chunk, from_bytes
-from tonebrush.audio.metadata.writing import wav_ends
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemaps
 from tonebrush.editing.factory import representation
-from tonebrush.editing.track import Levels, Mix, Patch
+from tonebrush.editing.track import Levels
 from tonebrush.errors import InvalidArgument, NotFound, ResourceExhausted
-from tonebrush.limits import CHUNK_BYTES, HISTORY_STEPS, RECEIPTS, SESSION_BYTES
+from tonebrush.limits import HISTORY_STEPS, RECEIPTS, SESSION_BYTES
+from tonebrush.progress import reporting
 
-from .recoding import carried_labels, grid_of, instrument_in
+from . import stored_codemaps
+from .recoding import grid_of
 from .record import Record, Scale, Step, digest
+from .state import State
 from .store import Conflict, Store
 
 _BLOCKS_PER_SECOND = 4
+_BLOCKS_PER_REPORT = 240
+_CACHE = "cache/"  # before the names of results that can be worked out again, which the record does not list
 
 
 class Session:
@@ -28,6 +28,8 @@ class Session:
         self.store, self.id, self.record, self.serial = store, id, record, serial
         self._stored = record.blobs() if serial else set()
         self._blobs: dict[str, bytes] = {}  # new ones, and those already read
+        self._cached: dict[str, bytes | None] = {}  # likewise
+        self._newly_cached: dict[str, bytes] = {}
         self.recoded = False  # a step has been encoded since it was loaded
 
     @classmethod
@@ -38,8 +40,8 @@ class Session:
         return cls(store, id, Record.parse(data), serial)
 
     @classmethod
-    def begin(cls, store: Store, id: str, name: str, clip: Clip, levels: Levels) -> tuple["Session", dict[int, str]]:
-        """A session with no step yet, and the audio for its first."""
+    def begin(cls, store: Store, id: str, name: str, clip: Clip, levels: Levels) -> State:
+        """The first state of a new session. Its step is in no history yet, and has only its audio."""
         record = Record(
             name=name,
             rate=clip.rate,
@@ -55,13 +57,18 @@ class Session:
             steps=[],
         )
         session = cls(store, id, record)
-        return session, session.add_audio(clip)
+        step = Step(id=0, description="", instrument="", pitch=0, model="", audio=session.add_audio(clip))
+        return State(session, [step])
 
     def add_audio(self, clip: Clip) -> dict[int, str]:
         """All the blocks of a sound."""
-        size = self.record.block_frames
-        blocks = (Clip(clip.samples[at : at + size], clip.rate, clip.depth) for at in range(0, len(clip.samples), size))
-        return {index: self.add(block.raw()) for index, block in enumerate(blocks)}
+        size, names = self.record.block_frames, []
+        for first in reporting("storing", range(0, len(clip.samples), _BLOCKS_PER_REPORT * size)):
+            starts = range(first, min(first + _BLOCKS_PER_REPORT * size, len(clip.samples)), size)
+            names += [
+                self.add(Clip(clip.samples[start : start + size], clip.rate, clip.depth).raw()) for start in starts
+            ]
+        return dict(enumerate(names))
 
     def suit(self, chain: Chain) -> None:
         """Put the sound on the scale of this model's picture. All models of a kind share it, so edits stay as loud."""
@@ -69,7 +76,7 @@ class Session:
         if kind == record.picture:
             return
         if not (scale := record.other_scales.pop(kind, None)):
-            levels = representation(chain).measure(self._state(record.steps[:1]).whole())
+            levels = representation(chain).measure(State(self, record.steps[:1]).whole())
             scale = Scale(gain=levels.mix.gain, loudness=list(levels.loudness))
         record.other_scales[record.picture] = Scale(gain=record.gain, loudness=record.loudness)
         record.picture, record.gain, record.loudness = kind, scale.gain, scale.loudness
@@ -85,33 +92,48 @@ class Session:
             self._blobs |= read
         return [read[name] if name in read else self._blobs[name] for name in names]
 
-    def unsaved(self) -> dict[str, bytes]:
-        return {name: self._blobs[name] for name in self.record.blobs() - self._stored}
+    def read_cache(self, names: Sequence[str]) -> list[bytes | None]:
+        unknown = [name for name in names if name not in self._cached]
+        if unknown and self.serial:
+            self._cached |= zip(unknown, self.store.peek(self.id, [_CACHE + name for name in unknown]), strict=True)
+        return [self._cached.get(name) for name in names]
+
+    def write_cache(self, results: Mapping[str, bytes]) -> None:
+        """Each replaces any earlier result of its name, so the cache's size follows the sound's length."""
+        self._cached |= results
+        self._newly_cached |= {_CACHE + name: data for name, data in results.items()}
+
+    def unsaved(self, listed: Iterable[str] | None = None) -> dict[str, bytes]:
+        """`listed` is the record's blobs, if they are at hand."""
+        new = set(self.record.blobs() if listed is None else listed) - self._stored
+        return {name: self._blobs[name] for name in new} | self._newly_cached
 
     def save(self) -> None:
-        dropped = self._stored - self.record.blobs()
-        self.store.commit(self.id, self.serial, self.record.model_dump_json().encode(), self.unsaved(), dropped)
+        listed = self.record.blobs()
+        self.store.commit(self.id, self.serial, self.record.to_json(), self.unsaved(listed), self._stored - listed)
 
     def save_if_free(self) -> None:
         """Store what a read has worked out, unless another call is changing the session or there is no room."""
-        if self.recoded:
-            with suppress(Conflict, ResourceExhausted):
+        with suppress(Conflict, ResourceExhausted):
+            if self.recoded:
                 self.save()
+            elif self._newly_cached:
+                self.store.put(self.id, self._newly_cached)
 
-    def _state(self, steps: Sequence[Step]) -> "State":
-        count = self.record.blocks_of(steps[-1])
-        return State(self, steps[-1], {i: name for step in steps for i, name in step.audio.items() if i < count})
+    def current(self) -> State:
+        return State(self, self.record.steps[: self.record.position + 1])
 
-    def current(self) -> "State":
-        return self._state(self.record.steps[: self.record.position + 1])
+    def at_step(self, step_id: int) -> State:
+        return State(self, self.record.steps[: self.position_of(step_id) + 1])
 
-    def at_step(self, step_id: int) -> "State":
-        return self._state(self.record.steps[: self.position_of(step_id) + 1])
+    def after(self, step: Step) -> State:
+        """The state that would follow the current one."""
+        return State(self, [*self.record.steps[: self.record.position + 1], step])
 
-    def at_take(self, take_id: str) -> "State":
+    def at_take(self, take_id: str) -> State:
         for take in self.record.takes:
             if str(take.id) == take_id:
-                return self._state([*self.record.steps[: self.record.position + 1], take])
+                return self.after(take)
         raise NotFound("that take is not on offer; any change to the session withdraws its takes")
 
     def position_of(self, step_id: int) -> int:
@@ -129,24 +151,31 @@ class Session:
         audio: dict[int, str],
         seed: int | None = None,
         notice: str = "",
+        draft: Codemaps | None = None,
     ) -> Step:
+        """A step to follow the current one. If `maps` come from that one's `draft`, only changes are stored."""
         record, instruments = self.record, chain.config.instruments
         record.instruments[chain.fingerprint], record.grids[chain.fingerprint] = list(instruments), grid_of(chain)
         record.next_id += 1
         before = record.steps[record.position] if record.steps else None
-        return Step(
+        kept = before.model_dump(include={"frames", "offset", "resized", "depth", "metadata"}) if before else {}
+        step = Step(
             id=record.next_id - 1,
             description=description[:300],
             seed=seed,
             instrument=instruments[labels[0]],
             pitch=labels[1],
             model=chain.fingerprint,
-            codemaps=self.add(maps.to_bytes()),
             audio=audio,
-            frames=before.frames if before else None,
-            metadata=before.metadata if before else None,
-            notice=notice,
+            notice=notice[:600],
+            **kept,
         )
+        if draft is None or not before or before.model != chain.fingerprint:
+            base = Codemaps.all_pending(chain.geometry, 1, labels[0]) if maps.pending else maps
+            step.codemaps, step.columns = self.add(base.to_bytes()), maps.columns if maps.pending else None
+            draft = stored_codemaps.assemble(base, step.columns, {})
+        step.codemap_blocks = stored_codemaps.changed_blocks(draft, maps, self.add)
+        return step
 
     def move_to(self, position: int) -> None:
         record = self.record
@@ -158,13 +187,21 @@ class Session:
         record = self.record
         record.steps[record.position + 1 :] = [step]
         self.move_to(record.position + 1)
-        block_bytes = record.block_frames * record.frame_bytes
+        block_bytes = record.block_frames * self.current().frame_bytes
         while len(record.steps) > HISTORY_STEPS or (
             len(record.steps) > 2 and len(record.audio_blobs()) * block_bytes > SESSION_BYTES
         ):
-            record.steps[1].audio = dict(self._state(record.steps[:2]).blocks)
-            del record.steps[0]
-            record.position -= 1
+            self._forget_first_step()
+
+    def _forget_first_step(self) -> None:
+        """The second step takes over all that it had left to the first."""
+        first, second = steps = self.record.steps[:2]
+        state, (base, blocks) = State(self, steps), stored_codemaps.base_and_blocks(steps)
+        second.audio = {index: state.blocks[index] for index in state.block_range(0, state.frames)}
+        second.codemaps, second.columns, second.codemap_blocks = base.codemaps, base.columns, blocks
+        second.analyses = first.analyses | second.analyses
+        del self.record.steps[0]
+        self.record.position -= 1
 
     def receipt(self, request: str) -> bytes | None:
         name = self.record.receipts.get(request)
@@ -172,102 +209,3 @@ class Session:
 
     def keep_receipt(self, request: str, response: bytes) -> None:
         self.record.receipts = dict([*self.record.receipts.items(), (request, self.add(response))][-RECEIPTS:])
-
-
-@dataclass(frozen=True)
-class State:
-    """The sound at one step or take. It is a `Track` for the edit chain."""
-
-    session: Session
-    step: Step
-    blocks: Mapping[int, str]
-
-    @property
-    def rate(self) -> int:
-        return self.session.record.rate
-
-    @property
-    def frames(self) -> int:
-        return self.step.frames or self.session.record.frames
-
-    @property
-    def seconds(self) -> float:
-        return self.frames / self.rate
-
-    @property
-    def levels(self) -> Levels:
-        record = self.session.record
-        # At another length, where the sound was loud is no longer known.
-        loudness = [max(record.loudness)] * (self.frames // self.rate + 1) if self.step.frames else record.loudness
-        return Levels(Mix(np.array(record.pan), np.array(record.offsets), record.gain), loudness)
-
-    def raw(self, start: int, stop: int, keep: bool = False) -> Iterator[bytes]:
-        """These frames as little-endian samples, about a chunk at a time."""
-        size, width = self.session.record.block_frames, self.session.record.frame_bytes
-        end, together = -(-stop // size), max(1, CHUNK_BYTES // (size * width))
-        for first in range(start // size, end, together):
-            data = b"".join(
-                self.session.fetch([self.blocks[i] for i in range(first, min(first + together, end))], keep)
-            )
-            yield data[max(0, start - first * size) * width : (stop - first * size) * width]
-
-    def metadata(self) -> list[Chunk]:
-        return from_bytes(self.session.fetch([self.step.metadata])[0]) if self.step.metadata else []
-
-    def wav(self, start: int, stop: int, chunks: Sequence[Chunk] = ()) -> Iterator[bytes]:
-        record = self.session.record
-        header, trailer = wav_ends(record.rate, record.channels, record.depth, stop - start, chunks)
-        yield header
-        yield from self.raw(start, stop)
-        yield trailer
-
-    def read(self, start: int, stop: int) -> Clip:
-        record = self.session.record
-        return Clip.from_raw(b"".join(self.raw(start, stop, keep=True)), record.rate, record.channels, record.depth)
-
-    def whole(self) -> Clip:
-        return self.read(0, self.frames)
-
-    def patched(self, patch: Patch) -> dict[int, str]:
-        """The blocks that the patch changes."""
-        size, width = self.session.record.block_frames, self.session.record.frame_bytes
-        stop = patch.start + len(patch.clip.samples)
-        indices = range(patch.start // size, -(-stop // size))
-        data = bytearray().join(self.session.fetch([self.blocks[index] for index in indices]))
-        data[patch.start % size * width : (stop - indices[0] * size) * width] = patch.clip.raw()
-        names = (self.session.add(bytes(data[at : at + size * width])) for at in range(0, len(data), size * width))
-        return {index: name for index, name in zip(indices, names, strict=True) if name != self.blocks[index]}
-
-    def changed_from(self, other: "State") -> tuple[int, int] | None:
-        if self.frames != other.frames:
-            return 0, self.frames
-        size = self.session.record.block_frames
-        differing = [index for index, name in self.blocks.items() if name != other.blocks[index]]
-        return (min(differing) * size, min((max(differing) + 1) * size, self.frames)) if differing else None
-
-    def labels(self, chain: Chain) -> tuple[int, int]:
-        """The sound's own instrument and pitch, as near as the served model has them."""
-        return instrument_in(chain, self.step.instrument, 0), chain.config.nearest_octave(self.step.pitch)
-
-    def codemaps(self, chain: Chain) -> Codemaps:
-        """With every code. Those that were pending are encoded now, and the step then holds them."""
-        if (maps := self.draft(chain)).pending:
-            maps = representation(chain).completed(self, maps)
-            self.step.codemaps, self.session.recoded = self.session.add(maps.to_bytes()), True
-        return maps
-
-    def draft(self, chain: Chain) -> Codemaps:
-        """The stored codemaps, in which codes may be pending.
-
-        Under other weights the audio is encoded afresh, and the step then holds that too.
-        """
-        session, step = self.session, self.step
-        session.suit(chain)
-        stored = Codemaps.from_bytes(session.fetch([step.recoded.get(chain.fingerprint, step.codemaps)])[0])
-        if chain.fingerprint in (step.model, *step.recoded):
-            return stored
-        names, grid = session.record.instruments[step.model], session.record.grids[step.model]
-        labelled = carried_labels(chain, stored, names, grid, self.seconds, self.labels(chain)[0])
-        maps = representation(chain).encode(self, labelled)
-        step.recoded, session.recoded = {chain.fingerprint: session.add(maps.to_bytes())}, True
-        return maps

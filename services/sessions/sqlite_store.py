@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import cast
 
 from tonebrush.errors import FailedPrecondition, ResourceExhausted, Unavailable
 from tonebrush.limits import Limits
@@ -101,12 +102,20 @@ class SqliteStore:
         return found[1], found[2]
 
     def read(self, id: str, names: Sequence[str]) -> list[bytes]:
+        if None in (blobs := self.peek(id, names)):
+            raise Conflict
+        return cast(list[bytes], blobs)
+
+    def peek(self, id: str, names: Sequence[str]) -> list[bytes | None]:
         with self._transaction() as database:
             query = "SELECT data FROM blobs WHERE session = ? AND name = ?"
             rows = [database.execute(query, (id, name)).fetchone() for name in names]
-        if None in rows:
-            raise Conflict
-        return [data for (data,) in rows]
+        return [row and row[0] for row in rows]
+
+    def put(self, id: str, blobs: Mapping[str, bytes]) -> None:
+        with self._transaction() as database:
+            if database.execute("SELECT 1 FROM sessions WHERE id = ?", (id,)).fetchone():
+                self._add_blobs(id, blobs)
 
     def commit(self, id: str, serial: int, record: bytes, blobs: Mapping[str, bytes], dropped: Iterable[str]) -> None:
         with self._transaction() as database:

@@ -26,7 +26,7 @@ def too_many(limit: int) -> ResourceExhausted:
 
 
 class Store(Protocol):
-    """A session is a record, blobs, and a serial number that every write raises. Each method is atomic."""
+    """A session is a record, blobs, and a serial number that every commit raises. Each method is atomic."""
 
     def create(self, id: str, owner: str, record: bytes, blobs: Mapping[str, bytes], request: str) -> str:
         """Returns `id`, or the id of the session that an earlier call with this `request` made."""
@@ -38,6 +38,12 @@ class Store(Protocol):
 
     def read(self, id: str, names: Sequence[str]) -> list[bytes]:
         """Raises Conflict if a blob has gone."""
+
+    def peek(self, id: str, names: Sequence[str]) -> list[bytes | None]:
+        """`read` for blobs that need not be there."""
+
+    def put(self, id: str, blobs: Mapping[str, bytes]) -> None:
+        """Store blobs that the record does not list, if the session still exists. The serial number stays."""
 
     def commit(self, id: str, serial: int, record: bytes, blobs: Mapping[str, bytes], dropped: Iterable[str]) -> None:
         """Raises Conflict unless `serial` is still the session's."""
@@ -95,6 +101,14 @@ class MemoryStore:
             return [self._entry(id).blobs[name] for name in names]
         except KeyError:
             raise Conflict from None
+
+    def peek(self, id: str, names: Sequence[str]) -> list[bytes | None]:
+        return [self._entry(id).blobs.get(name) for name in names]
+
+    def put(self, id: str, blobs: Mapping[str, bytes]) -> None:
+        with self._lock:
+            if id in self._entries:
+                self._entries[id].blobs.update(blobs)
 
     def commit(self, id: str, serial: int, record: bytes, blobs: Mapping[str, bytes], dropped: Iterable[str]) -> None:
         with self._lock:

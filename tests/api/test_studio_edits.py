@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 import tonebrush
 from tonebrush.dsp.yin import detect_pitch
+from tonebrush.editing import threads
 from tonebrush.editing.chain import Chain
-from tonebrush.editing.studio import excerpt, threads
+from tonebrush.editing.studio import excerpt
 from tonebrush.jobs import PICTURE_KEY
 
 from ..sounds import band_db, between, brightness, cents_of, decibels, levels_db, mono, opened, played, wide

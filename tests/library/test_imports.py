@@ -47,7 +47,7 @@ def test_relative_imports_are_seen():
 
 
 #: Each may import only those before it.
-LAYERS = "audio dsp sinusoidal timing export models sampling engine editing training evaluation".split()  # noqa: SIM905
+LAYERS = "audio dsp sinusoidal restoration timing export models sampling engine editing training evaluation".split()  # noqa: SIM905
 
 
 @pytest.mark.parametrize("folder", LAYERS)

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from tonebrush.dsp.segmentation import segment_notes
 
 from tonebrush.config import PRESETS
-from tonebrush.dsp.segmentation import segment_notes
 from tonebrush.dsp.stereo import StereoImage
 from tonebrush.pitches import to_hertz
 from tonebrush.sinusoidal import picture

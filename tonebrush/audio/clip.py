@@ -24,6 +24,11 @@ def exact_dtype(depth: Depth) -> Literal["float32", "float64"]:
     return "float64" if depth in ("PCM_32", "DOUBLE") else "float32"
 
 
+def quantisation_step(depth: Depth) -> float:
+    """The difference between neighbouring values of this depth; 0 for floats."""
+    return 2.0 ** (1 - 8 * SAMPLE_BYTES[depth]) if depth.startswith("PCM") else 0.0
+
+
 def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
     return samples if rate == new_rate else np.asarray(soxr.resample(samples, rate, new_rate))
 

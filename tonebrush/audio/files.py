@@ -19,10 +19,15 @@ if TYPE_CHECKING:
     import av
 
 MAX_BYTES = 400 * 2**20
+#: Of a note, and of any sound with `classic`.
 MAX_SECONDS = 60
+#: Of a recording with `studio`.
+MAX_RECORDING_SECONDS = 600
+#: Over all channels. They take 512 MiB as float32, and are eleven minutes of stereo at 96 kHz.
+MAX_SAMPLES = 2**27
 MAX_CHANNELS = 8
 RATES = (8_000, 192_000)
-_PADDING_SECONDS = 0.2  # lossy encoders lengthen a 60 s sound a little
+_PADDING_SECONDS = 0.2  # lossy encoders lengthen a sound a little
 _LOUDEST = 1e6
 
 _FORMATS = "WAV, AIFF, FLAC, Ogg, Opus, MP3, M4A, CAF or WebM"
@@ -56,14 +61,13 @@ def read(path: str | Path) -> Clip:
     return decode(read_bytes(path))
 
 
-def decode(data: bytes) -> Clip:
-    """A file's audio, with its channels in WAV's order."""
-    return decode_with_layout(data)[0]
+def decode(data: bytes, longest: int = MAX_SECONDS) -> Clip:
+    """A file's audio, with its channels in WAV's order. It may last `longest` seconds."""
+    return decode_with_layout(data, longest)[0]
 
 
-def decode_with_layout(data: bytes) -> tuple[Clip, ChannelLayout | None]:
+def decode_with_layout(data: bytes, longest: int = MAX_SECONDS) -> tuple[Clip, ChannelLayout | None]:
     """Also the layout of more than two channels. That of WAV and FLAC is left to `metadata.reading`."""
-    check_size(len(data))
     if not data:
         raise InvalidArgument("the file is empty")
     if data[8:12] == b"AIFC" and (at := data.find(b"COMM", 0, 4096)) > 0 and data[at + 26 : at + 30] == b"able":
@@ -74,14 +78,14 @@ def decode_with_layout(data: bytes) -> tuple[Clip, ChannelLayout | None]:
     try:
         file = soundfile.SoundFile(io.BytesIO(data))
     except soundfile.SoundFileError:
-        return _decode_with_ffmpeg(data)
+        return _decode_with_ffmpeg(data, longest)
     with file:
         depth = _DEPTHS.get(file.subtype, "FLOAT")
         if not 0 < file.frames < 2**62:  # a streamed file, whose header gives no length
-            return _decode_with_ffmpeg(data, depth)
+            return _decode_with_ffmpeg(data, longest, depth)
         if file.subtype.startswith("ALAC") and file.channels > 2:  # libsndfile leaves these in the codec's own order
-            return _decode_with_ffmpeg(data, depth)
-        _check_shape(file.samplerate, file.channels, file.frames)
+            return _decode_with_ffmpeg(data, longest, depth)
+        _check_shape(file.samplerate, file.channels, file.frames, longest)
         try:
             samples = file.read(file.frames, dtype=exact_dtype(depth), always_2d=True)
         except soundfile.SoundFileError as error:
@@ -129,13 +133,20 @@ def text_tags(data: bytes) -> dict[str, str]:
     return {_TAG_NAMES.get(name, name): text_of(text) for name, text in texts.items()}
 
 
-def _check_shape(rate: int, channels: int, frames: int) -> None:
+def _check_shape(rate: int, channels: int, frames: int, longest: int) -> None:
     if not RATES[0] <= rate <= RATES[1]:
         raise InvalidArgument(f"the sample rate is {rate} Hz; it must be {RATES[0]} to {RATES[1]} Hz")
     if not 1 <= channels <= MAX_CHANNELS:
         raise InvalidArgument(f"the file has {channels} channels; it must have 1 to {MAX_CHANNELS}")
-    if frames > (MAX_SECONDS + _PADDING_SECONDS) * rate:
-        raise InvalidArgument(f"the sound is longer than the limit of {MAX_SECONDS} s; trim it first")
+    if frames > (longest + _PADDING_SECONDS) * rate:
+        advice = f"trim it first, or use the studio model, which opens {MAX_RECORDING_SECONDS} s"
+        advice = advice if longest < MAX_RECORDING_SECONDS else "cut it into shorter files"
+        raise InvalidArgument(f"the sound is longer than the limit of {longest} s; {advice}")
+    if frames * channels > MAX_SAMPLES:
+        raise InvalidArgument(
+            f"the sound decodes to more than the limit of {4 * MAX_SAMPLES >> 20} MiB, which is "
+            f"{MAX_SAMPLES // channels // rate} s of {channels} channels at {rate} Hz; cut it into shorter files"
+        )
 
 
 def _checked(clip: Clip) -> Clip:
@@ -146,7 +157,7 @@ def _checked(clip: Clip) -> Clip:
     return clip
 
 
-def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> tuple[Clip, ChannelLayout | None]:
+def _decode_with_ffmpeg(data: bytes, longest: int, depth: Depth | None = None) -> tuple[Clip, ChannelLayout | None]:
     import av  # slow to import, and most files never need it
 
     try:
@@ -163,12 +174,12 @@ def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> tuple[Clip, 
         stream = container.streams.audio[0]
         if stream.codec_context is None:
             raise InvalidArgument(f"the file's audio codec is proprietary or unknown; export it as {_FORMATS}")
-        _check_shape(stream.rate or RATES[0], stream.channels or 1, 0)
+        _check_shape(stream.rate or RATES[0], stream.channels or 1, _surely_present_frames(stream), longest)
         depth = depth or _stream_depth(stream.format.name if stream.format else "", stream.codec_context.name)
         packed = av.AudioResampler(format="dbl" if exact_dtype(depth) == "float64" else "flt")
         frames = (out for frame in container.decode(stream) for out in packed.resample(frame))
         try:
-            clip = _join(((f.to_ndarray().reshape(f.samples, -1), f.sample_rate) for f in frames), depth)
+            clip = _join(((f.to_ndarray().reshape(f.samples, -1), f.sample_rate) for f in frames), depth, longest)
         except InvalidArgument:
             raise
         except (av.FFmpegError, OSError, ValueError) as error:
@@ -180,6 +191,13 @@ def _decode_with_ffmpeg(data: bytes, depth: Depth | None = None) -> tuple[Clip, 
         if samples.shape[1] > 2:
             samples, layout = to_wav_order(samples, _speakers(stream))
         return replace(clip, samples=samples), layout
+
+
+def _surely_present_frames(stream: "av.AudioStream") -> int:
+    """Half of the length that the header states, which may be an estimate. A file far too long is refused by that."""
+    return (
+        int(stream.duration * stream.time_base * (stream.rate or 0) / 2) if stream.duration and stream.time_base else 0
+    )
 
 
 def _stated_frames(data: bytes, tags: Mapping[str, str], stream: "av.AudioStream", rate: int) -> int:
@@ -199,10 +217,10 @@ def _stream_depth(sample_format: str, codec: str) -> Depth:
     return "PCM_24" if depth == "PCM_32" and codec in ("flac", "alac", "pcm_s24le", "pcm_s24be") else depth
 
 
-def _join(pieces: Iterable[tuple[np.ndarray, int]], depth: Depth) -> Clip:
+def _join(pieces: Iterable[tuple[np.ndarray, int]], depth: Depth, longest: int) -> Clip:
     kept, frames, rate = [], 0, RATES[0]
     for piece, rate in pieces:
         frames += len(piece)
-        _check_shape(rate, piece.shape[1], frames)
+        _check_shape(rate, piece.shape[1], frames, longest)
         kept.append(piece)
     return _checked(Clip(np.concatenate(kept) if kept else np.zeros((0, 1)), rate, depth))

@@ -7,10 +7,12 @@ from ..audio.clip import Clip
 from ..errors import FailedPrecondition
 from ..limits import Limits
 from .client import Client
-from .sound import Edit, Sound, Take, Version
+from .results import Edit, Flaw, Note
+from .sound import Sound, Take
 from .transport import GrpcTransport, LocalTransport
+from .version import Version
 
-__all__ = ["Client", "Clip", "Edit", "Sound", "Take", "Version", "connect", "local"]
+__all__ = ["Client", "Clip", "Edit", "Flaw", "Note", "Sound", "Take", "Version", "connect", "local"]
 
 
 def connect(
@@ -30,7 +32,7 @@ def connect(
     new sounds get; without it they get the server's first, which is usually classic.
 
     `timeout` is the seconds that a call may take. An upload gets more, by its size, and a download
-    gets them afresh whenever a chunk arrives.
+    gets them afresh whenever a chunk arrives, as long work does whenever it reports progress.
     """
     return Client(GrpcTransport(address, api_key, tls, ca_file, tls_name, timeout), model)
 

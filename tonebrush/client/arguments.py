@@ -5,7 +5,7 @@ import functools
 import inspect
 import numbers
 import uuid
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -18,7 +18,8 @@ Pitch = int | str
 Span = Sequence[float]
 Method = TypeVar("Method", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
-CHANGE_OPTIONS = ("expected_revision", "request_id", "with_audio", "with_labels")
+CHANGE_OPTIONS = ("expected_revision", "request_id", "with_audio", "with_labels", "progress")
+_FLAW_KINDS = {"click": pb.FLAW_KIND_CLICK, "dropout": pb.FLAW_KIND_DROPOUT, "clipping": pb.FLAW_KIND_CLIPPING}
 _LAYERS = {"top": pb.LAYER_TOP, "bottom": pb.LAYER_BOTTOM}
 
 
@@ -105,10 +106,52 @@ def _boxes(boxes: Any) -> list[pb.Box]:
     return [pb.Box(time=time_range(time), frequency=frequency_range(freq)) for time, freq in spans]
 
 
-def region(time: Span | None, freq: Span | None, mask: Any, layer: str, boxes: Any = None) -> pb.Region:
+def _channels(given: Any) -> list[int]:
+    try:
+        return [int(whole("channel", channel)) for channel in given]
+    except TypeError:
+        raise InvalidArgument(f"channels {given!r} must be a list of numbers, such as [0]") from None
+
+
+def _flaw_kind(name: Any) -> "pb.FlawKind.ValueType":
+    if text("kind", name) not in _FLAW_KINDS:
+        raise InvalidArgument(f"flaw kind {name!r} is unknown; choose from {', '.join(_FLAW_KINDS)}")
+    return _FLAW_KINDS[name]
+
+
+def flaw_search(time: Span | None, kinds: Any, sensitivity: float | None) -> pb.FlawSearch:
+    names = list(kinds) if isinstance(kinds, Iterable) and not isinstance(kinds, str) else [kinds]
+    if not names:
+        raise InvalidArgument("kinds is empty; name one, or leave it out")
+    return pb.FlawSearch(
+        time=time_range(time),
+        kinds=[] if kinds is None else [_flaw_kind(name) for name in names],
+        sensitivity=number("sensitivity", sensitivity),
+    )
+
+
+def flaw_list(flaws: Any) -> pb.FlawList:
+    try:
+        parts = [(flaw.kind, (flaw.start, flaw.stop), flaw.channels) for flaw in flaws]
+    except (TypeError, AttributeError):
+        raise InvalidArgument("flaws must be a list of what flaws() returns") from None
+    return pb.FlawList(
+        flaws=[
+            pb.Flaw(kind=_flaw_kind(kind), time=time_range(time), channels=_channels(own)) for kind, time, own in parts
+        ]
+    )
+
+
+def region(
+    time: Span | None, freq: Span | None, mask: Any, layer: str, boxes: Any = None, channels: Any = None
+) -> pb.Region:
     if text("layer", layer) not in _LAYERS:
         raise InvalidArgument(f"layer {layer!r} is unknown; choose top or bottom")
     message = pb.Region(layer=_LAYERS[layer], time=time_range(time), frequency=frequency_range(freq))
+    if channels is not None:
+        message.channels.extend(_channels(channels))
+        if not message.channels:
+            raise InvalidArgument("channels is empty; name one, or leave it out")
     if boxes is not None:
         message.boxes.extend(_boxes(boxes))
     if mask is not None:

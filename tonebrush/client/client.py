@@ -10,11 +10,13 @@ from ..audio import files
 from ..audio.clip import Clip
 from ..errors import InvalidArgument
 from ..limits import CHUNK_BYTES
+from ..progress import Listener
 from ..v1 import tonebrush_pb2 as pb
 from . import arguments
 from .arguments import Pitch, Span
-from .sound import Sound, Version, version_of
+from .sound import Sound
 from .transport import Transport
+from .version import Version, version_of
 
 File = str | Path | bytes
 
@@ -101,13 +103,21 @@ class Client:
         name: str | None = None,
         model: str | None = None,
         request_id: str | None = None,
+        progress: Listener | None = None,
     ) -> Sound:
-        """Open an audio file, given as a path or as bytes. Labels that are left out are detected."""
+        """Open an audio file, given as a path or as bytes. Labels that are left out are detected.
+
+        `progress` is as for a change to a `Sound`.
+        """
         name = name or (Path(file).stem if isinstance(file, str | os.PathLike) else "")
-        first = {"name": arguments.text("name", name), "labels": arguments.labels(instrument, pitch)}
+        first = {
+            "name": arguments.text("name", name),
+            "labels": arguments.labels(instrument, pitch),
+            "codemap_detail": pb.DETAIL_NONE,
+        }
         limit, id = self.info(model).limits.upload_bytes, arguments.request_id(request_id)
         pieces = _pieces(pb.OpenAudioRequest, file, limit, request_id=id, model=self._named(model), **first)
-        return self._sound("OpenAudio", pieces)
+        return Sound(self._transport, self._transport.call("OpenAudio", pieces, progress).session, codes_deferred=True)
 
     def example(self, name: str, request_id: str | None = None, *, model: str | None = None) -> Sound:
         """Open one of `info().examples`."""
@@ -173,7 +183,10 @@ class Client:
         """Resume a session. Without `fetch` no call is made, and its attributes are empty until its first change."""
         if not fetch:
             return Sound(self._transport, pb.Session(id=arguments.text("session_id", session_id)))
-        return self._sound("GetSession", pb.GetSessionRequest(session_id=arguments.text("session_id", session_id)))
+        request = pb.GetSessionRequest(
+            session_id=arguments.text("session_id", session_id), codemap_detail=pb.DETAIL_NONE
+        )
+        return Sound(self._transport, self._transport.call("GetSession", request).session, codes_deferred=True)
 
     def inpaint_codemaps(
         self,
@@ -221,4 +234,4 @@ class Client:
             labels=arguments.labels(instrument, pitch),
         )
         responses = self._transport.stream("DecodeCodemaps", request)
-        return files.decode(b"".join(response.chunk for response in responses))
+        return files.decode(b"".join(response.chunk for response in responses), files.MAX_RECORDING_SECONDS)

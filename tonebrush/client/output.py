@@ -6,6 +6,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from ..atomic import atomic_write
+from ..audio.files import MAX_RECORDING_SECONDS
 from ..audio.metadata.chunks import from_bytes
 from ..audio.metadata.reading import read_file
 from ..audio.metadata.writing import FORMATS, encode
@@ -33,7 +34,7 @@ def write_audio(path: str | Path, wav: Iterable[bytes], foreign: bytes = b"") ->
     """Returns a notice for each way in which the sound had to change. `foreign` is as `GetAudio` gives it."""
     name, notices = format_of(path), list[str]()
     if name != "WAV":
-        file = read_file(b"".join(wav))
+        file = read_file(b"".join(wav), MAX_RECORDING_SECONDS)
         data, notices = encode(file.clip, [*file.chunks, *from_bytes(foreign)], name)
         wav = [data]
     write_file(path, wav)

@@ -10,6 +10,8 @@ import grpc
 
 from ..audio.files import read_bytes
 from ..errors import DeadlineExceeded, Error, InvalidArgument, from_status
+from ..progress import LISTENER, Listener
+from ..v1 import tonebrush_pb2 as pb
 from ..v1.tonebrush_pb2_grpc import TonebrushServiceStub
 
 #: Calls go to every address that a name resolves to, and a lost server is tried again within a second.
@@ -37,11 +39,17 @@ _SLOW_LINK_OPTIONS = {
 #: An upload's deadline allows for a link of half a megabit a second.
 SLOWEST_BYTES_PER_SECOND = 62_500
 _RETRY_PAUSES = (0.1, 0.4, 1.0)
+#: For each RPC that CallWithProgress can make, its field in that call's request and response.
+_FIELDS_WITH_PROGRESS = {
+    field.message_type.name.removesuffix("Request"): field.name
+    for field in pb.CallWithProgressRequest.DESCRIPTOR.fields
+    if field.message_type
+}
 
 
 class Transport(Protocol):
-    def call(self, method: str, request: Any) -> Any:
-        """An RPC with one response. A streamed request is a list of messages."""
+    def call(self, method: str, request: Any, progress: Listener | None = None) -> Any:
+        """An RPC with one response. A streamed request is a list of messages. An error from `progress` cancels it."""
 
     def stream(self, method: str, request: Any) -> Iterator[Any]: ...
 
@@ -52,8 +60,12 @@ class LocalTransport:
     def __init__(self, api: object) -> None:
         self.api = api
 
-    def call(self, method: str, request: Any) -> Any:
-        return getattr(self.api, method)(request)
+    def call(self, method: str, request: Any, progress: Listener | None = None) -> Any:
+        token = LISTENER.set(progress)
+        try:
+            return getattr(self.api, method)(request)
+        finally:
+            LISTENER.reset(token)
 
     stream = call
 
@@ -115,13 +127,30 @@ class GrpcTransport:
                     raise self._error(error) from None
                 time.sleep(pauses.pop(0))
 
-    def call(self, method: str, request: Any) -> Any:
+    def call(self, method: str, request: Any, progress: Listener | None = None) -> Any:
         def attempt(seconds: float) -> Any:
             payload = iter(request) if isinstance(request, list) else request
             return getattr(self._stub, method)(payload, timeout=seconds, metadata=self._metadata)
 
+        def attempt_with_progress(seconds: float) -> Any:
+            """The timeout applies afresh after each report."""
+            field, parts = _FIELDS_WITH_PROGRESS[method], request if isinstance(request, list) else [request]
+            requests = (pb.CallWithProgressRequest(**{field: part}) for part in parts)
+            responses = self._stub.CallWithProgress(requests, metadata=self._metadata)
+            try:
+                while (response := _next_within(responses, seconds)).HasField("progress"):
+                    assert progress
+                    progress(response.progress.stage, response.progress.done, response.progress.total)
+                    seconds = self._timeout
+                _next_within(responses, self._timeout)  # the end of the stream, or the server would log a cancellation
+                return getattr(response, field)
+            finally:
+                responses.cancel()
+
+        reports = progress is not None and method in _FIELDS_WITH_PROGRESS
         upload_bytes = sum(len(piece.chunk) for piece in request) if isinstance(request, list) else 0
-        return self._retried(attempt, self._timeout + upload_bytes / SLOWEST_BYTES_PER_SECOND)
+        seconds = self._timeout + upload_bytes / SLOWEST_BYTES_PER_SECOND
+        return self._retried(attempt_with_progress if reports else attempt, seconds)
 
     def stream(self, method: str, request: Any) -> Iterator[Any]:
         """The timeout applies to each response, so a download goes on for as long as its data keeps arriving.

@@ -22,6 +22,7 @@ class Cut(NamedTuple):
 
 
 BOTH_ENDS_CUT = Cut(start=True, stop=True)
+NO_END_CUT = Cut(start=False, stop=False)
 
 
 @lru_cache(64)

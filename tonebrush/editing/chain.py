@@ -1,22 +1,24 @@
 """The edit chain on codes: encode, inpaint the top, inpaint the bottom, decode."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from itertools import pairwise, zip_longest
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ..config import Layer, Part
-from ..geometry import SPLIT
+from ..geometry import LAYERS, SPLIT
 from ..jobs import PICTURE_KEY, Decode, Encode, Identify, Inpaint, Job, Models, Result, named, note_number
 from ..stages import stage
 from .codemaps import Codemaps
 from .region import Selection
 from .track import Track
 
+Item = TypeVar("Item")
 _CODEC_CONTEXT = 3  # top columns on each side that can affect a column's sound
 _HALVED_FROM, _MOST_DECODED = 16, 96  # bottom columns: of a picture, and in one request
+_MOST_SAMPLED = 24  # top columns of several notes in one request, so that other users' edits get in between
 _KEYED_CONTEXT = {"top": 2, "bottom": 1}  # kept top columns that a keyed network is shown on each side
 
 
@@ -26,6 +28,7 @@ class Example:
 
     track: Track
     pitch: int  # its label
+    name: str = ""
 
 
 @dataclass(frozen=True)
@@ -45,10 +48,16 @@ class Brush:
     velocity: int | None = None
     vibrato: float | None = None  # cents
     like: Example | None = None
+    transpose: float | None = None  # semitones
+    tune: bool = False  # each note is moved to the nearest semitone
 
     @property
     def names_nothing(self) -> bool:
         return self.own_instrument and self.own_pitch and self.like is None
+
+    @property
+    def only_transposes(self) -> bool:
+        return self.names_nothing and (self.transpose is not None or self.tune)
 
 
 @dataclass(frozen=True)
@@ -56,9 +65,19 @@ class Conditioning:
     """What a keyed network is told besides the cells' labels."""
 
     keys: np.ndarray | None = None  # [top column] states; see `keys`
-    velocities: Sequence[int] = ()  # for each take
-    players: Sequence[int] = ()  # likewise
+    velocity: int | None = None
+    player: int | None = None
     anonymous: bool = False  # the cells' instruments are withheld, so that the kept cells alone decide
+
+
+@dataclass(frozen=True)
+class Draft:
+    """Codemaps with cells to be sampled."""
+
+    maps: Codemaps
+    hidden: Selection
+    seed: int
+    conditioning: Conditioning = Conditioning()
 
 
 class SampledTakes(NamedTuple):
@@ -95,27 +114,33 @@ class Chain:
         """The top and bottom codes of each picture."""
         return [(result["top"], result["bottom"]) for result in self._run("encode", "vqvae", jobs)]
 
-    def instrument_scores(self, job: Identify) -> np.ndarray:
-        return self._run("identify", "top", [job])[0]["scores"]
+    def instrument_scores(self, jobs: Sequence[Identify]) -> list[np.ndarray]:
+        return [result["scores"] for result in self._run("identify", "top", jobs)]
 
     def identify(self, top: np.ndarray, pitch: int) -> int:
         """The index of the instrument that one note's top codes sound most like."""
-        return int(self.instrument_scores(Identify(top, pitch)).argmax())
+        return int(self.instrument_scores([Identify(top, pitch)])[0].argmax())
 
     def decode(self, takes: Sequence[Codemaps], start: int, stop: int) -> list[np.ndarray]:
-        """Each take's picture under these bottom columns.
+        """Each take's picture under these bottom columns."""
+        return self.decode_spans([(take, start, stop) for take in takes])
+
+    def decode_spans(self, spans: Sequence[tuple[Codemaps, int, int]]) -> list[np.ndarray]:
+        """The picture of each of these codemaps, from one bottom column to another.
 
         A long one is made in parts. Two run side by side, messages stay small, and other users' edits get in between.
         """
-        count = max(1 + (stop - start >= _HALVED_FROM), -(-2 * (stop - start) // _MOST_DECODED))
-        spans = list(pairwise(start + (stop - start) * part // count for part in range(count + 1)))
-        jobs = [self._decoding(take, *span) for take in takes for span in spans]
-        together = _MOST_DECODED // -(-(stop - start) // count)
-        requests = (jobs[at : at + together] for at in range(0, len(jobs), together))
-        parts = [result[PICTURE_KEY] for request in requests for result in self._run("decode", "vqvae", request)]
-        if count == 1:
-            return parts
-        return [np.concatenate(parts[at : at + count], axis=2) for at in range(0, len(parts), count)]
+        counts = [
+            max(1 + (stop - start >= _HALVED_FROM), -(-2 * (stop - start) // _MOST_DECODED)) for _, start, stop in spans
+        ]
+        jobs = [
+            self._decoding(maps, *part)
+            for (maps, start, stop), count in zip(spans, counts, strict=True)
+            for part in pairwise(start + (stop - start) * number // count for number in range(count + 1))
+        ]
+        requests = _batches(jobs, [job.stop - job.start for job in jobs], _MOST_DECODED)
+        parts = iter([result[PICTURE_KEY] for request in requests for result in self._run("decode", "vqvae", request)])
+        return [np.concatenate([next(parts) for _ in range(count)], axis=2) for count in counts]
 
     def _decoding(self, take: Codemaps, start: int, stop: int) -> Decode:
         """Bottom columns 9 to 12 lie under top columns 4 to 6. With context the decoder is given top columns 1 to 9,
@@ -156,21 +181,17 @@ class Chain:
         return SampledTakes([maps.taking(s.select(aligned), selection.masks()) for s in sampled], sampled, origin)
 
     def sample(
-        self,
-        maps: Codemaps,
-        hidden: Selection,
-        brush: Brush,
-        seeds: Sequence[int],
-        conditioning: Conditioning | None = None,
+        self, maps: Codemaps, hidden: Selection, brush: Brush, seeds: Sequence[int], told: Conditioning | None = None
     ) -> list[Codemaps]:
         """For each seed, a copy of the maps with new codes in the hidden cells and in those under them."""
-        takes = [maps.copy() for _ in seeds]
-        for layer, mask in hidden.masks().items():
-            guided = layer == hidden.layer and not (conditioning and conditioning.anonymous)
-            self._fill(
-                takes, layer, mask, brush, seeds, brush.strength if guided else 1.0, conditioning or Conditioning()
-            )
-        return takes
+        return self.sample_drafts([Draft(maps, hidden, seed, told or Conditioning()) for seed in seeds], brush)
+
+    def sample_drafts(self, drafts: Sequence[Draft], brush: Brush) -> list[Codemaps]:
+        """`sample` for drafts that may all differ. The networks are given them in batches."""
+        drafts = [replace(draft, maps=draft.maps.copy()) for draft in drafts]
+        for layer in LAYERS:
+            self._fill([draft for draft in drafts if layer in draft.hidden.masks()], layer, brush)
+        return [draft.maps for draft in drafts]
 
     def randomize(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> SampledTakes:
         """Codes drawn uniformly. Under new top codes, the bottom is inpainted to suit them."""
@@ -178,7 +199,7 @@ class Chain:
         codes = np.random.default_rng(seed).integers(self.config.vqvae.codes, size=selection.mask.sum())
         take[selection.layer].codes[selection.mask] = codes
         if selection.layer == "top":
-            self._fill([take], "bottom", selection.bottom, brush, [seed], 1.0, Conditioning())
+            self._fill([Draft(take, selection, seed)], "bottom", brush)
         return SampledTakes([take], [take], 0)
 
     def _windows(self, layer: Layer, mask: np.ndarray) -> Iterator[Window]:
@@ -188,41 +209,51 @@ class Chain:
             return keyed_windows(selected, width, _KEYED_CONTEXT[layer])
         return (Window(first, first + width, done) for first, done in windows(selected, width))
 
-    def _fill(
-        self,
-        takes: list[Codemaps],
-        layer: Layer,
-        mask: np.ndarray,
-        brush: Brush,
-        seeds: Sequence[int],
-        strength: float,
-        conditioning: Conditioning,
-    ) -> None:
-        scale, pending = self.geometry.scale(layer), mask.copy()
-        keys = None if conditioning.keys is None else np.broadcast_to(conditioning.keys.repeat(scale), mask.shape)
-        for first, stop, done in self._windows(layer, mask):
+    def _inpainting(self, draft: Draft, layer: Layer, brush: Brush) -> Iterator[tuple[Inpaint, np.ndarray]]:
+        """The job for each window of a draft in turn, with the view of its codes in which the result belongs."""
+        scale, hidden, told = self.geometry.scale(layer), draft.hidden.masks()[layer].copy(), draft.conditioning
+        cells, guided = draft.maps[layer], layer == draft.hidden.layer and not told.anonymous
+        keys = None if told.keys is None else np.broadcast_to(told.keys.repeat(scale), hidden.shape)
+        for first, stop, done in list(self._windows(layer, hidden)):
             view = np.s_[:, scale * first : scale * stop]
-            jobs = [
-                Inpaint(
-                    codes=take[layer].codes[view],
-                    hidden=pending[view],
-                    instrument=(take[layer].instrument[view] + 1) * (not conditioning.anonymous),
-                    pitch=take[layer].pitch[view] + 1,
-                    seed=seed + (first << 32),
-                    temperature=brush.temperature,
-                    top_p=brush.top_p,
-                    strength=strength,
-                    stop=scale * (done - first),
-                    parents=None if layer == "top" else take.top.codes[:, first:stop],
-                    player=conditioning.players[index] if conditioning.players else None,
-                    velocity=conditioning.velocities[index] if conditioning.velocities else None,
-                    key=None if keys is None else keys[view],
-                )
-                for index, (take, seed) in enumerate(zip(takes, seeds, strict=True))
-            ]
-            for take, result in zip(takes, self._run(layer, layer, jobs), strict=True):
-                take[layer].codes[view] = result["codes"]
-            pending[:, : scale * done] = False
+            job = Inpaint(
+                codes=cells.codes[view],
+                hidden=hidden[view],
+                instrument=(cells.instrument[view] + 1) * (not told.anonymous),
+                pitch=cells.pitch[view] + 1,
+                seed=draft.seed + (first << 32),
+                temperature=brush.temperature,
+                top_p=brush.top_p,
+                strength=brush.strength if guided else 1.0,
+                stop=scale * (done - first),
+                parents=None if layer == "top" else draft.maps.top.codes[:, first:stop],
+                player=told.player,
+                velocity=told.velocity,
+                key=None if keys is None else keys[view],
+            )
+            yield job, cells.codes[view]
+            hidden[:, : scale * done] = False
+
+    def _fill(self, drafts: Sequence[Draft], layer: Layer, brush: Brush) -> None:
+        """In place. Each draft's windows depend on those before them, so the drafts advance side by side."""
+        for steps in zip_longest(*(self._inpainting(draft, layer, brush) for draft in drafts)):
+            active = [step for step in steps if step]
+            columns = [codes.shape[1] // self.geometry.scale(layer) for _, codes in active]
+            for batch in _batches(active, columns, max(_MOST_SAMPLED, 2 * max(columns))):
+                for (_, codes), result in zip(batch, self._run(layer, layer, [job for job, _ in batch]), strict=True):
+                    codes[:] = result["codes"]
+
+
+def _batches(items: Sequence[Item], sizes: Sequence[int], most: int) -> list[list[Item]]:
+    """The items in order, in batches whose sizes add up to no more than `most`."""
+    batches, room = list[list[Item]](), 0
+    for item, size in zip(items, sizes, strict=True):
+        if size > room:
+            batches.append([])
+            room = most
+        batches[-1].append(item)
+        room -= size
+    return batches
 
 
 def new_note_column(maps: Codemaps, selection: Selection, brush: Brush) -> int:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import safetensors.numpy
 
-from ..audio.files import MAX_SECONDS
+from ..audio.files import MAX_RECORDING_SECONDS, MAX_SECONDS
 from ..config import Layer, ModelConfig
 from ..engine.checks import check_map
 from ..errors import InvalidArgument, first_problem
@@ -18,7 +18,11 @@ from ..jobs import note_number as note_number
 under = Geometry.to_bottom
 #: In place of a code, in a cell whose audio has been edited and not yet encoded.
 PENDING = -1
-_WIDEST_CENTS, _MOST_STRETCH, _MOST_SHIMMER = 1200, 0.05, 12
+#: In place of a pitch, in a pending cell whose note has not yet been found.
+UNLABELLED = -1
+#: The farthest that the f0 curve may lie from a cell's pitch.
+WIDEST_CENTS = 2500
+_MOST_STRETCH, _MOST_SHIMMER = 0.05, 12
 
 
 class Codemap(NamedTuple):
@@ -42,7 +46,7 @@ class Contour(NamedTuple):
     """What a picture of partials leaves out. Each is float32, with a row for each bottom column."""
 
     cents: np.ndarray  # [column, frame of it]: the pitch curve, from the cells' own pitch
-    stretch: np.ndarray  # see `Tone`
+    stretch: np.ndarray  # the inharmonicity, under the name that it is stored by
     shimmer: np.ndarray  # dB by which each partial wavers, beyond what the codes show
     pitched: np.ndarray  # 0 where the sound has no single pitch, and is pictured as noise alone
 
@@ -53,7 +57,7 @@ class Contour(NamedTuple):
         return cls(cents, *(np.full(columns, value, np.float32) for value in (stretch, shimmer, 1)))
 
     def check(self, geometry: Geometry, columns: int) -> None:
-        limits = ((-_WIDEST_CENTS, _WIDEST_CENTS), (0, _MOST_STRETCH), (0, _MOST_SHIMMER), (0, 1))
+        limits = ((-WIDEST_CENTS, WIDEST_CENTS), (0, _MOST_STRETCH), (0, _MOST_SHIMMER), (0, 1))
         for name, values, like, (low, high) in zip(
             self._fields, self, self.level(geometry, columns), limits, strict=True
         ):
@@ -73,6 +77,14 @@ class Codemaps:
     def labelled(cls, top: np.ndarray, bottom: np.ndarray, instrument: int, pitch: int) -> "Codemaps":
         return cls(Codemap.labelled(top, instrument, pitch), Codemap.labelled(bottom, instrument, pitch))
 
+    @classmethod
+    def all_pending(cls, geometry: Geometry, columns: int, instrument: int) -> "Codemaps":
+        """Maps of this many top columns, of which nothing is known yet but the instrument."""
+        top, bottom = (np.full(geometry.shape(layer, columns), PENDING, np.int16) for layer in LAYERS)
+        return replace(
+            cls.labelled(top, bottom, instrument, UNLABELLED), contour=Contour.level(geometry, SPLIT * columns)
+        )
+
     def __getitem__(self, layer: Layer) -> Codemap:
         return self.top if layer == "top" else self.bottom
 
@@ -84,6 +96,19 @@ class Codemaps:
     @property
     def pending(self) -> bool:
         return bool(self.bottom.codes.min() == PENDING)
+
+    @property
+    def unlabelled(self) -> bool:
+        return bool(self.bottom.pitch.min() == UNLABELLED)
+
+    def arrays(self, columns: slice) -> list[np.ndarray]:
+        """Views of all that lies under these top columns."""
+        below = slice(SPLIT * columns.start, SPLIT * columns.stop)
+        return [
+            *(a[:, columns] for a in self.top),
+            *(a[:, below] for a in self.bottom),
+            *(a[below] for a in self.contour or ()),
+        ]
 
     def copy(self) -> "Codemaps":
         top, bottom = (Codemap(*map(np.copy, layer)) for layer in (self.top, self.bottom))
@@ -97,6 +122,12 @@ class Codemaps:
             Codemap(*(values.take(below, axis=1) for values in self.bottom)),
             self.contour and Contour(*(values[below] for values in self.contour)),
         )
+
+    def repeated(self, columns: int) -> "Codemaps":
+        """Maps of one top column, as this many."""
+        top, bottom = (Codemap(*(np.tile(values, columns) for values in layer)) for layer in (self.top, self.bottom))
+        contour = self.contour and Contour(*(np.tile(values.T, columns).T.copy() for values in self.contour))
+        return Codemaps(top, bottom, contour)
 
     def at_times(self, geometry: Geometry, columns: int, origins: Callable[[np.ndarray], np.ndarray]) -> "Codemaps":
         """Maps of this many top columns, each cell from the one that lay at the `origins` of its middle's seconds."""
@@ -144,7 +175,8 @@ class Codemaps:
             layer, shape = self[name], config.geometry.shape(name, self.columns)
             check_map(f"the {name} codes", layer.codes, shape, config.vqvae.codes, PENDING * may_be_pending)
             check_map(f"the {name} instruments", layer.instrument, shape, len(config.instruments))
-            check_map(f"the {name} pitches", layer.pitch, shape, config.highest_pitch + 1, config.lowest_pitch)
+            pitches = np.where((layer.pitch == UNLABELLED) & (layer.codes == PENDING), config.lowest_pitch, layer.pitch)
+            check_map(f"the {name} pitches", pitches, shape, config.highest_pitch + 1, config.lowest_pitch)
         if self.contour:
             self.contour.check(config.geometry, SPLIT * self.columns)
         return self
@@ -169,4 +201,5 @@ class Codemaps:
 def natural_seconds(config: ModelConfig, maps: Codemaps) -> float:
     """As long as a note, plus any further columns."""
     extra = maps.columns - config.grid("top")[1]
-    return min(config.spectrogram.note_seconds + extra * config.column_seconds("top"), MAX_SECONDS)
+    longest = MAX_SECONDS if maps.contour is None else MAX_RECORDING_SECONDS
+    return min(config.spectrogram.note_seconds + extra * config.column_seconds("top"), longest)

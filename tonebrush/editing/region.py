@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..config import Layer, ModelConfig
+from ..dsp.runs import merged, runs
 from ..errors import InvalidArgument
 from ..geometry import Geometry
 
@@ -31,6 +32,7 @@ class Selection:
     layer: Layer
     mask: np.ndarray  # bool [band, column] of that layer
     asked: tuple[Box, ...] = ()  # the rectangles that were asked for, clipped to the sound. None overlap.
+    channels: tuple[int, ...] = ()  # the only ones that may change; empty means all
 
     @property
     def bottom(self) -> np.ndarray:
@@ -62,12 +64,6 @@ class Selection:
             for low, high in pairwise(firsts)
             for start, stop in runs(self.mask[low])
         ]
-
-
-def runs(flags: np.ndarray) -> list[tuple[int, int]]:
-    """The start and stop of each run of true flags: [0, 1, 1, 0, 1] gives (1, 3) and (4, 5)."""
-    steps = np.flatnonzero(np.diff(np.r_[False, flags.astype(bool), False])).tolist()
-    return list(zip(steps[::2], steps[1::2], strict=True))
 
 
 def band_edges(config: ModelConfig, layer: Layer) -> np.ndarray:
@@ -109,15 +105,6 @@ def rectangle(config: ModelConfig, layer: Layer, seconds: float, time: Span | No
     return Selection(layer, np.outer(in_bands, in_columns), (box,))
 
 
-def _joined(spans: Sequence[Span]) -> list[Span]:
-    """(0, 2), (1, 3) and (5, 6) give (0, 3) and (5, 6)."""
-    joined: list[Span] = []
-    for start, stop in sorted(spans):
-        touches = bool(joined) and start <= joined[-1][1]
-        joined[len(joined) - touches :] = [(joined[-1][0], max(joined[-1][1], stop)) if touches else (start, stop)]
-    return joined
-
-
 def rectangles(
     config: ModelConfig, layer: Layer, seconds: float, spans: Sequence[tuple[Span | None, Span | None]]
 ) -> Selection:
@@ -129,7 +116,8 @@ def rectangles(
     if len(edges := sorted({edge for box in boxes for edge in box[2:]})) > _MOST_EDGES:
         raise InvalidArgument(f"the region has {len(edges)} edges in frequency; the limit is {_MOST_EDGES}")
     strips = [
-        (_joined([box[:2] for box in boxes if box.low <= low < box.high]), low, high) for low, high in pairwise(edges)
+        (merged([(box.start, box.stop) for box in boxes if box.low <= low < box.high]), low, high)
+        for low, high in pairwise(edges)
     ]
     alike = [(times, list(own)) for times, own in groupby(strips, key=lambda strip: strip[0])]
     asked = tuple(Box(start, stop, own[0][1], own[-1][2]) for times, own in alike for start, stop in times)

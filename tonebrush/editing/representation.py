@@ -4,9 +4,9 @@ A representation turns audio into pictures and pictures into audio, and joins ne
 networks only through the `Chain` that it is made with.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
@@ -16,7 +16,10 @@ from ..pitches import note_name
 from .chain import Brush, Example
 from .codemaps import Codemaps, Contour
 from .region import Selection
-from .track import Levels, Patch, Track
+from .track import CachedBlock, Levels, Patch, Track
+
+if TYPE_CHECKING:  # it needs numba
+    from ..restoration.detection import Flaw
 
 _MIDDLE_C = 60
 _NEAR_HINT = 0.8  # semitones
@@ -27,7 +30,6 @@ class Opened:
     """A recording as the model knows it."""
 
     maps: Codemaps
-    levels: Levels
     instrument: int
     pitch: int
     notice: str
@@ -45,36 +47,55 @@ class Rendered:
 
 
 @dataclass(frozen=True)
+class Retuning:
+    """All of a sound has been moved to another pitch."""
+
+    semitones: float | None  # None if only the new pitch is known
+    midi: float | None  # the pitch that now sounds; None for a phrase
+
+
+@dataclass(frozen=True)
 class Outcome:
     """One take of an edit."""
 
     maps: Codemaps
-    patch: Patch
+    patches: Sequence[Patch]  # the later lie over the earlier
+    description: str = ""  # of what was done; if it is empty, the caller's own words will do
+    notice: str = ""
+    analysis: Mapping[CachedBlock, bytes] = field(default_factory=dict)  # of the edited audio, where it is known
+    retuning: Retuning | None = None
+    keeps_peaks: bool = False  # its patches may pass full scale, and must not be clipped
 
 
 class Representation(Protocol):
     #: Audio changes only within the seconds and hertz of a selection, and not in whole cells.
     exact_selections: bool
-    #: An edit that names no instrument or pitch is a repair.
-    repairs: bool
     #: Edits leave their cells pending, to be encoded when the codes are first read.
     defers_encoding: bool
     #: Each note of a recording is labelled with its own pitch.
     labels_each_note: bool
+    #: The longest sound that it opens.
+    longest_seconds: int
 
     def check(self, brush: Brush) -> None:
         """Refuse a setting that cannot be honoured."""
 
+    def require(self, feature: str) -> None:
+        """Refuse a feature that rests on notes or exact selections, unless there are such."""
+
     def measure(self, clip: Clip) -> Levels: ...
 
-    def open(self, clip: Clip, instrument: int | None, pitch: int | None, hint: int | None = None) -> Opened:
+    def open(self, track: Track, instrument: int | None, pitch: int | None, hint: int | None = None) -> Opened:
         """Labels that are None are found from the sound. `hint` is the root note that its file states."""
 
     def encode(self, track: Track, labelled: Codemaps) -> Codemaps:
-        """All of a track at its own levels. Only the labels of `labelled` count."""
+        """All of a track at its own levels. Only the labels of `labelled` count. Cells may be left pending."""
 
-    def completed(self, track: Track, maps: Codemaps) -> Codemaps:
-        """The maps with their pending cells, and no others, encoded from the track. Edits may leave such cells."""
+    def completed(self, track: Track, maps: Codemaps, pitch: int, *, codes: bool = True) -> Codemaps:
+        """The maps with their pending cells, and no others, encoded from the track. Edits may leave such cells.
+
+        Without `codes`, they only get their pitch labels. `pitch` is the label where no note is found.
+        """
 
     def relabelled(self, track: Track, before: Codemaps, after: Codemaps) -> Codemaps:
         """`after`, which differs from `before` in labels alone, with any codes that depend on those made anew."""
@@ -99,6 +120,8 @@ class Representation(Protocol):
     def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome: ...
 
     def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome: ...
+
+    def repair_flaws(self, track: Track, maps: Codemaps, flaws: Sequence["Flaw"], brush: Brush) -> Outcome: ...
 
     def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
         """One note between two, and its pitch."""

@@ -6,7 +6,8 @@ Notes are made from the audio. Regenerating them from codes would lose whatever 
 import zipfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import IO, NamedTuple, cast
+from dataclasses import dataclass
+from typing import IO, TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import numpy as np
 import scipy.fft
@@ -22,6 +23,10 @@ from ..limits import EXPORT_BYTES, MOST_VELOCITIES
 from ..pitches import note_name, to_hertz
 from . import presets
 
+if TYPE_CHECKING:
+    from ..timing.looping import LoopPlace
+
+Made = TypeVar("Made")
 LONGEST_SECONDS = 10
 PIANO = range(21, 109)
 _HIGHEST_RATE = 48_000
@@ -32,9 +37,21 @@ _SOFTEST_DB, _SOFTEST_TILT = -12.0, -4.5
 Keyboard = Callable[[Clip, int], Callable[[int], np.ndarray]]
 
 
-class _Note(NamedTuple):
-    files: list[bytes]  # a WAV for each velocity
-    loop: tuple[int, int] | None  # its first and last sample
+class Sample(NamedTuple):
+    """The audio of one key at one velocity."""
+
+    samples: np.ndarray  # [sample, channel]
+    loop: tuple[int, int] | None  # its first sample, and one past its last
+
+
+@dataclass(frozen=True)
+class Plan:
+    """An instrument whose samples are yet to be made."""
+
+    keys: range
+    rate: int
+    layers: Callable[[int], list[Sample]]  # of a key, from the softest to the loudest
+    notice: str = ""
 
 
 class Outbox:
@@ -78,7 +95,7 @@ def shifted(clip: Clip, label: int) -> Callable[[int], np.ndarray]:
     return lambda pitch: shift_pitch(clip, pitch - root, to_hertz(root)).samples.copy()
 
 
-def _layers(note: np.ndarray, rate: int, pitch: int, count: int) -> Iterator[np.ndarray]:
+def _softer_layers(note: np.ndarray, rate: int, pitch: int, count: int) -> Iterator[np.ndarray]:
     """From the softest and dullest up to the note as it is."""
     if count > 1:
         size = scipy.fft.next_fast_len(len(note) + rate // 10, real=True)
@@ -92,13 +109,13 @@ def _layers(note: np.ndarray, rate: int, pitch: int, count: int) -> Iterator[np.
     yield note
 
 
-def _one_ahead(make: Callable[[int], _Note], pitches: range) -> Iterator[_Note]:
-    """Each note is made while the one before it is compressed."""
+def _one_ahead(make: Callable[[int], Made], keys: range) -> Iterator[Made]:
+    """Each key is made while the one before it is compressed."""
     with ThreadPoolExecutor(1, "export") as pool:
-        coming = pool.submit(make, pitches[0])
-        for pitch in pitches[1:]:
-            note, coming = coming.result(), pool.submit(make, pitch)
-            yield note
+        coming = pool.submit(make, keys[0])
+        for key in keys[1:]:
+            made, coming = coming.result(), pool.submit(make, key)
+            yield made
         yield coming.result()
 
 
@@ -120,59 +137,66 @@ def without_lead(clip: Clip) -> Clip:
     return Clip(samples, clip.rate, clip.depth)
 
 
-def _check_size(clip: Clip, pitches: range, velocities: int) -> None:
+def check_size(samples: int, velocities: int) -> None:
+    """`samples` is over all keys and channels, at one velocity."""
     if not 1 <= velocities <= MOST_VELOCITIES:
         raise InvalidArgument(f"velocities {velocities} must be from 1 to {MOST_VELOCITIES}")
-    if (size := 3 * clip.samples.size * len(pitches) * velocities) > EXPORT_BYTES:
+    if (size := 3 * samples * velocities) > EXPORT_BYTES:
         raise InvalidArgument(
             f"the export would hold {size / 2**20:.0f} MiB of samples, and the limit is {EXPORT_BYTES >> 20} MiB; "
             "ask for fewer notes, a larger step or fewer velocities, or trim the sound"
         )
 
 
-def export_instrument(
-    clip: Clip,
-    label: int,
-    name: str,
-    pitches: range,
-    loop: bool = False,
-    velocities: int = 1,
-    keyboard: Keyboard = shifted,
-) -> Iterator[bytes]:
-    """The ZIP in pieces: one after each note, and one to close it."""
-    clip, stem, outbox, zones, place = without_lead(prepared(clip)), presets.file_name(name), Outbox(), [], None
-    _check_size(clip, pitches, velocities)
-    if loop:
-        from ..timing import looping  # it needs numba, which an export without loops can do without
+def find_loop(clip: Clip) -> "LoopPlace | None":
+    from ..timing import looping  # it needs numba, which an export without loops can do without
 
-        place = looping.find_loop(clip)
-    play, rate = keyboard(clip, label), clip.rate
-    fade = np.linspace(1, 0, min(rate // 100, len(clip.samples)))[:, None]
-    bounds = np.linspace(0, 127, velocities + 1).astype(int)
+    return looping.find_loop(clip)
 
-    def make(pitch: int) -> _Note:
-        note, loops = play(pitch), []
-        if place:
-            note, start, stop = looping.make_loopable(note, rate, place, pitch)
-            loops = [wav.Loop(start, stop)]
-        note[len(note) - len(fade) :] *= fade
-        note /= max(1.0, np.abs(note).max() / 0.999)
-        chunks = [wav.sampler_chunk(wav.Sampler(pitch, loops=loops), rate)]
-        layers = (Clip(layer, rate, "PCM_24") for layer in _layers(note, rate, pitch, velocities))
-        return _Note(
-            [wav_with_chunks(layer.encode(), chunks) for layer in layers], (start, stop - 1) if place else None
-        )
+
+def finish_key(note: np.ndarray, rate: int, key: int, place: "LoopPlace | None", velocities: int) -> list[Sample]:
+    """[sample, channel] with its loop made seamless and its end faded, in this many layers from soft to loud."""
+    loop = None
+    if place:
+        from ..timing.looping import make_loopable
+
+        note, start, stop = make_loopable(note, rate, place, key)
+        loop = start, stop
+    fade = np.linspace(1, 0, min(rate // 100, len(note)))[:, None]
+    note[len(note) - len(fade) :] *= fade
+    note /= max(1.0, np.abs(note).max() / 0.999)
+    return [Sample(layer, loop) for layer in _softer_layers(note, rate, key, velocities)]
+
+
+def from_one_note(clip: Clip, label: int, keys: range, loop: bool, velocities: int, keyboard: Keyboard) -> Plan:
+    clip = without_lead(prepared(clip))
+    check_size(clip.samples.size * len(keys), velocities)
+    place, play = find_loop(clip) if loop else None, keyboard(clip, label)
+    return Plan(keys, clip.rate, lambda key: finish_key(play(key), clip.rate, key, place, velocities))
+
+
+def write_zip(name: str, plan: Plan) -> Iterator[bytes]:
+    """The ZIP in pieces: one after each key, and one to close it."""
+    stem, outbox, keys, zones = presets.file_name(name), Outbox(), plan.keys, []
+
+    def files_of(key: int) -> list[tuple[bytes, tuple[int, int] | None]]:
+        files = []
+        for samples, loop in plan.layers(key):
+            chunk = wav.sampler_chunk(wav.Sampler(key, loops=[wav.Loop(*loop)] if loop else []), plan.rate)
+            files.append((wav_with_chunks(Clip(samples, plan.rate, "PCM_24").encode(), [chunk]), loop))
+        return files
 
     with outbox.archive() as archive:
-        for pitch, note in zip(pitches, _one_ahead(make, pitches), strict=True):
-            low = pitch if pitch == pitches[0] else pitch - (pitches.step - 1) // 2
-            high = pitches.stop - 1 if pitch == pitches[-1] else pitch + pitches.step // 2
-            for index, file in enumerate(note.files):
-                suffix = f"_v{index + 1}" * (velocities > 1)
-                path = f"samples/{stem}_{pitch:03d}_{note_name(pitch).replace('#', 's')}{suffix}.wav"
+        for key, files in zip(keys, _one_ahead(files_of, keys), strict=True):
+            low = key if key == keys[0] else key - (keys.step - 1) // 2
+            high = keys.stop - 1 if key == keys[-1] else key + keys.step // 2
+            bounds = np.linspace(0, 127, len(files) + 1).astype(int).tolist()
+            for index, (file, loop) in enumerate(files):
+                suffix = f"_v{index + 1}" * (len(files) > 1)
+                path = f"samples/{stem}_{key:03d}_{note_name(key).replace('#', 's')}{suffix}.wav"
                 archive.writestr(path, file)
-                touch = (int(bounds[index]) + 1, int(bounds[index + 1]))
-                zones.append(presets.Zone(path, pitch, (low, high), touch, note.loop))
+                velocities = bounds[index] + 1, bounds[index + 1]
+                zones.append(presets.Zone(path, key, (low, high), velocities, loop and (loop[0], loop[1] - 1)))
             yield outbox.take()
         archive.writestr(f"{stem}.dspreset", presets.decent_sampler(name, zones))
         archive.writestr(f"{stem}.sfz", presets.sfz(zones))

@@ -9,9 +9,9 @@ from scipy.ndimage import uniform_filter1d
 
 from ..audio.clip import Clip, resample
 from ..config import PRESETS
+from ..dsp.chords import single_pitch
 from ..dsp.envelope import step_samples
 from ..dsp.framing import BOTH_ENDS_CUT, frame_spectra, hann, power_spectrum
-from ..dsp.segmentation import single_pitch
 from ..pitches import to_hertz
 from ..sinusoidal.analysis.f0_refinement import refine_f0
 
@@ -104,16 +104,3 @@ def align_splice(mono: np.ndarray, rate: int, leaving: int, arriving: int, pitch
     correlation = scipy.signal.correlate(searched, template, "valid")
     power = uniform_filter1d(np.square(searched), 2 * half)[half : half + len(correlation)]
     return arriving - max_lag + int(np.argmax(correlation / np.sqrt(power.clip(min=1e-30))))
-
-
-def crossfade(leaving: np.ndarray, arriving: np.ndarray) -> np.ndarray:
-    """Fade from one [sample, channel] excerpt to another of the same length, at constant power.
-
-    The law follows their correlation: equal gain if they match, and equal power if unrelated.
-    """
-    norms = np.linalg.norm(leaving) * np.linalg.norm(arriving)
-    correlation = np.clip(np.vdot(leaving, arriving) / (norms + 1e-30), 0, 1)
-    radians = (np.arange(len(leaving)) + 0.5) * (np.pi / 2 / max(1, len(leaving)))
-    fade_in = np.sin(radians)[:, None] ** 2
-    mix_rms = np.sqrt(1 - 2 * fade_in * (1 - fade_in) * (1 - correlation))
-    return np.asarray((leaving * (1 - fade_in) + arriving * fade_in) / mix_rms)

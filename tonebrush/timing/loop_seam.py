@@ -6,7 +6,7 @@ import numpy as np
 import scipy.linalg
 import scipy.signal
 
-from .jumps import crossfade
+from ..dsp.crossfade import crossfade
 
 _FADE_SECONDS = (0.002, 0.005, 0.01, 0.02, 0.04)  # tried in turn
 _CONTEXT_SECONDS = 0.06  # at each end of the loop, from which the sound's own roughness is measured

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..audio.clip import Clip
+from ..dsp.crossfade import crossfade
 from ..dsp.envelope import measure_envelope, seconds_to_steps, slow_rms
-from .jumps import Sustain, align_splice, crossfade
+from .jumps import Sustain, align_splice
 
 _MIN_LOOP_SECONDS = 0.15  # a shorter loop flutters
 _AMPLE_LOOP_SECONDS = 1.6  # up to this length a longer loop is preferred, since it repeats less

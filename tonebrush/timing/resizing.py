@@ -13,15 +13,16 @@ import numpy as np
 
 from ..audio.clip import Clip
 from ..audio.files import MAX_SECONDS
+from ..dsp.chords import single_pitch
+from ..dsp.crossfade import crossfade
 from ..dsp.envelope import STEP_SECONDS, measure_envelope, seconds_to_steps, slow_rms
 from ..dsp.kernels import sinc_interpolate
 from ..dsp.phase_vocoder import choose_window_size, phase_vocode
-from ..dsp.segmentation import single_pitch
 from ..errors import InvalidArgument
 from ..pitches import to_hertz
 from ..sinusoidal.synthesis.expression import random_modulation
 from .jump_planning import Jump, plan_jumps
-from .jumps import Sustain, crossfade
+from .jumps import Sustain
 
 SHORTEST_SECONDS = 0.05
 _MIN_MIDDLE_SECONDS = 0.12  # kept between attack and release, for the one to lead into the other

@@ -1,14 +1,14 @@
 """Cutting a sound to a span."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from ..audio import silence
-from ..audio.clip import Clip, fade_ends
+from ..audio.clip import Clip
 from ..dsp.envelope import level_curve, step_samples
 from ..errors import InvalidArgument
-from .resizing import Retimed
 
 _MARGINS = (silence.MARGIN_SECONDS, 0.01)  # seconds kept before the sound, and after it
 _FADES = (silence.FADE_SECONDS, 0.004)  # over a new end, which would otherwise click
@@ -32,22 +32,27 @@ def sounding(clip: Clip) -> tuple[int, int]:
     return max(0, start - round(_MARGINS[0] * rate)), min(len(centred), max(start, stop) + round(_MARGINS[1] * rate))
 
 
-def trim(clip: Clip, span: tuple[float, float] | None) -> Retimed:
-    """`span` is in seconds, and is clipped to the sound. Without one, the silence at both ends is cut."""
-    length, rate = len(clip.samples), clip.rate
-    if span is None:
-        start, stop = sounding(clip)
-    else:
-        start, stop = (
-            round(min(max(seconds * rate, 0), length)) if not math.isnan(seconds) else -1 for seconds in span
+def frames_within(span: tuple[float, float], length: int, rate: int) -> tuple[int, int]:
+    """The samples at these seconds, clipped to a sound of this length."""
+    start, stop = (-1 if math.isnan(seconds) else round(min(max(seconds * rate, 0), length)) for seconds in span)
+    if not 0 <= start < stop:
+        raise InvalidArgument(
+            f"time {span[0]:g}:{span[1]:g} must go from a lower to a higher value, within 0:{length / rate:g} s"
         )
-        if not 0 <= start < stop:
-            raise InvalidArgument(
-                f"time {span[0]:g}:{span[1]:g} must go from a lower to a higher value, within 0:{clip.seconds:g} s"
+    return start, stop
+
+
+def end_fades(
+    read: Callable[[int, int], Clip], length: int, rate: int, *, cuts_start: bool, cuts_stop: bool
+) -> list[tuple[int, Clip]]:
+    """The faded audio at each new end of a sound that has been cut, with the sample at which it starts."""
+    fades = []
+    for seconds, is_cut, is_start in zip(_FADES, (cuts_start, cuts_stop), (True, False), strict=True):
+        if count := min(round(seconds * rate) * is_cut, length // 4):
+            first = 0 if is_start else length - count
+            clip, gains = (
+                read(first, first + count),
+                np.linspace(0, 1, count, dtype=np.float32)[:: 1 if is_start else -1],
             )
-    samples = clip.samples[start:stop].copy()
-    fades = (round(seconds * rate) * cut for seconds, cut in zip(_FADES, (start > 0, stop < length), strict=True))
-    first, last = (min(fade, len(samples) // 4) for fade in fades)
-    for channel in samples.T:
-        fade_ends(channel, first, last)
-    return Retimed(Clip(samples, rate, clip.depth), (start,), (0,))
+            fades.append((first, Clip(clip.samples * gains[:, None], rate, clip.depth)))
+    return fades

@@ -50,7 +50,7 @@ class _Detail:
 class _DetailEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_Detail.ValueType], _builtins.type):
     DESCRIPTOR: _descriptor.EnumDescriptor
     DETAIL_UNSPECIFIED: _Detail.ValueType  # 0
-    """Everything."""
+    """Everything, for a sound of up to 60 s. A longer one gets no cells whatever is asked; use GetCodemaps."""
     DETAIL_LABELS: _Detail.ValueType  # 1
     """Each cell's labels and the contour, with no codes."""
     DETAIL_NONE: _Detail.ValueType  # 2
@@ -60,12 +60,40 @@ class Detail(_Detail, metaclass=_DetailEnumTypeWrapper):
     """How much of a session's codemaps a response holds. It always has their model_fingerprint."""
 
 DETAIL_UNSPECIFIED: Detail.ValueType  # 0
-"""Everything."""
+"""Everything, for a sound of up to 60 s. A longer one gets no cells whatever is asked; use GetCodemaps."""
 DETAIL_LABELS: Detail.ValueType  # 1
 """Each cell's labels and the contour, with no codes."""
 DETAIL_NONE: Detail.ValueType  # 2
 """No cells."""
 Global___Detail: _TypeAlias = Detail  # noqa: Y015
+
+class _FlawKind:
+    ValueType = _typing.NewType("ValueType", _builtins.int)
+    V: _TypeAlias = ValueType  # noqa: Y015
+
+class _FlawKindEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_FlawKind.ValueType], _builtins.type):
+    DESCRIPTOR: _descriptor.EnumDescriptor
+    FLAW_KIND_UNSPECIFIED: _FlawKind.ValueType  # 0
+    """Not valid."""
+    FLAW_KIND_CLICK: _FlawKind.ValueType  # 1
+    """A disturbance of up to 3 ms."""
+    FLAW_KIND_DROPOUT: _FlawKind.ValueType  # 2
+    """Digital silence that cuts into sound."""
+    FLAW_KIND_CLIPPING: _FlawKind.ValueType  # 3
+    """Peaks that are cut off flat."""
+
+class FlawKind(_FlawKind, metaclass=_FlawKindEnumTypeWrapper):
+    """What is wrong with a stretch of audio."""
+
+FLAW_KIND_UNSPECIFIED: FlawKind.ValueType  # 0
+"""Not valid."""
+FLAW_KIND_CLICK: FlawKind.ValueType  # 1
+"""A disturbance of up to 3 ms."""
+FLAW_KIND_DROPOUT: FlawKind.ValueType  # 2
+"""Digital silence that cuts into sound."""
+FLAW_KIND_CLIPPING: FlawKind.ValueType  # 3
+"""Peaks that are cut off flat."""
+Global___FlawKind: _TypeAlias = FlawKind  # noqa: Y015
 
 @_typing.final
 class Codemap(_message.Message):
@@ -341,6 +369,7 @@ class Region(_message.Message):
     FREQUENCY_FIELD_NUMBER: _builtins.int
     MASK_FIELD_NUMBER: _builtins.int
     BOXES_FIELD_NUMBER: _builtins.int
+    CHANNELS_FIELD_NUMBER: _builtins.int
     layer: Global___Layer.ValueType
     """The layer whose cells are selected."""
     @_builtins.property
@@ -359,6 +388,10 @@ class Region(_message.Message):
     def boxes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Box]:
         """Instead of those: up to 4096 rectangles, which may overlap, with up to 256 edges in frequency between them."""
 
+    @_builtins.property
+    def channels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """For studio: the only channels that may change, counted from 0. Empty means all."""
+
     def __init__(
         self,
         *,
@@ -367,10 +400,11 @@ class Region(_message.Message):
         frequency: Global___FrequencyRange | None = ...,
         mask: Global___Mask | None = ...,
         boxes: _abc.Iterable[Global___Box] | None = ...,
+        channels: _abc.Iterable[_builtins.int] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["frequency", b"frequency", "mask", b"mask", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["boxes", b"boxes", "frequency", b"frequency", "layer", b"layer", "mask", b"mask", "time", b"time"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["boxes", b"boxes", "channels", b"channels", "frequency", b"frequency", "layer", b"layer", "mask", b"mask", "time", b"time"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -736,10 +770,11 @@ class Limits(_message.Message):
     PROJECT_BYTES_FIELD_NUMBER: _builtins.int
     EXPORT_BYTES_FIELD_NUMBER: _builtins.int
     VELOCITIES_FIELD_NUMBER: _builtins.int
+    SOUND_SAMPLES_FIELD_NUMBER: _builtins.int
     upload_bytes: _builtins.int
     """The largest audio file."""
     sound_seconds: _builtins.int
-    """The longest sound."""
+    """The longest sound that this model opens."""
     channels: _builtins.int
     """The most channels."""
     takes: _builtins.int
@@ -754,6 +789,8 @@ class Limits(_message.Message):
     """The most samples in an export, before they are zipped."""
     velocities: _builtins.int
     """The most velocity layers."""
+    sound_samples: _builtins.int
+    """The most samples of a sound, over all its channels."""
     def __init__(
         self,
         *,
@@ -766,14 +803,41 @@ class Limits(_message.Message):
         project_bytes: _builtins.int = ...,
         export_bytes: _builtins.int = ...,
         velocities: _builtins.int = ...,
+        sound_samples: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["channels", b"channels", "export_bytes", b"export_bytes", "history_steps", b"history_steps", "project_bytes", b"project_bytes", "session_idle_seconds", b"session_idle_seconds", "sound_seconds", b"sound_seconds", "takes", b"takes", "upload_bytes", b"upload_bytes", "velocities", b"velocities"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["channels", b"channels", "export_bytes", b"export_bytes", "history_steps", b"history_steps", "project_bytes", b"project_bytes", "session_idle_seconds", b"session_idle_seconds", "sound_samples", b"sound_samples", "sound_seconds", b"sound_seconds", "takes", b"takes", "upload_bytes", b"upload_bytes", "velocities", b"velocities"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Limits: _TypeAlias = Limits  # noqa: Y015
+
+@_typing.final
+class PitchRange(_message.Message):
+    """MIDI pitches, including both ends."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOWEST_FIELD_NUMBER: _builtins.int
+    HIGHEST_FIELD_NUMBER: _builtins.int
+    lowest: _builtins.int
+    """The lowest."""
+    highest: _builtins.int
+    """The highest."""
+    def __init__(
+        self,
+        *,
+        lowest: _builtins.int = ...,
+        highest: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["highest", b"highest", "lowest", b"lowest"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PitchRange: _TypeAlias = PitchRange  # noqa: Y015
 
 @_typing.final
 class GetModelInfoRequest(_message.Message):
@@ -841,6 +905,8 @@ class GetModelInfoResponse(_message.Message):
     FAMILIES_FIELD_NUMBER: _builtins.int
     FRAME_SECONDS_FIELD_NUMBER: _builtins.int
     EXACT_FIELD_NUMBER: _builtins.int
+    STRUCK_FIELD_NUMBER: _builtins.int
+    RANGES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The preset that the model came from."""
     fingerprint: _builtins.str
@@ -895,6 +961,14 @@ class GetModelInfoResponse(_message.Message):
     def families(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """For each of the instruments, its family; empty where none is known."""
 
+    @_builtins.property
+    def struck(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
+        """For each of the instruments, whether its notes die away while the key is held."""
+
+    @_builtins.property
+    def ranges(self) -> _containers.RepeatedCompositeFieldContainer[Global___PitchRange]:
+        """For each of the instruments, the range of the real one."""
+
     def __init__(
         self,
         *,
@@ -916,10 +990,12 @@ class GetModelInfoResponse(_message.Message):
         families: _abc.Iterable[_builtins.str] | None = ...,
         frame_seconds: _builtins.float = ...,
         exact: _builtins.bool = ...,
+        struck: _abc.Iterable[_builtins.bool] | None = ...,
+        ranges: _abc.Iterable[Global___PitchRange] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["bottom", b"bottom", "limits", b"limits", "sampling", b"sampling", "top", b"top"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aliases", b"aliases", "bottom", b"bottom", "codebook_size", b"codebook_size", "exact", b"exact", "examples", b"examples", "families", b"families", "fingerprint", b"fingerprint", "frame_seconds", b"frame_seconds", "highest_pitch", b"highest_pitch", "instruments", b"instruments", "limits", b"limits", "lowest_pitch", b"lowest_pitch", "model", b"model", "models", b"models", "name", b"name", "sample_rate_hertz", b"sample_rate_hertz", "sampling", b"sampling", "top", b"top"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aliases", b"aliases", "bottom", b"bottom", "codebook_size", b"codebook_size", "exact", b"exact", "examples", b"examples", "families", b"families", "fingerprint", b"fingerprint", "frame_seconds", b"frame_seconds", "highest_pitch", b"highest_pitch", "instruments", b"instruments", "limits", b"limits", "lowest_pitch", b"lowest_pitch", "model", b"model", "models", b"models", "name", b"name", "ranges", b"ranges", "sample_rate_hertz", b"sample_rate_hertz", "sampling", b"sampling", "struck", b"struck", "top", b"top"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1025,6 +1101,7 @@ class OpenAudioRequest(_message.Message):
     LABELS_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     MODEL_FIELD_NUMBER: _builtins.int
+    CODEMAP_DETAIL_FIELD_NUMBER: _builtins.int
     chunk: _builtins.bytes
     """The next bytes of the file; 1 MiB is a good size."""
     name: _builtins.str
@@ -1033,6 +1110,8 @@ class OpenAudioRequest(_message.Message):
     """As in GenerateRequest."""
     model: _builtins.str
     """One of the served models. Empty means the first."""
+    codemap_detail: Global___Detail.ValueType
+    """As in Change. With less than everything, a recording is encoded only once its codes are asked for."""
     @_builtins.property
     def labels(self) -> Global___Labels:
         """What is left out is detected."""
@@ -1045,10 +1124,11 @@ class OpenAudioRequest(_message.Message):
         labels: Global___Labels | None = ...,
         request_id: _builtins.str = ...,
         model: _builtins.str = ...,
+        codemap_detail: Global___Detail.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["labels", b"labels"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "labels", b"labels", "model", b"model", "name", b"name", "request_id", b"request_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "codemap_detail", b"codemap_detail", "labels", b"labels", "model", b"model", "name", b"name", "request_id", b"request_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1375,16 +1455,20 @@ class GetSessionRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     SESSION_ID_FIELD_NUMBER: _builtins.int
+    CODEMAP_DETAIL_FIELD_NUMBER: _builtins.int
     session_id: _builtins.str
     """The session."""
+    codemap_detail: Global___Detail.ValueType
+    """As in Change."""
     def __init__(
         self,
         *,
         session_id: _builtins.str = ...,
+        codemap_detail: Global___Detail.ValueType = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["session_id", b"session_id"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["codemap_detail", b"codemap_detail", "session_id", b"session_id"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1683,6 +1767,486 @@ class DetectPitchResponse(_message.Message):
 Global___DetectPitchResponse: _TypeAlias = DetectPitchResponse  # noqa: Y015
 
 @_typing.final
+class Note(_message.Message):
+    """One note of a melody."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_SECONDS_FIELD_NUMBER: _builtins.int
+    END_SECONDS_FIELD_NUMBER: _builtins.int
+    PITCH_FIELD_NUMBER: _builtins.int
+    CENTS_FIELD_NUMBER: _builtins.int
+    SLURRED_FIELD_NUMBER: _builtins.int
+    start_seconds: _builtins.float
+    """Its onset."""
+    end_seconds: _builtins.float
+    """Its end."""
+    pitch: _builtins.int
+    """The nearest MIDI pitch."""
+    cents: _builtins.float
+    """From that pitch, from -50 to 50."""
+    slurred: _builtins.bool
+    """It follows the note before it with no attack of its own."""
+    def __init__(
+        self,
+        *,
+        start_seconds: _builtins.float = ...,
+        end_seconds: _builtins.float = ...,
+        pitch: _builtins.int = ...,
+        cents: _builtins.float = ...,
+        slurred: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cents", b"cents", "end_seconds", b"end_seconds", "pitch", b"pitch", "slurred", b"slurred", "start_seconds", b"start_seconds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Note: _TypeAlias = Note  # noqa: Y015
+
+@_typing.final
+class GetNotesRequest(_message.Message):
+    """Asks for notes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def version(self) -> Global___Version:
+        """The sound."""
+
+    @_builtins.property
+    def time(self) -> Global___TimeRange:
+        """Only the notes that sound in this time. Unset means all."""
+
+    def __init__(
+        self,
+        *,
+        version: Global___Version | None = ...,
+        time: Global___TimeRange | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time", "version", b"version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["time", b"time", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetNotesRequest: _TypeAlias = GetNotesRequest  # noqa: Y015
+
+@_typing.final
+class GetNotesResponse(_message.Message):
+    """The melody."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NOTES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Note]:
+        """In order. There are none where the sound has no single melodic line."""
+
+    def __init__(
+        self,
+        *,
+        notes: _abc.Iterable[Global___Note] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["notes", b"notes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetNotesResponse: _TypeAlias = GetNotesResponse  # noqa: Y015
+
+@_typing.final
+class Flaw(_message.Message):
+    """A damaged stretch of audio."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    KIND_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    CHANNELS_FIELD_NUMBER: _builtins.int
+    kind: Global___FlawKind.ValueType
+    """What is wrong."""
+    @_builtins.property
+    def time(self) -> Global___TimeRange:
+        """When."""
+
+    @_builtins.property
+    def channels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """In which channels, counted from 0. On input, empty means all."""
+
+    def __init__(
+        self,
+        *,
+        kind: Global___FlawKind.ValueType = ...,
+        time: Global___TimeRange | None = ...,
+        channels: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["channels", b"channels", "kind", b"kind", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Flaw: _TypeAlias = Flaw  # noqa: Y015
+
+@_typing.final
+class FlawSearch(_message.Message):
+    """Which flaws to look for."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    TIME_FIELD_NUMBER: _builtins.int
+    KINDS_FIELD_NUMBER: _builtins.int
+    SENSITIVITY_FIELD_NUMBER: _builtins.int
+    sensitivity: _builtins.float
+    """From 0, only the plainest, to 1. Unset means 0.5."""
+    @_builtins.property
+    def time(self) -> Global___TimeRange:
+        """Unset means the whole length."""
+
+    @_builtins.property
+    def kinds(self) -> _containers.RepeatedScalarFieldContainer[Global___FlawKind.ValueType]:
+        """Empty means all."""
+
+    def __init__(
+        self,
+        *,
+        time: Global___TimeRange | None = ...,
+        kinds: _abc.Iterable[Global___FlawKind.ValueType] | None = ...,
+        sensitivity: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_sensitivity", b"_sensitivity", "sensitivity", b"sensitivity", "time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_sensitivity", b"_sensitivity", "kinds", b"kinds", "sensitivity", b"sensitivity", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__sensitivity: _TypeAlias = _typing.Literal["sensitivity"]  # noqa: Y015
+    _WhichOneofArgType__sensitivity: _TypeAlias = _typing.Literal["_sensitivity", b"_sensitivity"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__sensitivity) -> _WhichOneofReturnType__sensitivity | None: ...
+
+Global___FlawSearch: _TypeAlias = FlawSearch  # noqa: Y015
+
+@_typing.final
+class FindFlawsRequest(_message.Message):
+    """A sound to examine."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    SEARCH_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def version(self) -> Global___Version:
+        """The sound."""
+
+    @_builtins.property
+    def search(self) -> Global___FlawSearch:
+        """What to look for."""
+
+    def __init__(
+        self,
+        *,
+        version: Global___Version | None = ...,
+        search: Global___FlawSearch | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["search", b"search", "version", b"version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["search", b"search", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindFlawsRequest: _TypeAlias = FindFlawsRequest  # noqa: Y015
+
+@_typing.final
+class FindFlawsResponse(_message.Message):
+    """What was found."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FLAWS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def flaws(self) -> _containers.RepeatedCompositeFieldContainer[Global___Flaw]:
+        """In order."""
+
+    def __init__(
+        self,
+        *,
+        flaws: _abc.Iterable[Global___Flaw] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["flaws", b"flaws"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FindFlawsResponse: _TypeAlias = FindFlawsResponse  # noqa: Y015
+
+@_typing.final
+class FlawList(_message.Message):
+    """Some flaws."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FLAWS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def flaws(self) -> _containers.RepeatedCompositeFieldContainer[Global___Flaw]:
+        """In any order."""
+
+    def __init__(
+        self,
+        *,
+        flaws: _abc.Iterable[Global___Flaw] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["flaws", b"flaws"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___FlawList: _TypeAlias = FlawList  # noqa: Y015
+
+@_typing.final
+class RepairFlawsRequest(_message.Message):
+    """Flaws to repair."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGE_FIELD_NUMBER: _builtins.int
+    SEARCH_FIELD_NUMBER: _builtins.int
+    GIVEN_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def change(self) -> Global___Change:
+        """The session."""
+
+    @_builtins.property
+    def search(self) -> Global___FlawSearch:
+        """Those that this search finds."""
+
+    @_builtins.property
+    def given(self) -> Global___FlawList:
+        """These."""
+
+    def __init__(
+        self,
+        *,
+        change: Global___Change | None = ...,
+        search: Global___FlawSearch | None = ...,
+        given: Global___FlawList | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "given", b"given", "search", b"search", "which", b"which"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "given", b"given", "search", b"search", "which", b"which"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_which: _TypeAlias = _typing.Literal["search", "given"]  # noqa: Y015
+    _WhichOneofArgType_which: _TypeAlias = _typing.Literal["which", b"which"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_which) -> _WhichOneofReturnType_which | None: ...
+
+Global___RepairFlawsRequest: _TypeAlias = RepairFlawsRequest  # noqa: Y015
+
+@_typing.final
+class RepairFlawsResponse(_message.Message):
+    """The result of repairing. With no flaw to repair, the session is unchanged."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    REPAIRED_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """The session afterwards."""
+
+    @_builtins.property
+    def repaired(self) -> _containers.RepeatedCompositeFieldContainer[Global___Flaw]:
+        """The flaws that were repaired."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+        repaired: _abc.Iterable[Global___Flaw] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["repaired", b"repaired", "session", b"session"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RepairFlawsResponse: _TypeAlias = RepairFlawsResponse  # noqa: Y015
+
+@_typing.final
+class CallWithProgressRequest(_message.Message):
+    """A call that may take long."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OPEN_AUDIO_FIELD_NUMBER: _builtins.int
+    INPAINT_FIELD_NUMBER: _builtins.int
+    ERASE_FIELD_NUMBER: _builtins.int
+    REPAIR_FLAWS_FIELD_NUMBER: _builtins.int
+    FIND_FLAWS_FIELD_NUMBER: _builtins.int
+    GET_NOTES_FIELD_NUMBER: _builtins.int
+    GET_CODEMAPS_FIELD_NUMBER: _builtins.int
+    RANDOMIZE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def open_audio(self) -> Global___OpenAudioRequest:
+        """A chunk for OpenAudio."""
+
+    @_builtins.property
+    def inpaint(self) -> Global___InpaintRequest:
+        """For Inpaint."""
+
+    @_builtins.property
+    def erase(self) -> Global___EraseRequest:
+        """For Erase."""
+
+    @_builtins.property
+    def repair_flaws(self) -> Global___RepairFlawsRequest:
+        """For RepairFlaws."""
+
+    @_builtins.property
+    def find_flaws(self) -> Global___FindFlawsRequest:
+        """For FindFlaws."""
+
+    @_builtins.property
+    def get_notes(self) -> Global___GetNotesRequest:
+        """For GetNotes."""
+
+    @_builtins.property
+    def get_codemaps(self) -> Global___GetCodemapsRequest:
+        """For GetCodemaps."""
+
+    @_builtins.property
+    def randomize(self) -> Global___RandomizeRequest:
+        """For Randomize."""
+
+    def __init__(
+        self,
+        *,
+        open_audio: Global___OpenAudioRequest | None = ...,
+        inpaint: Global___InpaintRequest | None = ...,
+        erase: Global___EraseRequest | None = ...,
+        repair_flaws: Global___RepairFlawsRequest | None = ...,
+        find_flaws: Global___FindFlawsRequest | None = ...,
+        get_notes: Global___GetNotesRequest | None = ...,
+        get_codemaps: Global___GetCodemapsRequest | None = ...,
+        randomize: Global___RandomizeRequest | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "open_audio", b"open_audio", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "request", b"request"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "open_audio", b"open_audio", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "request", b"request"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize"]  # noqa: Y015
+    _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_request) -> _WhichOneofReturnType_request | None: ...
+
+Global___CallWithProgressRequest: _TypeAlias = CallWithProgressRequest  # noqa: Y015
+
+@_typing.final
+class Progress(_message.Message):
+    """How far one stage of a call has come."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STAGE_FIELD_NUMBER: _builtins.int
+    DONE_FIELD_NUMBER: _builtins.int
+    TOTAL_FIELD_NUMBER: _builtins.int
+    stage: _builtins.str
+    """In words, such as "finding notes"."""
+    done: _builtins.int
+    """Its parts that are done."""
+    total: _builtins.int
+    """Its parts in all."""
+    def __init__(
+        self,
+        *,
+        stage: _builtins.str = ...,
+        done: _builtins.int = ...,
+        total: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["done", b"done", "stage", b"stage", "total", b"total"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Progress: _TypeAlias = Progress  # noqa: Y015
+
+@_typing.final
+class CallWithProgressResponse(_message.Message):
+    """A report, or last of all the call's own response."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PROGRESS_FIELD_NUMBER: _builtins.int
+    OPEN_AUDIO_FIELD_NUMBER: _builtins.int
+    INPAINT_FIELD_NUMBER: _builtins.int
+    ERASE_FIELD_NUMBER: _builtins.int
+    REPAIR_FLAWS_FIELD_NUMBER: _builtins.int
+    FIND_FLAWS_FIELD_NUMBER: _builtins.int
+    GET_NOTES_FIELD_NUMBER: _builtins.int
+    GET_CODEMAPS_FIELD_NUMBER: _builtins.int
+    RANDOMIZE_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def progress(self) -> Global___Progress:
+        """A report."""
+
+    @_builtins.property
+    def open_audio(self) -> Global___OpenAudioResponse:
+        """Of OpenAudio."""
+
+    @_builtins.property
+    def inpaint(self) -> Global___InpaintResponse:
+        """Of Inpaint."""
+
+    @_builtins.property
+    def erase(self) -> Global___EraseResponse:
+        """Of Erase."""
+
+    @_builtins.property
+    def repair_flaws(self) -> Global___RepairFlawsResponse:
+        """Of RepairFlaws."""
+
+    @_builtins.property
+    def find_flaws(self) -> Global___FindFlawsResponse:
+        """Of FindFlaws."""
+
+    @_builtins.property
+    def get_notes(self) -> Global___GetNotesResponse:
+        """Of GetNotes."""
+
+    @_builtins.property
+    def get_codemaps(self) -> Global___GetCodemapsResponse:
+        """Of GetCodemaps."""
+
+    @_builtins.property
+    def randomize(self) -> Global___RandomizeResponse:
+        """Of Randomize."""
+
+    def __init__(
+        self,
+        *,
+        progress: Global___Progress | None = ...,
+        open_audio: Global___OpenAudioResponse | None = ...,
+        inpaint: Global___InpaintResponse | None = ...,
+        erase: Global___EraseResponse | None = ...,
+        repair_flaws: Global___RepairFlawsResponse | None = ...,
+        find_flaws: Global___FindFlawsResponse | None = ...,
+        get_notes: Global___GetNotesResponse | None = ...,
+        get_codemaps: Global___GetCodemapsResponse | None = ...,
+        randomize: Global___RandomizeResponse | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "response", b"response"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "response", b"response"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_response: _TypeAlias = _typing.Literal["progress", "open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize"]  # noqa: Y015
+    _WhichOneofArgType_response: _TypeAlias = _typing.Literal["response", b"response"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_response) -> _WhichOneofReturnType_response | None: ...
+
+Global___CallWithProgressResponse: _TypeAlias = CallWithProgressResponse  # noqa: Y015
+
+@_typing.final
 class FindLoopRequest(_message.Message):
     """A sound to loop."""
 
@@ -1715,10 +2279,13 @@ class FindLoopResponse(_message.Message):
     LOOP_FIELD_NUMBER: _builtins.int
     WAV_FIELD_NUMBER: _builtins.int
     PITCH_FIELD_NUMBER: _builtins.int
+    NOTICE_FIELD_NUMBER: _builtins.int
     wav: _builtins.bytes
     """Where the loop is not the file's own: the first ten seconds as a WAV file, made fit to loop."""
     pitch: _builtins.float
     """As in DetectPitchResponse."""
+    notice: _builtins.str
+    """Something that the user should know about the loop."""
     @_builtins.property
     def loop(self) -> Global___TimeRange:
         """Unset for a sound that dies away."""
@@ -1729,10 +2296,11 @@ class FindLoopResponse(_message.Message):
         loop: Global___TimeRange | None = ...,
         wav: _builtins.bytes = ...,
         pitch: _builtins.float | None = ...,
+        notice: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_pitch", b"_pitch", "loop", b"loop", "pitch", b"pitch"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_pitch", b"_pitch", "loop", b"loop", "pitch", b"pitch", "wav", b"wav"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_pitch", b"_pitch", "loop", b"loop", "notice", b"notice", "pitch", b"pitch", "wav", b"wav"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__pitch: _TypeAlias = _typing.Literal["pitch"]  # noqa: Y015
     _WhichOneofArgType__pitch: _TypeAlias = _typing.Literal["_pitch", b"_pitch"]  # noqa: Y015
@@ -1786,7 +2354,7 @@ Global___SaveProjectResponse: _TypeAlias = SaveProjectResponse  # noqa: Y015
 
 @_typing.final
 class ExportInstrumentRequest(_message.Message):
-    """An instrument to make from a sound's first ten seconds."""
+    """An instrument to make from a sound's first ten seconds, or from each of its notes."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -1796,6 +2364,7 @@ class ExportInstrumentRequest(_message.Message):
     STEP_SEMITONES_FIELD_NUMBER: _builtins.int
     LOOP_FIELD_NUMBER: _builtins.int
     VELOCITIES_FIELD_NUMBER: _builtins.int
+    SPLIT_FIELD_NUMBER: _builtins.int
     lowest_pitch: _builtins.int
     """Unset means an octave below the sound's own pitch."""
     highest_pitch: _builtins.int
@@ -1806,6 +2375,10 @@ class ExportInstrumentRequest(_message.Message):
     """Gives a held sound a sustain loop. A sound that dies away gets none."""
     velocities: _builtins.int
     """Layers from soft to loud, from 1 to 8. Unset means 1."""
+    split: _builtins.bool
+    """Makes each key from the nearest of the sound's notes, and velocity layers from repeats at other levels. The range
+    is then by default that of the notes. It needs studio.
+    """
     @_builtins.property
     def version(self) -> Global___Version:
         """The sound."""
@@ -1819,10 +2392,11 @@ class ExportInstrumentRequest(_message.Message):
         step_semitones: _builtins.int = ...,
         loop: _builtins.bool = ...,
         velocities: _builtins.int | None = ...,
+        split: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_lowest_pitch", b"_lowest_pitch", "_velocities", b"_velocities", "highest_pitch", b"highest_pitch", "lowest_pitch", b"lowest_pitch", "velocities", b"velocities", "version", b"version"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_lowest_pitch", b"_lowest_pitch", "_velocities", b"_velocities", "highest_pitch", b"highest_pitch", "loop", b"loop", "lowest_pitch", b"lowest_pitch", "step_semitones", b"step_semitones", "velocities", b"velocities", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_lowest_pitch", b"_lowest_pitch", "_velocities", b"_velocities", "highest_pitch", b"highest_pitch", "loop", b"loop", "lowest_pitch", b"lowest_pitch", "split", b"split", "step_semitones", b"step_semitones", "velocities", b"velocities", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__highest_pitch: _TypeAlias = _typing.Literal["highest_pitch"]  # noqa: Y015
     _WhichOneofArgType__highest_pitch: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch"]  # noqa: Y015
@@ -1848,22 +2422,26 @@ class ExportInstrumentResponse(_message.Message):
     CHUNK_FIELD_NUMBER: _builtins.int
     NOTES_DONE_FIELD_NUMBER: _builtins.int
     NOTES_TOTAL_FIELD_NUMBER: _builtins.int
+    NOTICE_FIELD_NUMBER: _builtins.int
     chunk: _builtins.bytes
     """The next bytes."""
     notes_done: _builtins.int
     """Notes made so far."""
     notes_total: _builtins.int
     """Notes in all."""
+    notice: _builtins.str
+    """In the first response: something that the user should know about the instrument."""
     def __init__(
         self,
         *,
         chunk: _builtins.bytes = ...,
         notes_done: _builtins.int = ...,
         notes_total: _builtins.int = ...,
+        notice: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "notes_done", b"notes_done", "notes_total", b"notes_total"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "notes_done", b"notes_done", "notes_total", b"notes_total", "notice", b"notice"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1883,12 +2461,20 @@ class InpaintRequest(_message.Message):
     MIX_FIELD_NUMBER: _builtins.int
     FADE_FIELD_NUMBER: _builtins.int
     LIKE_FIELD_NUMBER: _builtins.int
+    TRANSPOSE_FIELD_NUMBER: _builtins.int
+    TUNE_FIELD_NUMBER: _builtins.int
     takes: _builtins.int
     """0 applies the edit. More leaves the sound alone and offers that many takes, with consecutive seeds."""
     mix: _builtins.float
     """For studio: the new sound's share, from 0 to 1. Unset, a struck note gives way to the old sound as it dies."""
     fade: _builtins.float
     """For studio: the seconds over which each edge fades, outside the region; from 0 to 2. Unset means 0.02."""
+    transpose: _builtins.float
+    """For studio, in place of a pitch: semitones from -24 to 24 by which every note moves. With no instrument, the
+    recording's own sound is moved.
+    """
+    tune: _builtins.bool
+    """For studio: moves each note to the nearest semitone, and keeps its vibrato."""
     @_builtins.property
     def change(self) -> Global___Change:
         """The session."""
@@ -1920,19 +2506,25 @@ class InpaintRequest(_message.Message):
         mix: _builtins.float | None = ...,
         fade: _builtins.float | None = ...,
         like: Global___Version | None = ...,
+        transpose: _builtins.float | None = ...,
+        tune: _builtins.bool = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "change", b"change", "fade", b"fade", "labels", b"labels", "like", b"like", "mix", b"mix", "region", b"region", "sampling", b"sampling"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "_transpose", b"_transpose", "change", b"change", "fade", b"fade", "labels", b"labels", "like", b"like", "mix", b"mix", "region", b"region", "sampling", b"sampling", "transpose", b"transpose"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "change", b"change", "fade", b"fade", "labels", b"labels", "like", b"like", "mix", b"mix", "region", b"region", "sampling", b"sampling", "takes", b"takes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "_transpose", b"_transpose", "change", b"change", "fade", b"fade", "labels", b"labels", "like", b"like", "mix", b"mix", "region", b"region", "sampling", b"sampling", "takes", b"takes", "transpose", b"transpose", "tune", b"tune"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__fade: _TypeAlias = _typing.Literal["fade"]  # noqa: Y015
     _WhichOneofArgType__fade: _TypeAlias = _typing.Literal["_fade", b"_fade"]  # noqa: Y015
     _WhichOneofReturnType__mix: _TypeAlias = _typing.Literal["mix"]  # noqa: Y015
     _WhichOneofArgType__mix: _TypeAlias = _typing.Literal["_mix", b"_mix"]  # noqa: Y015
+    _WhichOneofReturnType__transpose: _TypeAlias = _typing.Literal["transpose"]  # noqa: Y015
+    _WhichOneofArgType__transpose: _TypeAlias = _typing.Literal["_transpose", b"_transpose"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fade) -> _WhichOneofReturnType__fade | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mix) -> _WhichOneofReturnType__mix | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__transpose) -> _WhichOneofReturnType__transpose | None: ...
 
 Global___InpaintRequest: _TypeAlias = InpaintRequest  # noqa: Y015
 

@@ -26,7 +26,7 @@ if _version_not_supported:
 
 
 class TonebrushServiceStub:
-    """Edits instrument notes by regenerating regions of their spectrograms.
+    """Edits recordings of instruments by regenerating regions of their spectrograms.
 
     A session holds one sound, its two codemaps and its history. Every change is atomic: a call
     that fails leaves the session as it was. Where the server has API keys, send
@@ -111,6 +111,16 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchResponse.FromString,
                 _registered_method=True)
+        self.GetNotes = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/GetNotes',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesResponse.FromString,
+                _registered_method=True)
+        self.FindFlaws = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/FindFlaws',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindFlawsRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindFlawsResponse.FromString,
+                _registered_method=True)
         self.FindLoop = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/FindLoop',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindLoopRequest.SerializeToString,
@@ -130,6 +140,11 @@ class TonebrushServiceStub:
                 '/tonebrush.v1.TonebrushService/Inpaint',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.InpaintRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.InpaintResponse.FromString,
+                _registered_method=True)
+        self.RepairFlaws = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/RepairFlaws',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsResponse.FromString,
                 _registered_method=True)
         self.AcceptTake = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/AcceptTake',
@@ -181,6 +196,11 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.DeleteSessionRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.DeleteSessionResponse.FromString,
                 _registered_method=True)
+        self.CallWithProgress = channel.stream_stream(
+                '/tonebrush.v1.TonebrushService/CallWithProgress',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.CallWithProgressRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.CallWithProgressResponse.FromString,
+                _registered_method=True)
         self.InpaintCodemaps = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/InpaintCodemaps',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.InpaintCodemapsRequest.SerializeToString,
@@ -194,7 +214,7 @@ class TonebrushServiceStub:
 
 
 class TonebrushServiceServicer:
-    """Edits instrument notes by regenerating regions of their spectrograms.
+    """Edits recordings of instruments by regenerating regions of their spectrograms.
 
     A session holds one sound, its two codemaps and its history. Every change is atomic: a call
     that fails leaves the session as it was. Where the server has API keys, send
@@ -299,6 +319,20 @@ class TonebrushServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetNotes(self, request, context):
+        """The notes of the sound's melody.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def FindFlaws(self, request, context):
+        """The sound's clicks, dropouts and clipping.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def FindLoop(self, request, context):
         """The sound's sustain loop: the one that its file states, or else the one that an export would get.
         """
@@ -322,6 +356,13 @@ class TonebrushServiceServicer:
 
     def Inpaint(self, request, context):
         """Regenerates a region, or offers several takes of it.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RepairFlaws(self, request, context):
+        """Repairs clicks, dropouts and clipping, as one step. It needs studio.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -392,6 +433,14 @@ class TonebrushServiceServicer:
 
     def DeleteSession(self, request, context):
         """Deletes a session.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CallWithProgress(self, request_iterator, context):
+        """Makes one of the calls that may take long, and reports its progress before its response. Cancelling it leaves the
+        session unchanged. Send one message, or for OpenAudio one for each chunk, and then close the stream.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -479,6 +528,16 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchResponse.SerializeToString,
             ),
+            'GetNotes': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetNotes,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesResponse.SerializeToString,
+            ),
+            'FindFlaws': grpc.unary_unary_rpc_method_handler(
+                    servicer.FindFlaws,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindFlawsRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindFlawsResponse.SerializeToString,
+            ),
             'FindLoop': grpc.unary_unary_rpc_method_handler(
                     servicer.FindLoop,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindLoopRequest.FromString,
@@ -498,6 +557,11 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     servicer.Inpaint,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.InpaintRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.InpaintResponse.SerializeToString,
+            ),
+            'RepairFlaws': grpc.unary_unary_rpc_method_handler(
+                    servicer.RepairFlaws,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsResponse.SerializeToString,
             ),
             'AcceptTake': grpc.unary_unary_rpc_method_handler(
                     servicer.AcceptTake,
@@ -549,6 +613,11 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.DeleteSessionRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.DeleteSessionResponse.SerializeToString,
             ),
+            'CallWithProgress': grpc.stream_stream_rpc_method_handler(
+                    servicer.CallWithProgress,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.CallWithProgressRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.CallWithProgressResponse.SerializeToString,
+            ),
             'InpaintCodemaps': grpc.unary_unary_rpc_method_handler(
                     servicer.InpaintCodemaps,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.InpaintCodemapsRequest.FromString,
@@ -568,7 +637,7 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
 
  # This class is part of an EXPERIMENTAL API.
 class TonebrushService:
-    """Edits instrument notes by regenerating regions of their spectrograms.
+    """Edits recordings of instruments by regenerating regions of their spectrograms.
 
     A session holds one sound, its two codemaps and its history. Every change is atomic: a call
     that fails leaves the session as it was. Where the server has API keys, send
@@ -934,6 +1003,60 @@ class TonebrushService:
             _registered_method=True)
 
     @staticmethod
+    def GetNotes(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/GetNotes',
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def FindFlaws(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/FindFlaws',
+            tonebrush_dot_v1_dot_tonebrush__pb2.FindFlawsRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.FindFlawsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def FindLoop(request,
             target,
             options=(),
@@ -1031,6 +1154,33 @@ class TonebrushService:
             '/tonebrush.v1.TonebrushService/Inpaint',
             tonebrush_dot_v1_dot_tonebrush__pb2.InpaintRequest.SerializeToString,
             tonebrush_dot_v1_dot_tonebrush__pb2.InpaintResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RepairFlaws(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/RepairFlaws',
+            tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsResponse.FromString,
             options,
             channel_credentials,
             insecure,
@@ -1301,6 +1451,33 @@ class TonebrushService:
             '/tonebrush.v1.TonebrushService/DeleteSession',
             tonebrush_dot_v1_dot_tonebrush__pb2.DeleteSessionRequest.SerializeToString,
             tonebrush_dot_v1_dot_tonebrush__pb2.DeleteSessionResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CallWithProgress(request_iterator,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.stream_stream(
+            request_iterator,
+            target,
+            '/tonebrush.v1.TonebrushService/CallWithProgress',
+            tonebrush_dot_v1_dot_tonebrush__pb2.CallWithProgressRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.CallWithProgressResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -113,23 +113,23 @@ def _tagged_chunks(data: bytes, rate: int, contents: Contents) -> list[Chunk]:
     return chunks if contents.chunks else [chunk for chunk in chunks if not comments.is_comment_chunk(chunk)]
 
 
-def read_file(data: bytes) -> AudioFile:
-    files.check_size(len(data))
+def read_file(data: bytes, longest: int = files.MAX_SECONDS) -> AudioFile:
+    """The sound may last `longest` seconds."""
     kind = data[:4] + data[8:12]
     if kind in (b"RIFFWAVE", b"RF64WAVE"):
         contents, audio = _take_apart(data, _WAV)
-        clip, chunks, speakers = files.decode(audio), contents.chunks, contents.layout
+        clip, chunks, speakers = files.decode(audio, longest), contents.chunks, contents.layout
     elif kind in (b"FORMAIFF", b"FORMAIFC"):
         contents, audio = _take_apart(data, _AIFF)
-        clip, speakers = files.decode_with_layout(audio)
+        clip, speakers = files.decode_with_layout(audio, longest)
         chunks, speakers = aiff.to_wav(contents.chunks, clip.rate), contents.layout or speakers
     elif data.startswith(b"fLaC"):
         contents, audio = _flac_contents(data)
-        clip = files.decode(audio)
+        clip = files.decode(audio, longest)
         chunks = flac.to_wav(contents.chunks, clip.rate)
         speakers = flac.channel_layout(contents.chunks, clip.samples.shape[1])
     else:
-        contents, (clip, speakers) = Contents(), files.decode_with_layout(data)
+        contents, (clip, speakers) = Contents(), files.decode_with_layout(data, longest)
         chunks = _tagged_chunks(data, clip.rate, contents)
     chunks = chunks + layout.layout_chunks(speakers, clip.samples.shape[1])
     notices = [f"The file is cut short: its audio ends at {clip.seconds:.2f} s."] * contents.cut_short

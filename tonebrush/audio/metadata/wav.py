@@ -122,6 +122,19 @@ def sampler_chunk(found: Sampler, rate: int) -> Chunk:
     return Chunk(b"smpl", head + b"".join(rows))
 
 
+def with_loops(chunks: Sequence[Chunk], new: Sequence[Loop]) -> list[Chunk]:
+    """The chunks with each of their `loops` at the place of one of these. Ids and play counts are kept."""
+    if not (chunk := find(chunks, b"smpl")):
+        return list(chunks)
+    rows = b"".join(
+        struct.pack(_LOOP, id, loop.kind, loop.start, loop.stop - 1, fraction, count)
+        for (id, *_, fraction, count), loop in zip(_loop_rows(chunk.data), new, strict=True)
+    )
+    at = struct.calcsize(_SMPL)
+    data = chunk.data[:at] + rows + chunk.data[at + len(rows) :]
+    return [replace(each, data=data) if each is chunk else each for each in chunks]
+
+
 def _notes(chunks: Sequence[Chunk]) -> list[Chunk]:
     """The labels, notes and lengths of cues. Each starts with its cue's id."""
     listed = find(chunks, b"LIST", b"adtl")

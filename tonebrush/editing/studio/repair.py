@@ -1,322 +1,261 @@
-"""Repairs: the networks fill a hole from what lies around it, and nothing is read from inside.
+"""Repairs: filling selected gaps from the sound around them. Nothing within a gap is read.
 
-The frames are laid so that the hole starts on a column's edge. The sound on each side is analysed and encoded, and
-the hole's cells are sampled between. Codes are too coarse to meet a recording, so what the networks give is taken
-as movement, and laid on a course that runs from one edge's true levels to the other's.
+| Gap | Method |
+|---|---|
+| Another channel is intact and related | Predicted from that channel, and the rest as below |
+| Short | Autoregressive interpolation of the waveform |
+| Long | The same near its edges, and the sinusoidal model in its middle |
+| A band that does not carry the sound, for long | Regenerated from the other frequencies |
 """
 
-import math
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
-from ...dsp.curves import interpolate_rows
-from ...dsp.stereo import StereoImage
-from ...geometry import SPLIT
-from ...jobs import Encode
-from ...keys import UNKNOWN
-from ...pitches import to_hertz
-from ...sinusoidal import nonharmonic
-from ...sinusoidal.analysis.harmonics import Analysis
-from ...sinusoidal.picture import to_decibels, to_picture
-from ...sinusoidal.synthesis.phase_locked import PhaseLock, phase_window_frames, synthesise_partials
-from ...sinusoidal.synthesis.ultrasonic import UltrasonicNoise
-from ...sinusoidal.tone import Tone
-from ...sinusoidal.transforms.f0_interpolation import interpolate_f0
+from ...dsp.crossfade import blend
+from ...dsp.runs import merged
+from ...errors import InvalidArgument
+from ...progress import reporting
+from ...restoration import bandwidth, cross_channel, interpolation
+from ...restoration.noise_fill import missing_noise
 from ...stages import stage
-from ..chain import Brush, Chain, Conditioning
-from ..region import Selection
-from ..track import Track
-from . import sampling, threads
-from .estimation import clear_partials, offsets_around, pitch_near
-from .excerpt import Timeline, read_padded
-from .gap_context import Side, bend, decay_per_frame, interpolate_levels, mean_db, to_rows, with_rows
-from .splice import Area, Change
+from .. import threads
+from ..chain import Brush, Chain
+from ..region import Box
+from ..track import Track, local_offsets, read_padded
+from . import gap_analysis, gap_synthesis
+from .repaint import Batch
+from .splice import BAND_FADE_SECONDS, Area, Change, group_boxes, is_full_band
 
-_CONTEXT = 2  # top columns to either side
-_LEAST_FRAMES = 4  # of sound that count as a side
-_ATTACK_DB = 25.0  # a hole that is this much louder on its right holds the note's attack
-_RISE_SECONDS = (0.02, 0.002)  # of the attack of a held note, and of a struck one
-_MOST_LIFT_DB = 12.0  # of an attack that is drawn too slow for a struck note; more would make its noise a burst
-_FREEDOM = 0.6  # the networks may move a level by this share of what it moves of itself around the hole
-_MOST_STRESS = 3.0  # and a movement that is far less than that is enlarged up to this many times
-_TRACKED = 8  # partials
+#: A gap up to this long is filled by autoregression alone.
+SHORT_SECONDS = 0.105
+_LONGEST_SECONDS = 60
+_GROUP_SECONDS = 3.0  # of short gaps that are solved in one excerpt
+# The seconds from each edge at which autoregression hands over to the sinusoidal model, by the gap's length. It starts
+# at half of the longest short gap, so that the two methods meet. Notes waver and change, but chords ring on.
+_NOTE_HANDOVER = ((SHORT_SECONDS, 0.2), (0.07, 0.03))
+_CHORD_HANDOVER = ((0.35, 0.6), (0.22, 0.06))
+_HANDOVER_WIDTH = 0.5  # of that distance
+_ATTACK_HANDOVER_SECONDS = 0.002  # on the left of a gap in which a note starts
+_MOST_SOLVED_SECONDS = 0.35  # a longer gap is only extrapolated into, since solving for it takes quadratic time
+_CARRYING_SHARE = 0.5  # of the power beside a gap: a band that holds more cannot be made from the other bands
+_MOST_PREDICTED_SECONDS = 10.0
 
 
-def has_surroundings(area: Area, bounds: tuple[int, int], frame_samples: int) -> bool:
-    return not area.full or max(area.start - bounds[0], bounds[1] - area.stop) > (_LEAST_FRAMES + 1) * frame_samples
+@dataclass(frozen=True)
+class _Excerpt:
+    first: int  # the track's sample at which it starts
+    audio: np.ndarray  # [sample, channel] with no DC
+    gaps: list[interpolation.Gap]  # within `audio`, in order
 
 
-class Repair:
-    def __init__(self, chain: Chain, track: Track, area: Area, bounds: tuple[int, int], label: int) -> None:
-        """Only the track's samples within `bounds` are read. `label` is the pitch that the cells there bear."""
-        self.chain, self.track, self.area, self.geometry = chain, track, area, chain.geometry.suited_to(track.rate)
-        geometry, width = self.geometry, self.geometry.cell_frames("top")
-        margin = width * max(
-            _CONTEXT, math.ceil((area.start - area.reach[0]) / track.rate / geometry.column_seconds("top")) + 1
+def gap_areas(boxes: Sequence[Box], track: Track, fade: float | None) -> list[Area]:
+    """One area for each stretch of time that is selected. In all bands it has no fade, unless one is given."""
+    return [
+        Area(
+            group,
+            track.rate,
+            track.frames,
+            fade if fade is not None else 0 if all(map(is_full_band, group)) else BAND_FADE_SECONDS,
         )
-        self.timeline = timeline = Timeline.placing(geometry, track.rate, area.start, margin)
-        self.hole = range(margin, math.ceil(timeline.frame(area.stop) + 0.15) + 1)  # with a frame's guard on its right
-        self.frames = -(-self.hole.stop // width) * width + margin
-        first = max(math.ceil(timeline.frame(bounds[0])), 0)
-        last = min(math.floor(timeline.frame(bounds[1])), self.hole.stop + margin - 1)
-        # Each side's frames. The left one's last lies on the hole's first sample.
-        self.spans = [
-            span if len(span) > _LEAST_FRAMES else None
-            for span in (range(first, margin + 1), range(self.hole.stop - 1, last + 1))
-        ]
-        with stage("analysis"):
-            self._read(bounds)
-            self._listen(label)
+        for group in group_boxes(boxes, 0)
+    ]
 
-    def _native(self, span: range) -> slice:
-        """The part of the excerpt under these frames."""
-        return slice(*(self.timeline.sample(frame) - self.timeline.origin for frame in (span[0], span[-1])))
 
-    def _read(self, bounds: tuple[int, int]) -> None:
-        track, area, timeline = self.track, self.area, self.timeline
-        native = read_padded(track, timeline.origin, timeline.sample(self.frames), np.zeros_like(track.levels.mix.pan))
-        around = [native[self._native(span)] for span in self.spans if span]
-        self.offsets = offsets_around(around, track.rate, track.levels.mix.offsets)
-        native = read_padded(track, timeline.origin, timeline.sample(self.frames), self.offsets)
-        self.around = [native[self._native(span)] for span in self.spans if span]
-        self.kept = None if area.full else timeline.to_model(native - area.within_bands(native), self.frames)
-        clean = native.copy("F")
-        clean[area.start - timeline.origin : area.stop - timeline.origin] = 0
-        self.samples = timeline.to_model(clean, self.frames)
+def _gap_of(area: Area) -> interpolation.Gap:
+    """The samples that are filled. In all bands a fade needs new sound beneath it, so it widens the gap."""
+    fade = round(area.fade * area.rate) if area.full_band else 0
+    return max(0, area.start - fade), min(area.length, area.stop + fade)
 
-    def _piece(self, span: range, samples: np.ndarray | None = None) -> np.ndarray:
-        hop = self.geometry.hop
-        return (self.samples if samples is None else samples)[:, span[0] * hop : span[-1] * hop]
 
-    def _nearest(self, index: int, seconds: float) -> range:
-        """The frames of one side that lie within these seconds of the hole."""
-        span, count = self.spans[index], round(seconds / self.geometry.frame_seconds)
-        assert span
-        return span[-count:] if index == 0 else span[:count]
+def has_context(area: Area) -> bool:
+    """Whether there is any sound to repair an area from."""
+    return not area.full_band or max(area.start, area.length - area.stop) > min(
+        0.05 * area.rate, area.stop - area.start
+    )
 
-    def _listen(self, label: int) -> None:
-        geometry, present = self.geometry, [index for index, span in enumerate(self.spans) if span]
-        self.near = [self._nearest(index, nonharmonic.CONTEXT_SECONDS) for index in present]
-        pieces = [self._piece(span) for span in self.near] or [self._piece(self.hole, self.kept)]
-        heard = pitch_near(self.chain.config, pieces, geometry.rate, label)
-        self.pitch, self.pitched = heard or label, heard is not None
-        self._measured = threads.run_in_background(self._measure, pieces)
 
-        def analysis(span: range | None, samples: np.ndarray | None = None) -> Analysis | None:
-            if not span:
-                return None
-            piece = self._piece(span, samples)[:, 24:-24]  # clear of the resampler's ringing at the hole
-            return Analysis(geometry, piece, self.pitch, len(span), self.pitched, (True, True))
+def _read(track: Track, gaps: Sequence[interpolation.Gap], own: interpolation.Gap, seconds: float) -> _Excerpt:
+    """The audio around the samples in `own`. It ends at any long gap other than one that `own` holds."""
+    first, last = max(0, own[0] - round(seconds * track.rate)), min(track.frames, own[1] + round(seconds * track.rate))
+    for start, stop in (gap for gap in gaps if gap[1] - gap[0] > SHORT_SECONDS * track.rate):
+        first, last = max(first, stop if stop <= own[0] else 0), min(last, start if start >= own[1] else last)
+    near = [
+        (max(start, first) - first, min(stop, last) - first) for start, stop in gaps if start < last and stop > first
+    ]
+    return _Excerpt(first, read_padded(track, first, last, local_offsets(track, *own)), near)
 
-        analysed, inner = (
-            threads.parallel_map(analysis, self.spans),
-            analysis(None if self.kept is None else self.hole, self.kept),
+
+def _change(
+    area: Area, excerpt: _Excerpt, filled: np.ndarray, curve: tuple[np.ndarray, np.ndarray] | None = None
+) -> Change:
+    """`filled` is the excerpt's audio with the area's gap filled."""
+    start, stop = area.reach
+    gap, difference = _gap_of(area), np.zeros((stop - start, filled.shape[1]), np.float32, "F")
+    own = slice(gap[0] - excerpt.first, gap[1] - excerpt.first)
+    difference[gap[0] - start : gap[1] - start] = filled[own] - excerpt.audio[own]
+    curve = curve and (curve[0] + excerpt.first / area.rate, curve[1])
+    return replace(area.replacing(-difference), curve=curve)
+
+
+def _interpolate(excerpt: _Excerpt, channels: Sequence[int], rate: int) -> tuple[np.ndarray, np.ndarray]:
+    """[channel, sample] of these channels: what the others predict of them, and the rest with its gaps interpolated."""
+    audio, others = excerpt.audio.T, np.delete(excerpt.audio.T, channels, axis=0)
+
+    def interpolate(index: int) -> tuple[np.ndarray, np.ndarray]:
+        predicted = cross_channel.predict_from_others(audio[index], others, excerpt.gaps, rate) if len(others) else None
+        predicted = np.zeros(audio.shape[1]) if predicted is None else predicted
+        solved_samples = round(_MOST_SOLVED_SECONDS * rate)
+        return predicted, interpolation.interpolate_gaps(audio[index] - predicted, excerpt.gaps, rate, solved_samples)
+
+    with stage("interpolation"):
+        predicted, rest = zip(*threads.parallel_map(interpolate, channels), strict=True)
+    return np.array(predicted), np.array(rest)
+
+
+def _with_noise(
+    excerpt: _Excerpt,
+    channels: Sequence[int],
+    parts: tuple[np.ndarray, np.ndarray],
+    gaps: Sequence[interpolation.Gap],
+    rate: int,
+    seed: int,
+) -> np.ndarray:
+    """The excerpt's [sample, channel] audio, with the interpolated channels and the noise that these gaps lack."""
+    (predicted, rest), rng = parts, np.random.default_rng([seed, 5, excerpt.first])
+    filled = excerpt.audio.copy()
+    filled[:, channels] = (predicted + rest).T
+    for start, stop in gaps:
+        filled[start:stop, channels] += missing_noise(rest, (start, stop), rate, rng).T
+    return filled
+
+
+def _repair_short(
+    track: Track,
+    areas: Sequence[Area],
+    gaps: Sequence[interpolation.Gap],
+    channels: Sequence[int],
+    seeds: Sequence[int],
+) -> Batch:
+    uses_others = len(channels) < len(track.levels.mix.pan)
+    seconds = cross_channel.CONTEXT_SECONDS if uses_others else interpolation.CONTEXT_SECONDS
+    excerpt = _read(track, gaps, (_gap_of(areas[0])[0], _gap_of(areas[-1])[1]), seconds)
+    parts = _interpolate(excerpt, channels, track.rate)
+    own = merged([(start - excerpt.first, stop - excerpt.first) for start, stop in map(_gap_of, areas)])
+    takes = (_with_noise(excerpt, channels, parts, own, track.rate, seed) for seed in seeds)
+    return [[_change(area, excerpt, filled) for area in areas] for filled in takes]
+
+
+def _waveform_share(gap: gap_analysis.Gap, length: int, rate: int) -> np.ndarray:
+    """[sample, 1] from 0 to 1: how much of each sample of a long gap comes from autoregression."""
+    handover = np.interp(length / rate, *(_NOTE_HANDOVER if gap.pitched else _CHORD_HANDOVER))
+    seconds, shares = (np.arange(length) + 0.5) / rate, []
+    from_left = _ATTACK_HANDOVER_SECONDS if gap_synthesis.holds_attack(gap) else handover
+    from_right = min(handover, _NOTE_HANDOVER[1][1]) if gap_synthesis.holds_attack(gap) else handover
+    for distance, reach, side in ((seconds, from_left, gap.left), (seconds[::-1], from_right, gap.right)):
+        progress = np.clip((distance / (reach if side else _ATTACK_HANDOVER_SECONDS) - 1) / _HANDOVER_WIDTH + 0.5, 0, 1)
+        shares.append(np.cos(progress * (np.pi / 2)) ** 2)
+    return np.minimum(sum(shares), 1).astype(np.float32)[:, None]
+
+
+def _repair_long(
+    chain: Chain,
+    track: Track,
+    area: Area,
+    gaps: Sequence[interpolation.Gap],
+    channels: Sequence[int],
+    brush: Brush,
+    seeds: Sequence[int],
+) -> Batch:
+    rate, own = track.rate, next(gap for gap in gaps if gap[0] <= area.start < gap[1])
+    excerpt = _read(track, gaps, own, gap_analysis.CONTEXT_SECONDS)
+    start, stop = own[0] - excerpt.first, own[1] - excerpt.first
+    predicted, rest = parts = _interpolate(excerpt, channels, rate)
+    noisy_gaps = [(start, stop)] * (
+        stop - start <= (_MOST_PREDICTED_SECONDS if predicted.any() else _CHORD_HANDOVER[0][1]) * rate
+    )
+    takes = [_with_noise(excerpt, channels, parts, noisy_gaps, rate, seed) for seed in seeds]
+    if predicted.any(axis=1).all():
+        return [[_change(area, excerpt, filled)] for filled in takes]
+
+    with stage("analysis"):
+        pan = track.levels.mix.pan[channels]
+        gap = gap_analysis.analyse_gap(
+            chain.geometry,
+            (predicted + rest).T.astype(np.float32),
+            rate,
+            start,
+            stop,
+            pan / (np.linalg.norm(pan) + 1e-9),
         )
-        self.sinusoids = self._find_strays(pieces, list(filter(None, analysed))) if present else np.zeros(0)
-        tones, self.inner = [side and side.tone(self.sinusoids) for side in analysed], inner and inner.tone()
-        self.left, self.right = (
-            Side.of(geometry, found, index == 1) if found else None for index, found in enumerate(tones)
-        )
-        sides = [side for side in (self.left, self.right) if side]
-        leading = max(sides, key=lambda side: side.level).tone if sides else self.inner
-        assert leading
-        self.leading: Tone = leading
-        starts_here = self.left.level < self.right.level - _ATTACK_DB if self.left and self.right else not self.spans[0]
-        self.attack = bool(self.right and starts_here)
-        if self.right and self.attack:  # nothing of it may sound before its time
-            self.area = replace(self.area, attack=_RISE_SECONDS[self.right.decays], flawed=True)
+        share = _waveform_share(gap, stop - start, rate)
+    if not gap.sides or share.min() > 0.99:
+        return [[_change(area, excerpt, filled)] for filled in takes]
+    batch = []
+    for filled, fill in zip(takes, gap_synthesis.fill_gap(chain, gap, start, stop, brush, seeds), strict=True):
+        filled[start:stop, channels] = blend(fill.samples, filled[start:stop, channels], share)
+        batch.append([_change(area, excerpt, filled, fill.curve)])
+    return batch
 
-    def _measure(self, pieces: Sequence[np.ndarray]) -> None:
-        """What the networks need not wait for."""
-        self.image = StereoImage.of(pieces, self.track.levels.mix.pan, self.geometry.rate)
-        self.ultrasonic = UltrasonicNoise.of(self.geometry.axis, self.around, self.track.rate)
 
-    def _find_strays(self, pieces: Sequence[np.ndarray], sides: Sequence[Analysis]) -> np.ndarray:
-        if not self.pitched:
-            return nonharmonic.find_sinusoids(pieces, self.geometry.rate, np.zeros(0), 0)
-        loudest = max(sides, key=lambda side: side.power)
-        cents = np.concatenate([side.cents for side in sides if side.power >= 0.01 * loudest.power])
-        partials = to_hertz(self.pitch) * 2 ** ((cents.min() + cents.max()) / 2400) * loudest.ratios
-        return nonharmonic.find_sinusoids(pieces, self.geometry.rate, partials, 2 ** ((np.ptp(cents) + 16) / 1200) - 1)
+def _carries_sound(track: Track, area: Area) -> bool:
+    """Whether the area's bands hold most of the sound just before and after it."""
+    count, offsets = round(bandwidth.CONTEXT_SECONDS * track.rate), track.levels.mix.offsets
+    sides = [read_padded(track, start, start + count, offsets) for start in (area.start - count, area.stop)]
+    return sum(np.square(area.within_bands(side)).sum() for side in sides) > _CARRYING_SHARE * np.square(sides).sum()
 
-    def _row_hertz(self) -> np.ndarray:
-        return np.r_[to_hertz(self.pitch) * self.leading.ratios, self.geometry.axis.centres]
 
-    def _around(self, inside: np.ndarray, values: Sequence[np.ndarray | None]) -> np.ndarray:
-        """[..., frame] over the whole excerpt: the hole's values between the sides', with the outermost held."""
-        left, right = (np.zeros((*inside.shape[:-1], 0), np.float32) if x is None else x for x in values)
-        joined = np.concatenate([left[..., :-1], inside, right[..., 1:]], axis=-1)
-        before = self.hole.start - max(0, left.shape[-1] - 1)
-        return np.pad(
-            joined, [(0, 0)] * (inside.ndim - 1) + [(before, self.frames - before - joined.shape[-1])], "edge"
-        )
+def _repair_bands(track: Track, whole: Area, area: Area, seeds: Sequence[int]) -> list[Change]:
+    """Each take's change for `area`, which is a part of the `whole` one."""
+    (start, stop), margin, rate = area.reach, round(bandwidth.CONTEXT_SECONDS * track.rate), track.rate
+    old = read_padded(track, start - margin, stop + margin, local_offsets(track, area.start, area.stop))
+    places = np.arange(start - margin, stop + margin)
+    intact = ((places < whole.start) | (places >= whole.stop)) & (places >= 0) & (places < track.frames)
+    bands = [band for band in merged([(box.low, box.high) for box in area.boxes]) if band[0] < rate / 2]
 
-    def _pitch_curve(self) -> np.ndarray:
-        """[frame] cents over the whole excerpt. A side that is far quieter than the other has no say."""
-        sides = [self.left, self.right]
-        tracked = (
-            self.inner is not None
-            and (~self.area.covers(self._row_hertz()[: min(_TRACKED, len(self.leading.offsets))])).mean() > 0.3
-        )
-        if self.inner and (tracked or not any(sides)):
-            inside = self.inner.cents
+    def change(seed: int) -> Change:
+        rng, new = np.random.default_rng([seed, 6, area.start]), np.zeros_like(old)
+        for low_hz, high_hz in bands:
+            new += bandwidth.regenerate_band(old, rate, low_hz, high_hz, intact, rng)
+        return area.replacing(old[margin:-margin], unrelated=new[margin:-margin])
+
+    with stage("synthesis"):
+        return threads.parallel_map(change, seeds)
+
+
+def repair(
+    chain: Chain, track: Track, areas: Sequence[Area], channels: Sequence[int], brush: Brush, seeds: Sequence[int]
+) -> Iterator[Batch]:
+    """The changes in order of time. `areas` are those of `gap_areas`. Only the `channels` are damaged, or else all."""
+    rate, channels = track.rate, list(channels or range(len(track.levels.mix.pan)))
+
+    def is_short(area: Area) -> bool:
+        return area.stop - area.start <= SHORT_SECONDS * rate
+
+    def is_band(area: Area) -> bool:
+        return not (area.full_band or is_short(area) or _carries_sound(track, area))
+
+    kinds = [is_band(area) for area in areas]
+    gaps = merged([_gap_of(area) for area, band in zip(areas, kinds, strict=True) if not band])
+    if (longest := max((stop - start for start, stop in gaps), default=0) / rate) > _LONGEST_SECONDS:
+        raise InvalidArgument(f"a gap of {longest:.0f} s cannot be repaired; the limit is {_LONGEST_SECONDS} s")
+    long_gaps = [gap for gap in gaps if gap[1] - gap[0] > SHORT_SECONDS * rate]
+
+    groups: list[tuple[str, list[Area]]] = []
+    for area, band in zip(areas, kinds, strict=True):
+        kind = "band" if band else "long" if any(start <= area.start < stop for start, stop in long_gaps) else "short"
+        last = groups[-1][1] if groups and groups[-1][0] == kind == "short" else []
+        is_near = last and area.start - last[-1].stop < interpolation.CONTEXT_SECONDS * rate
+        if is_near and area.stop - last[0].start < _GROUP_SECONDS * rate:
+            last.append(area)
         else:
-            loudest = max(side.level for side in sides if side)
-            before, after = (
-                side.cents if side and side.level > loudest - _ATTACK_DB else np.zeros(0) for side in sides
-            )
-            inside = interpolate_f0(before, after[::-1], len(self.hole), self.geometry.frame_seconds)
-        return self._around(inside, [side.tone.cents if side else None for side in sides])
-
-    def _course(self, cents: np.ndarray) -> np.ndarray:
-        """[row, frame] over the whole excerpt: what the hole would hold if nothing happened in it."""
-        hole, left = self.hole, None if self.attack else self.left
-        if left or self.right:
-            inside = interpolate_levels(
-                left, self.right, bend(cents, self.geometry.frame_seconds)[hole.start - 1 : hole.stop + 1]
-            )
-        if self.inner:
-            hertz, kept = self._row_hertz(), to_rows(self.geometry, self.inner)
-            lost = self.area.covers(hertz * 1.03) | self.area.covers(hertz / 1.03)
-            if not (left or self.right):
-                inside = _across_bands(kept, lost, len(self.leading.offsets))
-            inside = np.where(lost[:, None], inside, kept)
-        return self._around(
-            inside, [to_rows(self.geometry, side.tone) if side else None for side in (self.left, self.right)]
-        )
-
-    def _sketch(self, tone: Tone, brush: Brush, seeds: Sequence[int]) -> list[np.ndarray]:
-        """Each take's [row, frame] over the whole excerpt, as the networks would have it."""
-        chain, geometry, spec, width = (
-            self.chain,
-            self.geometry,
-            self.chain.config.spectrogram,
-            self.geometry.cell_frames("top"),
-        )
-        start, stop = self.hole.start // width, -(-self.hole.stop // width)
-        first = start if self.attack or not self.left else start - _CONTEXT
-        last = stop + (1 if self.right else 0)
-        gain = float(np.sqrt(tone.power(geometry).max()) + 1e-9) * 1.15
-        picture = to_picture(spec, tone, gain)[..., first * width : last * width]
-        maps = chain.blank(last - first, brush.instrument, self.pitch)
-        maps = maps.with_codes(*chain.encode_all([Encode(np.ascontiguousarray(picture), pitch=maps.bottom.pitch)])[0])
-        edges, columns = geometry.band_edges("top"), np.arange(first, last)
-        bands = np.any([(edges[1:] > box.low) & (edges[:-1] < box.high) for box in self.area.boxes], axis=0)
-        hidden = Selection("top", np.outer(bands, (columns >= start) & (columns < stop)))
-        told = Conditioning(np.full(len(columns), UNKNOWN), anonymous=True)
-        if self.attack:
-            assert self.right
-            # The label may be a guess. It is believed if it is struck or held as this note is.
-            agrees = chain.config.expression(brush.instrument).struck == self.right.decays
-            told = replace(
-                sampling.conditioning(chain, brush, seeds, np.arange(len(columns))), players=(), anonymous=not agrees
-            )
-        takes, until = chain.sample(maps, hidden, brush, seeds, told), last if self.attack else stop
-        pictures = chain.decode(takes, SPLIT * (start - first), SPLIT * (until - first))
-        margins = (0, 0), (start * width, self.frames - until * width)
-        return [np.pad(to_decibels(spec, made, gain, self.pitch), margins, "edge") for made in pictures]
-
-    def _moved(self, envelope: np.ndarray, made: np.ndarray) -> np.ndarray:
-        """[row, frame] in the hole: the course, moved as the networks' sketch moves."""
-        hole, sides = self.hole, [side for side in (self.left, self.right) if side]
-        inside, sketch = envelope[:, hole.start : hole.stop], made[:, hole.start : hole.stop]
-        if not sides:  # a band of the whole sound: the other bands set its level
-            movement = sketch - inside
-            return np.asarray(inside + np.clip(movement - movement.mean(axis=1, keepdims=True), -3, 3))
-        if self.attack:
-            return self._attack(inside, sketch, made[:, hole.stop - 1 : hole.stop + 3])
-        sketch, time = (
-            uniform_filter1d(sketch, 5, axis=1, mode="nearest"),
-            np.linspace(0, 1, len(hole), dtype=np.float32),
-        )
-        allowed = _FREEDOM * np.mean([side.drift() for side in sides], axis=0)
-        if self.left and self.right:
-            movement = sketch - (sketch[:, :1] * (1 - time) + sketch[:, -1:] * time)
-            # A change of level that a steady decay does not explain, such as a release, has a shape to be found.
-            expected = self.left.level + decay_per_frame(self.left, True) * len(hole)
-            allowed = allowed + 0.1 * min(abs(level - self.right.level) for level in (expected, self.left.level))
+            groups.append((kind, [area]))
+    steps = [(kind, group, part) for kind, group in groups for part in (group[0].parts() if kind == "band" else [None])]
+    for kind, group, part in reporting("repairing", steps):
+        if part:
+            yield [[part.faded(change)] for change in _repair_bands(track, group[0], part.area, seeds)]
+        elif kind == "long":
+            yield _repair_long(chain, track, group[0], gaps, channels, brush, seeds)
         else:
-            movement = sketch - sketch[:, :1] - (inside - inside[:, :1])
-        return np.asarray(
-            inside
-            + movement
-            * np.minimum(_MOST_STRESS, allowed / (np.sqrt(np.square(movement).mean(axis=1, keepdims=True)) + 1e-6))
-        )
-
-    def _attack(self, inside: np.ndarray, sketch: np.ndarray, arriving: np.ndarray) -> np.ndarray:
-        """The sketch's own attack, with each row brought to the level at which the recording goes on."""
-        assert self.right
-        widths = np.r_[np.ones(len(self.leading.offsets)), np.diff(self.geometry.axis.edges)]
-
-        def total(rows: np.ndarray) -> np.ndarray:
-            return np.asarray(10 * np.log10(widths @ 10 ** (rows / 10) + 1e-30))
-
-        end = mean_db(arriving)
-        at_own_level = sketch + (self.right.level - total(end))
-        rows = np.minimum(inside + (sketch - end), np.maximum(at_own_level, inside + 3))
-        # A decaying note was louder at its start, by as much as its slope says and a little more.
-        seconds_left = np.arange(len(self.hole), 0, -1) * self.geometry.frame_seconds
-        ceiling = (
-            self.right.level
-            + np.minimum(max(self.right.slope, 0) * seconds_left / self.geometry.frame_seconds * 1.5, 15)
-            + 1.5
-        )
-        level = total(rows)
-        floor = np.minimum(self.right.level, level + _MOST_LIFT_DB) if self.right.decays else -np.inf  # and no softer
-        rows = rows + (np.clip(level, floor, ceiling) - level)
-        return np.asarray(np.maximum(rows, self.left.typical(1.0)[0]) if self.left else rows)
-
-    def _change(self, old: np.ndarray, tone: Tone, seed: int) -> Change:
-        geometry, area, hop, (start, stop) = self.geometry, self.area, self.geometry.hop, self.area.reach
-        reach = 2 * phase_window_frames(geometry, self.pitch) + 3
-        shown = range(
-            max(0, math.floor(self.timeline.frame(start)) - reach),
-            min(self.frames, math.ceil(self.timeline.frame(stop)) + reach),
-        )
-        readable = np.zeros(self.frames, bool)
-        for span in filter(None, self.spans):
-            readable[span] = True
-        readable[self.hole.start + 1 : self.hole.stop - 1] = False
-        readable = readable[shown.start : shown.stop]
-        sides = [side.tone for side in (self.left, self.right) if side]
-        partials = np.unique(
-            np.concatenate([clear_partials(geometry, side) for side in sides] or [np.zeros(0)])
-        ).astype(int)
-        lock = PhaseLock(self.samples[:, shown.start * hop : shown.stop * hop], readable, readable, partials)
-        rng, timeline, tone = np.random.default_rng([seed, 3]), self.timeline.shifted(shown.start), tone.part(shown)
-        hiss = threads.run_in_background(timeline.noise, tone, self.image, self.ultrasonic, area.reach, *rng.spawn(1))
-        steady = synthesise_partials(geometry, tone, self.image, lock, rng)
-        if len(self.sinusoids):
-            decay = decay_per_frame(self.left, True) if self.left else 0.0
-            long_enough = [span for span in self.near if len(span) > 8]
-            steady = steady + nonharmonic.continue_sinusoids(
-                geometry, self.samples, self.sinusoids, long_enough, shown, decay
-            )
-        return area.replacing(old, timeline.to_native(steady, start, stop), hiss.result())
-
-    def changes(self, brush: Brush, seeds: Sequence[int]) -> list[Change]:
-        cents = self._pitch_curve()
-        envelope, old = self._course(cents), read_padded(self.track, *self.area.reach, self.offsets)
-        sampled = self._sketch(with_rows(self.geometry, self.leading, envelope, cents), brush, seeds)
-
-        def change(take: tuple[np.ndarray, int]) -> Change:
-            rows = envelope.copy()
-            rows[:, self.hole.start : self.hole.stop] = self._moved(envelope, take[0])
-            tone = with_rows(self.geometry, self.leading, rows, cents)
-            return replace(self._change(old, tone, take[1]), curve=self.timeline.curve(tone, self.hole))
-
-        with stage("synthesis"):
-            self._measured.result()
-            return threads.parallel_map(change, zip(sampled, seeds, strict=True))
-
-
-def _across_bands(rows: np.ndarray, lost: np.ndarray, partials: int) -> np.ndarray:
-    """The rows, with the `lost` ones drawn straight between their kept neighbours, among partials and among noise."""
-    result = rows.copy()
-    for own in np.split(np.arange(len(rows)), [partials]):
-        if len(kept := own[~lost[own]]):
-            result[own] = interpolate_rows(rows[kept].T, np.interp(own, kept, np.arange(len(kept)))).T
-    return result
+            yield _repair_short(track, group, gaps, channels, seeds)

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...audio.clip import Clip, resample
+from ...dsp.chords import single_pitch
 from ...dsp.curves import interpolate_rows
 from ...dsp.envelope import measure_envelope
 from ...dsp.framing import Cut
-from ...dsp.segmentation import single_pitch
 from ...dsp.stereo import StereoImage
 from ...geometry import Geometry
 from ..tone import Tone

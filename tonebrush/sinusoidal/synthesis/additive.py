@@ -1,6 +1,7 @@
 """A `Tone` to audio: an oscillator for each partial, and its noise."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from ...geometry import Geometry
 from ...pitches import to_hertz
@@ -9,6 +10,7 @@ from .filtered_noise import mono_noise
 from .oscillators import add_oscillators, count_turns
 
 _INAUDIBLE = 1e-10  # of the loudest partial's power
+_HIGHEST_SHARE_OF_RATE = 0.48  # just under the Nyquist frequency
 
 
 def turns(geometry: Geometry, pitch: int, cents: np.ndarray) -> np.ndarray:
@@ -34,10 +36,12 @@ def oscillate(
 
 
 def amplitudes(geometry: Geometry, tone: Tone) -> np.ndarray:
-    """[partial, frame]. Partials that nobody could hear, or that would fold back from the top, are 0."""
-    highest = to_hertz(tone.pitch) * 2 ** (tone.cents.max() / 1200) * tone.ratios
-    audible = (tone.partials > _INAUDIBLE * tone.partials.max()) & (highest < 0.48 * geometry.rate)[:, None]
-    return np.asarray(np.sqrt(2 * tone.partials * audible))
+    """[partial, frame] peak amplitudes. They are 0 where nobody could hear a partial, or where it would alias."""
+    # A frame's oscillators glide to the pitch of the frames beside it.
+    highest_f0_hz = to_hertz(tone.pitch) * 2 ** (maximum_filter1d(tone.cents, 3) / 1200)
+    is_below_nyquist = tone.ratios[:, None] < _HIGHEST_SHARE_OF_RATE * geometry.rate / highest_f0_hz
+    is_audible = tone.partials > _INAUDIBLE * tone.partials.max()
+    return np.asarray(np.sqrt(2 * tone.partials * (is_audible & is_below_nyquist)))
 
 
 def starting_phases(count: int, rng: np.random.Generator) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Making a drawn note last longer than the notes that the networks learnt."""
+"""Making a sampled note last longer, by looping its sustain."""
 
 import math
 
@@ -8,7 +8,7 @@ from ...config import ModelConfig
 from ...dsp.curves import ping_pong
 from ..picture import OFFSET
 
-_LEAST_FALL_DB = 2.0  # in each second, of a struck note
+_LEAST_DECAY_DB = 2.0  # in each second, of a struck note
 
 
 def extend_sustain(config: ModelConfig, picture: np.ndarray, turn: int, extra: int, struck: bool) -> np.ndarray:
@@ -19,15 +19,16 @@ def extend_sustain(config: ModelConfig, picture: np.ndarray, turn: int, extra: i
     """
     if not extra:
         return picture
-    frames, half = np.arange(picture.shape[2] + extra), turn // 2
-    trip = extra / math.ceil(extra / (2 * half))  # whole round trips, so that the rest joins on
+    frames, half = np.arange(picture.shape[2] + extra), max(turn // 2, 1)
+    round_trip = extra / math.ceil(extra / (2 * half))  # they are whole, so that the rest joins on
     inserted = np.clip(frames - turn, 0, extra)
-    back = (0.5 - ping_pong(2 * inserted, -trip, 0) / 2).astype(int)  # frames before `turn`
-    centred = np.arange(half) - (half - 1) / 2
-    trend = picture[:OFFSET, :, turn - half : turn] @ (centred / (centred @ centred + 1e-9))  # for each frame
+    frames_back = (0.5 - ping_pong(2 * inserted, -round_trip, 0) / 2).astype(int)
+
+    time = np.arange(half) - (half - 1) / 2
+    slopes = picture[:OFFSET, :, turn - half : turn] @ (time / (time @ time + 1e-9))  # [channel, bin] for each frame
     if struck:
-        trend = np.minimum(trend, _LEAST_FALL_DB * config.geometry.frame_seconds / config.spectrogram.floor_db)
-    result = picture[..., frames - inserted - back]
-    result[:OFFSET] += trend[..., None].astype(np.float32) * (back + inserted * struck).astype(np.float32)
-    result[:OFFSET] = result[:OFFSET].clip(min=0)
-    return result
+        slopes = np.minimum(slopes, _LEAST_DECAY_DB * config.geometry.frame_seconds / config.spectrogram.floor_db)
+    extended = picture[..., frames - inserted - frames_back]
+    extended[:OFFSET] += slopes[..., None].astype(np.float32) * (frames_back + inserted * struck).astype(np.float32)
+    extended[:OFFSET] = extended[:OFFSET].clip(min=0)
+    return extended

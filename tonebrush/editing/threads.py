@@ -55,7 +55,7 @@ def run_in_background(
 ) -> Future[Result]:
     """Start work in the background, while the edit does something else or waits for the models.
 
-    If the cores are busy, or the caller is one of the threads of `each`, the work is done at once.
+    If the cores are busy, or the caller is one of the threads of `parallel_map`, the work is done at once.
     """
     busy = _is_busy()
     if not busy and not threading.current_thread().name.startswith(_MAP_THREAD_PREFIX):

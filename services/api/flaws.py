@@ -1,0 +1,103 @@
+"""The RPCs that find and repair clicks, dropouts and clipping."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from tonebrush.editing.chain import Chain
+from tonebrush.editing.factory import representation
+from tonebrush.errors import InvalidArgument
+from tonebrush.v1 import tonebrush_pb2 as pb
+
+from .. import messages
+from ..sessions.session import Session
+from ..sessions.state import State
+from .commit import Committing, step_of
+
+if TYPE_CHECKING:  # the detectors need numba, so they are imported when first used
+    from tonebrush.restoration.detection import Flaw, Kind
+
+_KINDS = {pb.FLAW_KIND_CLICK: "click", pb.FLAW_KIND_DROPOUT: "dropout", pb.FLAW_KIND_CLIPPING: "clipping"}
+_MOST_FLAWS = 50_000  # which fit in one message
+
+
+def _kind(number: int) -> "Kind":
+    if number not in _KINDS:
+        raise InvalidArgument(f"flaw kind {number} is unknown; choose from {', '.join(_KINDS.values())}")
+    return cast("Kind", _KINDS[cast(pb.FlawKind.ValueType, number)])
+
+
+def _search(state: State, search: pb.FlawSearch) -> list["Flaw"]:
+    from tonebrush.editing.flaws import find_flaws
+    from tonebrush.restoration.detection import USUAL_SENSITIVITY
+
+    sensitivity = search.sensitivity if search.HasField("sensitivity") else USUAL_SENSITIVITY
+    if not 0 <= sensitivity <= 1:
+        raise InvalidArgument(f"sensitivity {sensitivity:g} must be from 0 to 1")
+    start, stop = (round(seconds * state.rate) for seconds in messages.seconds_within(search, state.seconds))
+    flaws = find_flaws(state, start, stop, [_kind(number) for number in search.kinds or _KINDS], sensitivity)
+    if len(flaws) > _MOST_FLAWS:
+        raise InvalidArgument(f"there are more than {_MOST_FLAWS} flaws; give a shorter time or a lower sensitivity")
+    return flaws
+
+
+def _read_flaw(state: State, message: pb.Flaw) -> "Flaw":
+    from tonebrush.restoration.detection import Flaw
+
+    if not message.HasField("time"):
+        raise InvalidArgument("a flaw needs a time")
+    count = state.session.record.channels
+    start, stop = (round(seconds * state.rate) for seconds in messages.seconds_within(message, state.seconds))
+    start = min(start, state.frames - 1)
+    return Flaw(
+        start, max(stop, start + 1), _kind(message.kind), messages.channels(message.channels or range(count), count)
+    )
+
+
+def _write_flaws(flaws: Sequence["Flaw"], rate: int) -> list[pb.Flaw]:
+    numbers = {name: number for number, name in _KINDS.items()}
+    return [
+        pb.Flaw(
+            kind=numbers[flaw.kind],
+            time=pb.TimeRange(start_seconds=flaw.start / rate, end_seconds=flaw.stop / rate),
+            channels=flaw.channels,
+        )
+        for flaw in flaws
+    ]
+
+
+class FlawRpcs(Committing):
+    def FindFlaws(self, request: pb.FindFlawsRequest) -> pb.FindFlawsResponse:
+        state = self._state(request.version)
+        response = pb.FindFlawsResponse(flaws=_write_flaws(_search(state, request.search), state.rate))
+        state.session.save_if_free()
+        return response
+
+    def RepairFlaws(self, request: pb.RepairFlawsRequest) -> pb.RepairFlawsResponse:
+        def apply(chain: Chain, session: Session) -> dict[str, object]:
+            state, editor = session.current(), representation(chain)
+            editor.require("repair_flaws")
+            given = request.HasField("given")
+            flaws = (
+                sorted(_read_flaw(state, flaw) for flaw in request.given.flaws)
+                if given
+                else _search(state, request.search)
+            )
+            if not flaws:
+                return {}
+            width, wanted = (
+                chain.geometry.column_seconds("top") * state.rate,
+                np.zeros(chain.geometry.columns(state.seconds), bool),
+            )
+            for flaw in flaws:
+                wanted[int(flaw.start / width) : int(flaw.stop / width) + 1] = True
+            draft, brush = (
+                state.draft(chain, wanted),
+                messages.brush_for(chain, pb.InpaintRequest(), state.labels(chain)),
+            )
+            outcome = editor.repair_flaws(state, draft, flaws, brush)
+            session.push(step_of(chain, state, draft, outcome.description, outcome))
+            return {"repaired": _write_flaws(flaws, state.rate)}
+
+        return self._change(pb.RepairFlawsResponse, request.change, apply)

@@ -1,0 +1,50 @@
+"""What the client's calls return."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..audio.clip import Clip
+from ..v1 import tonebrush_pb2 as pb
+
+
+@dataclass(frozen=True)
+class Note:
+    start: float  # seconds
+    stop: float
+    pitch: int  # the nearest MIDI pitch
+    cents: float  # from that pitch, from -50 to 50
+    slurred: bool = False  # it follows the note before it with no attack of its own
+
+    @classmethod
+    def from_message(cls, note: pb.Note) -> "Note":
+        return cls(note.start_seconds, note.end_seconds, note.pitch, note.cents, note.slurred)
+
+
+@dataclass(frozen=True)
+class Flaw:
+    kind: str  # click, dropout or clipping
+    start: float  # seconds
+    stop: float
+    channels: list[int] = field(default_factory=list, hash=False)  # counted from 0; none means all
+
+    @classmethod
+    def from_message(cls, flaw: pb.Flaw) -> "Flaw":
+        kind = pb.FlawKind.Name(flaw.kind).removeprefix("FLAW_KIND_").lower()
+        return cls(kind, flaw.time.start_seconds, flaw.time.end_seconds, list(flaw.channels))
+
+
+@dataclass(frozen=True)
+class Edit:
+    seed: int | None  # the one that was used, if codes were drawn
+    changed: tuple[float, float] | None  # seconds; no sample outside them changed
+    audio: Clip | None = field(default=None, compare=False, repr=False)  # of those seconds, if with_audio was given
+    repaired: tuple[Flaw, ...] = ()  # by repair_flaws
+
+
+@dataclass(frozen=True)
+class Spectrogram:
+    levels: np.ndarray  # uint8 [mel bin, frame], bin 0 lowest
+    first_frame: int
+    frame_seconds: float
+    range_db: float  # from level 0 to level 255

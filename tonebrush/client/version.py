@@ -1,0 +1,168 @@
+"""One state of a sound, and all that can be read from it."""
+
+import itertools
+import math
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..audio.clip import Clip
+from ..audio.files import MAX_RECORDING_SECONDS, decode
+from ..errors import InvalidArgument
+from ..progress import Listener
+from ..v1 import tonebrush_pb2 as pb
+from . import arguments
+from .arguments import Pitch, Span
+from .output import format_of, write_audio, write_file
+from .results import Flaw, Note, Spectrogram
+from .transport import Transport
+
+
+@arguments.checking_keywords
+class Version:
+    """A state of a sound that can be heard and seen: the current one, a step of the history, or a take."""
+
+    def __init__(self, transport: Transport, version: pb.Version, rate: int, may_be_long: bool = True) -> None:
+        self._transport, self._version, self.rate, self._may_be_long = transport, version, rate, may_be_long
+
+    def _call(self, method: str, request: Any, progress: Listener | None = None) -> Any:
+        """Work on a long sound always reports its progress, because each report renews the call's timeout."""
+        if progress is not None and not callable(progress):
+            raise InvalidArgument("progress must be a function of a stage's name, its parts done and its parts in all")
+        return self._transport.call(method, request, progress or ((lambda *_: None) if self._may_be_long else None))
+
+    def wav(self, time: Span | None = None, decoded: bool = False) -> Iterator[bytes]:
+        """A WAV file in chunks."""
+        request = pb.GetAudioRequest(version=self._version, decoded=bool(decoded))
+        if time is not None:
+            start, stop = (
+                round(min(max(0, t * self.rate), 2**30)) if not math.isnan(t) else 0
+                for t in arguments.pair("time", time)
+            )
+            request.frames.CopyFrom(pb.FrameRange(start=start, end=stop))
+        return (response.chunk for response in self._transport.stream("GetAudio", request))
+
+    def audio(self, time: Span | None = None, decoded: bool = False) -> Clip:
+        """The samples, as `.samples[frame, channel]` at `.rate`."""
+        return decode(b"".join(self.wav(time, decoded)), MAX_RECORDING_SECONDS)
+
+    def save(self, path: str | Path, decoded: bool = False) -> str:
+        """Write WAV, FLAC, AIFF, MP3, Ogg or Opus, with the metadata that the format has a place for.
+
+        With `decoded`, the codemaps alone, with nothing of an upload mixed in. If the sound had to change to fit the
+        format, the result says how, and so does a warning.
+        """
+        format_of(path)
+        request = pb.GetAudioRequest(version=self._version, decoded=bool(decoded), with_foreign_metadata=True)
+        responses = self._transport.stream("GetAudio", request)
+        first = next(responses)
+        chunks = (response.chunk for response in itertools.chain([first], responses))
+        if notice := " ".join(write_audio(path, chunks, first.foreign_metadata)):
+            warnings.warn(notice, stacklevel=3)
+        return notice
+
+    def spectrogram(self, time: Span | None = None, detail: int = 1) -> Spectrogram:
+        request = pb.GetSpectrogramRequest(
+            version=self._version, time=arguments.time_range(time), detail=arguments.whole("detail", detail)
+        )
+        tiles = list(self._transport.stream("GetSpectrogram", request))
+        levels = np.hstack([np.frombuffer(tile.levels, np.uint8).reshape(tile.bins, tile.frames) for tile in tiles])
+        return Spectrogram(levels, tiles[0].first_frame, tiles[0].frame_seconds, tiles[0].range_decibels)
+
+    def detect_pitch(self) -> float | None:
+        """The MIDI pitch, with its fraction, at which it sounds."""
+        response = self._transport.call("DetectPitch", pb.DetectPitchRequest(version=self._version))
+        return float(response.pitch) if response.HasField("pitch") else None
+
+    @property
+    def notes(self) -> list[Note]:
+        """The melody, in order. It is empty where the sound has no single melodic line."""
+        return self.find_notes()
+
+    def find_notes(self, time: Span | None = None, *, progress: Listener | None = None) -> list[Note]:
+        """The notes that sound in these seconds. Only that part of a long recording is analysed."""
+        request = pb.GetNotesRequest(version=self._version, time=arguments.time_range(time))
+        return [Note.from_message(note) for note in self._call("GetNotes", request, progress).notes]
+
+    def flaws(
+        self,
+        time: Span | None = None,
+        kinds: Sequence[str] | str | None = None,
+        sensitivity: float | None = None,
+        *,
+        progress: Listener | None = None,
+    ) -> list[Flaw]:
+        """Clicks, dropouts and clipping, in order. `sensitivity` is from 0, only the plainest, to 1 (default 0.5)."""
+        request = pb.FindFlawsRequest(version=self._version, search=arguments.flaw_search(time, kinds, sensitivity))
+        return [Flaw.from_message(flaw) for flaw in self._call("FindFlaws", request, progress).flaws]
+
+    def find_loop(self) -> pb.FindLoopResponse:
+        """The sustain loop that its file states, or else the one that an export would get, with audio to match."""
+        response: pb.FindLoopResponse = self._transport.call("FindLoop", pb.FindLoopRequest(version=self._version))
+        self._noticed(response.notice)
+        return response
+
+    def instrument_zip(
+        self,
+        lowest: Pitch | None = None,
+        highest: Pitch | None = None,
+        step: int = 1,
+        *,
+        loop: bool = False,
+        velocities: int = 1,
+        split: bool = False,
+    ) -> Iterator[pb.ExportInstrumentResponse]:
+        """`export_instrument` as chunks, each with its progress."""
+        request = pb.ExportInstrumentRequest(
+            version=self._version,
+            lowest_pitch=arguments.pitch_number(lowest),
+            highest_pitch=arguments.pitch_number(highest),
+            step_semitones=arguments.whole("step", step),
+            loop=bool(loop),
+            velocities=arguments.whole("velocities", velocities),
+            split=bool(split),
+        )
+        return self._transport.stream("ExportInstrument", request)
+
+    def export_instrument(
+        self,
+        path: str | Path,
+        lowest: Pitch | None = None,
+        highest: Pitch | None = None,
+        step: int = 1,
+        progress: Callable[[int, int], object] | None = None,
+        *,
+        loop: bool = False,
+        velocities: int = 1,
+        split: bool = False,
+    ) -> str:
+        """Write a ZIP of WAVs, an SFZ file and a Decent Sampler preset.
+
+        `loop` gives a held sound a sustain loop. `velocities`, up to 8, is the number of layers from soft to loud.
+        With `split`, each key is made from the nearest of the sound's notes. `progress` is called with notes done and
+        notes in all. The result is a notice about the instrument, or empty.
+        """
+        notices: list[str] = []
+
+        def chunks() -> Iterator[bytes]:
+            for response in self.instrument_zip(lowest, highest, step, loop=loop, velocities=velocities, split=split):
+                notices.append(response.notice)
+                if progress:
+                    progress(response.notes_done, response.notes_total)
+                yield response.chunk
+
+        write_file(path, chunks())
+        self._noticed(notice := "".join(notices))
+        return notice
+
+    def _noticed(self, notice: str) -> None:
+        """A call that changes nothing has a notice. A sound shows it."""
+
+
+def version_of(name: str, sound: Version) -> pb.Version:
+    if not isinstance(sound, Version):
+        raise InvalidArgument(f"{name} must be a sound, a take or a step of a history; open a file first")
+    return sound._version

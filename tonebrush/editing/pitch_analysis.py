@@ -1,0 +1,94 @@
+"""A track's melody. Its f0 is estimated in blocks when first needed, and the track keeps the results."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ..dsp.f0 import CONTEXT_SECONDS, FRAME_SECONDS, PitchFrames, estimate_f0
+from ..dsp.melody import Melody, find_melody
+from ..progress import reporting
+from . import threads
+from .track import CachedBlock, Track, read_padded
+
+_KIND = "f0"
+_BLOCK_FRAMES = 128
+_BLOCK_SECONDS = _BLOCK_FRAMES * FRAME_SECONDS
+_BLOCKS_AT_ONCE = 16  # between two reports of progress
+_NEIGHBOUR_SECONDS = 1.5  # to either side of a span, whose notes are found with its own
+TRACKED_RMS = 0.2  # the level at which the tracker is given a track's loudest moment
+_BLOCK_BYTES = 4 * _BLOCK_FRAMES * len(fields(PitchFrames))
+
+
+def is_block_of_frames(name: str, data: bytes) -> bool:
+    """Whether a stored result from an unknown source is safe to read as one of this module's."""
+    if not name.startswith(f"{_KIND}/") or len(data) != _BLOCK_BYTES:
+        return False
+    return bool((np.abs(np.frombuffer(data, np.float32)) < 200).all())
+
+
+def mono_reader(track: Track) -> Callable[[int, int], np.ndarray]:
+    """What reads the track's mono mix from one sample to another, at the level that the tracker expects."""
+    mix = track.levels.mix
+    weights = (mix.pan * (TRACKED_RMS / mix.gain)).astype(np.float32)
+
+    def read(start: int, stop: int) -> np.ndarray:
+        mono = read_padded(track, start, stop, mix.offsets) @ weights
+        return np.asarray(mono - mono.mean())
+
+    return read
+
+
+def _block(track: Track, index: int) -> CachedBlock:
+    start = round((index * _BLOCK_SECONDS - CONTEXT_SECONDS) * track.rate)
+    return CachedBlock(_KIND, index, start, start + round((_BLOCK_SECONDS + 2 * CONTEXT_SECONDS) * track.rate))
+
+
+def _block_range(track: Track, start: float, stop: float) -> range:
+    count = int(track.frames / track.rate / _BLOCK_SECONDS) + 1
+    first = int(np.clip(start / _BLOCK_SECONDS, 0, count - 1))
+    return range(first, int(np.clip(stop / _BLOCK_SECONDS + 1, first + 1, count)))
+
+
+def _block_frames(track: Track, indices: range) -> list[PitchFrames]:
+    read, skipped = mono_reader(track), round(CONTEXT_SECONDS / FRAME_SECONDS)
+
+    def analyse(mono: np.ndarray) -> bytes:
+        return estimate_f0(mono, track.rate)[skipped : skipped + _BLOCK_FRAMES].stacked().tobytes()
+
+    def analyse_all(blocks: Sequence[CachedBlock]) -> list[bytes]:
+        groups = [blocks[first : first + _BLOCKS_AT_ONCE] for first in range(0, len(blocks), _BLOCKS_AT_ONCE)]
+        return [
+            data
+            for group in reporting("finding notes", groups)
+            for data in threads.parallel_map(analyse, [read(block.start, block.stop) for block in group])
+        ]
+
+    stored = track.cached([_block(track, index) for index in indices], analyse_all)
+    return [PitchFrames(*np.frombuffer(data, np.float32).reshape(-1, _BLOCK_FRAMES)) for data in stored]
+
+
+def melody_of(track: Track, start: float = 0.0, stop: float = np.inf) -> Melody:
+    """The melody between these seconds, with the notes next to it."""
+    indices = _block_range(track, start - _NEIGHBOUR_SECONDS, stop + _NEIGHBOUR_SECONDS)
+    first_seconds, seconds = indices.start * _BLOCK_SECONDS, track.frames / track.rate
+    frames = PitchFrames.joined(_block_frames(track, indices))[: max(2, int((seconds - first_seconds) / FRAME_SECONDS))]
+    melody = find_melody(frames, first_seconds, mono_reader(track), track.rate, exact=(start, stop))
+    return replace(melody, notes=[replace(note, stop=min(note.stop, seconds)) for note in melody.notes])
+
+
+def carried_analysis(
+    track: Track, start: float, stop: float, shifts: Sequence[tuple[float, float, float]]
+) -> dict[CachedBlock, bytes]:
+    """The f0 analysis that follows an edit of these seconds which kept the melody, but for some transpositions.
+
+    Each shift is a start and a stop in seconds, and semitones. The notes then stay exactly as they were, however the
+    new instrument rings, and the next edit need not wait for the tracker.
+    """
+    indices = _block_range(track, start - CONTEXT_SECONDS, stop + CONTEXT_SECONDS)
+    frames = PitchFrames.joined(_block_frames(track, indices))
+    seconds = indices.start * _BLOCK_SECONDS + FRAME_SECONDS * np.arange(len(frames))
+    for first, last, semitones in shifts:
+        frames.midi[slice(*np.searchsorted(seconds, (first, last)))] += semitones
+    blocks = np.split(frames.stacked(), len(indices), axis=1)
+    return {_block(track, index): block.tobytes() for index, block in zip(indices, blocks, strict=True)}

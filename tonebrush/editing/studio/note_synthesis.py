@@ -1,0 +1,73 @@
+"""Steps that held and struck notes share, from a sampled picture to audio."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...config import ExpressionProfile, ModelConfig
+from ...dsp.reverberation import Reverberation
+from ...sinusoidal.picture import to_tone
+from ...sinusoidal.synthesis.expression import add_shimmer, typical_inharmonicity
+from ...sinusoidal.synthesis.phase_locked import PhaseLock, synthesise_partials
+from ...sinusoidal.tone import Tone
+from .. import threads
+from .excerpt import Timeline
+from .performance import Performance
+
+_NEAR_RATIO = 0.015  # a partial this near to the recording's is tuned to it, or the two would beat
+_FOLLOWED_SECONDS = 0.05  # over which the recording's phases are averaged, where they are followed throughout
+
+
+@dataclass(frozen=True)
+class Voice:
+    """How an area's new notes are played."""
+
+    config: ModelConfig
+    expression: ExpressionProfile
+    room: Reverberation | None
+    mixed: bool  # the caller has asked for some of the old sound to stay
+    damped: bool  # a struck note stops with the recorded one
+
+
+def picture_to_tone(
+    voice: Voice, timeline: Timeline, picture: np.ndarray, pitch: int, midi: np.ndarray, rng: np.random.Generator
+) -> Tone:
+    """A picture that was sampled at `pitch`, played along the [frame] f0 curve `midi` with the instrument's shimmer."""
+    inharmonicity = typical_inharmonicity(voice.expression, pitch)
+    tone = to_tone(voice.config.spectrogram, picture, 1.0, pitch, 100 * (midi - pitch), inharmonicity)
+    tone = add_shimmer(timeline.geometry, tone, voice.expression, voice.expression.shimmer, rng)
+    return tone.below(timeline.geometry, timeline.rate / 2)
+
+
+def lock_to_recording(tone: Tone, performance: Performance, wanted: np.ndarray) -> tuple[Tone, PhaseLock | None]:
+    """The tone with the partials that nearly match the recording's tuned to them, and what keeps those in phase.
+
+    `wanted` flags the frames in which the two are to be in phase.
+    """
+    is_played = performance.lockable < len(tone.offsets)
+    indices = performance.lockable[is_played]
+    apart = performance.ratios[is_played] - tone.ratios[indices]
+    is_near = np.abs(apart) < _NEAR_RATIO * np.minimum(indices + 1, 8)
+    if not is_near.any() or not wanted.any():
+        return tone, None
+    offsets = tone.offsets.copy()
+    offsets[indices[is_near]] += apart[is_near]
+    frames, timeline = np.arange(performance.frames), performance.timeline
+    readable = (frames >= timeline.frame(0)) & (frames <= timeline.frame(performance.area.length))
+    seconds = _FOLLOWED_SECONDS if wanted[performance.inside].mean() > 0.5 else 0.0
+    return replace(tone, offsets=offsets), PhaseLock(performance.samples, readable, wanted, indices[is_near], seconds)
+
+
+def synthesise(
+    tone: Tone,
+    timeline: Timeline,
+    performance: Performance,
+    reach: tuple[int, int],
+    lock: PhaseLock | None,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The [sample, channel] partials and noise of a tone on this timeline, for the track's samples within `reach`."""
+    image = performance.image
+    noise = threads.run_in_background(timeline.noise, tone, image, performance.ultrasonic, reach, *rng.spawn(1))
+    partials = timeline.to_native(synthesise_partials(timeline.geometry, tone, image, lock, rng), *reach)
+    return partials, noise.result()
