@@ -12,6 +12,7 @@ from tonebrush import Client, Error
 _OWN = "(the sound's own)"
 _DEFAULT = "(the server's first)"  # what a caller gets that sends only the released inputs
 _AUTO = -1
+_EDIT, _CLEAN = "Edit the region", "Clean the whole sound"
 
 
 class Blocks(gr.Blocks):
@@ -41,12 +42,12 @@ def _controls(client: Client) -> dict[str, Any]:
     return {
         "card": {
             "name": "tonebrush",
-            "description": "Repairs a region of a note, or repaints it as another instrument or pitch.",
+            "description": "Cleans a recording, or repairs, transposes or repaints a region of it.",
             "author": "The tonebrush maintainers",
             "tags": ["inpainting", "instrument", "timbre"],
         },
         "inputs": [
-            control("audio_track", "Sound", f"One note, up to {longest} s", required=True),
+            control("audio_track", "Sound", f"A note or a phrase, up to {longest} s", required=True),
             slider("From (s)", "Where the region starts", 0, longest, 0.005, 0),
             slider("To (s)", "Where it ends", 0, longest, 0.005, 1),
             slider("Low (Hz)", "Its lower edge", 0, highest, 10, 0),
@@ -61,6 +62,8 @@ def _controls(client: Client) -> dict[str, Any]:
             dropdown("Model", "studio is full-band and exact", [*served] or [_DEFAULT], model.model or _DEFAULT),
             slider("Mix", "The new sound's share, with studio; below 0 it is chosen for you", -0.05, 1, 0.05, -0.05),
             slider("Fade (ms)", "The length of each edge, with studio; −1 chooses it", _AUTO, 500, 1, _AUTO),
+            dropdown("Job", "Cleaning finds and repairs clicks, dropouts and clipping", [_EDIT, _CLEAN], _EDIT),
+            slider("Transpose", "Semitones by which every note moves, with studio", -24, 24, 0.1, 0),
         ],
         "outputs": [control("audio_track", "Edited sound", "At the input's rate and depth", required=True)],
     }
@@ -89,22 +92,28 @@ def add_endpoints(client: Client) -> None:
         model: str | None,
         mix: float | None,
         fade_ms: float | None,
+        job: str | None,
+        transpose: float | None,
     ) -> str:
         if not path:
             raise gr.Error("choose a sound first", print_exception=False)
         try:
             sound = client.open(path, model=None if model == _DEFAULT else model)
             try:
-                sound.inpaint(
-                    (start, stop),
-                    (low, high),
-                    None if instrument == _OWN else instrument,
-                    None if keep_pitch else pitch,
-                    layer,
-                    None if seed is None or seed < 0 else seed,
-                    mix=None if mix is None or mix < 0 else round(mix, 4),
-                    fade=None if fade_ms is None or fade_ms < 0 else fade_ms / 1000,
-                )
+                if job == _CLEAN:
+                    sound.repair_flaws()
+                else:
+                    sound.inpaint(
+                        (start, stop),
+                        (low, high),
+                        None if instrument == _OWN else instrument,
+                        None if keep_pitch else pitch,
+                        layer,
+                        None if seed is None or seed < 0 else seed,
+                        mix=None if mix is None or mix < 0 else round(mix, 4),
+                        fade=None if fade_ms is None or fade_ms < 0 else fade_ms / 1000,
+                        transpose=transpose or None,
+                    )
                 return save_bytes_to_cache(b"".join(sound.wav()), f"{Path(path).stem}.wav", output.GRADIO_CACHE)
             finally:
                 with contextlib.suppress(Error):  # it expires anyway
@@ -124,7 +133,7 @@ def add_endpoints(client: Client) -> None:
             gr.Number(precision=0),
         ]
         output = gr.File()
-        added = [gr.Textbox(_DEFAULT), gr.Number(_AUTO), gr.Number(_AUTO)]
+        added = [gr.Textbox(_DEFAULT), gr.Number(_AUTO), gr.Number(_AUTO), gr.Textbox(_EDIT), gr.Number(0)]
         gr.Button().click(controls, outputs=gr.JSON(), api_name="controls")
         running = gr.Button().click(process, [*inputs, *added], output, api_name="process", concurrency_limit=4)
         gr.Button().click(lambda: None, api_name="cancel", cancels=[running])

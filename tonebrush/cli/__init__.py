@@ -10,13 +10,13 @@ from ..errors import Error, InvalidArgument
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from . import serving, sounds, training
+    from . import cleaning, serving, sounds, training
 
     parser = argparse.ArgumentParser(
-        prog="tonebrush", description="Paint over a note's spectrogram and hear it regenerated."
+        prog="tonebrush", description="Select part of a recording's spectrogram and hear it regenerated."
     )
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for group in (serving, sounds, training):
+    for group in (serving, sounds, cleaning, training):
         group.register(commands)
     return parser
 

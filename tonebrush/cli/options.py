@@ -1,12 +1,13 @@
 """Helpers for declaring commands."""
 
 import argparse
+import math
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ..client import Client, connect
+from ..client import Client, connect, local
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -55,6 +56,10 @@ def connect_as_set(arguments: argparse.Namespace, model: str | None = None) -> C
     )
 
 
+def client_as_set(arguments: argparse.Namespace) -> Client:
+    return connect_as_set(arguments, arguments.model) if arguments.server else local(arguments.model)
+
+
 def switch(text: str) -> bool:
     if text.lower() not in ("1", "true", "yes", "0", "false", "no"):
         raise argparse.ArgumentTypeError(f"{text!r} must be yes or no")
@@ -68,3 +73,15 @@ def whole(low: int, high: int = 2**31 - 1) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def span(text: str) -> tuple[float, float]:
+    try:
+        start, stop = text.split(":")
+        return float(start or 0), float(stop or math.inf)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} must be two numbers with a colon between, such as 0:1.5") from None
+
+
+def channel_list(text: str) -> list[int]:
+    return [whole(0)(part) for part in text.split(",")]
