@@ -10,15 +10,22 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, an
 
 from tests.servers import Stack
 
-from . import page, partials, release, sampling, serving, soak, studio
+from . import long_files, page, partials, release, restoration, sampling, serving, soak, studio
 from .timing import row
 
-ON_A_STACK = {"studio": studio.run, "serving": serving.run, "page": page.run, "release": release.run, "soak": soak.run}
-ALONE = {"sampling": sampling.run, "partials": partials.run}
+ON_A_STACK = {
+    "studio": studio.run,
+    "long": long_files.run,
+    "serving": serving.run,
+    "page": page.run,
+    "release": release.run,
+    "soak": soak.run,
+}
+ALONE = {"sampling": sampling.run, "partials": partials.run, "restoration": restoration.run}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-parser.add_argument("parts", nargs="*", metavar="studio|serving|page|release|sampling|partials|soak")
-parts = parser.parse_args().parts or ["release", "studio", "page", "serving", *ALONE]  # both stacks are new for release
+parser.add_argument("parts", nargs="*", metavar="|".join([*ON_A_STACK, *ALONE]))
+parts = parser.parse_args().parts or ["release", "studio", "long", "page", "serving", *ALONE]
 if unknown := set(parts) - {*ON_A_STACK, *ALONE}:
     parser.error(f"there is no part {unknown.pop()!r}")
 

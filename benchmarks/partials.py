@@ -1,7 +1,6 @@
 """The oscillator bank and the analysis beside their floors, and the vectors that their loops were compiled to."""
 
 import re
-import tracemalloc
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -36,16 +35,18 @@ def vector_bits(kernel: Any) -> int:
     fresh = numba.jit(**kernel.targetoptions)(kernel.py_func)
     fresh.compile(signature := kernel.signatures[0])
     listing = fresh.inspect_asm(signature)
-    x86 = re.findall(r"v?(?:mul|add|fn?m(?:add|sub)\d+)ps\s.*%([xyz])mm", listing)
+    x86 = re.findall(r"v?(?:mul|add|fn?m(?:add|sub)\d+)p[sd]\s.*%([xyz])mm", listing)
     return max(
-        [128 << "xyz".index(width) for width in x86] + [128] * bool(re.search(r"fm(la|ul)\s+v\d+\.4s", listing)) + [0]
+        [128 << "xyz".index(width) for width in x86]
+        + [128] * bool(re.search(r"fm(la|ul)\s+v\d+\.(4s|2d)", listing))
+        + [0]
     )
 
 
-def _transforms(work: Callable[[], object]) -> Callable[[], object]:
+def only_transforms(work: Callable[[], object]) -> Callable[[], object]:
     """What does only the Fourier transforms that `work` does."""
     calls: list[Callable[[], object]] = []
-    originals = {name: getattr(scipy.fft, name) for name in ("rfft", "ifft")}
+    originals = {name: getattr(scipy.fft, name) for name in ("rfft", "irfft", "ifft")}
 
     def noted(function: Callable[..., np.ndarray], values: np.ndarray, *rest: Any, **options: Any) -> np.ndarray:
         calls.append(partial(function, values.copy(), *rest))
@@ -59,20 +60,11 @@ def _transforms(work: Callable[[], object]) -> Callable[[], object]:
     return lambda: [call() for call in calls]
 
 
-def _opening_megabytes(client: tonebrush.Client, seconds: int) -> float:
-    file = recording(seconds)
-    tracemalloc.start()
-    client.open(file).delete()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
 def run() -> None:
     geometry, clip = PRESETS["studio"].geometry, decode(recording(4))
     second = clip.mono(geometry.rate)[None, geometry.rate : 2 * geometry.rate]
     analysis = partial(analyse, geometry, second, PITCH, _FRAMES)
-    tone, transforms = analysis(), _transforms(analysis)
+    tone, transforms = analysis(), only_transforms(analysis)
     levels, cycles = additive.amplitudes(geometry, tone), additive.turns(geometry, PITCH, tone.cents)
     audible, block = levels[levels > 0].astype(np.float32), np.zeros((2, geometry.hop), np.float32)
     work: dict[str, Callable[[int], object]] = {
@@ -99,8 +91,3 @@ def run() -> None:
     )
     widths = (f"{loop.__name__} {vector_bits(loop)}" for loop in (*loops, kernels.range_sums))
     row("Bits in their loops' vectors", ", ".join(widths))
-    long, short = (_opening_megabytes(client, seconds) for seconds in (60, 6))
-    row(
-        "Arrays at their peak, opening a 60 s file over a 6 s one",
-        f"{long / short:.1f}×: {long:.0f} MB against {short:.0f}",
-    )

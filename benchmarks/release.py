@@ -1,4 +1,4 @@
-"""classic beside the released commit's own stack, through the same client."""
+"""Both models beside the last released commit's own stack, through the same client."""
 
 import tempfile
 from pathlib import Path
@@ -8,6 +8,7 @@ from tests.servers import RELEASED, Stack, unpack_release
 
 from .recording import recording
 from .serving import edit, new_note, opening
+from .studio import timed_edit
 from .timing import Work, compare
 
 
@@ -26,8 +27,12 @@ def run(stack: Stack) -> None:
                 work[f"edit {which}"] = edit(client.open(file), 1)
                 work[f"note {which}"] = new_note(client)
                 work[f"open {which}"] = opening(client, file)
-            titles = {"edit": "one-second edit", "note": "new note", "open": "opening of a 4 s file"}
-            ratios = {
-                f"`classic`'s {title}, over {RELEASED}'s": (f"{k} now", f"{k} then") for k, title in titles.items()
+                work[f"repaint {which}"] = timed_edit(client.open(file, model="studio"), (1.03, 2.03), "brass")
+            titles = {
+                "edit": "`classic`'s one-second edit",
+                "note": "`classic`'s new note",
+                "open": "`classic`'s opening of a 4 s file",
+                "repaint": "`studio`'s one-second repaint",
             }
+            ratios = {f"{title}, over {RELEASED}'s": (f"{k} now", f"{k} then") for k, title in titles.items()}
             compare(work, 24, ratios)

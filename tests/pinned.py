@@ -40,19 +40,6 @@ def studio_calls(client):
     yield "struck note", client.generate("marimba", 60, 2, seconds=0.5, velocity=110)
     yield "long note", client.generate("clarinet", 55, 3, seconds=5)
     upload = opened(client, wide(played(57, 1.5, 44_100, vibrato=20, start=0.1), 44_100), 44_100)
-    edits = {
-        "repair": {"time": (0.6, 0.9)},
-        "attack repair": {"time": (0.1, 0.25)},
-        "held repaint": {"time": (0.5, 1.2), "instrument": "trumpet"},
-        "struck repaint": {"time": (0.1, 0.4), "instrument": "marimba"},
-        "band repaint": {"freq": (1000, 4000), "instrument": "oboe"},
-        "texture": {"time": (0.5, 1.0), "layer": "bottom"},
-        "like": {"like": violin},
-    }
-    for name, edit in edits.items():
-        upload.inpaint(seed=4, **edit)
-        yield name, upload
-        upload.undo()
     upload.resize(2.2, seed=5)
     yield "resize", upload
     yield "morph", client.morph(violin, upload, 0.4)

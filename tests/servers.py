@@ -16,7 +16,9 @@ import tonebrush
 
 from .sounds import ROOT
 
-RELEASED = "68c51d0"
+#: The released commit of each stored format.
+RELEASES = {1: "68c51d0", 2: "4a7e93f"}
+RELEASED = RELEASES[2]
 TONEBRUSH = [sys.executable, "-m", "tonebrush"]
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
@@ -56,9 +58,16 @@ def alive(processes):
     return [process for process in processes if living(process)]
 
 
-def unpack_release(folder):
+def _command_of(process):
+    try:
+        return " ".join(process.cmdline())
+    except psutil.NoSuchProcess:  # it has ended since it was listed
+        return ""
+
+
+def unpack_release(folder, commit=RELEASED):
     """Make it a folder in which Python imports the released tonebrush. False without the repository's history."""
-    archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, capture_output=True)
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
     if archive.returncode:
         return False
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
@@ -100,7 +109,7 @@ class Stack:
 
     def process(self, name):
         word = {"redis": "valkey-server", "torchserve": "ModelServer"}.get(name, f"tonebrush {name}")
-        return next(process for process in self.processes() if word in " ".join(process.cmdline()))
+        return eventually(lambda: next((p for p in self.processes() if word in _command_of(p)), None))
 
     def workers(self):
         return alive(self.process("torchserve").children())

@@ -10,6 +10,7 @@ import numpy as np
 from tonebrush.audio.clip import Clip
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemaps
+from tonebrush.editing.factory import representation
 from tonebrush.editing.representation import Outcome
 from tonebrush.editing.track import Patch, Patched
 from tonebrush.errors import Aborted
@@ -54,11 +55,11 @@ def _store_as_floats(state: State, patches: list[Patch], step: Step) -> None:
 def step_of(chain: Chain, state: State, draft: Codemaps, words: str, outcome: Outcome, seed: int | None = None) -> Step:
     """The step that follows `state`, whose codemaps were read as `draft`. The file's sampler metadata stays true."""
     session, (instrument, pitch) = state.session, state.labels(chain)
-    follow_up = sampler_metadata.follow_edit(state, outcome)
+    follow_up = sampler_metadata.follow_edit(state, outcome, mends=representation(chain).exact_selections)
     patches = [*outcome.patches, *follow_up.patches]
     if outcome.retuning:
         pitch = chain.config.nearest_octave(round(outcome.retuning.midi or pitch + (outcome.retuning.semitones or 0)))
-    notices = [outcome.notice, _HELD_BACK * any(patch.held_back for patch in patches)]
+    notices = [outcome.notice, follow_up.notice, _HELD_BACK * any(patch.held_back for patch in patches)]
     step = session.new_step(chain, words, (instrument, pitch), outcome.maps, {}, seed, draft=draft)
     step.metadata = follow_up.metadata
 

@@ -16,12 +16,14 @@ from ..sessions.state import State
 _LONGEST_LOOP_SECONDS = 60
 _MEASURED_SECONDS = 10
 _SAME_PITCH_SEMITONES = 0.7
+_UNMENDED = "The edit crosses an end of the file's loop, which may now click. The studio model mends such a seam."
 
 
 @dataclass(frozen=True)
 class FollowUp:
     metadata: str | None  # the name of its blob
     patches: Sequence[Patch]
+    notice: str
 
 
 def sounding_pitch(track: Track, expected: float) -> float:
@@ -39,8 +41,8 @@ def _retuned(chunks: Sequence[Chunk], edited: Track, retuning: Retuning) -> Sequ
     )
 
 
-def _mended_loop(edited: Track, loop: wav.Loop) -> tuple[wav.Loop, Patch | None]:
-    """The loop with its end moved by under a period to fit its start, and what makes its seam continuous."""
+def _mended_loop(edited: Track, loop: wav.Loop, *, refits: bool) -> tuple[wav.Loop, Patch | None]:
+    """The loop, and what makes its seam continuous. If it `refits` a new pitch, its end moves by under a period."""
     from tonebrush.timing.jumps import align_splice  # these need numba
     from tonebrush.timing.loop_seam import REACH_SECONDS, mend_seam
 
@@ -50,17 +52,22 @@ def _mended_loop(edited: Track, loop: wav.Loop) -> tuple[wav.Loop, Patch | None]
     start, stop = loop.start - first, loop.stop - first
     if mend_seam(clip.samples, rate, start, stop) is None:
         return loop, None
-    mono = clip.mono(rate)
-    stop = min(max(align_splice(mono, rate, start, stop, detect_pitch(mono, rate)), start + 1), len(mono))
+    if refits:
+        mono = clip.mono(rate)
+        stop = min(max(align_splice(mono, rate, start, stop, detect_pitch(mono, rate)), start + 1), len(mono))
     seam = mend_seam(clip.samples, rate, start, stop)
     patch = Patch(first + seam.start, Clip(seam.samples, rate, clip.depth), held_back=False) if seam else None
     return loop._replace(stop=first + stop), patch
 
 
-def follow_edit(state: State, outcome: Outcome) -> FollowUp:
-    """The metadata after an edit, and the patches that make seamless again any loop whose start or end it touched."""
+def follow_edit(state: State, outcome: Outcome, *, mends: bool) -> FollowUp:
+    """The metadata after an edit, and the patches that make seamless again any loop whose start or end it touched.
+
+    Unless it `mends` them, such loops only get a notice.
+    """
     chunks = original = state.metadata()
     edited, patches = Patched(state, outcome.patches), list[Patch]()
+    unmended: list[wav.Loop] = []
     if outcome.retuning:
         chunks = list(_retuned(chunks, edited, outcome.retuning))
 
@@ -71,9 +78,13 @@ def follow_edit(state: State, outcome: Outcome) -> FollowUp:
         is_valid = 0 <= loop.start < loop.stop <= min(state.frames, loop.start + _LONGEST_LOOP_SECONDS * state.rate)
         if not (is_touched and is_valid) or loop.kind == wav.ALTERNATING:  # which has no seam
             return loop
-        loop, patch = _mended_loop(Patched(edited, patches), loop)
+        if not mends:
+            unmended.append(loop)
+            return loop
+        loop, patch = _mended_loop(Patched(edited, patches), loop, refits=outcome.retuning is not None)
         patches.extend([patch] if patch else [])
         return loop
 
     chunks = wav.with_loops(chunks, [mended(loop) for loop in wav.loops(chunks)])
-    return FollowUp(state.step.metadata if chunks == original else state.session.add(to_bytes(chunks)), patches)
+    metadata = state.step.metadata if chunks == original else state.session.add(to_bytes(chunks))
+    return FollowUp(metadata, patches, _UNMENDED if unmended else "")

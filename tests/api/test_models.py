@@ -24,7 +24,7 @@ def test_classic_gives_what_it_gave_when_it_was_released(client):
         assert np.abs(values.astype(int) - released[name]).max() <= (8 if name.endswith("audio") else 0), name
 
 
-def test_studio_gives_what_it_gave_when_it_was_released(studio):
+def test_studios_new_notes_resizes_and_morphs_are_what_they_were_when_released(studio):
     released = np.load(ROOT / "tests/fixtures/studio-2.npz")
     for name, samples in pinned.studio_results(studio).items():
         assert np.abs(samples.astype(int) - released[name]).max() <= 8, name  # CPUs round differently

@@ -151,7 +151,7 @@ def rewritten(data, change):
 @pytest.mark.parametrize(
     ("cause", "change"),
     [
-        ("has format 3.*upgrade", lambda record, _: record.update(format_version=3, steps="new")),
+        ("has format 4.*upgrade", lambda record, _: record.update(format_version=4, steps="new")),
         ("not a tonebrush project, or is damaged", lambda _, members: members.popitem()),
         ("does not match its digest", lambda _, members: members.update({list(members)[-1]: b"other"})),
         ("audio is missing", lambda record, _: record["steps"][0]["audio"].popitem()),

@@ -154,7 +154,7 @@ def test_a_flawed_attack_and_a_flawed_release_are_mended(studio):
     attack = levels_db(edited(studio, flawed(note, 0.3, 0.42), time=(0.3, 0.42)))
     assert attack[:27].max() < -100 and np.abs(attack - real)[31:50].max() < 3
     release = levels_db(edited(studio, flawed(note, 1.45, 1.65), time=(1.45, 1.65)))
-    assert np.abs(release - real)[140:175].max() < 9 and np.diff(release[144:170]).max() < 0.5
+    assert np.abs(release - real)[140:175].max() < 7 and np.diff(release[144:170]).max() < 0.5
 
 
 def test_nothing_of_a_flaw_is_left_in_a_mended_attack(studio):

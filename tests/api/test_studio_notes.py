@@ -43,13 +43,13 @@ def test_past_the_notes_that_were_learnt_a_held_one_stays_level_and_a_struck_one
 
 
 def test_a_note_that_is_drawn_mute_is_drawn_again(studio, monkeypatch):
-    pictures, draws = sampling.decode_pictures, []
+    pictures, draws = sampling._decode_new_columns, []
 
     def mute_at_first(*arguments):
         draws.append(pictures(*arguments))
         return [picture * (len(draws) > 1) for picture in draws[-1]]
 
-    monkeypatch.setattr(sampling, "decode_pictures", mute_at_first)
+    monkeypatch.setattr(sampling, "_decode_new_columns", mute_at_first)
     assert studio.generate("marimba", 60, 1).detect_pitch() == pytest.approx(60, abs=0.3)
     assert len(draws) == 2 and not np.array_equal(*draws)
 

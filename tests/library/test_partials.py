@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tonebrush.dsp.segmentation import segment_notes
 
 from tonebrush.config import PRESETS
+from tonebrush.dsp.framing import Cut
 from tonebrush.dsp.stereo import StereoImage
 from tonebrush.pitches import to_hertz
 from tonebrush.sinusoidal import picture
-from tonebrush.sinusoidal.analysis.harmonics import Analysis, analyse
-from tonebrush.sinusoidal.synthesis import oscillators, phase_locked
+from tonebrush.sinusoidal.analysis.harmonics import analyse, analyse_spectra
+from tonebrush.sinusoidal.synthesis import oscillators
 from tonebrush.sinusoidal.synthesis.additive import synthesise
 from tonebrush.sinusoidal.synthesis.filtered_noise import multichannel_noise
 from tonebrush.sinusoidal.transforms.f0_interpolation import interpolate_f0
@@ -108,25 +108,6 @@ def test_vibrato_crosses_a_hole_in_phase(hertz, turn, hole):
     assert np.abs(interpolate_f0(curve[:64], curve[-64:], hole, 0.008) - curve[64:-64]).max() < 6
 
 
-def test_the_notes_of_a_phrase_are_told_apart():
-    phrase = np.concatenate([played(pitch, 0.768, decay=1) for pitch in (57, 58, 69, 50)])
-    found = [(note.start, round(note.pitch)) for note in segment_notes(GEOMETRY, phrase.astype(np.float32), 32)]
-    assert [pitch for _, pitch in found] == [57, 58, 69, 50]
-    assert np.abs(np.array(found)[:, 0] - [0, 6, 12, 18]).max() <= 1
-
-
-@pytest.mark.parametrize("intervals", [(0, 3, 7), (0, 4, 7), (0, 7), (0, 4, 7, 10)])
-def test_a_chord_is_not_one_low_note(intervals):
-    chord = sum(played(60 + interval, 1) for interval in intervals).astype(np.float32)
-    (note,) = segment_notes(GEOMETRY, chord, 32)
-    assert note.pitch is None and round(note.chord) == 60
-
-
-@pytest.mark.parametrize("note", [played(62, 1, vibrato=110), played(31, 1, levels=lambda hertz: (hertz > 60) / hertz)])
-def test_wide_vibrato_and_a_missing_fundamental_are_no_chord(note):
-    assert [found.chord for found in segment_notes(GEOMETRY, note.astype(np.float32), 32)] == [None]
-
-
 @given(st.integers(21, 108))
 def test_a_bin_shows_the_partial_nearest_to_it(pitch):
     layout = picture.slots(GEOMETRY.axis, pitch)
@@ -148,22 +129,12 @@ def test_recordings_come_back_by_the_shared_listeners(monkeypatch):
     assert np.mean([ears.opinion(*pair) for pair in pairs]) >= 4.55
 
 
-def test_the_total_envelope_and_a_survey_agree_with_the_full_analysis():
+def test_sharpening_and_a_survey_agree_with_the_full_analysis():
     note = played(57, 1, vibrato=20, decay=3, start=0.2)[None]
-    full, survey = (Analysis(GEOMETRY, note, 57, 126, True, (False, True), every) for every in (1, 8))
-    by_octave, total = (full.tone(sharp=sharp).power(GEOMETRY) for sharp in ("octaves", "total"))
-    assert np.abs(10 * np.log10(total[27:120] / by_octave[27:120])).max() < 0.5
-    assert total[:24].max() < 1e-4 * total.max()
-    np.testing.assert_array_equal(survey.cents, full.cents)
-    sparse, dense = survey.tone(sharp=None).partials, full.tone(sharp=None).partials[:, ::8]
+    full, survey = (analyse_spectra(GEOMETRY, note, 57, 126, cut=Cut(False, True), every=every) for every in (1, 8))
+    sharp, blurred = (full.tone(sharpen=sharpen).power(GEOMETRY) for sharpen in (True, False))
+    assert np.abs(10 * np.log10(sharp[30:120] / blurred[30:120])).max() < 0.5
+    assert sharp[:24].max() < 1e-4 * sharp.max()
+    np.testing.assert_array_equal(survey.cents, full.cents[::8])
+    sparse, dense = survey.tone(sharpen=False).partials, full.tone(sharpen=False).partials[:, ::8]
     np.testing.assert_allclose(sparse[:6, 5:15], dense[:6, 5:15], rtol=0.1)
-
-
-def test_oscillators_pass_through_the_measurements_and_relax_between_them():
-    pan, known, rng = np.array([[0.8, 0.6j]]), np.array([2, 3, 300]), np.random.default_rng(0)
-    read = (rng.uniform(0.5, 1, (1, 2, 3)) * np.exp(2j * np.pi * rng.random((1, 2, 3)))).astype(np.complex64)
-    gains, turns = phase_locked.follow_measurements(GEOMETRY, pan, read, known, 305)
-    made = gains * np.exp(2j * np.pi * turns)
-    np.testing.assert_allclose(made[..., known], read / np.linalg.norm(read, axis=1), atol=1e-5)
-    np.testing.assert_allclose(made[0, 1, 150] / made[0, 0, 150], 0.75j, atol=0.02)
-    assert np.abs(np.diff(turns[..., 3:])).max() < 0.03

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import safetensors.numpy
+import torch
 from tonebrush.services.network import free_port
 
 import tonebrush
@@ -32,6 +33,13 @@ from ..models import random_model, with_other_fingerprint
 from ..sounds import cents_of, file_of, mono, played, tone
 
 SOUNDFONT = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
+
+
+@pytest.fixture(autouse=True)
+def subnormals_restored():
+    """Training flushes them to zero in its process, and Hypothesis would then refuse to draw floats."""
+    yield
+    torch.set_flush_denormal(False)
 
 
 @pytest.fixture

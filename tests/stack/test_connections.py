@@ -17,7 +17,7 @@ from ..sounds import file_of, tone
 def test_a_call_and_a_stream_succeed_after_a_proxy_has_dropped_the_idle_connection(stack):
     with forgetful_proxy(stack.address) as (address, forget), ThreadPoolExecutor(1) as pool:
         first, second = (tonebrush.connect(address, timeout=45).example("organ-C4") for _ in range(2))
-        time.sleep(1)
+        time.sleep(1)  # lets the last packets pass; if some have not, the connection is dropped all the same
         forget()
         reading = pool.submit(first.audio)
         second.set_labels(pitch=61)

@@ -13,8 +13,9 @@ import tonebrush
 from tonebrush.v1 import tonebrush_pb2 as pb
 from tonebrush.v1.tonebrush_pb2_grpc import TonebrushServiceStub
 
+from ..phrases import tongued
 from ..servers import Stack, alive, eventually, http
-from ..sounds import mono
+from ..sounds import file_of, mono
 
 
 @pytest.fixture(scope="module")
@@ -131,3 +132,26 @@ def test_a_kill_in_mid_edit_loses_nothing_and_applies_nothing_twice(victim, clie
         twin.inpaint(time=(seed % 3, seed % 3 + 1), seed=seed)
     np.testing.assert_allclose(mono(sound), mono(twin), atol=1e-4)
     eventually(lambda: len(victim.processes()) == 6, 30)  # what was killed may still be exiting
+
+
+@pytest.mark.parametrize("name", ["orchestrator", "redis"])
+def test_a_kill_in_long_work_loses_nothing_and_applies_nothing_twice(victim, name):
+    file, request_id, killed = file_of(np.resize(tongued(rate=8000), 40 * 8000), 8000), uuid.uuid4().hex, []
+    sound = eventually(lambda: tonebrush.connect(victim.address, timeout=30, model="studio").open(file))
+    sound.erase(time=(0, 0.3))
+    target, models = victim.process(name), victim.workers()
+
+    def kill_once(stage, done, total):
+        if not killed:
+            killed.append(target.kill())
+            stall.close()
+
+    def attempt():
+        return sound.inpaint(time=(1, 40), instrument="oboe", seed=1, request_id=request_id, progress=kill_once)
+
+    with contextlib.ExitStack() as stall:
+        stall.enter_context(stalled(models))  # so that the work cannot end before the kill
+        assert eventually(attempt) == eventually(attempt)
+    sound.refresh()
+    assert [step.description.split()[0] for step in sound.history] == ["open", "erase", "131"]
+    assert np.abs(mono(sound, time=(0, 0.3))).max() < 1e-3

@@ -78,3 +78,12 @@ def test_a_failure_is_named_and_cancel_answers(page, form):
     kind, problem = call(page, "process", (form | {"From (s)": 9, "To (s)": 10}).values())
     assert kind == "error" and "outside the sound" in str(problem)
     assert call(page, "cancel")[0] == "complete"
+
+
+def test_harp_cleans_a_sound(page, form):
+    clean = decode(TAKE).samples
+    clicked = clean.copy()
+    clicked[30_000:30_010] += 0.4
+    (path,) = page.post("/upload", files={"files": ("clicked.wav", file_of(clicked, 44_100, "PCM_24"))}).json()
+    values = form | {"Sound": form["Sound"] | {"path": path}, "Job": "Clean the whole sound"}
+    assert np.abs(processed(page, values.values()) - clean).max() < 0.005

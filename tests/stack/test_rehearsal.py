@@ -10,6 +10,8 @@ from tonebrush.services.orchestrator import rehearse
 import tonebrush
 from benchmarks.recording import recording
 
+from ..sounds import file_of, played
+
 
 def compiled_during_and_after_the_rehearsal():
     def compiled():
@@ -20,8 +22,10 @@ def compiled_during_and_after_the_rehearsal():
     rehearsed = compiled()
     edits = {}, {"instrument": "marimba"}, {"instrument": "trumpet", "takes": 2}, {"freq": (500, 2000)}
     for sound in (client.open(recording(3)), client.generate("flute", 70, 1)):
-        for edit in (*edits, {"layer": "bottom"}):
+        for edit in (*edits, {"layer": "bottom"}, {"transpose": -2}):
             sound.inpaint(time=(1.1, 1.5), seed=1, **edit)
+        sound.inpaint(boxes=[((1, 1.002), None), ((1.01, 1.012), None)], channels=[0])
+    client.open(file_of(3 * played(57, 0.5), 48_000)).repair_flaws()  # it is clipped
     return rehearsed, compiled() - rehearsed
 
 

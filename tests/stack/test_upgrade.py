@@ -1,4 +1,4 @@
-"""The released commit's own code, run against today's, as it is during an upgrade."""
+"""Each released commit's own code, run against today's, as it is during an upgrade."""
 
 import os
 import subprocess
@@ -11,20 +11,20 @@ from tonebrush.services.network import free_port
 import tonebrush
 from tonebrush.engine import payload
 
-from ..servers import TONEBRUSH, eventually, http, unpack_release
+from ..servers import RELEASES, TONEBRUSH, eventually, http, unpack_release
 from ..sounds import file_of, mono, tone
 
 
-@pytest.fixture(scope="module")
-def released(tmp_path_factory):
+@pytest.fixture(scope="module", params=RELEASES.values())
+def released(request, tmp_path_factory):
     """A folder in which Python imports that commit's tonebrush."""
-    if not unpack_release(folder := tmp_path_factory.mktemp("released")):
+    if not unpack_release(folder := tmp_path_factory.mktemp("released"), request.param):
         pytest.skip("needs the repository's history")
     return folder
 
 
 def run_in(folder, code, *arguments, **options):
-    check = "import tonebrush; assert not hasattr(tonebrush.Client, 'models')\n"
+    check = "import tonebrush; assert not hasattr(tonebrush, 'Note')\n"
     command = [sys.executable, "-c", check + code, *arguments]
     return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, **options).stdout
 
@@ -39,14 +39,14 @@ def test_models_first_a_released_orchestrator_edits_through_new_workers_and_its_
         try:
             eventually(lambda: http(f"http://127.0.0.1:{metrics}/readyz")[0] == 200)
             through_old = tonebrush.connect(f"127.0.0.1:{port}")
-            assert not through_old.info().models
+            assert not through_old.info().struck
             sound = through_old.open(file_of(tone(57, 2)))
             sound.inpaint(time=(0, 1), instrument="mallet", seed=1)
             resumed = remote.session(sound.id)
             assert resumed.model == "classic" and np.array_equal(resumed.bottom, sound.bottom)
             assert np.array_equal(mono(resumed), mono(sound))  # reading has not rewritten it
             resumed.undo()
-            with pytest.raises(tonebrush.FailedPrecondition, match="has format 2"):
+            with pytest.raises(tonebrush.FailedPrecondition, match="has format 3"):
                 sound.refresh()
         finally:
             old.terminate()

@@ -10,6 +10,7 @@ from ..audio.clip import Clip, resample
 from ..audio.metadata.writing import FORMATS
 from ..errors import InvalidArgument
 
+AUDIO_SUFFIXES = {*filter(None, FORMATS), ".aifc", ".w64", ".rf64", ".caf", ".m4a", ".aac", ".webm"}
 _REST_SECONDS = 0.25  # of silence between joined files, so that each starts a note
 
 
@@ -19,7 +20,9 @@ def audio_files(inputs: Sequence[Path], skipped: Path | None = None) -> Iterator
         if not given.is_dir():
             yield given, Path(given.name)
             continue
-        found = [path for path in sorted(given.rglob("[!.]*")) if path.suffix.lower() in FORMATS and path.is_file()]
+        found = [
+            path for path in sorted(given.rglob("[!.]*")) if path.suffix.lower() in AUDIO_SUFFIXES and path.is_file()
+        ]
         if skipped and given.resolve() in skipped.resolve().parents:
             found = [path for path in found if skipped.resolve() not in path.resolve().parents]
         if not found:

@@ -60,7 +60,7 @@ def _identity(path: Path) -> object:
 def _targets(inputs: Sequence[Path], output: Path) -> list[tuple[Path, Path]]:
     """Each file to clean, and where it is to be written."""
     found = list(audio_files(inputs, skipped=output))
-    if output.suffix.lower() in FORMATS and not output.is_dir():
+    if output.suffix and output.suffix.lower() in FORMATS and not output.is_dir():
         if len(found) > 1:
             raise InvalidArgument(f"{len(found)} files cannot be written to {output}; name a folder")
         targets = [(found[0][0], output)]

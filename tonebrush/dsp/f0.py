@@ -41,12 +41,12 @@ class _YinBand(NamedTuple):
     lowest_hz: float  # YIN searches more widely than `midi`, so that it can find that a pitch lies outside
     highest_hz: float
     window_seconds: float
-    must_explain_more: bool  # of the spectrum than SwiftF0's pitch does. The spectrum cannot resolve the lowest notes
+    must_explain_as_much: bool  # of the spectrum as SwiftF0's pitch does. The spectrum cannot resolve the lowest notes
 
 
 _YIN_BANDS = (
-    _YinBand((20.4, 30.6), 0.9, 4000, 26, 1000, 0.128, must_explain_more=False),  # SwiftF0 reads a harmonic of these
-    _YinBand((43, 109), 0.4, 32_000, 90, 4500, 0.032, must_explain_more=True),
+    _YinBand((20.4, 30.6), 0.9, 4000, 26, 1000, 0.128, must_explain_as_much=False),  # SwiftF0 reads a harmonic of these
+    _YinBand((43, 109), 0.4, 32_000, 90, 4500, 0.032, must_explain_as_much=True),
 )
 
 
@@ -109,10 +109,10 @@ def _read_f0(mono: np.ndarray, spectra: ShortTimeSpectra) -> tuple[np.ndarray, n
         yin_midi, aperiodicity = midi.copy(), np.ones(len(midi))
         yin_midi[doubted], aperiodicity[doubted] = _yin_readings(mono, doubted, band)
         wins = (band.midi[0] < yin_midi) & (yin_midi < band.midi[1]) & (aperiodicity < _MOST_APERIODICITY)
-        if band.must_explain_more:
+        if band.must_explain_as_much:
             yin_hz = midi_to_hertz(yin_midi)
             wins &= spectra.has_fundamental(yin_hz)
-            wins &= spectra.harmonic_share(yin_hz) > np.maximum(share, 1 - _DOUBTFUL_SHARE / 2)
+            wins &= spectra.harmonic_share(yin_hz) > np.maximum(share - 0.01, 1 - _DOUBTFUL_SHARE / 2)
         midi[wins], confidence[wins] = yin_midi[wins], 1 - aperiodicity[wins]
     return midi, confidence
 

@@ -10,7 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 from numba import njit
-from scipy.ndimage import maximum_filter1d, median_filter
+from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
 from scipy.signal import find_peaks
 
 from ..pitches import from_hertz, to_hertz
@@ -29,8 +29,11 @@ _MOST_ERROR_SEMITONES = 1.6  # of one frame, so that a brief slip by an octave i
 _MOST_VOICING_COST = 1.5  # of calling a frame voiced or not, against the tracker's confidence
 _GRID_SEMITONES = 0.125  # between the pitches that are tried
 _QUIET_DB = -58.0  # frames below this, 44 dB under the loudest moment, are rests
+_STEADY_FRAMES = 9  # for which a doubted pitch must hold
+_VOUCHING_SHARE = 0.65  # of the power, on its harmonics
+_LEAST_CONFIDENCE, _VOUCHED_CONFIDENCE = 0.1, 0.7  # that such a pitch needs, and that it then gets
 
-_SHORTEST_FRAMES = 6
+_SHORTEST_FRAMES = 6  # of a note
 _DIP_FRAMES = 16  # to either side of a dip, within which the level must recover
 _TYPICAL_FRAMES = 41  # over which the usual flux is taken
 _ONSET_WEIGHTS = (0.09, 0.17, 0.03)  # for each dB of flux, of leap and of dip. A sum of 1 is a clear onset
@@ -130,8 +133,16 @@ def _pitch_steps(midi: np.ndarray) -> np.ndarray:
     return np.asarray(((np.abs(after - before) - _STEP_BEND * bend) / _STEP_SEMITONES).clip(0, 1))
 
 
+def _voicing_confidence(frames: PitchFrames) -> np.ndarray:
+    """[frame] from 0 to 1. The tracker doubts a note that another rings into, so the spectrum may vouch for it."""
+    spread = maximum_filter1d(frames.midi, _STEADY_FRAMES) - minimum_filter1d(frames.midi, _STEADY_FRAMES)
+    fits_spectrum = np.minimum(frames.harmonic_share, frames.tonal_share) > _VOUCHING_SHARE
+    is_vouched_for = (spread < _STEP_SEMITONES) & fits_spectrum & (frames.confidence > _LEAST_CONFIDENCE)
+    return np.asarray(np.maximum(frames.confidence, _VOUCHED_CONFIDENCE * is_vouched_for))
+
+
 def _constant_pieces(frames: PitchFrames, midi: np.ndarray, onsets: np.ndarray) -> list[_Segment]:
-    confidence = np.where(frames.level_db > _QUIET_DB, frames.confidence, 0).clip(0.01, 0.99).astype(float)
+    confidence = np.where(frames.level_db > _QUIET_DB, _voicing_confidence(frames), 0).clip(0.01, 0.99).astype(float)
     voiced = confidence >= VOICED_CONFIDENCE
     if not voiced.any():
         return []

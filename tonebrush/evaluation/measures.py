@@ -13,7 +13,7 @@ _AUDIBLE_DB = 70
 
 
 @cache
-def _bands(rate: int, size: int, count: int) -> np.ndarray:
+def mel_bands(rate: int, size: int, count: int) -> np.ndarray:
     mel = np.log1p(np.fft.rfftfreq(size, 1 / rate) / 700)
     place = mel / mel[-1] * (count + 1)
     return np.asarray(np.maximum(0, 1 - np.abs(place - np.arange(1, count + 1)[:, None])).T, np.float32)
@@ -36,7 +36,7 @@ class Meter:
 
     def mel_db(self, samples: np.ndarray, window_seconds: float, count: int) -> np.ndarray:
         power = np.square(self.magnitudes(samples, window_seconds))
-        return np.asarray(10 * np.log10(power @ _bands(self.rate, 2 * power.shape[1] - 2, count) + 1e-14))
+        return np.asarray(10 * np.log10(power @ mel_bands(self.rate, 2 * power.shape[1] - 2, count) + 1e-14))
 
     def mel_distance(self, real: np.ndarray, made: np.ndarray, span: Span = (0, 60)) -> float:
         """Mean dB apart at three resolutions, wherever either is within 70 dB of the real one's peak."""

@@ -20,7 +20,9 @@ _LONGEST_SECONDS = 0.003
 _BACKGROUND_SECONDS = 0.008  # on each side, over which the usual prediction error is taken
 _LONGEST_PERIOD_SECONDS = 0.04  # of a wave whose edges could be taken for clicks
 _ECHO_SHARE = 0.3  # of a click's prediction error, which counts as the same edge coming back
-_EDGE_RATIO = 3.0  # times the usual error, at which a click is taken to start and end
+_EDGE_RATIO = 3.0  # times the usual error, at which a click is taken to start
+_TAIL_RATIO = 2.0  # and to end
+_TAIL_MARGIN = 3  # samples that are added at its end, since a tail fades into the noise
 # At the usual sensitivity. Each falls tenfold from the lowest sensitivity to the highest.
 _ERROR_RATIO = 7.0  # of a click's prediction error, over the 90th percentile of that around it
 _LEAST_SIZE = 0.05  # of a click, over the root mean square of the recording's loudest moment
@@ -63,6 +65,17 @@ def _comes_back(errors: np.ndarray, click: Gap, rate: int) -> bool:
     return bool((is_near_large[2 * reach - periods] | is_near_large[2 * reach + 2 * periods]).any())
 
 
+def _end_of_tail(piece: np.ndarray, model: np.ndarray, stop: int, longest: int) -> int:
+    """Where a click that lasts at least until `stop` has died away, by the backward error of a model of clean audio.
+
+    The block's own model will not do: it has learnt the click, and so is blind to its faint tail.
+    """
+    backward = np.abs(np.correlate(piece[stop:], model, "valid"))
+    usual = _usual(backward[longest:] if len(backward) > 2 * longest else backward)
+    loud = run_edges(backward[:longest] > _TAIL_RATIO * usual, bridge=_ORDER // 2)
+    return stop + (int(loud[0, 1]) if len(loud) and loud[0, 0] < _ORDER // 2 else 0) + _TAIL_MARGIN
+
+
 def _confirmed(samples: np.ndarray, errors: np.ndarray, near: Gap, rate: int, ratio: float, least: float) -> Gap | None:
     """The exact samples of the click around these, or None if there is none."""
     span, longest = round(_BACKGROUND_SECONDS * rate), round(_LONGEST_SECONDS * rate)
@@ -74,14 +87,17 @@ def _confirmed(samples: np.ndarray, errors: np.ndarray, near: Gap, rate: int, ra
     if errors[:, start:stop].max(axis=1).min() < ratio * background or _comes_back(errors[0], near, rate):
         return None
 
-    # The forward error rises exactly at a click's start, and the backward error at its end.
-    around = slice(start - _ORDER // 2, stop + _ORDER // 2)
-    forward, backward = errors[:, around] > _EDGE_RATIO * background
-    start, stop = around.start + int(forward.argmax()) - 1, around.stop - int(backward[::-1].argmax()) + 1
-    start, stop = min(start, near[0]), max(stop, near[1])
+    # The forward error rises exactly at a click's start.
+    earlier = start - _ORDER // 2
+    start = min(start, earlier + int(np.argmax(errors[0, earlier:stop] > _EDGE_RATIO * background)) - 1)
     first = max(0, start - span)
-    piece, missing = samples[first : stop + span].astype(float), np.arange(start, stop) - first
-    clean = fill_missing(fit_burg(piece[: missing[0]], _ORDER), piece, missing)
+    piece = samples[first : stop + 2 * span].astype(float)
+    clean_model = fit_burg(piece[: start - first], _ORDER)
+    stop = min(
+        first + _end_of_tail(piece, clean_model, stop - first, longest), stop + span - _ORDER, len(samples) - _ORDER
+    )
+    missing = np.arange(start, stop) - first
+    clean = fill_missing(clean_model, piece, missing)
     return (start, stop) if np.abs(piece[missing] - clean).max() >= least else None
 
 

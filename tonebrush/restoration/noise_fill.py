@@ -6,7 +6,7 @@ Noise is added wherever the spectrum falls well below what the two sides lead on
 
 import numpy as np
 import scipy.fft
-from scipy.ndimage import uniform_filter1d
+from scipy.ndimage import median_filter, uniform_filter1d
 from scipy.signal.windows import tukey
 
 from ..dsp.framing import hann
@@ -15,8 +15,12 @@ from .interpolation import Gap
 
 _WINDOW_SECONDS = (0.021, 0.043)  # for short gaps and for long ones, in which partials need to be resolved
 _SIDE_SECONDS = 0.043  # of each side, from which the expected spectrum is taken
-#: Gap seconds, and the share of the expected power that is restored. Noise is an error too, so a short gap gets little.
-_RESTORED_SHARE = ((0.005, 0.03, 0.1), (0.1, 0.3, 0.55))
+# Gap seconds, and the share of the expected power that is restored: of the spectrum's floor, and of the peaks above
+# it. Noise is an error too, so a short gap gets little, and so do partials.
+_FLOOR_SHARE = ((0.005, 0.03, 0.1), (0.1, 0.4, 0.95))
+_PEAK_SHARE = ((0.005, 0.03, 0.08, 0.1), (0.1, 0.25, 0.35, 0.55))
+_FLOOR_BINS = 25  # over which the floor is the median
+_FLOOR_SPREAD = 2.0  # times the median, which bins of noise reach by chance
 _LEAST_SHARE = 1e-4  # of the noise floor, which every gap gets so that each seed gives a take of its own
 _EDGE_SECONDS = 0.005
 
@@ -39,7 +43,12 @@ def missing_noise(samples: np.ndarray, gap: Gap, rate: int, rng: np.random.Gener
     before, after = smoothed[sides[0]].mean(axis=0), smoothed[sides[-1]].mean(axis=0)
     progress = np.clip((centres - start) / (stop - start), 0, 1).astype(np.float32)[:, None]
     expected = before ** (1 - progress) * after**progress
-    deficit = np.interp(seconds, *_RESTORED_SHARE) * expected - uniform_filter1d(smoothed, 3, axis=0)
+    floor_before, floor_after = (
+        np.minimum(side, _FLOOR_SPREAD * median_filter(side, _FLOOR_BINS)) for side in (before, after)
+    )
+    floor = floor_before ** (1 - progress) * floor_after**progress
+    wanted = np.interp(seconds, *_FLOOR_SHARE) * floor + np.interp(seconds, *_PEAK_SHARE) * (expected - floor)
+    deficit = wanted - uniform_filter1d(smoothed, 3, axis=0)
     deficit = np.maximum(deficit, _LEAST_SHARE * np.minimum(expected, np.median(expected)))
 
     # Each frame of noise takes its balance and phase between the channels from a frame of the sides.

@@ -1,14 +1,17 @@
 """Suggesting what instrument an opened sound is."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from ...dsp.melody import Melody
 from ...dsp.notes import Note
 from ...jobs import Encode, Identify
 from ...sinusoidal.analysis.features import extract_features
 from ...sinusoidal.picture import to_picture
+from ...sinusoidal.tone import Tone
 from .. import threads
 from ..chain import Chain
 from ..track import Track
@@ -50,17 +53,34 @@ def _excerpts(chain: Chain, melody: Melody, pitch: int, pitched: bool) -> list[_
     return [_Excerpt(start, np.inf, pitch, pitched)]
 
 
-def _identify_job(chain: Chain, track: Track, melody: Melody, excerpt: _Excerpt) -> tuple[Identify, np.ndarray]:
-    """The job with blank codes, and the start of the picture for which a model with no guesser needs real ones."""
+def _analyse_excerpt(chain: Chain, track: Track, melody: Melody, excerpt: _Excerpt) -> Tone:
+    seconds = min(excerpt.stop - excerpt.start, _LONGEST_SECONDS)
+    frames, start = max(8, round(seconds / chain.geometry.frame_seconds)), round(excerpt.start * track.rate)
+    return analyse_frames(chain.geometry, track, melody if excerpt.pitched else None, start, frames, excerpt.pitch)
+
+
+def instrument_chances(chain: Chain, tones: Sequence[Tone]) -> np.ndarray:
+    """[tone, instrument] probabilities."""
     config, geometry = chain.config, chain.geometry
-    frames = max(8, round(min(excerpt.stop - excerpt.start, _LONGEST_SECONDS) / geometry.frame_seconds))
-    own_melody = melody if excerpt.pitched else None
-    tone = analyse_frames(geometry, track, own_melody, round(excerpt.start * track.rate), frames, excerpt.pitch)
-    picture = to_picture(config.spectrogram, tone, float(np.sqrt(tone.power(geometry).max())) + 1e-12)
-    features = extract_features(config, picture, excerpt.pitch, tone.cents, tone.inharmonicity)
-    codes = np.zeros(geometry.shape("top", _SCORED_COLUMNS), np.int16)
-    opening = picture.take(np.arange(_SCORED_COLUMNS * geometry.cell_frames("top")), axis=2, mode="clip")
-    return Identify(codes, excerpt.pitch, *features), opening
+    pictures = [
+        to_picture(config.spectrogram, tone, float(np.sqrt(tone.power(geometry).max())) + 1e-12) for tone in tones
+    ]
+    # A model with no guesser scores the codes of each note's start.
+    first_frames, shape = (
+        np.arange(_SCORED_COLUMNS * geometry.cell_frames("top")),
+        geometry.shape("bottom", _SCORED_COLUMNS),
+    )
+    encoded = chain.encode_all(
+        [
+            Encode(picture.take(first_frames, axis=2, mode="clip"), pitch=np.full(shape, tone.pitch, np.int16))
+            for picture, tone in zip(pictures, tones, strict=True)
+        ]
+    )
+    jobs = [
+        Identify(top, tone.pitch, *extract_features(config, picture, tone.pitch, tone.cents, tone.inharmonicity))
+        for (top, _), picture, tone in zip(encoded, pictures, tones, strict=True)
+    ]
+    return np.asarray(softmax(np.array(chain.instrument_scores(jobs), float), axis=1))
 
 
 def classify_instrument(
@@ -71,19 +91,8 @@ def classify_instrument(
     The notes of a phrase vote, each by its length.
     """
     config, excerpts = chain.config, _excerpts(chain, melody, pitch, pitched)
-    prepared = threads.parallel_map(lambda excerpt: _identify_job(chain, track, melody, excerpt), excerpts)
-    shape = chain.geometry.shape("bottom", _SCORED_COLUMNS)
-    encoded = chain.encode_all(
-        [Encode(picture, pitch=np.full(shape, job.pitch, np.int16)) for job, picture in prepared]
-    )
-    jobs = [
-        Identify(top, job.pitch, job.features, job.outline)
-        for (job, _), (top, _) in zip(prepared, encoded, strict=True)
-    ]
-    scores = np.array(chain.instrument_scores(jobs), float)
-    chances = np.exp(scores - scores.max(axis=1, keepdims=True))
-    weights = [min(excerpt.stop - excerpt.start, _LONGEST_SECONDS) for excerpt in excerpts]
-    chances = np.average(chances / chances.sum(axis=1, keepdims=True), axis=0, weights=weights)
+    tones = threads.parallel_map(lambda excerpt: _analyse_excerpt(chain, track, melody, excerpt), excerpts)
+    chances = np.average(instrument_chances(chain, tones), axis=0, weights=[tone.frames for tone in tones])
     families = np.array([config.expression(index).family or name for index, name in enumerate(config.instruments)])
     guesses, belief = rank(families, chances)
     return guesses, belief < _SURE or not excerpts[0].pitched

@@ -86,7 +86,7 @@ def label_pending(chain: Chain, track: Track, maps: Codemaps, default_pitch: int
 
 
 def analyse_frames(geometry: Geometry, track: Track, melody: Melody | None, start: int, count: int, pitch: int) -> Tone:
-    """`count` frames of the track's mono mix from sample `start`, as a note of this pitch, or with no melody as noise."""
+    """`count` frames of the mono mix from sample `start`, as a note of this pitch; with no melody, as noise."""
     mix, before = track.levels.mix, min(_MARGIN_FRAMES, int(start / track.rate / geometry.frame_seconds + 1e-3))
     timeline, total = Timeline.placing(geometry, track.rate, start, before), before + count + _MARGIN_FRAMES
     mono = read_padded(track, timeline.origin, timeline.sample(total), mix.offsets) @ mix.pan.astype(np.float32)

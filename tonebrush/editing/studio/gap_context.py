@@ -119,6 +119,13 @@ def _db_per_cent(sides: Sequence[Side]) -> np.ndarray:
     return np.asarray((covariance / variance * correlation)[:, None])
 
 
+def _release_frames(left: Side, right: Side) -> float:
+    """For how long the right side must have been falling, at its own rate, to have started at the left's level."""
+    drop_db = left.level_db - right.level_db
+    fall_db = float(np.median(np.diff(right.total_db)))
+    return drop_db / fall_db if drop_db > 0 and fall_db > 0 else np.inf
+
+
 def interpolate_levels(left: Side | None, right: Side | None, vibrato_cents: np.ndarray) -> np.ndarray:
     """[row, frame] dB through a gap, from each edge's own levels by way of the sides' usual ones.
 
@@ -130,7 +137,10 @@ def interpolate_levels(left: Side | None, right: Side | None, vibrato_cents: np.
         # Where the level changes much, as over a release, only the edges tell of it.
         share = float(np.clip(1 - abs(left.level_db - right.level_db) / _SAME_NOTE_DB, 0, 1))
         (early_db, before), (late_db, after) = left.typical_db(share), right.typical_db(share)
-        levels = early_db + (late_db - early_db) * ((time + before) / (span + before + after))
+        progress = (time + before) / (span + before + after)
+        if share < 1 and (frames := _release_frames(left, right)) < span:
+            progress = share * progress + (1 - share) * np.maximum(1 - (span - time) / frames, 0)
+        levels = early_db + (late_db - early_db) * progress
     else:
         typical_db, before = sides[0].typical_db()
         levels = typical_db + (left.continued_slope_db if left else 0) * (time + before)

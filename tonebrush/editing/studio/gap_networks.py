@@ -18,6 +18,7 @@ from ...sinusoidal.tone import Tone
 from ..chain import Brush, Chain, Conditioning, Draft
 from ..region import Selection
 from . import sampling
+from .classification import instrument_chances
 from .gap_context import Side, mean_db
 
 #: Frames after a gap in which a sampled attack is compared with the recording.
@@ -30,6 +31,13 @@ _MOST_EARLIER_DB = 15.0  # by which a decaying note can have been louder at its 
 _OVERSHOOT_DB = 1.5  # of an attack, above that
 
 
+def _likeliest_instrument(chain: Chain, right: Side) -> int:
+    """Of those that are struck or held as this note is. The sound's label will not do: it was guessed from the damage."""
+    config = chain.config
+    agrees = [config.expression(index).struck == right.decays for index in range(len(config.instruments))]
+    return int(np.argmax(instrument_chances(chain, [right.tone])[0] + agrees))
+
+
 def sample_gap(
     chain: Chain, tone: Tone, hole: range, sides: tuple[Side | None, Side | None], brush: Brush, seeds: Sequence[int]
 ) -> list[np.ndarray]:
@@ -38,6 +46,8 @@ def sample_gap(
     With no left side, a note starts with the hole.
     """
     (left, right), spec, width = sides, chain.config.spectrogram, chain.geometry.cell_frames("top")
+    if right and not left:
+        brush = replace(brush, instrument=_likeliest_instrument(chain, right))
     before, hidden_columns = sampling.CONTEXT_COLUMNS if left else 0, -(-len(hole) // width)
     columns = np.arange(before + hidden_columns + bool(right))
     gain = _HEADROOM * float(np.sqrt(tone.power(chain.geometry).max()) + 1e-9)
@@ -50,9 +60,7 @@ def sample_gap(
 
     told = Conditioning(np.full(len(columns), UNKNOWN), anonymous=True)
     if right and not left:
-        # The instrument's label may be a guess. It is believed if it is struck or held as this note is.
-        agrees = chain.config.expression(brush.instrument).struck == right.decays
-        told = replace(sampling.conditioning(brush, None, columns), player=None, anonymous=not agrees)
+        told = replace(sampling.conditioning(brush, None, columns), player=None)
     takes = chain.sample_drafts([Draft(maps, hidden, seed, told) for seed in seeds], brush)
     pictures = chain.decode(takes, SPLIT * before, SPLIT * (before + hidden_columns if left else len(columns)))
     wanted = np.arange(len(hole) + ARRIVAL_FRAMES)

@@ -20,7 +20,7 @@ from .gap_context import Side, from_rows, interpolate_levels, to_rows
 
 _ATTACK_DB = 25.0  # a gap that is this much louder on its right holds a note's attack
 _RESTRUCK_DB = 6.0  # or this much, between two sounds that decay
-_VARIED_COLUMNS = 2  # bottom columns that a gap must cover for the networks to have anything to say
+_VARIED_COLUMNS = 3  # bottom columns that a gap must cover; in a shorter one the networks only add error
 _SLUR_FRAMES = 4  # over which one note gives way to the next
 _TONGUED_DB, _TONGUED_FRAMES = 10.0, 4  # the dip between two notes that are not slurred, and its half width
 _EARLIEST_CHANGE = 0.15  # of the gap, and likewise the latest, at which the rhythm may put a change of note

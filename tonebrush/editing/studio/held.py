@@ -10,18 +10,17 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsp.melody import Melody
-from ...sinusoidal.picture import PARTIAL, interpolate_picture, slots, to_power
+from ...sinusoidal.picture import interpolate_picture
 from ...sinusoidal.synthesis.expression import generate_f0_cents
 from ...sinusoidal.synthesis.phase_locked import synthesise_partials
 from ...sinusoidal.tone import Tone, join_tones
+from ...sinusoidal.transforms.postprocessing import skipped_attack
 from .note_plan import SNAP_SECONDS, PlannedNote
 from .note_synthesis import Voice, lock_to_recording, picture_to_tone, synthesise
 from .performance import Performance
 from .splice import Change
 
 _CROSSFADE_FRAMES = 3  # from one note's timbre to the next
-_ATTACK_SECONDS = 0.6  # within which an attack reaches its full level
-_ATTACK_SHARE = 1 / 8  # of that level's power, at which a note is taken to have started
 _CARRYING_SHARE = (0.4, 0.6)  # of the power, between which a band comes to carry the note and keeps its level
 _MOST_BAND_GAIN = 1000.0  # on power, over the gain that the whole note would get
 _TAIL_DB = 36.0  # through which a note's reverberation is played
@@ -44,17 +43,6 @@ def _shift_curve(performance: Performance, plan: Sequence[PlannedNote], melody: 
     if last and abs(last.stop - stop) < SNAP_SECONDS and melody.between(last.stop, last.stop + SNAP_SECONDS):
         shifts[performance.inside.stop - 1 :] = 0
     return np.asarray(shifts)
-
-
-def _skipped_attack(voice: Voice, picture: np.ndarray, pitch: int, recorded_power: np.ndarray) -> int:
-    """Frames of a slow attack to leave out. Brought up to a quick one's level, they would be a burst of noise."""
-    spec = voice.config.spectrogram
-    count = round(_ATTACK_SECONDS / voice.config.geometry.frame_seconds)
-    sampled_power = slots(spec.axis, pitch).shares @ to_power(spec, picture[PARTIAL, :, :count])
-    new, old = (
-        int(np.argmax(power >= _ATTACK_SHARE * power.max())) for power in (sampled_power, recorded_power[:count])
-    )
-    return max(0, new - old)
 
 
 def _level_gains(performance: Performance, tone: Tone, frames: range, target_power: np.ndarray) -> np.ndarray:
@@ -93,7 +81,7 @@ def _line(
         places = (numbers - start) * speed
         if planned.attack and performance.area.full_band and own_power is None:
             recorded = performance.power[start : max(start + 1, last_edge)]
-            places = np.maximum(places, 0) + _skipped_attack(voice, picture, planned.pitch, recorded)
+            places = np.maximum(places, 0) + skipped_attack(voice.config, picture, planned.pitch, recorded)
         tone = picture_to_tone(
             voice, performance.timeline, interpolate_picture(picture, places), planned.pitch, midi[frames], rng
         )

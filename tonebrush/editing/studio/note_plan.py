@@ -70,7 +70,7 @@ def in_labelled_octaves(melody: Melody, maps: Codemaps, column_seconds: float) -
 def start_at_onset(track: Track, area: Area, melody: Melody, *, struck: bool) -> Area:
     """The area, moved to a note's onset where that is its true start. If a note starts with it, it has an `attack`.
 
-    A `struck` note starts with the selection in any case. A held one waits for the recording's.
+    A selection that starts in a rest waits for the next note. Within a note, a `struck` one starts with the selection.
     """
     rate, snap = area.rate, round(SNAP_SECONDS * area.rate)
     first, stop = area.start - 3 * snap, min(max(area.stop, area.start + round(0.3 * rate)), area.start + 2 * rate)
@@ -80,8 +80,8 @@ def start_at_onset(track: Track, area: Area, melody: Melody, *, struck: bool) ->
     if struck and notes and (onset is None or onset > area.start + snap):
         # Within a phrase, what comes before the note's own onset is the end of the note before.
         note_start = round(notes[0].start * rate)
-        is_near = area.start - area.fade * rate <= note_start <= area.start + snap
-        onset = note_start if is_near else None
+        if onset is None or abs(onset - note_start) > snap:
+            onset = note_start if area.start - area.fade * rate <= note_start < area.stop else None
     if onset is None and not struck:
         return area
     return area.starting_at(area.start if onset is None else onset, ATTACK_SECONDS[not area.full_band])

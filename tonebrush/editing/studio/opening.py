@@ -47,15 +47,17 @@ class _MainPitch:
 def _main_pitch(track: Track, melody: Melody, start: float, stop: float) -> _MainPitch:
     """The pitch of the loudest note, or the lowest of a chord."""
     notes = sorted(melody.between(start, stop), key=lambda note: -melody.energy(note.start, note.stop))
-    if melody.is_phrase and notes:
-        return _MainPitch(notes[0].midi, 2 * sum(note.chord for note in notes) > len(notes))
-    # A lone note may be a bell or an organ's mixture, whose pitch YIN's long frames find more surely.
     mono = mono_reader(track)(round(start * track.rate), round(stop * track.rate))
+    if melody.is_phrase and notes:
+        has_chords = 2 * sum(note.chord for note in notes) > len(notes)
+        root = chord_root(mono, track.rate, None) if has_chords else None
+        return _MainPitch(root or notes[0].midi, has_chords)
+    # A lone note may be a bell or an organ's mixture, whose pitch YIN's long frames find more surely.
     if (midi := single_pitch(mono, track.rate)) is not None:
         return _MainPitch(midi, chord=False)
     if notes and not notes[0].chord:
         return _MainPitch(notes[0].midi, chord=False)
-    root = notes[0].midi if notes else chord_root(mono, track.rate, None)
+    root = chord_root(mono, track.rate, None) or (notes[0].midi if notes else None)
     return _MainPitch(root, chord=root is not None)
 
 

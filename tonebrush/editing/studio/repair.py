@@ -34,7 +34,7 @@ _LONGEST_SECONDS = 60
 _GROUP_SECONDS = 3.0  # of short gaps that are solved in one excerpt
 # The seconds from each edge at which autoregression hands over to the sinusoidal model, by the gap's length. It starts
 # at half of the longest short gap, so that the two methods meet. Notes waver and change, but chords ring on.
-_NOTE_HANDOVER = ((SHORT_SECONDS, 0.2), (0.07, 0.03))
+_NOTE_HANDOVER = ((SHORT_SECONDS, 0.2, 0.5), (0.07, 0.03, 0.015))
 _CHORD_HANDOVER = ((0.35, 0.6), (0.22, 0.06))
 _HANDOVER_WIDTH = 0.5  # of that distance
 _ATTACK_HANDOVER_SECONDS = 0.002  # on the left of a gap in which a note starts

@@ -3,7 +3,8 @@
 1. `is_usable` decides whether a note is sampled again.
 2. `sustain.extend_sustain` loops a note that is longer than those that the networks learnt.
 3. `postprocess` corrects the picture.
-4. `apply_release` ends a new note, and `sharpen_strike` restores the peak of a struck one in a repaint.
+4. `apply_release` ends a new note. In a repaint, `skipped_attack` hurries a held one, and `sharpen_strike` restores the
+   peak of a struck one.
 
 The model card gives what each of them is worth.
 """
@@ -41,6 +42,8 @@ _LEAST_OWN_SHARE = 0.12  # of the power, in the partials that the octave and the
 _MOST_BOOST_DB = 30.0
 _FADED_SHARE = 1e-4  # of the note's highest power: what is left by then is mostly noise, and gets no fundamental
 
+_FULL_LEVEL_SECONDS = 0.6  # within which an attack reaches its full level
+_STARTED_DB = 9.0  # below that level, at which a note is taken to have started
 _STRIKE_FRAMES = 8  # within which a strike peaks
 _MOST_SHARPENING = 10.0  # on power; more would raise the noise before the strike
 
@@ -202,6 +205,14 @@ def apply_release(config: ModelConfig, picture: np.ndarray, release: int) -> np.
     ceiling = tail[..., :1] - fall_per_frame * np.arange(tail.shape[2], dtype=np.float32)
     tail[:] = np.minimum.accumulate(np.minimum(tail, ceiling), axis=2).clip(min=0)
     return released
+
+
+def skipped_attack(config: ModelConfig, picture: np.ndarray, pitch: int, recorded_power: np.ndarray) -> int:
+    """Frames of a slow attack to leave out. Brought up to a quick one's [frame] power, they would be a burst of noise."""
+    count = round(_FULL_LEVEL_SECONDS / config.geometry.frame_seconds)
+    levels_db = _level_db(config, picture[..., :count], pitch), 10 * np.log10(recorded_power[:count] + 1e-30)
+    sampled_start, recorded_start = (int(np.argmax(level >= level.max() - _STARTED_DB)) for level in levels_db)
+    return max(0, sampled_start - recorded_start)
 
 
 def sharpen_strike(power: np.ndarray, first: int) -> np.ndarray:

@@ -1,0 +1,133 @@
+"""Finding clicks, dropouts and clipping, and repairing them in sessions and in files."""
+
+import numpy as np
+import pytest
+import scipy.signal
+import soundfile
+
+import tonebrush
+from tonebrush.cli import main
+
+from ..phrases import RATE, sdr, slurred, tongued
+from ..sounds import file_of, mono, opened, played, wide
+
+CLEAN = (slurred()[:, None] * [1, 0.7]).astype(np.float32)
+CLICKS = (0.45, 1.07, 1.95)
+
+
+def damaged():
+    samples = CLEAN.copy()
+    for seconds, channels in zip(CLICKS, ([0], [0, 1], [1]), strict=True):
+        samples[round(seconds * RATE) :][:24, channels] += 0.3 * np.random.default_rng(0).standard_normal((24, 1))
+    samples[round(1.35 * RATE) : round(1.37 * RATE), 1] = 0
+    return samples
+
+
+def test_flaws_are_found_with_their_kinds_times_and_channels(studio):
+    sound = opened(studio, damaged())
+    found = sound.flaws()
+    kinds = [("click", [0]), ("click", [0, 1]), ("dropout", [1]), ("click", [1])]
+    assert [(flaw.kind, flaw.channels) for flaw in found] == kinds
+    assert [flaw.start for flaw in found] == pytest.approx([0.45, 1.07, 1.35, 1.95], abs=0.0005)
+    assert sound.flaws(kinds=["dropout"]) == found[2:3] and sound.flaws(time=(1, 1.5)) == found[1:3]
+
+
+def test_a_higher_sensitivity_finds_fainter_clicks(studio):
+    samples = played(57, 1)
+    samples[20_000] += 0.02
+    sound = opened(studio, samples)
+    assert [len(sound.flaws(sensitivity=sensitivity)) for sensitivity in (0, 1)] == [0, 1]
+
+
+TIME = np.arange(RATE) / RATE
+HISS = np.random.default_rng(0).standard_normal(RATE)
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [
+        tongued(decay=8, rest=0.1),
+        0.5 * scipy.signal.square(2 * np.pi * 110 * TIME),
+        0.5 * scipy.signal.sawtooth(2 * np.pi * 55 * TIME),
+        0.3 * HISS * np.exp(-60 * (TIME % 0.25)),
+        np.r_[played(57, 0.3), 0.05 * HISS[:3000], played(59, 0.3)],
+        0.999 * np.sin(2 * np.pi * 30 * TIME),
+    ],
+    ids=["plucks and rests", "square", "saw", "drum", "consonant", "full-scale sine"],
+)
+def test_music_is_no_flaw_and_with_none_nothing_changes(studio, samples):
+    sound = studio.open(file_of(samples, RATE))
+    assert sound.flaws() == []
+    edit = sound.repair_flaws()
+    assert (edit.repaired, edit.changed, len(sound.history)) == ((), None, 1)
+
+
+def test_all_or_some_flaws_are_repaired_as_one_step(studio):
+    sound = opened(studio, damaged())
+    found = sound.flaws()
+    assert sound.repair_flaws(flaws=found[:1]).repaired == (found[0],) and sound.flaws() == found[1:]
+    assert np.array_equal(sound.audio().samples[:, 1], damaged()[:, 1])
+    sound.undo()
+    assert sound.repair_flaws().repaired == tuple(found) and sound.flaws() == []
+    assert [step.description for step in sound.history[1:]] == ["repair 3 clicks and 1 dropout"]
+    assert sdr(CLEAN, sound.audio().samples) > 55
+
+
+def test_restored_peaks_pass_full_scale_and_are_kept(studio, tmp_path):
+    note = wide(played(50, 1, vibrato=20, decay=3))[:, 0]
+    truth = 1.6 * note / np.abs(note).max()
+    sound = studio.open(file_of(truth.clip(-1, 1), RATE))
+    assert {flaw.kind for flaw in sound.flaws()} == {"clipping"}
+    sound.repair_flaws()
+    assert sdr(truth, mono(sound)) > sdr(truth, truth.clip(-1, 1)) + 15 and "full scale" in sound.notice
+    sound.save(tmp_path / "out.wav")
+    assert np.abs(soundfile.read(tmp_path / "out.wav")[0]).max() == pytest.approx(1.6, abs=0.1)
+    with pytest.warns(UserWarning, match="turned down"):
+        sound.save(tmp_path / "out.flac")
+    sound.undo()
+    assert sound.audio().depth == "PCM_16"
+
+
+@pytest.mark.parametrize(
+    ("model", "options", "cause"),
+    [
+        ("studio", {"kinds": ["hum"]}, "click, dropout, clipping"),
+        ("studio", {"sensitivity": 2}, "from 0 to 1"),
+        ("studio", {"time": (5, 6)}, "within"),
+        ("studio", {"flaws": [3]}, "list of what flaws"),
+        ("studio", {"flaws": [], "time": (0, 1)}, "either"),
+        ("studio", {"flaws": [tonebrush.Flaw("click", 0.1, 0.101, [4])]}, "channel 4"),
+        ("classic", {}, "studio"),
+    ],
+)
+def test_a_bad_request_is_explained(client, model, options, cause):
+    with pytest.raises(tonebrush.InvalidArgument, match=cause):
+        opened(client, played(57, 0.5), model=model).repair_flaws(**options)
+
+
+def test_clean_does_a_folder_and_goes_on_past_a_bad_file(tmp_path, capsys):
+    (takes := tmp_path / "takes" / "day two").mkdir(parents=True)
+    inputs = {
+        "a broken.wav": b"no audio",
+        "clicks.wav": file_of(damaged(), RATE),
+        "good.ogg": file_of(CLEAN, RATE, "VORBIS", "OGG"),
+    }
+    for name, data in inputs.items():
+        (takes / name).write_bytes(data)
+    assert main(["clean", str(takes.parent), "-o", str(tmp_path / "out")]) == 1
+    printed, cleaned = capsys.readouterr(), tmp_path / "out" / "day two"
+    assert (
+        "cleaned 2 of 3 files, and repaired 3 clicks, 1 dropout" in printed.out
+        and "a broken.wav: failed" in printed.err
+    )
+    assert sdr(CLEAN, soundfile.read(cleaned / "clicks.wav")[0]) > 50
+    assert (cleaned / "good.ogg").read_bytes() == inputs["good.ogg"]
+    assert {name: (takes / name).read_bytes() for name in inputs} == inputs
+
+
+@pytest.mark.parametrize("output", ["take.wav", ".", "link.wav"])
+def test_clean_never_overwrites_an_input(tmp_path, capsys, output):
+    (path := tmp_path / "take.wav").write_bytes(data := file_of(damaged(), RATE))
+    (tmp_path / "link.wav").hardlink_to(path)
+    assert main(["clean", str(path), "-o", str(tmp_path / output)]) == 2
+    assert "never overwritten" in capsys.readouterr().err and path.read_bytes() == data

@@ -1,0 +1,89 @@
+"""Finding a recording's notes."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tonebrush.cli import main
+
+from ..phrases import RATE, TUNE, along, slurred, tongued
+from ..sounds import ROOT, file_of, opened, played
+
+
+def pitches(sound):
+    return [note.pitch for note in sound.notes]
+
+
+@pytest.mark.parametrize("seconds", [0.3, 0.1])
+@pytest.mark.parametrize("play", [slurred, tongued])
+def test_each_note_is_found_within_ten_milliseconds(studio, play, seconds):
+    notes = opened(studio, play(TUNE, seconds)).notes
+    assert [note.pitch for note in notes] == TUNE
+    assert np.abs([note.start - seconds * index for index, note in enumerate(notes)]).max() < 0.01
+    assert [note.slurred for note in notes[1:]] == [play is slurred] * (len(TUNE) - 1)
+
+
+@pytest.mark.parametrize("tune", [[57] * 5, [50, 62, 50, 62, 74], [21, 23, 26, 28], [101, 104, 106, 108]], ids=str)
+def test_repeats_octaves_and_the_ends_of_the_keyboard(studio, tune):
+    assert pitches(opened(studio, tongued(tune, 0.45))) == tune
+
+
+@settings(max_examples=6)
+@given(st.lists(st.integers(40, 88), min_size=2, max_size=5), st.floats(-0.3, 0.3), st.sampled_from([16_000, 44_100]))
+def test_any_tongued_tune_comes_back_with_its_cents(studio, tune, detune, rate):
+    notes = opened(studio, tongued([pitch + detune for pitch in tune], 0.25, rate), rate).notes
+    assert [note.pitch for note in notes] == tune
+    assert [note.cents for note in notes] == pytest.approx([100 * detune] * len(tune), abs=13)
+
+
+@pytest.mark.parametrize(
+    "samples",
+    [
+        played(62, 1.5, vibrato=110),
+        along(np.linspace(50, 74, 2 * RATE)),
+        played(31, 1, levels=lambda hz: (hz > 60) / hz),
+    ],
+    ids=["vibrato", "slide", "missing fundamental"],
+)
+def test_what_is_one_note(studio, samples):
+    sound = opened(studio, samples)
+    assert len(sound.notes) == 1 and "more than one pitch" not in sound.notice
+
+
+@pytest.mark.parametrize("intervals", [(0, 3, 7), (0, 4, 7), (0, 7), (0, 4, 7, 10)], ids=str)
+def test_a_chord_is_no_melody_and_no_low_note(studio, intervals):
+    sound = opened(studio, sum(played(60 + interval, 1) for interval in intervals) / 2)
+    assert (sound.notes, sound.pitch) == ([], 60)
+
+
+def test_noise_and_silence_have_no_notes(studio):
+    assert opened(studio, 0.1 * np.random.default_rng(0).standard_normal(RATE)).notes == []
+    assert opened(studio, np.zeros(RATE)).notes == []
+
+
+def test_notes_follow_edits_trims_undo_and_projects(studio):
+    sound = opened(studio, tongued())
+    third = sound.notes[2]
+    sound.inpaint(time=(third.start, third.stop), transpose=-1)
+    moved = [*TUNE[:2], 63, *TUNE[3:]]
+    assert pitches(sound) == pitches(studio.open_project(b"".join(sound.project()))) == moved
+    sound.erase(time=(0.88, 1.19))
+    assert pitches(sound) == moved[:3] + moved[4:]
+    sound.trim((1.2, 2.4))
+    assert pitches(sound) == TUNE[4:] and sound.notes[1].start == pytest.approx(0.3, abs=0.005)
+    sound.jump(sound.history[0].id)
+    assert pitches(sound) == TUNE
+
+
+@pytest.mark.parametrize(("version", "tune"), [(1, [57]), (2, [57, 60, 64])])
+def test_an_older_session_gets_its_notes_on_first_use(client, version, tune):
+    sound = client.open_project(ROOT / f"tests/fixtures/format-{version}.tonebrush")
+    sound.jump(sound.history[0].id)
+    assert pitches(sound) == tune
+
+
+def test_the_cli_lists_notes(tmp_path, capsys):
+    (path := tmp_path / "tune.wav").write_bytes(file_of(tongued(TUNE[:3]), RATE))
+    assert main(["notes", str(path)]) == 0
+    assert [line.split()[2] for line in capsys.readouterr().out.splitlines()] == ["C4", "D4", "E4"]

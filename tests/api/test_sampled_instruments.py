@@ -1,0 +1,102 @@
+"""Instruments from recorded scales, and sampler metadata that stays true through edits."""
+
+import zipfile
+
+import numpy as np
+import pytest
+
+import tonebrush
+from tonebrush.audio.clip import Clip
+from tonebrush.audio.metadata import wav
+from tonebrush.audio.metadata.reading import read_file
+from tonebrush.audio.metadata.writing import encode
+from tonebrush.cli import main
+
+from ..phrases import RATE, pitch_between, tongued
+from ..sounds import brightness, decibels, file_of, levels_db, mono, opened, played
+from .test_instruments import exported, rendered
+
+
+def note(pitch, gain=1.0, cutoff=20_000):
+    """With a rest after it."""
+    samples = played(pitch, 1.2, levels=lambda hertz: 1 / hertz / (1 + (hertz / cutoff) ** 4))
+    return np.pad(gain * samples * np.minimum(np.arange(len(samples))[::-1] / 2400, 1), (0, RATE // 4))
+
+
+def test_each_key_comes_from_the_nearest_note_in_tune_on_time_and_looped(studio, tmp_path):
+    scale = np.concatenate([np.zeros(9000), note(48.3, cutoff=300), note(54.8), note(62, cutoff=400)])
+    notes, sfz = exported(opened(studio, scale), tmp_path, 47, 63, split=True, loop=True)
+    assert list(notes) == list(range(47, 64))
+    for key, is_bright in ((47, False), (51, False), (52, True), (58, True), (59, False), (63, False)):
+        heard = rendered(sfz, key, 100, 3, 3)
+        assert pitch_between(heard, 0.2, 0.6) == pytest.approx(key, abs=0.06)
+        assert (brightness(heard) > 1.9 * 440 * 2 ** ((key - 69) / 12)) == is_bright, key
+        assert np.argmax(np.abs(heard) > 0.1 * np.abs(heard).max()) < 0.006 * RATE
+        assert np.ptp(levels_db(heard, window=0.1)[20:290]) < 1.5
+
+
+def test_repeats_at_other_levels_become_velocity_layers(studio, tmp_path):
+    scale = np.concatenate([note(60, 0.15, cutoff=400), note(60), note(60, 0.95), note(64)])
+    notes, sfz = exported(opened(studio, scale), tmp_path, split=True)
+    assert {key: len(layers) for key, layers in notes.items()} == {60: 2, 61: 2, 62: 1, 63: 1, 64: 1}
+    soft, loud = (rendered(sfz, 60, velocity, 0.5, 0.5) for velocity in (30, 120))
+    assert decibels(loud) > decibels(soft) + 10 and brightness(loud) > 1.5 * brightness(soft)
+
+
+def test_the_cli_takes_several_files_of_any_rate(tmp_path):
+    (folder := tmp_path / "notes").mkdir()
+    (folder / "low.wav").write_bytes(file_of(played(50, 0.8, 44_100), 44_100))
+    (tmp_path / "high.wav").write_bytes(file_of(played(53, 0.8)[:, None] * [1, 1], RATE, "PCM_24"))
+    arguments = ["export", str(folder), str(tmp_path / "high.wav"), "-o", str(tmp_path / "kit.zip")]
+    assert main(arguments) == 2 and main([*arguments, "--split"]) == 0
+    with zipfile.ZipFile(tmp_path / "kit.zip") as kit:
+        roots = [wav.root_note(read_file(kit.read(name)).chunks) for name in kit.namelist() if name.endswith(".wav")]
+    assert sorted(roots) == [50, 51, 52, 53]
+
+
+def test_a_phrase_without_split_gets_a_notice_and_noise_with_it_an_error(studio, tmp_path):
+    assert "use split" in opened(studio, tongued()).export_instrument(tmp_path / "kit.zip", 60, 60)
+    with pytest.raises(tonebrush.InvalidArgument, match="no single notes"):
+        opened(studio, np.zeros(RATE)).export_instrument(tmp_path / "kit.zip", split=True)
+
+
+def looped(client, **options):
+    """A note 12 cents flat of A4, with a loop of whole periods."""
+    period = RATE / (440 * 2 ** (-0.12 / 12))
+    chunk = wav.sampler_chunk(wav.Sampler(68, 88, [wav.Loop(24_000, 24_000 + round(200 * period))]), RATE)
+    return client.open(encode(Clip(played(68.88, 1.5, noise=0)[:, None], RATE), [chunk], "WAV")[0], **options)
+
+
+def saved_chunks(sound):
+    return read_file(b"".join(sound.wav())).chunks
+
+
+@pytest.mark.parametrize(
+    ("edit", "pitch"),
+    [
+        ({"pitch": "E5"}, 76),
+        ({"transpose": -3}, 66),
+        ({"instrument": "oboe"}, 69),
+        ({"instrument": "oboe", "time": (0.8, 1.2)}, 69),
+    ],
+    ids=str,
+)
+def test_the_root_is_what_sounds_and_the_loop_stays_seamless(studio, edit, pitch):
+    sound = looped(studio)
+    sound.inpaint(seed=1, **edit)
+    samples, chunks = mono(sound), saved_chunks(sound)
+    assert sound.pitch == pitch and wav.root_pitch(chunks) == pytest.approx(pitch_between(samples, 0.3, 0.7), abs=0.04)
+    ((start, stop, _),) = wav.loops(chunks)
+    steps = np.abs(np.diff(np.tile(samples[start:stop], 2), 3))
+    assert steps[stop - start - 4 : stop - start + 1].max() <= 1.2 * steps[: stop - start - 4].max()
+    sound.undo()
+    assert wav.root_pitch(saved_chunks(sound)) == pytest.approx(68.88, abs=0.001)
+
+
+def test_relabelling_moves_the_root_and_classic_warns_of_a_broken_seam(client, studio):
+    sound = looped(studio)
+    sound.set_labels(pitch=57)
+    assert wav.root_note(saved_chunks(sound)) == 57
+    sound = looped(client)
+    sound.inpaint(time=(0, 1), instrument="mallet", seed=1)
+    assert "loop" in sound.notice and "studio" in sound.notice
