@@ -3,11 +3,11 @@
 from pathlib import Path
 
 import numpy as np
-import swift_f0
 
 import tonebrush
 from tonebrush.audio import files
 from tonebrush.audio.clip import Clip
+from tonebrush.dsp.f0 import pitch_tracker
 from tonebrush.dsp.stft import STFT
 from tonebrush.evaluation.measures import mel_bands
 from tonebrush.pitches import hertz_to_midi
@@ -49,14 +49,13 @@ def mel_distance_db(truth: np.ndarray, repaired: np.ndarray, start: int, stop: i
 
 def pitch_accuracy(original: np.ndarray, edited: np.ndarray, semitones: float = 0) -> float:
     """The share of the original's clearly pitched frames in which the edit lies `semitones` above it, within 50 cents."""
-    tracker = swift_f0.SwiftF0(threads=1)
-    before, after = (tracker.detect(samples.astype(np.float32), RATE) for samples in (original, edited))
+    before, after = (pitch_tracker().detect(samples.astype(np.float32), RATE) for samples in (original, edited))
     error = np.abs(12 * np.log2(after.pitch_hz / before.pitch_hz) - semitones)
     return float(np.mean(error[before.confidence > 0.9] < 0.5))
 
 
 def share_at_pitch(samples: np.ndarray, pitch: int) -> float:
     """The share of a note's loud frames that lie within 50 cents of this MIDI pitch."""
-    found = swift_f0.SwiftF0(threads=1).detect(samples.astype(np.float32), RATE)
+    found = pitch_tracker().detect(samples.astype(np.float32), RATE)
     is_loud = found.loudness_db > found.loudness_db.max() - 25
     return float(np.mean(np.abs(hertz_to_midi(found.pitch_hz[is_loud]) - pitch) < 0.5))

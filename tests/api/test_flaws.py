@@ -8,8 +8,8 @@ import soundfile
 import tonebrush
 from tonebrush.cli import main
 
-from ..phrases import RATE, sdr, slurred, tongued
-from ..sounds import file_of, mono, opened, played, wide
+from ..phrases import RATE, in_hall, sdr, slurred, tongued
+from ..sounds import file_of, mono, opened, played
 
 CLEAN = (slurred()[:, None] * [1, 0.7]).astype(np.float32)
 CLICKS = (0.45, 1.07, 1.95)
@@ -34,7 +34,7 @@ def test_flaws_are_found_with_their_kinds_times_and_channels(studio):
 
 def test_a_higher_sensitivity_finds_fainter_clicks(studio):
     samples = played(57, 1)
-    samples[20_000] += 0.02
+    samples[20_000] += 0.05
     sound = opened(studio, samples)
     assert [len(sound.flaws(sensitivity=sensitivity)) for sensitivity in (0, 1)] == [0, 1]
 
@@ -73,8 +73,10 @@ def test_all_or_some_flaws_are_repaired_as_one_step(studio):
     assert sdr(CLEAN, sound.audio().samples) > 55
 
 
-def test_restored_peaks_pass_full_scale_and_are_kept(studio, tmp_path):
-    note = wide(played(50, 1, vibrato=20, decay=3))[:, 0]
+@pytest.mark.parametrize(
+    "note", [np.sin(2400 * TIME) * np.hanning(RATE) ** 0.2, in_hall(tongued(decay=3))], ids=["sine", "phrase"]
+)
+def test_restored_peaks_pass_full_scale_and_are_kept(studio, tmp_path, note):
     truth = 1.6 * note / np.abs(note).max()
     sound = studio.open(file_of(truth.clip(-1, 1), RATE))
     assert {flaw.kind for flaw in sound.flaws()} == {"clipping"}

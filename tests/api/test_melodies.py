@@ -30,15 +30,16 @@ def test_a_held_instrument_plays_every_note_at_the_recordings_level(studio, play
     assert decibels(after - before) > decibels(before) - 6
 
 
-def test_the_transformers_make_a_phrase_in_one_batch_and_with_one_player(studio, monkeypatch):
+def test_the_transformers_make_a_phrase_in_batches_and_with_one_player(studio, monkeypatch):
     sound, models, batches = opened(studio, tongued()), studio._transport.api.models, []
     run = models.run
     monkeypatch.setattr(
         models, "run", lambda part, jobs, v: (part == "top" and batches.append(jobs)) or run(part, jobs, v)
     )
     sound.inpaint(instrument="violin", seed=1)
-    assert {int(job.pitch.flat[0]) - 1 for job in batches[0]} == set(TUNE)  # in a job, 0 means no pitch
-    assert len({job.player for job in batches[0]}) == 1
+    jobs = [job for batch in batches for job in batch]
+    assert len(batches) <= 2 and {int(job.pitch.flat[0]) - 1 for job in jobs} == set(TUNE)  # in a job, 0 means no pitch
+    assert len({job.player for job in jobs}) == 1
 
 
 def test_slurs_have_no_break(studio):
@@ -78,8 +79,9 @@ def test_other_settings_keep_the_melody_in_stereo(studio, edit):
 def test_each_note_is_struck_at_its_own_onset_and_harder_where_it_was_louder(studio):
     gains = np.repeat([0, 1, 0.25, 1, 0.25], 14_400)
     before = np.r_[np.zeros(14_400), slurred([60, 64, 67, 62])] * gains
+    before[100:] += 2e-5 * np.random.default_rng(0).standard_normal(len(before) - 100)  # a room's noise is no onset
     after = edited(studio, before, instrument="piano")
-    assert np.abs(after[:14_000]).max() < 1e-4
+    assert np.abs(after[:14_000]).max() < 2e-4
     assert heard(after[14_400:], 4) == pytest.approx([60, 64, 67, 62], abs=0.15)
     peaks = [levels_db(after, window=0.02)[start + 1 : start + 5].max() for start in (30, 60, 90, 120)]
     assert peaks[0] - peaks[1] > 6 < peaks[2] - peaks[3]

@@ -42,9 +42,11 @@ def test_any_tongued_tune_comes_back_with_its_cents(studio, tune, detune, rate):
     [
         played(62, 1.5, vibrato=110),
         along(np.linspace(50, 74, 2 * RATE)),
+        along(np.linspace(49, 85, 3 * RATE).clip(55, 79)),
+        played(69, 2.5, decay=2.5, noise=0) * (1 + 0.45 * np.sin(np.arange(120_000) / 4000)),
         played(31, 1, levels=lambda hz: (hz > 60) / hz),
     ],
-    ids=["vibrato", "slide", "missing fundamental"],
+    ids=["vibrato", "slide", "slide between holds", "beating decay", "missing fundamental"],
 )
 def test_what_is_one_note(studio, samples):
     sound = opened(studio, samples)

@@ -8,10 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import tonebrush
+from benchmarks.measures import mel_distance_db
 from tonebrush.dsp.yin import detect_pitch
 from tonebrush.editing import threads
 from tonebrush.editing.chain import Chain
-from tonebrush.editing.studio import excerpt
+from tonebrush.editing.studio import excerpt, gap_networks
 from tonebrush.jobs import PICTURE_KEY
 
 from ..sounds import band_db, between, brightness, cents_of, decibels, levels_db, mono, opened, played, wide
@@ -106,18 +107,34 @@ def test_a_repair_takes_nothing_from_inside(studio):
     assert all(np.abs(other - first).max() < 1e-6 for other in others)
 
 
-def test_a_repair_is_made_by_the_networks_and_seeds_differ(studio, monkeypatch):
-    sound, models = opened(studio, flawed(NOTE, 1, 1.5)), studio._transport.api.models
-    sound.inpaint(time=(1, 1.5), takes=2, seed=1)
-    first, second = map(mono, sound.takes)
+def test_the_networks_move_the_partials_in_a_long_gap(studio, monkeypatch):
+    """At one seed the noise is the same, so only the codes can make the partials differ."""
+    sound, models = opened(studio, flawed(NOTE, 0.7, 1.7)), studio._transport.api.models
     run = models.run
+
+    def partial_levels():
+        sound.inpaint(time=(0.7, 1.7), takes=1, seed=1)
+        pieces = between(mono(sound.takes[0]), RATE, 0.8, 1.6).reshape(8, -1) * np.hanning(4800)
+        return np.array([[band_db(piece, RATE, 220 * k - 100, 220 * k + 100) for k in range(1, 9)] for piece in pieces])
 
     def other_codes(part, jobs, version):
         return [{"codes": (r["codes"] + 1) % 512} if part == "bottom" else r for r in run(part, jobs, version)]
 
+    usual = partial_levels()
+    assert np.array_equal(partial_levels(), usual)
     monkeypatch.setattr(models, "run", other_codes)
-    sound.inpaint(time=(1, 1.5), seed=1)
-    assert min(decibels(first - second), decibels(first - mono(sound))) > -60
+    assert np.abs(partial_levels() - usual).mean() > 0.1
+
+
+def test_the_networks_give_back_the_brightness_of_a_missing_strike(studio, monkeypatch):
+    note = np.pad(mono(studio.generate("nylon_guitar", 60, 1, seconds=1.5)), (14_400, 0))
+
+    def error_db():
+        return mel_distance_db(note, edited(studio, flawed(note, 0.3, 0.42, 0), time=(0.3, 0.42)), 14_400, 20_160)
+
+    with_networks = error_db()
+    monkeypatch.setattr(gap_networks, "add_attack", lambda geometry, levels_db, *_: levels_db)
+    assert with_networks < error_db() - 0.5
 
 
 HUM = sum(0.01 / k * np.sin(2 * np.pi * 50 * k * np.arange(len(NOTE)) / RATE) for k in (1, 2, 3))
@@ -226,8 +243,8 @@ def test_a_held_instrument_carries_on_with_the_performance(studio):
     note = NOTE * np.linspace(1, 0.3, len(NOTE)) * (1 + 0.2 * np.sin(np.arange(len(NOTE)) / 2500))
     after = edited(studio, note, time=(0.6, 1.9), instrument="trumpet")
     assert np.abs(levels_db(after) - levels_db(note)).max() < 1.5
-    assert np.abs(cents_of(after, 69) - cents_of(note, 69))[65:185].mean() < 3
-    assert decibels((after - note)[36_000:84_000]) > decibels(note[36_000:84_000]) - 15
+    assert np.abs(cents_of(after, 57) - cents_of(note, 57))[65:185].mean() < 2
+    assert np.corrcoef(after[36_000:84_000], note[36_000:84_000])[0, 1] < 0.9
 
 
 def test_a_repaint_at_another_pitch_keeps_the_vibrato(studio):

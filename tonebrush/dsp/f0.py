@@ -78,7 +78,7 @@ class PitchFrames:
 
 
 @cache
-def _swift_f0() -> "swift_f0.SwiftF0":
+def pitch_tracker() -> "swift_f0.SwiftF0":
     # Unless told otherwise before it is imported, ONNX Runtime reports its use to its maker.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import swift_f0
@@ -99,7 +99,7 @@ def _yin_readings(mono: np.ndarray, readings: np.ndarray, band: _YinBand) -> tup
 
 def _read_f0(mono: np.ndarray, spectra: ShortTimeSpectra) -> tuple[np.ndarray, np.ndarray]:
     """[reading] MIDI pitch and confidence of audio at `_RATE`, for every second frame."""
-    found = _swift_f0().detect(mono, _RATE)
+    found = pitch_tracker().detect(mono, _RATE)
     midi, confidence = hertz_to_midi(spectra.corrected_octaves(found.pitch_hz)), found.confidence.copy()
     share, sounding = spectra.harmonic_share(midi_to_hertz(midi)), found.loudness_db > _SILENT_DB
     for band in _YIN_BANDS:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.ndimage import binary_closing, binary_opening
@@ -15,8 +16,11 @@ _TONAL_SHARE = 0.7  # of the power in narrow peaks, above which a frame is no br
 _FAINT_DB = -55.0
 _LINE_SHARE = 0.77  # of the power on one series of harmonics: lines have more even in a hall, and chords less
 _LINE_CONFIDENCE = 0.9  # a tracker that is this sure follows one note, though it be a bell with few harmonics
-_NEIGHBOURHOOD_SECONDS = 1.0  # to either side of a note, over which those two are averaged
-_CHORD_CHECK_SECONDS = (0.25, 0.6)  # the least and the most of a note in which a chord's series are looked for
+#: To either side of a note, over which those two are averaged. So a few ringing strings do not make a solo polyphonic.
+NEIGHBOURHOOD_SECONDS = 3.0
+_CHORD_CHECK_SECONDS = (0.18, 0.6)  # the least and the most of a note in which a chord's series are looked for
+_SHARED_PERIOD_PITCH = 33  # a lower pitch may be only the period that the notes of a chord share
+_STEADY_SEMITONES = 0.7
 _DOMINANT_SHARE = 0.7  # a note that holds this share of the sounding time makes a single note of the recording
 
 
@@ -46,7 +50,7 @@ class Melody:
     def peak_db(self, start: float, stop: float) -> float:
         return float(self.frames.level_db[self._frames_of(start, stop)].max())
 
-    @property
+    @cached_property
     def is_phrase(self) -> bool:
         """Whether it holds several notes, and not one with a scoop or a noise beside it."""
         lengths = [note.stop - note.start for note in self.notes]
@@ -102,16 +106,17 @@ class Melody:
 
 def _marked_if_chord(melody: Melody, note: Note, read: Callable[[int, int], np.ndarray], rate: int) -> Note:
     """A chord is given its lowest pitch, where that can be told."""
+    polyphonic = melody.is_polyphonic(note.start - NEIGHBOURHOOD_SECONDS, note.stop + NEIGHBOURHOOD_SECONDS)
+    if melody.is_phrase and not polyphonic and note.midi > _SHARED_PERIOD_PITCH:
+        return note  # in a line, one note may ring on into the next
     root = None
     if note.stop - note.start >= _CHORD_CHECK_SECONDS[0]:
         stop = min(note.stop, note.start + _CHORD_CHECK_SECONDS[1])
         curve = melody.note_curve(note, np.linspace(note.start, stop, 20))
-        is_steady = np.ptp(curve[2:-2]) < 1  # a moving pitch has peaks between its harmonics too
+        is_steady = np.ptp(curve[2:]) < _STEADY_SEMITONES  # a moving pitch has peaks between its harmonics too
         if is_steady:
             root = chord_root(read(round(note.start * rate), round(stop * rate)), rate, note.midi)
-    polyphonic = melody.is_polyphonic(note.start - _NEIGHBOURHOOD_SECONDS, note.stop + _NEIGHBOURHOOD_SECONDS)
-    # In a line, one note may ring on into the next. A chord is what does so for long, or in a polyphonic passage.
-    is_chord = polyphonic or (root is not None and not melody.is_phrase)
+    is_chord = polyphonic or root is not None
     return replace(note, midi=note.midi if root is None else root, chord=True) if is_chord else note
 
 

@@ -44,6 +44,8 @@ _CONSONANT_DB = 14.0  # below the note that it precedes
 _REPEAT_FRAMES = 8  # the shortest part into which an onset may split a note
 _FAINT_REPEAT_DB = 20.0  # an onset this far below its note's peak is a noise in the note's tail
 _TAIL_DB = 12.0  # a note that starts with no onset and stays this far below the one before is its reverberation
+_REST_DB = 10.0  # below a note, which a rest before it must reach
+_WIDEST_SLUR_SEMITONES = 16.0  # a wider leap to a harmonic, with no clear attack, is a slip of the tracker
 _GLIDE_SHARE = 0.7  # a piece is a glide if its own slope covers this share of the way between its neighbours
 _SLIDE_SECONDS = 0.25  # a shorter glide is a portamento between two notes
 _SAME_PITCH_SEMITONES = 0.55
@@ -207,15 +209,20 @@ def _join_glides(pieces: list[_Segment], midi: np.ndarray, onsets: np.ndarray) -
 
 def _is_same_note(before: _Segment, piece: _Segment, frames: PitchFrames, onsets: np.ndarray) -> bool:
     """Whether a piece is the note before it going on: drifting, fading, or slipping to a harmonic as it dies."""
-    if piece.start - before.stop > _SHORTEST_FRAMES or _has_onset(onsets, piece.start, 1):
+    interval, peak_db = abs(piece.midi - before.midi), frames.level_db[piece.frames].max()
+    if _has_onset(onsets, piece.start, 1):
         return False
-    if abs(piece.midi - before.midi) < _SAME_PITCH_SEMITONES:
+    if piece.start - before.stop > _SHORTEST_FRAMES:  # the tracker may lose a fading note for a while
+        between = slice(before.stop, piece.start)
+        has_sounded_on = frames.level_db[between].min() > peak_db - _REST_DB and onsets[between].max() < 1
+        return bool(interval < _SAME_PITCH_SEMITONES and has_sounded_on)
+    if interval < _SAME_PITCH_SEMITONES or (interval > _WIDEST_SLUR_SEMITONES and is_harmonic_interval(interval)):
         return True
     if _has_onset(onsets, piece.start, 0.3):
         return False
-    if is_harmonic_interval(piece.midi - before.midi):
-        return True  # a true leap by a harmonic interval changes the spectrum, which counts as an onset
-    return bool(frames.level_db[before.frames].max() - frames.level_db[piece.frames].max() > _TAIL_DB)
+    if is_harmonic_interval(interval):
+        return True  # a true leap by an octave changes the spectrum, which counts as an onset
+    return bool(frames.level_db[before.frames].max() - peak_db > _TAIL_DB)
 
 
 def _merge_fragments(pieces: list[_Segment], frames: PitchFrames, onsets: np.ndarray) -> list[_Segment]:

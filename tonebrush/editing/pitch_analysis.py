@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from ..dsp.f0 import CONTEXT_SECONDS, FRAME_SECONDS, PitchFrames, estimate_f0
-from ..dsp.melody import Melody, find_melody
+from ..dsp.melody import NEIGHBOURHOOD_SECONDS, Melody, find_melody
 from ..progress import reporting
 from . import threads
 from .track import CachedBlock, Track, read_padded
@@ -15,7 +15,6 @@ _KIND = "f0"
 _BLOCK_FRAMES = 128
 _BLOCK_SECONDS = _BLOCK_FRAMES * FRAME_SECONDS
 _BLOCKS_AT_ONCE = 16  # between two reports of progress
-_NEIGHBOUR_SECONDS = 1.5  # to either side of a span, whose notes are found with its own
 TRACKED_RMS = 0.2  # the level at which the tracker is given a track's loudest moment
 _BLOCK_BYTES = 4 * _BLOCK_FRAMES * len(fields(PitchFrames))
 
@@ -70,7 +69,7 @@ def _block_frames(track: Track, indices: range) -> list[PitchFrames]:
 
 def melody_of(track: Track, start: float = 0.0, stop: float = np.inf) -> Melody:
     """The melody between these seconds, with the notes next to it."""
-    indices = _block_range(track, start - _NEIGHBOUR_SECONDS, stop + _NEIGHBOUR_SECONDS)
+    indices = _block_range(track, start - NEIGHBOURHOOD_SECONDS, stop + NEIGHBOURHOOD_SECONDS)
     first_seconds, seconds = indices.start * _BLOCK_SECONDS, track.frames / track.rate
     frames = PitchFrames.joined(_block_frames(track, indices))[: max(2, int((seconds - first_seconds) / FRAME_SECONDS))]
     melody = find_melody(frames, first_seconds, mono_reader(track), track.rate, exact=(start, stop))

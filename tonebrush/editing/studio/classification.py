@@ -20,6 +20,7 @@ from .note_plan import playable
 
 _GUESSES = 3
 _SURE = 0.6  # the probability that the best family needs
+_LEAST_CHANCE = 1e-3  # that one note of a phrase leaves an instrument, so that an odd note cannot rule it out
 _NOTES = 6  # of a phrase, the longest of which are listened to
 _LONGEST_SECONDS = 2.3  # of a note, which covers all that its features describe
 _SCORED_COLUMNS = 2  # for a model with no guesser, whose top Transformer scores the codes
@@ -92,7 +93,8 @@ def classify_instrument(
     """
     config, excerpts = chain.config, _excerpts(chain, melody, pitch, pitched)
     tones = threads.parallel_map(lambda excerpt: _analyse_excerpt(chain, track, melody, excerpt), excerpts)
-    chances = np.average(instrument_chances(chain, tones), axis=0, weights=[tone.frames for tone in tones])
+    votes = np.log(instrument_chances(chain, tones) + _LEAST_CHANCE * (len(tones) > 1) + 1e-30)
+    chances = softmax(np.average(votes, axis=0, weights=[tone.frames for tone in tones]))
     families = np.array([config.expression(index).family or name for index, name in enumerate(config.instruments)])
     guesses, belief = rank(families, chances)
     return guesses, belief < _SURE or not excerpts[0].pitched

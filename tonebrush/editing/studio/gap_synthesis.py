@@ -21,6 +21,7 @@ from .gap_context import Side, from_rows, interpolate_levels, to_rows
 _ATTACK_DB = 25.0  # a gap that is this much louder on its right holds a note's attack
 _RESTRUCK_DB = 6.0  # or this much, between two sounds that decay
 _VARIED_COLUMNS = 3  # bottom columns that a gap must cover; in a shorter one the networks only add error
+_BLURRED_FRAMES = 2
 _SLUR_FRAMES = 4  # over which one note gives way to the next
 _TONGUED_DB, _TONGUED_FRAMES = 10.0, 4  # the dip between two notes that are not slurred, and its half width
 _EARLIEST_CHANGE = 0.15  # of the gap, and likewise the latest, at which the rhythm may put a change of note
@@ -87,8 +88,13 @@ def _continue_note(gap: Gap, left: Side | None, right: Side | None) -> tuple[Ton
     before, after = (
         side.cents if side and side.level_db > loudest.level_db - _ATTACK_DB else np.zeros(0) for side in (left, right)
     )
-    inside = interpolate_f0(before, after[::-1], len(hole), geometry.frame_seconds)
-    cents = _over_excerpt(gap, inside, left.tone.cents if left else None, right.tone.cents if right else None)
+    # The sides' last frames lie in the hole or beside it, where windows are cut short and the curve flattens.
+    before, after, extra = *(own[: max(1, len(own) - _BLURRED_FRAMES - 1)] for own in (before, after)), _BLURRED_FRAMES
+    inside = interpolate_f0(before, after[::-1], len(hole) + 2 * extra, geometry.frame_seconds)
+    cents = _over_excerpt(
+        gap, inside[extra:-extra], left.tone.cents if left else None, right.tone.cents if right else None
+    )
+    cents[hole.start - extra : hole.stop + extra] = inside
     levels = interpolate_levels(left, right, vibrato_of(cents, geometry.frame_seconds)[hole.start - 1 : hole.stop + 1])
     left_rows, right_rows = (to_rows(geometry, side.tone) if side else None for side in (left, right))
     return loudest.tone, cents, _over_excerpt(gap, levels, left_rows, right_rows)

@@ -21,6 +21,7 @@ from .performance import Performance
 from .splice import Change
 
 _CROSSFADE_FRAMES = 3  # from one note's timbre to the next
+_WIDE_LEAP_SEMITONES = 7
 _CARRYING_SHARE = (0.4, 0.6)  # of the power, between which a band comes to carry the note and keeps its level
 _MOST_BAND_GAIN = 1000.0  # on power, over the gain that the whole note would get
 _TAIL_DB = 36.0  # through which a note's reverberation is played
@@ -75,7 +76,11 @@ def _line(
     speed = geometry.frame_seconds / voice.config.geometry.frame_seconds
     starts = [_frame_of(performance, planned.start) for planned in plan]
     edges = [-_CROSSFADE_FRAMES, *starts[1:], performance.frames + _CROSSFADE_FRAMES]
-    for planned, picture, start, first_edge, last_edge in zip(plan, pictures, starts, edges, edges[1:], strict=False):
+    # In a crossfade both timbres are played at one f0, so across a wide leap it would be heard as a chirp.
+    leaps = [0, *np.abs(np.diff([planned.pitch for planned in plan])), 0]
+    widths = [1 if leap > _WIDE_LEAP_SEMITONES else _CROSSFADE_FRAMES for leap in leaps]
+    for index, (planned, picture, start) in enumerate(zip(plan, pictures, starts, strict=True)):
+        first_edge, last_edge = edges[index : index + 2]
         frames = range(max(0, first_edge - _CROSSFADE_FRAMES), min(performance.frames, last_edge + _CROSSFADE_FRAMES))
         numbers = np.arange(frames.start, frames.stop)
         places = (numbers - start) * speed
@@ -90,7 +95,7 @@ def _line(
         else:
             gains = np.full(tone.frames, own_power / (tone.power(geometry).max() + 1e-20))
         arrived, left = (
-            np.clip((numbers - edge + 0.5) / _CROSSFADE_FRAMES + 0.5, 0, 1) for edge in (first_edge, last_edge)
+            np.clip((numbers - edges[side] + 0.5) / widths[side] + 0.5, 0, 1) for side in (index, index + 1)
         )
         tones.append(tone.scaled(gains * (arrived - left)))
         first_frames.append(frames.start)

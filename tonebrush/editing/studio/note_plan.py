@@ -20,6 +20,7 @@ from .splice import Area
 SNAP_SECONDS = 0.03
 #: Seconds over which an attack rises: in all bands, and in some.
 ATTACK_SECONDS = (0.001, 0.004)
+_SLOWEST_ATTACK_SECONDS = 0.15  # from a note's first sound until its pitch is heard
 _SLIDE_SEMITONES = 3  # a slide gets a new timbre each time that it has moved this far
 _OCTAVE_CHECK_COLUMNS = 4  # a note that fills this many columns is surely the one that their label is of
 
@@ -77,10 +78,10 @@ def start_at_onset(track: Track, area: Area, melody: Melody, *, struck: bool) ->
     onset = onset_from_silence(read_padded(track, first, stop, track.levels.mix.offsets), rate, lead=2 * snap)
     onset = None if onset is None or first + onset >= area.stop else max(0, first + onset)
     notes = selected_notes(melody, area)
-    if struck and notes and (onset is None or onset > area.start + snap):
-        # Within a phrase, what comes before the note's own onset is the end of the note before.
+    if struck and notes:
+        # What comes well before the note's own onset is a breath, the room, or the end of the note before.
         note_start = round(notes[0].start * rate)
-        if onset is None or abs(onset - note_start) > snap:
+        if onset is None or not -snap <= note_start - onset <= _SLOWEST_ATTACK_SECONDS * rate:
             onset = note_start if area.start - area.fade * rate <= note_start < area.stop else None
     if onset is None and not struck:
         return area

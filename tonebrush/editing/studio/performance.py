@@ -26,7 +26,7 @@ from .splice import Area
 _MARGIN_SECONDS = 0.08  # that are read to either side of the area
 _UNPITCHED_SECONDS = 0.024  # over which the level of noise and chords is taken, so that their beats are not followed
 _BELOW_NOTE = (0.6, 0.85)  # shares of the lowest f0, between which the room's rumble gives way to the note
-_EDGE_SECONDS = 0.4  # at each end of the area, in which the recording's partials are located
+_EDGE_SECONDS = 0.28  # at each end of the area, in which the recording's partials are located
 _SURVEY_FRAMES = 8  # from one reading of those to the next
 
 

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise, repeat
 
 import numpy as np
@@ -44,7 +45,7 @@ class Change:
     addition: np.ndarray
     curve: tuple[np.ndarray, np.ndarray] | None = None  # seconds, and the fractional MIDI pitch played at each
 
-    @property
+    @cached_property
     def stop(self) -> int:
         return self.start + len(self.removal)
 
@@ -63,11 +64,11 @@ class Area:
     attack: float | None = None  # if given, the earliest edge rises over these seconds after its start, and not before
     edges_outside: bool = False  # the filters' edges lie outside the bands, so that all within them is passed
 
-    @property
+    @cached_property
     def start(self) -> int:
         return min(round(min(box.start for box in self.boxes) * self.rate), self.length - 1)
 
-    @property
+    @cached_property
     def stop(self) -> int:
         return max(round(max(box.stop for box in self.boxes) * self.rate), self.start + 1)
 
@@ -79,7 +80,7 @@ class Area:
     def full_band(self) -> bool:
         return all(map(is_full_band, self.boxes))
 
-    @property
+    @cached_property
     def reach(self) -> tuple[int, int]:
         """The samples over which old and new sound are needed. They may lie beyond the track's ends."""
         ringing = 0 if self.full_band else RINGING_PERIODS / min(map(edge_hz, self.boxes))
@@ -160,11 +161,12 @@ class Area:
         """[sample, channel] in any of its bands, at all times."""
         return np.asarray(sum(self._filtered(samples)))
 
-    def _file_fades(self) -> np.ndarray:
-        places = np.arange(*self.reach)[:, None]
-        from_start = places / (_FILE_FADE_SECONDS[0] * self.rate)
-        to_end = (self.length - 1 - places) / (_FILE_FADE_SECONDS[1] * self.rate)
-        return np.asarray(np.sin(np.minimum(from_start, to_end).clip(0, 1) * (np.pi / 2), dtype=np.float32) ** 2)
+    def _fade_at_file_ends(self, addition: np.ndarray) -> None:
+        """In place, for [sample, channel] over `reach`."""
+        (start, stop), (rise, fall) = self.reach, (seconds * self.rate for seconds in _FILE_FADE_SECONDS)
+        places = np.union1d(np.arange(start, min(stop, rise)), np.arange(max(start, int(self.length - fall)), stop))
+        progress = np.minimum(places / rise, (self.length - 1 - places) / fall).clip(0, 1)
+        addition[places.astype(int) - start] *= np.sin(progress[:, None] * (np.pi / 2)) ** 2
 
     def replacing(
         self,
@@ -191,10 +193,8 @@ class Area:
                 addition += gate * band_in_phase
             if band_unrelated is not None:
                 addition += np.sqrt(gate * (2 - gate)) * band_unrelated
-        start, stop = self.reach
-        if start < _FILE_FADE_SECONDS[0] * self.rate or stop > self.length - _FILE_FADE_SECONDS[1] * self.rate:
-            addition *= self._file_fades()
-        return Change(start, np.asarray(removal * (1 - np.float32(kept))), addition)
+        self._fade_at_file_ends(addition)
+        return Change(self.reach[0], np.asarray(removal * (1 - np.float32(kept))), addition)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...geometry import SPLIT
 from ...jobs import note_number
 from ...sinusoidal.analysis.recorded_note import RecordedNote
 from ...sinusoidal.picture import interpolate_picture
+from .. import threads
 from ..chain import Brush, Chain
 from ..codemaps import Codemaps
 from ..track import Track
@@ -93,7 +95,10 @@ class SampledTimbres:
             for index, ((pitch, attack), columns) in enumerate(needed.items())
             for seed, player in zip(self.seeds, players, strict=True)
         ]
-        sampled, takes = sampling.sample_notes(self.chain, self.brush, requests) if requests else [], len(self.seeds)
+        sampled = (
+            threads.in_two_halves(partial(sampling.sample_notes, self.chain, self.brush), requests) if requests else []
+        )
+        takes = len(self.seeds)
         self._pictures |= {timbre: sampled[index * takes :][:takes] for index, timbre in enumerate(needed)}
         return [
             [

@@ -8,7 +8,6 @@ _VIBRATO_RATES_HZ = np.arange(3.5, 8.6, 0.1)  # that are tried
 _USUAL_VIBRATO_HZ = 5.5
 _SHORTEST_SECONDS = 0.2  # of curve in which vibrato can be told
 _MEMORY_SECONDS = 0.3  # the time constant with which frames lose their weight away from the gap
-_BLURRED_FRAMES = 3  # beside a gap, whose analysis windows are cut short so that the curve flattens
 _SETTLE_SECONDS = 0.035  # over which the pitch at an edge gives way to the fitted one
 _SLIDE_CENTS_PER_SECOND = 200.0  # a slower trend is drift, which does not go on
 
@@ -22,7 +21,7 @@ class _EdgeFit:
     depth_cents: float
     rate_hz: float
     phase_turns: float  # of the vibrato at time 0
-    residual_cents: float  # the true pitch near time 0, less the fitted one
+    residual_cents: float  # the true pitch at time 0, less the fitted one
 
 
 def _fit_edge(cents: np.ndarray, frame_seconds: float) -> _EdgeFit:
@@ -33,7 +32,6 @@ def _fit_edge(cents: np.ndarray, frame_seconds: float) -> _EdgeFit:
     if len(cents) * frame_seconds < _SHORTEST_SECONDS:
         return _EdgeFit(mean, 0, 0, _USUAL_VIBRATO_HZ, 0, cents[-1] - mean)
 
-    weights[-_BLURRED_FRAMES:] *= 0.1
     angles = 2 * np.pi * _VIBRATO_RATES_HZ[:, None] * time
     basis = np.stack(np.broadcast_arrays(np.cos(angles), np.sin(angles), 1, time), axis=2) * weights[:, None]
     target = (cents - mean) * weights
@@ -49,9 +47,7 @@ def _fit_edge(cents: np.ndarray, frame_seconds: float) -> _EdgeFit:
     slides = abs(slope) > _SLIDE_CENTS_PER_SECOND and errors[best] < 0.05 * np.square(target).sum()
     centre = mean + (offset if slides else offset / 2)
     depth, phase = belief * np.hypot(cosine, sine), -np.arctan2(sine, cosine) / (2 * np.pi)
-    last = -_BLURRED_FRAMES - 1  # the last frame that is to be believed
-    vibrato = depth * np.cos(2 * np.pi * (phase + _VIBRATO_RATES_HZ[best] * time[last]))
-    residual = cents[last] - centre - slope * slides * time[last] - vibrato
+    residual = cents[-1] - centre - belief * cosine
     return _EdgeFit(centre, slope * slides, depth, _VIBRATO_RATES_HZ[best], phase, residual)
 
 
