@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test lint stubs lock benchmark
+.PHONY: run test check lint stubs lock benchmark
 
 run: .venv/installed
 	@exec $(BIN)/tonebrush up $(ARGS)
 
 test: lint examples/node/node_modules
 	$(BIN)/pytest -n 2 $(ARGS)
+
+# The tests that need no server, browser, install or training.
+check: lint
+	$(BIN)/pytest -n 2 -m "not slow" tests/api tests/library $(ARGS)
 
 lint: .venv/installed-dev node_modules
 	$(BIN)/ruff check .

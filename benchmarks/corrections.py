@@ -184,7 +184,8 @@ def _play_and_watch(client: tonebrush.Client, note: Note, correction: Correction
 def main() -> None:
     client = tonebrush.local("studio")
     print(
-        "| Correction | Acts on | Figure, on those notes | Mean, with and without | The note that changes most |\n|---|---|---|---|---|"
+        "| Correction | Acts on | Figure, on those notes | Mean, with and without | The note that changes most |"
+        "\n|---|---|---|---|---|"
     )
     for correction in CORRECTIONS:
         figures, tried = [], 0

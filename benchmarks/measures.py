@@ -48,7 +48,7 @@ def mel_distance_db(truth: np.ndarray, repaired: np.ndarray, start: int, stop: i
 
 
 def pitch_accuracy(original: np.ndarray, edited: np.ndarray, semitones: float = 0) -> float:
-    """The share of the original's clearly pitched frames in which the edit lies `semitones` above it, within 50 cents."""
+    """The share of the original's clearly pitched frames in which the edit is within 50 cents of `semitones` up."""
     before, after = (pitch_tracker().detect(samples.astype(np.float32), RATE) for samples in (original, edited))
     error = np.abs(12 * np.log2(after.pitch_hz / before.pitch_hz) - semitones)
     return float(np.mean(error[before.confidence > 0.9] < 0.5))

@@ -90,7 +90,8 @@ class CreateRpcs(Base):
             if key:
                 session.keep_receipt(key, response.SerializeToString())
             call.remaining()
-            id = self.store.create(session.id, call.owner, session.record.to_json(), session.unsaved(), key)
+            changes = session.changes()
+            id = self.store.create(session.id, call.owner, changes.record, changes.new_blobs, key)
             if id == session.id:
                 return response
         first = self._load(id)

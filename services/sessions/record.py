@@ -1,11 +1,11 @@
 """The stored form of a session. Audio and codemaps are blobs, which it names by their digests."""
 
 import hashlib
-import json
-from typing import Annotated, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, StringConstraints, model_validator
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 from tonebrush import migrations
 from tonebrush.audio.clip import Depth
@@ -16,6 +16,8 @@ from tonebrush.limits import HISTORY_STEPS, MOST_TAKES
 from tonebrush.migrations import SESSION_FORMAT as SESSION_FORMAT
 
 DIGEST_LENGTH = 24
+_LISTS = ("audio", "codemap_blocks", "analyses")
+_MOST_LISTED = 64  # blocks, within the record itself
 Digest = Annotated[str, StringConstraints(pattern="^[0-9a-f]{24}$")]
 Text = Annotated[str, StringConstraints(max_length=600)]
 Counter = Annotated[int, Field(ge=0, lt=2**30)]
@@ -38,9 +40,7 @@ class Step(BaseModel):
     pitch: int = Field(ge=0, le=127)
     model: Text  # the fingerprint of the weights that its codes belong to
     # What it does not hold itself is as at the step before.
-    codemaps: Digest | None = (
-        None  # a new base for the blocks: in the first step, at a new length, or under new weights
-    )
+    codemaps: Digest | None = None  # a base for the blocks: in the first step, at a new length, or under new weights
     columns: int | None = Field(default=None, ge=1, le=2**16)  # that a base of a single top column stands for
     codemap_blocks: dict[NonNegativeInt, Digest] = {}
     audio: dict[NonNegativeInt, Digest]  # blocks; all of them in the first step, after a resize and at a new depth
@@ -133,20 +133,35 @@ class Record(BaseModel):
         }
         return self.audio_blobs() | others | {*self.receipts.values()}
 
-    def to_json(self) -> bytes:
-        """Steps leave out what has its default value, which is most of each."""
-        steps = {
-            name: [step.model_dump(exclude_defaults=True) for step in getattr(self, name)]
-            for name in ("steps", "takes")
-        }
+    def to_json(self, store_listing: Callable[[bytes], str] | None = None) -> bytes:
+        """Steps leave out what has its default value, which is most of each.
+
+        Given `store_listing`, a step that lists many blocks has the list stored apart, and names it. So the record of
+        a long sound, which is written at every change, is as small as that of a short one.
+        """
+
+        def fields(step: Step) -> dict[str, Any]:
+            own = step.model_dump(exclude_defaults=True)
+            if store_listing and sum(len(getattr(step, name)) for name in _LISTS) > _MOST_LISTED:
+                own["listing"] = store_listing(to_json({name: own.pop(name) for name in _LISTS if name in own}))
+            return own
+
+        steps = {name: [fields(step) for step in getattr(self, name)] for name in ("steps", "takes")}
         return to_json(self.model_dump(exclude={"steps", "takes"}) | steps)
 
     @classmethod
-    def parse(cls, data: bytes, what: str = "session") -> "Record":
+    def parse(
+        cls, data: bytes, what: str = "session", read_listings: Callable[[list[str]], list[bytes]] | None = None
+    ) -> "Record":
         """From any released format."""
         try:
-            fields = json.loads(data)
-            return cls.model_validate(migrations.session_record({"format_version": 1, **fields}))
+            fields = migrations.session_record({"format_version": 1, **from_json(data)})
+            if read_listings and (
+                steps := [step for step in fields["steps"] + fields.get("takes", []) if "listing" in step]
+            ):
+                for step, listing in zip(steps, read_listings([step["listing"] for step in steps]), strict=True):
+                    step |= from_json(listing)
+            return cls.model_validate(fields)
         except migrations.UnknownFormat as error:
             raise FailedPrecondition(f"the {what} {error}") from None
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:

@@ -1,7 +1,8 @@
 """A session in use: its history, and the changes that wait to be saved."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from typing import NamedTuple
 
 from tonebrush.audio.clip import Clip
 from tonebrush.editing.chain import Chain
@@ -23,6 +24,14 @@ _BLOCKS_PER_REPORT = 240
 _CACHE = "cache/"  # before the names of results that can be worked out again, which the record does not list
 
 
+class Changes(NamedTuple):
+    """What a store must be given for it to hold the session as it now is."""
+
+    record: bytes
+    new_blobs: dict[str, bytes]
+    dropped: set[str]
+
+
 class Session:
     def __init__(self, store: Store, id: str, record: Record, serial: int = 0) -> None:
         self.store, self.id, self.record, self.serial = store, id, record, serial
@@ -37,7 +46,15 @@ class Session:
         if not id:
             raise InvalidArgument("session_id is missing")
         serial, data = store.load(id, owner)
-        return cls(store, id, Record.parse(data), serial)
+        listings: list[str] = []
+
+        def read_listings(names: list[str]) -> list[bytes]:
+            listings.extend(names)
+            return store.read(id, names)
+
+        session = cls(store, id, Record.parse(data, read_listings=read_listings), serial)
+        session._stored.update(listings)
+        return session
 
     @classmethod
     def begin(cls, store: Store, id: str, name: str, clip: Clip, levels: Levels) -> State:
@@ -103,14 +120,19 @@ class Session:
         self._cached |= results
         self._newly_cached |= {_CACHE + name: data for name, data in results.items()}
 
-    def unsaved(self, listed: Iterable[str] | None = None) -> dict[str, bytes]:
-        """`listed` is the record's blobs, if they are at hand."""
-        new = set(self.record.blobs() if listed is None else listed) - self._stored
-        return {name: self._blobs[name] for name in new} | self._newly_cached
+    def changes(self) -> Changes:
+        listed = self.record.blobs()
+
+        def store_listing(listing: bytes) -> str:
+            listed.add(name := self.add(listing))
+            return name
+
+        record = self.record.to_json(store_listing)
+        new_blobs = {name: self._blobs[name] for name in listed - self._stored}
+        return Changes(record, new_blobs | self._newly_cached, self._stored - listed)
 
     def save(self) -> None:
-        listed = self.record.blobs()
-        self.store.commit(self.id, self.serial, self.record.to_json(), self.unsaved(listed), self._stored - listed)
+        self.store.commit(self.id, self.serial, *self.changes())
 
     def save_if_free(self) -> None:
         """Store what a read has worked out, unless another call is changing the session or there is no room."""

@@ -9,7 +9,7 @@ import tonebrush
 from tonebrush.cli import main
 
 from ..phrases import RATE, in_hall, sdr, slurred, tongued
-from ..sounds import file_of, mono, opened, played
+from ..sounds import file_of, mono, opened, played, tone
 
 CLEAN = (slurred()[:, None] * [1, 0.7]).astype(np.float32)
 CLICKS = (0.45, 1.07, 1.95)
@@ -30,6 +30,18 @@ def test_flaws_are_found_with_their_kinds_times_and_channels(studio):
     assert [(flaw.kind, flaw.channels) for flaw in found] == kinds
     assert [flaw.start for flaw in found] == pytest.approx([0.45, 1.07, 1.35, 1.95], abs=0.0005)
     assert sound.flaws(kinds=["dropout"]) == found[2:3] and sound.flaws(time=(1, 1.5)) == found[1:3]
+
+
+@pytest.mark.parametrize(
+    "shape", [np.ones(1), np.ones(20), np.exp(-np.arange(100) / 12)], ids=["spike", "pulse", "pop"]
+)
+@pytest.mark.parametrize("note", [played(57, 1, vibrato=20), tone(50, 1, RATE)], ids=["vibrato", "steady"])
+def test_clicks_of_every_shape_are_found_and_removed_whole(studio, note, shape):
+    samples = note.copy()
+    for place in (10_000, 22_222, 35_000):
+        samples[place : place + len(shape)] += 0.2 * shape
+    sound = opened(studio, samples)
+    assert len(sound.repair_flaws().repaired) == 3 and np.abs(mono(sound) - note).max() < 0.02
 
 
 def test_a_higher_sensitivity_finds_fainter_clicks(studio):

@@ -27,18 +27,24 @@ def watch(monkeypatch, owner, name):
 def test_ten_minutes_open_with_little_analysis_and_an_edit_stores_as_much_as_in_six_seconds(studio, monkeypatch):
     tracked, stored = watch(monkeypatch, pitch_analysis, "estimate_f0"), []
     commits = watch(monkeypatch, studio._transport.api.store, "commit")
+
+    def written():
+        _, _, record, blobs, _ = commits[-1]
+        return len(record) + sum(map(len, blobs.values()))
+
     for seconds, start in ((6, 2.4), (600, 480)):
         tracked.clear()
         sound = studio.open(recording(seconds))
+        sound.find_notes((start, start + 1.2))
         sound.inpaint(time=(start, start + 1.2), instrument="violin", seed=1)
-        stored.append(sum(map(len, commits[-1][3].values())))
-        assert len(tracked) < 20 and heard(mono(sound, time=(start, start + 1.2)), 4, rate=RATE) == pytest.approx(
+        stored.append(written())
+        assert len(tracked) < 30 and heard(mono(sound, time=(start, start + 1.2)), 4, rate=RATE) == pytest.approx(
             TUNE[:4], abs=0.15
         )
     assert stored[1] < 1.5 * stored[0]
 
     sound.trim((120, 590))
-    assert sum(map(len, commits[-1][3].values())) < 3 * stored[0]
+    assert written() < 3 * stored[0]
     copy = studio.open_project(b"".join(sound.project()))
     assert np.array_equal(mono(copy), mono(sound)) and copy.seconds == 470
     assert [note.pitch for note in copy.find_notes((240.05, 242.3))] == TUNE

@@ -24,6 +24,7 @@ def score(*arguments):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_reconstruction_scores(client, tmp_path):
     for path in (DATA / "paper/originals").iterdir():
         client.open(path).save(tmp_path / f"{path.stem}.wav", decoded=True)
@@ -36,6 +37,7 @@ def test_reconstruction_scores(client, tmp_path):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_generation_scores(client, tmp_path):
     for path in (DATA / "paper/generated").iterdir():
         instrument, pitch = path.stem.split("-")

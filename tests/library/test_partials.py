@@ -116,6 +116,7 @@ def test_a_bin_shows_the_partial_nearest_to_it(pitch):
 
 
 @needs_shared
+@pytest.mark.slow
 def test_recordings_come_back_by_the_shared_listeners(monkeypatch):
     monkeypatch.syspath_prepend(SHARED / "tools")
     monkeypatch.setattr(sys, "dont_write_bytecode", True)

@@ -32,6 +32,7 @@ from tonebrush.training.studio.players import with_players
 from ..models import random_model, with_other_fingerprint
 from ..sounds import cents_of, file_of, mono, played, tone
 
+pytestmark = pytest.mark.slow
 SOUNDFONT = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
 
 

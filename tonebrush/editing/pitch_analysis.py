@@ -1,7 +1,7 @@
 """A track's melody. Its f0 is estimated in blocks when first needed, and the track keeps the results."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -16,14 +16,21 @@ _BLOCK_FRAMES = 128
 _BLOCK_SECONDS = _BLOCK_FRAMES * FRAME_SECONDS
 _BLOCKS_AT_ONCE = 16  # between two reports of progress
 TRACKED_RMS = 0.2  # the level at which the tracker is given a track's loudest moment
-_BLOCK_BYTES = 4 * _BLOCK_FRAMES * len(fields(PitchFrames))
+#: [field, 1]: the steps in which each field of `PitchFrames` is stored, as 16-bit numbers. That of pitch is 0.4 cents.
+_STORED_STEPS = np.float32(2.0) ** np.array([[-8], [-14], [-7], [-7], [-7], [-14], [-14]], np.float32)
+
+
+def _to_bytes(frames: PitchFrames) -> bytes:
+    return np.rint(frames.stacked() / _STORED_STEPS).clip(-(2**15), 2**15 - 1).astype("<i2").tobytes()
+
+
+def _from_bytes(data: bytes) -> PitchFrames:
+    return PitchFrames(*np.frombuffer(data, "<i2").reshape(-1, _BLOCK_FRAMES) * _STORED_STEPS)
 
 
 def is_block_of_frames(name: str, data: bytes) -> bool:
     """Whether a stored result from an unknown source is safe to read as one of this module's."""
-    if not name.startswith(f"{_KIND}/") or len(data) != _BLOCK_BYTES:
-        return False
-    return bool((np.abs(np.frombuffer(data, np.float32)) < 200).all())
+    return name.startswith(f"{_KIND}/") and len(data) == 2 * _BLOCK_FRAMES * len(_STORED_STEPS)
 
 
 def mono_reader(track: Track) -> Callable[[int, int], np.ndarray]:
@@ -53,7 +60,7 @@ def _block_frames(track: Track, indices: range) -> list[PitchFrames]:
     read, skipped = mono_reader(track), round(CONTEXT_SECONDS / FRAME_SECONDS)
 
     def analyse(mono: np.ndarray) -> bytes:
-        return estimate_f0(mono, track.rate)[skipped : skipped + _BLOCK_FRAMES].stacked().tobytes()
+        return _to_bytes(estimate_f0(mono, track.rate)[skipped : skipped + _BLOCK_FRAMES])
 
     def analyse_all(blocks: Sequence[CachedBlock]) -> list[bytes]:
         groups = [blocks[first : first + _BLOCKS_AT_ONCE] for first in range(0, len(blocks), _BLOCKS_AT_ONCE)]
@@ -64,7 +71,7 @@ def _block_frames(track: Track, indices: range) -> list[PitchFrames]:
         ]
 
     stored = track.cached([_block(track, index) for index in indices], analyse_all)
-    return [PitchFrames(*np.frombuffer(data, np.float32).reshape(-1, _BLOCK_FRAMES)) for data in stored]
+    return [_from_bytes(data) for data in stored]
 
 
 def melody_of(track: Track, start: float = 0.0, stop: float = np.inf) -> Melody:
@@ -89,5 +96,6 @@ def carried_analysis(
     seconds = indices.start * _BLOCK_SECONDS + FRAME_SECONDS * np.arange(len(frames))
     for first, last, semitones in shifts:
         frames.midi[slice(*np.searchsorted(seconds, (first, last)))] += semitones
-    blocks = np.split(frames.stacked(), len(indices), axis=1)
-    return {_block(track, index): block.tobytes() for index, block in zip(indices, blocks, strict=True)}
+    return {
+        _block(track, index): _to_bytes(frames[n * _BLOCK_FRAMES :][:_BLOCK_FRAMES]) for n, index in enumerate(indices)
+    }

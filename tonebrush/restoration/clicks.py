@@ -10,8 +10,9 @@ from numba import njit
 from scipy.ndimage import maximum_filter1d
 
 from ..dsp.autoregression import fill_missing, fit_burg
+from ..dsp.framing import hann
 from ..dsp.kernels import JIT_OPTIONS
-from ..dsp.runs import run_edges
+from ..dsp.runs import merged, run_edges
 from .interpolation import Gap
 
 _ORDER = 32
@@ -23,6 +24,12 @@ _ECHO_SHARE = 0.3  # of a click's prediction error, which counts as the same edg
 _EDGE_RATIO = 3.0  # times the usual error, at which a click is taken to start
 _TAIL_RATIO = 2.0  # and to end
 _TAIL_MARGIN = 3  # samples that are added at its end, since a tail fades into the noise
+_SPREAD = 5  # samples around an edge, within which both errors must be large
+_SIDE_SECONDS = 0.03  # of the sound that is compared to either side of a step
+_SAME_SOUND = 0.8  # the cosine between those two magnitude spectra
+_SAME_LEVEL = 1.5  # the most by which their amplitudes differ
+_TRACING_ORDER_SECONDS = 0.008  # the memory of the model that tells a step's tail from the music
+_TRACED_SHARE = 0.1  # of its peak, down to which that tail is traced; half as much again is added
 # At the usual sensitivity. Each falls tenfold from the lowest sensitivity to the highest.
 _ERROR_RATIO = 7.0  # of a click's prediction error, over the 90th percentile of that around it
 _LEAST_SIZE = 0.05  # of a click, over the root mean square of the recording's loudest moment
@@ -76,6 +83,31 @@ def _end_of_tail(piece: np.ndarray, model: np.ndarray, stop: int, longest: int) 
     return stop + (int(loud[0, 1]) if len(loud) and loud[0, 0] < _ORDER // 2 else 0) + _TAIL_MARGIN
 
 
+def is_same_sound(before: np.ndarray, after: np.ndarray) -> bool:
+    """Whether two stretches of equal length have like spectra."""
+    if len(before) != len(after):
+        return False
+    first, second = (np.abs(np.fft.rfft(side * hann(len(side)))) for side in (before, after))
+    return bool(first @ second > _SAME_SOUND * np.linalg.norm(first) * np.linalg.norm(second))
+
+
+def _interrupts_one_sound(samples: np.ndarray, start: int, rate: int) -> bool:
+    """Whether the sound after a click that starts here is the one before it, and at its level."""
+    side, stop = round(_SIDE_SECONDS * rate), start + round(_LONGEST_SECONDS * rate)
+    before, after = samples[max(0, start - side) : start], samples[stop : stop + side]
+    return is_same_sound(before, after) and 1 / _SAME_LEVEL < (after.std() + 1e-9) / (before.std() + 1e-9) < _SAME_LEVEL
+
+
+def _disturbance(samples: np.ndarray, start: int, rate: int) -> np.ndarray:
+    """[sample] sizes of what a click from here on has added, for as long as one may last."""
+    side, longest = round(_SIDE_SECONDS * rate), round(_LONGEST_SECONDS * rate)
+    first = max(0, start - side)
+    piece = samples[first : start + longest + side].astype(float)
+    missing = np.arange(start - first, min(start - first + longest, len(piece) - _ORDER))
+    model = fit_burg(piece[: missing[0]], round(_TRACING_ORDER_SECONDS * rate))
+    return np.asarray(np.abs(piece[missing] - fill_missing(model, piece, missing)))
+
+
 def _confirmed(samples: np.ndarray, errors: np.ndarray, near: Gap, rate: int, ratio: float, least: float) -> Gap | None:
     """The exact samples of the click around these, or None if there is none."""
     span, longest = round(_BACKGROUND_SECONDS * rate), round(_LONGEST_SECONDS * rate)
@@ -84,18 +116,26 @@ def _confirmed(samples: np.ndarray, errors: np.ndarray, near: Gap, rate: int, ra
         return None
     sides = slice(max(0, start - _ORDER - span), start - _ORDER), slice(stop + _ORDER, stop + _ORDER + span)
     background = max(_usual(errors[0, side]) for side in sides)
-    if errors[:, start:stop].max(axis=1).min() < ratio * background or _comes_back(errors[0], near, rate):
+    own = errors[:, start - _SPREAD // 2 : stop + _SPREAD // 2]
+    if own.max(axis=1).min() < ratio * background or _comes_back(errors[0], near, rate):
+        return None
+    # A spike is a surprise from both sides in the same sample. A step is not, and may be the start of a note.
+    is_step = own.min(axis=0).max() < max(ratio * background, own.max(axis=1).min()) / 2
+    if is_step and not _interrupts_one_sound(samples, start, rate):
         return None
 
     # The forward error rises exactly at a click's start.
     earlier = start - _ORDER // 2
-    start = min(start, earlier + int(np.argmax(errors[0, earlier:stop] > _EDGE_RATIO * background)) - 1)
+    start = min(start, earlier + int(np.argmax(errors[0, earlier : stop + _SPREAD] > _EDGE_RATIO * background)) - 2)
     first = max(0, start - span)
     piece = samples[first : stop + 2 * span].astype(float)
     clean_model = fit_burg(piece[: start - first], _ORDER)
-    stop = min(
-        first + _end_of_tail(piece, clean_model, stop - first, longest), stop + span - _ORDER, len(samples) - _ORDER
-    )
+    stop = first + _end_of_tail(piece, clean_model, stop - first, longest)
+    if is_step:  # what follows a step is smooth, so its end is traced in the waveform
+        sizes = maximum_filter1d(_disturbance(samples, start, rate), 2 * _SPREAD + 1)
+        has_ended = sizes < _TRACED_SHARE * sizes[:_SPREAD].max()  # nowhere, if the music is harder to predict
+        stop = max(stop, start + int(has_ended.argmax()) * 3 // 2)
+    stop = min(stop, first + len(piece) - _ORDER)
     missing = np.arange(start, stop) - first
     clean = fill_missing(clean_model, piece, missing)
     return (start, stop) if np.abs(piece[missing] - clean).max() >= least else None
@@ -111,10 +151,15 @@ def find_clicks(samples: np.ndarray, rate: int, loudest_rms: float, sensitivity:
         model[: len(fitted)] = fitted
     errors = _prediction_errors(np.pad(samples.astype(float), _ORDER), models, block)
 
-    both = errors.min(axis=0)
+    # The forward error follows a click's edge, and the backward error comes before it.
+    forward, backward = errors[0].copy(), errors[1].copy()
+    for lag in range(1, _SPREAD // 2 + 1):
+        np.maximum(forward[:-lag], errors[0, lag:], out=forward[:-lag])
+        np.maximum(backward[lag:], errors[1, :-lag], out=backward[lag:])
+    both = np.minimum(forward, backward)
     by_block = np.resize(errors[0], (len(models), block))[:, ::4]
     usual = np.partition(by_block, rank := 9 * by_block.shape[1] // 10, axis=1)[:, rank].repeat(block)[: len(both)]
     # This first test is lenient, since a block may hold louder sound than that around the click.
     candidates = run_edges((both > 0.5 * ratio * usual) & (both > 0.1 * least), bridge=_ORDER)
     clicks = (_confirmed(samples, errors, (start, stop), rate, ratio, least) for start, stop in candidates.tolist())
-    return [click for click in clicks if click]
+    return merged([click for click in clicks if click])

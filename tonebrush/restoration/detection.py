@@ -6,9 +6,8 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from ..dsp.framing import hann
 from ..dsp.runs import run_edges
-from .clicks import find_clicks
+from .clicks import find_clicks, is_same_sound
 from .interpolation import Gap
 
 Kind = Literal["click", "dropout", "clipping"]
@@ -23,7 +22,6 @@ _EDGE_SECONDS = 0.001  # beside a dropout, in which the sound is still at its fu
 _SIDE_SECONDS = 0.03
 _EDGE_SHARE = 0.15  # of the level of the side; a note that ends by itself has faded further
 _LEAST_DROPOUT_LEVEL = 0.01  # of the recording's loudest moment
-_SAME_SOUND = 0.8  # the cosine between the two sides' magnitude spectra
 _PLATEAU_SAMPLES = 3  # in a row at the highest level, which no unclipped peak has
 _CORNER_STEPS = 6.0  # quantisation steps by which the wave enters a plateau; a smooth crest enters by one or two
 _SQUARE_JUMP = 0.9  # of the level: a wave that jumps so far onto its plateaus is a square or a pulse wave
@@ -41,13 +39,6 @@ class Flaw:
 
 def _rms(samples: np.ndarray) -> float:
     return float(np.sqrt(np.square(samples, dtype=float).mean())) if samples.size else 0.0
-
-
-def _is_same_sound(before: np.ndarray, after: np.ndarray) -> bool:
-    if len(before) != len(after):
-        return False
-    first, second = (np.abs(np.fft.rfft(side * hann(len(side)))) for side in (before, after))
-    return bool(first @ second > _SAME_SOUND * np.linalg.norm(first) * np.linalg.norm(second))
 
 
 def find_dropouts(samples: np.ndarray, others: np.ndarray, rate: int, least_rms: float) -> list[Gap]:
@@ -72,7 +63,7 @@ def find_dropouts(samples: np.ndarray, others: np.ndarray, rate: int, least_rms:
         goes_on_elsewhere = _rms(others[:, start:stop]) > max(
             least_rms, 0.3 * _rms(others[:, max(0, start - side) : start])
         )
-        if stop - start <= _SURE_DROPOUT_SECONDS * rate or goes_on_elsewhere or _is_same_sound(before, after):
+        if stop - start <= _SURE_DROPOUT_SECONDS * rate or goes_on_elsewhere or is_same_sound(before, after):
             found.append((start, stop))
     return found
 

@@ -32,7 +32,7 @@ _OVERSHOOT_DB = 1.5  # of an attack, above that
 
 
 def _likeliest_instrument(chain: Chain, right: Side) -> int:
-    """Of those that are struck or held as this note is. The sound's label will not do: it was guessed from the damage."""
+    """Of those that are struck or held as this note is. The sound's label may be a guess from the damage."""
     config = chain.config
     agrees = [config.expression(index).struck == right.decays for index in range(len(config.instruments))]
     return int(np.argmax(instrument_chances(chain, [right.tone])[0] + agrees))

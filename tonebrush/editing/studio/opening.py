@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...audio.clip import Clip
+from ...audio.files import MAX_SECONDS
 from ...dsp.chords import chord_root, single_pitch
 from ...dsp.melody import Melody
 from ...geometry import SPLIT
@@ -35,7 +36,10 @@ def measure_levels(clip: Clip) -> Levels:
         power = uniform_filter1d(np.square(mono, dtype=float), window)[start - first :][:size].clip(min=0)
         peaks += np.maximum.reduceat(power, np.arange(0, len(power), clip.rate)).tolist()
     gain = float(np.sqrt(max(peaks))) if max(peaks) > 1e-24 else _SILENT_GAIN
-    return Levels(Mix(pan, offsets, gain), [peak / gain**2 for peak in peaks])
+    loudness = [peak / gain**2 for peak in peaks]
+    if len(loudness) > MAX_SECONDS + 2:  # the list is written at every change, so a long one is kept brief
+        loudness = [float(f"{power:.2g}") for power in loudness]
+    return Levels(Mix(pan, offsets, gain), loudness)
 
 
 @dataclass(frozen=True)

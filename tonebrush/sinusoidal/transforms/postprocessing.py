@@ -208,7 +208,7 @@ def apply_release(config: ModelConfig, picture: np.ndarray, release: int) -> np.
 
 
 def skipped_attack(config: ModelConfig, picture: np.ndarray, pitch: int, recorded_power: np.ndarray) -> int:
-    """Frames of a slow attack to leave out. Brought up to a quick one's [frame] power, they would be a burst of noise."""
+    """Frames of a slow attack to leave out. Raised to a quick one's [frame] power, they would be a noise burst."""
     count = round(_FULL_LEVEL_SECONDS / config.geometry.frame_seconds)
     levels_db = _level_db(config, picture[..., :count], pitch), 10 * np.log10(recorded_power[:count] + 1e-30)
     sampled_start, recorded_start = (int(np.argmax(level >= level.max() - _STARTED_DB)) for level in levels_db)
