@@ -91,11 +91,13 @@ def is_same_sound(before: np.ndarray, after: np.ndarray) -> bool:
     return bool(first @ second > _SAME_SOUND * np.linalg.norm(first) * np.linalg.norm(second))
 
 
-def _interrupts_one_sound(samples: np.ndarray, start: int, rate: int) -> bool:
-    """Whether the sound after a click that starts here is the one before it, and at its level."""
+def _interrupts_one_sound(samples: np.ndarray, start: int, rate: int, *, only_level: bool) -> bool:
+    """Whether the sound after a click that starts here has the level of that before it, and its spectrum."""
     side, stop = round(_SIDE_SECONDS * rate), start + round(_LONGEST_SECONDS * rate)
     before, after = samples[max(0, start - side) : start], samples[stop : stop + side]
-    return is_same_sound(before, after) and 1 / _SAME_LEVEL < (after.std() + 1e-9) / (before.std() + 1e-9) < _SAME_LEVEL
+    return (only_level or is_same_sound(before, after)) and 1 / _SAME_LEVEL < (after.std() + 1e-9) / (
+        before.std() + 1e-9
+    ) < _SAME_LEVEL
 
 
 def _disturbance(samples: np.ndarray, start: int, rate: int) -> np.ndarray:
@@ -120,8 +122,9 @@ def _confirmed(samples: np.ndarray, errors: np.ndarray, near: Gap, rate: int, ra
     if own.max(axis=1).min() < ratio * background or _comes_back(errors[0], near, rate):
         return None
     # A spike is a surprise from both sides in the same sample. A step is not, and may be the start of a note.
-    is_step = own.min(axis=0).max() < max(ratio * background, own.max(axis=1).min()) / 2
-    if is_step and not _interrupts_one_sound(samples, start, rate):
+    shared_error = own.min(axis=0).max()
+    is_step = shared_error < max(ratio * background, own.max(axis=1).min()) / 2
+    if is_step and not _interrupts_one_sound(samples, start, rate, only_level=shared_error > ratio * background / 2):
         return None
 
     # The forward error rises exactly at a click's start.
@@ -133,7 +136,8 @@ def _confirmed(samples: np.ndarray, errors: np.ndarray, near: Gap, rate: int, ra
     stop = first + _end_of_tail(piece, clean_model, stop - first, longest)
     if is_step:  # what follows a step is smooth, so its end is traced in the waveform
         sizes = maximum_filter1d(_disturbance(samples, start, rate), 2 * _SPREAD + 1)
-        has_ended = sizes < _TRACED_SHARE * sizes[:_SPREAD].max()  # nowhere, if the music is harder to predict
+        # Where the music is too hard to predict, the sizes fall only at the far end, and nothing is traced.
+        has_ended = sizes[: len(sizes) // 2] < _TRACED_SHARE * sizes[:_SPREAD].max()
         stop = max(stop, start + int(has_ended.argmax()) * 3 // 2)
     stop = min(stop, first + len(piece) - _ORDER)
     missing = np.arange(start, stop) - first
