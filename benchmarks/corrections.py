@@ -89,10 +89,12 @@ class Correction:
 
 CORRECTIONS = [
     Correction(
-        "starts_on_time", "dB of the first 250 ms", lambda x, _: _relative_db(x)[:25].max(), None, lambda *_: True
-    ),
-    Correction(
-        "rings_until_release", "Largest fall in 250 ms, dB", lambda x, _: _largest_fall_db(x), True, lambda *_: True
+        "rings_until_release",
+        "Largest fall in 250 ms, dB",
+        lambda x, _: _largest_fall_db(x),
+        True,
+        lambda *_: True,
+        sampling,
     ),
     Correction(
         "_looped_columns",

@@ -42,16 +42,16 @@ def test_past_the_notes_that_were_learnt_a_held_one_stays_level_and_a_struck_one
         assert least < levels[700:850].mean() - levels[250:350].mean() < most
 
 
-def test_a_note_that_is_drawn_mute_is_drawn_again(studio, monkeypatch):
-    pictures, draws = sampling._decode_new_columns, []
+def test_a_struck_note_that_is_damped_with_its_key_down_is_sampled_again(studio, monkeypatch):
+    decode, samples = sampling._decode_new_columns, []
 
-    def mute_at_first(*arguments):
-        draws.append(pictures(*arguments))
-        return [picture * (len(draws) > 1) for picture in draws[-1]]
+    def damped_at_first(*arguments):
+        samples.append(decode(*arguments))
+        return [picture * ((np.arange(picture.shape[2]) < 50) | (len(samples) > 1)) for picture in samples[-1]]
 
-    monkeypatch.setattr(sampling, "_decode_new_columns", mute_at_first)
-    assert studio.generate("marimba", 60, 1).detect_pitch() == pytest.approx(60, abs=0.3)
-    assert len(draws) == 2 and not np.array_equal(*draws)
+    monkeypatch.setattr(sampling, "_decode_new_columns", damped_at_first)
+    levels = levels_db(mono(studio.generate("piano", 48, 1)))
+    assert len(samples) == 2 and levels[100] > levels.max() - 35
 
 
 def test_a_struck_note_dies_away_under_a_held_key(studio):

@@ -10,7 +10,7 @@ from ...geometry import SPLIT
 from ...jobs import note_number
 from ...keys import key_states
 from ...sinusoidal.synthesis.expression import USUAL_VELOCITY, choose_player
-from ...sinusoidal.transforms.postprocessing import is_usable, postprocess
+from ...sinusoidal.transforms.postprocessing import postprocess, rings_until_release
 from ...sinusoidal.transforms.sustain import extend_sustain
 from ..chain import Brush, Chain, Conditioning, Draft, new_note_column
 from ..codemaps import Codemaps
@@ -76,7 +76,7 @@ def _decode_new_columns(chain: Chain, requests: Sequence[NoteRequest], takes: Se
 
 
 def sample_notes(chain: Chain, brush: Brush, requests: Sequence[NoteRequest]) -> list[np.ndarray]:
-    """The picture of each note, ready to be played. One that is mute or damped is sampled again."""
+    """The picture of each note, ready to be played. A struck one that is damped too soon is sampled again."""
     config, width = chain.config, chain.geometry.cell_frames("top")
     struck = config.expression(brush.instrument).struck
     held = [min(request.held_columns, request.columns) - _looped_columns(chain, request) for request in requests]
@@ -89,8 +89,7 @@ def sample_notes(chain: Chain, brush: Brush, requests: Sequence[NoteRequest]) ->
         wanted = [
             index
             for index, request in zip(wanted, own, strict=True)
-            if request.from_onset
-            and not is_usable(config, pictures[index], request.pitch, held[index] * width, struck=struck)
+            if struck and not rings_until_release(config, pictures[index], request.pitch, held[index] * width)
         ]
         if not wanted:
             break

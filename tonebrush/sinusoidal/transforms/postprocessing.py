@@ -1,6 +1,6 @@
 """Every correction that follows the networks, in the order in which they run.
 
-1. `is_usable` decides whether a note is sampled again.
+1. `rings_until_release` decides whether a struck note is sampled again.
 2. `sustain.extend_sustain` loops a note that is longer than those that the networks learnt.
 3. `postprocess` corrects the picture.
 4. `apply_release` ends a new note. In a repaint, `skipped_attack` hurries a held one, and `sharpen_strike` restores the
@@ -21,7 +21,6 @@ from .sustain import extend_sustain
 #: A released note loses at least this much in each second, which is as fast as a damper works.
 RELEASE_DB = 150.0
 
-_SOUNDING_DB = -25.0  # that a note must reach; the networks learnt notes whose loudest moment is near 0
 _DAMPED_DB = 25.0  # lost in one top column, beyond twice the note's pace so far, by one that had lost less than this
 
 _ENDED_DB = 20.0  # lost within two top columns by a held note that has ended
@@ -60,12 +59,6 @@ def _recent_peak_db(config: ModelConfig, level_db: np.ndarray) -> np.ndarray:
     return np.asarray(maximum_filter1d(level_db, 2 * width, origin=width - 1, mode="nearest"))
 
 
-def starts_on_time(config: ModelConfig, picture: np.ndarray, pitch: int) -> bool:
-    """Whether a note that was sampled from its onset sounds within its first top column."""
-    first_column = picture[..., : config.geometry.cell_frames("top")]
-    return bool(_level_db(config, first_column, pitch).max() > _SOUNDING_DB)
-
-
 def rings_until_release(config: ModelConfig, picture: np.ndarray, pitch: int, release: int) -> bool:
     """Whether a struck note is left to decay until its `release` frame, and is not damped while it is loud."""
     width, level_db = config.geometry.cell_frames("top"), _level_db(config, picture[..., :release], pitch)
@@ -74,12 +67,6 @@ def rings_until_release(config: ModelConfig, picture: np.ndarray, pitch: int, re
     next_fall_db = level_db[frames] - level_db[frames + width]
     usual_fall_db = lost_db * width / frames
     return not ((lost_db < _DAMPED_DB) & (next_fall_db > _DAMPED_DB + 2 * usual_fall_db)).any()
-
-
-def is_usable(config: ModelConfig, picture: np.ndarray, pitch: int, release: int, *, struck: bool) -> bool:
-    return starts_on_time(config, picture, pitch) and (
-        not struck or rings_until_release(config, picture, pitch, release)
-    )
 
 
 def sustain_until_release(
