@@ -10,8 +10,9 @@ from tonebrush.audio.metadata import wav
 from tonebrush.dsp.yin import detect_pitch
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
+from tonebrush.errors import InvalidArgument
 from tonebrush.export import instrument
-from tonebrush.progress import report
+from tonebrush.progress import report, reporting
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
@@ -35,9 +36,9 @@ def _keys(request: pb.ExportInstrumentRequest, lowest: int, highest: int) -> ran
 
 def _from_one_note(chain: Chain, state: State, request: pb.ExportInstrumentRequest, velocities: int) -> instrument.Plan:
     own, keyboard = state.step.pitch, representation(chain).keyboard
-    plan = instrument.from_one_note(
-        opening_seconds(state), own, _keys(request, own - 12, own + 12), request.loop, velocities, keyboard
-    )
+    keys, given = _keys(request, own - 12, own + 12), request.loop_points
+    loop_points = (given.start_seconds, given.end_seconds) if request.HasField("loop_points") else None
+    plan = instrument.from_one_note(opening_seconds(state), own, keys, request.loop, velocities, keyboard, loop_points)
     return replace(plan, notice=EXPORT_NOTICE * is_phrase(chain, state))
 
 
@@ -49,6 +50,8 @@ def _from_each_note(
 
     editor = representation(chain)
     editor.require("split")
+    if request.HasField("loop_points"):
+        raise InvalidArgument("loop_points are for one note; with split, each note gets a loop of its own")
     recorded = splitting.recorded_notes(melody_of(state), state.read, state.rate, state.frames)
     state.session.save_if_free()
     keys = _keys(request, min(recorded), max(recorded))
@@ -74,12 +77,25 @@ class ExportRpcs(Base):
             response.wav = replace(clip, samples=samples / max(1.0, np.abs(samples).max())).encode()
         return response
 
+    def _plan(self, state: State, request: pb.ExportInstrumentRequest) -> instrument.Plan:
+        make_plan = _from_each_note if request.split else _from_one_note
+        velocities = request.velocities if request.HasField("velocities") else 1
+        return make_plan(self._chain_for(state.session.record), state, request, velocities)
+
+    def GetKeySamples(self, request: pb.GetKeySamplesRequest) -> Iterator[pb.GetKeySamplesResponse]:
+        plan = self._plan(self._state(request.instrument.version), request.instrument)
+        for key in reporting("making keys", plan.keys):
+            samples = plan.layers(key)
+            for layer, sample in enumerate(samples):
+                loop = sample.loop and pb.TimeRange(
+                    start_seconds=sample.loop[0] / plan.rate, end_seconds=sample.loop[1] / plan.rate
+                )
+                for chunk in messages.in_chunks([instrument.wav_of(sample, key, plan.rate)]):
+                    yield pb.GetKeySamplesResponse(chunk=chunk, pitch=key, layer=layer, layers=len(samples), loop=loop)
+
     def ExportInstrument(self, request: pb.ExportInstrumentRequest) -> Iterator[pb.ExportInstrumentResponse]:
         state = self._state(request.version)
-        record, velocities = state.session.record, request.velocities if request.HasField("velocities") else 1
-        plan = (_from_each_note if request.split else _from_one_note)(
-            self._chain_for(record), state, request, velocities
-        )
+        record, plan = state.session.record, self._plan(state, request)
         notice, total = plan.notice, len(plan.keys)
         for done, piece in enumerate(instrument.write_zip(record.name, plan), 1):
             report("exporting", min(done, total), total)

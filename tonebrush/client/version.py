@@ -105,27 +105,62 @@ class Version:
         self._noticed(response.notice)
         return response
 
+    def _instrument(
+        self,
+        lowest: Pitch | None,
+        highest: Pitch | None,
+        step: int,
+        loop: bool | Span,
+        velocities: int,
+        split: bool,
+    ) -> pb.ExportInstrumentRequest:
+        loop_points = None
+        if isinstance(loop, Sequence) or np.ndim(loop):
+            start, stop = arguments.pair("loop", loop)
+            loop_points = pb.TimeRange(start_seconds=start, end_seconds=stop)
+        return pb.ExportInstrumentRequest(
+            version=self._version,
+            lowest_pitch=arguments.pitch_number(lowest),
+            highest_pitch=arguments.pitch_number(highest),
+            step_semitones=arguments.whole("step", step),
+            loop=loop_points is not None or bool(loop),
+            loop_points=loop_points,
+            velocities=arguments.whole("velocities", velocities),
+            split=bool(split),
+        )
+
     def instrument_zip(
         self,
         lowest: Pitch | None = None,
         highest: Pitch | None = None,
         step: int = 1,
         *,
-        loop: bool = False,
+        loop: bool | Span = False,
         velocities: int = 1,
         split: bool = False,
     ) -> Iterator[pb.ExportInstrumentResponse]:
         """`export_instrument` as chunks, each with its progress."""
-        request = pb.ExportInstrumentRequest(
-            version=self._version,
-            lowest_pitch=arguments.pitch_number(lowest),
-            highest_pitch=arguments.pitch_number(highest),
-            step_semitones=arguments.whole("step", step),
-            loop=bool(loop),
-            velocities=arguments.whole("velocities", velocities),
-            split=bool(split),
-        )
+        request = self._instrument(lowest, highest, step, loop, velocities, split)
         return self._transport.stream("ExportInstrument", request)
+
+    def key_samples(
+        self,
+        lowest: Pitch | None = None,
+        highest: Pitch | None = None,
+        step: int = 1,
+        *,
+        loop: bool | Span = False,
+        velocities: int = 1,
+        split: bool = False,
+    ) -> Iterator[pb.GetKeySamplesResponse]:
+        """The samples that `export_instrument` would write, one in each message, whose `chunk` is a whole WAV file."""
+        request = pb.GetKeySamplesRequest(instrument=self._instrument(lowest, highest, step, loop, velocities, split))
+        wav = b""
+        for response in self._transport.stream("GetKeySamples", request):
+            wav += response.chunk
+            if len(wav) >= 8 + int.from_bytes(wav[4:8], "little"):  # the length that a RIFF header states
+                response.chunk, wav = wav, b""
+                yield response
 
     def export_instrument(
         self,
@@ -135,13 +170,15 @@ class Version:
         step: int = 1,
         progress: Callable[[int, int], object] | None = None,
         *,
-        loop: bool = False,
+        loop: bool | Span = False,
         velocities: int = 1,
         split: bool = False,
     ) -> str:
         """Write a ZIP of WAVs, an SFZ file and a Decent Sampler preset.
 
-        `loop` gives a held sound a sustain loop. `velocities`, up to 8, is the number of layers from soft to loud.
+        `loop` gives a held sound a sustain loop; as a pair of seconds, it says where the loop lies. `velocities`, up
+        to 8, is the number of layers from soft to loud.
+
         With `split`, each key is made from the nearest of the sound's notes. `progress` is called with notes done and
         notes in all. The result is a notice about the instrument, or empty.
         """

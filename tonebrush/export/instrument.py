@@ -30,6 +30,9 @@ Made = TypeVar("Made")
 LONGEST_SECONDS = 10
 PIANO = range(21, 109)
 _HIGHEST_RATE = 48_000
+_SHORTEST_LOOP_SECONDS = 0.05
+_LOOP_MARGIN_SECONDS = 0.02  # of sound that a given loop leaves before and after itself, for its crossfades
+_LONGEST_CROSSFADE_SECONDS = 0.2
 # How the softest layer differs from the sound: in dB, and in dB for each octave above the fundamental.
 _SOFTEST_DB, _SOFTEST_TILT = -12.0, -4.5
 
@@ -154,6 +157,21 @@ def find_loop(clip: Clip) -> "LoopPlace | None":
     return looping.find_loop(clip)
 
 
+def _given_loop(points: tuple[float, float], seconds: float, lead_seconds: float) -> "LoopPlace":
+    """Loop points in a sound of this length, as they lie in its samples, from which the lead has been cut."""
+    from ..timing.looping import LoopPlace
+
+    start = max(points[0] - lead_seconds, _LOOP_MARGIN_SECONDS)
+    stop = min(points[1], seconds - _LOOP_MARGIN_SECONDS) - lead_seconds
+    is_within = points[0] >= 0 and points[1] <= seconds + _LOOP_MARGIN_SECONDS
+    if not (is_within and round(stop - start, 6) >= _SHORTEST_LOOP_SECONDS):
+        raise InvalidArgument(
+            f"the loop {points[0]:g}:{points[1]:g} must hold {_SHORTEST_LOOP_SECONDS} s or more of the note, "
+            f"which sounds from {lead_seconds:.2f} to {seconds:.2f} s"
+        )
+    return LoopPlace(start, stop, fade=min(_LONGEST_CROSSFADE_SECONDS, start / 2, (stop - start) / 4))
+
+
 def finish_key(note: np.ndarray, rate: int, key: int, place: "LoopPlace | None", velocities: int) -> list[Sample]:
     """[sample, channel] with its loop made seamless and its end faded, in this many layers from soft to loud."""
     loop = None
@@ -168,11 +186,32 @@ def finish_key(note: np.ndarray, rate: int, key: int, place: "LoopPlace | None",
     return [Sample(layer, loop) for layer in _softer_layers(note, rate, key, velocities)]
 
 
-def from_one_note(clip: Clip, label: int, keys: range, loop: bool, velocities: int, keyboard: Keyboard) -> Plan:
-    clip = without_lead(prepared(clip))
+def from_one_note(
+    clip: Clip,
+    label: int,
+    keys: range,
+    loop: bool,
+    velocities: int,
+    keyboard: Keyboard,
+    loop_points: tuple[float, float] | None = None,
+) -> Plan:
+    """`loop_points`, in the clip's seconds, take the place of the loop that would be found."""
+    seconds, clip = clip.seconds, without_lead(prepared(clip))
     check_size(clip.samples.size * len(keys), velocities)
-    place, play = find_loop(clip) if loop else None, keyboard(clip, label)
+    place = None
+    if loop_points:
+        place = _given_loop(loop_points, seconds, lead_seconds=seconds - clip.seconds)
+    elif loop:
+        place = find_loop(clip)
+    play = keyboard(clip, label)
     return Plan(keys, clip.rate, lambda key: finish_key(play(key), clip.rate, key, place, velocities))
+
+
+def wav_of(sample: Sample, key: int, rate: int) -> bytes:
+    """A sample as a WAV file that states its root note and its loop."""
+    loops = [wav.Loop(*sample.loop)] if sample.loop else []
+    chunk = wav.sampler_chunk(wav.Sampler(key, loops=loops), rate)
+    return wav_with_chunks(Clip(sample.samples, rate, "PCM_24").encode(), [chunk])
 
 
 def write_zip(name: str, plan: Plan) -> Iterator[bytes]:
@@ -180,11 +219,7 @@ def write_zip(name: str, plan: Plan) -> Iterator[bytes]:
     stem, outbox, keys, zones = presets.file_name(name), Outbox(), plan.keys, []
 
     def files_of(key: int) -> list[tuple[bytes, tuple[int, int] | None]]:
-        files = []
-        for samples, loop in plan.layers(key):
-            chunk = wav.sampler_chunk(wav.Sampler(key, loops=[wav.Loop(*loop)] if loop else []), plan.rate)
-            files.append((wav_with_chunks(Clip(samples, plan.rate, "PCM_24").encode(), [chunk]), loop))
-        return files
+        return [(wav_of(sample, key, plan.rate), sample.loop) for sample in plan.layers(key)]
 
     with outbox.archive() as archive:
         for key, files in zip(keys, _one_ahead(files_of, keys), strict=True):

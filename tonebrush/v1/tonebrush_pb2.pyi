@@ -2365,6 +2365,7 @@ class ExportInstrumentRequest(_message.Message):
     LOOP_FIELD_NUMBER: _builtins.int
     VELOCITIES_FIELD_NUMBER: _builtins.int
     SPLIT_FIELD_NUMBER: _builtins.int
+    LOOP_POINTS_FIELD_NUMBER: _builtins.int
     lowest_pitch: _builtins.int
     """Unset means an octave below the sound's own pitch."""
     highest_pitch: _builtins.int
@@ -2383,6 +2384,12 @@ class ExportInstrumentRequest(_message.Message):
     def version(self) -> Global___Version:
         """The sound."""
 
+    @_builtins.property
+    def loop_points(self) -> Global___TimeRange:
+        """Where the sustain loop lies in the sound, in place of the one that would be found. It must last 0.05 s or more,
+        within the first ten seconds. Its start moves by less than a period, to fit its end. Not with split.
+        """
+
     def __init__(
         self,
         *,
@@ -2393,10 +2400,11 @@ class ExportInstrumentRequest(_message.Message):
         loop: _builtins.bool = ...,
         velocities: _builtins.int | None = ...,
         split: _builtins.bool = ...,
+        loop_points: Global___TimeRange | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_lowest_pitch", b"_lowest_pitch", "_velocities", b"_velocities", "highest_pitch", b"highest_pitch", "lowest_pitch", b"lowest_pitch", "velocities", b"velocities", "version", b"version"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_lowest_pitch", b"_lowest_pitch", "_velocities", b"_velocities", "highest_pitch", b"highest_pitch", "loop_points", b"loop_points", "lowest_pitch", b"lowest_pitch", "velocities", b"velocities", "version", b"version"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_lowest_pitch", b"_lowest_pitch", "_velocities", b"_velocities", "highest_pitch", b"highest_pitch", "loop", b"loop", "lowest_pitch", b"lowest_pitch", "split", b"split", "step_semitones", b"step_semitones", "velocities", b"velocities", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_lowest_pitch", b"_lowest_pitch", "_velocities", b"_velocities", "highest_pitch", b"highest_pitch", "loop", b"loop", "loop_points", b"loop_points", "lowest_pitch", b"lowest_pitch", "split", b"split", "step_semitones", b"step_semitones", "velocities", b"velocities", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__highest_pitch: _TypeAlias = _typing.Literal["highest_pitch"]  # noqa: Y015
     _WhichOneofArgType__highest_pitch: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch"]  # noqa: Y015
@@ -2412,6 +2420,70 @@ class ExportInstrumentRequest(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__velocities) -> _WhichOneofReturnType__velocities | None: ...
 
 Global___ExportInstrumentRequest: _TypeAlias = ExportInstrumentRequest  # noqa: Y015
+
+@_typing.final
+class GetKeySamplesRequest(_message.Message):
+    """Asks for an instrument's samples."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INSTRUMENT_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def instrument(self) -> Global___ExportInstrumentRequest:
+        """The instrument."""
+
+    def __init__(
+        self,
+        *,
+        instrument: Global___ExportInstrumentRequest | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["instrument", b"instrument"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["instrument", b"instrument"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetKeySamplesRequest: _TypeAlias = GetKeySamplesRequest  # noqa: Y015
+
+@_typing.final
+class GetKeySamplesResponse(_message.Message):
+    """A piece of one sample. Keys come from the lowest up, and each key's layers from the softest up."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHUNK_FIELD_NUMBER: _builtins.int
+    PITCH_FIELD_NUMBER: _builtins.int
+    LAYER_FIELD_NUMBER: _builtins.int
+    LAYERS_FIELD_NUMBER: _builtins.int
+    LOOP_FIELD_NUMBER: _builtins.int
+    chunk: _builtins.bytes
+    """The next bytes of its WAV file."""
+    pitch: _builtins.int
+    """Its key's MIDI pitch."""
+    layer: _builtins.int
+    """Its velocity layer, counted from 0."""
+    layers: _builtins.int
+    """The key's layers in all. They share the velocities equally."""
+    @_builtins.property
+    def loop(self) -> Global___TimeRange:
+        """Its sustain loop, if it has one."""
+
+    def __init__(
+        self,
+        *,
+        chunk: _builtins.bytes = ...,
+        pitch: _builtins.int = ...,
+        layer: _builtins.int = ...,
+        layers: _builtins.int = ...,
+        loop: Global___TimeRange | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["loop", b"loop"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "layer", b"layer", "layers", b"layers", "loop", b"loop", "pitch", b"pitch"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetKeySamplesResponse: _TypeAlias = GetKeySamplesResponse  # noqa: Y015
 
 @_typing.final
 class ExportInstrumentResponse(_message.Message):

@@ -136,6 +136,11 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.ExportInstrumentRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.ExportInstrumentResponse.FromString,
                 _registered_method=True)
+        self.GetKeySamples = channel.unary_stream(
+                '/tonebrush.v1.TonebrushService/GetKeySamples',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetKeySamplesRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetKeySamplesResponse.FromString,
+                _registered_method=True)
         self.Inpaint = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/Inpaint',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.InpaintRequest.SerializeToString,
@@ -354,6 +359,13 @@ class TonebrushServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetKeySamples(self, request, context):
+        """The samples that an export would hold, one WAV file after another, so that a client can play them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Inpaint(self, request, context):
         """Regenerates a region, or offers several takes of it.
         """
@@ -552,6 +564,11 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     servicer.ExportInstrument,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.ExportInstrumentRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.ExportInstrumentResponse.SerializeToString,
+            ),
+            'GetKeySamples': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetKeySamples,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetKeySamplesRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetKeySamplesResponse.SerializeToString,
             ),
             'Inpaint': grpc.unary_unary_rpc_method_handler(
                     servicer.Inpaint,
@@ -1127,6 +1144,33 @@ class TonebrushService:
             '/tonebrush.v1.TonebrushService/ExportInstrument',
             tonebrush_dot_v1_dot_tonebrush__pb2.ExportInstrumentRequest.SerializeToString,
             tonebrush_dot_v1_dot_tonebrush__pb2.ExportInstrumentResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetKeySamples(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/GetKeySamples',
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetKeySamplesRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetKeySamplesResponse.FromString,
             options,
             channel_credentials,
             insecure,
