@@ -18,6 +18,15 @@ NOTES = "cello-C3 violin-A4 flute-A4 trumpet-F4 saxophone-D4 female_voice-D4 pia
 SEED, RATE = 1, 48_000
 FLAW = (0.8, 1.1)
 _PAUSE_SECONDS = 0.4
+#: Each note's MIDI pitch, its beats, and whether it is slurred to the next. A pitch of 0 is a rest.
+Tune = list[tuple[float, float, bool]]
+MELODY: Tune = [
+    (62, 1, False), (65, 0.5, True), (67, 0.5, False), (69, 1.5, False), (72, 0.5, False), (70, 0.5, True),
+    (69, 0.5, True), (67, 1, False), (0, 0.5, False), (65, 0.5, False), (64, 1, True), (62, 2, False),
+]  # fmt: skip
+SLOW_TUNE: Tune = [(50, 1.5, True), (57, 1.5, False), (55, 1, True), (53, 1, False), (52, 1.5, True), (50, 2.5, False)]
+_BEAT_SECONDS, _LEAD_SECONDS, _TONGUING_SECONDS = 0.55, 0.15, 0.05
+_CLICK_SECONDS, _DROPOUT, _OVERLOAD = (0.62, 1.41, 2.75, 4.6), (2.05, 2.07), (3.2, 3.45)
 
 client = tonebrush.local(model="studio")
 
@@ -26,13 +35,50 @@ def note(instrument: str, pitch: str, vibrato: float | None = None) -> tonebrush
     return client.generate(instrument, pitch, SEED, seconds=1.8, vibrato=vibrato)
 
 
+def wav_of(samples: np.ndarray) -> bytes:
+    soundfile.write(file := io.BytesIO(), samples.clip(-1, 1), RATE, format="WAV")
+    return file.getvalue()
+
+
 def flawed(sound: tonebrush.Sound, noise: float, kept: float) -> tonebrush.Sound:
     """Opened afresh as a file, so that the repair knows nothing of the clean note."""
     samples, span = sound.audio().samples[:, 0].copy(), slice(*(round(RATE * seconds) for seconds in FLAW))
     hiss = np.random.default_rng(SEED).normal(0, noise * samples[span].std(), span.stop - span.start)
     samples[span] = kept * samples[span] + hiss
-    soundfile.write(file := io.BytesIO(), samples.clip(-1, 1), RATE, format="WAV")
-    return client.open(file.getvalue())
+    return client.open(wav_of(samples))
+
+
+def phrase(tune: Tune, instrument: str) -> tonebrush.Sound:
+    """A plain guide tone plays the tune, and the model repaints it as the instrument."""
+    lengths = [round(beats * _BEAT_SECONDS * RATE) for _, beats, _ in tune]
+    pitches, levels, pitch_before = [], [], tune[0][0]
+    for (pitch, _, is_slurred), length in zip(tune, lengths, strict=True):
+        seconds = np.arange(length) / RATE
+        vibrato = 0.14 * np.sin(2 * np.pi * 5.3 * seconds) * np.clip(2 * seconds - 0.4, 0, 1)
+        is_sounding = bool(pitch) & (is_slurred | (seconds < seconds[-1] - _TONGUING_SECONDS))
+        pitch_before = pitch or pitch_before
+        pitches.append(pitch_before + vibrato)
+        levels.append(is_sounding * (0.8 + 0.2 * np.sin(np.pi * seconds / seconds[-1])))
+    lead, smoothing = round(_LEAD_SECONDS * RATE), np.hanning(RATE // 30) / np.hanning(RATE // 30).sum()
+    curve = np.convolve(np.pad(np.concatenate(pitches), 2 * lead, "edge"), smoothing, "same")[lead:-lead]
+    envelope = np.convolve(np.pad(np.concatenate(levels), lead), smoothing, "same")
+    phase = 2 * np.pi * np.cumsum(440 * 2 ** ((curve - 69) / 12)) / RATE
+    guide = client.open(wav_of(0.16 * envelope * sum(np.sin(k * phase) / k for k in range(1, 13))))
+    guide.inpaint(instrument=instrument, seed=SEED)
+    return client.open(wav_of(guide.audio().samples), instrument=instrument)
+
+
+def damaged(sound: tonebrush.Sound) -> np.ndarray:
+    """Its samples with clicks, a dropout and a passage that is clipped."""
+    samples, noise = sound.audio().samples[:, 0].copy(), np.random.default_rng(SEED)
+    dropout, overload = (slice(round(RATE * start), round(RATE * stop)) for start, stop in (_DROPOUT, _OVERLOAD))
+    ceiling = 1.05 * np.abs(samples).max()
+    samples[overload] *= 1 + 1.2 * np.hanning(overload.stop - overload.start)
+    samples = samples.clip(-ceiling, ceiling)
+    samples[dropout] = 0
+    for seconds in _CLICK_SECONDS:
+        samples[round(RATE * seconds) :][:40] += 0.25 * noise.uniform(-1, 1, 40) * np.linspace(1, 0.2, 40)
+    return samples
 
 
 def write(name: str, sound: tonebrush.Sound, edit: Callable[[tonebrush.Sound], object]) -> None:
@@ -47,7 +93,17 @@ def paint(instrument: str | None = None, **region: tuple[float, float]) -> Calla
     return lambda sound: sound.inpaint(region.get("time"), region.get("freq"), instrument=instrument, seed=SEED)
 
 
+def make_phrases() -> None:
+    melody, flawed_phrase = phrase(MELODY, "clarinet"), damaged(phrase(SLOW_TUNE, "cello"))
+    soundfile.write(EXAMPLES / "clarinet-melody.flac", melody.audio().samples, RATE, "PCM_16")
+    soundfile.write(EXAMPLES / "cello-flaws.flac", flawed_phrase, RATE, "PCM_16")
+    write("melody-as-violin", melody.fork(), paint("violin"))
+    write("melody-as-marimba", melody.fork(), paint("marimba"))
+    write("phrase-cleaned", client.open(wav_of(flawed_phrase)), lambda sound: sound.repair_flaws())
+
+
 def main() -> None:
+    make_phrases()
     for name in NOTES.split():
         instrument, pitch = name.split("-")
         samples = client.generate(instrument, pitch, SEED).audio().samples

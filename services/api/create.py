@@ -40,7 +40,7 @@ Piece = TypeVar("Piece", pb.OpenAudioRequest, pb.OpenProjectRequest)
 
 _ABOVE_FULL_SCALE = 1.12  # a lossy file's peaks may pass it by a little
 _EXAMPLE_FOLDER = Path(tonebrush.__file__).parent / "examples"
-#: For each kind of picture, notes that its shipped model generated, by names such as organ-C4.
+#: For each kind of picture, what its shipped model made: notes such as organ-C4, and phrases such as clarinet-melody.
 _EXAMPLES = {
     kind: {path.stem: path for path in sorted(folder.glob("*.flac"))}
     for kind, folder in (("melif", _EXAMPLE_FOLDER), ("partials", _EXAMPLE_FOLDER / "studio"))
@@ -187,13 +187,13 @@ class CreateRpcs(Base):
             own = _EXAMPLES[chain.config.spectrogram.kind]
             if not (path := (EXAMPLES | own).get(request.name)):
                 raise InvalidArgument(f"unknown example {request.name[:60]!r}; choose from {', '.join(own)}")
-            instrument, note = request.name.split("-")
+            instrument, content = request.name.split("-")
             index = instrument_in(chain, instrument, -1)
             labels = pb.Labels(
                 instrument=chain.config.instruments[index] if index >= 0 else "",
-                pitch=chain.config.nearest_octave(parse_pitch(note)),
+                pitch=chain.config.nearest_octave(parse_pitch(content)) if content[-1].isdigit() else None,
             )
-            return chain, self._from_audio(chain, path.read_bytes(), f"{instrument} {note}", labels)
+            return chain, self._from_audio(chain, path.read_bytes(), f"{instrument} {content}", labels)
 
         return self._create(pb.OpenExampleResponse, request.request_id, [request.SerializeToString()], make)
 
