@@ -1,4 +1,4 @@
-"""Packets for the editor, which draws its own pictures: audio, and what it needs of the codemaps, as binary parts."""
+"""Packets for a client that draws its own pictures: audio, and the codemaps' labels, as binary parts."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from tonebrush import Edit, Sound
 from tonebrush.client import Clip
+from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .packets import Packet, as_json
 
@@ -15,18 +16,28 @@ def audio_part(packet: Packet, clip: Clip, start: float = 0.0) -> dict[str, Any]
     return {"start": round(start * clip.rate), "frames": len(clip.samples), "channels": channels}
 
 
-def _session(packet: Packet, sound: Sound) -> dict[str, Any]:
-    """Writing a long sound's codemaps as JSON would take longer than editing it."""
-    state, cells = type(sound.summary)(), sound.summary.codemaps.bottom
-    state.CopyFrom(sound.summary)
+def without_bulk(session: pb.Session) -> pb.Session:
+    """A copy with no audio and no codemaps. Writing those as JSON would take longer than an edit."""
+    state = pb.Session()
+    state.CopyFrom(session)
     for part in (state, *state.takes):
         part.ClearField("changed_wav")
     state.ClearField("codemaps")
+    return state
+
+
+def cells_part(packet: Packet, codemaps: pb.Codemaps) -> dict[str, Any]:
+    """The bottom map's labels, and the pitch curve."""
+    cells = codemaps.bottom
     labels = {
         name: packet.add(np.array(getattr(cells, name), np.uint8).tobytes()) for name in ("instruments", "pitches")
     }
-    cents = packet.add(np.array(sound.summary.codemaps.contour.cents, "<f4").tobytes())
-    return {**as_json(state), "cells": {"bands": cells.bands, "columns": cells.columns, "cents": cents, **labels}}
+    cents = packet.add(np.array(codemaps.contour.cents, "<f4").tobytes())
+    return {"bands": cells.bands, "columns": cells.columns, "cents": cents, **labels}
+
+
+def _session(packet: Packet, sound: Sound) -> dict[str, Any]:
+    return {**as_json(without_bulk(sound.summary)), "cells": cells_part(packet, sound.summary.codemaps)}
 
 
 def plain_state(sound: Sound, edit: Edit | None) -> bytes:

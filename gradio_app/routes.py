@@ -1,29 +1,40 @@
-"""The editor's requests, passed to the gRPC client. They keep no state and write no files.
+"""The page's requests, passed to the gRPC client. They keep no state and write no files.
+
+The routes here that give a sound give it in one packet. The editor itself uses those of editor_routes.py.
 
 They bypass Gradio's queue, whose polling and JSON would take longer than an edit does. All are
 POSTs, so that no session id appears in a URL or in a proxy's log.
 """
 
-import inspect
 import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from fastapi import APIRouter, Body, Depends, FastAPI, Header, Request, Response
+from fastapi import APIRouter, Body, Depends, FastAPI, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse, StreamingResponse
 
-from tonebrush import Client, Edit, Error, InvalidArgument, Sound
-from tonebrush.client import Version
+from tonebrush import Client, Edit, Error, Sound
 
+from .calls import (
+    BINARY,
+    Arguments,
+    Name,
+    Step,
+    Text,
+    binary,
+    call_with,
+    from_the_page,
+    open_upload,
+    problem,
+    read_upload,
+    version_in,
+)
+from .editor_routes import editor_routes
 from .packets import Packet, as_json
 from .plain import audio_part, plain_state
 
-Text = Annotated[str, Body(embed=True)]
-Name = Annotated[str | None, Body(embed=True)]
-Step = Annotated[int | None, Body(embed=True)]
-Arguments = Annotated[dict[str, Any], Body(embed=True)]
 Change = Literal["inpaint", "randomize", "erase", "trim", "resize", "accept", "set_labels", "undo", "redo", "jump"]
 _HTTP_STATUS = {
     "INVALID_ARGUMENT": 400,
@@ -32,23 +43,6 @@ _HTTP_STATUS = {
     "FAILED_PRECONDITION": 409,
     "RESOURCE_EXHAUSTED": 429,
 }
-_BINARY = "application/octet-stream"
-
-
-def _problem(error: Error) -> dict[str, str]:
-    return {"status": error.status, "message": str(error)}
-
-
-def _call(function: Callable[..., Any], arguments: dict[str, Any]) -> Any:
-    try:
-        inspect.signature(function).bind(**arguments)
-    except TypeError as error:
-        raise InvalidArgument(str(error)) from None
-    return function(**arguments)
-
-
-def _binary(data: bytes) -> Response:
-    return Response(data, media_type=_BINARY)
 
 
 def _pictured_state(packet: Packet, sound: Sound, edit: Edit | None) -> bytes:
@@ -63,20 +57,12 @@ def _pictured_state(packet: Packet, sound: Sound, edit: Edit | None) -> bytes:
 
 def _download(chunks: Iterator[bytes]) -> StreamingResponse:
     """The first chunk is fetched at once, so that a failure still gets its own status."""
-    return StreamingResponse(itertools.chain([next(chunks)], chunks), media_type=_BINARY)
-
-
-async def _from_the_page(x_tonebrush: Annotated[str, Header()]) -> None:
-    """Another site cannot add a header without this server's consent, so it cannot act for a logged-in user."""
-
-
-def _version(sound: Sound, step: int | None, take: str | None) -> Version:
-    return sound.take(take) if take else sound if step is None else sound.at(step)
+    return StreamingResponse(itertools.chain([next(chunks)], chunks), media_type=BINARY)
 
 
 def add_routes(app: FastAPI, client: Client) -> None:
     """With `plain` in its query, a route that gives a sound leaves the picture and the codes out."""
-    api = APIRouter(prefix="/editor-api", dependencies=[Depends(_from_the_page)])
+    api = APIRouter(prefix="/editor-api", dependencies=[Depends(from_the_page)])
 
     @lru_cache(16)
     def frame_seconds(model: str, fingerprint: str) -> float:
@@ -86,14 +72,14 @@ def add_routes(app: FastAPI, client: Client) -> None:
         return Packet(frame_seconds(sound.model, sound.summary.codemaps.model_fingerprint))
 
     def state(plain: bool, sound: Sound, edit: Edit | None = None) -> Response:
-        return _binary(plain_state(sound, edit) if plain else _pictured_state(packet_for(sound), sound, edit))
+        return binary(plain_state(sound, edit) if plain else _pictured_state(packet_for(sound), sound, edit))
 
     def handle(session: str) -> Sound:
         return client.session(session, fetch=False)
 
     @app.exception_handler(Error)
     def report(_: Request, error: Error) -> Response:
-        return JSONResponse(_problem(error), _HTTP_STATUS.get(error.status, 503))
+        return JSONResponse(problem(error), _HTTP_STATUS.get(error.status, 503))
 
     @app.get("/readyz")
     def ready() -> str:
@@ -101,11 +87,11 @@ def add_routes(app: FastAPI, client: Client) -> None:
 
     @api.post("/info")
     def info(model: Name = None) -> Response:
-        return _binary(Packet().close(**as_json(client.info(model))))
+        return binary(Packet().close(**as_json(client.info(model))))
 
     @api.post("/generate")
     def generate(arguments: Arguments, plain: bool = False) -> Response:
-        return state(plain, _call(client.generate, arguments))
+        return state(plain, call_with(client.generate, arguments))
 
     @api.post("/example")
     def example(name: Text, model: Name = None, plain: bool = False) -> Response:
@@ -125,50 +111,41 @@ def add_routes(app: FastAPI, client: Client) -> None:
 
     @api.post("/open")
     async def open_file(request: Request, name: str = "", model: str = "", plain: bool = False) -> Response:
-        limits, data = (await run_in_threadpool(client.info)).limits, bytearray()
-        async for chunk in request.stream():
-            data += chunk
-            if len(data) > (limit := limits.project_bytes if data.startswith(b"PK") else limits.upload_bytes):
-                raise InvalidArgument(f"the file is larger than the limit of {limit >> 20} MiB")
-
-        def opened(file: bytes) -> Response:
-            is_project = file.startswith(b"PK")
-            return state(plain, client.open_project(file) if is_project else client.open(file, name=name, model=model))
-
-        return await run_in_threadpool(opened, bytes(data))
+        file = await read_upload(request, client)
+        return await run_in_threadpool(lambda: state(plain, open_upload(client, file, name, model)))
 
     @api.post("/change/{kind}")
     def change(kind: Change, session: Text, arguments: Arguments, plain: bool = False) -> Response:
         sound, like = handle(session), {"like": handle(arguments["like"])} if arguments.get("like") else {}
-        edit = _call(getattr(sound, kind), arguments | like | {"with_audio": True, "with_labels": True})
+        edit = call_with(getattr(sound, kind), arguments | like | {"with_audio": True, "with_labels": True})
         return state(plain, sound, edit)
 
     @api.post("/original")
     def original(session: Text) -> Response:
         packet = packet_for(sound := client.session(session))
-        return _binary(packet.close(patch=packet.patch(sound, sound.at(sound.history[0].id))))
+        return binary(packet.close(patch=packet.patch(sound, sound.at(sound.history[0].id))))
 
     @api.post("/step")
     def step_audio(session: Text, step: Step) -> Response:
         packet = Packet()
-        return _binary(packet.close(patch=audio_part(packet, _version(handle(session), step, None).audio())))
+        return binary(packet.close(patch=audio_part(packet, version_in(handle(session), step, None).audio())))
 
     @api.post("/root")
     def root(session: Text) -> Response:
         sound = client.session(session)
-        return _binary(Packet().close(root=sound.detect_pitch() or sound.pitch))
+        return binary(Packet().close(root=sound.detect_pitch() or sound.pitch))
 
     @api.post("/loop")
     def loop(session: Text, step: Step = None, take: Name = None) -> Response:
-        found, packet = _version(handle(session), step, take).find_loop(), Packet()
+        found, packet = version_in(handle(session), step, take).find_loop(), Packet()
         span = [found.loop.start_seconds, found.loop.end_seconds] if found.HasField("loop") else None
-        return _binary(
+        return binary(
             packet.close(loop=span, root=found.pitch or None, wav=packet.add(found.wav) if found.wav else None)
         )
 
     @api.post("/wav")
     def wav(session: Text, step: Step = None, take: Name = None) -> Response:
-        return _download(_version(handle(session), step, take).wav())
+        return _download(version_in(handle(session), step, take).wav())
 
     @api.post("/project")
     def project(session: Text) -> Response:
@@ -178,14 +155,14 @@ def add_routes(app: FastAPI, client: Client) -> None:
     def export(session: Text, arguments: Arguments, step: Step = None, take: Name = None) -> Response:
         def packets() -> Iterator[bytes]:
             try:
-                for response in _call(_version(handle(session), step, take).instrument_zip, arguments):
+                for response in call_with(version_in(handle(session), step, take).instrument_zip, arguments):
                     packet = Packet()
-                    yield packet.close(
-                        chunk=packet.add(response.chunk), done=response.notes_done, total=response.notes_total
-                    )
+                    progress = {"done": response.notes_done, "total": response.notes_total}
+                    yield packet.close(chunk=packet.add(response.chunk), notice=response.notice, **progress)
             except Error as error:
-                yield Packet().close(error=_problem(error))
+                yield Packet().close(error=problem(error))
 
-        return StreamingResponse(packets(), media_type=_BINARY)
+        return StreamingResponse(packets(), media_type=BINARY)
 
+    api.include_router(editor_routes(client))
     app.include_router(api)

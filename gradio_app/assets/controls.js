@@ -17,9 +17,26 @@ export const element = (id) => find(id, HTMLElement);
 /** @param {string} id */
 export const input = (id) => find(id, HTMLInputElement);
 /** @param {string} id */
+export const button = (id) => find(id, HTMLButtonElement);
+/** @param {string} id */
 export const menu = (id) => find(id, HTMLSelectElement);
 /** @param {string} id */
 export const canvas = (id) => find(id, HTMLCanvasElement);
+
+/**
+ * Writing the same text again would still make the browser lay the page out.
+ * @param {string} id
+ * @param {string} text
+ */
+export function setText(id, text) {
+  if (element(id).textContent !== text) element(id).textContent = text;
+}
+
+/**
+ * Whether keys that are pressed here are text or choices, and not the editor's commands.
+ * @param {EventTarget | null} target
+ */
+export const takesText = (target) => target instanceof Element && target.matches("input:is([type=number], [type=search], [type=text])");
 
 /**
  * A field's number, or null if it is empty.

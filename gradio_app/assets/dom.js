@@ -3,8 +3,7 @@
 import { noteName, range } from "./notes.js";
 
 export const $ = (id) => document.getElementById(id);
-export const chosen = (name) => document.querySelector(`#tb [name=${name}]:checked`)?.value;
-export const radios = (name) => [...document.querySelectorAll(`#tb [name=${name}]`)];
+const radios = (name) => [...document.querySelectorAll(`#tb [name=${name}]`)];
 
 export function choose(name, value) {
   for (const radio of radios(name)) radio.checked = radio.value === value;

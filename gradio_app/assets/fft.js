@@ -26,17 +26,13 @@ export class Fft {
   }
 
   /**
-   * Fills `real` or `imaginary` with the windowed samples around `centre`, ready for `run`.
+   * Fills `real` or `imaginary` with the first `size` samples, windowed and ready for `run`.
    * @param {Float64Array} target
    * @param {Float32Array} samples
-   * @param {number} centre
    */
-  load(target, samples, centre) {
+  load(target, samples) {
     const { size, places, window } = this;
-    const first = Math.round(centre) - size / 2;
-    const [start, stop] = [Math.max(0, -first), Math.min(size, samples.length - first)];
-    if (stop - start < size) target.fill(0);
-    for (let index = start; index < stop; index++) target[places[index]] = samples[first + index] * window[index];
+    for (let index = 0; index < size; index++) target[places[index]] = samples[index] * window[index];
   }
 
   /** Transforms inputs that lie at their `places`. Two stages are taken at once, which halves the passes over them. */
@@ -80,16 +76,15 @@ export class Fft {
   }
 
   /**
-   * The power in each bin around two places at once, where a full-scale sine has 1. One is the real input of a
+   * The power in each bin of two windows at once, where a full-scale sine has 1. One is the real input of a
    * single transform, and the other its imaginary input.
-   * @param {Float32Array} samples
-   * @param {[number, number]} centres
-   * @param {[Float32Array, Float32Array]} powers each of size / 2 + 1
+   * @param {Float32Array[]} windows
+   * @param {Float32Array[]} powers each of size / 2 + 1
    */
-  powers(samples, centres, [first, second]) {
+  powers(windows, [first, second]) {
     const { size, real, imaginary } = this;
-    this.load(real, samples, centres[0]);
-    this.load(imaginary, samples, centres[1]);
+    this.load(real, windows[0]);
+    this.load(imaginary, windows[1]);
     this.run();
     const scale = 4 / size ** 2;
     for (let bin = 0; bin <= size / 2; bin++) {

@@ -1,24 +1,29 @@
-// Sounds in and out: opening, dropping, recording, downloading and exporting.
+// Sounds in and out: opening, dropping, recording and downloading.
 
-import { $, fillPitches, make } from "./dom.js";
-import { file, packets, Problem } from "./server.js";
+import { $, make } from "./dom.js";
+import { withProgress } from "./progress.js";
+import { file, Problem } from "./server.js";
 import { say } from "./tasks.js";
 
-const PIANO = [21, 108];
+const DRAGGED_SECONDS = 60; // a longer sound is too large to fetch whenever the pointer passes its button
 
 export const openFile = (editor, blob, name) => editor.open(`open?${new URLSearchParams({ name, model: editor.info.model })}`, blob);
 
 /** The browser's own copy of the sound, as a float WAV. */
-export function heldWav(audio) {
-  const { numberOfChannels: channels, sampleRate: rate, length } = audio;
-  const data = new Float32Array(length * channels);
-  for (let channel = 0; channel < channels; channel++) audio.getChannelData(channel).forEach((value, frame) => (data[frame * channels + channel] = value));
+export function heldWav({ channels, rate, frames, blocks }) {
+  const data = new Float32Array(frames * channels);
+  blocks.forEach((block, index) => block.channels.forEach((samples, channel) => {
+    for (let frame = 0, at = index * samples.length * channels + channel; frame < samples.length && at < data.length; frame++, at += channels) data[at] = samples[frame];
+  }));
   const words = (...values) => new Uint32Array(values);
   const layout = words(16, 3 | (channels << 16), rate, 4 * rate * channels, (4 * channels) | (32 << 16));
   return new Blob(["RIFF", words(36 + data.byteLength), "WAVEfmt ", layout, "data", words(data.byteLength), data]);
 }
 
-function offer(blob, name) {
+/** The sound's name, as a file may have it. */
+export const fileName = (editor, ending) => editor.name.replace(/[\\/:*?"<>|]/g, "_") + ending;
+
+export function offer(blob, name) {
   const href = URL.createObjectURL(blob);
   make("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
@@ -30,7 +35,7 @@ function enableOpening(editor, tasks) {
     if (chosen.size > limit) throw new Problem({ message: `the file is larger than the limit of ${limit / 2 ** 20} MiB` });
     return openFile(editor, chosen, chosen.name.replace(/\.\w+$/, ""));
   });
-  $("open").onclick = () => $("file").click();
+  $("open").onclick = $("drop-zone").onclick = () => $("file").click();
   $("file").onchange = () => {
     open($("file").files[0]);
     $("file").value = "";
@@ -68,49 +73,32 @@ function enableRecording(editor, tasks, player) {
     };
     recorder.start();
     show(true);
-    say("Recording. Play or sing one note, then stop.");
+    say("Recording. Play or sing, then stop.");
   });
 }
 
 function enableSaving(editor, tasks) {
-  const session = () => ({ session: editor.session.id });
-  const named = (extension) => `${editor.session.name.replace(/[\\/:*?"<>|]/g, "_")}.${extension}`;
-  $("download").onclick = () => tasks.run(async () => offer(await file("wav", editor.version), named("wav")));
-  $("save").onclick = () => tasks.run(async () => offer(await file("project", session()), named("tonebrush")));
+  // The name differs from the source's, so that a download cannot be taken for the original, or replace it.
+  const wavName = () => fileName(editor, " (edited).wav");
+  const save = (path, body, name) => withProgress("Downloading", async ({ signal }) => offer(await file(path, body, signal), name));
+  $("download").onclick = () => tasks.run(() => save("wav", editor.version, wavName()));
+  $("save").onclick = () => tasks.run(() => save("project", { session: editor.session.id }, fileName(editor, ".tonebrush")));
 
   // A drag must name its file at once, so the file is fetched when the pointer arrives.
   let dragged = null;
   let draggedSound = null;
   editor.addEventListener("view", () => {
-    if (editor.shown === draggedSound) return;
+    if (!dragged || editor.result === draggedSound) return;
     URL.revokeObjectURL(dragged);
     dragged = null;
   });
   $("download").onpointerenter = async () => {
-    const sound = editor.session && editor.shown;
+    const sound = editor.seconds <= DRAGGED_SECONDS && editor.result;
     const blob = sound && !dragged && (await file("wav", editor.version).catch(() => null));
-    if (blob && sound === editor.shown) [dragged, draggedSound] = [URL.createObjectURL(blob), sound];
+    if (blob && sound === editor.result) [dragged, draggedSound] = [URL.createObjectURL(blob), sound];
   };
   $("download").ondragstart = (event) =>
-    dragged ? event.dataTransfer.setData("DownloadURL", `audio/wav:${named("wav")}:${dragged}`) : event.preventDefault();
-
-  for (const select of [$("lowest"), $("highest")]) fillPitches(select, ...PIANO);
-  editor.addEventListener("opened", () => {
-    $("lowest").value = Math.max(PIANO[0], editor.session.labels.pitch - 12);
-    $("highest").value = Math.min(PIANO[1], editor.session.labels.pitch + 12);
-  });
-  $("export").onclick = () => tasks.run(async () => {
-    const [lowest, highest] = [+$("lowest").value, +$("highest").value].sort((a, b) => a - b);
-    const options = { step: +$("step").value, velocities: +$("velocities").value, loop: $("looped").checked };
-    const chunks = [];
-    for await (const packet of packets("export", { ...editor.version, arguments: { lowest, highest, ...options } })) {
-      chunks.push(packet.part(packet.chunk));
-      $("progress").value = packet.done / packet.total;
-      say(`Exported ${packet.done} of ${packet.total} notes.`);
-    }
-    offer(new Blob(chunks, { type: "application/zip" }), named("zip"));
-    $("export-panel").hidePopover();
-  });
+    dragged ? event.dataTransfer.setData("DownloadURL", `audio/wav:${wavName()}:${dragged}`) : event.preventDefault();
 }
 
 export function enableFiles(editor, tasks, player) {

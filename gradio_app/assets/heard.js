@@ -1,98 +1,145 @@
 // @ts-check
 // One state of the sound as the browser holds it, and what can be measured in it.
 
+import { Block, BLOCK_FRAMES } from "./blocks.js";
 import { Fft } from "./fft.js";
-/** @import { Packet, Patch, Span } from "./types.d.ts" */
+/** @import { Span } from "./types.d.ts" */
+/**
+ * What all states of a sound have in common. `downmix` has each channel's share of each speaker.
+ * @typedef {{ rate: number, channels: number, downmix: number[][] }} Format
+ */
 
-const BLOCK = 128; // samples whose extremes are kept, so that a long waveform is quick to draw
 const ONSET_SECONDS = 0.002;
 const QUIET_STEPS = 20; // that an onset must stand out from
-let made = 0;
+const POLARITY_BLOCKS = 16; // that are examined to tell whether channels are out of phase
 
 export class Heard {
-  /** @type {number[] | undefined} */
-  #onsets;
+  /** @type {number | undefined} */
+  #peak;
 
   /**
-   * `patch` laid over `base`, or with no base a patch that is the whole sound.
-   * @param {number} rate
-   * @param {Packet} packet
-   * @param {Patch} patch
-   * @param {Heard | null} base
+   * @param {Format} format @param {number} frames @param {Block[]} blocks
+   * @param {number[]} [mix] each channel's weight in the picture of them all
    */
-  constructor(rate, packet, patch, base = null) {
-    const length = base?.audio.length ?? patch.frames;
-    const parts = patch.channels.map((place) => new Float32Array(packet.part(place).buffer));
-    this.rate = rate;
-    /** @type {number} */
-    this.serial = ++made;
-    /** @type {{ serial: number, span: Span } | null} the sound that it differs from only in these seconds */
-    this.differs = base && { serial: base.serial, span: [patch.start / rate, (patch.start + patch.frames) / rate] };
-    /** @type {AudioBuffer} */
-    this.audio = new AudioBuffer({ length, sampleRate: rate, numberOfChannels: parts.length });
-    parts.forEach((part, channel) => {
-      if (base) this.audio.copyToChannel(base.audio.getChannelData(channel), channel);
-      this.audio.copyToChannel(part, channel, patch.start);
-    });
-
-    const [left, right = left] = parts;
-    /** @type {number} channels that are out of phase would vanish from their sum */
-    this.polarity = base?.polarity ?? (left.reduce((sum, value, index) => sum + value * right[index], 0) < 0 ? -1 : 1);
-    /** @type {Float32Array} */
-    this.mono = base?.mono.slice() ?? new Float32Array(length);
-    for (let index = 0; index < left.length; index++) this.mono[patch.start + index] = (left[index] + this.polarity * right[index]) / 2;
-    /** @type {Float32Array} the lowest and highest sample of each block, in turn */
-    this.extremes = base?.extremes.slice() ?? new Float32Array(2 * Math.ceil(length / BLOCK));
-    for (let block = Math.floor(patch.start / BLOCK); block * BLOCK < patch.start + left.length; block++) {
-      this.extremes.set(extremesOf(this.mono, block * BLOCK, (block + 1) * BLOCK), 2 * block);
-    }
-    /** @type {number} of the sound as it was first seen, so that an edit does not change the picture's scale */
-    this.peak = base?.peak ?? (Math.max(...extremesOf(this.extremes, 0, Infinity).map(Math.abs)) || 0.5);
+  constructor(format, frames, blocks, mix) {
+    this.format = format;
+    this.rate = format.rate;
+    this.channels = format.channels;
+    this.frames = frames;
+    this.blocks = blocks;
+    this.mix = mix ?? inPhaseMix(blocks, format.channels);
   }
 
   get seconds() {
-    return this.mono.length / this.rate;
+    return this.frames / this.rate;
+  }
+
+  /** The largest sample of any channel. */
+  get peak() {
+    return (this.#peak ??= this.level(null, 0, this.seconds));
+  }
+
+  /** One channel's weights, or with null those of all channels together. @param {number | null} channel */
+  weights(channel) {
+    return channel === null ? this.mix : this.mix.map((_, index) => +(index === channel));
   }
 
   /**
-   * The lowest and highest sample in these seconds.
-   * @param {number} start
-   * @param {number} stop
+   * Fills `target` with a weighted sum of the channels, from a frame on. Beyond the sound's ends is silence.
+   * @param {Float32Array<ArrayBuffer>} target @param {number} start @param {number[]} weights
    */
-  range(start, stop) {
-    const [first, last] = [Math.floor(start * this.rate), Math.floor(stop * this.rate) + 2];
-    if (last - first < 2 * BLOCK) return extremesOf(this.mono, first, last);
-    return extremesOf(this.extremes, 2 * Math.floor(first / BLOCK), 2 * Math.ceil(last / BLOCK));
+  read(target, start, weights) {
+    target.fill(0);
+    const stop = Math.min(this.frames, start + target.length);
+    for (let frame = Math.max(0, start); frame < stop; ) {
+      const offset = frame % BLOCK_FRAMES;
+      const count = Math.min(BLOCK_FRAMES - offset, stop - frame);
+      const { channels } = this.blocks[Math.floor(frame / BLOCK_FRAMES)];
+      for (let channel = 0; channel < weights.length; channel++) {
+        const [weight, samples, first] = [weights[channel], channels[channel], frame - start];
+        if (weight) for (let index = 0; index < count; index++) target[first + index] += weight * samples[offset + index];
+      }
+      frame += count;
+    }
+    return target;
   }
 
-  /** The seconds at which a note starts: where the level leaps from what went before. */
-  get onsets() {
-    if (this.#onsets) return this.#onsets;
-    const sizes = Array.from({ length: this.seconds / ONSET_SECONDS }, (_, step) =>
-      Math.max(...this.range(step * ONSET_SECONDS, (step + 1) * ONSET_SECONDS).map(Math.abs)));
-    const found = [];
-    for (let step = 0; step < sizes.length; step++) {
-      if (sizes[step] < 0.015 * this.peak) continue;
-      const before = Math.max(0, ...sizes.slice(Math.max(0, step - QUIET_STEPS - 3), Math.max(0, step - 3)));
-      if (sizes[step] < 3 * before) continue;
-      const threshold = Math.max(0.015 * this.peak, 3 * before);
-      const first = Math.floor(step * ONSET_SECONDS * this.rate);
-      found.push((first + this.mono.subarray(first).findIndex((value) => Math.abs(value) >= threshold)) / this.rate);
-      step += 3 * QUIET_STEPS;
+  /** For the speakers. @param {number} start @param {number} length */
+  render(start, length) {
+    const { downmix } = this.format;
+    return downmix[0].map((_, speaker) => this.read(new Float32Array(length), start, downmix.map((shares) => shares[speaker])));
+  }
+
+  /**
+   * A channel's lowest and highest sample in these seconds.
+   * @param {number} channel @param {number} start @param {number} stop
+   * @returns {Span}
+   */
+  range(channel, start, stop) {
+    /** @type {Span} */
+    const range = [Infinity, -Infinity];
+    const last = Math.min(this.frames, Math.floor(stop * this.rate) + 2);
+    for (let frame = Math.max(0, Math.floor(start * this.rate)); frame < last; ) {
+      const offset = frame % BLOCK_FRAMES;
+      const count = Math.min(BLOCK_FRAMES - offset, last - frame);
+      this.blocks[Math.floor(frame / BLOCK_FRAMES)].widen(range, channel, offset, offset + count);
+      frame += count;
     }
-    return (this.#onsets = found);
+    return range[0] <= range[1] ? range : [0, 0];
+  }
+
+  /** The peak amplitude in these seconds, of one channel or of any. @param {number | null} channel @param {number} start @param {number} stop */
+  level(channel, start, stop) {
+    const channels = channel === null ? [...this.mix.keys()] : [channel];
+    return Math.max(...channels.flatMap((own) => this.range(own, start, stop)).map(Math.abs));
+  }
+
+  /** The spans of seconds in which another state of the sound differs from this one. @param {Heard} other @returns {Span[]} */
+  differences(other) {
+    if (other.frames !== this.frames || other.format !== this.format) return [[0, Math.max(this.seconds, other.seconds)]];
+    /** @type {Span[]} */
+    const spans = [];
+    this.blocks.forEach((block, index) => {
+      const frames = block.difference(other.blocks[index]);
+      if (!frames) return;
+      const [start, stop] = frames.map((frame) => (index * BLOCK_FRAMES + frame) / this.rate);
+      const last = spans.at(-1);
+      if (last?.[1] === start) last[1] = stop;
+      else spans.push([start, stop]);
+    });
+    return spans;
+  }
+
+  /** The first onset within these seconds: where the level leaps from what went before. @param {number} start @param {number} stop */
+  onsetWithin(start, stop) {
+    const faint = 0.015 * this.peak;
+    for (let step = Math.max(0, Math.floor(start / ONSET_SECONDS)); step * ONSET_SECONDS < stop; step++) {
+      const seconds = step * ONSET_SECONDS;
+      const before = step < 3 ? 0 : this.level(null, seconds - (QUIET_STEPS + 3) * ONSET_SECONDS, seconds - 3 * ONSET_SECONDS);
+      const threshold = Math.max(faint, 3 * before);
+      const first = Math.floor(seconds * this.rate);
+      const samples = this.read(new Float32Array(Math.ceil(ONSET_SECONDS * this.rate)), first, this.mix);
+      const offset = samples.findIndex((value) => Math.abs(value) > threshold);
+      if (offset >= 0) return (first + offset) / this.rate;
+    }
+    return null;
+  }
+
+  /** The power in each bin around a time, where a full-scale sine has 1. @param {number} seconds @param {number} size @param {number | null} channel */
+  spectrum(seconds, size, channel) {
+    const samples = this.read(new Float32Array(size), Math.round(seconds * this.rate) - size / 2, this.weights(channel));
+    const power = new Float32Array(size / 2 + 1);
+    Fft.of(size).powers([samples, samples], [power, power]);
+    return power;
   }
 
   /**
    * The frequency of the strongest partial within a span of hertz, around a time.
-   * @param {number} seconds
-   * @param {Span} span
+   * @param {number} seconds @param {Span} span @param {number | null} channel
    */
-  strongest(seconds, [low, high]) {
-    const fft = Fft.of(2 ** Math.round(Math.log2(0.17 * this.rate)));
-    const power = new Float32Array(fft.size / 2 + 1);
-    fft.powers(this.mono, [seconds * this.rate, seconds * this.rate], [power, power]);
-    const width = this.rate / fft.size;
+  strongest(seconds, [low, high], channel) {
+    const size = 2 ** Math.round(Math.log2(0.17 * this.rate));
+    const [power, width] = [this.spectrum(seconds, size, channel), this.rate / size];
     let best = Math.max(1, Math.floor(low / width));
     for (let bin = best; bin <= Math.min(high / width + 1, power.length - 2); bin++) if (power[bin] > power[best]) best = bin;
     while (best > 1 && power[best - 1] > power[best]) best--;
@@ -102,17 +149,28 @@ export class Heard {
   }
 }
 
-/**
- * @param {Float32Array} values
- * @param {number} start
- * @param {number} stop
- * @returns {Span}
- */
-function extremesOf(values, start, stop) {
-  let [lowest, highest] = [Infinity, -Infinity];
-  for (let index = Math.max(0, start); index < Math.min(stop, values.length); index++) {
-    if (values[index] < lowest) lowest = values[index];
-    if (values[index] > highest) highest = values[index];
-  }
-  return lowest <= highest ? [lowest, highest] : [0, 0];
+/** What one state of a sound has and another lacks. @param {Heard} before @param {Heard} after */
+export function removed(before, after) {
+  const silence = new Float32Array(BLOCK_FRAMES);
+  const silent = new Block(after.mix.map(() => silence));
+  const blocks = after.blocks.map((block, index) => {
+    if (block === before.blocks[index]) return silent;
+    return new Block(before.blocks[index].channels.map((samples, channel) => {
+      const kept = block.channels[channel];
+      return samples.map((value, frame) => value - kept[frame]);
+    }));
+  });
+  return new Heard(after.format, after.frames, blocks, after.mix);
+}
+
+/** Equal weights, with the signs that keep channels which are out of phase from cancelling. @param {Block[]} blocks @param {number} count */
+function inPhaseMix(blocks, count) {
+  const examined = blocks.filter((_, index) => index % Math.ceil(blocks.length / POLARITY_BLOCKS) === 0);
+  return Array.from({ length: count }, (_, channel) => {
+    let correlation = 0;
+    for (const { channels } of channel ? examined : []) {
+      for (let frame = 0; frame < BLOCK_FRAMES; frame++) correlation += channels[0][frame] * channels[channel][frame];
+    }
+    return (correlation < 0 ? -1 : 1) / count;
+  });
 }

@@ -1,39 +1,38 @@
 // Puts the editor together.
 
+import { CellLayer } from "./cell-layer.js";
 import { $, make } from "./dom.js";
 import { Editor } from "./editor.js";
+import { Edits } from "./edits.js";
+import { enableExamples } from "./examples.js";
 import { enableFiles, heldWav, openFile } from "./files.js";
-import { spaced } from "./notes.js";
-import { Piano } from "./piano.js";
+import { Flaws } from "./flaws.js";
+import { Melody } from "./melody.js";
+import { enableMoreTools } from "./more-tools.js";
+import { NoteLayer } from "./note-layer.js";
+import { enableOverview } from "./overview.js";
+import { enablePalette } from "./palette.js";
 import { Player } from "./player.js";
 import { enableRecent } from "./recent.js";
+import { Sampler } from "./sampler.js";
 import { enableSelecting } from "./selecting.js";
-import { call } from "./server.js";
+import { ask, call } from "./server.js";
+import { enableSettings } from "./settings.js";
 import { enableShortcuts } from "./shortcuts.js";
 import { Stage } from "./stage.js";
 import { enableStrips } from "./strips.js";
-import { enableSustain } from "./sustain.js";
-import { complain, say, Tasks } from "./tasks.js";
-import { enableTools } from "./tools.js";
+import { complain, Tasks } from "./tasks.js";
+import { Tools } from "./tools.js";
 import { enableTransport } from "./transport.js";
+import { counted } from "./words.js";
 import { enableZooming } from "./zooming.js";
-
-const HINT = "Drag over a flaw and press Enter, or pick an instrument to repaint with. Space plays.";
 
 const styled = new Promise((onload) => document.head.append(make("link", { rel: "stylesheet", href: new URL("editor.css", import.meta.url), onload })));
 
-function enableMidi(tasks, piano) {
-  $("midi").onclick = () => tasks.run(async () => {
-    const inputs = await piano.connectMidi();
-    $("midi").ariaPressed = "true";
-    say(inputs ? "Listening to MIDI." : "No MIDI keyboard yet; plug one in and play.");
-  });
-}
-
-/** The sound that this browser last edited; null if it has expired. */
-async function lastSound(session) {
+/** The session that this browser last edited; null if it has expired. */
+async function lastSession(session) {
   try {
-    return await call("session?plain=1", { session });
+    return (await ask("state", { session })).session;
   } catch (problem) {
     if (problem.status !== "NOT_FOUND") throw problem;
     return null;
@@ -46,55 +45,56 @@ async function modelInfo(model) {
   return !model && info.model === "classic" && info.models.includes("studio") ? call("info", { model: "studio" }) : info;
 }
 
-function openExample(editor, name) {
-  return editor.open("example", { name, model: editor.info.model });
+/** Listeners are called in the order in which they are added, so what holds state comes before what shows it. */
+function build(info, tasks) {
+  const [editor, player] = [new Editor(info), new Player()];
+  const stage = new Stage(editor);
+  const melody = new Melody(editor, stage.view);
+  const edits = new Edits(editor, tasks, player);
+  const flaws = new Flaws(stage, tasks, player);
+  const sampler = new Sampler(stage, melody, tasks, player);
+  const notes = new NoteLayer(stage, melody, (semitones) => edits.transpose({ semitones }));
+  const cells = new CellLayer(stage);
+  stage.layers.push(cells, notes, flaws, sampler);
+
+  enableRecent(editor, tasks);
+  enableSettings(editor, tasks);
+  const keepTake = enableStrips(editor, melody, tasks, player);
+  const showInstrument = enablePalette(editor, melody, tasks, player);
+  const tools = new Tools(stage, { edits, melody, flaws, sampler, showInstrument, keepTake });
+  enableMoreTools(edits);
+  enableExamples(edits, tools);
+  enableFiles(editor, tasks, player);
+  enableOverview(stage, flaws);
+  const cursor = () => player.cursor;
+  enableSelecting(stage, { cursor, seek: (seconds) => player.seek(seconds), pinching: enableZooming(stage, cursor), released: () => tools.applyIfInstant() });
+  enableShortcuts({ editor, player, piano: sampler.piano, compare: enableTransport(editor, tasks, stage, player), notes, flaws, edits });
+
+  editor.addEventListener("opened", () => {
+    stage.canvas.focus({ preventScroll: true }); // so that Enter does what the main button says
+    queueMicrotask(() => tools.choose(editor.tool)); // once the other parts have taken in the sound
+    if (editor.session.notice) complain(editor.session.notice);
+  });
+  $("longest").textContent = `, of up to ${counted(Math.floor(info.limits.soundSeconds / 60), "minute")}`;
+  window.tonebrush = { editor, player, stage, melody, flaws, sampler, cells }; // for the browser's console, and for tests
+  return editor;
 }
 
 export function start() {
   let editor;
   const tasks = new Tasks({
     resync: () => editor.open("session", { session: editor.session.id }),
-    restart: () => openFile(editor, heldWav(editor.current.audio), editor.session.name),
+    restart: () => openFile(editor, heldWav(editor.current), editor.name),
   });
-
-  function build(info) {
-    editor = new Editor(info);
-    const [stage, player] = [new Stage(editor), new Player()];
-    const piano = new Piano(player);
-    const cursor = () => player.cursor;
-    enableStrips(editor, tasks, player);
-    enableSelecting(stage, { cursor, seek: (seconds) => player.seek(seconds), pinching: enableZooming(stage, cursor), released: enableTools(editor, tasks, player) });
-    enableFiles(editor, tasks, player);
-    enableRecent(editor, tasks);
-    enableSustain(editor, stage, piano);
-    enableMidi(tasks, piano);
-    enableShortcuts(editor, piano, enableTransport(editor, tasks, stage, player));
-    editor.addEventListener("opened", () => (say(HINT), editor.session.notice && complain(editor.session.notice)));
-    $("examples").append(...info.examples.map((name) => new Option(spaced(name).replace("-", " "), name)));
-    $("examples").onchange = () => {
-      const name = $("examples").value;
-      $("examples").value = "";
-      tasks.run(() => openExample(editor, name).then(() => player.play()));
-    };
-    $("model").append(...info.models.map((name) => new Option(name, name, false, name === info.model)));
-    $("model").hidden = info.models.length < 2;
-    $("model").onchange = () => {
-      const model = $("model").value;
-      $("model").value = info.model;
-      tasks.run(() => editor.open("fork", { session: editor.session.id, model }));
-    };
-    window.tonebrush = { editor, player, piano, stage }; // for the browser's console, and for tests
-  }
-
   tasks.run(async () => {
     await styled;
-    $("tb").hidden = false;
     const { remembered } = Editor;
-    const last = remembered && (await lastSound(remembered));
-    if (!editor) build(await modelInfo(last?.session.model ?? new URLSearchParams(location.search).get("model")));
-    if (last) return editor.start(last);
-    const { examples } = editor.info;
-    await openExample(editor, examples.find((name) => /^(organ|cello)/.test(name)) ?? examples[0]);
-    if (remembered) complain("Your last session has expired, so here is a fresh sound. Saved projects still open.");
+    $("welcome").hidden = Boolean(remembered);
+    $("tb").hidden = false;
+    const last = remembered && (await lastSession(remembered));
+    editor ??= build(await modelInfo(last?.model ?? new URLSearchParams(location.search).get("model")), tasks);
+    if (last) await editor.open("session", { session: last.id }).finally(() => ($("welcome").hidden = false));
+    $("welcome").hidden = false;
+    if (remembered && !last) complain("Your last session has expired. Saved projects still open.");
   });
 }

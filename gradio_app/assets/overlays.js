@@ -1,12 +1,13 @@
 // @ts-check
-// What is drawn over the sound: the selection, the labels of painted regions, the pitch curve and the loop.
+// What is drawn over the sound: the selection, the labels of painted regions and the pitch curve.
 
 import { noteName, spaced, toHertz } from "./notes.js";
 /** @import { Box, Region } from "./region.js" */
-/** @import { Editor, Grid, Span } from "./types.d.ts" */
+/** @import { Editor } from "./editor.js" */
+/** @import { Cells, Grid, Span } from "./types.d.ts" */
 /** @import { View } from "./view.js" */
 
-const SELECTED = "#5ee6ff";
+export const SELECTED = "#5ee6ff";
 const HANDLE = 7;
 const LEAST_COVER = 0.1; // of a cell, as on the server
 
@@ -21,7 +22,7 @@ function placeOf(view, { time, freq }) {
  */
 export function handlesOf(view, selection) {
   const { boxes } = selection;
-  if (boxes.length !== 1) return [];
+  if (boxes.length !== 1 || selection.ofNotes) return [];
   const [left, top, width, height] = placeOf(view, boxes[0]);
   const [upper, lower] = [Math.max(top, view.top + 4), Math.min(top + height, view.top + view.height - 4)];
   /** @type {[number | null, number][][]} */
@@ -34,10 +35,11 @@ export function drawSelection(pen, view, selection, working) {
   const { boxes } = selection;
   const area = new Path2D();
   for (const box of boxes) area.rect(...placeOf(view, box));
-  pen.fillStyle = SELECTED + (working ? "66" : boxes.length > 1 ? "55" : "14");
+  const isPlain = boxes.length === 1 || selection.strips.length === 1;
+  pen.fillStyle = SELECTED + (working ? "66" : isPlain ? "1c" : "55");
   pen.fill(area);
   Object.assign(pen, { strokeStyle: SELECTED, lineWidth: 1.5, fillStyle: SELECTED });
-  if (boxes.length === 1) pen.stroke(area);
+  if (isPlain) pen.stroke(area);
   for (const { x, y } of handlesOf(view, selection)) pen.fillRect(x - HANDLE / 2, y - HANDLE / 2, HANDLE, HANDLE);
 }
 
@@ -60,17 +62,21 @@ export function drawCellsOf(pen, view, { time, freq }, { bandEdgesHertz: bands, 
 }
 
 /**
- * A name and a dashed line for each stretch that bears other labels than the sound's own.
- * @param {CanvasRenderingContext2D} pen @param {View} view @param {Editor} editor
+ * A name for each stretch that was painted with other labels than the sound's own. With exact edits, each note of a
+ * melody has a pitch of its own, so only the instrument tells what was painted.
+ * @param {Editor} editor @param {Cells} cells @param {Span} time
+ * @returns {{ text: string, box: Box }[]}
  */
-export function drawLabels(pen, view, { info, session, cells }) {
+export function paintedLabels({ info, session }, cells, time) {
   const [edges, seconds] = [info.bottom.bandEdgesHertz, info.bottom.columnSeconds];
-  const own = 128 * info.instruments.indexOf(session.labels.instrument) + session.labels.pitch;
+  /** @param {number} instrument @param {number} pitch */
+  const keyOf = (instrument, pitch) => 128 * instrument + (info.exact ? 0 : pitch);
+  const own = keyOf(info.instruments.indexOf(session.labels.instrument), session.labels.pitch);
   /** @type {Map<number, Box[]>} by note */
   const stretches = new Map();
-  for (let column = Math.floor(view.time[0] / seconds); column < Math.min(cells.columns, view.time[1] / seconds); column++) {
+  for (let column = Math.floor(time[0] / seconds); column < Math.min(cells.columns, time[1] / seconds); column++) {
     for (let band = 0; band < cells.bands; band++) {
-      const note = 128 * cells.instruments[band * cells.columns + column] + cells.pitches[band * cells.columns + column];
+      const note = keyOf(cells.instruments[band * cells.columns + column], cells.pitches[band * cells.columns + column]);
       if (note === own) continue;
       const boxes = stretches.get(note) ?? [];
       const last = boxes.at(-1);
@@ -80,26 +86,31 @@ export function drawLabels(pen, view, { info, session, cells }) {
       } else stretches.set(note, [...boxes, { time: [column * seconds, (column + 1) * seconds], freq: [edges[band], edges[band + 1]] }]);
     }
   }
+  return [...stretches].flatMap(([note, boxes]) => {
+    const text = spaced(info.instruments[note >> 7]) + (info.exact ? "" : ` ${noteName(note & 127)}`);
+    return boxes.map((box) => ({ text, box }));
+  });
+}
+
+/** @param {CanvasRenderingContext2D} pen @param {View} view @param {Editor} editor @param {Cells} cells */
+export function drawLabels(pen, view, editor, cells) {
   Object.assign(pen, { strokeStyle: "#ffffff90", lineWidth: 1, textAlign: "left" });
-  for (const [note, boxes] of stretches) {
-    for (const box of boxes) {
-      const [x, y, width, height] = placeOf(view, box);
-      const text = `${spaced(info.instruments[note >> 7])} ${noteName(note & 127)}`;
-      const [left, top] = [Math.max(x, view.left) + 5, Math.min(Math.max(y, view.top) + 5, view.top + view.height - 20)];
-      pen.setLineDash([3, 3]);
-      if (!info.exact) pen.strokeRect(x, y, width, height); // with exact edits, the cells would overstate them
-      pen.setLineDash([]);
-      if (width < 24) continue;
-      pen.fillStyle = "#000000b8";
-      pen.fillRect(left, top, pen.measureText(text).width + 10, 17);
-      pen.fillStyle = "#fff";
-      pen.fillText(text, left + 5, top + 9);
-    }
+  for (const { text, box } of paintedLabels(editor, cells, view.time)) {
+    const [x, y, width, height] = placeOf(view, box);
+    const [left, top] = [Math.max(x, view.left) + 5, Math.min(Math.max(y, view.top) + 5, view.top + view.height - 20)];
+    pen.setLineDash([3, 3]);
+    if (!editor.info.exact) pen.strokeRect(x, y, width, height); // with exact edits, the cells would overstate them
+    pen.setLineDash([]);
+    if (width < 24) continue;
+    pen.fillStyle = "#000000b8";
+    pen.fillRect(left, top, pen.measureText(text).width + 10, 17);
+    pen.fillStyle = "#fff";
+    pen.fillText(text, left + 5, top + 9);
   }
 }
 
-/** @param {CanvasRenderingContext2D} pen @param {View} view @param {Editor} editor */
-export function drawPitchCurve(pen, view, { info, cells }) {
+/** @param {CanvasRenderingContext2D} pen @param {View} view @param {Editor} editor @param {Cells} cells */
+export function drawPitchCurve(pen, view, { info }, cells) {
   const perColumn = Math.round(info.bottom.columnSeconds / info.frameSeconds);
   const row = (cells.bands >> 1) * cells.columns;
   const last = Math.min(cells.columns * perColumn - 1, view.time[1] / info.frameSeconds + 1);
@@ -109,12 +120,4 @@ export function drawPitchCurve(pen, view, { info, cells }) {
     pen.lineTo(view.x(frame * info.frameSeconds), view.y(toHertz(pitch)));
   }
   for (const [strokeStyle, lineWidth] of [["#000a", 3.5], ["#7dff9b", 1.5]]) Object.assign(pen, { strokeStyle, lineWidth }).stroke();
-}
-
-/** @param {CanvasRenderingContext2D} pen @param {View} view @param {Span} loop */
-export function drawLoop(pen, view, [start, stop]) {
-  Object.assign(pen, { fillStyle: "#ffd75e", textAlign: "left" });
-  for (const seconds of [start, stop]) pen.fillRect(view.x(seconds), 0, 1, view.top + view.height);
-  pen.fillRect(view.x(start), 0, view.x(stop) - view.x(start), 3);
-  pen.fillText("loop", view.x(start) + 4, 11);
 }

@@ -4,21 +4,18 @@ import { $, make } from "./dom.js";
 import { noteName, range } from "./notes.js";
 import { Problem } from "./server.js";
 
-const [LOWEST, HIGHEST] = [24, 96];
+const [LOWEST, HIGHEST] = [21, 108];
 const ROW = [..."AWSEDFTGYHUJK"].map((letter) => `Key${letter}`);
 
 export class Piano {
   #held = new Map();
   #keys = new Map();
   #octave = 60;
-  #sound = null;
   #pedal = null; // while it is down, the fingers whose notes it holds
-  onuse = () => {};
-  /** The MIDI pitch, with its fraction, at which the sound plays unshifted. */
-  root = 60;
 
-  constructor(player) {
-    this.player = player;
+  /** `samples` gives each key's sample, as an export would have it. */
+  constructor(player, samples) {
+    Object.assign(this, { player, samples });
     for (const pitch of range(LOWEST, HIGHEST)) {
       const name = noteName(pitch);
       const key = make("button", { ariaLabel: name, className: name.includes("♯") ? "black" : "", tabIndex: -1 }, pitch % 12 ? "" : name);
@@ -28,38 +25,56 @@ export class Piano {
         this.press(`pointer ${event.pointerId}`, pitch, 0.45 + (0.55 * event.offsetY) / key.clientHeight);
       };
       key.onpointerup = key.onpointerleave = key.onpointercancel = (event) => this.lift(`pointer ${event.pointerId}`);
+      key.onkeydown = (event) => this.#onKey(event, pitch);
+      key.onkeyup = key.onblur = () => this.lift("focused key");
       this.#keys.set(pitch, key);
     }
     $("piano").append(...this.#keys.values());
   }
 
-  setRoot(root, isNewSound) {
-    this.root = root;
-    if (isNewSound) this.#octave = 12 * Math.floor(Math.round(root) / 12);
-    for (const [pitch, key] of this.#keys) key.classList.toggle("root", pitch === Math.round(root));
-    if (isNewSound) $("piano").scrollLeft = (this.#keys.get(Math.round(root))?.offsetLeft ?? 0) - $("piano").clientWidth / 2;
+  /** One key at a time is reached with Tab, and the arrows lead to the others. */
+  #onKey(event, pitch) {
+    const next = this.#keys.get(pitch + { ArrowLeft: -1, ArrowRight: 1, ArrowDown: -12, ArrowUp: 12 }[event.key]);
+    if (next) {
+      this.#setTabStop(next);
+      next.focus();
+    } else if (event.key !== "Enter") return;
+    else if (!event.repeat) this.press("focused key", pitch);
+    event.preventDefault();
   }
 
-  /** Notes that are down go on with the loop too, so that the first key pressed holds like the others. */
-  setSound(buffer, span) {
-    this.#sound = { buffer, span, loop: Boolean(span) };
-    for (const [finger, note] of span ? this.#held : []) {
-      const offset = (this.player.context.currentTime - note.since) * note.rate;
-      if (note.source.loop || offset > span[1]) continue;
-      note.release();
-      this.#held.set(finger, { ...note, ...this.player.voice({ ...this.#sound, rate: note.rate, level: note.level, offset }) });
-    }
+  #setTabStop(stop) {
+    for (const key of this.#keys.values()) key.tabIndex = key === stop ? 0 : -1;
   }
 
-  press(finger, pitch, velocity = 0.85) {
-    if (!this.#sound) return;
-    this.onuse();
+  /** Marks the key of the sound's own pitch, and brings the computer's keys to its octave. */
+  setRoot(root) {
+    this.#octave = 12 * Math.floor(root / 12);
+    for (const [pitch, key] of this.#keys) key.classList.toggle("root", pitch === root);
+    this.#setTabStop(this.#keys.get(root));
+  }
+
+  /** Dims the keys that an export would leave out. */
+  setRange(lowest, highest) {
+    for (const [pitch, key] of this.#keys) key.classList.toggle("outside", pitch < lowest || pitch > highest);
+  }
+
+  scrollToRoot() {
+    $("piano").scrollLeft = ($("piano").querySelector(".root")?.offsetLeft ?? 0) - $("piano").clientWidth / 2;
+  }
+
+  /** A key that is let go before its sample has come still sounds, briefly. */
+  async press(finger, pitch, velocity = 0.85) {
     this.#end(finger);
     this.#pedal?.delete(finger);
     if (this.player.playing) this.player.stop();
-    const [rate, level] = [2 ** ((pitch - this.root) / 12), velocity ** 2];
-    this.#held.set(finger, { pitch, rate, level, since: this.player.context.currentTime, ...this.player.voice({ ...this.#sound, rate, level }) });
+    const note = { pitch };
+    this.#held.set(finger, note);
     this.#keys.get(pitch)?.classList.add("down");
+    const sample = await this.samples.forKey(pitch, velocity);
+    if (!sample) return;
+    note.release = this.player.voice(sample);
+    if (this.#held.get(finger) !== note) note.release(0.4);
   }
 
   lift(finger) {
@@ -74,7 +89,7 @@ export class Piano {
 
   #end(finger) {
     const note = this.#held.get(finger);
-    note?.release(0.2);
+    note?.release?.(0.2);
     this.#keys.get(note?.pitch)?.classList.remove("down");
     this.#held.delete(finger);
   }
@@ -88,7 +103,7 @@ export class Piano {
   keyDown({ code, repeat }) {
     const shift = { KeyZ: -12, KeyX: 12 }[code];
     if (repeat) return ROW.includes(code);
-    if (shift) this.#octave = Math.max(LOWEST, Math.min(HIGHEST - 12, this.#octave + shift));
+    if (shift) this.#octave = Math.max(24, Math.min(HIGHEST - 12, this.#octave + shift));
     else if (ROW.includes(code)) this.press(code, this.#octave + ROW.indexOf(code));
     else return false;
     return true;
@@ -96,8 +111,12 @@ export class Piano {
 
   /** Returns how many inputs there are now; later ones join by themselves. */
   async connectMidi() {
-    const access = await navigator.requestMIDIAccess?.().catch(() => null);
-    if (!access) throw new Problem({ message: "this browser gives no access to MIDI; the keys A to K still play" });
+    if (!navigator.requestMIDIAccess) {
+      throw new Problem({ message: "this browser offers no MIDI here, and none offers it without HTTPS or localhost; the keys A to K still play" });
+    }
+    // Firefox refuses in the same way when no device is plugged in as when the user says no.
+    const access = await navigator.requestMIDIAccess().catch(() => null);
+    if (!access) throw new Problem({ message: "no MIDI keyboard was found, or the page may not use it. Plug one in, allow it, and press MIDI again" });
     const listen = ({ data: [status, pitch, velocity] }) => {
       if (status >> 4 === 9 && velocity) this.press(`midi ${pitch}`, pitch, velocity / 127);
       else if (status >> 4 === 8 || status >> 4 === 9) this.lift(`midi ${pitch}`);
@@ -106,7 +125,6 @@ export class Piano {
     };
     access.onstatechange = () => access.inputs.forEach((input) => (input.onmidimessage = listen));
     access.onstatechange();
-    this.onuse();
     return access.inputs.size;
   }
 }

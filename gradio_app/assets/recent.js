@@ -1,12 +1,14 @@
 // @ts-check
 // The sounds that this browser has had open, so that opening another loses nothing.
 
-import { element, menu } from "./controls.js";
+import { element, input, menu } from "./controls.js";
 import { make } from "./dom.js";
 import { Problem } from "./server.js";
 import { thumbnail } from "./spectrogram.js";
-/** @import { Editor, Tasks } from "./types.d.ts" */
-/** @typedef {{ id: string, name: string, model: string, seconds: number, steps: number, picture: string }} Entry */
+import { counted, duration } from "./words.js";
+/** @import { Editor } from "./editor.js" */
+/** @import { Tasks } from "./types.d.ts" */
+/** @typedef {{ id: string, name: string, seconds: number, steps: number, picture: string }} Entry */
 
 const STORED = "tonebrush.recent";
 const MOST = 40;
@@ -21,7 +23,15 @@ function entries() {
   }
 }
 
-/** @param {Editor} editor @param {Tasks} tasks */
+/** A name that no other entry has, so that the menus can tell them apart. @param {string} name @param {string} id */
+function distinct(name, id) {
+  const taken = new Set(entries().filter((entry) => entry.id !== id).map((entry) => entry.name));
+  let candidate = name;
+  for (let number = 2; taken.has(candidate); number++) candidate = `${name} ${number}`;
+  return candidate;
+}
+
+/** A sound's new name is kept by this browser. The session keeps the one that it was opened with. @param {Editor} editor @param {Tasks} tasks */
 export function enableRecent(editor, tasks) {
   /** @param {string} id @param {Entry[]} first what takes its place, at the head of the list */
   function replace(id, first) {
@@ -39,16 +49,39 @@ export function enableRecent(editor, tasks) {
     }));
   }
 
+  /** @param {string} id @param {string} wanted */
+  function rename(id, wanted) {
+    const name = wanted.trim() && distinct(wanted.trim(), id);
+    if (name) localStorage.setItem(STORED, JSON.stringify(entries().map((entry) => (entry.id === id ? { ...entry, name } : entry))));
+    editor.update(name && id === editor.session?.id ? { name } : {});
+    show();
+  }
+
+  /** Puts a field in the place of an entry. @param {Entry} entry @param {number} index */
+  function askForName({ id, name }, index) {
+    const field = make("input", { type: "text", value: name, maxLength: 200, ariaLabel: `New name for ${name}` });
+    field.onkeydown = (/** @type {KeyboardEvent} */ event) => {
+      if (event.key !== "Enter") return;
+      event.preventDefault();
+      field.blur();
+      element("recent").children[index].querySelector("button")?.focus();
+    };
+    field.onblur = () => rename(id, field.value);
+    element("recent").children[index].firstElementChild?.replaceWith(field);
+    field.select();
+  }
+
   function show() {
-    element("recent").replaceChildren(...entries().map((entry) => {
-      const facts = `${entry.seconds.toFixed(1)} s · ${entry.model} · ${entry.steps - 1} ${entry.steps === 2 ? "edit" : "edits"}`;
+    element("recent").replaceChildren(...entries().map((entry, index) => {
+      const facts = `${duration(entry.seconds)} · ${counted(entry.steps - 1, "edit")}`;
       const words = make("span", {}, make("b", {}, entry.name), facts);
       return make("li", {},
         make("button", { ariaCurrent: String(entry.id === editor.session?.id), onclick: () => open(entry) }, make("img", { src: entry.picture, alt: "" }), words),
-        make("button", { className: "quiet", ariaLabel: `Forget ${entry.name}`, onclick: () => replace(entry.id, []) }, "✕"));
+        make("button", { className: "quiet", ariaLabel: `Rename ${entry.name}`, title: "Rename", onclick: () => askForName(entry, index) }, "✎"),
+        make("button", { className: "quiet", title: "Forget", ariaLabel: `Forget ${entry.name}`, onclick: () => replace(entry.id, []) }, "✕"));
     }));
     const others = entries().filter((entry) => entry.id !== editor.session?.id);
-    for (const [id, none] of [["like", "(none)"], ["towards", "(choose one)"]]) {
+    for (const [id, none] of [["like", "The instrument above"], ["towards", "Choose a recent sound…"]]) {
       const { value } = menu(id);
       menu(id).replaceChildren(new Option(none, ""), ...others.map((entry) => new Option(entry.name, entry.id, false, entry.id === value)));
     }
@@ -63,18 +96,24 @@ export function enableRecent(editor, tasks) {
     waiting = null;
   }
   editor.addEventListener("edited", () => {
-    const { current, session: { id, name, model, position } } = editor;
+    const { current, session: { id, position } } = editor;
     waiting = () => {
       const picture = thumbnail(current, [0, current.seconds], 96, 48).toDataURL("image/jpeg");
-      replace(id, [{ id, name, model, seconds: current.seconds, steps: position + 1, picture }]);
+      const name = entries().find((entry) => entry.id === id)?.name ?? editor.name;
+      replace(id, [{ id, name, seconds: current.seconds, steps: position + 1, picture }]);
     };
     clearTimeout(timer);
     if (id === newest) timer = setTimeout(flush, REST_MS); // an edit should not wait for its thumbnail
     else flush();
     newest = id;
   });
-  editor.addEventListener("opened", flush);
+  editor.addEventListener("opened", () => {
+    flush();
+    const { id, name } = editor.session;
+    editor.name = entries().find((entry) => entry.id === id)?.name ?? distinct(name, id);
+  });
+  input("own-name").onchange = () => rename(editor.session.id, input("own-name").value);
   addEventListener("pagehide", flush);
   addEventListener("storage", show);
-  editor.addEventListener("opened", show);
+  show();
 }

@@ -13,6 +13,9 @@ const between = (edges) => edges.slice(1).map((edge, index) => [edges[index], ed
 const holds = ([start, stop], value) => start <= value && value < stop;
 
 export class Region {
+  /** It was made by picking notes, so the arrow keys move among notes and transpose them. */
+  ofNotes = false;
+
   /** @param {Strip[]} strips lowest first */
   constructor(strips = []) {
     this.strips = strips;
@@ -38,6 +41,12 @@ export class Region {
     if (this.empty) return null;
     const times = edgesOf(this.strips.flatMap((strip) => strip.times));
     return { time: [times[0], times[times.length - 1]], freq: [this.strips[0].freq[0], this.strips[this.strips.length - 1].freq[1]] };
+  }
+
+  /** @returns {Span[]} the seconds in which anything is selected */
+  get times() {
+    const flattened = this.strips.map(({ times }) => new Region([{ freq: [0, 1], times }]));
+    return flattened.reduce((all, own) => all.combined(own, "add"), new Region()).timesAt(0);
   }
 
   /** @param {number} hertz */
@@ -73,10 +82,5 @@ export class Region {
   /** @param {Region} drawn @param {string} mode new, add or subtract */
   combined(drawn, mode) {
     return mode === "new" ? drawn : this.with(drawn, (inThis, inDrawn) => (inDrawn ? mode === "add" : inThis));
-  }
-
-  /** @param {Region} other */
-  within(other) {
-    return this.with(other, (inThis, inOther) => inThis && inOther);
   }
 }

@@ -1,17 +1,17 @@
 // @ts-check
 // Selecting with a mouse, a finger, the arrow keys or typed bounds; seeking; and the readout under the pointer.
 
-import { clamp, element, input, numberIn, picked } from "./controls.js";
+import { clamp, element, input, menu, numberIn } from "./controls.js";
 import { noteName, toPitch } from "./notes.js";
 import { handlesOf } from "./overlays.js";
 import { Region } from "./region.js";
-/** @import { Stage } from "./stage.js" */
-/** @import { Span } from "./types.d.ts" */
-/** @typedef {{ x: number, y: number }} Point */
+import { laneAt } from "./waveform.js";
+import { capitalized, channelName, clock, dbfs, signed } from "./words.js";
+/** @import { Grip, Stage } from "./stage.js" */
+/** @import { Point, Span } from "./types.d.ts" */
 
 const NEAR = 8; // pixels within which a point takes an onset, an edge of the picture or a handle
 const SNAP_SECONDS = 0.05;
-const BRUSH = 12; // pixels from its middle to its edge
 const BRUSH_ROWS = 56; // its strokes keep to this many rows, so that a selection has few edges
 const MOST_HARMONICS = 32;
 const KEY_STEPS = 40; // across the view
@@ -40,8 +40,8 @@ class Shapes {
   seconds(x, isStart = false) {
     const { view } = this;
     const seconds = clamp(view.secondsAt(x), ...this.allTime);
-    const onset = this.editor.shown.onsets.find((own) => Math.abs(view.x(own) - x) < NEAR && Math.abs(own - seconds) < SNAP_SECONDS);
-    return isStart && onset !== undefined ? onset : seconds;
+    const reach = Math.min(SNAP_SECONDS, (NEAR * view.length) / view.width);
+    return (isStart ? this.editor.shown.onsetWithin(seconds - reach, seconds + reach) : null) ?? seconds;
   }
 
   /** @param {number} y */
@@ -62,12 +62,14 @@ class Shapes {
   /** @param {Point} from @param {Point} to */
   stroke(from, to) {
     const { view } = this;
-    const [steps, row] = [Math.ceil(Math.hypot(to.x - from.x, to.y - from.y) / (BRUSH / 2)) || 1, view.height / BRUSH_ROWS];
+    const row = view.height / BRUSH_ROWS;
+    const radius = input("brush-size").valueAsNumber / 2;
+    const steps = Math.ceil(Math.hypot(to.x - from.x, to.y - from.y) / (radius / 2)) || 1;
     let region = new Region();
     for (let step = 0; step <= steps; step++) {
       const [x, y] = [from.x + ((to.x - from.x) * step) / steps, from.y + ((to.y - from.y) * step) / steps];
-      const [low, high] = [BRUSH, -BRUSH].map((side) => this.hertz(view.top + row * Math.round((y + side - view.top) / row)));
-      region = region.combined(Region.box([this.seconds(x - BRUSH), this.seconds(x + BRUSH)], [low, high]), "add");
+      const [low, high] = [1, -1].map((sign) => sign * Math.max(radius, row / 2)).map((side) => this.hertz(view.top + row * Math.round((y + side - view.top) / row)));
+      region = region.combined(Region.box([this.seconds(x - radius), this.seconds(x + radius)], [low, high]), "add");
     }
     return region;
   }
@@ -79,7 +81,7 @@ class Shapes {
   partials({ x, y }, withHarmonics) {
     const { view, editor } = this;
     const seconds = this.seconds(x);
-    const hertz = editor.shown.strongest(seconds, [view.hertzAt(y + NEAR), view.hertzAt(y - NEAR)]);
+    const hertz = editor.shown.strongest(seconds, [view.hertzAt(y + NEAR), view.hertzAt(y - NEAR)], editor.channel);
     const time = editor.selection.bounds?.time;
     const span = time && time[0] <= seconds && seconds <= time[1] ? time : this.allTime;
     let region = new Region();
@@ -109,17 +111,46 @@ function enableBounds({ editor }, shapes) {
       if (from < to && low < high) editor.select(Region.box([from, to], [low, high]));
     };
   }
-  element("invert").onclick = () => editor.select(Region.box(shapes.allTime, shapes.allHertz).combined(editor.selection, "subtract"));
+  element("invert").onclick = () => editor.select(editor.everything.combined(editor.selection, "subtract"));
   element("clear").onclick = () => editor.select(new Region());
 }
 
-/** @param {Stage} stage @param {Shapes} shapes @param {Point} point */
-function readOut({ view }, shapes, { x, y }) {
-  const hertz = clamp(view.hertzAt(y), ...view.freq);
-  const [pitch, digits] = [toPitch(Math.max(hertz, 1)), view.time[1] - view.time[0] < 0.5 ? 4 : 3];
-  const cents = Math.round(100 * (pitch - Math.round(pitch)));
-  const note = hertz > 15 ? ` · ${noteName(Math.round(pitch))} ${cents < 0 ? "−" : "+"}${Math.abs(cents)}¢` : "";
-  element("readout").textContent = `${shapes.seconds(x).toFixed(digits)} s${y < view.top ? "" : ` · ${hertz.toFixed(0)} Hz${note}`}`;
+/** The menu of channels. With `classic`, which edits all channels alike, it only chooses what is shown. @param {Stage} stage */
+function enableChannels({ editor }) {
+  const channels = menu("channel");
+  editor.addEventListener("opened", () => {
+    const count = editor.session.channels;
+    const each = Array.from({ length: count }, (_, channel) => new Option(`${capitalized(channelName(channel, count))} only`, `${channel}`));
+    channels.replaceChildren(new Option(count === 2 ? "Both channels" : "All channels", ""), ...each);
+    channels.hidden = count === 1;
+  });
+  editor.addEventListener("view", () => (channels.value = `${editor.channel ?? ""}`));
+  channels.onchange = () => editor.update({ channel: channels.value ? +channels.value : null });
+}
+
+/** The time, frequency and level at a point. @param {Stage} stage @param {Shapes} shapes @param {Point} point */
+function readOut({ view, editor, spectrogram }, shapes, { x, y }) {
+  const [seconds, { shown }] = [shapes.seconds(x), editor];
+  const parts = [clock(seconds, view.length < 0.5 ? 4 : 3)];
+  if (y < view.top) {
+    const reach = Math.max(0.01, view.length / view.width); // a whole cycle of a low note, or a pixel
+    parts.push(`peak ${dbfs(shown.level(laneAt(view, y, shown.channels), seconds - reach, seconds + reach))}`);
+  } else {
+    const [hertz, size] = [clamp(view.hertzAt(y), ...view.freq), spectrogram.windowFrames];
+    const pitch = toPitch(Math.max(hertz, 1));
+    const [low, high] = [y + 1, y - 1].map((edge) => Math.round((clamp(view.hertzAt(edge), ...view.freq) * size) / shown.rate));
+    parts.push(`${hertz.toFixed(0)} Hz`);
+    if (hertz > 15) parts.push(`${noteName(Math.round(pitch))} ${signed(Math.round(100 * (pitch - Math.round(pitch))))}¢`);
+    parts.push(dbfs(Math.sqrt(Math.max(...shown.spectrum(seconds, size, editor.channel).subarray(low, high + 1)))));
+  }
+  element("readout").textContent = parts.join(" · ");
+}
+
+/** @param {Point | null} point */
+function showBrushTip(point) {
+  const [tip, size] = [element("brush-tip"), `${input("brush-size").value}px`];
+  tip.hidden = !point || menu("shape").value !== "brush";
+  if (point && !tip.hidden) Object.assign(tip.style, { left: `${point.x}px`, top: `${point.y}px`, width: size, height: size });
 }
 
 /**
@@ -142,13 +173,13 @@ function enableKeys(stage, shapes, { seek, cursor }) {
   canvas.onkeydown = (event) => {
     if (event.altKey || event.ctrlKey || event.metaKey || !editor.session) return;
     const from = { x: clamp(view.x(cursor()), view.left, view.left + view.width), y: view.y(stage.cursorHertz ?? view.hertzAt(view.top + view.height / 2)) };
-    if (event.code === "KeyP") return editor.select(editor.selection.combined(shapes.partials(from, event.shiftKey), picked("mode")));
-    if (!(event.key in ARROWS)) return;
+    if (event.code === "KeyP") return editor.select(editor.selection.combined(shapes.partials(from, event.shiftKey), menu("mode").value));
+    if (!(event.key in ARROWS) || editor.selection.ofNotes) return;
     event.preventDefault();
     const [right, down] = ARROWS[event.key];
     const to = { x: from.x + (right * view.width) / KEY_STEPS, y: clamp(from.y + (down * view.height) / KEY_STEPS, view.top, view.top + view.height) };
     anchor = event.shiftKey ? (anchor ?? { ...from, before: editor.selection }) : null;
-    if (anchor) editor.select(anchor.before.combined(shapes.rectangle(anchor, to, Math.abs(anchor.y - to.y) < 1 ? "time" : "rectangle"), picked("mode")));
+    if (anchor) editor.select(anchor.before.combined(shapes.rectangle(anchor, to, Math.abs(anchor.y - to.y) < 1 ? "time" : "rectangle"), menu("mode").value));
     stage.cursorHertz = view.hertzAt(to.y);
     seek(shapes.seconds(to.x));
     readOut(stage, shapes, to);
@@ -164,7 +195,12 @@ export function enableSelecting(stage, hooks) {
   /** @param {PointerEvent} event */
   const handleAt = ({ offsetX, offsetY, pointerType }) =>
     handlesOf(view, editor.selection).find(({ x, y }) => Math.hypot(x - offsetX, y - offsetY) < (pointerType === "touch" ? 2 * NEAR : NEAR));
-  /** @type {{ from: Point, last: Point, shape: string, mode: string, before: Region, drawn: Region, moved: boolean, handle: ReturnType<typeof handleAt> } | null} */
+  /** What the uppermost layer has at a point. @param {Point} point */
+  const gripAt = (point) => stage.layers.reduce((/** @type {Grip | null} */ found, layer) => layer.grip?.(point) ?? found, null);
+  /**
+   * @type {{ from: Point, last: Point, shape: string, mode: string, before: Region, drawn: Region, moved: boolean,
+   *   handle: ReturnType<typeof handleAt>, grip: Grip | null } | null}
+   */
   let drag = null;
 
   /** @param {Point} to */
@@ -173,7 +209,8 @@ export function enableSelecting(stage, hooks) {
     const { from, last, shape, handle, before } = drag;
     drag.moved ||= Math.hypot(to.x - from.x, to.y - from.y) > 3;
     if (!drag.moved && shape !== "brush") return;
-    drag.last = to;
+    if (drag.grip && (!drag.moved || drag.grip.move?.(to))) return;
+    [drag.last, drag.grip] = [to, null];
     if (shape === "pan") return view.pan(to.x - last.x, to.y - last.y);
     if (handle && before.bounds) {
       const { time, freq } = before.bounds;
@@ -185,17 +222,22 @@ export function enableSelecting(stage, hooks) {
     editor.select(before.combined(drag.drawn, drag.mode));
   }
 
+  function abandon() {
+    drag?.grip?.cancel?.();
+    drag = null;
+  }
+
   canvas.onpointerdown = (event) => {
     if (hooks.pinching() && drag) editor.select(drag.before);
-    drag = null;
+    abandon();
     if (!editor.session || !event.isPrimary || event.button > 1) return;
     canvas.setPointerCapture(event.pointerId);
     const from = { x: event.offsetX, y: event.offsetY };
-    const mode = event.shiftKey ? "add" : event.altKey ? "subtract" : picked("mode");
-    const pans = event.button === 1 || picked("shape") === "pan" || from.x < view.left || from.y > view.top + view.height;
-    const shape = pans ? "pan" : from.y < view.top ? "time" : picked("shape");
+    const mode = event.shiftKey ? "add" : event.altKey ? "subtract" : menu("mode").value;
+    const pans = event.button === 1 || menu("shape").value === "pan" || from.x < view.left || from.y > view.top + view.height;
+    const shape = pans ? "pan" : from.y < view.top ? "time" : menu("shape").value;
     const handle = mode === "new" && ["rectangle", "band"].includes(shape) ? handleAt(event) : undefined;
-    drag = { from, last: from, shape, mode, before: editor.selection, drawn: new Region(), moved: false, handle };
+    drag = { from, last: from, shape, mode, before: editor.selection, drawn: new Region(), moved: false, handle, grip: pans || handle ? null : gripAt(from) };
     extend(from);
   };
   canvas.onpointermove = (event) => {
@@ -204,19 +246,31 @@ export function enableSelecting(stage, hooks) {
     extend(point);
     readOut(stage, shapes, point);
     const handle = drag?.handle ?? handleAt(event);
-    canvas.style.cursor = !handle ? "" : handle.time === null ? "ns-resize" : handle.freq === null ? "ew-resize" : "move";
+    const plain = (drag ? drag.grip : gripAt(point))?.cursor ?? (menu("shape").value === "pan" ? "grab" : "");
+    showBrushTip(point);
+    canvas.style.cursor = !handle ? plain : handle.time === null ? "ns-resize" : handle.freq === null ? "ew-resize" : "move";
   };
-  canvas.onpointerup = () => {
+  canvas.onpointerup = (event) => {
     if (!drag) return;
-    const { shape, from, before, mode, moved } = drag;
+    const { shape, from, before, mode, moved, grip } = drag;
     const picks = ["partial", "harmonics"].includes(shape) && !moved;
     drag = null;
+    if (grip) return grip.release(event, moved);
+    if (!moved && from.x < view.left && from.y < view.top && editor.session.channels > 1) {
+      const lane = laneAt(view, from.y, editor.session.channels);
+      return editor.update({ channel: editor.channel === lane ? null : lane });
+    }
     if (picks) editor.select(before.combined(shapes.partials(from, shape === "harmonics"), mode));
     else if (!moved && shape !== "brush") return hooks.seek(shapes.seconds(from.x));
     if (shape !== "pan" && mode !== "subtract") hooks.released();
   };
-  canvas.onpointercancel = () => (drag = null);
-  canvas.onpointerleave = () => (element("readout").textContent = "");
+  canvas.onpointercancel = abandon;
+  canvas.onpointerleave = () => {
+    element("readout").textContent = "";
+    showBrushTip(null);
+  };
+  menu("shape").onchange = () => (element("brush-row").hidden = menu("shape").value !== "brush");
+  enableChannels(stage);
   enableKeys(stage, shapes, hooks);
   enableBounds(stage, shapes);
 }

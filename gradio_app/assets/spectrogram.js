@@ -1,103 +1,113 @@
 // @ts-check
 // The spectrogram of exactly what is in view, worked out from the samples, a few milliseconds' worth in each frame.
-// Until a column is done, the last picture stands in for it, stretched to fit.
+// Until a strip is done, the last picture stands in for it, stretched to fit.
 
 import { clamp, penOf } from "./controls.js";
 import { Fft } from "./fft.js";
 /** @import { Heard } from "./heard.js" */
 /** @import { Span } from "./types.d.ts" */
 /** @import { View } from "./view.js" */
+/** @typedef {{ channel: number | null, top: number }} Look `top` is the amplitude that gets the brightest colour. */
 
-const RANGE_DB = 100;
+export const RANGE_DB = 110;
+export const STOPS = [[7, 5, 16], [30, 16, 68], [88, 22, 122], [160, 46, 126], [228, 80, 98], [253, 158, 108], [252, 250, 196]];
 const SLICE_MS = 9;
 const EDIT_MS = 30; // for what an edit has changed: one late frame shows it sooner than several on time
 const SHARED_FROM = 8; // columns under one window
 const MOST_FRAMES = 6; // in one column, so that a click in a long sound still shows
-const STOPS = [[7, 5, 16], [30, 16, 68], [88, 22, 122], [160, 46, 126], [228, 80, 98], [253, 158, 108], [252, 250, 196]];
+const STRIP = 8; // columns that are worked out together. Strips keep to a grid in time, so a pan reuses them
 const COLOURS = Uint32Array.from({ length: 256 }, (_, level) => {
   const place = (level / 256) * (STOPS.length - 1);
   const stop = Math.floor(place);
   const [r, g, b] = STOPS[stop].map((value, index) => value + (STOPS[stop + 1][index] - value) * (place - stop));
   return (255 << 24) | (b << 16) | (g << 8) | r;
 });
-/** The colour level of a power, by the upper half of its float32 bits: a logarithm for each pixel would be slow. */
-const LEVELS = Uint8Array.from({ length: 2 ** 15 }, (_, bits) => {
+/** The colour of a power, by the upper half of its float32 bits: a logarithm for each pixel would be slow. */
+const COLOUR_OF_POWER = Uint32Array.from({ length: 2 ** 15 }, (_, bits) => {
   const [power] = new Float32Array(Uint32Array.of(bits << 16).buffer);
-  return clamp(255 * (1 + (10 * Math.log10(power || 1e-30)) / RANGE_DB), 0, 255);
+  return COLOURS[Math.floor(clamp(255 * (1 + (10 * Math.log10(power || 1e-30)) / RANGE_DB), 0, 255))];
 });
 
-/** Works out columns of one size for one sound and span of hertz. */
-export class Columns {
+/** Works out columns of one width, for one span of hertz. */
+class Columns {
   /**
    * The window is chosen so that detail in time and in frequency come out about as sharp on the screen.
-   * @param {Heard} heard
+   * @param {number} rate
    * @param {number} step seconds from one column to the next
    * @param {number[]} edges the hertz between rows, highest first
    */
-  constructor(heard, step, edges) {
+  constructor(rate, step, edges) {
     const middle = edges.length >> 1;
     const seconds = clamp(3 * Math.sqrt(step / (edges[middle - 1] - edges[middle])), 0.002, 0.35);
-    this.fft = Fft.of(2 ** clamp(Math.round(Math.log2(seconds * heard.rate)), 6, step > 0.015 ? 11 : 14));
-    this.heard = heard;
+    this.fft = Fft.of(2 ** clamp(Math.round(Math.log2(seconds * rate)), 6, step > 0.015 ? 11 : 14));
+    const { size } = this.fft;
     this.step = step;
     /** Pixels that share one transform. Where the window spans many, it shows nothing finer. */
-    this.wide = this.fft.size > SHARED_FROM * step * heard.rate ? 2 : 1;
-    const bins = Float32Array.from(edges, (hertz) => clamp((hertz * this.fft.size) / heard.rate, 0, this.fft.size / 2 - 1));
+    this.wide = 2 ** clamp(Math.ceil(Math.log2(size / (SHARED_FROM * step * rate)) / 2), 0, 2);
+    /** How far a sample reaches in the picture, in seconds. */
+    this.reach = size / 2 / rate + this.wide * step;
+    const bins = Float32Array.from(edges, (hertz) => clamp((hertz * size) / rate, 0, size / 2 - 1));
     /** The first whole bin from each edge up. */
     this.firsts = Int32Array.from(bins, Math.ceil);
     this.middles = bins.subarray(1).map((bin, row) => (bin + bins[row]) / 2);
-    /** @type {[Float32Array, Float32Array]} */
-    this.powers = [new Float32Array(this.fft.size / 2 + 1), new Float32Array(this.fft.size / 2 + 1)];
+    this.windows = [new Float32Array(size), new Float32Array(size)];
+    this.powers = [new Float32Array(size / 2 + 1), new Float32Array(size / 2 + 1)];
     this.rows = new Float32Array(2 * (edges.length - 1));
   }
 
-  /** How far a sample reaches in the picture, in seconds. */
-  get reach() {
-    return this.fft.size / 2 / this.heard.rate + this.wide * this.step;
+  /**
+   * Paints one strip.
+   * @param {ImageData} image @param {number} left its first column @param {number} seconds at its left edge
+   * @param {Heard} heard @param {Look} look
+   */
+  paint(image, left, seconds, heard, look) {
+    const { rows, wide } = this;
+    const [pixels, bits, { width, height }] = [new Uint32Array(image.data.buffer), new Uint32Array(rows.buffer), image];
+    const weights = heard.weights(look.channel).map((weight) => weight / look.top);
+    for (let column = 0; column < STRIP; column += 2 * wide) {
+      this.#measurePair(heard, weights, seconds + column * this.step);
+      for (let row = 0, at = left + column; row < height; row++, at += width) {
+        const first = COLOUR_OF_POWER[bits[2 * row] >>> 16], second = COLOUR_OF_POWER[bits[2 * row + 1] >>> 16];
+        for (let x = 0; x < wide; x++) {
+          pixels[at + x] = first;
+          pixels[at + wide + x] = second;
+        }
+      }
+    }
   }
 
-  /**
-   * Paints two neighbouring columns, each `wide` pixels across.
-   * @param {ImageData} image
-   * @param {number} column the first of them
-   * @param {number} seconds at its left edge
-   */
-  paint(image, column, seconds) {
-    const { heard, fft, firsts, middles, powers, rows, wide } = this;
-    const step = wide * this.step;
-    const [count, height] = [clamp(Math.ceil((1.5 * step * heard.rate) / fft.size), 1, MOST_FRAMES), middles.length];
-    const scale = heard.peak ** -2;
+  /** Fills `rows` with the powers of two neighbouring columns. @param {Heard} heard @param {number[]} weights @param {number} seconds */
+  #measurePair(heard, weights, seconds) {
+    const { fft, firsts, middles, windows, powers, rows } = this;
+    const frames = this.wide * this.step * heard.rate;
+    const count = clamp(Math.ceil((1.5 * frames) / fft.size), 1, MOST_FRAMES);
     rows.fill(0);
     for (let frame = 0; frame < count; frame++) {
-      const centre = (seconds + (step * (frame + 0.5)) / count) * heard.rate;
-      fft.powers(heard.mono, [centre, centre + step * heard.rate], powers);
+      const start = seconds * heard.rate + (frames * (frame + 0.5)) / count - fft.size / 2;
+      for (let side = 0; side < 2; side++) heard.read(windows[side], Math.round(start + side * frames), weights);
+      fft.powers(windows, powers);
       for (let side = 0; side < 2; side++) {
         const power = powers[side];
-        for (let row = 0; row < height; row++) {
+        for (let row = 0; row < middles.length; row++) {
           const middle = middles[row];
           const below = middle | 0;
           let value = power[below] + (power[below + 1] - power[below]) * (middle - below);
           for (let bin = firsts[row + 1]; bin < firsts[row]; bin++) if (power[bin] > value) value = power[bin];
-          if (value * scale > rows[2 * row + side]) rows[2 * row + side] = value * scale;
+          if (value > rows[2 * row + side]) rows[2 * row + side] = value;
         }
       }
-    }
-    const [pixels, bits] = [new Uint32Array(image.data.buffer), new Uint32Array(rows.buffer)];
-    const across = Math.min(2 * wide, image.width - column);
-    for (let row = 0, at = column, { width } = image; row < height; row++, at += width) {
-      for (let x = 0; x < across; x++) pixels[at + x] = COLOURS[LEVELS[bits[2 * row + (x < wide ? 0 : 1)] >>> 16]];
     }
   }
 }
 
 /**
  * A small picture of some seconds of a sound.
- * @param {Heard} heard @param {Span} time @param {number} width an even number @param {number} height
+ * @param {Heard} heard @param {Span} time @param {number} width a multiple of 8 @param {number} height
  */
 export function thumbnail(heard, [start, stop], width, height) {
   const edges = Array.from({ length: height + 1 }, (_, row) => 240 * Math.expm1((1 - row / height) * Math.log1p(heard.rate / 480)));
-  const [columns, image] = [new Columns(heard, (stop - start) / width, edges), new ImageData(width, height)];
-  for (let column = 0; column < width; column += 2 * columns.wide) columns.paint(image, column, start + column * columns.step);
+  const [columns, image] = [new Columns(heard.rate, (stop - start) / width, edges), new ImageData(width, height)];
+  for (let left = 0; left < width; left += STRIP) columns.paint(image, left, start + left * columns.step, heard, { channel: null, top: heard.peak || 1 });
   const surface = Object.assign(document.createElement("canvas"), { width, height });
   penOf(surface).putImageData(image, 0, 0);
   return surface;
@@ -105,13 +115,13 @@ export function thumbnail(heard, [start, stop], width, height) {
 
 export class Spectrogram {
   #surface = document.createElement("canvas");
-  #image = new ImageData(2, 1);
-  /** @type {Columns | null} */
-  #columns = null;
-  /** @type {{ time: Span, freq: Span }} what the surface shows */
-  #shown = { time: [0, 1], freq: [0, 1] };
-  /** @type {Span} the columns still to do */
-  #todo = [0, 0];
+  #spare = document.createElement("canvas");
+  #image = new ImageData(STRIP, 1);
+  #columns = new Columns(48_000, 1, [2, 1, 0]);
+  /** @type {{ scale: string, firstStrip: number, time: Span, freq: Span, heard: Heard | null }} what the surface shows */
+  #shown = { scale: "", firstStrip: 0, time: [0, 1], freq: [0, 1], heard: null };
+  /** @type {boolean[]} for each strip, whether it is still to do */
+  #stale = [];
   #milliseconds = SLICE_MS;
 
   /** @param {View} view */
@@ -120,55 +130,72 @@ export class Spectrogram {
   }
 
   get done() {
-    return this.#todo[0] >= this.#todo[1];
+    return !this.#stale.includes(true);
   }
 
-  /** @param {CanvasRenderingContext2D} pen */
-  #drawInView(pen) {
-    const { view } = this;
-    const { time, freq } = this.#shown;
-    pen.drawImage(this.#surface, view.x(time[0]), view.y(freq[1]), view.x(time[1]) - view.x(time[0]), view.y(freq[0]) - view.y(freq[1]));
+  /** The samples in one window. */
+  get windowFrames() {
+    return this.#columns.fft.size;
   }
 
-  /** @param {Heard} heard */
-  #plan(heard) {
+  /** Moves what is there to where it belongs in the present view. @param {Heard} heard @param {Look} look */
+  #follow(heard, look) {
     const { view } = this;
-    const [width, height] = [2 * Math.ceil(view.width / 2), Math.round(view.height * Math.min(devicePixelRatio, 2))];
-    const moved = `${[view.time, view.freq, width, height]}` !== `${[this.#shown.time, this.#shown.freq, this.#image.width, this.#image.height]}`;
-    const last = this.#columns?.heard;
-    if (!moved && last === heard) return;
-    const edges = Array.from({ length: height + 1 }, (_, row) => view.hertzAt(view.top + (row * view.height) / height));
-    const columns = (this.#columns = new Columns(heard, (view.time[1] - view.time[0]) / width, edges));
-    if (moved) {
-      const surface = Object.assign(document.createElement("canvas"), { width, height });
-      penOf(surface).setTransform(width / view.width, 0, 0, height / view.height, (-view.left * width) / view.width, (-view.top * height) / view.height);
-      this.#drawInView(penOf(surface));
-      this.#surface = surface;
-      this.#shown = { time: view.time, freq: view.freq };
-      if (width !== this.#image.width || height !== this.#image.height) this.#image = new ImageData(width, height);
+    const before = this.#shown;
+    const [step, height] = [(view.time[1] - view.time[0]) / view.width, Math.round(view.height * Math.min(devicePixelRatio, 2))];
+    const strips = Math.ceil(view.width / STRIP) + 1;
+    const scale = `${[step, ...view.mels].map((value) => value.toPrecision(9))} ${[strips, height, heard.rate, look.channel, look.top]}`;
+    const firstStrip = Math.floor(view.time[0] / (STRIP * step));
+    if (scale === before.scale && firstStrip === before.firstStrip) return;
+
+    if (scale !== before.scale) {
+      const edges = Array.from({ length: height + 1 }, (_, row) => view.hertzAt(view.top + (row * view.height) / height));
+      this.#columns = new Columns(heard.rate, step, edges);
     }
-    // A sound that differs from the last in one place, or that shares a parent with it, needs only that place again.
-    const spans = [heard, last].map((own, index) => (own?.differs && [[last, heard][index]?.serial, [last, heard][index]?.differs?.serial].includes(own.differs.serial) ? own.differs.span : []));
-    const times = spans.flat();
-    const [first, stop] = [Math.min(...times) - columns.reach, Math.max(...times) + columns.reach].map((seconds) => (seconds - view.time[0]) / columns.step);
-    const isPartial = !moved && times.length > 0 && this.done;
-    this.#milliseconds = isPartial ? EDIT_MS : SLICE_MS;
-    this.#todo = isPartial ? [4 * Math.floor(clamp(first, 0, width) / 4), clamp(stop, 0, width)] : [0, width];
+    const kept = scale === before.scale ? this.#stale : [];
+    this.#stale = Array.from({ length: strips }, (_, strip) => kept[strip + firstStrip - before.firstStrip] ?? true);
+    /** @type {Span} */
+    const time = [firstStrip * STRIP * step, (firstStrip + strips) * STRIP * step];
+    const [left, right] = before.time.map((seconds) => Math.round((seconds - time[0]) / step));
+    const [bottom, top] = before.freq.map((hertz) => Math.round(((view.y(hertz) - view.top) * height) / view.height));
+    const width = strips * STRIP;
+    const pen = penOf(Object.assign(this.#spare, { width, height }));
+    pen.imageSmoothingEnabled = false;
+    pen.drawImage(this.#surface, left, top, right - left, bottom - top);
+    [this.#surface, this.#spare] = [this.#spare, this.#surface];
+    if (width !== this.#image.width || height !== this.#image.height) this.#image = new ImageData(width, height);
+    this.#shown = { ...before, scale, firstStrip, time, freq: view.freq };
+    this.#milliseconds = SLICE_MS;
+  }
+
+  /** Another state of the sound needs only the strips in which it differs. @param {Heard} heard */
+  #invalidate(heard) {
+    const { heard: last, time } = this.#shown;
+    if (heard === last) return;
+    const { reach, step } = this.#columns;
+    this.#milliseconds = this.done ? EDIT_MS : SLICE_MS;
+    for (const [start, stop] of last ? heard.differences(last) : []) {
+      const [first, end] = [start - reach, stop + reach].map((seconds) => Math.max(0, (seconds - time[0]) / (STRIP * step)));
+      this.#stale.fill(true, Math.floor(first), Math.ceil(end));
+    }
+    this.#shown.heard = heard;
   }
 
   /**
    * Works on the picture for a moment, and draws it as far as it has come.
-   * @param {CanvasRenderingContext2D} pen
-   * @param {Heard} heard
+   * @param {CanvasRenderingContext2D} pen @param {Heard} heard @param {Look} look
    */
-  draw(pen, heard) {
-    this.#plan(heard);
-    const [columns, [first], until] = [this.#columns, this.#todo, performance.now() + this.#milliseconds];
-    for (; columns && !this.done && performance.now() < until; this.#todo[0] += 2 * columns.wide) {
-      columns.paint(this.#image, this.#todo[0], this.view.time[0] + this.#todo[0] * columns.step);
+  draw(pen, heard, look) {
+    this.#follow(heard, look);
+    this.#invalidate(heard);
+    const { view } = this;
+    const [{ time }, image, until] = [this.#shown, this.#image, performance.now() + this.#milliseconds];
+    for (let strip; (strip = this.#stale.indexOf(true)) >= 0 && performance.now() < until; ) {
+      this.#columns.paint(image, strip * STRIP, time[0] + strip * STRIP * this.#columns.step, heard, look);
+      penOf(this.#surface).putImageData(image, 0, 0, strip * STRIP, 0, STRIP, image.height);
+      this.#stale[strip] = false;
     }
-    if (this.#todo[0] > first) penOf(this.#surface).putImageData(this.#image, 0, 0, first, 0, this.#todo[0] - first, this.#image.height);
     pen.imageSmoothingEnabled = devicePixelRatio !== 1; // slow, and of no use where it lies pixel for pixel
-    this.#drawInView(pen);
+    pen.drawImage(this.#surface, Math.round(view.x(time[0])), view.top, image.width, view.height);
   }
 }

@@ -1,20 +1,32 @@
 // @ts-check
-// The canvas: it puts the waveform, the spectrogram and what lies over them together.
+// The canvas: it puts the waveforms, the spectrogram and what lies over them together.
 
-import { drawAxes, drawWaveform } from "./axes.js";
+import { drawAxes } from "./axes.js";
 import { canvas, element, input, penOf, picked } from "./controls.js";
-import { drawCellsOf, drawLabels, drawLoop, drawPitchCurve, drawSelection } from "./overlays.js";
+import { drawCellsOf, drawSelection } from "./overlays.js";
 import { Spectrogram } from "./spectrogram.js";
 import { View } from "./view.js";
-/** @import { Editor, Span } from "./types.d.ts" */
+import { drawLaneScales, Waveform } from "./waveform.js";
+/** @import { Editor } from "./editor.js" */
+/** @import { Point } from "./types.d.ts" */
+/**
+ * What a layer does with a press on something of its own. `move` returns false to give the drag up to the selection.
+ * @typedef {{ cursor: string, move?(to: Point): boolean, release(event: PointerEvent, moved: boolean): void, cancel?(): void }} Grip
+ * @typedef {{ draw(pen: CanvasRenderingContext2D): void, grip?(point: Point): Grip | null }} Layer
+ */
+
+const FIRST_VIEW_SECONDS = 30; // of a sound that lasts more than twice as long
 
 export class Stage {
   view = new View();
   spectrogram = new Spectrogram(this.view);
-  /** @type {Span | null} */
-  loop = null;
+  /** @type {Layer[]} what other modules draw over the sound, lowest first */
+  layers = [];
   /** @type {number | null} the frequency of the keyboard's cursor, while the keyboard is in use */
   cursorHertz = null;
+  #waveform = new Waveform();
+  #size = [0, 0];
+  #openedPeak = 1;
   #playhead = 0;
   #frame = 0;
 
@@ -23,11 +35,31 @@ export class Stage {
     this.editor = editor;
     this.canvas = canvas("picture");
     const { view } = this;
-    new ResizeObserver(() => view.resize(this.canvas.clientWidth, this.canvas.clientHeight)).observe(this.canvas);
+    const resize = () => {
+      this.#size = [this.canvas.clientWidth, this.canvas.clientHeight];
+      view.resize(this.#size[0], this.#size[1], editor.session?.channels ?? 1);
+    };
+    new ResizeObserver(resize).observe(this.canvas);
     view.addEventListener("change", () => this.draw());
-    editor.addEventListener("opened", () => view.reset(editor.seconds, editor.session.sampleRateHertz / 2));
+    editor.addEventListener("opened", () => {
+      element("tb").classList.remove("empty");
+      this.#openedPeak = editor.current.peak || 1;
+      resize();
+      view.reset(editor.seconds, editor.session.sampleRateHertz / 2);
+      if (editor.seconds > 2 * FIRST_VIEW_SECONDS) view.show([0, FIRST_VIEW_SECONDS], view.freq);
+    });
     editor.addEventListener("view", () => (editor.shown.seconds === view.seconds ? this.draw() : view.reset(editor.shown.seconds)));
-    element("show-panel").onchange = () => this.draw();
+    element("show-panel").addEventListener("change", () => editor.update());
+  }
+
+  /** Whether the canvas shows all that has been asked of it. */
+  get settled() {
+    return !this.#frame;
+  }
+
+  /** Levels are absolute, unless the user has them fitted to the sound as it was opened. */
+  get look() {
+    return { channel: this.editor.channel, top: input("fit-levels").checked ? this.#openedPeak : 1 };
   }
 
   /** Before the next frame is shown, however often it is asked for. */
@@ -35,40 +67,42 @@ export class Stage {
     if (this.#frame) return;
     this.#frame = requestAnimationFrame(() => {
       this.#frame = 0;
-      if (this.editor.session) this.#paint();
+      if (this.editor.session && this.#size[0]) this.#paint();
     });
   }
 
   /** @param {number} seconds */
   showPlayhead(seconds = this.#playhead) {
     this.#playhead = seconds;
-    const x = this.view.x(seconds);
-    element("playhead").hidden = x < this.view.left;
-    element("playhead").style.translate = `${x}px`;
+    const { view } = this;
+    const x = view.x(seconds);
+    Object.assign(element("playhead").style, { translate: `${x}px`, opacity: x < view.left || x > view.left + view.width ? 0 : 1 });
   }
 
   #paint() {
-    const { editor, view, canvas: surface } = this;
-    const [width, height] = [surface.clientWidth, surface.clientHeight].map((size) => Math.round(size * devicePixelRatio));
+    const { editor, view, look, canvas: surface } = this;
+    const [width, height] = this.#size.map((size) => Math.round(size * devicePixelRatio));
     if (surface.width !== width || surface.height !== height) Object.assign(surface, { width, height });
     const pen = penOf(surface);
     pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
     Object.assign(pen, { font: "11px system-ui, sans-serif", textBaseline: "middle", fillStyle: "#070510" });
     pen.fillRect(0, 0, width, height);
 
-    const { bounds } = editor.selection;
-    this.spectrogram.draw(pen, editor.shown);
-    if (input("show-labels").checked && editor.shown === editor.current) drawLabels(pen, view, editor);
-    if (input("show-pitch").checked) drawPitchCurve(pen, view, editor);
-    if (bounds && !editor.info.exact) drawCellsOf(pen, view, bounds, editor.info[picked("layer") === "top" ? "top" : "bottom"]);
-    drawSelection(pen, view, editor.selection, editor.working);
+    const { selection, shown, channel } = editor;
+    this.spectrogram.draw(pen, shown, look);
+    if (selection.bounds && !editor.info.exact) drawCellsOf(pen, view, selection.bounds, editor.info[picked("layer") === "top" ? "top" : "bottom"]);
+    drawSelection(pen, view, selection, editor.working);
+    this.#waveform.draw(pen, view, shown, look);
+    const lane = view.top / shown.channels;
+    pen.fillStyle = "#5ee6ff38";
+    for (const [start, stop] of selection.times) {
+      pen.fillRect(view.x(start), (channel ?? 0) * lane, Math.max(1, view.x(stop) - view.x(start)), channel === null ? view.top : lane);
+    }
+    for (const layer of this.layers) layer.draw(pen);
     pen.fillStyle = "#fff";
     if (this.cursorHertz !== null) pen.fillRect(view.x(this.#playhead) - 8, view.y(this.cursorHertz) - 1, 17, 2);
-    drawWaveform(pen, view, editor.shown);
-    pen.fillStyle = "#5ee6ff38";
-    if (bounds) pen.fillRect(view.x(bounds.time[0]), 0, view.x(bounds.time[1]) - view.x(bounds.time[0]), view.top);
-    if (input("show-loop").checked && this.loop) drawLoop(pen, view, this.loop);
-    drawAxes(pen, view, input("show-notes").checked);
+    drawAxes(pen, view, { asNotes: input("axis-notes").checked || editor.tool === "pitch", top: look.top });
+    drawLaneScales(pen, view, shown.channels, look);
     this.showPlayhead();
     if (!this.spectrogram.done) this.draw();
   }

@@ -1,62 +1,83 @@
 // What describes the session: its title and own labels, the history strip, and the takes.
 
+import { setText } from "./controls.js";
 import { $, fillPitches, make } from "./dom.js";
 import { noteName, spaced } from "./notes.js";
 import { thumbnail } from "./spectrogram.js";
 import { say } from "./tasks.js";
+import { duration } from "./words.js";
 
-export function enableStrips(editor, tasks, player) {
+const BADGES = { before: "Before", original: "Original", removed: "Only what was removed" };
+
+/** Returns a function that keeps the take that is heard. */
+export function enableStrips(editor, melody, tasks, player) {
   const { info } = editor;
-  const change = (kind, fields, words) => tasks.run(async () => {
-    await editor.change(kind, fields);
-    say(words ?? `Now at: ${spaced(editor.session.history[editor.session.position].description)}`);
+  const sayStep = () => say(`Now at: ${spaced(editor.step.description)}.`);
+  /** `find` gives the step once the tasks before this one are done. */
+  const jump = (find) => tasks.run(async () => {
+    const step = find(editor.session);
+    if (step) await editor.jump(step.id).then(sayStep);
   });
-  $("undo").onclick = () => change("undo");
-  $("redo").onclick = () => change("redo");
-  $("own-instrument").append(...info.instruments.map((name) => new Option(spaced(name), name)));
+  const discard = () => tasks.run(() => editor.discardTakes().then(() => say("Closed the takes, and kept none.")));
+  const keep = (index = editor.audition) => tasks.run(async () => {
+    if (editor.takes.length) await editor.keepTake(index).then(() => say(`Kept take ${index + 1}.`));
+  });
+  $("undo").onclick = () => (editor.takes.length ? discard() : jump(({ history, position }) => history[position - 1]));
+  $("redo").onclick = () => jump(({ history, position }) => history[position + 1]);
+  $("own-instrument").append(...info.instruments.toSorted().map((name) => new Option(spaced(name), name)));
   fillPitches($("own-pitch"), info.lowestPitch, info.highestPitch);
-  $("own-labels").onchange = () => change("set_labels", { instrument: $("own-instrument").value, pitch: +$("own-pitch").value });
+  for (const [id, field] of [["own-instrument", "instrument"], ["own-pitch", "pitch"]]) {
+    $(id).onchange = () => {
+      const value = field === "pitch" ? +$(id).value : $(id).value;
+      tasks.run(() => editor.change("set_labels", { [field]: value }).then(sayStep));
+    };
+  }
 
-  function takeCard({ id, seed }, index) {
-    const name = `Take ${index + 1}`;
+  function takeCard(take, index) {
     const hear = () => {
       editor.update({ audition: index, comparing: null });
       if (!player.playing) player.play();
     };
-    const keep = () => change("accept", { take_id: id }, `Kept take ${index + 1}, with seed ${seed}.`);
+    const spans = take.differences(editor.current);
+    const picture = thumbnail(take, spans.length ? [spans[0][0], spans.at(-1)[1]] : [0, editor.seconds], 120, 56);
     return make("div", { className: "take" },
-      make("button", { className: "hear", ariaLabel: `Hear take ${index + 1}`, onclick: hear }, thumbnail(editor.takes[index], editor.takes[index].differs?.span ?? [0, editor.seconds], 120, 56), make("span", {}, name)),
-      make("button", { ariaLabel: `Keep take ${index + 1}`, onclick: keep }, "Keep"));
+      make("button", { className: "hear", ariaLabel: `Hear take ${index + 1}`, onclick: hear }, picture, make("span", {}, `Take ${index + 1}`)),
+      make("button", { className: "keep", ariaLabel: `Keep take ${index + 1}`, onclick: () => keep(index) }, "Keep"));
   }
 
   editor.addEventListener("edited", () => {
-    const { name, labels, history, position, takes, sampleRateHertz } = editor.session;
-    $("name").textContent = name;
-    $("facts").textContent = `${spaced(labels.instrument)} · ${noteName(labels.pitch)} · ${editor.seconds.toFixed(1)} s · ${sampleRateHertz / 1000} kHz`;
+    const { labels, history, position } = editor.session;
     const guesses = editor.session.guesses.map(({ instrument, probability }) => `${spaced(instrument)} ${Math.round(100 * probability)}%`);
     $("guesses").textContent = guesses.length ? `${editor.session.unsure ? "Unsure guesses" : "Best guesses"}: ${guesses.join(", ")}` : "";
     $("own-instrument").value = labels.instrument;
     $("own-pitch").value = labels.pitch;
-    $("undo").disabled = position === 0;
-    $("redo").disabled = position === history.length - 1;
 
     const hadFocus = $("history").contains(document.activeElement);
-    $("history").replaceChildren(...history.map(({ id, description, seed }, index) => make("button", {
+    $("history").replaceChildren(...history.map((step, index) => make("button", {
       ariaCurrent: String(index === position),
-      title: seed === undefined ? description : `${description}, seed ${seed}`,
-      onclick: () => change("jump", { step_id: id }),
-    }, `${id} · ${spaced(description).replace(", bottom", ", texture")}`)));
-    const step = $("history").children[position];
-    $("history").scrollLeft = step.offsetLeft - $("history").offsetLeft - $("history").clientWidth / 2;
-    if (hadFocus) step.focus();
+      onclick: () => jump(() => step),
+    }, `${index + 1} · ${spaced(step.description).replace(", bottom", ", texture")}`)));
+    const current = $("history").children[position];
+    requestAnimationFrame(() => ($("history").scrollLeft = current.offsetLeft + (current.offsetWidth - $("history").clientWidth) / 2));
+    if (hadFocus) current.focus();
 
-    const discard = () => editor.update({ takes: [], audition: null });
-    $("takes").replaceChildren(...takes.map(takeCard), make("button", { className: "quiet", ariaLabel: "Keep none", onclick: discard }, "✕"));
+    const none = make("button", { className: "quiet", ariaLabel: "Keep none", title: "Keep none (Ctrl+Z)", onclick: discard }, "✕");
+    $("takes").replaceChildren(...editor.takes.map(takeCard), none);
   });
 
   editor.addEventListener("view", () => {
+    const { labels, history, position, channels, sampleRateHertz } = editor.session;
+    // One instrument and one pitch describe a single note, and would mislead on anything else.
+    const isOneNote = !info.exact || (melody.knows([0, editor.seconds]) && melody.notes.length > 0 && !melody.isPhrase);
+    const format = [duration(editor.seconds), ["mono", "stereo"][channels - 1] ?? `${channels} channels`, `${sampleRateHertz / 1000} kHz`];
+    setText("name", editor.name);
+    setText("facts", [...(isOneNote ? [`${spaced(labels.instrument)} ${noteName(labels.pitch)}`] : []), ...format].join(" · "));
+    if (document.activeElement !== $("own-name")) $("own-name").value = editor.name;
+    $("undo").disabled = position === 0 && !editor.takes.length;
+    $("redo").disabled = position === history.length - 1;
     $("takes").hidden = !editor.takes.length;
     $("takes").querySelectorAll(".hear").forEach((button, index) => (button.ariaPressed = String(index === editor.audition)));
-    $("badge").value = editor.comparing ? $(editor.comparing).textContent : editor.audition === null ? "" : `Take ${editor.audition + 1}`;
+    setText("badge", BADGES[editor.comparing?.which] ?? (editor.audition === null ? "" : `Take ${editor.audition + 1}`));
   });
+  return () => keep();
 }

@@ -2,7 +2,7 @@
 
 import { $ } from "./dom.js";
 
-const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
+export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
 
 export function say(text) {
   $("hint").textContent = text;
@@ -35,7 +35,9 @@ export class Tasks {
   }
 
   async #report(problem, task) {
-    if (problem.status === "NOT_FOUND" && (await this.resync().then(() => true, () => false))) {
+    if (problem.status === "CANCELLED") {
+      say("Cancelled. Nothing has changed.");
+    } else if (problem.status === "NOT_FOUND" && (await this.resync().then(() => true, () => false))) {
       complain(sentence(problem.message)); // the session is there, so it was a take that had gone
     } else if (problem.status === "NOT_FOUND") {
       complain("This session has expired. The sound is still in this tab.", "Continue with it", () => this.run(this.restart));

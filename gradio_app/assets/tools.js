@@ -1,162 +1,169 @@
 // @ts-check
-// The side panel: the tools, their settings, and what they ask of the server.
+// The side panel: which tool is shown, and what the main button says and does for it.
 
-import { element, input, menu, numberIn, picked } from "./controls.js";
+import { button, element, input, menu, numberIn, picked, setText } from "./controls.js";
 import { choose, fillPitches } from "./dom.js";
-import { noteName, spaced } from "./notes.js";
-import { enablePalette } from "./palette.js";
-import { Region } from "./region.js";
-import { complain, say } from "./tasks.js";
-/** @import { Player } from "./player.js" */
-/** @import { Editor, Span, Tasks } from "./types.d.ts" */
+import { noteName, spaced, toHertz } from "./notes.js";
+import { mix, sampling } from "./settings.js";
+import { say } from "./tasks.js";
+import { channelName, counted, duration, interval } from "./words.js";
+/** @import { Edits } from "./edits.js" */
+/** @import { Flaws } from "./flaws.js" */
+/** @import { Melody } from "./melody.js" */
+/** @import { Sampler } from "./sampler.js" */
+/** @import { Stage } from "./stage.js" */
+/** @import { Action, Span } from "./types.d.ts" */
 
-/** @type {{ text: string, instrument: string, pitch: number, layer: string, time?: Span, freq?: Span }[]} */
-const RECIPES = [
-  { text: "Low bands as bass C1", instrument: "bass", pitch: 24, layer: "top", freq: [0, 177] },
-  { text: "First second as mallet C3", instrument: "mallet", pitch: 48, layer: "top", time: [0, 1] },
-  { text: "All texture as synth lead C5", instrument: "synth_lead", pitch: 72, layer: "bottom" },
-];
 /** @type {Record<string, string>} */
-const DONE = { repair: "Repaired", repaint: "Repainted", erase: "Erased", randomize: "Randomized" };
-const LEAD_SECONDS = 1; // played before an edit that lies far from where playing would start
+export const HINTS = {
+  repair: "Find flaws marks clicks, dropouts and clipping. For any other noise, drag over it and press Enter.",
+  repaint: "Pick an instrument and press Enter. To repaint only a part, click notes or drag over it first.",
+  pitch: "Click a note, then drag it, or press ↑ or ↓. The main button puts it in tune.",
+  erase: "Drag over what you want to turn down, and press Enter.",
+  instrument: "Play the keys, or press A to K. They sound as the export will.",
+  more: "Change the length, make a new note, or morph between two sounds.",
+};
+const WHOLE_NOTE_SHARE = 0.8; // of its length, from which a selection is said to hold a note and not a stretch of time
+const MARGIN_SEMITONES = 5; // above and below the notes, when the view is fitted to them
 
-/** The slider's last step, past 1, leaves the mix to the server. */
-const mix = () => (input("mix").valueAsNumber > 1 ? null : input("mix").valueAsNumber);
+export class Tools {
+  /** @type {Action} */
+  #action = { label: "" };
+  #shownTool = "";
+  /** @type {Span | null} the hertz that were shown before the view was fitted to the notes */
+  #wideView = null;
 
-const sampling = () => ({ temperature: numberIn("temperature"), top_p: numberIn("top-p"), strength: numberIn("strength"), seed: numberIn("seed") });
+  /**
+   * @param {Stage} stage
+   * @param {{ edits: Edits, melody: Melody, flaws: Flaws, sampler: Sampler, showInstrument: (name: string) => void, keepTake: () => void }} parts
+   */
+  constructor({ editor, view }, parts) {
+    this.editor = editor;
+    this.view = view;
+    this.parts = parts;
+    fillPitches(menu("pitch"), editor.info.lowestPitch, editor.info.highestPitch);
+    menu("pitch").prepend(new Option("As played", "", true, true));
 
-/** @param {Editor} editor */
-function fillPanel({ info }) {
-  fillPitches(menu("pitch"), info.lowestPitch, info.highestPitch);
-  const { temperature, topP, strength } = info.sampling;
-  for (const [id, value] of Object.entries({ temperature, "top-p": topP, strength })) input(id).valueAsNumber = value;
-  for (const slider of document.querySelectorAll("#tb input[type=range]")) {
-    const [own, shown] = [input(slider.id), slider.nextElementSibling];
-    const show = () => shown && (shown.textContent = own.id === "mix" && mix() === null ? "auto" : own.valueAsNumber.toFixed(own.step === "1" ? 0 : 2));
-    own.addEventListener("input", show);
-    show();
-  }
-  element("tb").classList.toggle("inexact", !info.exact);
-}
-
-function showTool() {
-  const tool = picked("tool");
-  element("apply").textContent = tool[0].toUpperCase() + tool.slice(1);
-  element("offer").hidden = !["repair", "repaint"].includes(tool);
-  element("amount-row").hidden = tool !== "erase";
-}
-
-/** The call and its arguments for the chosen tool. @param {Editor} editor @param {number} takes @returns {[string, object]} */
-function request({ info, session, selection }, takes) {
-  const [tool, fade, top] = [picked("tool"), numberIn("fade"), info.top.bandEdgesHertz.at(-1) ?? 0];
-  // Boxes above the model's range are left out, unless there is no other: the server then says what its range is.
-  const reachable = selection.boxes.filter(({ freq }) => freq[0] < top);
-  const boxes = (reachable.length ? reachable : selection.boxes).map(({ time, freq }) => [time, freq[0] === 0 && 2 * freq[1] >= session.sampleRateHertz ? null : freq]);
-  const region = { boxes, layer: tool === "repair" ? "top" : picked("layer") };
-  if (tool === "erase") return ["erase", { ...region, strength: numberIn("amount") }];
-  if (tool === "randomize") return ["randomize", { ...region, seed: numberIn("seed") }];
-  const common = { ...region, ...sampling(), takes, ...(info.exact && { mix: mix(), fade: fade === null ? null : fade / 1000 }) };
-  if (tool === "repair") return ["inpaint", common];
-  // With no pitch named, a repaint follows each note of a recording that has several.
-  const [like, pitch] = [info.exact && menu("like").value, +menu("pitch").value];
-  return ["inpaint", { ...common, ...(like ? { like } : { instrument: picked("instrument") }), pitch: pitch === session.labels.pitch ? null : pitch }];
-}
-
-/**
- * Returns what to do when a drag has made a selection.
- * @param {Editor} editor @param {Tasks} tasks @param {Player} player
- */
-export function enableTools(editor, tasks, player) {
-  const { info } = editor;
-  const showInstrument = enablePalette(editor);
-  fillPanel(editor);
-
-  /** @param {string} kind @param {object} fields @param {(seed: number) => string} words */
-  function change(kind, fields, words) {
-    tasks.run(async () => {
-      editor.update({ working: true });
-      const seed = await editor.change(kind, fields).finally(() => editor.update({ working: false }));
-      const start = editor.selection.bounds?.time[0] ?? 0;
-      if (start < player.cursor || start > player.cursor + 4 * LEAD_SECONDS) player.cursor = Math.max(0, start - LEAD_SECONDS);
-      if (!player.playing) player.play();
-      if (editor.session.notice) complain(editor.session.notice);
-      say(words(seed));
-    });
-  }
-
-  function apply(takes = 0) {
-    if (!editor.session) return;
-    if (editor.selection.empty) return say("Drag over the sound first, to say where.");
-    const tool = picked("tool");
-    const paint = menu("like").value ? `like ${menu("like").selectedOptions[0].text}` : `as ${spaced(picked("instrument"))} ${noteName(+menu("pitch").value)}`;
-    change(...request(editor, takes), (seed) => {
-      if (takes) return "Click a take, or press its number, to hear it. Keep the one you like.";
-      return tool === "erase" ? "Erased." : `${DONE[tool]}${tool === "repaint" ? ` ${paint}` : ""} with seed ${seed}. Enter tries again; hold B for before.`;
-    });
-  }
-
-  const ifInstant = () => void (input("instant").checked && !editor.selection.empty && apply());
-  element("apply").onclick = () => apply();
-  element("offer").onclick = () => apply(4);
-  element("doing").onchange = showTool;
-  element("paint").onchange = ({ target }) => {
-    if (target === input("search")) return;
-    if (target instanceof HTMLInputElement) menu("like").value = "";
-    choose("tool", "repaint");
-    showTool();
-    ifInstant();
-  };
-  // A click on the instrument that is chosen already sends no change, and means the same.
-  element("instruments").onclick = ({ target }) => {
-    if (!(target instanceof HTMLInputElement)) return;
-    menu("like").value = "";
-    choose("tool", "repaint");
-    showTool();
-  };
-  element("settings").addEventListener("change", () => editor.session && editor.update());
-
-  element("resize").onclick = () => change("resize", { seconds: numberIn("length"), seed: numberIn("seed") }, () => "Resized.");
-  element("trim-silence").onclick = () => change("trim", {}, () => "Trimmed the silence.");
-  element("trim").onclick = () => {
-    const { bounds } = editor.selection;
-    if (bounds) change("trim", { time: bounds.time }, () => "Trimmed.");
-    else say("Drag over the sound first, to say what to keep.");
-  };
-
-  /** @param {string} path @param {object} body */
-  const start = (path, body) => tasks.run(() => editor.open(path, body).then(() => player.play()));
-  element("generate").onclick = () => {
-    const playing = info.exact && { seconds: numberIn("held"), velocity: numberIn("velocity"), vibrato: numberIn("vibrato") };
-    start("generate", { arguments: { instrument: picked("instrument"), pitch: +menu("pitch").value, model: info.model, ...sampling(), ...playing } });
-  };
-  element("morph").onclick = () => {
-    if (menu("towards").value) start("morph", { session: editor.session.id, other: menu("towards").value, amount: numberIn("how-far") });
-    else say("Choose one of your recent sounds to morph towards.");
-  };
-
-  for (const { text, pitch, layer, time, freq, ...recipe } of RECIPES) {
-    const instrument = info.aliases[recipe.instrument] ?? recipe.instrument;
-    if (!info.instruments.includes(instrument) || pitch < info.lowestPitch || pitch > info.highestPitch) continue;
-    const onclick = () => {
-      choose("tool", "repaint");
-      choose("layer", layer);
-      showInstrument(instrument);
-      [menu("pitch").value, menu("like").value] = [`${pitch}`, ""];
-      showTool();
-      editor.select(Region.box(time ?? [0, editor.seconds], freq ?? [0, editor.session.sampleRateHertz / 2]));
-      apply();
+    element("apply").onclick = () => this.#action.run?.();
+    element("offer").onclick = () => this.#inpaint(4);
+    element("tools").onchange = () => this.choose(picked("tool"));
+    element("instruments").onclick = ({ target }) => {
+      if (!(target instanceof HTMLInputElement)) return;
+      menu("like").value = "";
+      editor.update();
     };
-    element("recipes").append(Object.assign(document.createElement("button"), { onclick, textContent: text }));
+    element("paint").onchange = ({ target }) => target !== input("search") && this.applyIfInstant();
+    element("down").onclick = () => parts.edits.transpose({ semitones: -1 });
+    element("up").onclick = () => parts.edits.transpose({ semitones: 1 });
+    element("transposing").onsubmit = () => parts.edits.transpose({ semitones: numberIn("transpose") ?? 0 });
+
+    // The brush starts on the sound's own instrument, and follows it when it is corrected.
+    let own = "";
+    editor.addEventListener("opened", () => ([own, this.#wideView] = ["", null]));
+    editor.addEventListener("edited", () => own !== editor.session.labels.instrument && parts.showInstrument((own = editor.session.labels.instrument)));
+    editor.addEventListener("view", () => this.#show());
   }
 
-  // The brush starts on the sound's own labels, and follows each one that is corrected.
-  let own = { id: "", instrument: "", pitch: -1 };
-  editor.addEventListener("edited", () => {
-    const { id, labels } = editor.session;
-    if (id !== own.id || labels.instrument !== own.instrument) showInstrument(labels.instrument);
-    if (id !== own.id || labels.pitch !== own.pitch) menu("pitch").value = `${labels.pitch}`;
-    own = { id, ...labels };
-    input("length").valueAsNumber = +editor.seconds.toFixed(3);
-  });
-  return ifInstant;
+  /** @param {string} tool */
+  choose(tool) {
+    this.editor.update({ tool });
+    say(this.editor.info.exact || tool !== "repair" ? HINTS[tool] : "Drag over a flaw and press Enter.");
+  }
+
+  applyIfInstant() {
+    const { selection, tool } = this.editor;
+    if (input("instant").checked && !selection.empty && ["repair", "repaint", "erase"].includes(tool)) this.#actionOfTool().run?.();
+  }
+
+  /** What is selected, such as "7 notes" or "120 ms". With nothing selected, it is everything. @param {boolean} asNotes */
+  #subject(asNotes) {
+    const { selection, everything, channel, session, info } = this.editor;
+    const { melody } = this.parts;
+    const region = selection.empty ? everything : selection;
+    const where = info.exact && channel !== null ? ` (${channelName(channel, session.channels)})` : "";
+    const notes = asNotes && region.times.every((time) => melody.knows(time)) ? melody.within(region, 0.2) : [];
+    if (notes.length > 1) return `${counted(notes.length, "note")}${where}`;
+    if (notes.length && melody.within(region, WHOLE_NOTE_SHARE).length) return `${noteName(notes[0].pitch)}${where}`;
+    return (selection.empty ? "everything" : duration(region.times.reduce((sum, [start, stop]) => sum + stop - start, 0))) + where;
+  }
+
+  /** Such as "as violin, up 2 semitones". */
+  get #paint() {
+    const [like, pitch, semitones] = [menu("like"), menu("pitch").value, numberIn("paint-transpose")];
+    const timbre = like.value ? `like ${like.selectedOptions[0].text}` : `as ${spaced(picked("instrument"))}`;
+    return timbre + (pitch ? ` on ${noteName(+pitch)}` : semitones ? `, ${interval(semitones)}` : "");
+  }
+
+  /** A repair names nothing, and always replaces all that is selected. */
+  get #inpaintFields() {
+    const { tool, info } = this.editor;
+    const fade = numberIn("fade");
+    const common = { ...this.parts.edits.place, ...sampling(), ...(info.exact && { fade: fade === null ? null : fade / 1000 }) };
+    if (tool === "repair") return { ...common, layer: "top" };
+    const [like, pitch] = [info.exact && menu("like").value, menu("pitch").value ? +menu("pitch").value : null];
+    const exact = info.exact && { mix: mix(), transpose: (pitch === null && numberIn("paint-transpose")) || null };
+    return { ...common, ...(like ? { like } : { instrument: picked("instrument") }), pitch, ...exact };
+  }
+
+  /** @param {number} takes */
+  #inpaint(takes) {
+    const { tool } = this.editor;
+    const done = tool === "repair" ? `Repaired ${this.#subject(false)}` : `Repainted ${this.#subject(true)} ${this.#paint}`;
+    const words = takes ? "Click a take, or press its number, to hear it. Enter keeps it." : `${done}. Enter tries again; hold B for before.`;
+    this.parts.edits.inpaint(tool, { ...this.#inpaintFields, takes }, words);
+  }
+
+  /** @returns {Action} */
+  #actionOfTool() {
+    const { tool, selection, info } = this.editor;
+    const { edits, flaws, sampler } = this.parts;
+    if (tool === "instrument") return sampler.action;
+    if (tool === "repaint") return { label: `Repaint ${this.#subject(true)} ${this.#paint}`, run: () => this.#inpaint(0) };
+    if (tool === "pitch") return { label: `Put ${this.#subject(true)} in tune`, run: () => edits.transpose({ tune: true }) };
+    if (tool === "repair" && !selection.empty) return { label: `Repair ${this.#subject(false)}`, run: () => this.#inpaint(0) };
+    if (tool === "repair") return info.exact ? flaws.action : { label: "Select what to repair" };
+    if (tool !== "erase") return { label: "" };
+    if (selection.empty) return { label: "Select what to erase" };
+    const strength = numberIn("amount") ?? 1;
+    const label = strength < 1 ? `Turn ${this.#subject(false)} down by ${(-20 * Math.log10(1 - strength)).toFixed(1)} dB` : `Erase ${this.#subject(false)}`;
+    return { label, run: () => edits.changeSelection("erase", { ...edits.place, strength }, "Erased. Hold R to hear only what was removed.") };
+  }
+
+  /** While takes are on offer and nothing has been changed since, the button keeps the one that is heard. @returns {Action} */
+  #mainAction() {
+    const { tool, takes, audition } = this.editor;
+    const offered = takes.length ? this.parts.edits.lastTry(tool)?.fields : null;
+    const isUnchanged = offered && JSON.stringify(offered) === JSON.stringify({ ...this.#inpaintFields, takes: offered.takes });
+    return isUnchanged ? { label: `Keep take ${(audition ?? 0) + 1}`, run: this.parts.keepTake } : this.#actionOfTool();
+  }
+
+  /** Tuning needs the notes far apart, so that tool shows only their frequencies. */
+  #fitView() {
+    const { view } = this;
+    const pitches = this.parts.melody.notes.filter(({ start, stop }) => stop > view.time[0] && start < view.time[1]).map(({ pitch }) => pitch);
+    if (this.editor.tool === "pitch" && !this.#wideView && pitches.length) {
+      this.#wideView = view.freq;
+      view.show(view.time, [toHertz(Math.min(...pitches) - MARGIN_SEMITONES), toHertz(Math.max(...pitches) + MARGIN_SEMITONES)]);
+    } else if (this.editor.tool !== "pitch" && this.#wideView) {
+      view.show(view.time, this.#wideView);
+      this.#wideView = null;
+    }
+  }
+
+  #show() {
+    const { tool, selection } = this.editor;
+    if (tool !== this.#shownTool) {
+      this.#shownTool = tool;
+      choose("tool", tool);
+      for (const panel of element("settings").querySelectorAll("[data-tool]")) panel.toggleAttribute("hidden", !panel.matches(`[data-tool=${tool}]`));
+      element("apply").parentElement?.toggleAttribute("hidden", tool === "more");
+      element("settings").scrollTop = 0;
+    }
+    this.#fitView();
+    this.#action = this.#mainAction();
+    setText("apply", this.#action.label);
+    button("apply").disabled = !this.#action.run;
+    element("offer").hidden = !(tool === "repaint" || (tool === "repair" && !selection.empty));
+    input("paint-transpose").disabled = Boolean(menu("pitch").value);
+  }
 }

@@ -1,8 +1,9 @@
-// What the server sends, as far as the typed modules use it. See plain.py and tonebrush.proto.
+// What the server sends, as far as the typed modules use it. See editor_routes.py and tonebrush.proto.
 
 export type Span = [number, number];
 /** Where a binary part lies in its packet. */
 export type Place = [number, number];
+export type Point = { x: number; y: number };
 
 export interface Grid {
   bandEdgesHertz: number[];
@@ -11,9 +12,13 @@ export interface Grid {
 
 export interface Info {
   model: string;
+  models: string[];
   exact: boolean;
+  examples: string[];
   instruments: string[];
   families: string[];
+  struck: boolean[];
+  ranges: { lowest: number; highest: number }[];
   aliases: Record<string, string>;
   lowestPitch: number;
   highestPitch: number;
@@ -25,16 +30,22 @@ export interface Info {
 
 export interface Session {
   id: string;
+  revision: number;
   name: string;
   model: string;
   notice: string;
   frames: number;
+  channels: number;
   sampleRateHertz: number;
   position: number;
-  history: { id: number; description: string }[];
+  history: { id: number; description: string; seed?: number }[];
+  takes: { id: string; seed: number }[];
   labels: { instrument: string; pitch: number };
   guesses: { instrument: string; probability: number }[];
 }
+
+/** What the server knows one state of a sound by. */
+export type Version = { session: string; step?: number; take?: string };
 
 /** The bottom map's labels, at band × columns + column, and the pitch curve. */
 export interface Cells {
@@ -45,35 +56,53 @@ export interface Cells {
   cents: Float32Array;
 }
 
-export interface Patch {
+export interface Note {
+  start: number;
+  stop: number;
+  pitch: number;
+  cents: number;
+}
+
+export interface Flaw {
+  kind: "click" | "dropout" | "clipping";
+  start: number;
+  stop: number;
+  channels: number[];
+}
+
+/** Interleaved samples, as a WAV file holds them. `stop` is where the run of pieces that it belongs to ends. */
+export interface AudioPiece {
   start: number;
   frames: number;
-  channels: Place[];
+  stop: number;
+  bits: number;
+  isFloat: boolean;
+  data: Place;
+  take: number | null;
 }
 
-export interface Packet {
-  part(place: Place): Uint8Array<ArrayBuffer>;
+/** A header's fields, and a way to its binary parts. */
+export type Packet = Record<string, any> & { part(place: Place): Uint8Array<ArrayBuffer> };
+
+/** What the player can play. `render` gives one or two channels, which are silent beyond the sound's ends. */
+export interface Source {
+  rate: number;
+  frames: number;
+  render(start: number, length: number): Float32Array<ArrayBuffer>[];
 }
 
-export interface Editor extends EventTarget {
-  info: Info;
-  session: Session;
-  cells: Cells;
-  seconds: number;
-  shown: import("./heard.js").Heard;
-  current: import("./heard.js").Heard;
-  /** What the server knows the shown sound by. */
-  version: { session: string; step?: number; take?: string };
-  selection: import("./region.js").Region;
-  working: boolean;
-  comparing: string | null;
-  update(fields?: object): void;
-  select(selection: import("./region.js").Region): void;
-  open(path: string, body: object): Promise<void>;
-  change(kind: string, fields?: object): Promise<number>;
-  compare(which: string | null): Promise<void>;
+/** Work that is shown with its progress, and that the user may cancel. */
+export interface Job {
+  signal: AbortSignal;
+  report(stage: string, done: number, total: number): void;
 }
 
 export interface Tasks {
   run(task: () => unknown): void;
+}
+
+/** What the main button says and does for a tool. Without `run`, it is disabled. */
+export interface Action {
+  label: string;
+  run?: () => void;
 }

@@ -9,6 +9,7 @@ const SHORTEST_SECONDS = 0.02;
 const NARROWEST = 0.04; // of the axis's own units: a few hertz at its foot
 const AXIS_WIDTH = 46;
 const AXIS_HEIGHT = 20;
+const SCALE_WIDTH = 40; // of the colours' scale in dB, at the right
 
 /** @param {number} hertz */
 const toMel = (hertz) => Math.log1p(hertz / BREAK_HERTZ);
@@ -39,10 +40,11 @@ export class View extends EventTarget {
   width = 1;
   height = 1;
 
-  /** @param {number} width @param {number} height of the canvas */
-  resize(width, height) {
-    this.top = Math.round(clamp(0.17 * height, 44, 90));
-    this.width = Math.max(1, width - this.left);
+  /** @param {number} width @param {number} height of the canvas @param {number} channels whose waveforms are shown */
+  resize(width, height, channels) {
+    const lane = channels === 1 ? clamp(0.17 * height, 40, 90) : clamp(0.12 * height, 26, 64);
+    this.top = Math.round(Math.min(channels * lane, 0.42 * height));
+    this.width = Math.max(1, width - this.left - SCALE_WIDTH);
     this.height = Math.max(1, height - this.top - AXIS_HEIGHT);
     this.dispatchEvent(new Event("change"));
   }
@@ -56,6 +58,21 @@ export class View extends EventTarget {
   /** @param {Span} time @param {Span} freq */
   show(time, freq) {
     this.#set(time[0], time[1] - time[0], toMel(freq[0]), toMel(freq[1]) - toMel(freq[0]));
+  }
+
+  /** Moves the view in time, and keeps its scale. @param {number} start */
+  scrollTo(start) {
+    this.#set(start, this.length, this.mels[0], this.mels[1] - this.mels[0]);
+  }
+
+  /** Brings some seconds to the middle, unless they are in view. @param {Span} time */
+  reveal([start, stop]) {
+    if (start < this.time[0] || stop > this.time[1]) this.scrollTo((start + stop - this.length) / 2);
+  }
+
+  /** The seconds that are shown. */
+  get length() {
+    return this.time[1] - this.time[0];
   }
 
   /** @param {number} start @param {number} length @param {number} foot @param {number} height */

@@ -1,7 +1,7 @@
 // @ts-check
 // Zooming and panning by wheel, pinch, keys and buttons.
 
-import { element } from "./controls.js";
+import { element, takesText } from "./controls.js";
 /** @import { Stage } from "./stage.js" */
 
 const STEP = 1.6;
@@ -49,7 +49,7 @@ export function enableZooming({ canvas, view, editor }, cursor) {
 
   addEventListener("keydown", (event) => {
     const { key, code, altKey, target } = event;
-    if (event.ctrlKey || event.metaKey || (target instanceof Element && target.matches("input:is([type=number], [type=search]), select"))) return;
+    if (event.ctrlKey || event.metaKey || takesText(target) || !editor.session) return;
     const factor = ["+", "="].includes(key) || code === "Equal" ? STEP : key === "-" || code === "Minus" ? 1 / STEP : 0;
     if (factor) zoomBy(altKey ? 1 : factor, altKey ? factor : 1);
     else if (altKey && key in ARROWS) view.pan((ARROWS[key][0] * view.width) / 5, (ARROWS[key][1] * view.height) / 5);

@@ -7,10 +7,13 @@ import shutil
 import numpy as np
 from playwright.sync_api import sync_playwright
 
+from tonebrush.pitches import to_hertz
+
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 _FLAGS = """--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync
     --use-fake-device-for-media-stream --use-fake-ui-for-media-stream"""
 
+_PARTS = "editor, player, stage, melody, flaws, sampler, cells"
 _TRANSFER = """([name, text]) => {
     const transfer = new DataTransfer();
     transfer.items.add(new File([Uint8Array.from(atob(text), (c) => c.charCodeAt(0))], name));
@@ -41,8 +44,16 @@ class Editor:
 
     def get(self, expression):
         return self.page.evaluate(
-            f"() => {{ const {{ editor, player, piano, stage }} = tonebrush; return {expression}; }}"
+            f"() => {{ const {{ {_PARTS} }} = tonebrush; return {expression}; }}"
         )
+
+    def wait(self, condition):
+        self.page.wait_for_function(f"() => {{ const {{ {_PARTS} }} = tonebrush; return {condition}; }}")
+
+    def wait_for_notes(self):
+        """Returns their pitches."""
+        self.wait("melody.settled && stage.settled")
+        return self.get("melody.notes.map(({ pitch }) => pitch)")
 
     def click(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
@@ -52,6 +63,12 @@ class Editor:
         self.page.get_by_label(name, exact=True).check()
         self.settle()
 
+    def pick(self, **labels):
+        """Chooses in the menus that have these ids."""
+        for name, label in labels.items():
+            self.page.select_option(f"#{name.replace('_', '-')}", label=label)
+        self.settle()
+
     def press(self, key):
         self.page.keyboard.press(key)
         self.settle()
@@ -59,7 +76,7 @@ class Editor:
     def fill(self, **values):
         """Types into the controls that have these ids."""
         for name, value in values.items():
-            self.page.fill(f"#{name.strip('_')}", str(value))
+            self.page.fill(f"#{name.strip('_').replace('_', '-')}", str(value))
             self.page.keyboard.press("Tab")
 
     def unfold(self, name):
@@ -67,6 +84,7 @@ class Editor:
 
     def point(self, seconds, hertz):
         """With no hertz, on the waveform."""
+        self.wait("stage.settled")
         box = self.page.locator("#picture").bounding_box()
         x, y = self.get(f"[stage.view.x({seconds}), {'10' if hertz is None else f'stage.view.y({hertz})'}]")
         return box["x"] + x, box["y"] + y
@@ -79,9 +97,13 @@ class Editor:
         self.page.mouse.up()
         self.settle()
 
+    def point_of_note(self, index):
+        start, stop, pitch, cents = self.get(f"Object.values(melody.notes[{index}])")[:4]
+        return self.point((start + stop) / 2, to_hertz(pitch + cents / 100))
+
     def drop(self, name, data):
         files = self.page.evaluate_handle(_TRANSFER, [name, base64.b64encode(data).decode()])
-        self.page.dispatch_event("#picture", "drop", {"dataTransfer": files})
+        self.page.dispatch_event("#tb", "drop", {"dataTransfer": files})
         self.settle()
 
     def upload(self, name, data):
@@ -91,6 +113,7 @@ class Editor:
     def download(self, name):
         with self.page.expect_download() as download:
             self.click(name)
+        self.downloaded_name = download.value.suggested_filename
         return download.value.path().read_bytes()
 
     @property
@@ -103,12 +126,20 @@ class Editor:
         return np.array(self.get("editor.selection.boxes.map(({ time, freq }) => [...time, ...freq])"))
 
     @property
+    def action(self):
+        """What the main button says."""
+        return self.page.inner_text("#apply")
+
+    @property
+    def history(self):
+        return self.page.locator("#history button").all_text_contents()
+
+    @property
     def problem(self):
         return self.page.inner_text("#problem") if self.page.is_visible("#problem") else ""
 
     @property
     def heard(self):
         """Every sixteenth sample of what Play would play."""
-        return np.array(
-            self.get("[...player.buffer.getChannelData(0).filter((_, index) => index % 16 === 0)]"), np.float32
-        )
+        samples = "player.source.render(0, player.source.frames)[0].filter((_, index) => index % 16 === 0)"
+        return np.frombuffer(base64.b64decode(self.get(f"new Uint8Array({samples}.buffer).toBase64()")), np.float32)

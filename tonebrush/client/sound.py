@@ -177,8 +177,10 @@ class Sound(Version):
         version = pb.Version(session_id=self.id, take_id=arguments.text("take_id", take_id))
         return Version(self._transport, version, self.rate, self._may_be_long)
 
-    def refresh(self) -> None:
-        request = pb.GetSessionRequest(session_id=self.id, codemap_detail=pb.DETAIL_NONE)
+    def refresh(self, *, with_labels: bool = False) -> None:
+        """`with_labels` is as for a change."""
+        detail = pb.DETAIL_LABELS if with_labels else pb.DETAIL_NONE
+        request = pb.GetSessionRequest(session_id=self.id, codemap_detail=detail)
         self._adopt(self._transport.call("GetSession", request).session, codes_deferred=True)
 
     def _change(self, method: str, fields: dict[str, Any], **options: Any) -> Edit:
