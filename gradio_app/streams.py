@@ -3,6 +3,7 @@
 import asyncio
 import struct
 import threading
+from collections import deque
 from collections.abc import AsyncIterator, Callable, Iterable, Iterator
 from typing import Any
 
@@ -71,5 +72,6 @@ def audio_packets(wav: Iterable[bytes], start: int, take: int | None = None) -> 
         yield packet.close(audio={**piece, "data": place, "take": take, "stop": stop})
         start += frames
         if start == stop:
+            deque(chunks, maxlen=0)  # the stream is read to its end, or the server would log a cancellation
             return
         waiting = waiting[frames * frame_bytes :] + next(chunks)

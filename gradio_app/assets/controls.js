@@ -51,7 +51,7 @@ export const numberIn = (id) => (input(id).value === "" ? null : input(id).value
 export const picked = (name) => /** @type {HTMLInputElement | null} */ (document.querySelector(`#tb [name=${name}]:checked`))?.value ?? "";
 
 /** @param {HTMLCanvasElement} surface */
-export const penOf = (surface) => /** @type {CanvasRenderingContext2D} */ (surface.getContext("2d"));
+export const penOf = (surface) => /** @type {CanvasRenderingContext2D} */ (surface.getContext("2d", { alpha: false }));
 
 /**
  * @param {number} value

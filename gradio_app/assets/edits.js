@@ -13,8 +13,10 @@ import { interval } from "./words.js";
  * `steps` are the ids of the step or the takes that it made. A transposition keeps its semitones, and whether it tuned.
  * @typedef {{ tool: string, selection: Region, channel: number | null, fields: Record<string, any>, steps: number[] }} Try
  */
+/** @typedef {[string, string?]} Words What was done, and a tip about the keys. */
 
 const LEAD_SECONDS = 1; // played before an edit that lies far from where playing would start
+const HIGHLIGHT_MS = 200; // after which the selection shows that it is being worked on; drawing it would slow a quick edit
 
 export class Edits {
   /** @type {Try | null} */
@@ -44,12 +46,16 @@ export class Edits {
 
   /**
    * Makes a change, plays it, and says what was done.
-   * @param {string} kind @param {object} fields @param {string} words @param {{ replace?: boolean, seconds?: number }} options
+   * @param {string} kind @param {object} fields @param {Words} words @param {{ replace?: boolean, seconds?: number }} options
    */
   async #change(kind, fields, words, options) {
     const { editor, player } = this;
-    editor.update({ working: true });
-    await editor.change(kind, fields, options).finally(() => editor.update({ working: false }));
+    editor.working = true;
+    const timer = setTimeout(() => editor.update(), HIGHLIGHT_MS);
+    await editor.change(kind, fields, options).finally(() => {
+      clearTimeout(timer);
+      editor.update({ working: false });
+    });
     const start = editor.selection.bounds?.time[0] ?? 0;
     const isFar = (/** @type {number} */ seconds) => start < seconds || start > seconds + 4 * LEAD_SECONDS;
     if (isFar(player.cursor)) player.cursor = Math.max(0, start - LEAD_SECONDS);
@@ -58,10 +64,10 @@ export class Edits {
       player.play();
     } else if (!player.span && editor.seconds > 8 * LEAD_SECONDS && isFar(player.position ?? 0)) player.play();
     if (editor.session.notice) complain(editor.session.notice);
-    say(words);
+    say(...words);
   }
 
-  /** A change to the whole sound. @param {string} kind @param {object} fields @param {string} words */
+  /** A change to the whole sound. @param {string} kind @param {object} fields @param {Words} words */
   changeAll(kind, fields, words) {
     this.tasks.run(() => this.#change(kind, fields, words, {}));
   }
@@ -72,13 +78,13 @@ export class Edits {
     return stop - start;
   }
 
-  /** A change to the selection that builds on those before it. @param {string} kind @param {object} fields @param {string} words */
+  /** A change to the selection that builds on those before it. @param {string} kind @param {object} fields @param {Words} words */
   changeSelection(kind, fields, words) {
     const seconds = this.#seconds;
     this.tasks.run(() => this.#change(kind, fields, words, { seconds }));
   }
 
-  /** @param {Omit<Try, "steps">} attempt @param {string} words @param {number} seconds */
+  /** @param {Omit<Try, "steps">} attempt @param {Words} words @param {number} seconds */
   async #attempt(attempt, words, seconds) {
     const { editor } = this;
     const isStillSelected = attempt.selection === editor.selection;
@@ -89,7 +95,7 @@ export class Edits {
     editor.update();
   }
 
-  /** Repairs or repaints the selection. @param {string} tool @param {object} fields @param {string} words */
+  /** Repairs or repaints the selection. @param {string} tool @param {object} fields @param {Words} words */
   inpaint(tool, fields, words) {
     const [{ selection, channel }, seconds] = [this.editor, this.#seconds];
     this.tasks.run(() => this.#attempt({ tool, selection, channel, fields }, words, seconds));
@@ -112,7 +118,7 @@ export class Edits {
         return say("The notes are as they were played.");
       }
       const done = [fields.transpose && `Transposed ${interval(fields.transpose)}.`, fields.tune && "Put in tune."];
-      await this.#attempt({ tool: "pitch", selection, channel, fields }, `${done.filter(Boolean).join(" ")} Hold B for before.`, seconds);
+      await this.#attempt({ tool: "pitch", selection, channel, fields }, [done.filter(Boolean).join(" "), "Hold B for before."], seconds);
     });
   }
 }

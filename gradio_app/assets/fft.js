@@ -76,12 +76,12 @@ export class Fft {
   }
 
   /**
-   * The power in each bin of two windows at once, where a full-scale sine has 1. One is the real input of a
+   * Raises each bin to its power in two windows at once, where a full-scale sine has 1. One is the real input of a
    * single transform, and the other its imaginary input.
    * @param {Float32Array[]} windows
    * @param {Float32Array[]} powers each of size / 2 + 1
    */
-  powers(windows, [first, second]) {
+  raisePowers(windows, [first, second]) {
     const { size, real, imaginary } = this;
     this.load(real, windows[0]);
     this.load(imaginary, windows[1]);
@@ -90,8 +90,8 @@ export class Fft {
     for (let bin = 0; bin <= size / 2; bin++) {
       const mirror = (size - bin) & (size - 1);
       const a = real[bin], b = real[mirror], c = imaginary[bin], d = imaginary[mirror];
-      first[bin] = scale * ((a + b) * (a + b) + (c - d) * (c - d));
-      second[bin] = scale * ((c + d) * (c + d) + (a - b) * (a - b));
+      first[bin] = Math.max(first[bin], scale * ((a + b) * (a + b) + (c - d) * (c - d)));
+      second[bin] = Math.max(second[bin], scale * ((c + d) * (c + d) + (a - b) * (a - b)));
     }
   }
 }

@@ -78,7 +78,8 @@ export class Flaws {
       this.list = flaws.map((/** @type {Flaw} */ flaw) => ({ ...flaw, isDismissed: dismissed.has(`${flaw.kind} ${flaw.start}`) }));
       [this.current, this.#frames] = [this.waiting[0] ?? this.list[0] ?? null, editor.session.frames];
       editor.update({ tool: "repair", selection: new Region() });
-      if (flaws.length) say(`Found ${summary(flaws)}. Repair them all, or step through them with [ and ].`);
+      if (this.current) this.stage.view.reveal([this.current.start, this.current.stop]);
+      if (flaws.length) say(`Found ${summary(flaws)}. Repair them all, or step through them.`, "[ and ] hear each.");
       else say("No clicks, dropouts or clipping were found. Raise the sensitivity, or drag over what you hear.");
     });
   }
@@ -134,7 +135,7 @@ export class Flaws {
       editor.update();
       this.#playAround(this.current);
       if (editor.session.notice) complain(editor.session.notice);
-      say(`Repaired ${summary(waiting)}. Hold R to hear only what was removed, or B for before.`);
+      say(`Repaired ${summary(waiting)}.`, "Hold R to hear only what was removed, or B for before.");
     });
   }
 

@@ -11,23 +11,18 @@ import { Fft } from "./fft.js";
 
 const ONSET_SECONDS = 0.002;
 const QUIET_STEPS = 20; // that an onset must stand out from
-const POLARITY_BLOCKS = 16; // that are examined to tell whether channels are out of phase
 
 export class Heard {
   /** @type {number | undefined} */
   #peak;
 
-  /**
-   * @param {Format} format @param {number} frames @param {Block[]} blocks
-   * @param {number[]} [mix] each channel's weight in the picture of them all
-   */
-  constructor(format, frames, blocks, mix) {
+  /** @param {Format} format @param {number} frames @param {Block[]} blocks */
+  constructor(format, frames, blocks) {
     this.format = format;
     this.rate = format.rate;
     this.channels = format.channels;
     this.frames = frames;
     this.blocks = blocks;
-    this.mix = mix ?? inPhaseMix(blocks, format.channels);
   }
 
   get seconds() {
@@ -39,26 +34,22 @@ export class Heard {
     return (this.#peak ??= this.level(null, 0, this.seconds));
   }
 
-  /** One channel's weights, or with null those of all channels together. @param {number | null} channel */
-  weights(channel) {
-    return channel === null ? this.mix : this.mix.map((_, index) => +(index === channel));
+  /** One channel in a list, or with null all of them. @param {number | null} channel */
+  channelsOf(channel) {
+    return channel === null ? [...Array(this.channels).keys()] : [channel];
   }
 
   /**
-   * Fills `target` with a weighted sum of the channels, from a frame on. Beyond the sound's ends is silence.
-   * @param {Float32Array<ArrayBuffer>} target @param {number} start @param {number[]} weights
+   * Fills `target` with a channel's samples, from a frame on. Beyond the sound's ends is silence.
+   * @param {Float32Array<ArrayBuffer>} target @param {number} start @param {number} channel
    */
-  read(target, start, weights) {
-    target.fill(0);
+  read(target, start, channel) {
     const stop = Math.min(this.frames, start + target.length);
+    if (start < 0 || stop < start + target.length) target.fill(0);
     for (let frame = Math.max(0, start); frame < stop; ) {
       const offset = frame % BLOCK_FRAMES;
       const count = Math.min(BLOCK_FRAMES - offset, stop - frame);
-      const { channels } = this.blocks[Math.floor(frame / BLOCK_FRAMES)];
-      for (let channel = 0; channel < weights.length; channel++) {
-        const [weight, samples, first] = [weights[channel], channels[channel], frame - start];
-        if (weight) for (let index = 0; index < count; index++) target[first + index] += weight * samples[offset + index];
-      }
+      target.set(this.blocks[Math.floor(frame / BLOCK_FRAMES)].channels[channel].subarray(offset, offset + count), frame - start);
       frame += count;
     }
     return target;
@@ -66,8 +57,13 @@ export class Heard {
 
   /** For the speakers. @param {number} start @param {number} length */
   render(start, length) {
-    const { downmix } = this.format;
-    return downmix[0].map((_, speaker) => this.read(new Float32Array(length), start, downmix.map((shares) => shares[speaker])));
+    const channels = this.channelsOf(null).map((channel) => this.read(new Float32Array(length), start, channel));
+    if (channels.length <= 2) return channels;
+    return [0, 1].map((speaker) => {
+      const mix = new Float32Array(length);
+      this.format.downmix.forEach((shares, channel) => channels[channel].forEach((value, frame) => (mix[frame] += shares[speaker] * value)));
+      return mix;
+    });
   }
 
   /**
@@ -90,8 +86,7 @@ export class Heard {
 
   /** The peak amplitude in these seconds, of one channel or of any. @param {number | null} channel @param {number} start @param {number} stop */
   level(channel, start, stop) {
-    const channels = channel === null ? [...this.mix.keys()] : [channel];
-    return Math.max(...channels.flatMap((own) => this.range(own, start, stop)).map(Math.abs));
+    return Math.max(...this.channelsOf(channel).flatMap((own) => this.range(own, start, stop)).map(Math.abs));
   }
 
   /** The spans of seconds in which another state of the sound differs from this one. @param {Heard} other @returns {Span[]} */
@@ -118,19 +113,24 @@ export class Heard {
       const before = step < 3 ? 0 : this.level(null, seconds - (QUIET_STEPS + 3) * ONSET_SECONDS, seconds - 3 * ONSET_SECONDS);
       const threshold = Math.max(faint, 3 * before);
       const first = Math.floor(seconds * this.rate);
-      const samples = this.read(new Float32Array(Math.ceil(ONSET_SECONDS * this.rate)), first, this.mix);
-      const offset = samples.findIndex((value) => Math.abs(value) > threshold);
+      const channels = this.render(first, Math.ceil(ONSET_SECONDS * this.rate));
+      const offset = channels[0].findIndex((_, frame) => channels.some((samples) => Math.abs(samples[frame]) > threshold));
       if (offset >= 0) return (first + offset) / this.rate;
     }
     return null;
   }
 
-  /** The power in each bin around a time, where a full-scale sine has 1. @param {number} seconds @param {number} size @param {number | null} channel */
+  /**
+   * The power in each bin around a time, where a full-scale sine has 1. Of several channels, it is the greatest.
+   * @param {number} seconds @param {number} size @param {number | null} channel
+   */
   spectrum(seconds, size, channel) {
-    const samples = this.read(new Float32Array(size), Math.round(seconds * this.rate) - size / 2, this.weights(channel));
-    const power = new Float32Array(size / 2 + 1);
-    Fft.of(size).powers([samples, samples], [power, power]);
-    return power;
+    const greatest = new Float32Array(size / 2 + 1);
+    for (const own of this.channelsOf(channel)) {
+      const samples = this.read(new Float32Array(size), Math.round(seconds * this.rate) - size / 2, own);
+      Fft.of(size).raisePowers([samples, samples], [greatest, greatest]);
+    }
+    return greatest;
   }
 
   /**
@@ -152,7 +152,7 @@ export class Heard {
 /** What one state of a sound has and another lacks. @param {Heard} before @param {Heard} after */
 export function removed(before, after) {
   const silence = new Float32Array(BLOCK_FRAMES);
-  const silent = new Block(after.mix.map(() => silence));
+  const silent = new Block(Array(after.channels).fill(silence));
   const blocks = after.blocks.map((block, index) => {
     if (block === before.blocks[index]) return silent;
     return new Block(before.blocks[index].channels.map((samples, channel) => {
@@ -160,17 +160,5 @@ export function removed(before, after) {
       return samples.map((value, frame) => value - kept[frame]);
     }));
   });
-  return new Heard(after.format, after.frames, blocks, after.mix);
-}
-
-/** Equal weights, with the signs that keep channels which are out of phase from cancelling. @param {Block[]} blocks @param {number} count */
-function inPhaseMix(blocks, count) {
-  const examined = blocks.filter((_, index) => index % Math.ceil(blocks.length / POLARITY_BLOCKS) === 0);
-  return Array.from({ length: count }, (_, channel) => {
-    let correlation = 0;
-    for (const { channels } of channel ? examined : []) {
-      for (let frame = 0; frame < BLOCK_FRAMES; frame++) correlation += channels[0][frame] * channels[channel][frame];
-    }
-    return (correlation < 0 ? -1 : 1) / count;
-  });
+  return new Heard(after.format, after.frames, blocks);
 }

@@ -13,6 +13,7 @@ import { NoteLayer } from "./note-layer.js";
 import { enableOverview } from "./overview.js";
 import { enablePalette } from "./palette.js";
 import { Player } from "./player.js";
+import { followPlayback } from "./playhead.js";
 import { enableRecent } from "./recent.js";
 import { Sampler } from "./sampler.js";
 import { enableSelecting } from "./selecting.js";
@@ -66,9 +67,10 @@ function build(info, tasks) {
   enableExamples(edits, tools);
   enableFiles(editor, tasks, player);
   enableOverview(stage, flaws);
+  followPlayback(stage, player);
   const cursor = () => player.cursor;
   enableSelecting(stage, { cursor, seek: (seconds) => player.seek(seconds), pinching: enableZooming(stage, cursor), released: () => tools.applyIfInstant() });
-  enableShortcuts({ editor, player, piano: sampler.piano, compare: enableTransport(editor, tasks, stage, player), notes, flaws, edits });
+  enableShortcuts({ editor, player, piano: sampler.piano, compare: enableTransport(editor, tasks, player), notes, flaws, edits });
 
   editor.addEventListener("opened", () => {
     stage.canvas.focus({ preventScroll: true }); // so that Enter does what the main button says

@@ -9,7 +9,7 @@ import { ask } from "./server.js";
 /** @import { View } from "./view.js" */
 
 const TILE_SECONDS = 15;
-const WIDEST_SECONDS = 90; // of a view whose notes are fetched; in a wider one they could not be told apart
+export const WIDEST_SECONDS = 90; // of a view whose notes are shown; in a wider one they could not be told apart
 const CONTEXT_SECONDS = 1.5; // over which a change can move the notes beside it
 const REST_MS = 120;
 const RETRY_MS = 5000;

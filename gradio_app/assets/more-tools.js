@@ -20,11 +20,11 @@ const RECIPES = [
 /** @param {Edits} edits */
 function enableLength(edits) {
   const { editor } = edits;
-  element("resizing").onsubmit = () => edits.changeAll("resize", { seconds: numberIn("length"), seed: numberIn("seed") }, "Resized.");
-  element("trim-silence").onclick = () => edits.changeAll("trim", {}, "Trimmed the silence.");
+  element("resizing").onsubmit = () => edits.changeAll("resize", { seconds: numberIn("length"), seed: numberIn("seed") }, ["Resized."]);
+  element("trim-silence").onclick = () => edits.changeAll("trim", {}, ["Trimmed the silence."]);
   element("trim").onclick = () => {
     const { bounds } = editor.selection;
-    if (bounds) edits.changeAll("trim", { time: bounds.time }, "Trimmed.");
+    if (bounds) edits.changeAll("trim", { time: bounds.time }, ["Trimmed."]);
     else say("Drag over the sound first, to say what to keep.");
   };
   editor.addEventListener("edited", () => (input("length").valueAsNumber = +editor.seconds.toFixed(3)));
@@ -58,14 +58,14 @@ function enableExperiments(edits) {
   const { info } = editor;
   element("randomize").onclick = () => {
     if (editor.selection.empty) say("Drag over the sound first, to say where.");
-    else edits.changeSelection("randomize", { ...regionOf(editor), seed: numberIn("seed") }, "Randomized. Hold B for before.");
+    else edits.changeSelection("randomize", { ...regionOf(editor), seed: numberIn("seed") }, ["Randomized.", "Hold B for before."]);
   };
   for (const { text, pitch, layer, time, freq, ...recipe } of RECIPES) {
     const instrument = info.aliases[recipe.instrument] ?? recipe.instrument;
     if (!info.instruments.includes(instrument) || pitch < info.lowestPitch || pitch > info.highestPitch) continue;
     const onclick = () => {
       editor.select(Region.box(time ?? [0, editor.seconds], freq ?? [0, editor.session.sampleRateHertz / 2]));
-      edits.changeSelection("inpaint", { ...regionOf(editor), ...sampling(), instrument, pitch, layer }, `${text}. Hold B for before.`);
+      edits.changeSelection("inpaint", { ...regionOf(editor), ...sampling(), instrument, pitch, layer }, [`${text}.`, "Hold B for before."]);
     };
     element("recipes").append(Object.assign(document.createElement("button"), { onclick, textContent: text }));
   }

@@ -2,6 +2,7 @@
 // The notes over the spectrogram: drawing them, picking them, and dragging them to another pitch.
 
 import { clamp, input, menu } from "./controls.js";
+import { WIDEST_SECONDS } from "./melody.js";
 import { noteName, toHertz } from "./notes.js";
 import { SELECTED } from "./overlays.js";
 import { say } from "./tasks.js";
@@ -18,6 +19,14 @@ const OUT_OF_TUNE_CENTS = 15; // from which a note's name shows them
 /** Such as "E5" or "E5 −31¢". @param {Note} note */
 const describe = ({ pitch, cents }) => noteName(pitch) + (Math.abs(cents) >= OUT_OF_TUNE_CENTS ? ` ${signed(Math.round(cents))}¢` : "");
 
+/** For a note that is too short to hold its name. Returns where the name ends. @param {CanvasRenderingContext2D} pen @param {string} name @param {number} middle @param {number} y */
+function drawNameBelow(pen, name, middle, y) {
+  const half = pen.measureText(name).width / 2;
+  Object.assign(pen, { strokeStyle: "#140f24", lineWidth: 3 }).strokeText(name, middle - half, y);
+  Object.assign(pen, { lineWidth: 1 }).fillText(name, middle - half, y);
+  return middle + half + 4;
+}
+
 export class NoteLayer {
   /** The semitones by which the selected notes are drawn away from their pitch, while they are dragged. */
   #dragged = 0;
@@ -31,7 +40,7 @@ export class NoteLayer {
 
   get #visible() {
     const { editor, view } = this.stage;
-    const isShown = (input("show-notes").checked || editor.tool === "pitch") && !editor.comparing;
+    const isShown = (input("show-notes").checked || editor.tool === "pitch") && !editor.comparing && view.length <= WIDEST_SECONDS;
     return isShown ? this.melody.notes.filter(({ start, stop }) => stop > view.time[0] && start < view.time[1]) : [];
   }
 
@@ -51,6 +60,7 @@ export class NoteLayer {
     const { view } = this.stage;
     const selected = new Set(this.#selected);
     Object.assign(pen, { textAlign: "left", lineWidth: 1 });
+    let lastNameEnd = -Infinity;
     for (const note of this.#visible) {
       const semitones = selected.has(note) ? this.#dragged : 0;
       const { left, width, y } = this.#placeOf(note, semitones);
@@ -64,15 +74,16 @@ export class NoteLayer {
       pen.stroke();
       const moved = { ...note, pitch: note.pitch + semitones };
       const name = [describe(moved), noteName(moved.pitch)].find((text) => pen.measureText(text).width + 4 < width);
-      pen.fillStyle = selected.has(note) ? "#06222b" : isOutOfTune ? "#ffd75e" : "#fff";
+      pen.fillStyle = name && selected.has(note) ? "#06222b" : isOutOfTune ? "#ffd75e" : "#fff";
       if (name) pen.fillText(name, Math.max(left, view.left) + 3, y + 1);
+      else if (width >= 8 && left > lastNameEnd) lastNameEnd = drawNameBelow(pen, noteName(moved.pitch), left + width / 2, y + HEIGHT + 1);
     }
   }
 
   /** @param {Note[]} notes */
   #select(notes) {
     this.stage.editor.select(this.melody.regionOf(notes));
-    if (notes.length) say(`${notes.length > 1 ? counted(notes.length, "note") : describe(notes[0])} selected. Drag, or press ↑ or ↓, to transpose; I puts ${notes.length > 1 ? "them" : "it"} in tune.`);
+    if (notes.length) say(`${notes.length > 1 ? counted(notes.length, "note") : describe(notes[0])} selected. Drag up or down to transpose.`, "Or press ↑ or ↓. Press I to put in tune.");
   }
 
   /** @param {Point} from @returns {Grip | null} */
@@ -123,7 +134,7 @@ export class NoteLayer {
     const [{ notes }, selected] = [this.melody, this.#selected];
     const from = selected.at(direction > 0 ? -1 : 0);
     const next = from ? notes[notes.indexOf(from) + direction] : direction > 0 ? notes.find(({ stop }) => stop > cursor) : notes.findLast(({ start }) => start < cursor);
-    if (!next) return say(notes.length ? "There is no further note." : "No notes were found here.");
+    if (!next) return say(notes.length ? "There is no further note." : "No notes were found here. Chords and noises have none.");
     this.#select(extend ? [...selected, next] : [next]);
     this.stage.view.reveal([next.start, next.stop]);
   }

@@ -8,8 +8,8 @@ const FADE_SECONDS = 0.03;
 const START_SECONDS = 0.02; // from now, so that the first buffer is not late
 const BUFFER_SECONDS = 0.25;
 const AHEAD_SECONDS = 1.5;
-const REFILL_MS = 100;
-const METER_FRAMES = 2048;
+const REFILL_MS = 120;
+const METER_FRAMES = 4096; // at 48 kHz, they span the time between two readings
 
 /** The way to the speakers. It runs at the sound's own rate, so that buffers join sample for sample. */
 class Output {

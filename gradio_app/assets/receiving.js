@@ -37,8 +37,8 @@ export async function receiveSession(path, body, base, job) {
     isChanged ||= target === writer;
     reportLoading(piece, job);
   }
-  const current = base && !isChanged ? base : new Heard(format, frames, writer.finish(), base?.mix);
-  const takes = [...session.takes.keys()].map((index) => new Heard(format, frames, (takeWriters[index] ?? writer).finish(), current.mix));
+  const current = base && !isChanged ? base : new Heard(format, frames, writer.finish());
+  const takes = [...session.takes.keys()].map((index) => new Heard(format, frames, (takeWriters[index] ?? writer).finish()));
   return { session, current, takes };
 }
 
@@ -54,5 +54,5 @@ export async function receiveStep(session, step, other, job) {
     writer.write(packet.audio, packet.part(packet.audio.data));
     reportLoading(packet.audio, job);
   }
-  return new Heard(other.format, frames, writer.finish(), other.mix);
+  return new Heard(other.format, frames, writer.finish());
 }

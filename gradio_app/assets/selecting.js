@@ -181,7 +181,8 @@ function enableKeys(stage, shapes, { seek, cursor }) {
     anchor = event.shiftKey ? (anchor ?? { ...from, before: editor.selection }) : null;
     if (anchor) editor.select(anchor.before.combined(shapes.rectangle(anchor, to, Math.abs(anchor.y - to.y) < 1 ? "time" : "rectangle"), menu("mode").value));
     stage.cursorHertz = view.hertzAt(to.y);
-    seek(shapes.seconds(to.x));
+    stage.cursorSeconds = shapes.seconds(to.x);
+    seek(stage.cursorSeconds);
     readOut(stage, shapes, to);
     if (!anchor && (to.x < view.left || to.x > view.left + view.width)) view.pan((-right * view.width) / 2, 0);
     stage.draw();

@@ -27,7 +27,7 @@ export function solo(heard, region, channel) {
   function render(start, length) {
     const origin = hop * Math.floor((start - size) / hop); // windows keep to one grid, so that buffers join
     const reach = length + 2 * size + hop;
-    const inputs = channel === null ? heard.render(origin, reach) : [heard.read(new Float32Array(reach), origin, heard.weights(channel))];
+    const inputs = channel === null ? heard.render(origin, reach) : [heard.read(new Float32Array(reach), origin, channel)];
     const outputs = inputs.map(() => new Float32Array(length));
     for (let offset = 0; origin + offset < start + length; offset += hop) {
       const windowStart = origin + offset;

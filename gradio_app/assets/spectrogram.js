@@ -39,7 +39,7 @@ class Columns {
   constructor(rate, step, edges) {
     const middle = edges.length >> 1;
     const seconds = clamp(3 * Math.sqrt(step / (edges[middle - 1] - edges[middle])), 0.002, 0.35);
-    this.fft = Fft.of(2 ** clamp(Math.round(Math.log2(seconds * rate)), 6, step > 0.015 ? 11 : 14));
+    this.fft = Fft.of(2 ** clamp(Math.round(Math.log2(seconds * rate)), 6, step > 0.1 ? 11 : step > 0.015 ? 13 : 14));
     const { size } = this.fft;
     this.step = step;
     /** Pixels that share one transform. Where the window spans many, it shows nothing finer. */
@@ -51,7 +51,7 @@ class Columns {
     this.firsts = Int32Array.from(bins, Math.ceil);
     this.middles = bins.subarray(1).map((bin, row) => (bin + bins[row]) / 2);
     this.windows = [new Float32Array(size), new Float32Array(size)];
-    this.powers = [new Float32Array(size / 2 + 1), new Float32Array(size / 2 + 1)];
+    this.greatest = [new Float32Array(size / 2 + 1), new Float32Array(size / 2 + 1)];
     this.rows = new Float32Array(2 * (edges.length - 1));
   }
 
@@ -63,9 +63,9 @@ class Columns {
   paint(image, left, seconds, heard, look) {
     const { rows, wide } = this;
     const [pixels, bits, { width, height }] = [new Uint32Array(image.data.buffer), new Uint32Array(rows.buffer), image];
-    const weights = heard.weights(look.channel).map((weight) => weight / look.top);
     for (let column = 0; column < STRIP; column += 2 * wide) {
-      this.#measurePair(heard, weights, seconds + column * this.step);
+      this.#measurePair(heard, look.channel, seconds + column * this.step);
+      for (const side of [0, 1]) this.#toRows(this.greatest[side], side, look.top ** -2);
       for (let row = 0, at = left + column; row < height; row++, at += width) {
         const first = COLOUR_OF_POWER[bits[2 * row] >>> 16], second = COLOUR_OF_POWER[bits[2 * row + 1] >>> 16];
         for (let x = 0; x < wide; x++) {
@@ -76,26 +76,34 @@ class Columns {
     }
   }
 
-  /** Fills `rows` with the powers of two neighbouring columns. @param {Heard} heard @param {number[]} weights @param {number} seconds */
-  #measurePair(heard, weights, seconds) {
-    const { fft, firsts, middles, windows, powers, rows } = this;
+  /**
+   * Finds each bin's greatest power in two neighbouring columns, over their windows and their channels. A sum of the
+   * channels would hide what is out of phase.
+   * @param {Heard} heard @param {number | null} only @param {number} seconds
+   */
+  #measurePair(heard, only, seconds) {
+    const { fft, windows, greatest } = this;
     const frames = this.wide * this.step * heard.rate;
     const count = clamp(Math.ceil((1.5 * frames) / fft.size), 1, MOST_FRAMES);
-    rows.fill(0);
-    for (let frame = 0; frame < count; frame++) {
-      const start = seconds * heard.rate + (frames * (frame + 0.5)) / count - fft.size / 2;
-      for (let side = 0; side < 2; side++) heard.read(windows[side], Math.round(start + side * frames), weights);
-      fft.powers(windows, powers);
-      for (let side = 0; side < 2; side++) {
-        const power = powers[side];
-        for (let row = 0; row < middles.length; row++) {
-          const middle = middles[row];
-          const below = middle | 0;
-          let value = power[below] + (power[below + 1] - power[below]) * (middle - below);
-          for (let bin = firsts[row + 1]; bin < firsts[row]; bin++) if (power[bin] > value) value = power[bin];
-          if (value > rows[2 * row + side]) rows[2 * row + side] = value;
-        }
+    for (const powers of greatest) powers.fill(0);
+    for (const channel of heard.channelsOf(only)) {
+      for (let frame = 0; frame < count; frame++) {
+        const start = seconds * heard.rate + (frames * (frame + 0.5)) / count - fft.size / 2;
+        for (const side of [0, 1]) heard.read(windows[side], Math.round(start + side * frames), channel);
+        fft.raisePowers(windows, greatest);
       }
+    }
+  }
+
+  /** A row has the greatest of its bins, or between bins a value from both. @param {Float32Array} powers @param {number} side @param {number} scale */
+  #toRows(powers, side, scale) {
+    const { firsts, middles, rows } = this;
+    for (let row = 0; row < middles.length; row++) {
+      const middle = middles[row];
+      const below = middle | 0;
+      let value = powers[below] + (powers[below + 1] - powers[below]) * (middle - below);
+      for (let bin = firsts[row + 1]; bin < firsts[row]; bin++) value = Math.max(value, powers[bin]);
+      rows[2 * row + side] = value * scale;
     }
   }
 }
@@ -181,21 +189,22 @@ export class Spectrogram {
     this.#shown.heard = heard;
   }
 
-  /**
-   * Works on the picture for a moment, and draws it as far as it has come.
-   * @param {CanvasRenderingContext2D} pen @param {Heard} heard @param {Look} look
-   */
-  draw(pen, heard, look) {
+  /** Works on the picture for a moment. @param {Heard} heard @param {Look} look */
+  work(heard, look) {
     this.#follow(heard, look);
     this.#invalidate(heard);
-    const { view } = this;
     const [{ time }, image, until] = [this.#shown, this.#image, performance.now() + this.#milliseconds];
     for (let strip; (strip = this.#stale.indexOf(true)) >= 0 && performance.now() < until; ) {
       this.#columns.paint(image, strip * STRIP, time[0] + strip * STRIP * this.#columns.step, heard, look);
       penOf(this.#surface).putImageData(image, 0, 0, strip * STRIP, 0, STRIP, image.height);
       this.#stale[strip] = false;
     }
+  }
+
+  /** Draws the picture as far as it has come. @param {CanvasRenderingContext2D} pen */
+  draw(pen) {
+    const { view } = this;
     pen.imageSmoothingEnabled = devicePixelRatio !== 1; // slow, and of no use where it lies pixel for pixel
-    pen.drawImage(this.#surface, Math.round(view.x(time[0])), view.top, image.width, view.height);
+    pen.drawImage(this.#surface, Math.round(view.x(this.#shown.time[0])), view.top, this.#image.width, view.height);
   }
 }

@@ -24,10 +24,11 @@ export class Stage {
   layers = [];
   /** @type {number | null} the frequency of the keyboard's cursor, while the keyboard is in use */
   cursorHertz = null;
+  /** The seconds of the keyboard's cursor. */
+  cursorSeconds = 0;
   #waveform = new Waveform();
   #size = [0, 0];
   #openedPeak = 1;
-  #playhead = 0;
   #frame = 0;
 
   /** @param {Editor} editor */
@@ -49,6 +50,8 @@ export class Stage {
       if (editor.seconds > 2 * FIRST_VIEW_SECONDS) view.show([0, FIRST_VIEW_SECONDS], view.freq);
     });
     editor.addEventListener("view", () => (editor.shown.seconds === view.seconds ? this.draw() : view.reset(editor.shown.seconds)));
+    // An edit's strips are worked out at once, in the time that would be spent waiting for the next frame.
+    editor.addEventListener("edited", () => queueMicrotask(() => this.spectrogram.work(editor.shown, this.look)));
     element("show-panel").addEventListener("change", () => editor.update());
   }
 
@@ -71,14 +74,6 @@ export class Stage {
     });
   }
 
-  /** @param {number} seconds */
-  showPlayhead(seconds = this.#playhead) {
-    this.#playhead = seconds;
-    const { view } = this;
-    const x = view.x(seconds);
-    Object.assign(element("playhead").style, { translate: `${x}px`, opacity: x < view.left || x > view.left + view.width ? 0 : 1 });
-  }
-
   #paint() {
     const { editor, view, look, canvas: surface } = this;
     const [width, height] = this.#size.map((size) => Math.round(size * devicePixelRatio));
@@ -89,7 +84,8 @@ export class Stage {
     pen.fillRect(0, 0, width, height);
 
     const { selection, shown, channel } = editor;
-    this.spectrogram.draw(pen, shown, look);
+    this.spectrogram.work(shown, look);
+    this.spectrogram.draw(pen);
     if (selection.bounds && !editor.info.exact) drawCellsOf(pen, view, selection.bounds, editor.info[picked("layer") === "top" ? "top" : "bottom"]);
     drawSelection(pen, view, selection, editor.working);
     this.#waveform.draw(pen, view, shown, look);
@@ -100,10 +96,9 @@ export class Stage {
     }
     for (const layer of this.layers) layer.draw(pen);
     pen.fillStyle = "#fff";
-    if (this.cursorHertz !== null) pen.fillRect(view.x(this.#playhead) - 8, view.y(this.cursorHertz) - 1, 17, 2);
+    if (this.cursorHertz !== null) pen.fillRect(view.x(this.cursorSeconds) - 8, view.y(this.cursorHertz) - 1, 17, 2);
     drawAxes(pen, view, { asNotes: input("axis-notes").checked || editor.tool === "pitch", top: look.top });
     drawLaneScales(pen, view, shown.channels, look);
-    this.showPlayhead();
     if (!this.spectrogram.done) this.draw();
   }
 }

@@ -4,8 +4,9 @@ import { $ } from "./dom.js";
 
 export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
 
-export function say(text) {
-  $("hint").textContent = text;
+/** `keys` is a tip that is left out on a touch screen. */
+export function say(text, keys = "") {
+  $("hint").textContent = keys && !matchMedia("(hover: none) and (pointer: coarse)").matches ? `${text} ${keys}` : text;
 }
 
 export function complain(text, label, action) {

@@ -14,14 +14,14 @@ import { channelName, counted, duration, interval } from "./words.js";
 /** @import { Stage } from "./stage.js" */
 /** @import { Action, Span } from "./types.d.ts" */
 
-/** @type {Record<string, string>} */
-export const HINTS = {
-  repair: "Find flaws marks clicks, dropouts and clipping. For any other noise, drag over it and press Enter.",
-  repaint: "Pick an instrument and press Enter. To repaint only a part, click notes or drag over it first.",
-  pitch: "Click a note, then drag it, or press ↑ or ↓. The main button puts it in tune.",
-  erase: "Drag over what you want to turn down, and press Enter.",
-  instrument: "Play the keys, or press A to K. They sound as the export will.",
-  more: "Change the length, make a new note, or morph between two sounds.",
+/** @type {Record<string, [string, string?]>} for each tool, its hint and a tip about its keys */
+const HINTS = {
+  repair: ["Find flaws marks clicks, dropouts and clipping. For any other noise, drag over it."],
+  repaint: ["Pick an instrument. To repaint only a part, click notes or drag over it first."],
+  pitch: ["Drag a note up or down, or select notes and put them in tune.", "↑ and ↓ move them too."],
+  erase: ["Drag over what you want to turn down."],
+  instrument: ["The keys sound as the export will.", "A to K play them too."],
+  more: ["Change the length, make a new note, or morph between two sounds."],
 };
 const WHOLE_NOTE_SHARE = 0.8; // of its length, from which a selection is said to hold a note and not a stretch of time
 const MARGIN_SEMITONES = 5; // above and below the notes, when the view is fitted to them
@@ -67,7 +67,8 @@ export class Tools {
   /** @param {string} tool */
   choose(tool) {
     this.editor.update({ tool });
-    say(this.editor.info.exact || tool !== "repair" ? HINTS[tool] : "Drag over a flaw and press Enter.");
+    if (tool === "repair" && !this.editor.info.exact) say("Drag over what you want to repair.");
+    else say(...HINTS[tool]);
   }
 
   applyIfInstant() {
@@ -109,7 +110,8 @@ export class Tools {
   #inpaint(takes) {
     const { tool } = this.editor;
     const done = tool === "repair" ? `Repaired ${this.#subject(false)}` : `Repainted ${this.#subject(true)} ${this.#paint}`;
-    const words = takes ? "Click a take, or press its number, to hear it. Enter keeps it." : `${done}. Enter tries again; hold B for before.`;
+    /** @type {[string, string]} */
+    const words = takes ? ["Click a take to hear it, and keep the one that you like.", "1 to 4 choose; Enter keeps."] : [`${done}.`, "Enter tries again; hold B for before."];
     this.parts.edits.inpaint(tool, { ...this.#inpaintFields, takes }, words);
   }
 
@@ -126,7 +128,7 @@ export class Tools {
     if (selection.empty) return { label: "Select what to erase" };
     const strength = numberIn("amount") ?? 1;
     const label = strength < 1 ? `Turn ${this.#subject(false)} down by ${(-20 * Math.log10(1 - strength)).toFixed(1)} dB` : `Erase ${this.#subject(false)}`;
-    return { label, run: () => edits.changeSelection("erase", { ...edits.place, strength }, "Erased. Hold R to hear only what was removed.") };
+    return { label, run: () => edits.changeSelection("erase", { ...edits.place, strength }, ["Erased.", "Hold R to hear only what was removed."]) };
   }
 
   /** While takes are on offer and nothing has been changed since, the button keeps the one that is heard. @returns {Action} */
