@@ -35,8 +35,7 @@ export class CellLayer {
   async #fetch() {
     const { editor } = this.stage;
     const { step, session } = editor;
-    const mayBePainted = !step.description.startsWith("open") || session.position > 0;
-    const isWanted = input("show-pitch").checked || (input("show-labels").checked && mayBePainted);
+    const isWanted = input("show-pitch").checked || (input("show-labels").checked && session.history.length > 1);
     if (!isWanted || step === this.#asked || editor.working || editor.seconds > LONGEST_SECONDS) return;
     this.#asked = step;
     const packet = await ask("cells", { session: session.id }).catch(() => null); // an edit would tell of the failure

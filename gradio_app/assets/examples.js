@@ -34,7 +34,11 @@ export function enableExamples({ editor, tasks, player }, tools) {
       element(id).append(make("button", { onclick: () => open(job.example, job) }, make("b", {}, job.title), make("span", {}, job.text)));
     }
   }
+  const hasJobs = element("jobs").hasChildNodes();
   for (const name of examples.filter((own) => /\d$/.test(own))) {
-    element("examples").append(make("button", { onclick: () => open(name, { tool: "repaint" }) }, spaced(name).replace("-", " ")));
+    // With no job to offer, the first screen offers the notes.
+    for (const id of hasJobs ? ["examples"] : ["examples", "jobs"]) {
+      element(id).append(make("button", { onclick: () => open(name, { tool: "repaint" }) }, spaced(name).replace("-", " ")));
+    }
   }
 }

@@ -73,7 +73,7 @@ function build(info, tasks) {
   enableShortcuts({ editor, player, piano: sampler.piano, compare: enableTransport(editor, tasks, player), notes, flaws, edits });
 
   editor.addEventListener("opened", () => {
-    stage.canvas.focus({ preventScroll: true }); // so that Enter does what the main button says
+    stage.canvas.focus({ preventScroll: true, focusVisible: false }); // so that Enter does what the main button says
     queueMicrotask(() => tools.choose(editor.tool)); // once the other parts have taken in the sound
     if (editor.session.notice) complain(editor.session.notice);
   });
@@ -85,7 +85,7 @@ function build(info, tasks) {
 export function start() {
   let editor;
   const tasks = new Tasks({
-    resync: () => editor.open("session", { session: editor.session.id }),
+    resync: async () => editor.open("session", { session: editor.session.id }),
     restart: () => openFile(editor, heldWav(editor.current), editor.name),
   });
   tasks.run(async () => {

@@ -58,6 +58,7 @@ function enableExperiments(edits) {
   const { info } = editor;
   element("randomize").onclick = () => {
     if (editor.selection.empty) say("Drag over the sound first, to say where.");
+    else if (editor.channel !== null) say("Randomizing changes every channel, so choose them all first.");
     else edits.changeSelection("randomize", { ...regionOf(editor), seed: numberIn("seed") }, ["Randomized.", "Hold B for before."]);
   };
   for (const { text, pitch, layer, time, freq, ...recipe } of RECIPES) {
@@ -65,7 +66,7 @@ function enableExperiments(edits) {
     if (!info.instruments.includes(instrument) || pitch < info.lowestPitch || pitch > info.highestPitch) continue;
     const onclick = () => {
       editor.select(Region.box(time ?? [0, editor.seconds], freq ?? [0, editor.session.sampleRateHertz / 2]));
-      edits.changeSelection("inpaint", { ...regionOf(editor), ...sampling(), instrument, pitch, layer }, [`${text}.`, "Hold B for before."]);
+      edits.changeSelection("inpaint", { ...edits.place, ...sampling(), instrument, pitch, layer }, [`${text}.`, "Hold B for before."]);
     };
     element("recipes").append(Object.assign(document.createElement("button"), { onclick, textContent: text }));
   }

@@ -19,8 +19,8 @@ const OUT_OF_TUNE_CENTS = 15; // from which a note's name shows them
 /** Such as "E5" or "E5 −31¢". @param {Note} note */
 const describe = ({ pitch, cents }) => noteName(pitch) + (Math.abs(cents) >= OUT_OF_TUNE_CENTS ? ` ${signed(Math.round(cents))}¢` : "");
 
-/** For a note that is too short to hold its name. Returns where the name ends. @param {CanvasRenderingContext2D} pen @param {string} name @param {number} middle @param {number} y */
-function drawNameBelow(pen, name, middle, y) {
+/** Text that stands on the spectrogram itself. Returns where it ends. @param {CanvasRenderingContext2D} pen @param {string} name @param {number} middle @param {number} y */
+function drawOutlined(pen, name, middle, y) {
   const half = pen.measureText(name).width / 2;
   Object.assign(pen, { strokeStyle: "#140f24", lineWidth: 3 }).strokeText(name, middle - half, y);
   Object.assign(pen, { lineWidth: 1 }).fillText(name, middle - half, y);
@@ -60,6 +60,10 @@ export class NoteLayer {
     const { view } = this.stage;
     const selected = new Set(this.#selected);
     Object.assign(pen, { textAlign: "left", lineWidth: 1 });
+    if (view.length > WIDEST_SECONDS && this.stage.editor.tool === "pitch") {
+      pen.fillStyle = "#fff";
+      drawOutlined(pen, "Zoom in to see the notes.", view.left + view.width / 2, view.top + view.height / 2);
+    }
     let lastNameEnd = -Infinity;
     for (const note of this.#visible) {
       const semitones = selected.has(note) ? this.#dragged : 0;
@@ -76,7 +80,7 @@ export class NoteLayer {
       const name = [describe(moved), noteName(moved.pitch)].find((text) => pen.measureText(text).width + 4 < width);
       pen.fillStyle = name && selected.has(note) ? "#06222b" : isOutOfTune ? "#ffd75e" : "#fff";
       if (name) pen.fillText(name, Math.max(left, view.left) + 3, y + 1);
-      else if (width >= 8 && left > lastNameEnd) lastNameEnd = drawNameBelow(pen, noteName(moved.pitch), left + width / 2, y + HEIGHT + 1);
+      else if (width >= 8 && left > lastNameEnd) lastNameEnd = drawOutlined(pen, noteName(moved.pitch), left + width / 2, y + HEIGHT + 1);
     }
   }
 

@@ -81,7 +81,9 @@ export function enablePalette(editor, melody, tasks, player) {
   input("search").oninput = search;
   input("search").onkeydown = (event) => {
     const first = list.querySelector("label:not([hidden])");
-    if (event.key === "Enter" && first instanceof HTMLElement) first.click();
+    if (event.key !== "Enter" || !(first instanceof HTMLElement)) return;
+    first.click();
+    first.querySelector("input")?.focus(); // so that another Enter repaints
   };
   element("audition").onclick = () => tasks.run(audition);
   editor.addEventListener("opened", fill);

@@ -5,6 +5,7 @@ import { noteName, range } from "./notes.js";
 import { Problem } from "./server.js";
 
 const [LOWEST, HIGHEST] = [21, 108];
+const CLICKED_MS = 500; // for which a key sounds when a screen reader clicks it
 const ROW = [..."AWSEDFTGYHUJK"].map((letter) => `Key${letter}`);
 
 export class Piano {
@@ -26,6 +27,7 @@ export class Piano {
       };
       key.onpointerup = key.onpointerleave = key.onpointercancel = (event) => this.lift(`pointer ${event.pointerId}`);
       key.onkeydown = (event) => this.#onKey(event, pitch);
+      key.onclick = ({ detail }) => detail || this.press("clicked key", pitch).then(() => setTimeout(() => this.lift("clicked key"), CLICKED_MS));
       key.onkeyup = key.onblur = () => this.lift("focused key");
       this.#keys.set(pitch, key);
     }

@@ -8,7 +8,7 @@ import { capitalized } from "./words.js";
 const PATIENCE_MS = 400; // work that is done sooner shows no bar
 
 /**
- * Cancel closes the work's request. A change stops only at a report, so it offers Cancel once it has sent one.
+ * Cancel closes the work's request. A change stops only at a report, so it offers Cancel while another is to come.
  * @template Result
  * @param {string} words what is shown until the first report
  * @param {(job: Job) => Promise<Result>} work
@@ -18,13 +18,13 @@ export async function withProgress(words, work, { isChange = false } = {}) {
   const [controller, panel, bar] = [new AbortController(), element("progress"), element("progress-bar")];
   element("progress-text").textContent = `${words}…`;
   bar.removeAttribute("value");
-  Object.assign(button("cancel"), { hidden: isChange, onclick: () => controller.abort() });
+  Object.assign(button("cancel"), { disabled: isChange, onclick: () => controller.abort() });
   const timer = setTimeout(() => (panel.hidden = false), PATIENCE_MS);
   /** @type {Job["report"]} */
   function report(stage, done, total) {
     element("progress-text").textContent = `${capitalized(stage)}… ${Math.floor((100 * done) / total)}%`;
     bar.setAttribute("value", `${done / total}`);
-    button("cancel").hidden = false;
+    button("cancel").disabled = isChange && done === total;
   }
   try {
     return await work({ signal: controller.signal, report });

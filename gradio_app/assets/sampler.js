@@ -62,8 +62,8 @@ export class Sampler {
     element("export-settings").addEventListener("change", ({ target }) => {
       if (target === input("split")) this.#proposeRange();
       if (target === input("loop-start") || target === input("loop-stop")) this.#readLoop();
-      this.#isUntouched = false;
     });
+    element("export-settings").addEventListener("input", () => (this.#isUntouched = false));
     element("loop-reset").onclick = () => {
       this.#ownLoop = null;
       editor.update();

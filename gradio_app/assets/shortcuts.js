@@ -29,7 +29,7 @@ export function enableShortcuts({ editor, player, piano, compare, notes, flaws, 
     const { code, key, target, repeat } = event;
     const press = (button) => repeat || button?.click();
     if (key === "Tab") tabbed = true;
-    if (key === "Escape" && $("cancel").checkVisibility()) return press($("cancel"));
+    if (key === "Escape" && !$("progress").hidden) return press($("cancel"));
     if (event.defaultPrevented || takesText(target) || (tabbed && target.matches("select"))) return;
     if (key === "?") return $("keys-panel").togglePopover();
     if (!editor.session) return;

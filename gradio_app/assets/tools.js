@@ -25,6 +25,7 @@ const HINTS = {
 };
 const WHOLE_NOTE_SHARE = 0.8; // of its length, from which a selection is said to hold a note and not a stretch of time
 const MARGIN_SEMITONES = 5; // above and below the notes, when the view is fitted to them
+const SLIP_SECONDS = 0.06; // a shorter note does not widen that view
 
 export class Tools {
   /** @type {Action} */
@@ -32,6 +33,7 @@ export class Tools {
   #shownTool = "";
   /** @type {Span | null} the hertz that were shown before the view was fitted to the notes */
   #wideView = null;
+  #fittedView = "";
 
   /**
    * @param {Stage} stage
@@ -139,17 +141,21 @@ export class Tools {
     return isUnchanged ? { label: `Keep take ${(audition ?? 0) + 1}`, run: this.parts.keepTake } : this.#actionOfTool();
   }
 
-  /** Tuning needs the notes far apart, so that tool shows only their frequencies. */
+  /** Tuning needs the notes far apart, so that tool shows only their frequencies, until the user zooms them. */
   #fitView() {
     const { view } = this;
-    const pitches = this.parts.melody.notes.filter(({ start, stop }) => stop > view.time[0] && start < view.time[1]).map(({ pitch }) => pitch);
-    if (this.editor.tool === "pitch" && !this.#wideView && pitches.length) {
-      this.#wideView = view.freq;
-      view.show(view.time, [toHertz(Math.min(...pitches) - MARGIN_SEMITONES), toHertz(Math.max(...pitches) + MARGIN_SEMITONES)]);
-    } else if (this.editor.tool !== "pitch" && this.#wideView) {
-      view.show(view.time, this.#wideView);
-      this.#wideView = null;
+    if (this.editor.tool !== "pitch") {
+      if (this.#wideView) view.show(view.time, this.#wideView);
+      return void (this.#wideView = null);
     }
+    const notes = this.parts.melody.notes.filter(({ start, stop }) => stop > view.time[0] && start < view.time[1] && stop - start > SLIP_SECONDS);
+    const pitches = notes.map(({ pitch }) => pitch);
+    const isHidden = (/** @type {number} */ pitch) => toHertz(pitch - 1) < view.freq[0] || toHertz(pitch + 1) > view.freq[1];
+    const isOutgrown = this.#fittedView === `${view.freq.map(Math.round)}` && pitches.some(isHidden);
+    if (!pitches.length || (this.#wideView && !isOutgrown)) return;
+    this.#wideView ??= view.freq;
+    view.show(view.time, [toHertz(Math.min(...pitches) - MARGIN_SEMITONES), toHertz(Math.max(...pitches) + MARGIN_SEMITONES)]);
+    this.#fittedView = `${view.freq.map(Math.round)}`;
   }
 
   #show() {
