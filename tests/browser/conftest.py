@@ -11,18 +11,44 @@ def browser():
         yield running
 
 
+def _check_and_forget(editor):
+    """The page has thrown nothing, and has called no other host."""
+    errors, requests = editor.errors[:], editor.requests[:]
+    editor.errors.clear()
+    editor.requests.clear()
+    assert not errors
+    assert not [url for url in requests if not url.startswith((editor.origin, "blob:", "data:"))]
+
+
 @pytest.fixture
 def visit(browser, stack):
+    """For a test that needs a first visit, or a browser of another kind."""
     editors = []
 
     def visiting(url=stack.page, **options):
         editors.append(Editor(browser, url, **options))
-        editors[-1].get("document.getElementById('seed').value = 1")
+        editors[-1].reset()
         return editors[-1]
 
     yield visiting
     for editor in editors:
         editor.page.context.close()
-        assert not editor.errors
-        origin = "/".join(editor.requests[0].split("/")[:3])
-        assert not [url for url in editor.requests if not url.startswith((origin, "blob:", "data:"))]
+        _check_and_forget(editor)
+
+
+@pytest.fixture(scope="package")
+def shared_editor(browser, stack):
+    editor = Editor(browser, stack.page, permissions=["microphone"])
+    editor.record_voices()
+    yield editor
+    editor.page.context.close()
+
+
+@pytest.fixture
+def editor(shared_editor):
+    """One page serves most tests, because loading it takes longer than they do. Each opens a sound of its own."""
+    shared_editor.reset()
+    yield shared_editor
+    shared_editor.get("player.stop()")
+    shared_editor.page.unroute_all()
+    _check_and_forget(shared_editor)

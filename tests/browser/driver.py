@@ -19,6 +19,37 @@ _TRANSFER = """([name, text]) => {
     transfer.items.add(new File([Uint8Array.from(atob(text), (c) => c.charCodeAt(0))], name));
     return transfer;
 }"""
+_AS_BASE64 = """(values) => new Promise((resolve) => {
+    const reader = Object.assign(new FileReader(), { onload: () => resolve(reader.result.split(",")[1]) });
+    reader.readAsDataURL(new Blob([values]));
+})"""
+_RESET = """() => {
+    const byId = (id) => document.getElementById(id);
+    for (const popover of document.querySelectorAll("#tb :popover-open")) popover.hidePopover();
+    for (const field of document.querySelectorAll("#tb input:not([type=file], [type=radio])")) {
+        Object.assign(field, { value: field.defaultValue, checked: field.defaultChecked });
+    }
+    for (const details of document.querySelectorAll("#tb details")) details.open = false;
+    for (const id of ["shape", "mode"]) byId(id).selectedIndex = 0;
+    byId("shape").dispatchEvent(new Event("change"));
+    byId("seed").value = 1;
+    dispatchEvent(new Event("pointerdown"));
+    localStorage.removeItem("tonebrush.recent");
+    window.voices = [];
+}"""
+_RECORD_VOICES = """() => {
+    const { start, stop } = AudioBufferSourceNode.prototype;
+    AudioBufferSourceNode.prototype.start = function (when) {
+        const { buffer, loop, loopStart, loopEnd } = this;
+        const loopPoints = loop ? [loopStart, loopEnd] : null;
+        voices.push((this.seen = { when, buffer, rate: this.playbackRate.value, loop: loopPoints, stopped: false }));
+        start.call(this, when);
+    };
+    AudioBufferSourceNode.prototype.stop = function (when) {
+        this.seen.stopped = true;
+        stop.call(this, when);
+    };
+}"""
 
 
 @contextlib.contextmanager
@@ -33,19 +64,32 @@ class Editor:
         options = {"viewport": {"width": 1280, "height": 720}, **options}
         self.page = (beside.page.context if beside else browser.new_context(**options)).new_page()
         self.page.set_default_timeout(45_000)
-        self.errors, self.requests = [], []
+        self.origin, self.errors, self.requests = "/".join(url.split("/")[:3]), [], []
         self.page.on("pageerror", lambda error: self.errors.append(error))
         self.page.on("request", lambda request: self.requests.append(request.url))
         self.page.goto(url)
         self.settle()
 
+    def reset(self):
+        """Every setting as on a first visit, but for a fixed seed, and no recent sounds."""
+        self.page.evaluate(_RESET)
+
+    def record_voices(self):
+        """From now on, `voices` lists each buffer that the page sounds."""
+        self.page.evaluate(_RECORD_VOICES)
+
     def settle(self):
         self.page.wait_for_selector("#tb[aria-busy=false]")
 
     def get(self, expression):
-        return self.page.evaluate(
-            f"() => {{ const {{ {_PARTS} }} = tonebrush; return {expression}; }}"
-        )
+        return self.page.evaluate(f"() => {{ const {{ {_PARTS} }} = tonebrush; return {expression}; }}")
+
+    def samples(self, expression):
+        """The values of a Float32Array."""
+        return np.frombuffer(base64.b64decode(self.page.evaluate(_AS_BASE64, self._handle(expression))), np.float32)
+
+    def _handle(self, expression):
+        return self.page.evaluate_handle(f"() => {{ const {{ {_PARTS} }} = tonebrush; return {expression}; }}")
 
     def wait(self, condition):
         self.page.wait_for_function(f"() => {{ const {{ {_PARTS} }} = tonebrush; return {condition}; }}")
@@ -57,6 +101,11 @@ class Editor:
 
     def click(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
+        self.settle()
+
+    def apply(self):
+        """Presses the main button, whatever it says."""
+        self.page.click("#apply")
         self.settle()
 
     def choose(self, name):
@@ -80,7 +129,7 @@ class Editor:
             self.page.keyboard.press("Tab")
 
     def unfold(self, name):
-        self.page.locator("summary", has_text=name).click()
+        self.page.locator("details:not([open]) > summary", has_text=name).click()
 
     def point(self, seconds, hertz):
         """With no hertz, on the waveform."""
@@ -96,6 +145,22 @@ class Editor:
         self.page.mouse.move(*self.point(*stop), steps=3)
         self.page.mouse.up()
         self.settle()
+
+    def pixel(self, seconds, hertz):
+        """The spectrogram's brightness, from 0 to 765, in the brightest of the three rows around a point."""
+        self.wait("stage.settled")
+        place = f"stage.view.x({seconds}), stage.view.y({hertz}) - 1"
+        rows = np.reshape(self.get(f"[...stage.canvas.getContext('2d').getImageData({place}, 1, 3).data]"), (3, 4))
+        return rows[:, :3].sum(axis=1).max()
+
+    def hide_notes(self):
+        self.click("Show…")
+        self.page.uncheck("#show-notes")
+        self.press("Escape")
+
+    def click_note(self, index):
+        self.wait_for_notes()
+        self.page.mouse.click(*self.point_of_note(index))
 
     def point_of_note(self, index):
         start, stop, pitch, cents = self.get(f"Object.values(melody.notes[{index}])")[:4]
@@ -141,5 +206,4 @@ class Editor:
     @property
     def heard(self):
         """Every sixteenth sample of what Play would play."""
-        samples = "player.source.render(0, player.source.frames)[0].filter((_, index) => index % 16 === 0)"
-        return np.frombuffer(base64.b64decode(self.get(f"new Uint8Array({samples}.buffer).toBase64()")), np.float32)
+        return self.samples("player.source.render(0, player.source.frames)[0].filter((_, index) => index % 16 === 0)")

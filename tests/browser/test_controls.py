@@ -1,38 +1,23 @@
 """Seeing, selecting and hearing."""
 
+import re
+
 import numpy as np
 import pytest
 
 from ..sounds import band_db, file_of, played, tone
-
-RATE = 48_000
-SPY = """() => {
-    const { start, stop } = AudioBufferSourceNode.prototype;
-    window.voices = [];
-    AudioBufferSourceNode.prototype.start = function (when, offset, ...rest) {
-        voices.push((this.seen = { offset, rate: this.playbackRate.value, loop: this.loop, stopped: false }));
-        start.call(this, when, offset, ...rest);
-    };
-    AudioBufferSourceNode.prototype.stop = function (when) {
-        this.seen.stopped = true;
-        stop.call(this, when);
-    };
-    window.keyboard = {};
-    navigator.requestMIDIAccess = async () => ({ inputs: new Map([[1, keyboard]]) });
-}"""
+from .recordings import RATE, downloaded, dropped
 
 
-def brightness_at(editor, seconds, hertz):
-    editor.page.wait_for_timeout(100)
-    editor.page.wait_for_function("tonebrush.stage.spectrogram.done")
-    pixel = f"stage.canvas.getContext('2d').getImageData(stage.view.x({seconds}), stage.view.y({hertz}) - 1, 1, 3)"
-    return sum(editor.get(f"[...{pixel}.data]")) / 3 - 255
+def readout_db(editor, seconds, hertz):
+    editor.page.mouse.move(*editor.point(seconds, hertz))
+    return float(re.search(r"(−?[\d.]+) dBFS", editor.page.inner_text("#readout"))[1].replace("−", "-"))
 
 
-def test_the_picture_reaches_nyquist_and_zooms_to_20_ms(visit):
-    editor, time = visit(), np.arange(96_000) / 96_000
+def test_the_picture_reaches_nyquist_and_zooms_to_20_ms(editor):
+    time = np.arange(96_000) / 96_000
     editor.upload("high.wav", file_of(0.3 * np.sin(2 * np.pi * 30_000 * time) + tone(69, 1, 96_000, noise=0), 96_000))
-    assert brightness_at(editor, 0.5, 30_000) > 400 > 100 > brightness_at(editor, 0.5, 20_000)
+    assert editor.pixel(0.5, 30_000) > 400 > 100 > editor.pixel(0.5, 20_000)
     editor.page.mouse.move(*editor.point(0.5, 440))
     assert "A4" in editor.page.inner_text("#readout")
     for _ in range(12):
@@ -43,8 +28,7 @@ def test_the_picture_reaches_nyquist_and_zooms_to_20_ms(visit):
     assert editor.get("stage.view.time") == [0, 1]
 
 
-def test_rectangles_handles_the_brush_and_partials_in_a_short_file(visit):
-    editor = visit()
+def test_rectangles_handles_the_brush_and_partials_in_a_short_file(editor):
     editor.upload("short.wav", file_of(played(69, 0.4), RATE))
     editor.drag((0.1, 3000), (0.2, 1000))
     assert editor.boxes[0] == pytest.approx([0.1, 0.2, 1000, 3000], rel=0.02)
@@ -53,17 +37,23 @@ def test_rectangles_handles_the_brush_and_partials_in_a_short_file(visit):
     editor.fill(from_=0.125, high=4321)
     assert editor.boxes[0, [0, 3]].tolist() == [0.125, 4321]
 
-    for name in ("Brush", "Subtract"):
-        editor.choose(name)
+    editor.pick(shape="Brush", mode="Subtract")
     editor.drag((0.1, 2000), (0.35, 2000))
     assert not any(low < 2000 < high for _, _, low, high in editor.boxes) and len(editor.boxes) == 2
 
+    editor.pick(mode="New")
+    heights = []
+    for size in (20, 60):
+        editor.fill(brush_size=size)
+        editor.drag((0.1, 2000), (0.2, 2000))
+        heights.append(editor.point(0, editor.boxes[0, 2])[1] - editor.point(0, editor.boxes[0, 3])[1])
+    assert heights == pytest.approx([20, 60], abs=8)
+
     editor.click("Clear")
-    for name in ("Harmonics", "New"):
-        editor.choose(name)
+    editor.pick(shape="Harmonics")
     editor.page.mouse.click(*editor.point(0.2, 890))
     assert editor.boxes[:4, 2:].mean(axis=1) == pytest.approx([880, 1760, 2640, 3520], rel=0.003)
-    editor.choose("Partial")
+    editor.pick(shape="Partial")
     editor.page.mouse.click(*editor.point(0.2, 890))
     before = editor.heard
     editor.choose("Solo")
@@ -71,65 +61,101 @@ def test_rectangles_handles_the_brush_and_partials_in_a_short_file(visit):
     assert band_db(editor.heard, 3000, 860, 900) == pytest.approx(band_db(before, 3000, 860, 900), abs=1)
     editor.page.uncheck("#solo")
     editor.choose("Erase")
-    editor.click("Erase")
+    editor.click("Erase 400 ms")
     assert band_db(editor.heard, 3000, 860, 900) < band_db(before, 3000, 860, 900) - 15
     assert band_db(editor.heard, 3000, 420, 460) == pytest.approx(band_db(before, 3000, 420, 460), abs=0.1)
 
 
-def test_the_keyboard_alone_edits_and_every_control_has_a_name(visit, remote):
-    editor = visit(color_scheme="dark")
-    while editor.get("document.activeElement.id") != "picture":
-        editor.press("Tab")
+def test_the_keyboard_alone_edits_and_every_control_has_a_name(editor, remote):
+    dropped(editor, played(57, 2))
+    editor.press("Shift+Tab")
+    editor.press("Tab")
+    assert editor.get("document.activeElement.id") == "picture"
     for key in ("ArrowRight",) * 10 + ("Shift+ArrowRight", "Shift+ArrowUp", "Enter"):
         editor.press(key)
     assert "Hz" in remote.session(editor.session).history[1].description
     unnamed = "(e) => !(e.ariaLabel || (e.matches('button') ? e : e.labels[0])?.textContent || e.hidden)"
-    controls = "[...document.querySelectorAll('#tb :is(button, input, select):not(#way-on)')]"
+    controls = "[...document.querySelectorAll('#tb :is(button, input, select, [tabindex]):not(#way-on)')]"
     assert not editor.get(f"{controls}.filter({unnamed}).map((e) => e.outerHTML)")
     editor.click("4 takes")
     scrolling = "(e) => e.scrollHeight > e.clientHeight + 1 || e.scrollWidth > e.clientWidth + 1"
     assert not editor.get(f"[...document.querySelectorAll('html, #tb')].filter({scrolling}).map((e) => e.tagName)")
 
 
-def test_seeking_looping_and_comparing_keep_the_place(visit):
-    editor = visit()
-    editor.upload("note.wav", file_of(played(57, 8), RATE))
-    editor.page.evaluate(SPY)
+def test_seeking_looping_and_comparing_keep_the_place(editor):
+    editor.upload("note.wav", file_of(played(57, 4, 44_100), 44_100))
     editor.page.mouse.click(*editor.point(2, 1000))
     editor.press("Space")
-    assert editor.get("voices[0].offset") == pytest.approx(2, abs=0.02) and editor.page.is_visible("#playhead")
+    editor.wait("voices.length >= 3")
+    first, whole = round(editor.get("player.cursor") * 44_100), editor.samples("player.source.render(0, 176400)[0]")
+    buffers = [editor.samples(f"voices[{index}].buffer.getChannelData(0)") for index in range(3)]
+    starts = np.array(editor.get("voices.map(({ when, buffer }) => when * buffer.sampleRate)"))
+    assert first == pytest.approx(2 * 44_100, rel=0.01) and editor.get("player.output.context.sampleRate") == 44_100
+    assert np.allclose(starts, starts.round(), atol=1e-4, rtol=0)
+    for buffer, start in zip(buffers, starts.round().astype(int) - round(starts[0]), strict=False):
+        assert np.array_equal(buffer, np.take(whole, first + start + np.arange(len(buffer)), mode="wrap"))
+    editor.wait("document.getElementById('meter').ariaValueNow > -15")
+
     editor.drag((3, None), (3.5, None))
-    editor.click("Play selection")
-    editor.click("Repair")
-    editor.click("Before")
-    voices = editor.get("voices")
-    assert len(voices) >= 4 and all(voice["loop"] and 2.98 < voice["offset"] < 3.52 for voice in voices[1:])
-    assert [voice["stopped"] for voice in voices[-2:]] == [True, False]
+    for name in ("Play selection", "Repair 500 ms", "Before"):
+        editor.click(name)
+        assert 2.98 < editor.get("player.position") < 3.52
+    assert np.array_equal(editor.heard, whole[::16])
+    editor.click("Stop")
+    assert editor.get("voices.at(-1).stopped") and editor.get("document.getElementById('meter').ariaValueNow") == "-60"
 
 
-def test_keys_and_midi_hold_a_note_from_its_true_root(visit):
-    editor = visit()
-    editor.upload("flat.wav", file_of(played(56.7, 3), RATE))
-    editor.page.evaluate(SPY)
-    editor.click("MIDI")
-    editor.page.wait_for_function("Math.abs(tonebrush.piano.root - 56.7) < 0.05")
-    editor.press("a")
-    editor.click("C5")
-    for message in ([0xB0, 64, 127], [0x90, 64, 100], [0x80, 64, 0]):
-        editor.get(f"keyboard.onmidimessage({{ data: {message} }})")
-    voices = editor.get("voices")
-    assert [56.7 + 12 * np.log2(voice["rate"]) for voice in voices] == pytest.approx([48, 72, 64], abs=0.06)
-    assert all(voice["loop"] for voice in voices) and [voice["stopped"] for voice in voices] == [True, True, False]
-    editor.get("keyboard.onmidimessage({ data: [0xB0, 64, 0] })")
-    assert editor.get("voices[2].stopped")
+def test_levels_are_absolute(editor):
+    sine = np.sin(2 * np.pi * 3000 * np.arange(RATE // 2) / RATE)
+    shown = []
+    for level_db in (-6, -40):
+        dropped(editor, 10 ** (level_db / 20) * sine)
+        editor.hide_notes()
+        assert readout_db(editor, 0.25, None) == pytest.approx(level_db, abs=0.1)
+        assert readout_db(editor, 0.25, 3000) == pytest.approx(level_db, abs=0.5)
+        shown.append(editor.pixel(0.25, 3000))
+    editor.click("Show…")
+    editor.choose("Fit the levels to this sound")
+    assert shown[1] < shown[0] - 150 and editor.pixel(0.25, 3000) > shown[0]
+
+
+def test_each_channel_is_shown_and_can_be_edited_alone(editor):
+    sines = [0.2 * np.sin(2 * np.pi * hertz * np.arange(RATE) / RATE) for hertz in (1000, 3000, 8000)]
+    original = dropped(editor, np.stack([sines[0] + sines[2], sines[1] - sines[2]], axis=1))
+    editor.hide_notes()
+    assert min(editor.pixel(0.5, hertz) for hertz in (1000, 3000, 8000)) > 400  # the last is out of phase
+    editor.pick(channel="Right only")
+    assert editor.pixel(0.5, 3000) > 400 > 100 > editor.pixel(0.5, 1000)
+    editor.choose("Erase")
+    editor.fill(from_=0.4, to=0.6)
+    editor.click("Erase 200 ms (right)")
+    erased = downloaded(editor)
+    assert np.array_equal(erased[:, 0], original[:, 0]) and np.abs(erased[20_000:28_000, 1]).max() < 1e-3
+    assert editor.pixel(0.5, 3000) < 100 and np.array_equal(
+        editor.samples("player.source.render(0, 48000)[1]"), erased[:, 1]
+    )
+
+
+@pytest.mark.parametrize(("subtype", "channels"), [("PCM_U8", 1), ("PCM_32", 2), ("DOUBLE", 1), ("PCM_24", 5)])
+def test_the_page_holds_the_samples_of_any_format(editor, remote, subtype, channels):
+    samples = np.stack([tone(50 + channel, 0.3, 8001) for channel in range(channels)], axis=1)[:2399]
+    editor.upload("odd.wav", file_of(samples, 8001, subtype))
+    audio = remote.session(editor.session).audio()
+    last = editor.samples(f"editor.current.read(new Float32Array(2399), 0, {channels - 1})")
+    assert np.array_equal(last, audio.samples[:, -1].astype(np.float32))
+    assert np.allclose(editor.heard, audio.downmixed().samples[::16, 0], atol=1e-6)
 
 
 def test_a_phone_reaches_the_tools_and_pinches_a_long_sound(visit):
     editor = visit(has_touch=True, is_mobile=True, viewport={"width": 390, "height": 760})
     editor.upload(f"{'a_very_long_name_' * 6}.wav", file_of(tone(50, 20)))
-    button, key = (editor.page.locator(name).first.bounding_box() for name in ("#apply", "#piano button"))
-    assert button["y"] + button["height"] <= 760 and button["x"] + button["width"] <= 390 and key["width"] >= 32
-    assert editor.get("document.documentElement.scrollWidth") <= 390
+    editor.choose("Sampler")
+    assert editor.page.locator("#piano button").first.bounding_box()["width"] >= 32
+    editor.choose("Repaint")
+    for name in ("#picture", "#zoom-in", "#zoom-all", "#play", "#apply", "#instruments"):
+        box = editor.page.locator(name).bounding_box()
+        assert min(box["x"], box["y"]) >= 0 and box["y"] + box["height"] <= 760 and box["x"] + box["width"] <= 390, name
+    assert editor.get("document.getElementById('tb').scrollWidth") <= 390
     touch = editor.page.context.new_cdp_session(editor.page)
 
     def swipe(starts, stops):

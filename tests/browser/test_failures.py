@@ -5,20 +5,21 @@ from ..servers import http
 from ..sounds import file_of, mono, tone
 
 
-def test_failures_give_a_message_and_a_way_on(visit, remote):
-    editor = visit()
+def test_failures_give_a_message_and_a_way_on(editor, remote):
+    editor.upload("tone.wav", file_of(tone(50, 3)))
     editor.upload("notes.txt", b"These are words.")
     assert "The file is not audio" in editor.problem
     editor.drag((1, None), (1.2, None))
 
     editor.page.route("**/editor-api/**", lambda route: route.abort())
-    editor.click("Repair")
+    editor.apply()
     assert "cannot be reached" in editor.problem
     editor.page.unroute("**/editor-api/**")
     editor.click("Try again")
     sound = remote.session(editor.session)
     assert sound.position == 1 and not editor.problem
 
+    editor.drag((0.4, None), (0.6, None))
     editor.click("4 takes")
     sound.refresh()
     sound.erase(time=(2, 3))
@@ -28,12 +29,12 @@ def test_failures_give_a_message_and_a_way_on(visit, remote):
 
     sound.erase(time=(0, 1))
     editor.drag((1, None), (1.2, None))
-    editor.click("Repair")
+    editor.apply()
     assert "changed meanwhile" in editor.problem and np.array_equal(editor.heard, mono(sound)[::16])
 
     heard = editor.heard
     sound.delete()
-    editor.click("Repair")
+    editor.apply()
     assert "expired" in editor.problem
     editor.click("Continue with it")
     assert np.array_equal(mono(remote.session(editor.session))[::16], heard)
@@ -46,7 +47,7 @@ def test_under_a_sub_path_behind_a_proxy_that_limits_uploads(visit, stack, remot
         assert "larger than a proxy" in editor.problem
         editor.upload("small.wav", file_of(tone(50, 2)))
         editor.drag((1, None), (1.2, None))
-        editor.click("Repair")
+        editor.apply()
         assert remote.session(editor.session).position == 1
         editor.page.close()
 
