@@ -96,10 +96,10 @@ export function enableRecent(editor, tasks) {
     waiting = null;
   }
   editor.addEventListener("edited", () => {
-    const { current, session: { id, position } } = editor;
+    const { current, name: nameThen, session: { id, position } } = editor;
     waiting = () => {
       const picture = thumbnail(current, [0, current.seconds], 96, 48).toDataURL("image/jpeg");
-      const name = entries().find((entry) => entry.id === id)?.name ?? editor.name;
+      const name = entries().find((entry) => entry.id === id)?.name ?? nameThen;
       replace(id, [{ id, name, seconds: current.seconds, steps: position + 1, picture }]);
     };
     clearTimeout(timer);

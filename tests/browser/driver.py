@@ -79,7 +79,7 @@ class Editor:
         self.page.evaluate(_RECORD_VOICES)
 
     def settle(self):
-        self.page.wait_for_selector("#tb[aria-busy=false]")
+        self.page.wait_for_function("document.getElementById('tb')?.ariaBusy === 'false'", polling=10)
 
     def get(self, expression):
         return self.page.evaluate(f"() => {{ const {{ {_PARTS} }} = tonebrush; return {expression}; }}")
@@ -100,16 +100,17 @@ class Editor:
         return self.get("melody.notes.map(({ pitch }) => pitch)")
 
     def click(self, name):
-        self.page.get_by_role("button", name=name, exact=True).click()
+        """The page has settled, so Playwright need not watch the button for movement, which takes several frames."""
+        self.page.get_by_role("button", name=name, exact=True, disabled=False).click(force=True)
         self.settle()
 
     def apply(self):
         """Presses the main button, whatever it says."""
-        self.page.click("#apply")
+        self.page.click("#apply:enabled", force=True)
         self.settle()
 
     def choose(self, name):
-        self.page.get_by_label(name, exact=True).check()
+        self.page.get_by_label(name, exact=True).check(force=True)
         self.settle()
 
     def pick(self, **labels):

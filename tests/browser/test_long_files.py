@@ -40,8 +40,9 @@ def test_a_long_recording_is_followed_edited_in_place_and_a_repaint_is_cancelled
     cancelled = 'tonebrush_calls_total{rpc="CallWithProgress",status="CANCELLED"}'
     count = stack.metric(cancelled)
     editor.page.click("#apply")
-    editor.page.wait_for_selector("#progress-bar[value]")
-    editor.click("Cancel")
+    editor.wait("document.querySelector('#progress:not([hidden]) [value]')")
+    editor.page.click("#cancel")
+    editor.settle()
     eventually(lambda: stack.metric(cancelled) > count)
     assert "Cancelled" in editor.page.inner_text("#hint") and len(remote.session(editor.session).history) == 2
 
@@ -59,6 +60,7 @@ def test_opening_finding_and_exporting_can_be_cancelled(editor):
             editor.page.set_input_files("#file", other)
         else:
             editor.page.click("#apply")
-        assert editor.page.wait_for_selector("#progress").inner_text().startswith(words)
+        editor.wait("!document.getElementById('progress').hidden")
+        assert editor.page.inner_text("#progress").startswith(words)
         editor.press("Escape")
         assert "Cancelled" in editor.page.inner_text("#hint") and editor.session == session and not editor.problem
