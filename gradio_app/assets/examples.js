@@ -34,9 +34,9 @@ export function enableExamples({ editor, tasks, player }, tools) {
       element(id).append(make("button", { onclick: () => open(job.example, job) }, make("b", {}, job.title), make("span", {}, job.text)));
     }
   }
-  const hasJobs = element("jobs").hasChildNodes();
+  const hasJobs = element("jobs").childElementCount === JOBS.length;
   for (const name of examples.filter((own) => /\d$/.test(own))) {
-    // With no job to offer, the first screen offers the notes.
+    // Where a job is missing, the first screen offers the notes too.
     for (const id of hasJobs ? ["examples"] : ["examples", "jobs"]) {
       element(id).append(make("button", { onclick: () => open(name, { tool: "repaint" }) }, spaced(name).replace("-", " ")));
     }

@@ -24,7 +24,7 @@ function drawOutlined(pen, name, middle, y) {
   const half = pen.measureText(name).width / 2;
   Object.assign(pen, { strokeStyle: "#140f24", lineWidth: 3 }).strokeText(name, middle - half, y);
   Object.assign(pen, { lineWidth: 1 }).fillText(name, middle - half, y);
-  return middle + half + 4;
+  return middle + half;
 }
 
 export class NoteLayer {
@@ -80,7 +80,7 @@ export class NoteLayer {
       const name = [describe(moved), noteName(moved.pitch)].find((text) => pen.measureText(text).width + 4 < width);
       pen.fillStyle = name && selected.has(note) ? "#06222b" : isOutOfTune ? "#ffd75e" : "#fff";
       if (name) pen.fillText(name, Math.max(left, view.left) + 3, y + 1);
-      else if (width >= 8 && left > lastNameEnd) lastNameEnd = drawOutlined(pen, noteName(moved.pitch), left + width / 2, y + HEIGHT + 1);
+      else if (width >= 8 && left + width / 2 - HEIGHT > lastNameEnd) lastNameEnd = drawOutlined(pen, noteName(moved.pitch), left + width / 2, y + HEIGHT + 1);
     }
   }
 

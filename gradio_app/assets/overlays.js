@@ -97,7 +97,9 @@ export function drawLabels(pen, view, editor, cells) {
   Object.assign(pen, { strokeStyle: "#ffffff90", lineWidth: 1, textAlign: "left" });
   for (const { text, box } of paintedLabels(editor, cells, view.time)) {
     const [x, y, width, height] = placeOf(view, box);
-    const [left, top] = [Math.max(x, view.left) + 5, Math.min(Math.max(y, view.top) + 5, view.top + view.height - 20)];
+    // Cells reach a little beyond an exact edit, so its name stands in their middle, clear of the notes beside it.
+    const middle = (Math.max(x, view.left) + Math.min(x + width, view.left + view.width) - pen.measureText(text).width - 10) / 2;
+    const [left, top] = [editor.info.exact ? middle : Math.max(x, view.left) + 5, Math.min(Math.max(y, view.top) + 5, view.top + view.height - 20)];
     pen.setLineDash([3, 3]);
     if (!editor.info.exact) pen.strokeRect(x, y, width, height); // with exact edits, the cells would overstate them
     pen.setLineDash([]);

@@ -49,7 +49,7 @@ export function enablePalette(editor, melody, tasks, player) {
       if (kindOf(name)) label.dataset.kind = kindOf(name);
       return label;
     }
-    list.replaceChildren(...groups.flatMap(([title, names]) => [...(title ? [make("h3", {}, title)] : []), ...names.map(chip)]));
+    list.replaceChildren(...groups.flatMap(([title, names]) => [...(title && names.length ? [make("h3", {}, title)] : []), ...names.map(chip)]));
     input("search").value = "";
     search();
   }

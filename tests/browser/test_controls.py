@@ -152,9 +152,11 @@ def test_a_phone_reaches_the_tools_and_pinches_a_long_sound(visit):
     editor.choose("Sampler")
     assert editor.page.locator("#piano button").first.bounding_box()["width"] >= 32
     editor.choose("Repaint")
-    for name in ("#picture", "#zoom-in", "#zoom-all", "#play", "#apply", "#instruments"):
+    editor.get("document.getElementById('progress').hidden = false")
+    for name in ("#picture", "#cancel", "#zoom-in", "#zoom-all", "#play", "#apply", "#instruments"):
         box = editor.page.locator(name).bounding_box()
         assert min(box["x"], box["y"]) >= 0 and box["y"] + box["height"] <= 760 and box["x"] + box["width"] <= 390, name
+    editor.get("document.getElementById('progress').hidden = true")
     assert editor.get("document.getElementById('tb').scrollWidth") <= 390
     touch = editor.page.context.new_cdp_session(editor.page)
 
