@@ -21,18 +21,23 @@ export class Fft {
     this.sines = Float64Array.from({ length: size }, (_, index) => -Math.sin((2 * Math.PI * index) / size));
     this.window = this.cosines.map((cosine) => 0.5 - 0.5 * cosine);
     /** Where each input belongs: its index with the bits reversed. */
-    this.places = new Uint32Array(size);
+    this.places = new Int32Array(size);
     for (let index = 1; index < size; index++) this.places[index] = (this.places[index >> 1] >> 1) | (index & 1 ? size >> 1 : 0);
+    this.placedWindow = Float64Array.from(this.places, (index) => this.window[index]);
   }
 
   /**
-   * Fills `real` or `imaginary` with the first `size` samples, windowed and ready for `run`.
-   * @param {Float64Array} target
-   * @param {Float32Array} samples
+   * Fills `real` and `imaginary` with the first `size` samples of each input, windowed and ready for `run`.
+   * @param {Float32Array} first
+   * @param {Float32Array} second
    */
-  load(target, samples) {
-    const { size, places, window } = this;
-    for (let index = 0; index < size; index++) target[places[index]] = samples[index] * window[index];
+  load(first, second) {
+    const { size, places, placedWindow, real, imaginary } = this;
+    for (let place = 0; place < size; place++) {
+      const index = places[place], weight = placedWindow[place];
+      real[place] = first[index] * weight;
+      imaginary[place] = second[index] * weight;
+    }
   }
 
   /** Transforms inputs that lie at their `places`. Two stages are taken at once, which halves the passes over them. */
@@ -83,15 +88,16 @@ export class Fft {
    */
   raisePowers(windows, [first, second]) {
     const { size, real, imaginary } = this;
-    this.load(real, windows[0]);
-    this.load(imaginary, windows[1]);
+    this.load(windows[0], windows[1]);
     this.run();
-    const scale = 4 / size ** 2;
-    for (let bin = 0; bin <= size / 2; bin++) {
+    const scale = 4 / (size * size);
+    for (let bin = 0; bin <= size >> 1; bin++) {
       const mirror = (size - bin) & (size - 1);
       const a = real[bin], b = real[mirror], c = imaginary[bin], d = imaginary[mirror];
-      first[bin] = Math.max(first[bin], scale * ((a + b) * (a + b) + (c - d) * (c - d)));
-      second[bin] = Math.max(second[bin], scale * ((c + d) * (c + d) + (a - b) * (a - b)));
+      const ofReal = scale * ((a + b) * (a + b) + (c - d) * (c - d));
+      const ofImaginary = scale * ((c + d) * (c + d) + (a - b) * (a - b));
+      if (ofReal > first[bin]) first[bin] = ofReal;
+      if (ofImaginary > second[bin]) second[bin] = ofImaginary;
     }
   }
 }

@@ -35,8 +35,7 @@ export function solo(heard, region, channel) {
       if (from >= to) continue;
       const seconds = Math.min(Math.max(windowStart + size / 2, first + 1), last - 1) / rate;
       // Both channels go through one transform, as its real and its imaginary input.
-      fft.load(real, inputs[0].subarray(offset));
-      fft.load(imaginary, inputs[inputs.length - 1].subarray(offset));
+      fft.load(inputs[0].subarray(offset), inputs[inputs.length - 1].subarray(offset));
       fft.run();
       const [along, across] = [real.slice(), imaginary.slice()];
       for (let bin = 0; bin < size; bin++) {

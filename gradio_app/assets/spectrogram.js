@@ -102,7 +102,7 @@ class Columns {
       const middle = middles[row];
       const below = middle | 0;
       let value = powers[below] + (powers[below + 1] - powers[below]) * (middle - below);
-      for (let bin = firsts[row + 1]; bin < firsts[row]; bin++) value = Math.max(value, powers[bin]);
+      for (let bin = firsts[row + 1]; bin < firsts[row]; bin++) if (powers[bin] > value) value = powers[bin];
       rows[2 * row + side] = value * scale;
     }
   }
