@@ -6,7 +6,7 @@ import { RANGE_DB, STOPS } from "./spectrogram.js";
 import { clock } from "./words.js";
 /** @import { View } from "./view.js" */
 
-export const GROUND = "#16131f";
+const GROUND = "#16131f";
 export const INK = "#b9b2cc";
 const CLOCK_STEPS = [15, 30, 60, 120, 300]; // seconds between marks, where tens would not suit minutes
 

@@ -7,6 +7,7 @@ import { Edits } from "./edits.js";
 import { enableExamples } from "./examples.js";
 import { enableFiles, heldWav, openFile } from "./files.js";
 import { Flaws } from "./flaws.js";
+import { stopGradioSpinner } from "./frames.js";
 import { Melody } from "./melody.js";
 import { enableMoreTools } from "./more-tools.js";
 import { NoteLayer } from "./note-layer.js";
@@ -93,6 +94,7 @@ export function start() {
     const { remembered } = Editor;
     $("welcome").hidden = Boolean(remembered);
     $("tb").hidden = false;
+    stopGradioSpinner();
     const last = remembered && (await lastSession(remembered));
     editor ??= build(await modelInfo(last?.model ?? new URLSearchParams(location.search).get("model")), tasks);
     if (last) await editor.open("session", { session: last.id }).finally(() => ($("welcome").hidden = false));

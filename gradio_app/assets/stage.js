@@ -3,6 +3,7 @@
 
 import { drawAxes } from "./axes.js";
 import { canvas, element, input, penOf, picked } from "./controls.js";
+import { nextFrame } from "./frames.js";
 import { drawCellsOf, drawSelection } from "./overlays.js";
 import { Spectrogram } from "./spectrogram.js";
 import { View } from "./view.js";
@@ -68,7 +69,7 @@ export class Stage {
   /** Before the next frame is shown, however often it is asked for. */
   draw() {
     if (this.#frame) return;
-    this.#frame = requestAnimationFrame(() => {
+    this.#frame = nextFrame(() => {
       this.#frame = 0;
       if (this.editor.session && this.#size[0]) this.#paint();
     });

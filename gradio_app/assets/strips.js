@@ -2,6 +2,7 @@
 
 import { setText } from "./controls.js";
 import { $, fillPitches, make } from "./dom.js";
+import { nextFrame } from "./frames.js";
 import { noteName, spaced } from "./notes.js";
 import { thumbnail } from "./spectrogram.js";
 import { say } from "./tasks.js";
@@ -58,7 +59,7 @@ export function enableStrips(editor, melody, tasks, player) {
       onclick: () => jump(() => step),
     }, `${index + 1} · ${spaced(step.description).replace(", bottom", ", texture")}`)));
     const current = $("history").children[position];
-    requestAnimationFrame(() => ($("history").scrollLeft = current.offsetLeft + (current.offsetWidth - $("history").clientWidth) / 2));
+    nextFrame(() => ($("history").scrollLeft = current.offsetLeft + (current.offsetWidth - $("history").clientWidth) / 2));
     if (hadFocus) current.focus();
 
     const none = make("button", { className: "quiet", ariaLabel: "Keep none", title: "Keep none (Ctrl+Z)", onclick: discard }, "✕");

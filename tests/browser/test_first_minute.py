@@ -6,6 +6,15 @@ TOOLS = ("Repair", "Repaint", "Tune", "Erase", "Sampler", "More")
 _CUT_OFF = """[...document.querySelectorAll("#hint, #apply, #tb .note, #instruments label")]
     .filter((e) => e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 1)
     .map((e) => e.textContent)"""
+_FRAMES_ASKED_FOR = """async () => {
+    const { nextFrame } = await import("./editor/frames.js");
+    const frames = async (count) => count && new Promise(nextFrame).then(() => frames(count - 1));
+    await frames(4);
+    let requests = 0;
+    window.requestAnimationFrame = (callback) => (requests++, nextFrame(callback));
+    await frames(3);
+    return requests;
+}"""
 
 
 def open_example(editor, title):
@@ -19,6 +28,7 @@ def open_example(editor, title):
 def test_three_examples_each_show_one_job(visit):
     editor = visit(color_scheme="dark")
     assert editor.page.get_by_text("Drop a recording here").is_visible() and not editor.page.is_visible("#picture")
+    assert editor.page.evaluate(_FRAMES_ASKED_FOR) == 0  # an idle page lets the browser rest
     editor.press("?")
     assert "Put them in tune" in editor.page.inner_text("#keys-panel:visible")
     editor.press("Escape")

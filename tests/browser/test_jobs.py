@@ -205,6 +205,8 @@ def test_classic_edit_undo_takes_export_reload(visit, stack, remote):
     editor.page.reload()
     editor.settle()
     assert editor.session == sound.id and np.array_equal(editor.heard, take[::16])
+    editor.click("Original")
+    assert np.array_equal(editor.heard, original[::16])
     second_tab = visit(beside=editor)
     editor.page.locator("#history button").first.click()
     editor.settle()

@@ -12,7 +12,8 @@ RATE = 8000
 
 def test_a_long_recording_is_followed_edited_in_place_and_a_repaint_is_cancelled(editor, stack, remote):
     scale = np.concatenate([tone(pitch, 0.5, RATE, decay=2) for pitch in (57, 59, 60, 62)])
-    editor.upload("long.wav", file_of(np.tile(scale, 150), RATE))
+    editor.upload("long.wav", file_of(np.tile(scale, 150), RATE, "PCM_24"))  # whose frames straddle the chunks
+    assert np.allclose(editor.samples(f"player.source.render({298 * RATE}, {2 * RATE})[0]"), scale, atol=1e-6)
     assert editor.get("stage.view.time") == [0, 30]
     box = editor.page.locator("#overview").bounding_box()
     editor.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + 10)
