@@ -142,7 +142,6 @@ export class Flaws {
   #showPanel() {
     const { current, editor } = this;
     element("flaw").hidden = !current;
-    button("find").hidden = editor.selection.empty && !this.waiting.length; // the main button finds them then
     setText("find", this.list.length ? "Find flaws again" : "Find flaws");
     if (!current) return;
     const [state, { channels }] = [this.#stateOf(current), editor.session];

@@ -117,6 +117,13 @@ export class Tools {
     this.parts.edits.inpaint(tool, { ...this.#inpaintFields, takes }, words);
   }
 
+  /** Selecting everything leaves no sound to repair it from, so it is taken as a wish to find the flaws. */
+  get #hasGap() {
+    const { selection, everything, info, channel } = this.editor;
+    const isEverything = everything.combined(selection, "subtract").empty && channel === null;
+    return !selection.empty && !(info.exact && isEverything);
+  }
+
   /** @returns {Action} */
   #actionOfTool() {
     const { tool, selection, info } = this.editor;
@@ -124,7 +131,7 @@ export class Tools {
     if (tool === "instrument") return sampler.action;
     if (tool === "repaint") return { label: `Repaint ${this.#subject(true)} ${this.#paint}`, run: () => this.#inpaint(0) };
     if (tool === "pitch") return { label: `Put ${this.#subject(true)} in tune`, run: () => edits.transpose({ tune: true }) };
-    if (tool === "repair" && !selection.empty) return { label: `Repair ${this.#subject(false)}`, run: () => this.#inpaint(0) };
+    if (tool === "repair" && this.#hasGap) return { label: `Repair ${this.#subject(false)}`, run: () => this.#inpaint(0) };
     if (tool === "repair") return info.exact ? flaws.action : { label: "Select what to repair" };
     if (tool !== "erase") return { label: "" };
     if (selection.empty) return { label: "Select what to erase" };
@@ -159,7 +166,7 @@ export class Tools {
   }
 
   #show() {
-    const { tool, selection } = this.editor;
+    const { tool } = this.editor;
     if (tool !== this.#shownTool) {
       this.#shownTool = tool;
       choose("tool", tool);
@@ -171,7 +178,8 @@ export class Tools {
     this.#action = this.#mainAction();
     setText("apply", this.#action.label);
     button("apply").disabled = !this.#action.run;
-    element("offer").hidden = !(tool === "repaint" || (tool === "repair" && !selection.empty));
+    element("offer").hidden = !(tool === "repaint" || (tool === "repair" && this.#hasGap));
+    element("find").hidden = this.#action.label === "Find flaws";
     input("paint-transpose").disabled = Boolean(menu("pitch").value);
   }
 }

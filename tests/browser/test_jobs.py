@@ -20,7 +20,8 @@ def test_cleaning_a_recording(editor):
     flawed[48_000:48_480] = 0
     flawed[72_000:72_012, 0] += click
     original = dropped(editor, flawed)
-    editor.click("Find flaws")
+    editor.press("Control+a")
+    editor.apply()  # with everything selected, it finds flaws
     assert editor.action == "Repair all 3 flaws" and editor.page.inner_text("#flaw-text").endswith("0.40 s, right")
 
     editor.press("]")
