@@ -9,13 +9,14 @@ from fastapi.concurrency import run_in_threadpool
 
 from tonebrush import Client, Error, InvalidArgument, Sound
 from tonebrush.client import Version
-from tonebrush.progress import Listener
 
 Text = Annotated[str, Body(embed=True)]
 Name = Annotated[str | None, Body(embed=True)]
 Step = Annotated[int | None, Body(embed=True)]
 Flag = Annotated[bool, Body(embed=True)]
 Arguments = Annotated[dict[str, Any], Body(embed=True)]
+#: Is told a stage's name, its parts that are done, and its parts in all.
+Listener = Callable[[str, int, int], object]
 BINARY = "application/octet-stream"
 
 

@@ -10,13 +10,9 @@ import numpy as np
 from fastapi import APIRouter, Body, Request, Response
 
 from tonebrush import Client, InvalidArgument, Sound
-from tonebrush.audio.channels import downmix
-from tonebrush.client import Version
-from tonebrush.client.results import Flaw
-from tonebrush.progress import Listener
-from tonebrush.v1 import tonebrush_pb2 as pb
+from tonebrush.client import Clip, Flaw, Version
 
-from .calls import Arguments, Flag, Name, Step, Text, binary, call_with, open_upload, read_upload, version_in
+from .calls import Arguments, Flag, Listener, Name, Step, Text, binary, call_with, open_upload, read_upload, version_in
 from .packets import Packet, as_json
 from .plain import cells_part, without_bulk
 from .streams import END, audio_packets, streamed
@@ -30,11 +26,12 @@ _ALL_TIME = (0, np.inf)
 
 def _session_packet(sound: Sound, **header: Any) -> bytes:
     """`downmix` has each channel's share of the left and of the right speaker."""
-    shares = downmix(np.eye(sound.channels, dtype=np.float32)).tolist()
+    shares = Clip(np.eye(sound.channels, dtype=np.float32), sound.rate).downmixed().samples.tolist()
     return Packet().close(session=as_json(without_bulk(sound.received)), downmix=shares, **header)
 
 
-def _changed_audio(version: Version, message: pb.Session | pb.Take, take: int | None = None) -> Iterator[bytes]:
+def _changed_audio(version: Version, message: Any, take: int | None = None) -> Iterator[bytes]:
+    """`message` is a session's or a take's."""
     if message.HasField("changed"):
         start, stop = message.changed.start, message.changed.end
         wav = [message.changed_wav] if message.changed_wav else version.wav((start / version.rate, stop / version.rate))

@@ -1,12 +1,12 @@
 """Packets for a client that draws its own pictures: audio, and the codemaps' labels, as binary parts."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from google.protobuf.message import Message
 
 from tonebrush import Edit, Sound
 from tonebrush.client import Clip
-from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .packets import Packet, as_json
 
@@ -16,17 +16,17 @@ def audio_part(packet: Packet, clip: Clip, start: float = 0.0) -> dict[str, Any]
     return {"start": round(start * clip.rate), "frames": len(clip.samples), "channels": channels}
 
 
-def without_bulk(session: pb.Session) -> pb.Session:
-    """A copy with no audio and no codemaps. Writing those as JSON would take longer than an edit."""
-    state = pb.Session()
+def without_bulk(session: Any) -> Message:
+    """A session's message with no audio and no codemaps. Writing those as JSON would take longer than an edit."""
+    state = type(session)()
     state.CopyFrom(session)
     for part in (state, *state.takes):
         part.ClearField("changed_wav")
     state.ClearField("codemaps")
-    return state
+    return cast(Message, state)
 
 
-def cells_part(packet: Packet, codemaps: pb.Codemaps) -> dict[str, Any]:
+def cells_part(packet: Packet, codemaps: Any) -> dict[str, Any]:
     """The bottom map's labels, and the pitch curve."""
     cells = codemaps.bottom
     labels = {

@@ -11,9 +11,8 @@ from fastapi.concurrency import iterate_in_threadpool, run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from tonebrush import Error
-from tonebrush.progress import Listener
 
-from .calls import BINARY, problem
+from .calls import BINARY, Listener, problem
 from .packets import Packet
 
 _WAV_HEADER_BYTES = 44  # of a range of frames, which has no metadata
