@@ -203,19 +203,17 @@ def test_classic_edit_undo_takes_export_reload(visit, stack, remote):
     assert sum(name.endswith(".wav") for name in exported.namelist()) == 4
     project = editor.download("Save project")
 
-    editor.page.reload()
-    editor.settle()
-    assert editor.session == sound.id and np.array_equal(editor.heard, take[::16])
-    editor.click("Original")
-    assert np.array_equal(editor.heard, original[::16])
     second_tab = visit(beside=editor)
-    editor.page.locator("#history button").first.click()
-    editor.settle()
-    assert np.array_equal(editor.heard, original[::16]) and np.array_equal(downloaded(second_tab), take)
+    assert second_tab.session == sound.id and np.array_equal(second_tab.heard, take[::16])
+    second_tab.click("Original")
+    assert np.array_equal(second_tab.heard, original[::16])
+    second_tab.page.locator("#history button").nth(1).click()
+    second_tab.settle()
+    assert np.array_equal(second_tab.heard, edited[::16]) and np.array_equal(downloaded(editor), take)
 
     other = visit()
     assert other.get("editor.session") is None
-    with other.page.expect_navigation():  # the project's model is not this page's
+    with other.page.expect_navigation():  # the project's model is not this page's, so the page loads again
         other.page.set_input_files("#file", {"name": "song.tonebrush", "mimeType": "a/b", "buffer": project})
     other.settle()
     assert np.array_equal(other.heard, take[::16]) and other.page.locator("#history button").count() == 3
