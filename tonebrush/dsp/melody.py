@@ -15,6 +15,8 @@ _SHORTEST_RUN_FRAMES = 4  # a shorter excursion of the f0 curve, between two jum
 _TONAL_SHARE = 0.7  # of the power in narrow peaks, above which a frame is no breath or consonant
 _FAINT_DB = -55.0
 _LINE_SHARE = 0.77  # of the power on one series of harmonics: lines have more even in a hall, and chords less
+#: With less than this share, a line can still be followed, but other notes ring with it.
+CLEAN_LINE_SHARE = 0.84
 _LINE_CONFIDENCE = 0.9  # a tracker that is this sure follows one note, though it be a bell with few harmonics
 #: To either side of a note, over which those two are averaged. So a few ringing strings do not make a solo polyphonic.
 NEIGHBOURHOOD_SECONDS = 3.0
@@ -56,14 +58,14 @@ class Melody:
         lengths = [note.stop - note.start for note in self.notes]
         return len(lengths) > 1 and max(lengths) < _DOMINANT_SHARE * sum(lengths)
 
-    def is_polyphonic(self, start: float, stop: float) -> bool:
+    def is_polyphonic(self, start: float, stop: float, line_share: float = _LINE_SHARE) -> bool:
         """Whether the sound between these seconds is pitched, but fits no single series of harmonics."""
         frames = self.frames[self._frames_of(start, stop)]
         weights = 10 ** (frames.level_db / 20) * (frames.tonal_share > _TONAL_SHARE / 2)
         if weights.sum() <= 0.5 * (10 ** (frames.level_db / 20)).sum():
             return False
         share, confidence = (np.average(curve, weights=weights) for curve in (frames.harmonic_share, frames.confidence))
-        return bool(share < _LINE_SHARE and confidence < _LINE_CONFIDENCE)
+        return bool(share < line_share and confidence < _LINE_CONFIDENCE)
 
     def note_curve(self, note: Note, seconds: np.ndarray) -> np.ndarray:
         """The fractional MIDI pitch of one note at these times. Before and after the note, the curve holds."""

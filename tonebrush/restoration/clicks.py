@@ -27,11 +27,11 @@ _TAIL_MARGIN = 3  # samples that are added at its end, since a tail fades into t
 _SPREAD = 5  # samples around an edge, within which both errors must be large
 _SIDE_SECONDS = 0.03  # of the sound that is compared to either side of a step
 _SAME_SOUND = 0.8  # the cosine between those two magnitude spectra
-_SAME_LEVEL = 1.5  # the most by which their amplitudes differ
+_SAME_LEVEL = 3.0  # the most by which their amplitudes differ
 _TRACING_ORDER_SECONDS = 0.008  # the memory of the model that tells a step's tail from the music
 _TRACED_SHARE = 0.1  # of its peak, down to which that tail is traced; half as much again is added
 # At the usual sensitivity. Each falls tenfold from the lowest sensitivity to the highest.
-_ERROR_RATIO = 7.0  # of a click's prediction error, over the 90th percentile of that around it
+_ERROR_RATIO = 6.0  # of a click's prediction error, over the 90th percentile of that around it
 _LEAST_SIZE = 0.05  # of a click, over the root mean square of the recording's loudest moment
 
 
@@ -95,9 +95,8 @@ def _interrupts_one_sound(samples: np.ndarray, start: int, rate: int, *, only_le
     """Whether the sound after a click that starts here has the level of that before it, and its spectrum."""
     side, stop = round(_SIDE_SECONDS * rate), start + round(_LONGEST_SECONDS * rate)
     before, after = samples[max(0, start - side) : start], samples[stop : stop + side]
-    return (only_level or is_same_sound(before, after)) and 1 / _SAME_LEVEL < (after.std() + 1e-9) / (
-        before.std() + 1e-9
-    ) < _SAME_LEVEL
+    gain = (after.std() + 1e-9) / (before.std() + 1e-9)
+    return 1 / _SAME_LEVEL < gain < _SAME_LEVEL and (only_level or is_same_sound(before, after))
 
 
 def _disturbance(samples: np.ndarray, start: int, rate: int) -> np.ndarray:

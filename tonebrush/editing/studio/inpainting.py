@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...dsp.melody import Melody
+from ...dsp.melody import CLEAN_LINE_SHARE, Melody
 from ...instruments import is_damped
 from ...progress import reporting
 from ..chain import Brush, Chain, Example
@@ -98,7 +98,7 @@ def _repaint(
     repaints, polyphonic = [], False
     for area in selected_areas(chain, track, selection, brush.fade):
         melody = _melody_around(chain, track, maps, area)
-        has_chords = melody.is_polyphonic(*area.seconds)
+        has_chords = melody.is_polyphonic(*area.seconds, CLEAN_LINE_SHARE)
         if melody.is_phrase and brush.own_pitch and not (has_chords or selected_notes(melody, area)):
             continue
         area = area if selection.layer == "bottom" else start_at_onset(track, area, melody, struck=struck)
@@ -135,7 +135,7 @@ def _transpose(chain: Chain, track: Track, maps: Codemaps, selection: Selection,
     steps, polyphonic = [], False
     for area in selected_areas(chain, track, selection, brush.fade):
         melody = _melody_around(chain, track, maps, area)
-        has_chords = melody.is_polyphonic(*area.seconds)
+        has_chords = melody.is_polyphonic(*area.seconds, CLEAN_LINE_SHARE)
         if has_chords or selected_notes(melody, area):
             area = start_at_onset(track, area, melody, struck=False) if area.start else replace(area, attack=0.0)
             steps.append((area, melody, plan_notes(chain.config, melody, area, brush, struck=True)))
