@@ -58,7 +58,7 @@ def _nearest_instrument(client: tonebrush.Client, pitch: float, rng: np.random.G
 
 
 def melody_scores(client: tonebrush.Client, recordings: Sequence[np.ndarray], seed: int) -> np.ndarray:
-    """Pitch accuracy as [melody, repainted or transposed]. Recordings with no melody are left out."""
+    """Pitch accuracy as [melody, repainted or transposed]. Recordings with no melody, or with chords, are left out."""
     rng, scores = np.random.default_rng(seed), []
     for mono in recordings:
         sound = opened(client, mono)
@@ -67,6 +67,8 @@ def melody_scores(client: tonebrush.Client, recordings: Sequence[np.ndarray], se
             continue
         middle = float(np.median([note.pitch for note in notes]))
         sound.inpaint(instrument=_nearest_instrument(client, middle, rng), seed=seed)
+        if "chords" in sound.notice:
+            continue
         repainted = pitch_accuracy(mono, samples_of(sound))
         sound.undo()
         sound.inpaint(transpose=3)
