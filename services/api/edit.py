@@ -23,9 +23,21 @@ from ..sessions.state import State
 from .commit import Committing, step_of
 from .sampler_metadata import sounding_pitch
 
+_MOST_PREFETCHED_COLUMNS = 48  # of the top map; a longer selection is read part by part
+_PREFETCH_MARGIN_COLUMNS = 2
+
 
 def _draft_under(chain: Chain, state: State, selection: Selection) -> Codemaps:
     return state.draft(chain, np.asarray(selection.bottom.any(axis=0).reshape(-1, SPLIT).any(axis=1)))
+
+
+def _prefetch_around(chain: Chain, state: State, selection: Selection) -> None:
+    first, stop = selection.top_columns()
+    width = chain.geometry.column_seconds("top") * state.rate
+    if representation(chain).labels_each_note and stop - first <= _MOST_PREFETCHED_COLUMNS:
+        state.prefetch(
+            round((first - _PREFETCH_MARGIN_COLUMNS) * width), round((stop + _PREFETCH_MARGIN_COLUMNS) * width)
+        )
 
 
 def _check_room_for_takes(chain: Chain, state: State, selection: Selection, takes: int) -> None:
@@ -65,6 +77,8 @@ class EditRpcs(Committing):
                 _draft_under(chain, state, selection),
             )
             _check_room_for_takes(chain, state, selection, request.takes)
+            if not brush.names_nothing:
+                _prefetch_around(chain, state, selection)
             if request.HasField("like"):
                 if request.labels.instrument:
                     raise InvalidArgument("give either an instrument or a sound to be like, not both")

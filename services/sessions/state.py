@@ -89,6 +89,10 @@ class State:
             origin = group.start * size - self.step.offset
             yield data[max(0, start - origin) * width : (stop - origin) * width]
 
+    def prefetch(self, start: int, stop: int) -> None:
+        """Fetch the audio of these frames in one call to the store, so that many small reads need none."""
+        self.session.fetch([self.blocks[index] for index in self.block_range(max(0, start), min(stop, self.frames))])
+
     def metadata(self) -> list[Chunk]:
         return from_bytes(self.session.fetch([self.step.metadata])[0]) if self.step.metadata else []
 

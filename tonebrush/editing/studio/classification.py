@@ -57,7 +57,15 @@ def _excerpts(chain: Chain, melody: Melody, pitch: int, pitched: bool) -> list[_
 def _analyse_excerpt(chain: Chain, track: Track, melody: Melody, excerpt: _Excerpt) -> Tone:
     seconds = min(excerpt.stop - excerpt.start, _LONGEST_SECONDS)
     frames, start = max(8, round(seconds / chain.geometry.frame_seconds)), round(excerpt.start * track.rate)
-    return analyse_frames(chain.geometry, track, melody if excerpt.pitched else None, start, frames, excerpt.pitch)
+    return analyse_frames(
+        chain.geometry,
+        track,
+        melody if excerpt.pitched else None,
+        start,
+        frames,
+        excerpt.pitch,
+        pitched=excerpt.pitched,
+    )
 
 
 def instrument_chances(chain: Chain, tones: Sequence[Tone]) -> np.ndarray:

@@ -85,8 +85,10 @@ def label_pending(chain: Chain, track: Track, maps: Codemaps, default_pitch: int
     return labelled
 
 
-def analyse_frames(geometry: Geometry, track: Track, melody: Melody | None, start: int, count: int, pitch: int) -> Tone:
-    """`count` frames of the mono mix from sample `start`, as a note of this pitch; with no melody, as noise."""
+def analyse_frames(
+    geometry: Geometry, track: Track, melody: Melody | None, start: int, count: int, pitch: int, *, pitched: bool = True
+) -> Tone:
+    """`count` frames of the mono mix from sample `start`, as a note of this pitch. `melody` guides a slide."""
     mix, before = track.levels.mix, min(_MARGIN_FRAMES, int(start / track.rate / geometry.frame_seconds + 1e-3))
     timeline, total = Timeline.placing(geometry, track.rate, start, before), before + count + _MARGIN_FRAMES
     mono = read_padded(track, timeline.origin, timeline.sample(total), mix.offsets) @ mix.pan.astype(np.float32)
@@ -97,7 +99,7 @@ def analyse_frames(geometry: Geometry, track: Track, melody: Melody | None, star
         # A label that its owner has set far from the melody is taken at its word.
         if away.min() < GUIDED_BEYOND_SEMITONES < away.max():
             cents = 100 * (refined_curve(geometry, samples, melody, seconds, cut) - pitch).clip(-24, 24)
-    tone = analyse(geometry, samples, pitch, total, pitched=melody is not None, cut=cut, cents=cents)
+    tone = analyse(geometry, samples, pitch, total, pitched=pitched, cut=cut, cents=cents)
     return tone.part(range(before, before + count))
 
 
@@ -134,7 +136,7 @@ def _picture_under(
         start, end, pitch, pitched = span
         frames, is_own = geometry.frames_under(start, end), pitches[:, start:end] == pitch
         sample = geometry.sample_of(first * geometry.cell_frames("top") + frames.start, track.rate)
-        tone = analyse_frames(geometry, track, melody if pitched else None, sample, len(frames), pitch)
+        tone = analyse_frames(geometry, track, melody if pitched else None, sample, len(frames), pitch, pitched=pitched)
         shown = to_picture(chain.config.spectrogram, tone, track.levels.mix.gain)
         np.copyto(picture[..., frames.start : frames.stop], shown, where=is_own.all() or geometry.to_bins(is_own))
         leads = commonest[start:end] == pitch

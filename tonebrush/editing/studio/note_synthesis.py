@@ -1,5 +1,6 @@
 """Steps that held and struck notes share, from a sampled picture to audio."""
 
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -24,9 +25,13 @@ class Voice:
 
     config: ModelConfig
     expression: ExpressionProfile
-    room: Reverberation | None
+    room_estimate: Future[Reverberation | None]  # it is made while the networks run
     mixed: bool  # the caller has asked for some of the old sound to stay
     damped: bool  # a struck note stops with the recorded one
+
+    @property
+    def room(self) -> Reverberation | None:
+        return self.room_estimate.result()
 
 
 def picture_to_tone(

@@ -70,7 +70,9 @@ def prepare(
     if plan[0].note is None and (ignores_level or is_silent(track, area)):
         own_power, plan = struck.usual_power(track, area), [replace(plan[0], attack=True)]
     rings_on = len(plan) > 1 or (struck_notes and melody.is_phrase)
-    room = estimate_reverberation(melody.notes, mono_reader(track), track.rate) if rings_on else None
+    room = threads.run_in_background(
+        estimate_reverberation, melody.notes if rings_on else [], mono_reader(track), track.rate
+    )
     return Repaint(area, melody, plan, Voice(config, expression, room, mixed, damped), struck_notes, own_power)
 
 

@@ -9,12 +9,12 @@ import numpy as np
 
 from ...config import ModelConfig
 from ...geometry import SPLIT
-from ...jobs import note_number
+from ...jobs import Encode
 from ...sinusoidal.analysis.recorded_note import RecordedNote
-from ...sinusoidal.picture import interpolate_picture
+from ...sinusoidal.picture import interpolate_picture, to_picture
 from .. import threads
 from ..chain import Brush, Chain
-from ..codemaps import Codemaps
+from ..codemaps import UNLABELLED, Codemaps
 from ..track import Track
 from . import encoding, sampling, timbre_transfer
 from .note_plan import PlannedNote
@@ -22,6 +22,9 @@ from .note_plan import PlannedNote
 _ATTACK_SECONDS = 0.6  # of a held note, which are played at their own speed
 _SUSTAIN_SPEED = 0.5  # after that it is steady and follows the recording's level, so half as many columns will do
 _LONGEST_STRUCK_SECONDS = 12.0  # that are sampled; by then a note has died away
+_LATE_START_SECONDS = (
+    0.1  # into the columns before a repaint, by which a note must have started for them to be its context
+)
 _SEED_STEP = 2**44  # between the seeds of one take's notes, clear of those of windows and of further attempts
 
 _Timbre = tuple[int, bool]  # a pitch, and whether the note has an attack
@@ -56,20 +59,22 @@ class SampledTimbres:
 
     def _context(self, planned: PlannedNote) -> Codemaps | None:
         """The columns before a note that is taken up in its sustain, if they hold the same instrument and pitch."""
-        column = int(planned.start / self.track.rate / self.chain.geometry.column_seconds("top"))
-        before = np.arange(column - sampling.CONTEXT_COLUMNS, column)
-        goes_on = (
-            not planned.attack
-            and planned.note
-            and planned.note.start < before[0] * self.chain.geometry.column_seconds("top") + 0.1
-        )
-        if (
-            not goes_on
-            or before[0] < 0
-            or (self.maps.top.notes[:, before] != note_number(self.brush.instrument, planned.pitch)).any()
-        ):
+        chain, geometry, count = self.chain, self.chain.geometry, sampling.CONTEXT_COLUMNS
+        first = int(planned.start / self.track.rate / geometry.column_seconds("top")) - count
+        if planned.attack or not planned.note or first < 0:
             return None
-        return encoding.encode_pending(self.chain, self.track, self.maps, before).select(before)
+        if planned.note.start > first * geometry.column_seconds("top") + _LATE_START_SECONDS:
+            return None
+        instruments, pitches = (labels[:, first : first + count] for labels in self.maps.top[1:])
+        has_pitch = np.where(pitches == UNLABELLED, not planned.shift, pitches == planned.pitch)
+        if not (has_pitch & (instruments == self.brush.instrument)).all():
+            return None
+        # Only these columns are encoded, which takes half as long as giving them their stored codes would.
+        width, context = geometry.cell_frames("top"), chain.blank(count, self.brush.instrument, planned.pitch)
+        start = geometry.sample_of(first * width, self.track.rate)
+        tone = encoding.analyse_frames(geometry, self.track, None, start, count * width, planned.pitch)
+        picture = to_picture(chain.config.spectrogram, tone, self.track.levels.mix.gain)
+        return context.with_codes(*chain.encode_all([Encode(picture, pitch=context.bottom.pitch)])[0])
 
     def __call__(self, plan: Sequence[PlannedNote], seconds: Sequence[float]) -> list[list[np.ndarray]]:
         width = self.chain.geometry.cell_frames("top")
