@@ -60,6 +60,7 @@ def test_notes_and_flaws_are_cached_and_do_not_depend_on_where_blocks_are_cut(st
             [item.start for item in second], abs=0.002
         )
     assert sound.find_notes((9, 11)) == [note for note in sound.notes if note.stop > 9 and note.start < 11]
+    assert len(sound.flaws()) == 2
     work = watch(monkeypatch, pitch_analysis, "estimate_f0"), watch(monkeypatch, flaws, "_find_in_block")
     again = studio.session(sound.id)
     assert again.notes and again.flaws() and work == ([], [])

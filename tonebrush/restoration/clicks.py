@@ -28,6 +28,7 @@ _SPREAD = 5  # samples around an edge, within which both errors must be large
 _SIDE_SECONDS = 0.03  # of the sound that is compared to either side of a step
 _SAME_SOUND = 0.8  # the cosine between those two magnitude spectra
 _SAME_LEVEL = 3.0  # the most by which their amplitudes differ
+_ONSET_GAIN = 10.0  # in amplitude, across a spike that is the start of a note
 _TRACING_ORDER_SECONDS = 0.008  # the memory of the model that tells a step's tail from the music
 _TRACED_SHARE = 0.1  # of its peak, down to which that tail is traced; half as much again is added
 # At the usual sensitivity. Each falls tenfold from the lowest sensitivity to the highest.
@@ -91,12 +92,14 @@ def is_same_sound(before: np.ndarray, after: np.ndarray) -> bool:
     return bool(first @ second > _SAME_SOUND * np.linalg.norm(first) * np.linalg.norm(second))
 
 
-def _interrupts_one_sound(samples: np.ndarray, start: int, rate: int, *, only_level: bool) -> bool:
-    """Whether the sound after a click that starts here has the level of that before it, and its spectrum."""
+def _is_part_of_the_music(samples: np.ndarray, start: int, rate: int, *, is_step: bool, is_faint: bool) -> bool:
+    """Whether an edge here is a note's start or end. The less like a spike it is, the less the sound may change."""
     side, stop = round(_SIDE_SECONDS * rate), start + round(_LONGEST_SECONDS * rate)
     before, after = samples[max(0, start - side) : start], samples[stop : stop + side]
     gain = (after.std() + 1e-9) / (before.std() + 1e-9)
-    return 1 / _SAME_LEVEL < gain < _SAME_LEVEL and (only_level or is_same_sound(before, after))
+    if not is_step:
+        return bool(gain > _ONSET_GAIN)
+    return not 1 / _SAME_LEVEL < gain < _SAME_LEVEL or (is_faint and not is_same_sound(before, after))
 
 
 def _disturbance(samples: np.ndarray, start: int, rate: int) -> np.ndarray:
@@ -123,7 +126,7 @@ def _confirmed(samples: np.ndarray, errors: np.ndarray, near: Gap, rate: int, ra
     # A spike is a surprise from both sides in the same sample. A step is not, and may be the start of a note.
     shared_error = own.min(axis=0).max()
     is_step = shared_error < max(ratio * background, own.max(axis=1).min()) / 2
-    if is_step and not _interrupts_one_sound(samples, start, rate, only_level=shared_error > ratio * background / 2):
+    if _is_part_of_the_music(samples, start, rate, is_step=is_step, is_faint=shared_error <= ratio * background / 2):
         return None
 
     # The forward error rises exactly at a click's start.
