@@ -46,7 +46,7 @@ def test_clicks_of_every_shape_are_found_and_removed_whole(studio, note, shape):
 
 def test_a_higher_sensitivity_finds_fainter_clicks(studio):
     samples = played(57, 1)
-    samples[20_000] += 0.05
+    samples[20_000] += 0.02
     sound = opened(studio, samples)
     assert [len(sound.flaws(sensitivity=sensitivity)) for sensitivity in (0, 1)] == [0, 1]
 

@@ -94,8 +94,8 @@ def is_same_sound(before: np.ndarray, after: np.ndarray) -> bool:
 
 def _is_part_of_the_music(samples: np.ndarray, start: int, rate: int, *, is_step: bool, is_faint: bool) -> bool:
     """Whether an edge here is a note's start or end. The less like a spike it is, the less the sound may change."""
-    side, stop = round(_SIDE_SECONDS * rate), start + round(_LONGEST_SECONDS * rate)
-    before, after = samples[max(0, start - side) : start], samples[stop : stop + side]
+    side, guard = round(_SIDE_SECONDS * rate), round(_LONGEST_SECONDS * rate)
+    before, after = samples[: max(1, start - guard)][-side:], samples[min(start + guard, len(samples) - 1) :][:side]
     gain = (after.std() + 1e-9) / (before.std() + 1e-9)
     if not is_step:
         return bool(gain > _ONSET_GAIN)

@@ -17,8 +17,8 @@ _WINDOW_SECONDS = (0.021, 0.043)  # for short gaps and for long ones, in which p
 _SIDE_SECONDS = 0.043  # of each side, from which the expected spectrum is taken
 # Gap seconds, and the share of the expected power that is restored: of the spectrum's floor, and of the peaks above
 # it. Noise is an error too, so a short gap gets little, and so do partials.
-_FLOOR_SHARE = ((0.005, 0.03, 0.1), (0.1, 0.4, 0.95))
-_PEAK_SHARE = ((0.005, 0.03, 0.08, 0.1), (0.1, 0.25, 0.35, 0.55))
+_FLOOR_SHARE = ((0.005, 0.03, 0.08, 0.1), (0.1, 0.4, 0.6, 0.95))
+_PEAK_SHARE = ((0.005, 0.03, 0.08, 0.1), (0.1, 0.25, 0.28, 0.55))
 _FLOOR_BINS = 25  # over which the floor is the median
 _FLOOR_SPREAD = 2.0  # times the median, which bins of noise reach by chance
 _LEAST_SHARE = 1e-4  # of the noise floor, which every gap gets so that each seed gives a take of its own
