@@ -98,3 +98,11 @@ def test_a_long_picture_gives_the_same_codes_in_parts(studio, columns):
     ((top, bottom),) = chain.encode_all([Encode(picture, pitch=blank.bottom.pitch)])
     parts = encoding.encode_picture(chain, picture, blank)
     assert (parts.top.codes == top).mean() > 0.999 and (parts.bottom.codes == bottom).mean() > 0.999
+
+
+@pytest.mark.parametrize("time", [(1.3, 1.54), (1.276, 1.5)])
+def test_codes_are_edited_among_pending_ones_when_the_selection_just_reaches_into_a_column(studio, time):
+    sound = opened(studio, played(57, 3))
+    for edit in (sound.randomize, lambda time: sound.inpaint(time, layer="bottom")):
+        sound.erase(strength=0.1)
+        assert edit(time).changed

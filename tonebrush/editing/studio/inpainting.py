@@ -33,6 +33,9 @@ from .splice import Area, areas
 from .timbre_sources import CodedTimbres, ExampleTimbres, SampledTimbres
 from .transpose import transpose_area
 
+#: Top columns around a selection whose codes are needed to decode it: the decoder's three, and one that the selection
+#: may reach into by too little to select it.
+DECODED_MARGIN = 4
 _EXAMPLE_SECONDS = 6  # to either side of a long example's loudest second
 _WHOLE_SHARE = 0.9  # of a sound's energy, which an edit must move for the sound's own pitch to change
 
@@ -270,7 +273,7 @@ def inpaint(
     if brush.only_transposes:
         edit = _transpose(chain, track, maps, selection, brush, len(seeds))
     elif selection.layer == "bottom" and not brush.like and not (brush.transpose or brush.tune):
-        maps = encoding.encode_pending(chain, track, maps, slice(*selection.top_columns(context=3)), brush.pitch)
+        maps = encoding.encode_pending(chain, track, maps, slice(*selection.top_columns(DECODED_MARGIN)), brush.pitch)
         labelled = painted(maps, selection, brush)
         edit = retexture(chain, track, maps, chain.sample(labelled, selection, brush, seeds), selection, brush, seeds)
     elif brush.names_nothing:

@@ -125,7 +125,9 @@ class SinusoidalRepresentation:
         return sampling.inpaint_in_place(self.chain, maps, selection, brush, seed)
 
     def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome:
-        maps = encoding.encode_pending(self.chain, track, maps, slice(*selection.top_columns(context=3)), brush.pitch)
+        maps = encoding.encode_pending(
+            self.chain, track, maps, slice(*selection.top_columns(inpainting.DECODED_MARGIN)), brush.pitch
+        )
         (sampled,) = self.chain.randomize(maps, selection, brush, seed).stored
         sampled = maps.with_codes(sampled.top.codes, sampled.bottom.codes)
         edit = inpainting.retexture(self.chain, track, maps, [sampled], selection, brush, [seed])
