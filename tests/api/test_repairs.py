@@ -158,3 +158,10 @@ def test_edited_samples_are_dithered_repeatably_and_silence_is_not(studio, subty
     assert np.array_equal(after, mono(second)) and np.array_equal(after[:8000], before[:8000])
     assert band_db(between(after, RATE, 0.3, 0.9), RATE, 995, 1005) == pytest.approx(20 * np.log10(0.15 * step), abs=1)
     assert decibels(after[RATE + 100 :]) < -200
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_long_gap_in_a_silent_channel_stays_silent(studio):
+    sound = opened(studio, NOTE[:, None] * [1, 0])
+    sound.inpaint(time=(0.6, 1), channels=[1], seed=1)
+    assert np.abs(sound.audio().samples[:, 1]).max() < 1e-6

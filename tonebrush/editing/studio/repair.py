@@ -181,6 +181,7 @@ def _repair_long(
 
     with stage("analysis"):
         pan = track.levels.mix.pan[channels]
+        pan = pan if pan.any() else np.ones(len(pan))  # these channels are silent throughout
         gap = gap_analysis.analyse_gap(
             chain.geometry,
             (predicted + rest).T.astype(np.float32),
