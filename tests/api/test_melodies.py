@@ -6,7 +6,7 @@ import pytest
 import tonebrush
 
 from ..phrases import RATE, TUNE, along, heard, in_hall, partial_db, pitch_between, slurred, tongued
-from ..sounds import band_db, between, brightness, cents_of, decibels, levels_db, mono, opened, played, wide
+from ..sounds import between, brightness, cents_of, decibels, levels_db, mono, opened, played, wide
 
 
 def edited(studio, samples, **edit):
@@ -56,11 +56,6 @@ def test_a_slide_of_two_octaves_is_followed(studio):
     after = edited(studio, along(np.linspace(50, 74, 2 * RATE)), instrument="trombone")
     times = np.arange(0.1, 1.95, 0.1)
     assert [pitch_between(after, t - 0.02, t + 0.02) for t in times] == pytest.approx(50 + 12 * times, abs=0.3)
-
-
-def test_a_repaint_adds_no_rumble_below_the_melody(studio):
-    after = edited(studio, slurred([69, 72, 70, 67]), instrument="violin")
-    assert band_db(after * np.hanning(len(after)), RATE, 20, 150) < decibels(after) - 65
 
 
 def test_a_breath_between_notes_stays_as_it_was(studio):

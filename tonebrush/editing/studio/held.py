@@ -10,8 +10,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsp.melody import Melody
-from ...geometry import Geometry
-from ...pitches import to_hertz
 from ...sinusoidal.picture import interpolate_picture
 from ...sinusoidal.synthesis.expression import generate_f0_cents
 from ...sinusoidal.synthesis.phase_locked import synthesise_partials
@@ -19,7 +17,7 @@ from ...sinusoidal.tone import Tone, join_tones
 from ...sinusoidal.transforms.postprocessing import skipped_attack
 from .note_plan import SNAP_SECONDS, PlannedNote
 from .note_synthesis import Voice, lock_to_recording, picture_to_tone, synthesise
-from .performance import BELOW_NOTE, Performance
+from .performance import Performance
 from .splice import Change
 
 _CROSSFADE_FRAMES = 3  # from one note's timbre to the next
@@ -46,12 +44,6 @@ def _shift_curve(performance: Performance, plan: Sequence[PlannedNote], melody: 
     if last and abs(last.stop - stop) < SNAP_SECONDS and melody.between(last.stop, last.stop + SNAP_SECONDS):
         shifts[performance.inside.stop - 1 :] = 0
     return np.asarray(shifts)
-
-
-def _without_room(geometry: Geometry, tone: Tone) -> Tone:
-    """The tone with no noise below its fundamental. The recording's own rumble stays, and two rooms would add up."""
-    gains = np.interp(geometry.axis.centres / to_hertz(tone.pitch), BELOW_NOTE, (0, 1))
-    return replace(tone, noise=tone.noise * gains[:, None].astype(np.float32))
 
 
 def _level_gains(performance: Performance, tone: Tone, frames: range, target_power: np.ndarray) -> np.ndarray:
@@ -98,8 +90,6 @@ def _line(
         tone = picture_to_tone(
             voice, performance.timeline, interpolate_picture(picture, places), planned.pitch, midi[frames], rng
         )
-        if planned.is_melodic:
-            tone = _without_room(geometry, tone)
         if own_power is None:
             gains = _level_gains(performance, tone, frames, performance.power)
         else:

@@ -25,8 +25,7 @@ from .splice import Area
 
 _MARGIN_SECONDS = 0.08  # that are read to either side of the area
 _UNPITCHED_SECONDS = 0.024  # over which the level of noise and chords is taken, so that their beats are not followed
-#: Shares of the lowest f0, between which the room's rumble gives way to the note.
-BELOW_NOTE = (0.6, 0.85)
+_BELOW_NOTE = (0.6, 0.85)  # shares of the lowest f0, between which the room's rumble gives way to the note
 _EDGE_SECONDS = 0.28  # at each end of the area, in which the recording's partials are located
 _SURVEY_FRAMES = 8  # from one reading of those to the next
 
@@ -103,7 +102,7 @@ def analyse_performance(
         period = 1 / midi_to_hertz(midi)
         span_seconds = period * np.ceil(geometry.frame_seconds / period)  # whole periods show no ripple
         lowest_hz = to_hertz(min(lowest_pitch, float(midi[inside].min())))
-        edge = Band(0, sum(BELOW_NOTE) / 2 * lowest_hz, np.ptp(BELOW_NOTE) * lowest_hz)
+        edge = Band(0, sum(_BELOW_NOTE) / 2 * lowest_hz, np.ptp(_BELOW_NOTE) * lowest_hz)
         rumble, voiced = band_pass(native, rate, edge), melody.voiced(seconds)
     else:
         midi, span_seconds = np.full(frames, plan[0].pitch - plan[0].shift), np.full(frames, _UNPITCHED_SECONDS)
