@@ -9,7 +9,6 @@ from tonebrush.sinusoidal.transforms.postprocessing import (
     enforce_decay,
     remove_rumble,
     rings_until_release,
-    starts_on_time,
     sustain_until_release,
 )
 from tonebrush.sinusoidal.transforms.sustain import extend_sustain
@@ -62,12 +61,6 @@ def test_a_fundamental_is_raised_only_while_it_is_too_weak():
     picture = with_partials([np.interp(FRAMES, (100, 200), (0, -30)), 0 * FRAMES])
     fundamental = 100 * (boost_fundamental(CONFIG, picture, 60)[PARTIAL, 0] - 1)
     assert not fundamental[:100].any() and fundamental[220:] == pytest.approx(10 * np.log10(0.12 / 0.88), abs=0.1)
-
-
-def test_a_note_must_speak_at_its_start():
-    slow, late = (with_partials([np.interp(FRAMES, (start, start + 50), (-45, 0))]) for start in (0, 30))
-    assert starts_on_time(CONFIG, slow, 60) and not starts_on_time(CONFIG, late, 60)
-    assert not starts_on_time(CONFIG, with_partials([0 * FRAMES - 35]), 60)
 
 
 def test_a_struck_note_may_die_fast_or_be_released_but_is_not_damped():

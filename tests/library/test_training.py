@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 import safetensors.numpy
-import torch
 from tonebrush.services.network import free_port
 
 import tonebrush
@@ -34,13 +33,6 @@ from ..sounds import cents_of, file_of, mono, played, tone
 
 pytestmark = pytest.mark.slow
 SOUNDFONT = Path("/usr/share/sounds/sf2/TimGM6mb.sf2")
-
-
-@pytest.fixture(autouse=True)
-def subnormals_restored():
-    """Training flushes them to zero in its process, and Hypothesis would then refuse to draw floats."""
-    yield
-    torch.set_flush_denormal(False)
 
 
 @pytest.fixture

@@ -72,12 +72,22 @@ def first_process_first() -> Iterator[None]:
         distributed.barrier()
 
 
+@contextmanager
+def _flushing_subnormals() -> Iterator[None]:
+    """Subnormal numbers are slow on a CPU. The setting belongs to the caller's thread, so it is undone afterwards."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
+
+
+@_flushing_subnormals()
 def fit(
     network: nn.Module, objective: Objective, recipe: Recipe, budget: Budget, checkpoint: Path, seed: int = 0
 ) -> list[float]:
     """Train in place, going on from `checkpoint` if it exists. Returns this run's losses."""
     device = best_device()
-    torch.set_flush_denormal(True)
     network.to(device).train()
     steppers = optimisers.build(network, recipe)
     step, seconds, earlier_work = _resume(network, steppers, checkpoint) if checkpoint.exists() else (0, 0.0, 0.0)
