@@ -7,6 +7,7 @@ import numpy as np
 from tonebrush.audio.files import MAX_SECONDS
 from tonebrush.audio.metadata.chunks import to_bytes
 from tonebrush.audio.metadata.tuning import with_root
+from tonebrush.dsp.runs import merged
 from tonebrush.editing.chain import Chain, Example
 from tonebrush.editing.codemaps import Codemaps
 from tonebrush.editing.factory import representation
@@ -25,6 +26,7 @@ from .sampler_metadata import sounding_pitch
 
 _MOST_PREFETCHED_COLUMNS = 48  # of the top map; a longer selection is read part by part
 _PREFETCH_MARGIN_COLUMNS = 2
+_MOST_LISTED_SPANS = 4  # in a step's description
 
 
 def _draft_under(chain: Chain, state: State, selection: Selection) -> Codemaps:
@@ -52,9 +54,13 @@ def _check_room_for_takes(chain: Chain, state: State, selection: Selection, take
 def _where(chain: Chain, selection: Selection, seconds: float) -> str:
     geometry, layer, exact = chain.geometry, selection.layer, representation(chain).exact_selections
     boxes = (selection if exact else Selection(layer, selection.mask)).boxes(geometry, seconds)
-    (start, _, low, _), (_, stop, _, high) = np.min(boxes, axis=0), np.max(boxes, axis=0)
-    digits = 1 if not exact else 2 if stop - start >= 0.02 else 3
-    words = f"{start:.{digits}f}–{stop:.{digits}f} s"
+    low, high = min(box.low for box in boxes), max(box.high for box in boxes)
+    spans = merged([(box.start, box.stop) for box in boxes])
+    is_listed = exact and len(spans) <= _MOST_LISTED_SPANS
+    prefix = "within " if exact and not is_listed else ""
+    spans = spans if is_listed else [(spans[0][0], spans[-1][1])]
+    digits = 1 if not exact else 2 if min(stop - start for start, stop in spans) >= 0.02 else 3
+    words = prefix + ", ".join(f"{start:.{digits}f}–{stop:.{digits}f}" for start, stop in spans) + " s"
     if low > 0 or high < np.inf or not selection.mask.any(axis=1).all():
         words += f", {low:.0f}–{min(high, geometry.axis.highest_hz):.0f} Hz"
     if selection.channels:

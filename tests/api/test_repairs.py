@@ -165,3 +165,12 @@ def test_a_long_gap_in_a_silent_channel_stays_silent(studio):
     sound = opened(studio, NOTE[:, None] * [1, 0])
     sound.inpaint(time=(0.6, 1), channels=[1], seed=1)
     assert np.abs(sound.audio().samples[:, 1]).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("count", "words"), [(2, "2 repairs, 0.200–0.210, 0.400–0.410 s"), (5, "5 repairs, within 0.20–1.01 s")]
+)
+def test_the_history_does_not_show_separate_repairs_as_one_span(studio, count, words):
+    sound = opened(studio, NOTE)
+    sound.inpaint(boxes=[((0.2 * n, 0.2 * n + 0.01), None) for n in range(1, count + 1)], seed=1)
+    assert sound.history[-1].description == words
