@@ -1,0 +1,138 @@
+"""Giving an interpolated gap back the power that it has lost.
+
+Interpolation predicts only what can be predicted, so wavering partials, breath and bow noise fade
+towards a gap's middle. The spectrum that the two sides lead one to expect is restored in two steps.
+What is left of each partial is amplified, which keeps its phase. Noise makes up the rest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.fft
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
+from scipy.signal.windows import tukey
+
+from ..dsp.framing import hann
+from ..dsp.kernels import windowed
+from .interpolation import Gap
+
+# A short gap needs a short window, and a long one needs a window that resolves the partials.
+_SHORT_WINDOW_SECONDS, _LONG_WINDOW_SECONDS = 0.021, 0.043
+_LONG_GAP_SECONDS = 0.06
+_SIDE_SECONDS = 0.043  # of each side, from which the expected spectrum is taken
+_EDGE_SECONDS = 0.005  # over which the addition fades in and out
+_HANN_OVERLAP_GAIN = 1.5  # of squared Hann windows that overlap by three quarters
+_HANN_MEAN_SQUARE = 3 / 8
+
+# Gap seconds, and the share of the expected power that is restored. A short gap loses little.
+_SHARE_BY_LENGTH = ((0.005, 0.02, 0.06), (0.15, 0.6, 1.0))
+# Decibels below the strongest partial, and that share again. The strongest partials are predicted
+# best, so a dip in one of them is more often a true beat than a loss.
+_SHARE_BY_LEVEL = ((-35.0, -15.0), (1.0, 0.4))
+_PARTIAL_BINS = 5  # over which a partial's level holds
+_MOST_GAIN = 4.0  # on power; what has faded further is too little like the lost audio
+_PEAK_NOISE_SHARE = 0.5  # of a partial's expected power, up to which noise may stand in for it
+_FLOOR_BINS = 25  # over which the spectrum's floor is the median
+_FLOOR_SPREAD = 2.0  # times the median, which bins of noise reach by chance
+_LEAST_NOISE_SHARE = 1e-4  # of the floor, which every gap gets so that each seed gives its own take
+
+
+@dataclass(frozen=True)
+class _Spectrogram:
+    """The frames over a gap and its sides. They overlap by three quarters."""
+
+    hop: int
+    centres: np.ndarray  # [frame] samples
+    spectra: np.ndarray  # [channel, frame, bin]
+    power: np.ndarray  # [frame, bin] of all channels
+
+
+def _transform(samples: np.ndarray, starts: np.ndarray, hop: int) -> np.ndarray:
+    """[channel, frame, bin] spectra of [channel, sample]."""
+    frames = windowed(np.ascontiguousarray(samples, np.float32), starts, hann(4 * hop), 4 * hop)
+    return np.asarray(scipy.fft.rfft(frames))
+
+
+def _analyse(samples: np.ndarray, gap: Gap, rate: int) -> _Spectrogram:
+    start, stop = gap
+    is_long = (stop - start) / rate > _LONG_GAP_SECONDS
+    window_seconds = _LONG_WINDOW_SECONDS if is_long else _SHORT_WINDOW_SECONDS
+    hop = scipy.fft.next_fast_len(round(window_seconds * rate / 4), real=True)
+    side = round(_SIDE_SECONDS * rate)
+    centres = np.arange(start - hop - side, stop + 2 * hop + side, hop)
+    spectra = _transform(samples, centres - 2 * hop, hop)
+    power = (np.square(spectra.real) + np.square(spectra.imag)).sum(axis=0)
+    return _Spectrogram(hop, centres, spectra, power + np.float32(1e-30))
+
+
+def _expected_power(
+    power: np.ndarray,
+    sides: list[np.ndarray],
+    progress: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The [frame, bin] spectrum and its floor, interpolated in decibels from one side to the other.
+
+    `sides` flags the frames of each side, and `progress` is [frame, 1], from 0 to 1 over the gap.
+    """
+    ends = np.stack([power[sides[0]].mean(axis=0), power[sides[-1]].mean(axis=0)])
+    medians = np.stack([median_filter(end, _FLOOR_BINS) for end in ends])
+    floors = np.minimum(ends, _FLOOR_SPREAD * medians)
+    expected = ends[0] ** (1 - progress) * ends[1] ** progress
+    floor = floors[0] ** (1 - progress) * floors[1] ** progress
+    return expected, floor
+
+
+def _noise_spectra(frames: _Spectrogram, is_side: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """[channel, frame, bin] noise of power 1.
+
+    Each frame takes its balance and phase between the channels from a frame of the sides.
+    """
+    count, hop = len(frames.centres), frames.hop
+    donors = rng.choice(np.flatnonzero(is_side), count)
+    white = rng.standard_normal((1, (count + 4) * hop), np.float32)
+    carrier = _transform(white, hop * np.arange(count), hop) / np.sqrt(4 * hop * _HANN_MEAN_SQUARE)
+    loudest_channel = np.abs(frames.spectra).sum(axis=(1, 2)).argmax()
+    lead_phase = np.angle(frames.spectra[loudest_channel, donors])
+    directions = frames.spectra[:, donors] / np.sqrt(frames.power[donors])
+    return np.asarray(directions * np.exp(-1j * lead_phase) * carrier)
+
+
+def _overlap_add(spectra: np.ndarray, hop: int) -> np.ndarray:
+    """[channel, sample] from the start of the first frame of [channel, frame, bin]."""
+    channels, count, _ = spectra.shape
+    pieces = scipy.fft.irfft(spectra, 4 * hop) * hann(4 * hop) / _HANN_OVERLAP_GAIN
+    samples = np.zeros((channels, (count + 4) * hop), np.float32)
+    for frame in range(count):
+        samples[:, frame * hop : (frame + 4) * hop] += pieces[:, frame]
+    return samples
+
+
+def missing_power(samples: np.ndarray, gap: Gap, rate: int, rng: np.random.Generator) -> np.ndarray:
+    """[channel, sample] to add within a gap of [channel, sample] that has been interpolated."""
+    start, stop = gap
+    seconds = (stop - start) / rate
+    frames = _analyse(samples, gap, rate)
+    centres, hop = frames.centres, frames.hop
+    is_within = (centres >= hop) & (centres <= samples.shape[1] - hop)
+    sides = [is_within & (centres <= start - hop), is_within & (centres >= stop + hop)]
+    if not (sides := [side for side in sides if side.any()]):
+        return np.zeros((len(samples), stop - start), np.float32)
+
+    smoothed = uniform_filter1d(frames.power, 3, axis=1).clip(min=1e-30)
+    present = uniform_filter1d(smoothed, 3, axis=0).clip(min=1e-30)
+    progress = np.clip((centres - start) / (stop - start), 0, 1).astype(np.float32)[:, None]
+    expected, floor = _expected_power(smoothed, sides, progress)
+    partial_power = maximum_filter1d(expected, _PARTIAL_BINS, axis=1)
+    partial_db = 10 * np.log10(partial_power / expected.max(axis=1, keepdims=True))
+    share = np.interp(seconds, *_SHARE_BY_LENGTH) * np.interp(partial_db, *_SHARE_BY_LEVEL)
+
+    gain = np.clip(share * expected / present, 1, _MOST_GAIN)
+    noise_power = share * (floor + _PEAK_NOISE_SHARE * (expected - floor)) - gain * present
+    least_power = _LEAST_NOISE_SHARE * np.minimum(expected, np.median(expected))
+    noise = _noise_spectra(frames, sides[0] | sides[-1], rng)
+    noise *= np.sqrt(np.maximum(noise_power, least_power))
+    addition = _overlap_add(frames.spectra * (np.sqrt(gain) - 1) + noise, hop)
+
+    first = start - centres[0] + 2 * hop
+    fades = tukey(stop - start + 2, min(1.0, 2 * _EDGE_SECONDS / seconds))[1:-1]
+    return np.asarray(addition[:, first : first + stop - start] * fades, np.float32)
