@@ -1,12 +1,13 @@
 """Repairing many flaws as one edit."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
 
-from ...geometry import LAYERS
-from ...restoration.detection import KINDS, Flaw
+from ...flaw_counts import count_in_words
+from ...geometry import LAYERS, Geometry
+from ...restoration.detection import Flaw
 from ..chain import Brush, Chain
 from ..codemaps import PENDING, Codemaps
 from ..flaws import declip
@@ -16,36 +17,43 @@ from ..track import Patched, Track
 from . import repair
 from .mixing import Mixer
 
-_NAMES = {
-    "click": ("click", "clicks"),
-    "dropout": ("dropout", "dropouts"),
-    "clipping": ("clipped passage", "clipped passages"),
-}
+
+def _mark_pending(geometry: Geometry, maps: Codemaps, flaws: Sequence[Flaw], rate: int) -> Codemaps:
+    """Copy the codemaps, with every top column that a flaw touches marked to be encoded again."""
+    marked = maps.copy()
+    column_samples = geometry.column_seconds("top") * rate
+    for flaw in flaws:
+        first_column = int(flaw.start / column_samples)
+        stop_column = int(flaw.stop / column_samples) + 1
+        for layer in LAYERS:
+            scale = geometry.scale(layer)
+            marked[layer].codes[:, scale * first_column : scale * stop_column] = PENDING
+    return marked
 
 
-def summary(flaws: Sequence[Flaw]) -> str:
-    """Such as "3 clicks and 1 dropout"."""
-    counts = Counter(flaw.kind for flaw in flaws)
-    *first, last = [f"{counts[kind]} {_NAMES[kind][counts[kind] != 1]}" for kind in KINDS if counts[kind]]
-    return " and ".join(filter(None, [", ".join(first), last]))
-
-
-def repair_flaws(chain: Chain, track: Track, maps: Codemaps, flaws: Sequence[Flaw], brush: Brush) -> Outcome:
-    """Clipping is restored first, so that gaps are interpolated from peaks that are whole."""
+def repair_flaws(
+    chain: Chain,
+    track: Track,
+    maps: Codemaps,
+    flaws: Sequence[Flaw],
+    brush: Brush,
+) -> Outcome:
+    """Repair these flaws. Clipping comes first, so that gaps are interpolated from whole peaks."""
     patches = list(declip(track, [flaw for flaw in flaws if flaw.kind == "clipping"]))
-    by_channels = defaultdict(list)
-    for flaw in (flaw for flaw in flaws if flaw.kind != "clipping"):
-        by_channels[flaw.channels].append(Box(flaw.start / track.rate, flaw.stop / track.rate, 0, np.inf))
-    for channels, boxes in by_channels.items():
+
+    gaps_by_channels = defaultdict(list)
+    for flaw in flaws:
+        if flaw.kind != "clipping":
+            box = Box(flaw.start / track.rate, flaw.stop / track.rate, low=0, high=np.inf)
+            gaps_by_channels[flaw.channels].append(box)
+    for channels, boxes in gaps_by_channels.items():
         patched = Patched(track, tuple(patches))
         mixer = Mixer(patched, channels=channels, limiter=False)
-        for (changes,) in repair.repair(chain, patched, repair.gap_areas(boxes, patched, None), channels, brush, [0]):
+        areas = repair.gap_areas(boxes, patched, None)
+        for (changes,) in repair.repair(chain, patched, areas, channels, brush, seeds=[0]):
             mixer.add(changes)
         patches += mixer.finish()
 
-    draft, width = maps.copy(), chain.geometry.column_seconds("top") * track.rate
-    for flaw in flaws:
-        for layer in LAYERS:
-            scale = chain.geometry.scale(layer)
-            draft[layer].codes[:, scale * int(flaw.start / width) : scale * (int(flaw.stop / width) + 1)] = PENDING
-    return Outcome(draft, patches, f"repair {summary(flaws)}", keeps_peaks=True)
+    marked = _mark_pending(chain.geometry, maps, flaws, track.rate)
+    summary = count_in_words((flaw.kind for flaw in flaws), last_separator=" and ")
+    return Outcome(marked, patches, f"repair {summary}", keeps_peaks=True)
