@@ -8,12 +8,13 @@ from scipy.ndimage import maximum_filter1d
 from ..audio.clip import Clip, quantisation_step
 
 _DITHERED_DEPTHS = ("PCM_U8", "PCM_16")
-_UNCHANGED_STEPS = 0.01  # a smaller change is a filter's ringing
-_SILENCE_SECONDS = 0.002  # for which the new sound must stay under half a step to be digital silence
+_UNCHANGED_STEPS = 0.01  # quantisation steps; a smaller change is a filter's ringing
+_SILENCE_SECONDS = 0.002  # sound that stays under half a step for this long is digital silence
+_SEED_SAMPLES = 256  # at most, spread over the clip, so that a long one costs no more to hash
 
 
 def dither_changes(old: Clip, new: Clip) -> Clip:
-    """`new` with triangular dither of ±1 step where it differs from `old` and is not silent.
+    """Add triangular dither of ±1 step to `new` where it differs from `old` and is not silent.
 
     The noise is seeded by the audio, so the same edit gives the same samples.
     """
@@ -21,7 +22,12 @@ def dither_changes(old: Clip, new: Clip) -> Clip:
         return new
     step = quantisation_step(new.depth)
     is_changed = np.abs(new.samples - old.samples) > _UNCHANGED_STEPS * step
-    is_sounding = maximum_filter1d(np.abs(new.samples) > step / 2, round(_SILENCE_SECONDS * new.rate), axis=0)
-    rng = np.random.default_rng(crc32(new.samples[:: len(new.samples) // 256 + 1].tobytes()))
-    noise = np.subtract(*rng.random((2, *new.samples.shape), np.float32)) * np.float32(step)
+    silence_length = round(_SILENCE_SECONDS * new.rate)
+    is_sounding = maximum_filter1d(np.abs(new.samples) > step / 2, silence_length, axis=0)
+
+    stride = len(new.samples) // _SEED_SAMPLES + 1
+    rng = np.random.default_rng(crc32(new.samples[::stride].tobytes()))
+    # The difference of two uniform noises has a triangular distribution.
+    noise = np.subtract(*rng.random((2, *new.samples.shape), np.float32))
+    noise *= np.float32(step)
     return Clip(new.samples + noise * (is_changed & is_sounding), new.rate, new.depth)

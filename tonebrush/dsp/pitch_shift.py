@@ -1,7 +1,8 @@
 """Pitch shifting that keeps the timing and the formants, by an interval that may change over time.
 
-The sound is time-stretched by a phase vocoder with identity phase locking (Laroche and Dolson, 1999), then resampled.
-Each frame is first filtered, so that its spectral envelope comes out of the resampling where it was.
+The sound is time-stretched by a phase vocoder with identity phase locking (Laroche and Dolson,
+1999), then resampled. Each frame is first filtered, so that its spectral envelope comes out of the
+resampling where it was.
 """
 
 import numpy as np
@@ -11,23 +12,31 @@ from numba import njit
 from .framing import hann
 from .kernels import JIT_OPTIONS, sinc_interpolate, windowed
 
-_PERIODS = 5.0  # of the lowest f0 in a window, which parts its harmonics
+_WINDOW_PERIODS = 5.0  # of the lowest f0, which resolves its harmonics
 _SHORTEST_WINDOW_SECONDS = 0.036  # a shorter one makes noise sound rough
-_OVERLAP = 4
+_LOWEST_F0_QUANTILE = 0.1  # stands for the lowest f0, so that a brief dip does not set the window
+_F0_STRIDE = 64  # samples between the values of f0 that are read for it, which saves time
+_TIME_MAP_STRIDE = 16  # samples between the points from which frames are placed, likewise
+_OVERLAP = 4  # frames that cover each sample
+_OVERLAP_GAIN = 1.5  # the sum of squared Hann windows at that overlap
 _ENVELOPE_HARMONICS = 0.5  # the envelope is smoothed over this many harmonics to either side
 _ENVELOPE_SHARE = 0.055  # or over this share of the frequency, where that is wider
-_MOST_GAIN = 63.0  # on power, which is 18 dB. More would raise the noise where a partial moves into a valley
+_MOST_POWER_GAIN = 63.0  # 18 dB; more would raise the noise where a partial moves into a valley
+_HIGHEST_NYQUIST_SHARE = 0.98  # bins that would move higher are dropped, so that none alias
 
 
 @njit(**JIT_OPTIONS)
-def _locked_rotations(power: np.ndarray, advances: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """[frame, bin] unit phasors. Each peak's turns by its `advances`, and the bins around a peak turn with it.
+def _lock_phases(power: np.ndarray, advances: np.ndarray, kept_share: np.ndarray) -> np.ndarray:
+    """Accumulate the [frame, bin] unit phasors by which the spectra are to be rotated.
 
-    `kept` is the [frame] share of each angle that stays. At 0, a frame has the input's own phases.
+    Each peak of [frame, bin] `power` turns by its complex `advances`, and the bins around it turn
+    with it. `kept_share` is the [frame] share of each angle that stays. At 0, a frame has the
+    input's own phases.
     """
     rotations = np.ones(power.shape, np.complex64)
     for frame in range(1, len(power)):
-        bins, first = power[frame], 0
+        bins = power[frame]
+        first = 0
         while first < len(bins):
             peak = first
             while peak + 1 < len(bins) and bins[peak + 1] >= bins[peak]:
@@ -35,96 +44,132 @@ def _locked_rotations(power: np.ndarray, advances: np.ndarray, kept: np.ndarray)
             last = peak
             while last + 1 < len(bins) and bins[last + 1] < bins[last]:
                 last += 1
-            turned = rotations[frame - 1, peak] * advances[frame - 1, peak]
-            if kept[frame] < 1:
-                turned = np.exp(1j * kept[frame] * np.angle(turned))
-            size = abs(turned)
-            rotations[frame, first : last + 1] = turned / size if size > 1e-30 else 1
+            phasor = rotations[frame - 1, peak] * advances[frame - 1, peak]
+            if kept_share[frame] < 1:
+                phasor = np.exp(1j * kept_share[frame] * np.angle(phasor))
+            magnitude = abs(phasor)
+            rotations[frame, first : last + 1] = phasor / magnitude if magnitude > 1e-30 else 1
             first = last + 1
     return rotations
 
 
 @njit(**JIT_OPTIONS)
-def _box_smooth(values: np.ndarray, least_bins: float, share: float) -> np.ndarray:
-    """The mean of each value's neighbours, within `least_bins` or that `share` of its own index."""
-    sums, out = np.zeros(len(values) + 1), np.empty(len(values))
-    for index in range(len(values) - 1, -1, -1):  # from the faint end, so that no precision is lost there
-        sums[index] = sums[index + 1] + values[index]
-    for index in range(len(values)):
-        reach = max(least_bins, share * index)
-        low, high = max(index + 0.5 - reach, 0.0), min(index + 0.5 + reach, len(values) - 1e-6)
-        above_low = sums[int(low)] - (low - int(low)) * values[int(low)]
-        above_high = sums[int(high)] - (high - int(high)) * values[int(high)]
-        out[index] = max(above_low - above_high, 0.0) / (high - low)
-    return out
+def _box_smooth(power: np.ndarray, least_bins: float, share: float) -> np.ndarray:
+    """Average [bin] power over `least_bins` to either side, or `share` of the index if wider."""
+    # The sums start from the faint top of the spectrum, so that no precision is lost there.
+    sums_above = np.zeros(len(power) + 1)
+    smoothed = np.empty(len(power))
+    for index in range(len(power) - 1, -1, -1):
+        sums_above[index] = sums_above[index + 1] + power[index]
+    for index in range(len(power)):
+        half_width = max(least_bins, share * index)
+        low = max(index + 0.5 - half_width, 0.0)
+        high = min(index + 0.5 + half_width, len(power) - 1e-6)
+        above_low = sums_above[int(low)] - (low - int(low)) * power[int(low)]
+        above_high = sums_above[int(high)] - (high - int(high)) * power[int(high)]
+        smoothed[index] = max(above_low - above_high, 0.0) / (high - low)
+    return smoothed
 
 
 @njit(**JIT_OPTIONS)
-def _envelope_gains(power: np.ndarray, f0_bins: np.ndarray, ratios: np.ndarray) -> np.ndarray:
-    """[frame, bin] amplitude gains which give each bin the envelope's level at the frequency that it moves to."""
+def _find_formant_gains(power: np.ndarray, f0_bins: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+    """Find [frame, bin] amplitude gains that give each bin the envelope's level where it moves to.
+
+    `f0_bins` and the frequency `ratios` are [frame]. Each frame keeps its power.
+    """
     frames, bins = power.shape
     gains = np.zeros(power.shape, np.float32)
     for frame in range(frames):
-        f0, ratio = f0_bins[frame], ratios[frame]
-        envelope = _box_smooth(power[frame].astype(np.float64), _ENVELOPE_HARMONICS * f0, _ENVELOPE_SHARE)
-        envelope = _box_smooth(envelope, _ENVELOPE_HARMONICS * f0, _ENVELOPE_SHARE / 2) + 1e-30
-        old_power, new_power = 1e-30, 1e-30
-        for index in range(min(bins, int(0.98 * (bins - 1) / ratio))):  # higher bins would alias
-            source, target = max(index, f0), max(index * ratio, f0)  # the envelope is level below the f0
-            gain = envelope[min(int(target + 0.5), bins - 1)] / envelope[min(int(source + 0.5), bins - 1)]
-            gain = min(max(gain, 1 / _MOST_GAIN), _MOST_GAIN)
-            gains[frame, index] = np.sqrt(gain)
-            old_power, new_power = old_power + power[frame, index], new_power + gain * power[frame, index]
+        f0_bin = f0_bins[frame]
+        ratio = ratios[frame]
+        smoothing_bins = _ENVELOPE_HARMONICS * f0_bin
+        envelope = _box_smooth(power[frame].astype(np.float64), smoothing_bins, _ENVELOPE_SHARE)
+        envelope = _box_smooth(envelope, smoothing_bins, _ENVELOPE_SHARE / 2) + 1e-30
+        old_power = 1e-30
+        new_power = 1e-30
+        kept_bins = min(bins, int(_HIGHEST_NYQUIST_SHARE * (bins - 1) / ratio))
+        for index in range(kept_bins):
+            # The envelope is taken to be flat below the f0.
+            source_bin = min(int(max(index, f0_bin) + 0.5), bins - 1)
+            target_bin = min(int(max(index * ratio, f0_bin) + 0.5), bins - 1)
+            power_gain = envelope[target_bin] / envelope[source_bin]
+            power_gain = min(max(power_gain, 1 / _MOST_POWER_GAIN), _MOST_POWER_GAIN)
+            gains[frame, index] = np.sqrt(power_gain)
+            old_power += power[frame, index]
+            new_power += power_gain * power[frame, index]
         gains[frame] *= np.sqrt(old_power / new_power)
     return gains
 
 
-def _overlap_add(pieces: np.ndarray) -> np.ndarray:
-    """[channel, sample] from [channel, frame, sample] that are a quarter of their length apart."""
-    channels, frames, size = pieces.shape
-    parts = pieces.reshape(channels, frames, _OVERLAP, size // _OVERLAP)
-    total = np.zeros((channels, frames + _OVERLAP - 1, size // _OVERLAP), np.float32)
+def _place_frames(stretched_time: np.ndarray, hop: int) -> np.ndarray:
+    """Find the input sample at the centre of each frame, for frames `hop` apart once stretched."""
+    frames = int(stretched_time[-1]) // hop + 3  # the last ones complete the overlap at the end
+    input_time = np.arange(0, len(stretched_time), _TIME_MAP_STRIDE)
+    centres = np.interp(hop * np.arange(frames), stretched_time[::_TIME_MAP_STRIDE], input_time)
+    return np.asarray(np.rint(centres).astype(np.intp))
+
+
+def _release_phases(is_unshifted: np.ndarray, *, ends_unshifted: bool) -> np.ndarray:
+    """Find the [frame] share of the phase rotation to keep, given a [frame] mask of no shift.
+
+    As a shift ends, the phases go back to the input's in even steps over three frames.
+    """
+    previous_is_unshifted = np.r_[True, is_unshifted[:-1]]
+    next_is_unshifted = np.r_[is_unshifted[1:], ends_unshifted]
+    kept_share = np.ones(len(is_unshifted))
+    kept_share[next_is_unshifted] = 2 / 3
+    kept_share[is_unshifted] = 1 / 2
+    kept_share[is_unshifted & previous_is_unshifted] = 0
+    return kept_share
+
+
+def _overlap_add(frames: np.ndarray) -> np.ndarray:
+    """Sum [channel, frame, sample] into [channel, sample], from the centre of the first frame."""
+    channels, count, size = frames.shape
+    hop = size // _OVERLAP
+    parts = frames.reshape(channels, count, _OVERLAP, hop)
+    total = np.zeros((channels, count + _OVERLAP - 1, hop), np.float32)
     for part in range(_OVERLAP):
-        total[:, part : part + frames] += parts[:, :, part]
+        total[:, part : part + count] += parts[:, :, part]
     return total.reshape(channels, -1)[:, size // 2 :]
 
 
 def window_samples(lowest_f0_hz: float, rate: int) -> int:
-    """The length of the analysis window, which is also how much context `shift_pitch` needs at each end."""
-    seconds = max(_PERIODS / lowest_f0_hz, _SHORTEST_WINDOW_SECONDS)
+    """The analysis window's length, which is also the context `shift_pitch` needs at each end."""
+    seconds = max(_WINDOW_PERIODS / lowest_f0_hz, _SHORTEST_WINDOW_SECONDS)
     return _OVERLAP * scipy.fft.next_fast_len(round(seconds * rate / _OVERLAP), real=True)
 
 
 def shift_pitch(samples: np.ndarray, rate: int, semitones: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
-    """[channel, sample] moved by [sample] `semitones`. `f0_hz` is its own [sample] fundamental frequency.
+    """Shift [channel, sample] audio by [sample] `semitones`. `f0_hz` is its own [sample] f0.
 
     Where the shift is 0, the result is in phase with the input.
     """
-    length, size = samples.shape[1], window_samples(float(np.quantile(f0_hz[::64], 0.1)), rate)
-    hop, window = size // _OVERLAP, hann(size)
+    lowest_f0_hz = float(np.quantile(f0_hz[::_F0_STRIDE], _LOWEST_F0_QUANTILE))
+    size = window_samples(lowest_f0_hz, rate)
+    hop = size // _OVERLAP
+    window = hann(size)
     ratios = np.exp2(semitones / 12)
     stretched_time = np.cumulative_sum(ratios, dtype=float, include_initial=True)  # of each sample
-    frames = int(stretched_time[-1]) // hop + 3
-    centres = np.rint(np.interp(hop * np.arange(frames), stretched_time[::16], np.arange(0, length + 1, 16))).astype(
-        np.intp
-    )
-
+    centres = _place_frames(stretched_time, hop)
     channels = np.ascontiguousarray(samples, np.float32)
-    spectra = scipy.fft.rfft(windowed(channels, centres - size // 2, window, size), overwrite_x=True)
-    earlier = scipy.fft.rfft(windowed(channels, centres[1:] - size // 2 - hop, window, size), overwrite_x=True)
-    power = (np.square(spectra.real) + np.square(spectra.imag)).sum(axis=0)
-    # Each frame is turned so that it follows the last as if it had been read one hop after it.
-    advances = (spectra[:, :-1] * earlier.conj()).sum(axis=0)
-    places = centres.clip(max=length - 1)
-    gains = _envelope_gains(power, f0_hz[places] * (size / rate), ratios[places].astype(float))
-    # As the shift ends, the phases go back to the input's in even steps over three frames.
-    is_unshifted = np.r_[semitones[places] == 0, [semitones[-1] == 0] * 2]
-    kept = np.select(
-        [is_unshifted[:-2] & np.r_[True, is_unshifted[:-3]], is_unshifted[:-2], is_unshifted[1:-1]],
-        [0, 1 / 2, 2 / 3],
-        1,
-    )
-    spectra *= _locked_rotations(power, advances, kept) * gains
 
-    pieces = scipy.fft.irfft(spectra, size, overwrite_x=True) * (window / np.float32(1.5))  # the squared windows' sum
-    return sinc_interpolate(_overlap_add(pieces), stretched_time[:-1])
+    def analyse(frame_centres: np.ndarray) -> np.ndarray:
+        frames = windowed(channels, frame_centres - size // 2, window, size)
+        return np.asarray(scipy.fft.rfft(frames, overwrite_x=True))
+
+    spectra = analyse(centres)  # [channel, frame, bin]
+    hop_earlier = analyse(centres[1:] - hop)
+    power = (np.square(spectra.real) + np.square(spectra.imag)).sum(axis=0)
+    # Each frame is rotated so that it follows the last as if it had been read one hop after it.
+    advances = (spectra[:, :-1] * hop_earlier.conj()).sum(axis=0)
+
+    centres = centres.clip(max=samples.shape[1] - 1)
+    f0_bins = f0_hz[centres] * (size / rate)
+    formant_gains = _find_formant_gains(power, f0_bins, ratios[centres].astype(float))
+    kept_share = _release_phases(semitones[centres] == 0, ends_unshifted=semitones[-1] == 0)
+    spectra *= _lock_phases(power, advances, kept_share) * formant_gains
+
+    synthesis_window = window / np.float32(_OVERLAP_GAIN)
+    frames = scipy.fft.irfft(spectra, size, overwrite_x=True) * synthesis_window
+    return sinc_interpolate(_overlap_add(frames), stretched_time[:-1])

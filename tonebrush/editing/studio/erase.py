@@ -1,58 +1,81 @@
-"""Turning down what lies within seconds and hertz."""
+"""Erasing a region of time and frequency."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from ...dsp.autoregression import fit_burg, synthesise
+from ...dsp.autoregression import extrapolate
 from ...progress import reporting
 from ..track import Track, local_offsets, read_padded
 from .splice import Area, Change, edge_hz
 
-_NARROW_EDGE_HZ = 30.0  # a filter with narrower edges rings for long enough to notice a file's ends
-_RESOLVED_PERIODS = 2.0  # of a band's width, for which a selection must last to hold that band alone
-_CONTINUED_FROM_SECONDS, _CONTINUATION_ORDER = 1.5, 4096
+_NARROW_EDGE_HZ = 30.0  # a filter with narrower edges rings long enough to notice a file's ends
+_RESOLVED_PERIODS = 2.0  # of a band's width, for which a selection must last to resolve the band
+_HISTORY_SECONDS = 1.5  # from which a file is extrapolated past its end
+_EXTRAPOLATION_ORDER = 4096  # long enough to span several periods of mains hum
 
 
-def _continue_past_ends(samples: np.ndarray, before: int, after: int, rate: int) -> None:
-    """In place, the first `before` and the last `after` of [sample, channel] are extrapolated from the rest.
+def _extrapolate_end(samples: np.ndarray, count: int, first_valid: int, rate: int) -> None:
+    """Replace the last `count` of [sample, channel], in place, by extrapolating those before."""
+    if count <= 0:
+        return
+    history_length = round(_HISTORY_SECONDS * rate)
+    for channel in samples.T:
+        valid = channel[max(0, first_valid) : -count]
+        history = valid[-history_length:].astype(float)
+        predicted = extrapolate(history, count, _EXTRAPOLATION_ORDER)
+        channel[-count:] = predicted.clip(history.min(), history.max())
 
-    A hum that stopped dead at the file's end would spread beyond its band there, and be left behind.
-    """
-    for view, count, other in ((samples[::-1], before, after), (samples, after, before)):
-        for channel in view.T if count > 0 else ():
-            history = channel[max(0, other) : -count][-round(_CONTINUED_FROM_SECONDS * rate) :].astype(float)
-            continued = synthesise(fit_burg(history, _CONTINUATION_ORDER), history, np.zeros(count))
-            channel[-count:] = continued.clip(history.min(), history.max())
 
-
-def _erasure(track: Track, area: Area, keeps_offset: bool) -> Change:
+def _erase_area(track: Track, area: Area, *, keeps_offset: bool) -> Change:
+    """Make the change that removes an area's sound, with or without the DC offset."""
     start, stop = area.reach
-    offsets = local_offsets(track, area.start, area.stop) if keeps_offset else 0 * track.levels.mix.offsets
+    no_offsets = 0 * track.levels.mix.offsets
+    offsets = local_offsets(track, area.start, area.stop) if keeps_offset else no_offsets
     old = read_padded(track, start, stop, offsets)
-    if min(map(edge_hz, area.boxes)) < _NARROW_EDGE_HZ or not (keeps_offset or area.full_band):
-        _continue_past_ends(old, -start, stop - track.frames, track.rate)
+
+    # A hum or an offset that stopped dead at the file's end would spread beyond its band there,
+    # and be left behind. So the sound is continued into the padding.
+    has_narrow_edge = min(map(edge_hz, area.boxes)) < _NARROW_EDGE_HZ
+    filters_offset = not keeps_offset and not area.full_band
+    if has_narrow_edge or filters_offset:
+        padding_before = -start
+        padding_after = stop - track.frames
+        _extrapolate_end(old[::-1], padding_before, padding_after, track.rate)
+        _extrapolate_end(old, padding_after, padding_before, track.rate)
     return area.replacing(old)
 
 
+def _removes_offset(track: Track, area: Area) -> bool:
+    """Whether erasing this area takes the DC offset with it.
+
+    A band that starts at 0 Hz does. All bands do so only over the whole track, since a step in the
+    offset would thump.
+    """
+    if area.full_band:
+        return area.stop - area.start >= track.frames
+    return any(box.low <= 0 for box in area.boxes)
+
+
 def erase(track: Track, areas: Sequence[Area]) -> Iterator[Change]:
-    """A band that starts at 0 Hz takes the DC offset with it. All bands for a while do not, which would thump."""
+    """Yield the changes that erase these areas, one part at a time."""
     parts = [(area, part) for area in areas for part in replace(area, edges_outside=True).parts()]
     for area, part in reporting("erasing", parts):
-        is_whole = area.stop - area.start >= track.frames
-        takes_offset = is_whole if area.full_band else any(box.low <= 0 for box in area.boxes)
-        yield part.faded(_erasure(track, part.area, keeps_offset=not takes_offset))
+        keeps_offset = not _removes_offset(track, area)
+        yield part.faded(_erase_area(track, part.area, keeps_offset=keeps_offset))
 
 
 def unresolved_notice(areas: Sequence[Area]) -> str:
-    """Says so if a selection is too short to tell its band from the frequencies beside it."""
+    """Write a notice if a selection is too short to resolve its band. It is empty if none is."""
     for area in areas:
         width_hz = max(box.high for box in area.boxes) - min(box.low for box in area.boxes)
-        seconds, needed = (area.stop - area.start) / area.rate, _RESOLVED_PERIODS / width_hz
-        if seconds < needed and not area.full_band:
+        seconds = (area.stop - area.start) / area.rate
+        needed_seconds = _RESOLVED_PERIODS / width_hz
+        if seconds < needed_seconds and not area.full_band:
             return (
-                f"A band {width_hz:.3g} Hz wide cannot be told from its neighbours in {seconds:.3g} s, so some of it "
-                f"may be left. Select at least {needed:.2g} s, or a wider band."
+                f"A band {width_hz:.3g} Hz wide cannot be told from its neighbours "
+                f"in {seconds:.3g} s, so some of it may be left. "
+                f"Select at least {needed_seconds:.2g} s, or a wider band."
             )
     return ""

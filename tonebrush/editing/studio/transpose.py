@@ -16,43 +16,86 @@ from .note_plan import PlannedNote
 from .splice import Area, Change
 
 _GLIDE_SECONDS = 0.016  # over which the shift changes between two notes
-_CHORD_HZ = 55.0  # stands for the f0 of chords and noise, and so gives them a long window
-_BELOW_NOTE = 0.65  # of the lowest f0: what lies lower is rumble, and stays
-_HIGHEST_HZ = 18_000  # what a downward shift would leave empty, from this far down, stays too
-_STEP = 32  # samples between the points of a curve
+_CURVE_STEP = 32  # samples between the points of the shift and f0 curves
+_CHORD_F0_HZ = 55.0  # stands for the f0 of chords and noise, and so gives them a long window
+_RUMBLE_F0_SHARE = 0.65  # of the lowest f0; what lies lower is rumble, and is not shifted
+_CHORD_RUMBLE_HZ = 15.0  # the same limit, where there is no f0
+# A downward shift leaves the top of the spectrum empty, so the original is kept there. That top is
+# taken to be the lower of these two.
+_HIGHEST_HZ = 18_000
+_HIGHEST_SHARE_OF_RATE = 0.45
+
+
+def _make_shift_curve(
+    track: Track,
+    area: Area,
+    plan: Sequence[PlannedNote],
+    positions: np.ndarray,
+) -> np.ndarray:
+    """Find the shift in semitones at these samples of the track, with a glide at each change."""
+    note_starts = [planned.start for planned in plan[1:]]
+    note_shifts = np.array([planned.shift for planned in plan])
+    semitones = note_shifts[np.searchsorted(note_starts, positions, "right")]
+    if area.attack is None:
+        semitones[positions < area.start] = 0
+    if area.stop < track.frames:
+        semitones[positions >= area.stop] = 0
+    glide_points = max(1, round(_GLIDE_SECONDS * track.rate / _CURVE_STEP))
+    smoothed = uniform_filter1d(semitones, glide_points, mode="nearest")
+    return np.asarray(smoothed.round(6))  # rounding error must not count as a shift
+
+
+def _choose_shifted_band(
+    semitones: np.ndarray,
+    f0_hz: np.ndarray,
+    rate: int,
+    *,
+    is_melodic: bool,
+) -> Band:
+    """Choose the band within which the shifted sound replaces the original."""
+    lowest_ratio = min(1.0, 2 ** (semitones.min() / 12))
+    low_hz = _CHORD_RUMBLE_HZ
+    if is_melodic:
+        low_hz = _RUMBLE_F0_SHARE * lowest_ratio * float(f0_hz.min())
+    high_hz = np.inf
+    if lowest_ratio < 1:
+        high_hz = lowest_ratio * min(_HIGHEST_HZ, _HIGHEST_SHARE_OF_RATE * rate)
+    return Band(low_hz, high_hz, edge_hz=low_hz / 2)
 
 
 def transpose_area(track: Track, area: Area, melody: Melody, plan: Sequence[PlannedNote]) -> Change:
-    """The shift falls to 0 within the area's edges, so that the slurs on either side lead to the new pitch."""
-    rate, (start, stop) = track.rate, area.reach
+    """Shift each note of an area by its planned interval.
+
+    The shift falls to 0 within the area's edges, so that the slurs around it lead to the new pitch.
+    """
+    rate = track.rate
+    start, stop = area.reach
     is_melodic = any(planned.is_melodic for planned in plan)
-    lowest_hz = midi_to_hertz(min(planned.note.midi for planned in plan if planned.note)) if is_melodic else _CHORD_HZ
-    margin = window_samples(float(lowest_hz), rate)
-    places = np.arange(start - margin, stop + margin + _STEP, _STEP)
+    lowest_f0_hz = _CHORD_F0_HZ
+    if is_melodic:
+        lowest_midi = min(planned.note.midi for planned in plan if planned.note)
+        lowest_f0_hz = float(midi_to_hertz(lowest_midi))
+    margin = window_samples(lowest_f0_hz, rate)
 
-    note_starts = [planned.start for planned in plan[1:]]
-    shifts = np.array([planned.shift for planned in plan])[np.searchsorted(note_starts, places, "right")]
-    if area.attack is None:
-        shifts[places < area.start] = 0
-    if area.stop < track.frames:
-        shifts[places >= area.stop] = 0
-    shifts = uniform_filter1d(shifts, max(1, round(_GLIDE_SECONDS * rate / _STEP)), mode="nearest").round(6)
-    midi = melody.curve(places / rate) if is_melodic else None
-    f0_hz = np.full(len(places), _CHORD_HZ) if midi is None else midi_to_hertz(midi)
+    positions = np.arange(start - margin, stop + margin + _CURVE_STEP, _CURVE_STEP)
+    semitones = _make_shift_curve(track, area, plan, positions)
+    midi = melody.curve(positions / rate) if is_melodic else None
+    f0_hz = np.full(len(positions), _CHORD_F0_HZ) if midi is None else midi_to_hertz(midi)
 
-    old = read_padded(track, start - margin, stop + margin, local_offsets(track, area.start, area.stop))
-    lowest_ratio = min(1.0, 2 ** (shifts.min() / 12))
-    low_hz = _BELOW_NOTE * lowest_ratio * float(f0_hz.min()) if is_melodic else 15.0
-    high_hz = lowest_ratio * min(_HIGHEST_HZ, 0.45 * rate) if lowest_ratio < 1 else np.inf
-    per_sample = [np.repeat(curve, _STEP)[: len(old)] for curve in (shifts, f0_hz)]
-    shifted = shift_pitch(old.T, rate, *per_sample).T
-    new = old + band_pass(shifted - old, rate, Band(low_hz, high_hz, low_hz / 2))
+    offsets = local_offsets(track, area.start, area.stop)
+    old = read_padded(track, start - margin, stop + margin, offsets)
+    sample_semitones = np.repeat(semitones, _CURVE_STEP)[: len(old)]
+    sample_f0_hz = np.repeat(f0_hz, _CURVE_STEP)[: len(old)]
+    shifted = shift_pitch(old.T, rate, sample_semitones, sample_f0_hz).T
+    band = _choose_shifted_band(semitones, f0_hz, rate, is_melodic=is_melodic)
+    new = old + band_pass(shifted - old, rate, band)
 
     own = slice(margin, margin + stop - start)
     change = area.replacing(old[own], in_phase=new[own])
-    if midi is None:
+    points_per_frame = max(1, round(FRAME_SECONDS * rate / _CURVE_STEP))
+    is_inside = (positions >= area.start) & (positions < area.stop)
+    frame_points = np.flatnonzero(is_inside)[::points_per_frame]
+    if midi is None or not len(frame_points):
         return change
-    inside = np.flatnonzero((places >= area.start) & (places < area.stop))[
-        :: max(1, round(FRAME_SECONDS * rate / _STEP))
-    ]
-    return replace(change, curve=(places[inside] / rate, (midi + shifts)[inside])) if len(inside) else change
+    new_midi = midi[frame_points] + semitones[frame_points]
+    return replace(change, curve=(positions[frame_points] / rate, new_midi))
