@@ -1,4 +1,4 @@
-"""A track's flaws: finding them in blocks, and repairing them."""
+"""A track's flaws: finding them in blocks, and restoring its clipped peaks."""
 
 import json
 from collections.abc import Iterator, Sequence
@@ -15,73 +15,117 @@ from . import threads
 from .track import CachedBlock, Patch, Track
 
 _BLOCK_SECONDS = 8  # a whole number of the click detector's own blocks
-_DECLIPPED_SECONDS = 4  # at once
+_BLOCKS_AT_ONCE = 2  # that are searched in parallel between two reports of progress
+_DECLIPPED_SECONDS = 4  # at once, which bounds the memory
+_DECLIPPING_BRIDGE_SECONDS = 0.5  # clipping with less between it shares context, so is one span
 
 
 def _find_in_block(track: Track, block: CachedBlock, sensitivity: float) -> bytes:
+    """Find the flaws that start in a block. They are encoded for the cache, in track samples."""
     first = max(0, block.start)
-    samples = np.ascontiguousarray(track.read(first, min(block.stop, track.frames)).samples.T)
-    own_start = block.index * _BLOCK_SECONDS * track.rate - first
-    own = slice(own_start, own_start + _BLOCK_SECONDS * track.rate)
-    step, loudest_rms = quantisation_step(track.depth), track.levels.mix.gain
-    flaws = detection.find_flaws(samples, track.rate, step, loudest_rms, own, sensitivity)
-    return json.dumps(
-        [astuple(replace(flaw, start=flaw.start + first, stop=flaw.stop + first)) for flaw in flaws]
-    ).encode()
-
-
-def find_flaws(track: Track, start: int, stop: int, kinds: Sequence[str], sensitivity: float) -> list[Flaw]:
-    """The flaws of these kinds that touch these samples, in order. Clipping is cut to the samples."""
-    size, context = _BLOCK_SECONDS * track.rate, round(detection.CONTEXT_SECONDS * track.rate)
-    blocks = [
-        CachedBlock("flaws", index, index * size - context, (index + 1) * size + context, f"{sensitivity:g}")
-        for index in range(max(0, start - context) // size, -(-stop // size))
-    ]
-
-    def find_all(missing: Sequence[CachedBlock]) -> list[bytes]:
-        pairs = [missing[first : first + 2] for first in range(0, len(missing), 2)]
-        return [
-            data
-            for pair in reporting("finding flaws", pairs)
-            for data in threads.parallel_map(lambda block: _find_in_block(track, block, sensitivity), pair)
-        ]
-
-    rows = [row for data in track.cached(blocks, find_all) for row in json.loads(data)]
-    flaws = detection.joined(
-        [Flaw(first, last, kind, tuple(channels)) for first, last, kind, channels in rows], track.rate
+    last = min(block.stop, track.frames)
+    samples = np.ascontiguousarray(track.read(first, last).samples.T)
+    block_size = _BLOCK_SECONDS * track.rate
+    own_start = block.index * block_size - first
+    flaws = detection.find_flaws(
+        samples,
+        track.rate,
+        step=quantisation_step(track.depth),
+        loudest_rms=track.levels.mix.gain,
+        own=slice(own_start, own_start + block_size),
+        sensitivity=sensitivity,
     )
-    return [
-        replace(flaw, start=max(flaw.start, start), stop=min(flaw.stop, stop)) if flaw.kind == "clipping" else flaw
-        for flaw in flaws
-        if flaw.kind in kinds and flaw.start < stop and flaw.stop > start
-    ]
+    in_track = [replace(flaw, start=flaw.start + first, stop=flaw.stop + first) for flaw in flaws]
+    return json.dumps([astuple(flaw) for flaw in in_track]).encode()
 
 
-def _declipped(track: Track, start: int, stop: int, flaws: Sequence[Flaw]) -> Patch:
+def _decode_flaws(data: bytes) -> list[Flaw]:
+    rows = json.loads(data)
+    return [Flaw(start, stop, kind, tuple(channels)) for start, stop, kind, channels in rows]
+
+
+def _list_blocks(start: int, stop: int, rate: int, sensitivity: float) -> list[CachedBlock]:
+    """List the blocks in which a flaw that touches these samples may start, with their context."""
+    size = _BLOCK_SECONDS * rate
+    context = round(detection.CONTEXT_SECONDS * rate)
+    blocks = []
+    for index in range(max(0, start - context) // size, -(-stop // size)):
+        first = index * size - context
+        last = (index + 1) * size + context
+        blocks.append(CachedBlock("flaws", index, first, last, f"{sensitivity:g}"))
+    return blocks
+
+
+def find_flaws(
+    track: Track,
+    start: int,
+    stop: int,
+    kinds: Sequence[str],
+    sensitivity: float,
+) -> list[Flaw]:
+    """Find the flaws of these kinds that touch the samples from `start` to `stop`, in order.
+
+    Clipping is cut to those samples. `sensitivity` runs from 0 to 1.
+    """
+
+    def search_block(block: CachedBlock) -> bytes:
+        return _find_in_block(track, block, sensitivity)
+
+    def search_blocks(blocks: Sequence[CachedBlock]) -> list[bytes]:
+        firsts = range(0, len(blocks), _BLOCKS_AT_ONCE)
+        batches = [blocks[first : first + _BLOCKS_AT_ONCE] for first in firsts]
+        results: list[bytes] = []
+        for batch in reporting("finding flaws", batches):
+            results += threads.parallel_map(search_block, batch)
+        return results
+
+    encoded = track.cached(_list_blocks(start, stop, track.rate, sensitivity), search_blocks)
+    found = [flaw for data in encoded for flaw in _decode_flaws(data)]
+    wanted = []
+    for flaw in detection.join_blocks(found, track.rate):
+        if flaw.kind in kinds and flaw.start < stop and flaw.stop > start:
+            if flaw.kind == "clipping":
+                flaw = replace(flaw, start=max(flaw.start, start), stop=min(flaw.stop, stop))
+            wanted.append(flaw)
+    return wanted
+
+
+def _declip_span(track: Track, start: int, stop: int, flaws: Sequence[Flaw]) -> Patch:
+    """Restore the samples from `start` to `stop` that lie within any of these flaws."""
     context = round(detection.CONTEXT_SECONDS * track.rate)
     first = max(0, start - context)
     clip = track.read(first, min(track.frames, stop + context))
-    least_level = detection.least_clipping_level(track.levels.mix.gain, clip.samples.shape[1])
+    own = slice(start - first, stop - first)
+    channels = clip.samples.shape[1]
+    step = quantisation_step(track.depth)
+    least_level = detection.least_clipping_level(track.levels.mix.gain, channels)
     margin = round(declipping.CONTEXT_SECONDS * track.rate)
 
-    def restore(index: int) -> np.ndarray:
+    def restore_channel(index: int) -> np.ndarray:
         channel = clip.samples[:, index]
-        clipped = detection.clipped_samples(channel, quantisation_step(track.depth), least_level)
-        chosen = np.zeros(len(channel), bool)
-        for flaw in (flaw for flaw in flaws if index in flaw.channels):
-            chosen[max(0, flaw.start - first) : max(0, flaw.stop - first)] = True
-        # Clipped samples in the context are restored too, or the model would learn from them.
-        clipped[: max(0, start - first - margin)] = clipped[stop - first + margin :] = False
-        return np.where(chosen, declipping.declip(channel, clipped, track.rate), channel) if chosen.any() else channel
+        is_chosen = np.zeros(len(channel), bool)
+        for flaw in flaws:
+            if index in flaw.channels:
+                is_chosen[max(0, flaw.start - first) : max(0, flaw.stop - first)] = True
+        if not is_chosen.any():
+            return channel
+        # Clipped samples within the margin are restored too, or they would distort the estimate.
+        is_clipped = detection.clipped_samples(channel, step, least_level)
+        is_clipped[: max(0, own.start - margin)] = False
+        is_clipped[own.stop + margin :] = False
+        return np.where(is_chosen, declipping.declip(channel, is_clipped, track.rate), channel)
 
-    restored = np.stack(threads.parallel_map(restore, range(clip.samples.shape[1])), axis=1, dtype=clip.samples.dtype)
-    return Patch(start, Clip(restored[start - first : stop - first], clip.rate, clip.depth), held_back=False)
+    restored_channels = threads.parallel_map(restore_channel, range(channels))
+    restored = np.stack(restored_channels, axis=1, dtype=clip.samples.dtype)
+    return Patch(start, Clip(restored[own], clip.rate, clip.depth), held_back=False)
 
 
 def declip(track: Track, flaws: Sequence[Flaw]) -> Iterator[Patch]:
-    """The patches that restore these flaws of clipping. Their samples may pass full scale."""
+    """Yield the patches that restore these flaws of clipping. Their samples may pass full scale."""
     size = _DECLIPPED_SECONDS * track.rate
-    spans = merged([(flaw.start, flaw.stop) for flaw in flaws], bridge=track.rate // 2)
-    pieces = [(first, min(first + size, stop)) for start, stop in spans for first in range(start, stop, size)]
+    bridge = int(_DECLIPPING_BRIDGE_SECONDS * track.rate)
+    pieces = []
+    for start, stop in merged([(flaw.start, flaw.stop) for flaw in flaws], bridge):
+        pieces += [(first, min(first + size, stop)) for first in range(start, stop, size)]
     for start, stop in reporting("declipping", pieces):
-        yield _declipped(track, start, stop, flaws)
+        yield _declip_span(track, start, stop, flaws)

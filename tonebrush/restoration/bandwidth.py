@@ -1,8 +1,8 @@
 """Regenerating a band of frequencies from the rest of the spectrum.
 
-A rectifier makes new partials at the sums and differences of the kept ones. Those are harmonics of every note that
-sounds, with its vibrato, so no pitch need be known (Larsen and Aarts, 2004). They are then given the envelope that the
-neighbouring frequencies lead one to expect.
+A rectifier makes new partials at the sums and differences of the kept ones. Those are harmonics of
+every note that sounds, with its vibrato, so no pitch need be known (Larsen and Aarts, 2004). They
+are then given the spectral envelope that the neighbouring frequencies predict.
 """
 
 from itertools import pairwise
@@ -14,115 +14,201 @@ from scipy.signal import istft, stft
 
 from ..dsp.filters import Band, band_pass
 
-#: The audio that is read to either side, which also shows the band's spectral shape where that is intact.
+#: The audio that is read on each side. Where the band is intact there, it shows the band's shape.
 CONTEXT_SECONDS = 0.3
 _WINDOW_SECONDS = 0.043
+_OVERLAP = 4  # frames that cover each sample
+_SMOOTHING_FRAMES = 3  # of the power, so that the gains do not flutter
 _BANDS_PER_OCTAVE = 3
-_NARROWEST_HZ = 70.0  # of a band, which is three FFT bins
-_EDGE_HZ = 30.0
-_GUARD_HZ = 60.0  # beside the missing band, into which a loud flaw within it leaks
-_NOISE_SHARE = 0.05  # of the excitation's power, which fills the bands that the rectifier leaves empty
-_MISSING_DB = 20.0  # below what is expected: a band this weak outside the selection is missing there too
-# A missing top band falls from the octave below it. Slopes are in dB of power density for each octave.
-_USUAL_SLOPE = -14.0
-_OWN_SLOPE_SHARE = 0.25  # how far the sound's own slope below the band is believed
-_FLATTEST_SLOPE = -6.0
-_FOLLOWED_SHARE = 0.85  # of the changes in that octave's level, since the hiss and the room above it do not change
+_NARROWEST_BAND_HZ = 70.0  # three FFT bins
+_EDGE_HZ = 30.0  # the width of the filters' transitions
+_GUARD_HZ = 60.0  # left unread beside the missing band, since a loud flaw in it leaks this far
+_SILENT_DB = -300.0
+_SILENT_POWER = 1e-30
+
+# The excitation.
+_SOURCE_RATIO = 3  # a top band is made from the frequencies down to its lower edge over this
+_SOURCE_MARGIN_HZ = 500  # any other is made from all that lies below twice its top, plus this
+_NOISE_SHARE = 0.05  # of the power; the noise fills the bands that the rectifier leaves empty
+_NOISE_FLOOR_GAIN = 1e-6  # on the kept sound, so that there is noise even with no new partials
+
+# The envelope.
+_MISSING_DB = 20.0  # a band this far below the prediction outside the selection is missing there too
+_USABLE_NYQUIST_SHARE = 0.9  # higher frequencies may have been cut by an anti-aliasing filter
+_NEIGHBOUR_ABOVE_RATIO = 1.25  # a third of an octave is read above the missing band
+_NEIGHBOUR_BELOW_RATIO = 0.8  # and as much below it
+_FLOOR_QUANTILE = 0.2  # of the bins' power; so low a one lies between the partials
+
+# A missing top band falls from the octave below it. Slopes are in dB of power density per octave.
+_USUAL_SLOPE_DB = -14.0
+_FLATTEST_SLOPE_DB = -6.0
+_OWN_SLOPE_SHARE = 0.25  # the weight of the measured slope against the usual one
+_FOLLOWED_SHARE = 0.85  # of that octave's changes in level, since hiss and room noise are steady
+_LEAST_FITTED_RATIO = 0.6  # of the band's lower edge; the guard leaves the octave up to here
 
 
-def _excitation(kept: np.ndarray, rate: int, low_hz: float, high_hz: float, rng: np.random.Generator) -> np.ndarray:
-    """[sample, channel] with partials throughout the band, made from [sample, channel] that has none there."""
-    source_band = Band(low_hz / 3, low_hz, _EDGE_HZ) if high_hz == np.inf else Band(0, 2 * high_hz + 500, _EDGE_HZ)
-    # Rectifying makes partials without end. At twice the rate, few of them fold back.
-    size = scipy.fft.next_fast_len(len(kept), real=True)
-    source = scipy.fft.irfft(scipy.fft.rfft(band_pass(kept, rate, source_band), size, axis=0), 2 * size, axis=0)
-    spectrum = scipy.fft.rfft(np.maximum(source, 0), axis=0)[: size // 2 + 1]
-    rectified = scipy.fft.irfft(spectrum, size, axis=0)[: len(kept)]
+def _rectify(samples: np.ndarray) -> np.ndarray:
+    """Half-wave rectify [sample, channel] audio. It is done at twice the rate, to limit aliasing."""
+    size = scipy.fft.next_fast_len(len(samples), real=True)
+    oversampled = scipy.fft.irfft(scipy.fft.rfft(samples, size, axis=0), 2 * size, axis=0)
+    np.maximum(oversampled, 0, out=oversampled)
+    spectrum = scipy.fft.rfft(oversampled, axis=0)[: size // 2 + 1]
+    return np.asarray(scipy.fft.irfft(spectrum, size, axis=0)[: len(samples)])
+
+
+def _make_excitation(
+    kept: np.ndarray,
+    rate: int,
+    low_hz: float,
+    high_hz: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Make [sample, channel] partials and noise in a band, from audio that has nothing there."""
+    if high_hz == np.inf:
+        source_band = Band(low_hz / _SOURCE_RATIO, low_hz, _EDGE_HZ)
+    else:
+        source_band = Band(0, 2 * high_hz + _SOURCE_MARGIN_HZ, _EDGE_HZ)
+    rectified = _rectify(band_pass(kept, rate, source_band))
     partials = band_pass(rectified, rate, Band(max(low_hz, _EDGE_HZ), high_hz, _EDGE_HZ))
-    # Random signs make noise with the same envelope, and the same place between the channels.
+
+    # Random signs turn a signal into noise with the same envelope and the same panning.
     signs = rng.choice(np.array([-1, 1], np.float32), (len(kept), 1))
-    return np.asarray(partials + signs * (np.float32(np.sqrt(_NOISE_SHARE)) * partials + np.float32(1e-6) * kept))
+    noise_gain = np.float32(np.sqrt(_NOISE_SHARE))
+    noise = signs * (noise_gain * partials + np.float32(_NOISE_FLOOR_GAIN) * kept)
+    return np.asarray(partials + noise)
 
 
-def _band_edges(low_hz: float, high_hz: float) -> np.ndarray:
-    """Hertz, evenly spaced in pitch, from one frequency to the other."""
-    count = min(round(_BANDS_PER_OCTAVE * np.log2(high_hz / low_hz)), int((high_hz - low_hz) / _NARROWEST_HZ))
-    return np.geomspace(low_hz, high_hz, max(1, count) + 1)
+def _divide_into_bands(low_hz: float, high_hz: float) -> np.ndarray:
+    """Return the edges, in hertz, of bands that are evenly spaced in pitch."""
+    wanted_bands = round(_BANDS_PER_OCTAVE * np.log2(high_hz / low_hz))
+    resolved_bands = int((high_hz - low_hz) / _NARROWEST_BAND_HZ)
+    bands = max(1, min(wanted_bands, resolved_bands))
+    return np.geomspace(low_hz, high_hz, bands + 1)
 
 
-def _centres(edges_hz: np.ndarray) -> np.ndarray:
+def _find_centres(edges_hz: np.ndarray) -> np.ndarray:
+    """Return each band's geometric centre, in hertz."""
     return np.asarray(np.sqrt(edges_hz[1:] * edges_hz[:-1]))
 
 
-def _densities_db(power: np.ndarray, hertz: np.ndarray, edges_hz: np.ndarray) -> np.ndarray:
-    """[band, frame] dB of the mean bin of [bin, frame] power."""
-    edges = np.searchsorted(hertz, edges_hz).clip(max=len(hertz) - 1)
-    means = [power[first : max(last, first + 1)].mean(axis=0) for first, last in pairwise(edges)]
-    return np.asarray(10 * np.log10(np.array(means) + 1e-30))
+def _smooth_power(spectra: np.ndarray) -> np.ndarray:
+    """Turn [channel, bin, frame] spectra into [bin, frame] power that is smoothed over time."""
+    power = np.square(np.abs(spectra)).sum(axis=0)
+    return np.asarray(uniform_filter1d(power, _SMOOTHING_FRAMES).clip(min=0))
 
 
-def _roll_off(power: np.ndarray, hertz: np.ndarray, low_hz: float, centres_hz: np.ndarray) -> np.ndarray:
-    """[band, frame] dB at these frequencies, continued from the octave below `low_hz`."""
-    edges_hz = _band_edges(low_hz / 2, max(low_hz - _GUARD_HZ, 0.6 * low_hz))
-    below_db, middle_hz = _densities_db(power, hertz, edges_hz), np.sqrt(edges_hz[0] * edges_hz[-1])
-    level_db, octaves = below_db.mean(axis=0), np.log2(_centres(edges_hz) / middle_hz)
-    weights = 10 ** ((level_db - level_db.max()) / 40)
-    own_slope = (
-        np.average(octaves @ below_db, weights=weights) / (octaves @ octaves) if len(octaves) > 1 else _USUAL_SLOPE
-    )
-    slope = min(_USUAL_SLOPE + _OWN_SLOPE_SHARE * (own_slope - _USUAL_SLOPE), _FLATTEST_SLOPE)
-    typical_db, distance = np.average(level_db, weights=weights), np.log2(centres_hz / middle_hz)[:, None]
-    expected_db = typical_db + _FOLLOWED_SHARE * (level_db - typical_db) + slope * distance
-    return np.asarray(np.minimum(expected_db, level_db + _FLATTEST_SLOPE * distance))
+def _measure_bands(power: np.ndarray, bin_hz: np.ndarray, edges_hz: np.ndarray) -> np.ndarray:
+    """Average [bin, frame] power within each band, giving [band, frame] power density in dB."""
+    edge_bins = np.searchsorted(bin_hz, edges_hz).clip(max=len(bin_hz) - 1)
+    bands = [slice(first, max(last, first + 1)) for first, last in pairwise(edge_bins)]
+    density = np.array([power[band].mean(axis=0) for band in bands])
+    return np.asarray(10 * np.log10(density + _SILENT_POWER))
 
 
-def _expected_db(
-    power: np.ndarray, hertz: np.ndarray, low_hz: float, high_hz: float, centres_hz: np.ndarray
+def _extrapolate_roll_off(
+    power: np.ndarray,
+    bin_hz: np.ndarray,
+    low_hz: float,
+    centres_hz: np.ndarray,
 ) -> np.ndarray:
-    """[band, frame] dB within the missing band, from the [bin, frame] power around it."""
-    has_below, has_above = low_hz > 2 * _GUARD_HZ, high_hz + 2 * _GUARD_HZ < 0.9 * hertz[-1]
+    """Predict [band, frame] dB at `centres_hz` by a straight line from the octave below `low_hz`."""
+    fitted_top_hz = max(low_hz - _GUARD_HZ, _LEAST_FITTED_RATIO * low_hz)
+    edges_hz = _divide_into_bands(low_hz / 2, fitted_top_hz)
+    middle_hz = np.sqrt(edges_hz[0] * edges_hz[-1])
+    below_db = _measure_bands(power, bin_hz, edges_hz)
+    level_db = below_db.mean(axis=0)  # [frame]
+    frame_weights = 10 ** ((level_db - level_db.max()) / 40)  # the square root of the amplitude
+
+    octaves = np.log2(_find_centres(edges_hz) / middle_hz)
+    own_slope_db = _USUAL_SLOPE_DB
+    if len(octaves) > 1:
+        own_slope_db = np.average(octaves @ below_db, weights=frame_weights) / (octaves @ octaves)
+    slope_db = _USUAL_SLOPE_DB + _OWN_SLOPE_SHARE * (own_slope_db - _USUAL_SLOPE_DB)
+    slope_db = min(slope_db, _FLATTEST_SLOPE_DB)
+
+    typical_db = np.average(level_db, weights=frame_weights)
+    followed_db = typical_db + _FOLLOWED_SHARE * (level_db - typical_db)
+    octaves_above = np.log2(centres_hz / middle_hz)[:, None]
+    ceiling_db = level_db + _FLATTEST_SLOPE_DB * octaves_above
+    return np.asarray(np.minimum(followed_db + slope_db * octaves_above, ceiling_db))
+
+
+def _predict_envelope(
+    power: np.ndarray,
+    bin_hz: np.ndarray,
+    low_hz: float,
+    high_hz: float,
+    centres_hz: np.ndarray,
+) -> np.ndarray:
+    """Predict [band, frame] dB within the missing band from the [bin, frame] power around it."""
+    bands = len(centres_hz)
+    has_below = low_hz > 2 * _GUARD_HZ
+    has_above = high_hz + 2 * _GUARD_HZ < _USABLE_NYQUIST_SHARE * bin_hz[-1]
+    if not has_above and not has_below:
+        return np.full((bands, power.shape[1]), _SILENT_DB)
     if not has_above:
-        return (
-            _roll_off(power, hertz, low_hz, centres_hz)
-            if has_below
-            else np.full((len(centres_hz), power.shape[1]), -300.0)
-        )
-    above_hz = np.array([high_hz + _GUARD_HZ, 1.25 * high_hz + 3 * _GUARD_HZ])
-    if not has_below:  # below a sound lies only its noise floor, which shows between the partials above
-        floor = np.quantile(power[(hertz > above_hz[0]) & (hertz < 2 * above_hz[1])], 0.2, axis=0)
-        return np.tile(10 * np.log10(floor + 1e-30), (len(centres_hz), 1))
-    below_hz = np.array([max(0.8 * low_hz - 3 * _GUARD_HZ, _GUARD_HZ / 2), low_hz - _GUARD_HZ])
-    below_db, above_db = _densities_db(power, hertz, below_hz), _densities_db(power, hertz, above_hz)
-    progress = np.linspace(0, 1, 2 * len(centres_hz) + 1)[1::2, None]
+        return _extrapolate_roll_off(power, bin_hz, low_hz, centres_hz)
+
+    above_hz = np.array([high_hz + _GUARD_HZ, _NEIGHBOUR_ABOVE_RATIO * high_hz + 3 * _GUARD_HZ])
+    if not has_below:
+        # Below a sound lies only its noise floor, which shows between the partials above.
+        is_above = (bin_hz > above_hz[0]) & (bin_hz < 2 * above_hz[1])
+        floor_power = np.quantile(power[is_above], _FLOOR_QUANTILE, axis=0)
+        return np.tile(10 * np.log10(floor_power + _SILENT_POWER), (bands, 1))
+
+    lowest_hz = max(_NEIGHBOUR_BELOW_RATIO * low_hz - 3 * _GUARD_HZ, _GUARD_HZ / 2)
+    below_db = _measure_bands(power, bin_hz, np.array([lowest_hz, low_hz - _GUARD_HZ]))
+    above_db = _measure_bands(power, bin_hz, above_hz)
+    progress = np.linspace(0, 1, 2 * bands + 1)[1::2, None]  # at the middle of each band
     return np.asarray(below_db * (1 - progress) + above_db * progress)
 
 
+def _find_intact_frames(intact: np.ndarray, centres: np.ndarray, window_size: int) -> np.ndarray:
+    """Flag each frame whose centre has a window's length of `intact` samples on both sides."""
+    is_clear = uniform_filter1d(intact.astype(float), 2 * window_size) > 1 - 1e-6
+    return np.asarray(is_clear.take(np.rint(centres).astype(int), mode="clip"))
+
+
 def regenerate_band(
-    samples: np.ndarray, rate: int, low_hz: float, high_hz: float, intact: np.ndarray, rng: np.random.Generator
+    samples: np.ndarray,
+    rate: int,
+    low_hz: float,
+    high_hz: float,
+    intact: np.ndarray,
+    rng: np.random.Generator,
 ) -> np.ndarray:
-    """[sample, channel] to take the place of this band of `samples`. `high_hz` is infinite for a top band.
+    """Make float32 [sample, channel] audio to take the place of one band of `samples`.
 
-    `intact` flags the [sample] in which the band is not selected. Those correct the spectral shape that is expected.
+    `high_hz` is infinite for a top band. `intact` is a [sample] mask of where the band is not
+    selected. The band's true spectrum there corrects the predicted envelope.
     """
-    size = 4 * scipy.fft.next_fast_len(round(_WINDOW_SECONDS * rate / 4), real=True)
-    options = {"fs": rate, "nperseg": size, "noverlap": 3 * size // 4}
-    length, samples = len(samples), np.pad(samples, ((0, max(0, size - len(samples))), (0, 0)))
-    kept = samples - band_pass(samples, rate, Band(low_hz, high_hz, _EDGE_HZ))
-    hertz, seconds, excitation = stft(_excitation(kept, rate, low_hz, high_hz, rng).T, **options)
+    size = _OVERLAP * scipy.fft.next_fast_len(round(_WINDOW_SECONDS * rate / _OVERLAP), real=True)
+    framing = {"fs": rate, "nperseg": size, "noverlap": size - size // _OVERLAP}
 
-    def power_of(spectra: np.ndarray) -> np.ndarray:
-        return np.asarray(uniform_filter1d(np.square(np.abs(spectra)).sum(axis=0), 3).clip(min=0))
+    def measure_power(audio: np.ndarray) -> np.ndarray:
+        return _smooth_power(stft(audio.T, **framing)[2])
+
+    length = len(samples)
+    samples = np.pad(samples, ((0, max(0, size - length)), (0, 0)))
+    kept = samples - band_pass(samples, rate, Band(low_hz, high_hz, _EDGE_HZ))
+    excitation = _make_excitation(kept, rate, low_hz, high_hz, rng)
+    bin_hz, frame_seconds, excitation = stft(excitation.T, **framing)
 
     top_hz = min(high_hz, rate / 2)
-    edges_hz = _band_edges(max(low_hz, min(_EDGE_HZ, top_hz / 2)), top_hz)
-    target_db = _expected_db(power_of(stft(kept.T, **options)[2]), hertz, low_hz, top_hz, _centres(edges_hz))
-    is_clear = uniform_filter1d(intact.astype(float), 2 * size) > 1 - 1e-6
-    if (clear_frames := is_clear.take(np.rint(seconds * rate).astype(int), mode="clip")).any():
-        true_db = _densities_db(power_of(stft(samples.T, **options)[2]), hertz, edges_hz)
-        error_db = np.median((true_db - target_db)[:, clear_frames], axis=1, keepdims=True)
-        target_db = target_db + (error_db if error_db.max() > -_MISSING_DB else 0)
+    bottom_hz = max(low_hz, min(_EDGE_HZ, top_hz / 2))
+    edges_hz = _divide_into_bands(bottom_hz, top_hz)
+    centres_hz = _find_centres(edges_hz)
+    target_db = _predict_envelope(measure_power(kept), bin_hz, low_hz, top_hz, centres_hz)
+    is_intact = _find_intact_frames(intact, frame_seconds * rate, size)
+    if is_intact.any():
+        true_db = _measure_bands(measure_power(samples), bin_hz, edges_hz)
+        error_db = np.median((true_db - target_db)[:, is_intact], axis=1, keepdims=True)
+        if error_db.max() > -_MISSING_DB:
+            target_db = target_db + error_db
 
-    gains_db = target_db - _densities_db(power_of(excitation), hertz, edges_hz)
-    bands = np.searchsorted(edges_hz, hertz).clip(1, len(edges_hz) - 1) - 1
-    gains = 10 ** (gains_db[bands] / 20) * ((hertz >= low_hz - _EDGE_HZ) & (hertz <= top_hz + _EDGE_HZ))[:, None]
-    return np.asarray(istft(excitation * gains.astype(np.float32), **options)[1].T[:length], np.float32)
+    gains_db = target_db - _measure_bands(_smooth_power(excitation), bin_hz, edges_hz)
+    band_of_bin = np.searchsorted(edges_hz, bin_hz).clip(1, len(edges_hz) - 1) - 1
+    is_in_band = (bin_hz >= low_hz - _EDGE_HZ) & (bin_hz <= top_hz + _EDGE_HZ)
+    gains = 10 ** (gains_db[band_of_bin] / 20) * is_in_band[:, None]
+    _, regenerated = istft(excitation * gains.astype(np.float32), **framing)
+    return np.asarray(regenerated.T[:length], np.float32)

@@ -1,32 +1,46 @@
 """Finding the clicks, dropouts and clipping of a recording."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, get_args
+from typing import Literal
 
 import numpy as np
 
 from ..dsp.runs import run_edges
-from .clicks import find_clicks, is_same_sound
+from .clicks import USUAL_SENSITIVITY, find_clicks, is_same_sound, scale_threshold
 from .interpolation import Gap
 
 Kind = Literal["click", "dropout", "clipping"]
-KINDS: tuple[Kind, ...] = get_args(Kind)
-USUAL_SENSITIVITY = 0.5
-#: The audio to either side of a flaw's start that decides whether it is one. It is a whole number of click blocks.
+#: The audio to either side of a flaw's start that decides whether it is one. It is a whole number
+#: of the click detector's blocks.
 CONTEXT_SECONDS = 0.6
+_CLICK_CLEARANCE_SAMPLES = 8  # a click this near to a flaw of another kind is that flaw's edge
 
-_DROPOUT_SECONDS = (0.0003, 0.5)  # a longer silence is a rest
+# Dropouts.
+_SHORTEST_DROPOUT_SECONDS = 0.0003
+_SHORTEST_DROPOUT_SAMPLES = 8  # fewer zeros in a row may be a slow zero crossing
+_LONGEST_DROPOUT_SECONDS = 0.5  # a longer silence is a rest
 _SURE_DROPOUT_SECONDS = 0.03  # no player leaves so short a silence
+_SIDE_SECONDS = 0.03  # of the sound that is measured on each side
 _EDGE_SECONDS = 0.001  # beside a dropout, in which the sound is still at its full level
-_SIDE_SECONDS = 0.03
-_EDGE_SHARE = 0.15  # of the level of the side; a note that ends by itself has faded further
-_LEAST_DROPOUT_LEVEL = 0.01  # of the recording's loudest moment
+_LEAST_EDGE_SAMPLES = 4
+# A low note may be crossing zero at one edge, but a note that is played fades at both.
+_EDGE_SHARE = 0.15  # of the side's RMS; one edge must have twice this, and the other a third of it
+_GATED_SHARE = 0.25  # of a side's samples; a sound with more zeros is gated, as a pulse wave is
+_CONTINUING_SHARE = 0.3  # of their RMS, which the other channels keep if the sound goes on there
+_LEAST_DROPOUT_SHARE = 0.01  # of the RMS of the recording's loudest moment
+_LEAST_DROPOUT_STEPS = 4  # quantisation steps of RMS; a fainter sound rounds to zero by itself
+
+# Clipping.
 _PLATEAU_SAMPLES = 3  # in a row at the highest level, which no unclipped peak has
-_CORNER_STEPS = 6.0  # quantisation steps by which the wave enters a plateau; a smooth crest enters by one or two
-_SQUARE_JUMP = 0.9  # of the level: a wave that jumps so far onto its plateaus is a square or a pulse wave
+_DITHER_STEPS = 1.01  # quantisation steps by which a plateau may vary, since it may be dithered
+_ROUNDING_SHARE = 1e-6  # of its level, by which it may vary in a floating-point file
+_MOST_OVERSHOOT_SHARE = 0.5  # of the count of samples at a clipping level, that may lie above it
+_CORNER_STEPS = 6.0  # by which the wave enters a plateau; a smooth crest enters by one or two
+_NARROW_PLATEAU_SAMPLES = 8  # at this width that is doubled, since a narrow crest is steeper
+_SQUARE_JUMP_SHARE = 0.9  # of the level; only a square or pulse wave jumps so far onto a plateau
 _CLIPPING_BRIDGE_SECONDS = 0.05  # clipped peaks with less between them are one flaw
-_LEAST_CLIPPING_LEVEL = 0.5  # of the root mean square of the recording's loudest moment
+_LEAST_CLIPPING_SHARE = 0.5  # of the RMS of the recording's loudest moment
 
 
 @dataclass(frozen=True, order=True)
@@ -41,58 +55,107 @@ def _rms(samples: np.ndarray) -> float:
     return float(np.sqrt(np.square(samples, dtype=float).mean())) if samples.size else 0.0
 
 
+def _is_cut_off(before: np.ndarray, after: np.ndarray, rate: int, least_rms: float) -> bool:
+    """Whether the [sample] audio around a silence is continuous sound that meets it abruptly."""
+    before_rms = _rms(before)
+    after_rms = _rms(after)
+    edge = max(_LEAST_EDGE_SAMPLES, round(_EDGE_SECONDS * rate))
+    before_share = _rms(before[-edge:]) / (before_rms + 1e-30)
+    after_share = _rms(after[:edge]) / (after_rms + 1e-30)
+    return bool(
+        min(before_rms, after_rms) > least_rms
+        and min(before_share, after_share) > _EDGE_SHARE / 3
+        and max(before_share, after_share) > 2 * _EDGE_SHARE
+        and max(np.mean(before == 0), np.mean(after == 0)) <= _GATED_SHARE
+    )
+
+
 def find_dropouts(samples: np.ndarray, others: np.ndarray, rate: int, least_rms: float) -> list[Gap]:
-    """Runs of digital silence in [sample] that cut into sound on both sides. `others` is the other channels."""
-    edge, side = max(4, round(_EDGE_SECONDS * rate)), round(_SIDE_SECONDS * rate)
+    """Find the runs of digital silence in [sample] audio that cut into sound on both sides.
+
+    `others` is the other channels, as [channel, sample]. Both sides must exceed `least_rms`.
+    """
     silences = run_edges(samples == 0)
     lengths = np.diff(silences)[:, 0]
-    silences = silences[(lengths >= max(8, _DROPOUT_SECONDS[0] * rate)) & (lengths <= _DROPOUT_SECONDS[1] * rate)]
-    found = []
+    shortest = max(_SHORTEST_DROPOUT_SAMPLES, _SHORTEST_DROPOUT_SECONDS * rate)
+    silences = silences[(lengths >= shortest) & (lengths <= _LONGEST_DROPOUT_SECONDS * rate)]
+
+    side = round(_SIDE_SECONDS * rate)
+    dropouts = []
     for start, stop in silences.tolist():
-        before, after = samples[max(0, start - side) : start], samples[stop : stop + side]
-        # A low note may be crossing zero at one edge, but a note that is played fades at both.
-        edge_shares = _rms(before[-edge:]) / (_rms(before) + 1e-30), _rms(after[:edge]) / (_rms(after) + 1e-30)
-        is_cut = (
-            min(_rms(before), _rms(after)) > least_rms
-            and min(edge_shares) > _EDGE_SHARE / 3
-            and max(edge_shares) > 2 * _EDGE_SHARE
-        )
-        is_gated = max(np.mean(before == 0), np.mean(after == 0)) > 0.25 if is_cut else True  # as a pulse wave is
-        if is_gated:
+        first = max(0, start - side)
+        before = samples[first:start]
+        after = samples[stop : stop + side]
+        if not _is_cut_off(before, after, rate, least_rms):
             continue
-        goes_on_elsewhere = _rms(others[:, start:stop]) > max(
-            least_rms, 0.3 * _rms(others[:, max(0, start - side) : start])
-        )
-        if stop - start <= _SURE_DROPOUT_SECONDS * rate or goes_on_elsewhere or is_same_sound(before, after):
-            found.append((start, stop))
-    return found
+        is_brief = stop - start <= _SURE_DROPOUT_SECONDS * rate
+        continuing_rms = max(least_rms, _CONTINUING_SHARE * _rms(others[:, first:start]))
+        continues_elsewhere = _rms(others[:, start:stop]) > continuing_rms
+        if is_brief or continues_elsewhere or is_same_sound(before, after):
+            dropouts.append((start, stop))
+    return dropouts
+
+
+def _find_ceiling(samples: np.ndarray, least_level: float) -> float:
+    """Find the level of the highest plateau above `least_level`, or the peak if there is none.
+
+    The peak alone will not do, since a click or a restored peak may pass the clipping level.
+    """
+    is_flat = (samples[2:] == samples[1:-1]) & (samples[1:-1] == samples[:-2])
+    is_flat &= samples[2:] > least_level
+    return float(samples[2:][is_flat].max() if is_flat.any() else samples.max())
+
+
+def _has_clipped_corners(
+    samples: np.ndarray,
+    is_at_level: np.ndarray,
+    level: float,
+    tolerance: float,
+) -> bool:
+    """Whether the wave enters its plateaus more steeply than a crest, but less than a square wave."""
+    plateaus = run_edges(is_at_level)
+    is_wide = np.diff(plateaus)[:, 0] >= _PLATEAU_SAMPLES
+    plateaus = plateaus[is_wide & (plateaus[:, 0] > 1)]
+    if not len(plateaus):
+        return False
+    starts = plateaus[:, 0]
+    two_sample_rise = np.median(level - samples[starts - 2])
+    one_sample_rise = np.median(level - samples[starts - 1])
+    # A smooth crest falls by about the tolerance over half its width, and barely more beside it.
+    width = np.median(np.diff(plateaus))
+    least_rise = _CORNER_STEPS * tolerance * (1 + _NARROW_PLATEAU_SAMPLES / width)
+    return bool(two_sample_rise > least_rise and one_sample_rise < _SQUARE_JUMP_SHARE * level)
 
 
 def clipped_samples(samples: np.ndarray, step: float, least_level: float) -> np.ndarray:
-    """[sample] flags of those that lie at a level at which [sample] is clipped. `step` is its quantisation step."""
-    flags = np.zeros(len(samples), bool)
-    for signed in (samples, -samples) if len(samples) else ():
-        # A click, or a peak that was restored before, may pass the clipping level. So that is the highest plateau's.
-        is_flat = (signed[2:] == signed[1:-1]) & (signed[1:-1] == signed[:-2]) & (signed[2:] > least_level)
-        level = float(signed[2:][is_flat].max()) if is_flat.any() else float(signed.max())
-        tolerance = max(1.01 * step, 1e-6 * level)  # a clipped file may have been dithered
-        at_level = np.abs(signed - level) <= tolerance
-        if level <= least_level or (signed > level + tolerance).sum() > 0.5 * at_level.sum():
+    """Return a [sample] mask of where [sample] audio is clipped, in either polarity.
+
+    `step` is its quantisation step. No amplitude up to `least_level` counts as a clipping level.
+    """
+    is_clipped = np.zeros(len(samples), bool)
+    if not len(samples):
+        return is_clipped
+    for signed in (samples, -samples):
+        level = _find_ceiling(signed, least_level)
+        if level <= least_level:
             continue
-        plateaus = run_edges(at_level)
-        plateaus = plateaus[(np.diff(plateaus)[:, 0] >= _PLATEAU_SAMPLES) & (plateaus[:, 0] > 1)]
-        if not len(plateaus):
+        tolerance = max(_DITHER_STEPS * step, _ROUNDING_SHARE * level)
+        is_at_level = np.abs(signed - level) <= tolerance
+        overshoots = (signed > level + tolerance).sum()
+        if overshoots > _MOST_OVERSHOOT_SHARE * is_at_level.sum():
             continue
-        rise = np.median(level - signed[plateaus[:, 0] - 2])
-        jump = np.median(level - signed[plateaus[:, 0] - 1])
-        # A smooth crest of this width would fall by about the tolerance over its own half, and barely more beside it.
-        if rise > _CORNER_STEPS * tolerance * (1 + 8 / np.median(np.diff(plateaus))) and jump < _SQUARE_JUMP * level:
-            flags |= at_level
-    return flags
+        if _has_clipped_corners(signed, is_at_level, level, tolerance):
+            is_clipped |= is_at_level
+    return is_clipped
 
 
-def _merged_over_channels(flaws: Sequence[Flaw], bridge: int = 0) -> list[Flaw]:
-    """In order. Those of one kind that overlap become one, in all their channels."""
+def least_clipping_level(loudest_rms: float, channels: int) -> float:
+    """The amplitude that a plateau must exceed to count as clipping."""
+    return float(_LEAST_CLIPPING_SHARE * loudest_rms / channels)
+
+
+def _merge_across_channels(flaws: Sequence[Flaw], bridge: int = 0) -> list[Flaw]:
+    """Sort flaws, and merge those of one kind that are at most `bridge` samples apart."""
     result: list[Flaw] = []
     for flaw in sorted(flaws, key=lambda flaw: (flaw.kind, flaw.start)):
         last = result[-1] if result else None
@@ -104,41 +167,53 @@ def _merged_over_channels(flaws: Sequence[Flaw], bridge: int = 0) -> list[Flaw]:
     return sorted(result)
 
 
-def joined(flaws: Sequence[Flaw], rate: int) -> list[Flaw]:
-    """The flaws of neighbouring blocks as one list, in which clipping that runs on across a block's end is one flaw."""
+def join_blocks(flaws: Sequence[Flaw], rate: int) -> list[Flaw]:
+    """Sort the flaws of neighbouring blocks, and merge clipping that runs across a block's end."""
     clipping = [flaw for flaw in flaws if flaw.kind == "clipping"]
     others = [flaw for flaw in flaws if flaw.kind != "clipping"]
-    return sorted([*others, *_merged_over_channels(clipping, round(_CLIPPING_BRIDGE_SECONDS * rate))])
+    bridge = round(_CLIPPING_BRIDGE_SECONDS * rate)
+    return sorted(others + _merge_across_channels(clipping, bridge))
 
 
-def least_clipping_level(loudest_rms: float, channels: int) -> float:
-    return float(_LEAST_CLIPPING_LEVEL * loudest_rms / channels)
+def _reject_edges(clicks: list[Gap], is_clipped: np.ndarray, dropouts: list[Gap]) -> list[Gap]:
+    """Leave out the clicks that are only the corners of clipping or the edges of dropouts."""
+    is_edge = is_clipped
+    if dropouts:
+        is_edge = is_clipped | np.isin(np.arange(len(is_clipped)), dropouts)
+    kept = []
+    for start, stop in clicks:
+        first = max(0, start - _CLICK_CLEARANCE_SAMPLES)
+        if not is_edge[first : stop + _CLICK_CLEARANCE_SAMPLES].any():
+            kept.append((start, stop))
+    return kept
 
 
 def find_flaws(
-    samples: np.ndarray, rate: int, step: float, loudest_rms: float, own: slice, sensitivity: float = USUAL_SENSITIVITY
+    samples: np.ndarray,
+    rate: int,
+    step: float,
+    loudest_rms: float,
+    own: slice,
+    sensitivity: float = USUAL_SENSITIVITY,
 ) -> list[Flaw]:
-    """The flaws of [channel, sample] that start within its `own` samples, in order. The rest is context.
+    """Find the flaws of [channel, sample] audio that start within its `own` samples, in order.
 
-    `step` is the file's quantisation step, and `loudest_rms` the level of the whole recording's loudest moment.
+    The other samples are context. `step` is the file's quantisation step, and `loudest_rms` is the
+    level of the whole recording's loudest moment. `sensitivity` runs from 0 to 1.
     """
+    least_rms = scale_threshold(_LEAST_DROPOUT_SHARE, sensitivity) * loudest_rms
+    least_rms = max(least_rms, _LEAST_DROPOUT_STEPS * step)
+    least_level = least_clipping_level(loudest_rms, len(samples))
+    bridge = round(_CLIPPING_BRIDGE_SECONDS * rate)
+
     flaws: list[Flaw] = []
-    least_rms = max(_LEAST_DROPOUT_LEVEL * 10 ** (0.5 - sensitivity) * loudest_rms, 4 * step)
     for index, channel in enumerate(samples):
         dropouts = find_dropouts(channel, np.delete(samples, index, axis=0), rate, least_rms)
-        clipped = clipped_samples(channel, step, least_clipping_level(loudest_rms, len(samples)))
-        peaks = run_edges(clipped[own], round(_CLIPPING_BRIDGE_SECONDS * rate)) + own.start
-        # The corners of clipping and the edges of silence are as unpredictable as clicks.
-        explained = clipped | np.isin(np.arange(len(channel)), dropouts) if dropouts else clipped
-        clicks = [
-            (start, stop)
-            for start, stop in find_clicks(channel, rate, loudest_rms, sensitivity)
-            if not explained[max(0, start - 8) : stop + 8].any()
-        ]
-        found: dict[Kind, Collection[Sequence[int]]] = {
-            "click": clicks,
-            "dropout": dropouts,
-            "clipping": peaks.tolist(),
-        }
-        flaws += [Flaw(start, stop, kind, (index,)) for kind, spans in found.items() for start, stop in spans]
-    return [flaw for flaw in _merged_over_channels(flaws) if own.start <= flaw.start < own.stop]
+        is_clipped = clipped_samples(channel, step, least_level)
+        clipping = run_edges(is_clipped[own], bridge) + own.start
+        clicks = find_clicks(channel, rate, loudest_rms, sensitivity)
+        clicks = _reject_edges(clicks, is_clipped, dropouts)
+        flaws += [Flaw(start, stop, "click", (index,)) for start, stop in clicks]
+        flaws += [Flaw(start, stop, "dropout", (index,)) for start, stop in dropouts]
+        flaws += [Flaw(start, stop, "clipping", (index,)) for start, stop in clipping.tolist()]
+    return [flaw for flaw in _merge_across_channels(flaws) if own.start <= flaw.start < own.stop]

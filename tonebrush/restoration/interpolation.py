@@ -1,7 +1,8 @@
 """Filling short gaps in the waveform, by gap-wise Janssen interpolation (Mokrý and Rajmic, 2024).
 
-A gap is first filled by extrapolating from both sides. An autoregressive model is then fitted to the gap and its
-context, the gap is solved for by least squares under that model, and the two steps are repeated.
+A gap is first filled by extrapolating from both sides. An autoregressive model is then fitted to
+the gap and its context, the gap is solved for by least squares under that model, and those two
+steps are repeated.
 """
 
 from collections.abc import Sequence
@@ -9,93 +10,130 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.signal.windows import tukey
 
-from ..dsp.autoregression import fill_missing, fit_burg, synthesise
+from ..dsp.autoregression import extrapolate, fill_missing, fit_burg
 
 #: A gap's first sample, and one past its last.
 Gap = tuple[int, int]
 
 #: The audio that is read to either side of a gap.
 CONTEXT_SECONDS = 0.171
-_ORDER_SECONDS = 0.043  # the model's memory, which must span the beats between the partials of a chord
-_CLICK_SECONDS = 0.003  # a gap this short is filled as well with half the order and half the context
+_ORDER_SECONDS = 0.043  # the model's memory, which must span the beats between a chord's partials
+_CLICK_SECONDS = 0.003  # a gap this short is filled as well with half the order and context
 _MOST_ORDER = 4096  # the fit's time grows with its square
+_SAMPLES_PER_COEFFICIENT = 3  # at least, so that a short side is not overfitted
+_LEAST_SIDE_SHARE = 1 / 8  # of the order; a shorter side allows too poor a model to refine a gap
 _ITERATIONS = 2  # more bring nothing
 _FARTHEST_SECONDS = 1.0  # to which a side is extrapolated; by then it has died away
-_TAPER = 0.7  # the share of the context that is faded, so that audio near the gap counts for most in the fit
-_MOST_JOINT_SAMPLES = 1500  # of several gaps that are solved as one system, whose time grows with the cube
+_FULL_WEIGHT_SHARE = 0.1  # of the context; a side with less audio is given less weight
+_TAPER_SHARE = 0.7  # of the context is faded, so that audio near the gap counts most in the fit
+_MOST_JOINT_SAMPLES = 1500  # of gaps that are solved as one system, whose time grows with the cube
 _MOST_OVERSHOOT = 3.0  # times the context's peak; a larger fill comes from an unstable model
 
 
-def _order(rate: int, gap: Gap) -> tuple[int, int]:
-    """The model's order, and the samples of context on each side."""
-    share = 0.5 if gap[1] - gap[0] <= _CLICK_SECONDS * rate else 1.0
-    return min(round(share * _ORDER_SECONDS * rate), _MOST_ORDER), round(share * CONTEXT_SECONDS * rate)
+def _choose_model_size(gap_length: int, rate: int) -> tuple[int, int]:
+    """Return the model's order, and the samples of context on each side of the gap."""
+    share = 0.5 if gap_length <= _CLICK_SECONDS * rate else 1.0
+    order = min(round(share * _ORDER_SECONDS * rate), _MOST_ORDER)
+    context = round(share * CONTEXT_SECONDS * rate)
+    return order, context
 
 
-def _extrapolate(history: np.ndarray, count: int, rate: int) -> np.ndarray:
-    """The `count` samples that would follow [sample] `history`."""
-    order, context = _order(rate, (0, count))
-    history = history[-context:]
-    model = fit_burg(history, min(order, len(history) // 3))
-    continued = synthesise(model, history, np.zeros(min(count, round(_FARTHEST_SECONDS * rate))))
-    return np.pad(_bounded(continued, history), (0, count - len(continued)))
-
-
-def _bounded(fill: np.ndarray, context: np.ndarray) -> np.ndarray:
+def _limit_overshoot(fill: np.ndarray, context: np.ndarray) -> np.ndarray:
     limit = _MOST_OVERSHOOT * np.abs(context).max(initial=0)
     return np.asarray(np.nan_to_num(fill).clip(-limit, limit))
 
 
-def _crossfaded_extrapolation(before: np.ndarray, after: np.ndarray, count: int, rate: int) -> np.ndarray:
-    """A side with little audio, as at a file's end or beside another gap, has as little say."""
-    forwards, backwards = _extrapolate(before, count, rate), _extrapolate(after[::-1], count, rate)[::-1]
-    falling = 0.5 + 0.5 * np.cos(np.pi * (np.arange(count) + 0.5) / count)
-    enough = 0.1 * CONTEXT_SECONDS * rate
-    left, right = falling * min(len(before) / enough, 1) ** 2, (1 - falling) * min(len(after) / enough, 1) ** 2
-    return np.asarray((left * forwards + right * backwards) / (left + right + 1e-30))
+def _extrapolate_side(history: np.ndarray, count: int, rate: int) -> np.ndarray:
+    """Predict the `count` samples that would follow [sample] `history`."""
+    order, context = _choose_model_size(count, rate)
+    history = history[-context:]
+    order = min(order, len(history) // _SAMPLES_PER_COEFFICIENT)
+    predicted = extrapolate(history, min(count, round(_FARTHEST_SECONDS * rate)), order)
+    return np.pad(_limit_overshoot(predicted, history), (0, count - len(predicted)))
 
 
-def _clusters(gaps: Sequence[Gap], rate: int) -> list[list[Gap]]:
-    """Gaps within the model's memory of each other constrain each other, and are solved together."""
+def _extrapolate_inwards(before: np.ndarray, after: np.ndarray, count: int, rate: int) -> np.ndarray:
+    """Crossfade the extrapolations of both sides over a gap of `count` samples.
+
+    A side with little audio, as at a file's end or beside another gap, is given little weight.
+    """
+    forwards = _extrapolate_side(before, count, rate)
+    backwards = _extrapolate_side(after[::-1], count, rate)[::-1]
+    fade_out = 0.5 + 0.5 * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    full_length = _FULL_WEIGHT_SHARE * CONTEXT_SECONDS * rate
+    forward_weights = fade_out * min(len(before) / full_length, 1) ** 2
+    backward_weights = (1 - fade_out) * min(len(after) / full_length, 1) ** 2
+    weighted_sum = forward_weights * forwards + backward_weights * backwards
+    return np.asarray(weighted_sum / (forward_weights + backward_weights + 1e-30))
+
+
+def _can_join(cluster: Sequence[Gap], gap: Gap, rate: int) -> bool:
+    """Whether a gap is within the model's memory of a cluster, and the two fit in one system."""
+    start, stop = gap
+    order, _ = _choose_model_size(stop - start, rate)
+    is_near = start - cluster[-1][1] < order
+    is_compact = stop - cluster[0][0] < CONTEXT_SECONDS * rate
+    unknowns = sum(last - first for first, last in (*cluster, gap))
+    return is_near and is_compact and unknowns <= _MOST_JOINT_SAMPLES
+
+
+def _cluster_gaps(gaps: Sequence[Gap], rate: int) -> list[list[Gap]]:
+    """Group the gaps that constrain each other, and so are to be solved together."""
     clusters: list[list[Gap]] = []
     for gap in gaps:
-        last = clusters[-1] if clusters else []
-        is_near = (
-            bool(last) and gap[0] - last[-1][1] < _order(rate, gap)[0] and gap[1] - last[0][0] < CONTEXT_SECONDS * rate
-        )
-        if is_near and sum(stop - start for start, stop in (*last, gap)) <= _MOST_JOINT_SAMPLES:
-            last.append(gap)
+        if clusters and _can_join(clusters[-1], gap, rate):
+            clusters[-1].append(gap)
         else:
             clusters.append([gap])
     return clusters
 
 
 def _refine(samples: np.ndarray, cluster: Sequence[Gap], rate: int) -> None:
-    """One step of Janssen's method, in place."""
-    order, context = max(_order(rate, gap) for gap in cluster)
-    start, stop = cluster[0][0], cluster[-1][1]
-    first, last = max(0, start - context), min(len(samples), stop + context)
-    # The least-squares system counts prediction errors on both sides, so the order is held to the shorter one.
-    room = min(start - first, last - stop)
-    if room < order // 8:
+    """Take one step of Janssen's method on a cluster of gaps in [sample] audio, in place."""
+    longest_gap = max(stop - start for start, stop in cluster)
+    order, context = _choose_model_size(longest_gap, rate)
+    start = cluster[0][0]
+    stop = cluster[-1][1]
+    first = max(0, start - context)
+    last = min(len(samples), stop + context)
+    # The system counts prediction errors on both sides, so the shorter side limits the order.
+    shorter_side = min(start - first, last - stop)
+    if shorter_side < int(_LEAST_SIDE_SHARE * order):
         return
-    piece, missing = samples[first:last], np.concatenate([np.arange(*gap) for gap in cluster]) - first
-    taper = tukey(stop - start + 2 * context, _TAPER * 2 * context / (stop - start + 2 * context))
-    model = fit_burg(piece * taper[first - start + context :][: len(piece)], min(order, room))
-    piece[missing] = _bounded(fill_missing(model, piece, missing), np.delete(piece, missing))
+
+    excerpt = samples[first:last]
+    full_length = stop - start + 2 * context
+    taper = tukey(full_length, _TAPER_SHARE * 2 * context / full_length)
+    taper = taper[first - start + context :][: len(excerpt)]
+    model = fit_burg(excerpt * taper, min(order, shorter_side))
+
+    missing = np.concatenate([np.arange(*gap) for gap in cluster]) - first
+    fill = fill_missing(model, excerpt, missing)
+    excerpt[missing] = _limit_overshoot(fill, np.delete(excerpt, missing))
 
 
-def interpolate_gaps(samples: np.ndarray, gaps: Sequence[Gap], rate: int, most_solved: float = np.inf) -> np.ndarray:
-    """A float64 copy of [sample] with these gaps filled. They are in order and apart, and nothing in them is read.
+def interpolate_gaps(
+    samples: np.ndarray,
+    gaps: Sequence[Gap],
+    rate: int,
+    most_solved: float = np.inf,
+) -> np.ndarray:
+    """Return a float64 copy of [sample] audio with these gaps filled.
 
-    A gap of more than `most_solved` samples is only extrapolated into.
+    The gaps must be in order and apart. Nothing in them is read. A gap of more than `most_solved`
+    samples is only extrapolated into.
     """
     filled = samples.astype(np.float64)
     for index, (start, stop) in enumerate(gaps):
         # Earlier gaps have been filled, and later ones have not.
         clear_until = gaps[index + 1][0] if index + 1 < len(gaps) else len(filled)
-        filled[start:stop] = _crossfaded_extrapolation(filled[:start], filled[stop:clear_until], stop - start, rate)
+        before = filled[:start]
+        after = filled[stop:clear_until]
+        filled[start:stop] = _extrapolate_inwards(before, after, stop - start, rate)
+
+    short_gaps = [(start, stop) for start, stop in gaps if stop - start <= most_solved]
+    clusters = _cluster_gaps(short_gaps, rate)
     for _ in range(_ITERATIONS):
-        for cluster in _clusters([gap for gap in gaps if gap[1] - gap[0] <= most_solved], rate):
+        for cluster in clusters:
             _refine(filled, cluster, rate)
     return filled
