@@ -1,9 +1,9 @@
 """An instrument from a recording of many notes: each key is made from the nearest one."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -17,11 +17,12 @@ from ..pitches import note_name
 from ..timing.looping import LoopPlace
 from . import instrument
 
-_SHORTEST_SHARE = 0.3  # of the usual length; a shorter note is a slip or an ornament, and is not sampled
+_SHORTEST_SHARE = 0.3  # of the median length; a shorter note is a slip or an ornament
 _LAYER_DB = 4.0  # between repeats of a pitch, which makes them velocity layers and not retakes
 _RELEASE_SECONDS = 1.0  # that are kept after a note's pitch is lost
 _BEFORE_NEXT_SECONDS = 0.01  # at which a note is cut off ahead of the next
-_RESAMPLED_SEMITONES = 4.5  # within which a key is tuned as a sampler would. Farther, the formants are kept
+_MOST_RETUNING_SEMITONES = 0.5  # a pitch that is measured farther from the note's own is an error
+_RESAMPLED_SEMITONES = 4.5  # within which a key is resampled; farther, the formants are kept
 _FAR_SEMITONES = 7  # from the nearest recorded note, for which a key gets a notice
 
 
@@ -34,53 +35,92 @@ class RecordedNote:
     peak_db: float
 
 
-def _layers(repeats: Sequence[RecordedNote]) -> list[RecordedNote]:
-    """One note for each clearly different level, from the softest up. Of retakes at one level, the longest."""
-    levels: list[list[RecordedNote]] = []
-    for note in sorted(repeats, key=lambda note: -note.peak_db):
-        if levels and (note.peak_db > levels[-1][0].peak_db - _LAYER_DB or len(levels) == MOST_VELOCITIES):
-            levels[-1].append(note)
+def _choose_layers(repeats: Sequence[RecordedNote]) -> list[RecordedNote]:
+    """Choose the longest note at each clearly different level, from the softest up."""
+    loudest, *others = sorted(repeats, key=lambda note: -note.peak_db)
+    layers = [[loudest]]
+    for note in others:
+        is_retake = note.peak_db > layers[-1][0].peak_db - _LAYER_DB
+        if is_retake or len(layers) == MOST_VELOCITIES:
+            layers[-1].append(note)
         else:
-            levels.append([note])
-    return [max(retakes, key=lambda note: note.seconds) for retakes in reversed(levels)]
+            layers.append([note])
+    return [max(retakes, key=lambda note: note.seconds) for retakes in reversed(layers)]
+
+
+def _cut_note(read: Callable[[int, int], Clip], start: int, stop: int) -> Clip:
+    """Read a note's samples, fade them in, and drop any silence before its onset."""
+    clip = instrument.prepared(read(start, stop))
+    for channel in clip.samples.T:
+        fade_ends(channel, round(silence.FADE_SECONDS * clip.rate), 0)
+    return instrument.without_lead(clip)
 
 
 def recorded_notes(
-    melody: Melody, read: Callable[[int, int], Clip], rate: int, length: int
+    melody: Melody,
+    read: Callable[[int, int], Clip],
+    rate: int,
+    length: int,
 ) -> dict[int, list[RecordedNote]]:
-    """The layers of each MIDI pitch that the recording holds. `read` gives its audio from one sample to another."""
-    lengths = [note.stop - note.start for note in melody.notes if not note.chord]
-    if not lengths:
+    """Find the velocity layers of each MIDI pitch in a recording of `length` samples.
+
+    `read` gives its audio from one sample to another.
+    """
+    durations = [note.stop - note.start for note in melody.notes if not note.chord]
+    if not durations:
         raise InvalidArgument("the sound has no single notes to split it into; export it without split")
-    by_pitch, shortest = defaultdict(list), _SHORTEST_SHARE * float(np.median(lengths))
-    next_starts = [*(note.start - _BEFORE_NEXT_SECONDS for note in melody.notes[1:]), length / rate]
-    for note, next_start in zip(melody.notes, next_starts, strict=True):
-        if note.chord or note.stop - note.start < shortest:
+    shortest_seconds = _SHORTEST_SHARE * float(np.median(durations))
+    cutoffs = [note.start - _BEFORE_NEXT_SECONDS for note in melody.notes[1:]] + [length / rate]
+
+    by_pitch = defaultdict(list)
+    for note, cutoff_seconds in zip(melody.notes, cutoffs, strict=True):
+        seconds = note.stop - note.start
+        if note.chord or seconds < shortest_seconds:
             continue
         start = max(0, round((note.start - silence.MARGIN_SECONDS) * rate))
-        stop = round(min(note.stop + _RELEASE_SECONDS, next_start, note.start + instrument.LONGEST_SECONDS) * rate)
-
-        def cut(start: int = start, stop: int = stop) -> Clip:
-            clip = instrument.prepared(read(start, stop))
-            for channel in clip.samples.T:
-                fade_ends(channel, round(silence.FADE_SECONDS * clip.rate), 0)
-            return instrument.without_lead(clip)
-
-        peak_db = melody.peak_db(note.start, note.stop)
-        by_pitch[round(note.midi)].append(
-            RecordedNote(cut, 2 * (stop - start), note.midi, note.stop - note.start, peak_db)
+        latest_seconds = min(cutoff_seconds, note.start + instrument.LONGEST_SECONDS)
+        stop = round(min(note.stop + _RELEASE_SECONDS, latest_seconds) * rate)
+        recorded = RecordedNote(
+            read=partial(_cut_note, read, start, stop),
+            samples=2 * (stop - start),
+            midi=note.midi,
+            seconds=seconds,
+            peak_db=melody.peak_db(note.start, note.stop),
         )
-    return {pitch: _layers(repeats) for pitch, repeats in by_pitch.items()}
+        by_pitch[round(note.midi)].append(recorded)
+    return {pitch: _choose_layers(repeats) for pitch, repeats in by_pitch.items()}
 
 
-def _notice(recorded: Mapping[int, object], keys: range) -> str:
-    far = [key for key in keys if min(abs(key - pitch) for pitch in recorded) > _FAR_SEMITONES]
-    if not far:
+def _find_nearest_pitch(pitches: Collection[int], key: int) -> int:
+    """Of two that are equally near, the higher is chosen."""
+    return min(pitches, key=lambda pitch: (abs(pitch - key), -pitch))
+
+
+def _describe_far_keys(pitches: Collection[int], keys: range) -> str:
+    """Write a notice if some keys lie far from every recorded pitch. It is empty if none do."""
+    distances = [abs(key - _find_nearest_pitch(pitches, key)) for key in keys]
+    far_keys = sum(distance > _FAR_SEMITONES for distance in distances)
+    if not far_keys:
         return ""
     return (
-        f"The recorded notes run from {note_name(min(recorded))} to {note_name(max(recorded))}. {len(far)} keys lie "
-        f"more than {_FAR_SEMITONES} semitones from any of them, and may sound unnatural."
+        f"The recorded notes run from {note_name(min(pitches))} to {note_name(max(pitches))}. "
+        f"{far_keys} keys lie more than {_FAR_SEMITONES} semitones from any of them, "
+        "and may sound unnatural."
     )
+
+
+def _refine_pitch(clip: Clip, midi: float) -> float:
+    """Measure a note's MIDI pitch in its own clip, or keep `midi` if the two disagree."""
+    measured = detect_pitch(clip.mono(clip.rate), clip.rate)
+    if measured is not None and abs(measured - midi) < _MOST_RETUNING_SEMITONES:
+        return measured
+    return midi
+
+
+def _speed_up_loop(place: LoopPlace, speed: float) -> LoopPlace:
+    start = place.start / speed
+    stop = place.stop / speed
+    return replace(place, start=start, stop=stop, fade=place.fade / speed)
 
 
 def from_recorded_notes(
@@ -90,31 +130,40 @@ def from_recorded_notes(
     velocities: int,
     keyboard: instrument.Keyboard,
 ) -> instrument.Plan:
-    """A key whose note was recorded at only one level gets `velocities` layers, which are made from that one."""
-    nearest = {key: recorded[min(recorded, key=lambda pitch: (abs(pitch - key), -pitch))] for key in keys}
-    instrument.check_size(sum(note.samples for notes in nearest.values() for note in notes), velocities)
+    """Plan an instrument over these MIDI keys, from the layers of each recorded pitch.
+
+    A key whose note was recorded at only one level gets `velocities` layers made from that one.
+    """
+    nearest = {key: recorded[_find_nearest_pitch(recorded, key)] for key in keys}
+    total_samples = sum(note.samples for notes in nearest.values() for note in notes)
+    instrument.check_size(total_samples, velocities)
 
     @lru_cache(MOST_VELOCITIES)
     def prepare(note: RecordedNote) -> tuple[Clip, float, LoopPlace | None]:
         clip = note.read()
-        measured = detect_pitch(clip.mono(clip.rate), clip.rate)
-        midi = measured if measured is not None and abs(measured - note.midi) < 0.5 else note.midi
-        return clip, midi, instrument.find_loop(clip) if loop else None
+        midi = _refine_pitch(clip, note.midi)
+        place = instrument.find_loop(clip) if loop else None
+        return clip, midi, place
 
-    player = lru_cache(MOST_VELOCITIES)(lambda note: keyboard(prepare(note)[0], round(note.midi)))
+    @lru_cache(MOST_VELOCITIES)
+    def make_transposer(note: RecordedNote) -> Callable[[int], np.ndarray]:
+        clip, _, _ = prepare(note)
+        return keyboard(clip, round(note.midi))
 
-    def sample(note: RecordedNote, key: int, layers: int) -> list[instrument.Sample]:
+    def tune(note: RecordedNote, key: int, layers: int) -> list[instrument.Sample]:
         clip, midi, place = prepare(note)
         if abs(key - midi) > _RESAMPLED_SEMITONES:
-            return instrument.finish_key(player(note)(key), clip.rate, key, place, layers)
-        speed = 2 ** ((key - midi) / 12)
-        place = place and replace(place, start=place.start / speed, stop=place.stop / speed, fade=place.fade / speed)
-        return instrument.finish_key(
-            resample(clip.samples, speed * clip.rate, clip.rate).copy(), clip.rate, key, place, layers
-        )
+            samples = make_transposer(note)(key)
+        else:
+            speed = 2 ** ((key - midi) / 12)
+            samples = resample(clip.samples, speed * clip.rate, clip.rate).copy()
+            place = _speed_up_loop(place, speed) if place else None
+        return instrument.finish_key(samples, clip.rate, key, place, layers)
 
-    def layers(key: int) -> list[instrument.Sample]:
+    def make_key(key: int) -> list[instrument.Sample]:
         notes = nearest[key]
-        return [layer for note in notes for layer in sample(note, key, velocities if len(notes) == 1 else 1)]
+        layers_per_note = velocities if len(notes) == 1 else 1
+        return [layer for note in notes for layer in tune(note, key, layers_per_note)]
 
-    return instrument.Plan(keys, prepare(nearest[keys[0]][0])[0].rate, layers, _notice(recorded, keys))
+    first_clip, _, _ = prepare(nearest[keys[0]][0])
+    return instrument.Plan(keys, first_clip.rate, make_key, _describe_far_keys(recorded, keys))
