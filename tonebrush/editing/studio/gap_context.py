@@ -1,6 +1,7 @@
-"""What the sound on each side of a gap says of the sound that belongs in it.
+"""Measuring the levels on each side of a gap, and interpolating them across it.
 
-A tone's levels are held as one array of dB, [row, frame], whose rows are the partials and then the noise's bins.
+A tone's levels are held as one [row, frame] array of dB. Its rows are the partials, and then the
+noise's bins.
 """
 
 from collections.abc import Sequence
@@ -14,141 +15,192 @@ from ...sinusoidal.picture import MASKING_BANDWIDTH_HZ, slots
 from ...sinusoidal.synthesis.expression import vibrato_of
 from ...sinusoidal.tone import Tone
 
-_TYPICAL_SECONDS = 0.25  # over which a side's usual timbre is taken
-_EDGE_FRAMES = (2, 6)  # over which its last levels are taken, for partials and for the more erratic noise
-_SETTLE_SECONDS = 0.05  # over which those give way to the usual ones
-_SAME_NOTE_DB = 15.0  # sound that differs more from the edge's level is another note, or the rest before this one
+_TYPICAL_SECONDS = 0.25  # over which a side's typical levels are averaged
+_EDGE_FRAMES = 2  # over which its levels at the gap's edge are averaged
+_NOISE_EDGE_FRAMES = 6  # the same for the noise, which is more erratic
+_SETTLE_SECONDS = 0.05  # the time constant with which edge levels give way to typical ones
+_SAME_NOTE_DB = 15.0  # sound that differs more from the edge's level is another note, or a rest
+_LEAST_SLOPE_FRAMES = 9  # a shorter side is taken to be level
 _STRUCK_DECAY_DB = 3.0  # in a second, beyond which a note is taken to be struck
 _CONTINUED_DECAY_DB = 1.5  # in a second, beyond which a fall goes on into the gap
-_LEAST_DRIFT_DB = 0.4
+_LEAST_DRIFT_DB = 0.4  # added to each row's drift, so that a steady row may still vary
 _DRIFT_FRAMES = 12  # faster movement is too fine for codes to show
-_FLOOR = 1e-18  # of power
+_VIBRATO_RIDGE_CENTS = 2  # RMS; a vibrato much shallower than this does not move the levels
+_FLOOR_POWER = 1e-18  # keeps the logarithm of silence finite
 
 
-def _masking_power(geometry: Geometry, pitch: int, noise: np.ndarray) -> np.ndarray:
-    return np.asarray(np.float32(MASKING_BANDWIDTH_HZ) * noise[slots(geometry.axis, pitch).partial_bins])
+def _find_masking_power(geometry: Geometry, pitch: int, noise: np.ndarray) -> np.ndarray:
+    """Find the [partial, frame] power of the noise around each partial."""
+    partial_bins = slots(geometry.axis, pitch).partial_bins
+    return np.asarray(np.float32(MASKING_BANDWIDTH_HZ) * noise[partial_bins])
 
 
 def to_rows(geometry: Geometry, tone: Tone) -> np.ndarray:
-    """As in a picture, a partial is no lower than the noise that masks it. One that came and went would leap."""
-    partials = tone.partials + _masking_power(geometry, tone.pitch, tone.noise)
-    return np.asarray(10 * np.log10(np.vstack([partials, tone.noise]) + np.float32(_FLOOR)))
+    """Convert a tone to [row, frame] dB.
+
+    Each partial has the noise that masks it added, so that its level does not leap when it comes
+    and goes.
+    """
+    partials = tone.partials + _find_masking_power(geometry, tone.pitch, tone.noise)
+    power = np.vstack([partials, tone.noise])
+    return np.asarray(10 * np.log10(power + np.float32(_FLOOR_POWER)))
 
 
-def from_rows(geometry: Geometry, like: Tone, rows: np.ndarray, cents: np.ndarray) -> Tone:
-    """The inverse of `to_rows`, for partials that lie as those of `like` do."""
-    power = np.maximum(np.exp(rows.astype(np.float32) * np.float32(np.log(10) / 10)) - np.float32(2 * _FLOOR), 0)
+def from_rows(geometry: Geometry, like: Tone, rows_db: np.ndarray, cents: np.ndarray) -> Tone:
+    """Invert `to_rows`, for a tone with these [frame] cents and the partial tuning of `like`."""
+    power = np.exp(rows_db.astype(np.float32) * np.float32(np.log(10) / 10))
+    power = np.maximum(power - np.float32(2 * _FLOOR_POWER), 0)
     masked_partials, noise = np.split(power, [len(like.offsets)])
-    partials = np.maximum(masked_partials - _masking_power(geometry, like.pitch, noise), 0)
+    partials = np.maximum(masked_partials - _find_masking_power(geometry, like.pitch, noise), 0)
     return replace(like, cents=cents, partials=partials, noise=noise)
 
 
-def mean_db(rows: np.ndarray) -> np.ndarray:
-    """[row, 1]: the level of the mean power."""
-    return np.asarray(10 * np.log10(np.mean(10 ** (rows / 10), axis=1, keepdims=True)))
+def mean_db(rows_db: np.ndarray) -> np.ndarray:
+    """Average [row, frame] dB over time, as power, giving [row, 1] dB."""
+    mean_power = np.mean(10 ** (rows_db / 10), axis=1, keepdims=True)
+    return np.asarray(10 * np.log10(mean_power))
 
 
 @dataclass(frozen=True)
 class Side:
-    """The sound on one side of a gap. Its curves run towards the gap, so those of the right side are reversed."""
+    """The sound on one side of a gap.
 
-    tone: Tone  # as it was analysed, in its own order of time
-    rows: np.ndarray  # as far back as the sound is of one piece
-    cents: np.ndarray
+    Its curves run towards the gap, so those of the right side are reversed. They reach back only
+    as far as the level stays near that at the gap's edge.
+    """
+
+    tone: Tone  # all that was analysed, and never reversed
+    rows_db: np.ndarray  # [row, frame]
+    cents: np.ndarray  # [frame]
     total_db: np.ndarray  # [frame]
     frame_seconds: float
 
     @classmethod
     def of(cls, geometry: Geometry, tone: Tone, *, reverse: bool) -> "Side":
-        order = slice(None, None, -1 if reverse else 1)
-        total_db = 10 * np.log10(tone.power(geometry)[order] + _FLOOR)
-        unlike = np.flatnonzero(np.abs(total_db - total_db[-2:].mean()) > _SAME_NOTE_DB)
-        own = slice(min(unlike[-1] + 1, len(total_db) - 2) if len(unlike) else 0, None)
-        rows = to_rows(geometry, tone)[:, order]
-        return cls(tone, rows[:, own], tone.cents[order][own], total_db[own], geometry.frame_seconds)
+        towards_gap = slice(None, None, -1 if reverse else 1)
+        total_db = 10 * np.log10(tone.power(geometry)[towards_gap] + _FLOOR_POWER)
+        edge_db = total_db[-_EDGE_FRAMES:].mean()
+        other_frames = np.flatnonzero(np.abs(total_db - edge_db) > _SAME_NOTE_DB)
+        first = 0
+        if len(other_frames):
+            first = min(other_frames[-1] + 1, len(total_db) - _EDGE_FRAMES)
+        rows_db = to_rows(geometry, tone)[:, towards_gap]
+        cents = tone.cents[towards_gap]
+        return cls(tone, rows_db[:, first:], cents[first:], total_db[first:], geometry.frame_seconds)
 
     @property
     def level_db(self) -> float:
-        return float(self.total_db[-2:].mean())
+        """The total level at the gap's edge."""
+        return float(self.total_db[-_EDGE_FRAMES:].mean())
 
     @property
     def slope_db(self) -> float:
-        """What it gains in each frame towards the gap."""
-        time = np.arange(len(self.total_db)) - (len(self.total_db) - 1) / 2
-        return float(time @ self.total_db / (time @ time)) if len(time) > 8 else 0.0
+        """The least-squares rise of the total level in each frame towards the gap."""
+        frames = len(self.total_db)
+        if frames < _LEAST_SLOPE_FRAMES:
+            return 0.0
+        time = np.arange(frames) - (frames - 1) / 2
+        return float(time @ self.total_db / (time @ time))
 
     @property
     def decays(self) -> bool:
-        """For a right side: it dies away as a struck note does."""
+        """Whether a right side dies away as a struck note does."""
         return self.slope_db > _STRUCK_DECAY_DB * self.frame_seconds
 
     @property
     def continued_slope_db(self) -> float:
-        """For a left side: what it gains in each frame as it is carried into the gap. Only a decay goes on."""
-        return self.slope_db if self.slope_db < -_CONTINUED_DECAY_DB * self.frame_seconds else 0.0
+        """A left side's change of level in each frame of the gap. Only a decay is continued."""
+        is_decaying = self.slope_db < -_CONTINUED_DECAY_DB * self.frame_seconds
+        return self.slope_db if is_decaying else 0.0
 
     @property
     def edge_db(self) -> np.ndarray:
-        """[row, 1] beside the gap."""
-        count, (partial_frames, noise_frames) = len(self.tone.offsets), _EDGE_FRAMES
-        return np.vstack([mean_db(self.rows[:count, -partial_frames:]), mean_db(self.rows[count:, -noise_frames:])])
+        """The [row, 1] levels at the gap's edge."""
+        partials = len(self.tone.offsets)
+        partials_db = mean_db(self.rows_db[:partials, -_EDGE_FRAMES:])
+        noise_db = mean_db(self.rows_db[partials:, -_NOISE_EDGE_FRAMES:])
+        return np.vstack([partials_db, noise_db])
 
-    def typical_db(self, share: float = 1.0) -> tuple[np.ndarray, float]:
-        """[row, 1] over this share of the usual span, and how many frames before the edge that span's middle lies."""
-        frames = min(self.rows.shape[1], max(2, round(share * _TYPICAL_SECONDS / self.frame_seconds)))
-        return mean_db(self.rows[:, -frames:]), (frames - 1) / 2
+    def measure_typical(self, share: float = 1.0) -> tuple[np.ndarray, float]:
+        """Average the levels near the gap, over this share of the usual span.
 
-    def modulation_db(self) -> np.ndarray:
-        """[row, frame], less each row's trend."""
-        trend = uniform_filter1d(self.rows, round(_TYPICAL_SECONDS / self.frame_seconds), axis=1, mode="reflect")
-        return np.asarray(self.rows - trend)
+        Return [row, 1] dB, and the distance in frames from the span's middle to the gap's edge.
+        """
+        frames = max(_EDGE_FRAMES, round(share * _TYPICAL_SECONDS / self.frame_seconds))
+        frames = min(frames, self.rows_db.shape[1])
+        return mean_db(self.rows_db[:, -frames:]), (frames - 1) / 2
 
-    def drift_db(self) -> np.ndarray:
-        """[row, 1]: how much each row moves of itself, slowly enough for codes to show it."""
-        slow = uniform_filter1d(self.rows, _DRIFT_FRAMES, axis=1, mode="reflect")
-        detrended = slow - self.slope_db * np.arange(self.rows.shape[1])
-        return np.asarray(detrended.std(axis=1, keepdims=True) + _LEAST_DRIFT_DB)
+    def measure_modulation(self) -> np.ndarray:
+        """Measure the [row, frame] dB by which each row departs from its moving average."""
+        frames = round(_TYPICAL_SECONDS / self.frame_seconds)
+        trend_db = uniform_filter1d(self.rows_db, frames, axis=1, mode="reflect")
+        return np.asarray(self.rows_db - trend_db)
 
-
-def _db_per_cent(sides: Sequence[Side]) -> np.ndarray:
-    """[row, 1]: how partials move with the vibrato, over a body's resonances. It is shrunk where it fits badly."""
-    vibrato = np.concatenate([vibrato_of(side.cents, side.frame_seconds) for side in sides])
-    modulation = np.hstack([side.modulation_db() for side in sides])
-    covariance, variance = modulation @ vibrato, vibrato @ vibrato + 4 * len(vibrato)
-    correlation = np.abs(covariance) / np.sqrt(variance * np.square(modulation).sum(axis=1) + 1e-9)
-    return np.asarray((covariance / variance * correlation)[:, None])
+    def measure_drift(self) -> np.ndarray:
+        """Measure the [row, 1] standard deviation, in dB, of each row's slow variation."""
+        slow_db = uniform_filter1d(self.rows_db, _DRIFT_FRAMES, axis=1, mode="reflect")
+        detrended_db = slow_db - self.slope_db * np.arange(self.rows_db.shape[1])
+        return np.asarray(detrended_db.std(axis=1, keepdims=True) + _LEAST_DRIFT_DB)
 
 
-def _release_frames(left: Side, right: Side) -> float:
-    """For how long the right side must have been falling, at its own rate, to have started at the left's level."""
+def _fit_db_per_cent(sides: Sequence[Side]) -> np.ndarray:
+    """Fit the [row, 1] dB by which levels follow each cent of vibrato, over a body's resonances.
+
+    It is a ridge regression. Each slope is scaled by its correlation, so a poor fit counts little.
+    """
+    vibrato_cents = np.concatenate([vibrato_of(side.cents, side.frame_seconds) for side in sides])
+    modulation_db = np.hstack([side.measure_modulation() for side in sides])
+    covariance = modulation_db @ vibrato_cents
+    ridge = _VIBRATO_RIDGE_CENTS**2 * len(vibrato_cents)
+    vibrato_energy = vibrato_cents @ vibrato_cents + ridge
+    modulation_energy = np.square(modulation_db).sum(axis=1)
+    correlation = np.abs(covariance) / np.sqrt(vibrato_energy * modulation_energy + 1e-9)
+    return np.asarray((covariance / vibrato_energy * correlation)[:, None])
+
+
+def _estimate_release_frames(left: Side, right: Side) -> float:
+    """Estimate how long the right side takes, at its own rate, to fall from the left's level."""
     drop_db = left.level_db - right.level_db
-    fall_db = float(np.median(np.diff(right.total_db)))
-    return drop_db / fall_db if drop_db > 0 and fall_db > 0 else np.inf
+    fall_db_per_frame = float(np.median(np.diff(right.total_db)))
+    return drop_db / fall_db_per_frame if drop_db > 0 and fall_db_per_frame > 0 else np.inf
+
+
+def _interpolate_typical(left: Side, right: Side, time: np.ndarray) -> np.ndarray:
+    """Interpolate [row, frame] dB between the sides' typical levels, at `time` frames into a gap."""
+    span = time[-1]
+    # Where the level changes much, as over a release, only the frames at the edges are averaged.
+    steadiness = float(np.clip(1 - abs(left.level_db - right.level_db) / _SAME_NOTE_DB, 0, 1))
+    left_db, frames_before = left.measure_typical(steadiness)
+    right_db, frames_after = right.measure_typical(steadiness)
+    progress = (time + frames_before) / (span + frames_before + frames_after)
+    if steadiness < 1 and (release_frames := _estimate_release_frames(left, right)) < span:
+        release_progress = np.maximum(1 - (span - time) / release_frames, 0)
+        progress = steadiness * progress + (1 - steadiness) * release_progress
+    return np.asarray(left_db + (right_db - left_db) * progress)
 
 
 def interpolate_levels(left: Side | None, right: Side | None, vibrato_cents: np.ndarray) -> np.ndarray:
-    """[row, frame] dB through a gap, from each edge's own levels by way of the sides' usual ones.
+    """Interpolate [row, frame] dB through a gap that has at least one side.
 
-    `vibrato_cents` covers the gap, with one frame of each side at its ends.
+    The levels start and end at the edges' own, and follow the sides' typical ones in between.
+    `vibrato_cents` covers the gap and one more frame at each end, which the result leaves out.
     """
-    sides, time = [side for side in (left, right) if side], np.arange(len(vibrato_cents), dtype=np.float32)
+    sides = [side for side in (left, right) if side]
+    time = np.arange(len(vibrato_cents), dtype=np.float32)  # in frames
     span = time[-1]
     if left and right:
-        # Where the level changes much, as over a release, only the edges tell of it.
-        share = float(np.clip(1 - abs(left.level_db - right.level_db) / _SAME_NOTE_DB, 0, 1))
-        (early_db, before), (late_db, after) = left.typical_db(share), right.typical_db(share)
-        progress = (time + before) / (span + before + after)
-        if share < 1 and (frames := _release_frames(left, right)) < span:
-            progress = share * progress + (1 - share) * np.maximum(1 - (span - time) / frames, 0)
-        levels = early_db + (late_db - early_db) * progress
+        trend_db = _interpolate_typical(left, right, time)
     else:
-        typical_db, before = sides[0].typical_db()
-        levels = typical_db + (left.continued_slope_db if left else 0) * (time + before)
-    levels = levels + _db_per_cent(sides) * vibrato_cents
+        typical_db, frames_before = sides[0].measure_typical()
+        slope_db = left.continued_slope_db if left else 0
+        trend_db = typical_db + slope_db * (time + frames_before)
+    modulated_db = trend_db + _fit_db_per_cent(sides) * vibrato_cents
 
-    meeting = levels
-    for side, end, distance in ((left, 0, time), (right, -1, span - time)):
+    levels_db = modulated_db
+    for side, edge_frame, distance in ((left, 0, time), (right, -1, span - time)):
         if side:
-            weight = np.exp(-distance * side.frame_seconds / _SETTLE_SECONDS) * (1 - distance / span)
-            meeting = meeting + (side.edge_db - levels[:, [end]]) * weight
-    return np.asarray(meeting[:, 1:-1])
+            mismatch_db = side.edge_db - modulated_db[:, [edge_frame]]
+            settling = np.exp(-distance * side.frame_seconds / _SETTLE_SECONDS)
+            weight = settling * (1 - distance / span)
+            levels_db = levels_db + mismatch_db * weight
+    return np.asarray(levels_db[:, 1:-1])

@@ -1,4 +1,4 @@
-"""Filling a long gap with the sinusoidal model: the notes on both sides go on, and meet within it."""
+"""Filling a long gap with the sinusoidal model, by continuing the notes on both of its sides."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,171 +20,261 @@ from .gap_context import Side, from_rows, interpolate_levels, to_rows
 
 _ATTACK_DB = 25.0  # a gap that is this much louder on its right holds a note's attack
 _RESTRUCK_DB = 6.0  # or this much, between two sounds that decay
-_VARIED_COLUMNS = 3  # bottom columns that a gap must cover; in a shorter one the networks only add error
-_BLURRED_FRAMES = 2
+_VARIED_COLUMNS = 3  # of the bottom codemap; in a shorter gap the networks only add error
+_BLURRED_FRAMES = 2  # beside the gap, where windows are cut short and the pitch curve flattens
 _SLUR_FRAMES = 4  # over which one note gives way to the next
-_TONGUED_DB, _TONGUED_FRAMES = 10.0, 4  # the dip between two notes that are not slurred, and its half width
-_EARLIEST_CHANGE = 0.15  # of the gap, and likewise the latest, at which the rhythm may put a change of note
-_REGULAR_SHARE = 0.2  # of their mean, within which the neighbouring notes' lengths must lie to make a rhythm
+_TONGUED_DB = 10.0  # the depth of the dip between two notes that are not slurred
+_TONGUED_FRAMES = 4  # half of that dip's width
+_CHANGE_MARGIN_SHARE = 0.15  # of the gap at each end, where the rhythm may not put a note change
+_REGULAR_SHARE = 0.2  # of their mean; note lengths that deviate less than this make a rhythm
+_PHASE_MARGIN_FRAMES = 3  # synthesised on each side, beyond the window that measures phases
+_LEAST_SINUSOID_FRAMES = 9  # a shorter side is not used to continue non-harmonic sinusoids
+_RANDOM_STREAM = 3  # joined to a take's seed, so that synthesis has random numbers of its own
 
 
 @dataclass(frozen=True)
 class Fill:
     samples: np.ndarray  # [sample, channel] within the gap
-    curve: tuple[np.ndarray, np.ndarray] | None  # seconds of the gap's audio, and the MIDI pitch played at each
+    curve: tuple[np.ndarray, np.ndarray] | None  # seconds in the gap's audio, and the MIDI pitches
+
+
+def _rises_from_silence(left: Side, right: Side) -> bool:
+    return right.level_db > left.level_db + _ATTACK_DB
+
+
+def _both_decay(left: Side, right: Side) -> bool:
+    return right.decays and left.continued_slope_db < 0
 
 
 def holds_attack(gap: Gap) -> bool:
-    """Whether the right side's note starts within the gap, out of silence or over a note that is dying away."""
+    """Whether the right side's note starts within the gap, out of silence or over a dying note."""
     left, right = gap.left, gap.right
     if not (left and right):
         return bool(right)
-    restruck = right.decays and left.continued_slope_db < 0 and right.level_db > left.level_db + _RESTRUCK_DB
-    return restruck or right.level_db > left.level_db + _ATTACK_DB
+    is_restruck = _both_decay(left, right) and right.level_db > left.level_db + _RESTRUCK_DB
+    return is_restruck or _rises_from_silence(left, right)
 
 
-def _neighbours(gap: Gap) -> list[list[Note]]:
-    return [list(melody.notes) if melody else [] for melody in gap.melodies]
+def _list_uncut_notes(gap: Gap) -> list[list[Note]]:
+    """List the notes on each side whose onsets were recorded.
+
+    That leaves out each side's first note, which was cut by the excerpt or by the gap.
+    """
+    return [list(melody.notes[1:]) if melody else [] for melody in gap.melodies]
 
 
 def _is_slurred(gap: Gap) -> bool:
-    """Whether most changes of note around the gap are slurs. With none to go by, it is one."""
-    changes = [note.slurred for notes in _neighbours(gap) for note in notes[1:]]
-    return 2 * sum(changes) >= len(changes)
+    """Whether at least half of the note changes around the gap are slurs, or there are none."""
+    slurs = [note.slurred for notes in _list_uncut_notes(gap) for note in notes]
+    return 2 * sum(slurs) >= len(slurs)
 
 
-def _change_frame(gap: Gap) -> int:
-    """Where the note changes: on the beat of the notes around the gap if they are even, and else in its middle."""
-    (before, after), hole = _neighbours(gap), gap.hole
-    # The first note of each side was cut by the excerpt or by the gap, so its start says nothing.
-    onsets = [np.array([note.start for note in notes[1:]]) for notes in (before, after)]
-    lengths = np.concatenate([np.diff(own) for own in onsets])
-    guesses = []
-    if len(lengths) >= 2 and lengths.std() < _REGULAR_SHARE * lengths.mean():
-        guesses = [*(onsets[0][-1:] + lengths.mean()), *(onsets[1][:1] - lengths.mean())]
-    frames = [gap.timeline.frame(round(seconds * gap.timeline.rate)) for seconds in guesses]
-    margin = _EARLIEST_CHANGE * len(hole)
-    likely = [frame for frame in frames if hole.start + margin < frame < hole.stop - margin]
-    return round(float(np.mean(likely or [(hole.start + hole.stop) / 2])))
+def _place_note_change(gap: Gap) -> int:
+    """Choose the frame of a note change: on the beat if there is one, and else mid-gap."""
+    before, after = (np.array([note.start for note in notes]) for notes in _list_uncut_notes(gap))
+    intervals = np.concatenate([np.diff(before), np.diff(after)])  # in seconds
+    beats_seconds = []
+    if len(intervals) >= 2 and intervals.std() < _REGULAR_SHARE * intervals.mean():
+        beats_seconds = [*(before[-1:] + intervals.mean()), *(after[:1] - intervals.mean())]
+
+    hole = gap.hole
+    margin = _CHANGE_MARGIN_SHARE * len(hole)
+    frames = [gap.timeline.frame(round(seconds * gap.timeline.rate)) for seconds in beats_seconds]
+    inside = [frame for frame in frames if hole.start + margin < frame < hole.stop - margin]
+    middle = (hole.start + hole.stop) / 2
+    return round(float(np.mean(inside)) if inside else middle)
 
 
-def _over_excerpt(gap: Gap, inside: np.ndarray, left: np.ndarray | None, right: np.ndarray | None) -> np.ndarray:
-    """[..., frame] over the whole excerpt: the gap's values between the sides', with the outermost held."""
-    parts = [
-        part
-        for part in (None if left is None else left[..., :-1], inside, None if right is None else right[..., 1:])
-        if part is not None
-    ]
+def _extend_over_excerpt(
+    gap: Gap,
+    inside: np.ndarray,
+    left: np.ndarray | None,
+    right: np.ndarray | None,
+) -> np.ndarray:
+    """Join the gap's [..., frame] values to the sides', and hold both ends to fill the excerpt."""
+    parts = [inside]
+    first_frame = gap.hole.start
+    # Each side shares one frame with the gap.
+    if left is not None:
+        parts.insert(0, left[..., :-1])
+        first_frame -= left.shape[-1] - 1
+    if right is not None:
+        parts.append(right[..., 1:])
     joined = np.concatenate(parts, axis=-1)
-    before = gap.hole.start - (0 if left is None else left.shape[-1] - 1)
-    return np.pad(joined, [(0, 0)] * (inside.ndim - 1) + [(before, gap.frames - before - joined.shape[-1])], "edge")
+    frame_padding = (first_frame, gap.frames - first_frame - joined.shape[-1])
+    return np.pad(joined, [(0, 0)] * (inside.ndim - 1) + [frame_padding], "edge")
 
 
-def _continue_note(gap: Gap, left: Side | None, right: Side | None) -> tuple[Tone, np.ndarray, np.ndarray]:
-    """One note through the gap, from either side or both: how its partials lie, its cents and its [row, frame] dB."""
-    geometry, hole = gap.geometry, gap.hole
+def _continue_pitch(gap: Gap, left: Side | None, right: Side | None, loudest_db: float) -> np.ndarray:
+    """Interpolate the pitch through the gap, giving [frame] cents over the whole excerpt."""
+
+    def reliable_cents(side: Side | None) -> np.ndarray:
+        """Leave out a side's blurred frames, and all of a side far quieter than the other."""
+        if side and side.level_db > loudest_db - _ATTACK_DB:
+            return side.cents[: max(1, len(side.cents) - _BLURRED_FRAMES - 1)]
+        return np.zeros(0)
+
+    before = reliable_cents(left)
+    after = reliable_cents(right)[::-1]
+    first = gap.hole.start - _BLURRED_FRAMES
+    stop = gap.hole.stop + _BLURRED_FRAMES
+    interpolated = interpolate_f0(before, after, stop - first, gap.geometry.frame_seconds)
+
+    left_cents, right_cents = (side.tone.cents if side else None for side in (left, right))
+    inside = interpolated[_BLURRED_FRAMES:-_BLURRED_FRAMES]
+    cents = _extend_over_excerpt(gap, inside, left_cents, right_cents)
+    cents[first:stop] = interpolated
+    return cents
+
+
+def _continue_note(gap: Gap, left: Side | None, right: Side | None) -> tuple[Tone, np.ndarray]:
+    """Continue one note through the gap, from either side or both.
+
+    Return it over the whole excerpt, both as a tone and as [row, frame] dB.
+    """
+    geometry = gap.geometry
     loudest = max((side for side in (left, right) if side), key=lambda side: side.level_db)
-    # A side that is far quieter than the other has no say in the pitch.
-    before, after = (
-        side.cents if side and side.level_db > loudest.level_db - _ATTACK_DB else np.zeros(0) for side in (left, right)
-    )
-    # The sides' last frames lie in the hole or beside it, where windows are cut short and the curve flattens.
-    before, after, extra = *(own[: max(1, len(own) - _BLURRED_FRAMES - 1)] for own in (before, after)), _BLURRED_FRAMES
-    inside = interpolate_f0(before, after[::-1], len(hole) + 2 * extra, geometry.frame_seconds)
-    cents = _over_excerpt(
-        gap, inside[extra:-extra], left.tone.cents if left else None, right.tone.cents if right else None
-    )
-    cents[hole.start - extra : hole.stop + extra] = inside
-    levels = interpolate_levels(left, right, vibrato_of(cents, geometry.frame_seconds)[hole.start - 1 : hole.stop + 1])
-    left_rows, right_rows = (to_rows(geometry, side.tone) if side else None for side in (left, right))
-    return loudest.tone, cents, _over_excerpt(gap, levels, left_rows, right_rows)
+    cents = _continue_pitch(gap, left, right, loudest.level_db)
+    vibrato_cents = vibrato_of(cents, geometry.frame_seconds)
+    inside_db = interpolate_levels(left, right, vibrato_cents[gap.hole.start - 1 : gap.hole.stop + 1])
+    left_db, right_db = (to_rows(geometry, side.tone) if side else None for side in (left, right))
+    rows_db = _extend_over_excerpt(gap, inside_db, left_db, right_db)
+    return from_rows(geometry, loudest.tone, rows_db, cents), rows_db
 
 
-def _note_takes(
+def _make_note_takes(
     chain: Chain,
     gap: Gap,
     sides: tuple[Side | None, Side | None],
-    attack: int | None,
+    attack_frame: int | None,
     brush: Brush,
     seeds: Sequence[int],
 ) -> list[Tone]:
-    """One note over the whole excerpt, for each seed. If it has an `attack`, that is on this frame."""
-    geometry, (left, right) = gap.geometry, sides
-    like, cents, rows = _continue_note(gap, left, right)
-    plain = from_rows(geometry, like, rows, cents)
-    hole = range(gap.hole.start if attack is None else attack, gap.hole.stop)
-    is_varied = left is not None and len(hole) >= _VARIED_COLUMNS * geometry.cell_frames("bottom")
-    if (attack is None and not is_varied) or not chain.config.lowest_pitch <= like.pitch <= chain.config.highest_pitch:
+    """Make one note over the whole excerpt for each seed, with an attack if it is given a frame."""
+    geometry = gap.geometry
+    left, right = sides
+    plain, rows_db = _continue_note(gap, left, right)
+    hole = range(gap.hole.start if attack_frame is None else attack_frame, gap.hole.stop)
+    is_long = len(hole) >= _VARIED_COLUMNS * geometry.cell_frames("bottom")
+    needs_networks = attack_frame is not None or (left is not None and is_long)
+    is_in_range = chain.config.lowest_pitch <= plain.pitch <= chain.config.highest_pitch
+    if not (needs_networks and is_in_range):
         return [plain] * len(seeds)
-    takes, inside = [], rows[:, hole.start : hole.stop]
-    for sampled in gap_networks.sample_gap(chain, plain, hole, sides, brush, seeds):
-        moved = rows.copy()
+
+    inside = np.s_[:, hole.start : hole.stop]
+    takes = []
+    for sampled_db in gap_networks.sample_gap(chain, plain, hole, sides, brush, seeds):
+        take_db = rows_db.copy()
         if left:
-            moved[:, hole.start : hole.stop] = gap_networks.add_variation(inside, sampled, left, right)
+            take_db[inside] = gap_networks.add_variation(rows_db[inside], sampled_db, left, right)
         elif right:
-            moved[:, hole.start : hole.stop] = gap_networks.add_attack(geometry, inside, sampled, right)
-        takes.append(from_rows(geometry, like, moved, cents))
+            take_db[inside] = gap_networks.add_attack(geometry, rows_db[inside], sampled_db, right)
+        takes.append(from_rows(geometry, plain, take_db, plain.cents))
     return takes
 
 
-def _joined_at(first: Tone, second: Tone, frame: int, *, frames: int, dip_db: float, glides: bool) -> Tone:
-    """One note until this frame and the other after it, with a crossfade of so many `frames` and a dip in level."""
+def _join_notes(first: Tone, second: Tone, frame: int, *, is_struck: bool, is_slurred: bool) -> Tone:
+    """Change from one note to another at this frame.
+
+    A struck note takes over at once. Otherwise the notes are crossfaded, with a glide in pitch if
+    they are slurred, and a dip in level if they are not.
+    """
+    fade_frames = 1 if is_struck else _SLUR_FRAMES
+    dip_db = 0.0 if is_struck or is_slurred else _TONGUED_DB
     distance = np.arange(first.frames) - frame
-    progress = np.clip((distance + 0.5) / frames + 0.5, 0, 1)
-    gains = 10 ** (-dip_db / 10 * np.maximum(1 - np.abs(distance) / _TONGUED_FRAMES, 0))
-    pitch_progress = progress if glides else distance >= 0
+    progress = np.clip((distance + 0.5) / fade_frames + 0.5, 0, 1)
+    dip_shape = np.maximum(1 - np.abs(distance) / _TONGUED_FRAMES, 0)
+    power_gains = 10 ** (-dip_db / 10 * dip_shape)
+    leaving = first.scaled(power_gains * (1 - progress))
+    arriving = second.scaled(power_gains * progress)
+
+    pitch_progress = progress if is_slurred and not is_struck else distance >= 0
     midi = first.midi * (1 - pitch_progress) + second.midi * pitch_progress
-    return join_tones([first.scaled(gains * (1 - progress)), second.scaled(gains * progress)], [0, 0], midi)
+    return join_tones([leaving, arriving], [0, 0], midi)
 
 
-def _takes(chain: Chain, gap: Gap, brush: Brush, seeds: Sequence[int]) -> list[Tone]:
+def _make_takes(chain: Chain, gap: Gap, brush: Brush, seeds: Sequence[int]) -> list[Tone]:
+    """Make a tone over the whole excerpt for each seed: one note, or two that meet in the gap."""
     left, right = gap.left, gap.right
     has_attack = holds_attack(gap)
     if not (left and right) or not (has_attack or gap.changes_note):
-        return _note_takes(chain, gap, (left, right), gap.hole.start if has_attack else None, brush, seeds)
-    # Out of silence, a note starts with the selection, which the user has put at its onset.
-    from_silence, slurred = right.level_db > left.level_db + _ATTACK_DB, _is_slurred(gap)
-    change = gap.hole.start + 1 if from_silence else _change_frame(gap)
-    struck = has_attack or (right.decays and left.continued_slope_db < 0 and not slurred)
-    like, cents, rows = _continue_note(gap, left, None)
-    ending = from_rows(gap.geometry, like, rows, cents)
-    starts = _note_takes(chain, gap, (None, right), change - from_silence if struck else None, brush, seeds)
-    frames, dip_db = (1, 0.0) if struck else (_SLUR_FRAMES, 0.0 if slurred else _TONGUED_DB)
+        attack_frame = gap.hole.start if has_attack else None
+        return _make_note_takes(chain, gap, (left, right), attack_frame, brush, seeds)
+
+    if _rises_from_silence(left, right):
+        # The note starts with the selection, which the user has put at its onset.
+        onset_frame = gap.hole.start
+        change_frame = onset_frame + 1
+    else:
+        onset_frame = change_frame = _place_note_change(gap)
+    is_slurred = _is_slurred(gap)
+    is_struck = has_attack or (_both_decay(left, right) and not is_slurred)
+    attack_frame = onset_frame if is_struck else None
+
+    old_note, _ = _continue_note(gap, left, None)
+    new_notes = _make_note_takes(chain, gap, (None, right), attack_frame, brush, seeds)
     return [
-        _joined_at(ending, start, change, frames=frames, dip_db=dip_db, glides=slurred and not struck)
-        for start in starts
+        _join_notes(old_note, new_note, change_frame, is_struck=is_struck, is_slurred=is_slurred)
+        for new_note in new_notes
     ]
 
 
-def _synthesise(gap: Gap, tone: Tone, start: int, stop: int, rng: np.random.Generator) -> np.ndarray:
-    """[sample, channel] from `start` to `stop`, with the partials in phase with the sides'."""
-    geometry, hole, hop = gap.geometry, gap.hole, gap.geometry.hop
-    margin = 2 * phase_window_frames(geometry, tone.pitch) + 3
-    shown = range(max(0, hole.start - margin), min(gap.frames, hole.stop + margin))
-    readable = np.zeros(gap.frames, bool)
+def _lock_to_sides(gap: Gap, frames: range) -> PhaseLock:
+    """Describe the recording within these frames, for the oscillators to follow its phases."""
+    is_analysed = np.zeros(gap.frames, bool)
     for span in filter(None, gap.spans):
-        readable[span] = True
-    readable = readable[shown.start : shown.stop]
-    clear = np.unique(np.concatenate([clear_partials(geometry, side.tone) for side in gap.sides]))
-    lock = PhaseLock(gap.samples[:, shown.start * hop : shown.stop * hop], readable, readable, clear)
+        is_analysed[span] = True
+    is_analysed = is_analysed[frames.start : frames.stop]
+    partials_of_sides = [clear_partials(gap.geometry, side.tone) for side in gap.sides]
+    partials = np.unique(np.concatenate(partials_of_sides))
+    hop = gap.geometry.hop
+    samples = gap.samples[:, frames.start * hop : frames.stop * hop]
+    return PhaseLock(samples, readable=is_analysed, wanted=is_analysed, partials=partials)
 
-    timeline, tone = gap.timeline.shifted(shown.start), tone.part(shown)
-    noise = threads.run_in_background(timeline.noise, tone, gap.image, gap.ultrasonic, (start, stop), *rng.spawn(1))
+
+def _synthesise(gap: Gap, tone: Tone, start: int, stop: int, rng: np.random.Generator) -> np.ndarray:
+    """Synthesise [sample, channel] from `start` to `stop`, with partials in phase with the sides."""
+    geometry = gap.geometry
+    margin = 2 * phase_window_frames(geometry, tone.pitch) + _PHASE_MARGIN_FRAMES
+    frames = range(max(0, gap.hole.start - margin), min(gap.frames, gap.hole.stop + margin))
+    lock = _lock_to_sides(gap, frames)
+    timeline = gap.timeline.shifted(frames.start)
+    tone = tone.part(frames)
+
+    (noise_rng,) = rng.spawn(1)
+    noise_arguments = tone, gap.image, gap.ultrasonic, (start, stop), noise_rng
+    noise = threads.run_in_background(timeline.noise, *noise_arguments)
     sinusoids = synthesise_partials(geometry, tone, gap.image, lock, rng)
-    if len(gap.nonharmonic_hz) and (spans := [span for span in gap.nearest_spans if len(span) > 8]):
-        decay_db = gap.left.continued_slope_db if gap.left else 0.0
-        sinusoids += nonharmonic.continue_sinusoids(geometry, gap.samples, gap.nonharmonic_hz, spans, shown, decay_db)
+    spans = [span for span in gap.nearest_spans if len(span) >= _LEAST_SINUSOID_FRAMES]
+    if len(gap.nonharmonic_hz) and spans:
+        slope_db = gap.left.continued_slope_db if gap.left else 0.0
+        sinusoids += nonharmonic.continue_sinusoids(
+            geometry,
+            gap.samples,
+            gap.nonharmonic_hz,
+            spans,
+            frames,
+            slope_db,
+        )
     return np.asarray(timeline.to_native(sinusoids, start, stop) + noise.result())
 
 
-def fill_gap(chain: Chain, gap: Gap, start: int, stop: int, brush: Brush, seeds: Sequence[int]) -> list[Fill]:
-    """One for each seed. The gap must have a side."""
+def fill_gap(
+    chain: Chain,
+    gap: Gap,
+    start: int,
+    stop: int,
+    brush: Brush,
+    seeds: Sequence[int],
+) -> list[Fill]:
+    """Fill the samples from `start` to `stop` once for each seed. The gap must have a side."""
 
     def fill(take: tuple[Tone, int]) -> Fill:
         tone, seed = take
+        rng = np.random.default_rng([seed, _RANDOM_STREAM])
         curve = (gap.timeline.seconds(gap.hole), tone.midi[gap.hole]) if gap.pitched else None
-        return Fill(_synthesise(gap, tone, start, stop, np.random.default_rng([seed, 3])), curve)
+        return Fill(_synthesise(gap, tone, start, stop, rng), curve)
 
-    takes = _takes(chain, gap, brush, seeds)
+    takes = _make_takes(chain, gap, brush, seeds)
     with stage("synthesis"):
         return threads.parallel_map(fill, zip(takes, seeds, strict=True))
