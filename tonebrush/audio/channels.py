@@ -37,7 +37,7 @@ _DOWNMIX_GAINS = {
 
 @dataclass(frozen=True)
 class ChannelLayout:
-    mask: int = 0  # a bit for each of `SPEAKERS` that is fed; with none, the channels are separate tracks
+    mask: int = 0  # a bit for each of `SPEAKERS` that is fed; 0 means separate tracks
     ambisonic: bool = False  # B-format in the Furse-Malham order W, X, Y, Z
 
     @classmethod
@@ -46,7 +46,7 @@ class ChannelLayout:
 
     @classmethod
     def usual(cls, channels: int) -> "ChannelLayout":
-        """What this many channels are taken to be where a file does not say: 3.0, quad, 5.0, 5.1, 6.1 or 7.1."""
+        """The layout assumed where a file does not say: 3.0, quad, 5.0, 5.1, 6.1 or 7.1."""
         return cls.of(_VORBIS_ORDERS[channels])
 
     def speakers(self, channels: int) -> list[str]:
@@ -56,11 +56,12 @@ class ChannelLayout:
 
 
 def to_wav_order(samples: np.ndarray, speakers: Sequence[str]) -> tuple[np.ndarray, ChannelLayout | None]:
-    """[sample, channel] that feeds `speakers`, put in WAV's order, and its layout.
+    """Put [sample, channel] audio that feeds `speakers` in WAV's order, and give its layout.
 
-    Unless each channel has a speaker of its own that WAV knows, the order stays and there is no layout.
+    Unless each channel has its own speaker that WAV knows, the order stays and there is no layout.
     """
-    if not len(speakers) == len(set(speakers) & set(SPEAKERS)) == samples.shape[1]:
+    known_speakers = set(speakers) & set(SPEAKERS)
+    if not len(speakers) == len(known_speakers) == samples.shape[1]:
         return samples, None
     order = np.argsort([SPEAKERS.index(speaker) for speaker in speakers])
     is_in_order = (order == np.arange(len(order))).all()
@@ -73,9 +74,9 @@ def from_vorbis_order(samples: np.ndarray) -> tuple[np.ndarray, ChannelLayout | 
 
 
 def vorbis_sources(layout: ChannelLayout, channels: int) -> list[int | None] | None:
-    """For each channel of the smallest Vorbis layout that has all these speakers, the channel that feeds it.
+    """Find the source of each channel in the smallest Vorbis layout that has all these speakers.
 
-    A speaker that stays silent has None. The whole result is None if no Vorbis layout has them all.
+    A silent speaker has None. The whole result is None if no Vorbis layout has them all.
     """
     speakers = layout.speakers(channels)
     renamed = [_OTHER_SURROUND.get(speaker, speaker) for speaker in speakers]
@@ -87,10 +88,10 @@ def vorbis_sources(layout: ChannelLayout, channels: int) -> list[int | None] | N
 
 
 def downmix(samples: np.ndarray, layout: ChannelLayout | None = None) -> np.ndarray:
-    """[sample, channel] as [sample, 2], scaled so that it cannot clip. One or two channels stay as they are.
+    """Mix [sample, channel] audio down to stereo, scaled so that it cannot clip.
 
-    The centre and the surrounds come in 3 dB down and the LFE is left out, as in ITU-R BS.775. B-format is heard
-    through two cardioids that point left and right.
+    One or two channels stay as they are. The centre and the surrounds come in 3 dB down and the
+    LFE is left out, as in ITU-R BS.775. B-format is decoded as two cardioids, left and right.
     """
     channels = samples.shape[1]
     if channels <= 2:
@@ -98,9 +99,11 @@ def downmix(samples: np.ndarray, layout: ChannelLayout | None = None) -> np.ndar
     layout = layout or ChannelLayout.usual(channels)
     if layout.ambisonic:
         gains = np.zeros((channels, 2))
-        gains[0], gains[2] = 2**0.5, (1, -1)  # W is recorded 3 dB down, and Y points left
+        gains[0] = 2**0.5  # W is recorded 3 dB down
+        gains[2] = (1, -1)  # Y points left
     else:
         both_sides = (_HALF_POWER, _HALF_POWER)
-        gains = np.array([_DOWNMIX_GAINS.get(speaker, both_sides) for speaker in layout.speakers(channels)])
+        speakers = layout.speakers(channels)
+        gains = np.array([_DOWNMIX_GAINS.get(speaker, both_sides) for speaker in speakers])
     largest_sum = np.abs(gains).sum(axis=0).max()
     return np.asarray(samples @ (gains / largest_sum).astype(samples.dtype))
