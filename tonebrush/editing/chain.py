@@ -1,8 +1,9 @@
 """The edit chain on codes: encode, inpaint the top, inpaint the bottom, decode."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise, zip_longest
+from itertools import islice, pairwise, zip_longest
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -17,9 +18,11 @@ from .track import Track
 
 Item = TypeVar("Item")
 _CODEC_CONTEXT = 3  # top columns on each side that can affect a column's sound
-_HALVED_FROM, _MOST_DECODED = 16, 96  # bottom columns: of a picture, and in one request
-_MOST_SAMPLED = 24  # top columns of several notes in one request, so that other users' edits get in between
-_KEYED_CONTEXT = {"top": 2, "bottom": 1}  # kept top columns that a keyed network is shown on each side
+_HALVED_FROM = 16  # bottom columns, from which a picture is decoded as two jobs side by side
+# Requests are kept small, so that other users' edits get in between.
+_MOST_DECODED = 96  # bottom columns in one request
+_MOST_SAMPLED = 24  # top columns of several notes in one request
+_KEYED_CONTEXT = {"top": 2, "bottom": 1}  # kept top columns that a keyed network sees on each side
 
 
 @dataclass(frozen=True)
@@ -67,7 +70,7 @@ class Conditioning:
     keys: np.ndarray | None = None  # [top column] states; see `keys`
     velocity: int | None = None
     player: int | None = None
-    anonymous: bool = False  # the cells' instruments are withheld, so that the kept cells alone decide
+    anonymous: bool = False  # the cells' instruments are withheld, so only the kept cells decide
 
 
 @dataclass(frozen=True)
@@ -100,8 +103,11 @@ class Chain:
     def __init__(self, models: Models, name: str = "") -> None:
         """`name` is one of the served models; by default the first."""
         identity = named(models, name)
-        self._models, self.config, self.fingerprint = models, identity.config, identity.fingerprint
-        self.name, self.geometry = identity.name, identity.config.geometry
+        self._models = models
+        self.name = identity.name
+        self.config = identity.config
+        self.geometry = identity.config.geometry
+        self.fingerprint = identity.fingerprint
 
     def _run(self, name: str, part: Part, jobs: Sequence[Job]) -> list[Result]:
         with stage(name):
@@ -128,33 +134,45 @@ class Chain:
     def decode_spans(self, spans: Sequence[tuple[Codemaps, int, int]]) -> list[np.ndarray]:
         """The picture of each of these codemaps, from one bottom column to another.
 
-        A long one is made in parts. Two run side by side, messages stay small, and other users' edits get in between.
+        A long one is made in parts. Two run side by side, and messages stay small.
         """
-        counts = [
-            max(1 + (stop - start >= _HALVED_FROM), -(-2 * (stop - start) // _MOST_DECODED)) for _, start, stop in spans
-        ]
-        jobs = [
-            self._decoding(maps, *part)
-            for (maps, start, stop), count in zip(spans, counts, strict=True)
-            for part in pairwise(start + (stop - start) * number // count for number in range(count + 1))
-        ]
-        requests = _batches(jobs, [job.stop - job.start for job in jobs], _MOST_DECODED)
-        parts = iter([result[PICTURE_KEY] for request in requests for result in self._run("decode", "vqvae", request)])
-        return [np.concatenate([next(parts) for _ in range(count)], axis=2) for count in counts]
+        jobs = []
+        part_counts = []
+        for maps, start, stop in spans:
+            columns = stop - start
+            fewest_parts = 2 if columns >= _HALVED_FROM else 1
+            count = max(fewest_parts, math.ceil(2 * columns / _MOST_DECODED))
+            edges = [start + columns * number // count for number in range(count + 1)]
+            jobs += [self._decoding(maps, first, last) for first, last in pairwise(edges)]
+            part_counts.append(count)
+        pictures = []
+        for request in _batches(jobs, [job.stop - job.start for job in jobs], _MOST_DECODED):
+            pictures += [result[PICTURE_KEY] for result in self._run("decode", "vqvae", request)]
+        parts = iter(pictures)
+        return [np.concatenate(list(islice(parts, count)), axis=2) for count in part_counts]
 
     def _decoding(self, take: Codemaps, start: int, stop: int) -> Decode:
-        """Bottom columns 9 to 12 lie under top columns 4 to 6. With context the decoder is given top columns 1 to 9,
-        whose first bottom column is 2, and so is asked for its columns 7 to 10.
+        """Make the job that decodes these bottom columns, with their context.
+
+        Bottom columns 9 to 12 lie under top columns 4 to 6. The decoder is given top columns 1 to
+        9, whose first bottom column is 2, and so is asked for its columns 7 to 10.
         """
         first, last = self.geometry.parents(start, stop)
-        first, last = max(0, first - _CODEC_CONTEXT), min(take.columns, last + _CODEC_CONTEXT)
-        maps, skipped = take.select(np.arange(first, last)), SPLIT * first
+        first = max(0, first - _CODEC_CONTEXT)
+        last = min(take.columns, last + _CODEC_CONTEXT)
+        maps = take.select(np.arange(first, last))
+        skipped = SPLIT * first
         return Decode(
-            maps.top.codes, maps.bottom.codes, start - skipped, stop - skipped, maps.top.notes, maps.bottom.notes
+            top=maps.top.codes,
+            bottom=maps.bottom.codes,
+            start=start - skipped,
+            stop=stop - skipped,
+            top_notes=maps.top.notes,
+            bottom_notes=maps.bottom.notes,
         )
 
     def blank(self, columns: int, instrument: int, pitch: int) -> Codemaps:
-        top, bottom = (np.zeros(self.geometry.shape(layer, columns), np.int16) for layer in ("top", "bottom"))
+        top, bottom = (np.zeros(self.geometry.shape(layer, columns), np.int16) for layer in LAYERS)
         return Codemaps.labelled(top, bottom, instrument, pitch)
 
     def generate(self, brush: Brush, seed: int) -> Codemaps:
@@ -170,21 +188,33 @@ class Chain:
         """
         origin = new_note_column(maps, selection, brush)
         # From column 2 of 4, with 4 to a note, the models are shown columns 2, 3, 3, 3.
-        columns = np.arange(origin, max(maps.columns, origin + self.geometry.grid("top")[1]))
-        shown, mask = maps.select(np.minimum(columns, maps.columns - 1)), selection.mask
+        _, note_columns = self.geometry.grid("top")
+        columns = np.arange(origin, max(maps.columns, origin + note_columns))
+        shown = maps.select(np.minimum(columns, maps.columns - 1))
+        mask = selection.mask
         if selection.layer == "top":
-            mask = np.pad(mask[:, origin:], ((0, 0), (0, origin + shown.columns - maps.columns)))
-            mask[:, 1] |= mask[:, 0] & (shown.top.notes[:, 1] != note_number(brush.instrument, brush.pitch))
+            padding = origin + shown.columns - maps.columns
+            mask = np.pad(mask[:, origin:], ((0, 0), (0, padding)))
+            is_other_note = shown.top.notes[:, 1] != note_number(brush.instrument, brush.pitch)
+            mask[:, 1] |= mask[:, 0] & is_other_note
         hidden = Selection(selection.layer, mask)
-        sampled = self.sample(shown.relabelled(hidden.masks(), brush.instrument, brush.pitch), hidden, brush, seeds)
+        labelled = shown.relabelled(hidden.masks(), brush.instrument, brush.pitch)
+        sampled = self.sample(labelled, hidden, brush, seeds)
         aligned = np.maximum(np.arange(maps.columns) - origin, 0)
-        return SampledTakes([maps.taking(s.select(aligned), selection.masks()) for s in sampled], sampled, origin)
+        stored = [maps.taking(take.select(aligned), selection.masks()) for take in sampled]
+        return SampledTakes(stored, to_decode=sampled, origin=origin)
 
     def sample(
-        self, maps: Codemaps, hidden: Selection, brush: Brush, seeds: Sequence[int], told: Conditioning | None = None
+        self,
+        maps: Codemaps,
+        hidden: Selection,
+        brush: Brush,
+        seeds: Sequence[int],
+        told: Conditioning | None = None,
     ) -> list[Codemaps]:
-        """For each seed, a copy of the maps with new codes in the hidden cells and in those under them."""
-        return self.sample_drafts([Draft(maps, hidden, seed, told or Conditioning()) for seed in seeds], brush)
+        """Sample the hidden cells and those under them, in a copy of the maps for each seed."""
+        drafts = [Draft(maps, hidden, seed, told or Conditioning()) for seed in seeds]
+        return self.sample_drafts(drafts, brush)
 
     def sample_drafts(self, drafts: Sequence[Draft], brush: Brush) -> list[Codemaps]:
         """`sample` for drafts that may all differ. The networks are given them in batches."""
@@ -196,7 +226,8 @@ class Chain:
     def randomize(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> SampledTakes:
         """Codes drawn uniformly. Under new top codes, the bottom is inpainted to suit them."""
         take = maps.relabelled(selection.masks(), brush.instrument, brush.pitch)
-        codes = np.random.default_rng(seed).integers(self.config.vqvae.codes, size=selection.mask.sum())
+        rng = np.random.default_rng(seed)
+        codes = rng.integers(self.config.vqvae.codes, size=selection.mask.sum())
         take[selection.layer].codes[selection.mask] = codes
         if selection.layer == "top":
             self._fill([Draft(take, selection, seed)], "bottom", brush)
@@ -204,15 +235,19 @@ class Chain:
 
     def _windows(self, layer: Layer, mask: np.ndarray) -> Iterator[Window]:
         width = self.geometry.grid("top")[1]
-        selected = mask.reshape(len(mask), -1, self.geometry.scale(layer)).sum(axis=(0, 2)) > 0  # [top column]
+        by_top_column = mask.reshape(len(mask), -1, self.geometry.scale(layer))
+        selected = np.asarray(by_top_column.any(axis=(0, 2)))
         if getattr(self.config, layer).keyed:
             return keyed_windows(selected, width, _KEYED_CONTEXT[layer])
         return (Window(first, first + width, done) for first, done in windows(selected, width))
 
     def _inpainting(self, draft: Draft, layer: Layer, brush: Brush) -> Iterator[tuple[Inpaint, np.ndarray]]:
-        """The job for each window of a draft in turn, with the view of its codes in which the result belongs."""
-        scale, hidden, told = self.geometry.scale(layer), draft.hidden.masks()[layer].copy(), draft.conditioning
-        cells, guided = draft.maps[layer], layer == draft.hidden.layer and not told.anonymous
+        """Yield each window's job in turn, with the view of the draft's codes for its result."""
+        scale = self.geometry.scale(layer)
+        cells = draft.maps[layer]
+        hidden = draft.hidden.masks()[layer].copy()
+        told = draft.conditioning
+        guided = layer == draft.hidden.layer and not told.anonymous
         keys = None if told.keys is None else np.broadcast_to(told.keys.repeat(scale), hidden.shape)
         for first, stop, done in list(self._windows(layer, hidden)):
             view = np.s_[:, scale * first : scale * stop]
@@ -235,18 +270,23 @@ class Chain:
             hidden[:, : scale * done] = False
 
     def _fill(self, drafts: Sequence[Draft], layer: Layer, brush: Brush) -> None:
-        """In place. Each draft's windows depend on those before them, so the drafts advance side by side."""
+        """Sample one layer of the drafts, in place.
+
+        Each draft's windows depend on those before them, so the drafts advance side by side.
+        """
         for steps in zip_longest(*(self._inpainting(draft, layer, brush) for draft in drafts)):
             active = [step for step in steps if step]
             columns = [codes.shape[1] // self.geometry.scale(layer) for _, codes in active]
             for batch in _batches(active, columns, max(_MOST_SAMPLED, 2 * max(columns))):
-                for (_, codes), result in zip(batch, self._run(layer, layer, [job for job, _ in batch]), strict=True):
+                results = self._run(layer, layer, [job for job, _ in batch])
+                for (_, codes), result in zip(batch, results, strict=True):
                     codes[:] = result["codes"]
 
 
 def _batches(items: Sequence[Item], sizes: Sequence[int], most: int) -> list[list[Item]]:
     """The items in order, in batches whose sizes add up to no more than `most`."""
-    batches, room = list[list[Item]](), 0
+    batches: list[list[Item]] = []
+    room = 0
     for item, size in zip(items, sizes, strict=True):
         if size > room:
             batches.append([])
@@ -257,21 +297,23 @@ def _batches(items: Sequence[Item], sizes: Sequence[int], most: int) -> list[lis
 
 
 def new_note_column(maps: Codemaps, selection: Selection, brush: Brush) -> int:
-    """The top column at which the selection starts a new note; 0 if it carries on the one before."""
+    """The top column at which the selection starts a new note, or 0 if it continues one."""
     first = int(selection.mask.any(axis=0).argmax())
     if selection.layer != "top" or not first:
         return 0
-    return 0 if (maps.top.instrument[selection.mask[:, first], first - 1] == brush.instrument).any() else first
+    instruments_before = maps.top.instrument[selection.mask[:, first], first - 1]
+    return 0 if (instruments_before == brush.instrument).any() else first
 
 
 def windows(selected: np.ndarray, width: int) -> Iterator[tuple[int, int]]:
-    """(first column, column at which sampling stops) of each note-wide window that a selection needs.
+    """Yield the first column of each note-wide window, and the column at which its sampling stops.
 
     The model knows a note's first column as its attack and the last as its release, so a column
     in the midst of a long sound takes the second place in a window of its own. With 4 columns
     to a note, column 5 of 12 gives (4, 6).
     """
-    last_window, done = len(selected) - width, 0
+    last_window = len(selected) - width
+    done = 0
     for column in np.flatnonzero(selected).tolist():
         if column >= done:
             first = min(max(column - 1, 0), last_window)
@@ -282,10 +324,12 @@ def windows(selected: np.ndarray, width: int) -> Iterator[tuple[int, int]]:
 def keyed_windows(selected: np.ndarray, width: int, context: int) -> Iterator[Window]:
     """Windows of at most `width` columns that reach only `context` columns past the selected ones.
 
-    With a context of 2, columns 5 and 6 of 12 give the one window (3, 9, 9). A long selection goes on in further
-    windows, each of which starts with the last columns of the one before.
+    With a context of 2, columns 5 and 6 of 12 give the one window (3, 9, 9). A long selection goes
+    on in further windows, each of which starts with the last columns of the one before.
     """
-    columns, done, context = np.flatnonzero(selected), 0, min(context, width - 1)
+    columns = np.flatnonzero(selected)
+    context = min(context, width - 1)
+    done = 0
     for column in columns.tolist():
         if column >= done:
             first = max(0, column - context)

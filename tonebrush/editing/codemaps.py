@@ -1,4 +1,4 @@
-"""A sound as the model knows it: two maps of codes, and the labels that each cell was made with."""
+"""A sound as the model knows it: two maps of codes, and the labels of each cell."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -22,7 +22,18 @@ PENDING = -1
 UNLABELLED = -1
 #: The farthest that the f0 curve may lie from a cell's pitch.
 WIDEST_CENTS = 2500
-_MOST_STRETCH, _MOST_SHIMMER = 0.05, 12
+# The range of each of a contour's arrays. Stored or supplied values outside it are refused.
+_CONTOUR_RANGES = {
+    "cents": (-WIDEST_CENTS, WIDEST_CENTS),
+    "stretch": (0, 0.05),  # the inharmonicity coefficient
+    "shimmer": (0, 12),  # dB
+    "pitched": (0, 1),
+}
+
+
+def commonest_by_column(labels: np.ndarray) -> np.ndarray:
+    """Find the commonest of each column's [band, column] labels, none of which may be negative."""
+    return np.array([np.bincount(column).argmax() for column in labels.T])
 
 
 class Codemap(NamedTuple):
@@ -39,7 +50,9 @@ class Codemap(NamedTuple):
 
     @classmethod
     def labelled(cls, codes: np.ndarray, instrument: int, pitch: int) -> "Codemap":
-        return cls(codes.astype(np.int16), *(np.full(codes.shape, label, np.int16) for label in (instrument, pitch)))
+        instruments = np.full(codes.shape, instrument, np.int16)
+        pitches = np.full(codes.shape, pitch, np.int16)
+        return cls(codes.astype(np.int16), instruments, pitches)
 
 
 class Contour(NamedTuple):
@@ -53,16 +66,20 @@ class Contour(NamedTuple):
     @classmethod
     def level(cls, geometry: Geometry, columns: int, stretch: float = 0.0, shimmer: float = 0.0) -> "Contour":
         """A steady pitch, for this many bottom columns."""
-        cents = np.zeros((columns, geometry.cell_frames("bottom")), np.float32)
-        return cls(cents, *(np.full(columns, value, np.float32) for value in (stretch, shimmer, 1)))
+        return cls(
+            cents=np.zeros((columns, geometry.cell_frames("bottom")), np.float32),
+            stretch=np.full(columns, stretch, np.float32),
+            shimmer=np.full(columns, shimmer, np.float32),
+            pitched=np.ones(columns, np.float32),
+        )
 
     def check(self, geometry: Geometry, columns: int) -> None:
-        limits = ((-WIDEST_CENTS, WIDEST_CENTS), (0, _MOST_STRETCH), (0, _MOST_SHIMMER), (0, 1))
-        for name, values, like, (low, high) in zip(
-            self._fields, self, self.level(geometry, columns), limits, strict=True
-        ):
+        expected = self.level(geometry, columns)
+        for name, values, like in zip(self._fields, self, expected, strict=True):
+            low, high = _CONTOUR_RANGES[name]
             if values.shape != like.shape or values.dtype != np.float32:
-                raise InvalidArgument(f"the contour's {name} must have {like.size} values, and has {values.size}")
+                problem = f"must have {like.size} values, and has {values.size}"
+                raise InvalidArgument(f"the contour's {name} {problem}")
             if not low <= values.min() <= values.max() <= high:
                 raise InvalidArgument(f"the contour's {name} must lie within {low} to {high}")
 
@@ -75,15 +92,18 @@ class Codemaps:
 
     @classmethod
     def labelled(cls, top: np.ndarray, bottom: np.ndarray, instrument: int, pitch: int) -> "Codemaps":
-        return cls(Codemap.labelled(top, instrument, pitch), Codemap.labelled(bottom, instrument, pitch))
+        return cls(
+            top=Codemap.labelled(top, instrument, pitch),
+            bottom=Codemap.labelled(bottom, instrument, pitch),
+        )
 
     @classmethod
     def all_pending(cls, geometry: Geometry, columns: int, instrument: int) -> "Codemaps":
         """Maps of this many top columns, of which nothing is known yet but the instrument."""
-        top, bottom = (np.full(geometry.shape(layer, columns), PENDING, np.int16) for layer in LAYERS)
-        return replace(
-            cls.labelled(top, bottom, instrument, UNLABELLED), contour=Contour.level(geometry, SPLIT * columns)
-        )
+        top = np.full(geometry.shape("top", columns), PENDING, np.int16)
+        bottom = np.full(geometry.shape("bottom", columns), PENDING, np.int16)
+        maps = cls.labelled(top, bottom, instrument, UNLABELLED)
+        return replace(maps, contour=Contour.level(geometry, SPLIT * columns))
 
     def __getitem__(self, layer: Layer) -> Codemap:
         return self.top if layer == "top" else self.bottom
@@ -125,29 +145,52 @@ class Codemaps:
 
     def repeated(self, columns: int) -> "Codemaps":
         """Maps of one top column, as this many."""
-        top, bottom = (Codemap(*(np.tile(values, columns) for values in layer)) for layer in (self.top, self.bottom))
-        contour = self.contour and Contour(*(np.tile(values.T, columns).T.copy() for values in self.contour))
+        top = Codemap(*(np.tile(values, columns) for values in self.top))
+        bottom = Codemap(*(np.tile(values, columns) for values in self.bottom))
+        if not self.contour:
+            return Codemaps(top, bottom)
+        contour = Contour(*(np.tile(values.T, columns).T.copy() for values in self.contour))
         return Codemaps(top, bottom, contour)
 
-    def at_times(self, geometry: Geometry, columns: int, origins: Callable[[np.ndarray], np.ndarray]) -> "Codemaps":
-        """Maps of this many top columns, each cell from the one that lay at the `origins` of its middle's seconds."""
-        layers = []
+    def at_times(
+        self,
+        geometry: Geometry,
+        columns: int,
+        origins: Callable[[np.ndarray], np.ndarray],
+    ) -> "Codemaps":
+        """Remap the cells in time, to this many top columns.
+
+        `origins` gives the old seconds for the seconds in the middle of each new cell.
+        """
+        layers = {}
         for layer in LAYERS:
-            width, last = geometry.column_seconds(layer), self[layer].codes.shape[1] - 1
-            middles = (np.arange(geometry.shape(layer, columns)[1]) + 0.5) * width
-            layers.append(
-                Codemap(*(v.take((origins(middles) / width).astype(int).clip(0, last), axis=1) for v in self[layer]))
-            )
-        return Codemaps(layers[0], layers[1])
+            column_seconds = geometry.column_seconds(layer)
+            _, count = geometry.shape(layer, columns)
+            middle_seconds = (np.arange(count) + 0.5) * column_seconds
+            sources = (origins(middle_seconds) / column_seconds).astype(int)
+            sources = sources.clip(0, self[layer].codes.shape[1] - 1)
+            layers[layer] = Codemap(*(values.take(sources, axis=1) for values in self[layer]))
+        return Codemaps(layers["top"], layers["bottom"])
 
     def with_codes(self, top: np.ndarray, bottom: np.ndarray) -> "Codemaps":
-        return replace(self, top=self.top._replace(codes=top), bottom=self.bottom._replace(codes=bottom))
+        return replace(
+            self,
+            top=self.top._replace(codes=top),
+            bottom=self.bottom._replace(codes=bottom),
+        )
 
-    def recoded(self, masks: Mapping[Layer, np.ndarray], first: int, top: np.ndarray, bottom: np.ndarray) -> "Codemaps":
+    def recoded(
+        self,
+        masks: Mapping[Layer, np.ndarray],
+        first: int,
+        top: np.ndarray,
+        bottom: np.ndarray,
+    ) -> "Codemaps":
         """A copy in which the masked cells have these codes, which start at top column `first`."""
         result = self.copy()
         for layer, mask in masks.items():
-            codes, start = top if layer == "top" else bottom, first * Geometry.scale(layer)
+            codes = top if layer == "top" else bottom
+            start = first * Geometry.scale(layer)
             view = np.s_[:, start : start + codes.shape[1]]
             np.copyto(result[layer].codes[view], codes, where=mask[view])
         return result
@@ -156,7 +199,8 @@ class Codemaps:
         """A copy in which the masked cells bear these labels."""
         result = self.copy()
         for layer, mask in masks.items():
-            result[layer].instrument[mask], result[layer].pitch[mask] = instrument, pitch
+            result[layer].instrument[mask] = instrument
+            result[layer].pitch[mask] = pitch
         return result
 
     def taking(self, other: "Codemaps", masks: Mapping[Layer, np.ndarray]) -> "Codemaps":
@@ -170,20 +214,26 @@ class Codemaps:
     def check(self, config: ModelConfig, may_be_pending: bool = False) -> "Codemaps":
         fewest = config.grid("top")[1]
         if self.columns < fewest:
-            raise InvalidArgument(f"the top codemap needs at least {fewest} columns, and has {self.columns}")
+            problem = f"needs at least {fewest} columns, and has {self.columns}"
+            raise InvalidArgument(f"the top codemap {problem}")
+        lowest_code = PENDING if may_be_pending else 0
+        lowest_pitch = config.lowest_pitch
         for name in LAYERS:
-            layer, shape = self[name], config.geometry.shape(name, self.columns)
-            check_map(f"the {name} codes", layer.codes, shape, config.vqvae.codes, PENDING * may_be_pending)
+            layer = self[name]
+            shape = config.geometry.shape(name, self.columns)
+            check_map(f"the {name} codes", layer.codes, shape, config.vqvae.codes, lowest_code)
             check_map(f"the {name} instruments", layer.instrument, shape, len(config.instruments))
-            pitches = np.where((layer.pitch == UNLABELLED) & (layer.codes == PENDING), config.lowest_pitch, layer.pitch)
-            check_map(f"the {name} pitches", pitches, shape, config.highest_pitch + 1, config.lowest_pitch)
+            awaits_label = (layer.pitch == UNLABELLED) & (layer.codes == PENDING)
+            pitches = np.where(awaits_label, lowest_pitch, layer.pitch)
+            check_map(f"the {name} pitches", pitches, shape, config.highest_pitch + 1, lowest_pitch)
         if self.contour:
             self.contour.check(config.geometry, SPLIT * self.columns)
         return self
 
     def to_bytes(self) -> bytes:
         contour = self.contour._asdict() if self.contour else {}
-        return safetensors.numpy.save({"top": np.stack(self.top), "bottom": np.stack(self.bottom), **contour})
+        layers = {"top": np.stack(self.top), "bottom": np.stack(self.bottom)}
+        return safetensors.numpy.save({**layers, **contour})
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "Codemaps":
@@ -192,7 +242,9 @@ class Codemaps:
             top, bottom = (arrays[name] for name in LAYERS)
             if any(layer.ndim != 3 or layer.dtype != np.int16 for layer in (top, bottom)):
                 raise ValueError("wrong array type")
-            contour = Contour(*(arrays[name] for name in Contour._fields)) if "cents" in arrays else None
+            contour = None
+            if "cents" in arrays:
+                contour = Contour(*(arrays[name] for name in Contour._fields))
             return cls(Codemap(*top), Codemap(*bottom), contour)
         except (safetensors.SafetensorError, KeyError, TypeError, ValueError) as error:
             raise InvalidArgument(f"the stored codemaps are damaged: {first_problem(error)}") from None

@@ -1,7 +1,7 @@
 """What the edit chain needs of a way of picturing sound. Mel-IF is one, and partials are the other.
 
-A representation turns audio into pictures and pictures into audio, and joins new audio to old. It reaches the
-networks only through the `Chain` that it is made with.
+A representation turns audio into pictures and pictures into audio, and joins new audio to old. It
+reaches the networks only through the `Chain` that it is made with.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -22,7 +22,7 @@ if TYPE_CHECKING:  # it needs numba
     from ..restoration.detection import Flaw
 
 _MIDDLE_C = 60
-_NEAR_HINT = 0.8  # semitones
+_NEAR_HINT = 0.8  # semitones; a stated root note that is this near to the pitch decides its label
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,8 @@ class Outcome:
     patches: Sequence[Patch]  # the later lie over the earlier
     description: str = ""  # of what was done; if it is empty, the caller's own words will do
     notice: str = ""
-    analysis: Mapping[CachedBlock, bytes] = field(default_factory=dict)  # of the edited audio, where it is known
+    #: The analysis of the edited audio, where it is known.
+    analysis: Mapping[CachedBlock, bytes] = field(default_factory=dict)
     retuning: Retuning | None = None
     keeps_peaks: bool = False  # its patches may pass full scale, and must not be clipped
 
@@ -86,22 +87,22 @@ class Representation(Protocol):
     def measure(self, clip: Clip) -> Levels: ...
 
     def open(self, track: Track, instrument: int | None, pitch: int | None, hint: int | None = None) -> Opened:
-        """Labels that are None are found from the sound. `hint` is the root note that its file states."""
+        """Find the labels that are None from the sound. `hint` is its file's stated root note."""
 
     def encode(self, track: Track, labelled: Codemaps) -> Codemaps:
-        """All of a track at its own levels. Only the labels of `labelled` count. Cells may be left pending."""
+        """Encode a track at its own levels, with the labels of `labelled`, or leave it pending."""
 
     def completed(self, track: Track, maps: Codemaps, pitch: int, *, codes: bool = True) -> Codemaps:
-        """The maps with their pending cells, and no others, encoded from the track. Edits may leave such cells.
+        """Encode the cells that edits have left pending, and no others, from the track.
 
-        Without `codes`, they only get their pitch labels. `pitch` is the label where no note is found.
+        Without `codes`, they only get pitch labels. `pitch` is the label where no note is found.
         """
 
     def relabelled(self, track: Track, before: Codemaps, after: Codemaps) -> Codemaps:
-        """`after`, which differs from `before` in labels alone, with any codes that depend on those made anew."""
+        """Renew the codes of `after` that depend on labels in which it differs from `before`."""
 
     def usual_contour(self, maps: Codemaps) -> Contour:
-        """The one that goes with codemaps that bring none. A representation that has no contours refuses."""
+        """The contour for codemaps that bring none. A representation without contours refuses."""
 
     def generate(self, brush: Brush, seed: int) -> Rendered: ...
 
@@ -130,7 +131,10 @@ class Representation(Protocol):
         """See `export.Keyboard`."""
 
     def shown(self, track: Track, start: int, stop: int, detail: int) -> np.ndarray:
-        """[bin, frame] levels from 0 to 1 under these bottom columns, with `detail` frames to each of the model's."""
+        """Measure [bin, frame] levels from 0 to 1 under these bottom columns, for display.
+
+        There are `detail` frames to each of the model's.
+        """
 
 
 def default_pitch(config: ModelConfig) -> int:
@@ -145,18 +149,21 @@ def chord_notice(pitch: int) -> str:
 
 
 def pitch_label(config: ModelConfig, heard: float | None, hint: int | None = None) -> tuple[int, str]:
-    """The pitch label for an upload, and a notice if it is not simply the pitch that was heard.
+    """Choose an upload's pitch label, with a notice if it is not simply the detected pitch.
 
-    Many files state a root note that nobody set, so a `hint` decides only what the sound leaves open.
+    Many files state a root note that nobody set, so `hint` decides only what the sound leaves open.
     """
     if hint is not None and (heard is None or abs(heard - hint) < _NEAR_HINT):
         heard = hint
     if heard is None:
         pitch = default_pitch(config)
         return pitch, f"No clear pitch was heard, so the sound is labelled {note_name(pitch)}."
-    if (pitch := config.nearest_octave(round(heard))) == round(heard):
+    detected = round(heard)
+    pitch = config.nearest_octave(detected)
+    if pitch == detected:
         return pitch, ""
+    model_range = f"{note_name(config.lowest_pitch)} to {note_name(config.highest_pitch)}"
     return pitch, (
-        f"The sound's pitch, {note_name(round(heard))}, is outside the model's range of "
-        f"{note_name(config.lowest_pitch)} to {note_name(config.highest_pitch)}, so it is labelled {note_name(pitch)}."
+        f"The sound's pitch, {note_name(detected)}, is outside the model's range of "
+        f"{model_range}, so it is labelled {note_name(pitch)}."
     )

@@ -11,18 +11,33 @@ from .track import Track
 
 def read_frames(geometry: Geometry, track: Track, first: int, last: int) -> tuple[int, Clip]:
     """The audio under these frames, and the sample at which it starts."""
-    start, stop = (min(geometry.sample_of(frame, track.rate), track.frames) for frame in (first, last))
+    start = min(geometry.sample_of(first, track.rate), track.frames)
+    stop = min(geometry.sample_of(last, track.rate), track.frames)
     return start, track.read(start, stop)
 
 
 def melif_of(
-    spec: SpectrogramConfig, geometry: Geometry, track: Track, frames: range, detail: int, with_frequency: bool
+    spec: SpectrogramConfig,
+    geometry: Geometry,
+    track: Track,
+    frames: range,
+    detail: int,
+    with_frequency: bool,
 ) -> np.ndarray:
-    """The Mel-IF of these frames at the track's gain, with `detail` of its own to each."""
-    melif, mix, margin = transform(spec), track.levels.mix, spec.window // spec.hop
+    """Take the [channel, bin, frame] Mel-IF of these frames of the mono mix, at the track's gain.
+
+    It has `detail` frames to each of the model's. Instantaneous frequency is measured only
+    `with_frequency`.
+    """
+    margin = spec.window // spec.hop
     first = max(0, frames.start - margin)
     _, excerpt = read_frames(geometry, track, first, frames.stop + margin)
-    mono = resample(mix.centred(excerpt.samples) @ (mix.pan / mix.gain).astype(np.float32), track.rate, spec.rate)
-    centres = np.arange((frames.start - first) * spec.hop, (frames.stop - first) * spec.hop, spec.hop // detail)
+    mix = track.levels.mix
+    channel_gains = (mix.pan / mix.gain).astype(np.float32)
+    mono = resample(mix.centred(excerpt.samples) @ channel_gains, track.rate, spec.rate)
+    start = (frames.start - first) * spec.hop
+    stop = (frames.stop - first) * spec.hop
+    centres = np.arange(start, stop, spec.hop // detail)
+    melif = transform(spec)
     before = melif.stft.at(np.pad(mono, (spec.hop, 0)), centres) if with_frequency else None
     return melif.from_spectrum(melif.stft.at(mono, centres), before)

@@ -1,7 +1,7 @@
 """A sound as the edit chain reads it, and the change that an edit makes to it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -12,7 +12,9 @@ from ..audio.clip import Clip, Depth
 LOUDER = 2.0
 #: The peak of a new note.
 NOTE_PEAK = 0.7
-_NEAR_SECONDS = 4
+_NEAR_SECONDS = 4  # to either side of an edit, within which the loudest moment is looked for
+_MAX_PEAK = 0.999  # just under full scale
+_MIN_PEAK = 1e-3  # a fainter sound is not raised all the way to an ordinary level
 _OFFSET_SECONDS = 0.15  # a shorter stretch of a low note has a mean that is no offset
 _QUIETEST = 1e-3  # in a long silence, an edit still gets this share of the sound's highest power
 
@@ -41,6 +43,11 @@ class Levels:
         near = self.loudness[max(0, int(start) - _NEAR_SECONDS) : int(stop) + _NEAR_SECONDS]
         return max([*near, _QUIETEST * max(self.loudness)])
 
+    def at_gain(self, gain: float) -> "Levels":
+        """Express the same levels with another gain as the model's full scale."""
+        loudness = [power * (self.mix.gain / gain) ** 2 for power in self.loudness]
+        return Levels(replace(self.mix, gain=gain), loudness)
+
 
 @dataclass(frozen=True)
 class CachedBlock:
@@ -62,7 +69,7 @@ Analyser = Callable[[Sequence[CachedBlock]], list[bytes]]
 
 
 class Track(Protocol):
-    """A sound that is read a piece at a time. Its `frames` are audio frames: one sample of each channel."""
+    """A sound that is read a piece at a time. Each of its `frames` is a sample of every channel."""
 
     @property
     def rate(self) -> int: ...
@@ -74,7 +81,7 @@ class Track(Protocol):
     def levels(self) -> Levels: ...
     def read(self, start: int, stop: int) -> Clip: ...
     def cached(self, blocks: Sequence[CachedBlock], analyse: Analyser) -> list[bytes]:
-        """Each block's result. Only those that are not known for the present audio are worked out."""
+        """Each block's result. Only those not known for the present audio are worked out."""
 
 
 @dataclass(frozen=True)
@@ -117,9 +124,11 @@ class Patched:
         clip = self.track.read(start, stop)
         samples = clip.samples.copy()
         for patch in self.patches:
-            first, last = max(start, patch.start), min(stop, patch.stop)
+            first = max(start, patch.start)
+            last = min(stop, patch.stop)
             if first < last:
-                samples[first - start : last - start] = patch.clip.samples[first - patch.start : last - patch.start]
+                patched = patch.clip.samples[first - patch.start : last - patch.start]
+                samples[first - start : last - start] = patched
         return Clip(samples, clip.rate, clip.depth)
 
     def cached(self, blocks: Sequence[CachedBlock], analyse: Analyser) -> list[bytes]:
@@ -158,7 +167,8 @@ def read_padded(track: Track, start: int, stop: int, offsets: np.ndarray) -> np.
     It holds each channel in one piece. Interleaved, NumPy would loop over pairs.
     """
     samples = np.zeros((stop - start, len(offsets)), np.float32, "F")
-    first, last = max(start, 0), min(stop, track.frames)
+    first = max(start, 0)
+    last = min(stop, track.frames)
     if first < last:
         own = track.read(first, last).samples
         for channel, offset in enumerate(offsets.astype(own.dtype)):
@@ -167,18 +177,25 @@ def read_padded(track: Track, start: int, stop: int, offsets: np.ndarray) -> np.
 
 
 def local_offsets(track: Track, start: int, stop: int) -> np.ndarray:
-    """Each channel's DC around these samples: the one that it was opened with, or none if that has been erased."""
-    usual, size = track.levels.mix.offsets, round(_OFFSET_SECONDS * track.rate)
-    sides = [(first, first + size) for first in (start - size, stop) if first >= 0 and first + size <= track.frames]
-    sides = sides or [(0, min(size, track.frames))]
-    means = [
-        np.average(track.read(*side).samples, axis=0, weights=np.hanning(side[1] - side[0] + 2)[1:-1]) for side in sides
-    ]
-    return np.asarray(usual * (np.abs(np.mean(means, axis=0) - usual) < np.abs(usual) / 2))
+    """Find each channel's DC around these samples: that at opening, or 0 if it has been erased."""
+    size = round(_OFFSET_SECONDS * track.rate)
+    firsts = [first for first in (start - size, stop) if 0 <= first <= track.frames - size]
+    if not firsts:
+        firsts = [0]
+        size = min(size, track.frames)
+    window = np.hanning(size + 2)[1:-1]
+    sides = (track.read(first, first + size).samples for first in firsts)
+    means = [np.average(side, axis=0, weights=window) for side in sides]
+    opened = track.levels.mix.offsets
+    is_still_there = np.abs(np.mean(means, axis=0) - opened) < np.abs(opened) / 2
+    return np.asarray(opened * is_still_there)
 
 
 def at_level(samples: np.ndarray, gain: float | None) -> tuple[np.ndarray, float]:
-    """[sample, 1], and the gain used: `gain` unless it would clip, and without one an ordinary level."""
-    peak = max(float(np.abs(samples).max()), 1e-3)
-    gain = NOTE_PEAK / peak if gain is None else min(gain, 0.999 / peak)
+    """Scale [sample] audio to [sample, 1], and return the gain that was used with it.
+
+    That is `gain` unless it would clip. Without one, the audio gets a new note's peak.
+    """
+    peak = max(float(np.abs(samples).max()), _MIN_PEAK)
+    gain = NOTE_PEAK / peak if gain is None else min(gain, _MAX_PEAK / peak)
     return samples[:, None] * np.float32(gain), gain

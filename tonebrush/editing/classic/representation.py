@@ -1,5 +1,6 @@
-"""The Mel-IF representation, which `classic` uses: edits are of whole cells, blended in the STFT."""
+"""The Mel-IF representation of `classic`: edits are of whole cells, blended in the STFT."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
@@ -25,7 +26,8 @@ class MelIFRepresentation:
     longest_seconds = MAX_SECONDS
 
     def __init__(self, chain: Chain) -> None:
-        self.chain, self.config = chain, chain.config
+        self.chain = chain
+        self.config = chain.config
 
     def check(self, brush: Brush) -> None:
         for name in ("mix", "fade", "seconds", "velocity", "vibrato", "like", "transpose"):
@@ -42,23 +44,31 @@ class MelIFRepresentation:
             raise self._lacks("channels")
 
     def _lacks(self, setting: str) -> InvalidArgument:
-        return InvalidArgument(f"the {self.chain.name} model cannot honour {setting}; use the studio model for that")
+        problem = f"the {self.chain.name} model cannot honour {setting}"
+        return InvalidArgument(f"{problem}; use the studio model for that")
 
     def measure(self, clip: Clip) -> Levels:
-        return analyse(self.config, clip)[1]
+        _, levels = analyse(self.config, clip)
+        return levels
 
     def open(self, track: Track, instrument: int | None, pitch: int | None, hint: int | None = None) -> Opened:
-        config, rate, notice = self.config, self.config.spectrogram.rate, ""
+        config = self.config
         clip = track.read(0, track.frames)
+        notice = ""
         if pitch is None:
-            heard = detect_pitch(mono := clip.mono(rate), rate)
+            rate = config.spectrogram.rate
+            mono = clip.mono(rate)
+            heard = detect_pitch(mono, rate)
             root = chord_root(mono, rate, heard)
             pitch, notice = pitch_label(config, heard if root is None else root, hint)
             notice = notice if root is None else chord_notice(pitch)
-        top, bottom = self.chain.encode(analyse(config, clip)[0])
+        melif, _ = analyse(config, clip)
+        top, bottom = self.chain.encode(melif)
         if instrument is None:
-            instrument = self.chain.identify(top[:, : config.grid("top")[1]], pitch)
-        return Opened(Codemaps.labelled(top, bottom, instrument, pitch), instrument, pitch, notice)
+            _, note_columns = config.grid("top")
+            instrument = self.chain.identify(top[:, :note_columns], pitch)
+        maps = Codemaps.labelled(top, bottom, instrument, pitch)
+        return Opened(maps, instrument, pitch, notice)
 
     def encode(self, track: Track, labelled: Codemaps) -> Codemaps:
         melif = spectrogram(self.config, track, 0, labelled.bottom.codes.shape[1])
@@ -79,10 +89,8 @@ class MelIFRepresentation:
 
     def realise(self, maps: Codemaps) -> Rendered:
         clip, gain = synthesise(self.chain, maps)
-        levels = self.measure(clip)
         # The codes, not the audio's loudest bin, set the model's scale here.
-        loudness = [power * (levels.mix.gain / gain) ** 2 for power in levels.loudness]
-        return Rendered(maps, clip, Levels(replace(levels.mix, gain=gain), loudness))
+        return Rendered(maps, clip, self.measure(clip).at_gain(gain))
 
     def decode(self, maps: Codemaps, seconds: float, gain: float) -> Clip:
         return synthesise(self.chain, maps, seconds, gain)[0]
@@ -93,12 +101,12 @@ class MelIFRepresentation:
         self._check_channels(selection)
         canvas = Canvas(self.chain, track, selection)
         sampled = self.chain.inpaint(maps, selection, brush, seeds)
-        moves_all = (
-            not brush.own_pitch
-            and selection.layer == "top"
-            and selection.mask[:, : -(-track.frames // round(track.rate * self.config.column_seconds("top")))].all()
-        )
-        retuning = Retuning(None, brush.pitch) if moves_all else None
+        column_samples = round(track.rate * self.config.column_seconds("top"))
+        sounding_columns = math.ceil(track.frames / column_samples)
+        selects_all = selection.layer == "top" and selection.mask[:, :sounding_columns].all()
+        retuning = None
+        if selects_all and not brush.own_pitch:
+            retuning = Retuning(semitones=None, midi=brush.pitch)
         return [
             Outcome(own, [patch], retuning=retuning)
             for own, patch in zip(sampled.stored, canvas.paint(sampled), strict=True)
@@ -118,8 +126,9 @@ class MelIFRepresentation:
         patch = Canvas(self.chain, track, selection).erase(strength)
         # The codes are of the audio as it will be stored.
         clip = patch.clip
-        stored = replace(patch, clip=Clip.from_raw(clip.raw(), clip.rate, clip.samples.shape[1], clip.depth))
-        return Outcome(reencode(self.chain, Patched(track, [stored]), maps, selection), [patch])
+        quantised = Clip.from_raw(clip.raw(), clip.rate, clip.samples.shape[1], clip.depth)
+        erased = Patched(track, [replace(patch, clip=quantised)])
+        return Outcome(reencode(self.chain, erased, maps, selection), [patch])
 
     def repair_flaws(self, track: Track, maps: Codemaps, flaws: Sequence[Flaw], brush: Brush) -> Outcome:
         raise self._lacks("repair_flaws")

@@ -17,8 +17,13 @@ def _solve_gain(power: np.ndarray, cross_power: np.ndarray, missing_power: np.nd
     return np.asarray((gain * (missing_power > 0)).clip(0, 1))
 
 
-def _average_product(first: np.ndarray, second: np.ndarray, block: int, window_blocks: int) -> np.ndarray:
-    """[block]: the moving average of two [sample, channel] signals' product, summed over channels."""
+def _average_product(
+    first: np.ndarray,
+    second: np.ndarray,
+    block: int,
+    window_blocks: int,
+) -> np.ndarray:
+    """[block]: the moving average of two [sample, channel] signals' product, over all channels."""
     product = (first * second).sum(axis=1)
     block_means = np.add.reduceat(product, np.arange(0, len(product), block), dtype=float) / block
     return np.asarray(uniform_filter1d(block_means, window_blocks, mode="reflect"))

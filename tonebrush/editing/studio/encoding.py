@@ -1,7 +1,9 @@
 """From a track's audio to codes, with each cell's pitch label and the contour."""
 
+import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import binary_dilation
@@ -19,227 +21,337 @@ from ...sinusoidal.tone import Tone
 from ...stages import stage
 from .. import threads
 from ..chain import Chain
-from ..codemaps import PENDING, UNLABELLED, WIDEST_CENTS, Codemaps, Contour
+from ..codemaps import PENDING, UNLABELLED, WIDEST_CENTS, Codemaps, Contour, commonest_by_column
 from ..pitch_analysis import melody_of
 from ..track import Track, read_padded
 from .excerpt import Timeline
 from .note_plan import in_labelled_octaves
 
-_MARGIN_FRAMES = 8  # that are analysed to either side
-_LONGEST_ANALYSIS = 64  # bottom columns that are analysed at once
-_PART_COLUMNS, _PARTS_AT_ONCE = 48, 2  # top columns in one job, and jobs in one request
+_MARGIN_FRAMES = 8  # that are analysed to either side, so that the windows see real sound
+_LONGEST_ANALYSIS = 64  # bottom columns that are analysed at once, which bounds the memory
+_PART_COLUMNS = 48  # top columns in one job, which keeps messages small
+_PARTS_AT_ONCE = 2  # jobs in one request, so that other users' edits get in between
 _CONTEXT_COLUMNS = 6  # top columns to either side that affect a column's codes
 _MISLABELLED_SEMITONES = 0.9  # a played pitch this far from a cell's label gives the cell a new one
+_SLIDE_SEMITONES = GUIDED_BEYOND_SEMITONES + 1  # a column further from its note is part of a slide
+#: A note this near to the pitch of a sound bears its label.
+SAME_PITCH_SEMITONES = 0.6
+_WRONG_OCTAVE_SEMITONES = 6  # a lone note's f0 that is further from its label is in another octave
+_MAX_GUIDE_SEMITONES = 24  # from the label, which keeps the curve within the contour's range
+
+
+class _ColumnPitches(NamedTuple):
+    labels: np.ndarray  # [column] whole MIDI pitches
+    pitched: np.ndarray  # [column]: false for a chord, or where there is no note
+    midi: np.ndarray  # [column, frame of it] f0 curve
+
+
+class _AnalysisSpan(NamedTuple):
+    """Bottom columns that are analysed together, as one note."""
+
+    start: int
+    stop: int
+    pitch: int
+    pitched: bool
 
 
 def _melody_under(chain: Chain, track: Track, maps: Codemaps, first: int, stop: int) -> Melody:
-    seconds = chain.geometry.column_seconds("top")
-    return in_labelled_octaves(melody_of(track, first * seconds, stop * seconds), maps, seconds / SPLIT)
+    column_seconds = chain.geometry.column_seconds("top")
+    melody = melody_of(track, first * column_seconds, stop * column_seconds)
+    return in_labelled_octaves(melody, maps, column_seconds / SPLIT)
+
+
+def _flag_top_columns(cells: np.ndarray) -> np.ndarray:
+    """[top column]: whether any of these flagged bottom [band, column] cells lies under each."""
+    return np.asarray(cells.reshape(len(cells), -1, SPLIT).any(axis=(0, 2)))
+
+
+def _round_to_labels(chain: Chain, midi: np.ndarray) -> np.ndarray:
+    """Round fractional MIDI pitches to whole ones within the model's range."""
+    return np.asarray(np.rint(midi).clip(chain.config.lowest_pitch, chain.config.highest_pitch))
+
+
+def _find_column_pitches(chain: Chain, melody: Melody, columns: range, default_pitch: int) -> _ColumnPitches:
+    """Find the pitch of the note that sounds in the middle of each of these bottom columns."""
+    frames = chain.geometry.frames_under(columns.start, columns.stop)
+    seconds = np.arange(frames.start, frames.stop) * chain.geometry.frame_seconds
+    count = len(columns)
+    if not melody.notes:
+        midi = np.full(len(seconds), default_pitch).reshape(count, -1)
+        return _ColumnPitches(np.full(count, default_pitch), np.zeros(count), midi)
+
+    middle_seconds = seconds.reshape(count, -1).mean(axis=1)
+    onset_seconds = [note.start for note in melody.notes[1:]]
+    sounding = np.searchsorted(onset_seconds, middle_seconds, "right")
+    note_midi = np.array([note.midi for note in melody.notes])[sounding]
+    midi = melody.curve(seconds).reshape(count, -1)
+    median_midi = np.median(midi, axis=1)
+    is_slide = np.abs(median_midi - note_midi) > _SLIDE_SEMITONES
+    note_midi = np.where(is_slide, median_midi, note_midi)
+    if not melody.is_phrase:  # the sound's label decides a lone note's octave
+        intervals = note_midi - default_pitch
+        is_harmonic = np.array([is_harmonic_interval(interval) for interval in intervals])
+        is_same = np.abs(intervals) < SAME_PITCH_SEMITONES
+        note_midi = np.where(is_same | is_harmonic, default_pitch, note_midi)
+        is_wrong_octave = np.abs(midi - note_midi[:, None]) > _WRONG_OCTAVE_SEMITONES
+        midi = np.where(is_wrong_octave, default_pitch, midi)
+    pitched = np.array([not note.chord for note in melody.notes])[sounding]
+    return _ColumnPitches(_round_to_labels(chain, note_midi).astype(int), pitched, midi)
 
 
 def label_columns(chain: Chain, maps: Codemaps, melody: Melody, columns: range, default_pitch: int) -> None:
-    """In place, the unlabelled cells of these bottom columns get the pitch of the note that fills most of each.
+    """Give the unlabelled cells of these bottom columns the pitch of their note, in place.
 
-    A rest bears the pitch of the note before it. Where there is no note, the cells bear `default_pitch`.
+    A rest bears the pitch of the note before it. With no notes, the cells bear `default_pitch`.
     """
     assert maps.contour
-    geometry, own = chain.geometry, slice(columns.start, columns.stop)
-    unlabelled = maps.bottom.pitch[:, own] == UNLABELLED
-    if not unlabelled.any():
+    own = slice(columns.start, columns.stop)
+    bottom_labels = maps.bottom.pitch[:, own]
+    is_unlabelled = bottom_labels == UNLABELLED
+    if not is_unlabelled.any():
         return
-    frames = geometry.frames_under(columns.start, columns.stop)
-    seconds = np.arange(frames.start, frames.stop) * geometry.frame_seconds
-    pitches, pitched, midi = (
-        np.full(len(columns), default_pitch),
-        np.zeros(len(columns)),
-        np.full(len(seconds), default_pitch),
-    )
-    if melody.notes:
-        middles = seconds.reshape(len(columns), -1).mean(axis=1)
-        sounding = np.searchsorted([note.start for note in melody.notes[1:]], middles, "right")
-        centres, midi = np.array([note.midi for note in melody.notes])[sounding], melody.curve(seconds)
-        column_midi = np.median(midi.reshape(len(columns), -1), axis=1)
-        centres = np.where(np.abs(column_midi - centres) > GUIDED_BEYOND_SEMITONES + 1, column_midi, centres)  # a slide
-        if not melody.is_phrase:  # the owner's label decides a lone note's octave
-            is_own = np.array([abs(apart) < 0.6 or is_harmonic_interval(apart) for apart in centres - default_pitch])
-            centres = np.where(is_own, default_pitch, centres)
-            midi = np.where(np.abs(midi - centres.repeat(len(midi) // len(columns))) > 6, default_pitch, midi)
-        pitches = np.rint(centres).clip(chain.config.lowest_pitch, chain.config.highest_pitch).astype(int)
-        pitched = np.array([not note.chord for note in melody.notes])[sounding]
-    np.copyto(maps.bottom.pitch[:, own], pitches.astype(np.int16), where=unlabelled)
-    whole = unlabelled.all(axis=0)
-    maps.contour.pitched[own][whole] = pitched[whole]
-    cents = 100 * (midi.reshape(len(columns), -1) - pitches[:, None]) * pitched[:, None]
-    maps.contour.cents[own][whole] = cents.clip(-WIDEST_CENTS, WIDEST_CENTS)[whole]
-    top = np.s_[:, columns.start // SPLIT : columns.stop // SPLIT]
-    np.copyto(maps.top.pitch[top], maps.bottom.pitch[::SPLIT, own][:, ::SPLIT], where=maps.top.pitch[top] == UNLABELLED)
+    labels, pitched, midi = _find_column_pitches(chain, melody, columns, default_pitch)
+    np.copyto(bottom_labels, labels.astype(np.int16), where=is_unlabelled)
+    top_labels = maps.top.pitch[:, columns.start // SPLIT : columns.stop // SPLIT]
+    np.copyto(top_labels, bottom_labels[::SPLIT, ::SPLIT], where=top_labels == UNLABELLED)
+
+    is_whole = is_unlabelled.all(axis=0)
+    cents = 100 * (midi - labels[:, None]) * pitched[:, None]
+    maps.contour.pitched[own][is_whole] = pitched[is_whole]
+    maps.contour.cents[own][is_whole] = cents.clip(-WIDEST_CENTS, WIDEST_CENTS)[is_whole]
 
 
 def label_pending(chain: Chain, track: Track, maps: Codemaps, default_pitch: int) -> Codemaps:
     """A copy in which every cell has a pitch label."""
     labelled = maps.copy()
-    unlabelled = (maps.bottom.pitch == UNLABELLED).reshape(-1, maps.columns, SPLIT).any(axis=(0, 2))
-    for first, stop in runs(unlabelled):
+    for first, stop in runs(_flag_top_columns(maps.bottom.pitch == UNLABELLED)):
         melody = _melody_under(chain, track, maps, first, stop)
         label_columns(chain, labelled, melody, range(SPLIT * first, SPLIT * stop), default_pitch)
     return labelled
 
 
 def analyse_frames(
-    geometry: Geometry, track: Track, melody: Melody | None, start: int, count: int, pitch: int, *, pitched: bool = True
+    geometry: Geometry,
+    track: Track,
+    melody: Melody | None,
+    start: int,
+    count: int,
+    pitch: int,
+    *,
+    pitched: bool = True,
 ) -> Tone:
-    """`count` frames of the mono mix from sample `start`, as a note of this pitch. `melody` guides a slide."""
-    mix, before = track.levels.mix, min(_MARGIN_FRAMES, int(start / track.rate / geometry.frame_seconds + 1e-3))
-    timeline, total = Timeline.placing(geometry, track.rate, start, before), before + count + _MARGIN_FRAMES
-    mono = read_padded(track, timeline.origin, timeline.sample(total), mix.offsets) @ mix.pan.astype(np.float32)
-    samples, cut = timeline.to_model(mono[:, None], total), timeline.cut_ends(total, track.frames)
-    cents, seconds = None, timeline.seconds(range(total))
+    """Analyse `count` frames of the mono mix from sample `start`, as a note of this MIDI pitch.
+
+    `melody` guides the f0 through a slide.
+    """
+    frames_before = int(start / track.rate / geometry.frame_seconds + 1e-3)
+    lead = min(_MARGIN_FRAMES, frames_before)
+    total = lead + count + _MARGIN_FRAMES
+    timeline = Timeline.placing(geometry, track.rate, start, lead)
+    mix = track.levels.mix
+    pan = mix.pan.astype(np.float32)
+    mono = read_padded(track, timeline.origin, timeline.sample(total), mix.offsets) @ pan
+    samples = timeline.to_model(mono[:, None], total)
+    cut = timeline.cut_ends(total, track.frames)
+
+    cents = None
     if melody and melody.notes:
-        away = np.abs(melody.curve(seconds) - pitch)[before : before + count]
-        # A label that its owner has set far from the melody is taken at its word.
-        if away.min() < GUIDED_BEYOND_SEMITONES < away.max():
-            cents = 100 * (refined_curve(geometry, samples, melody, seconds, cut) - pitch).clip(-24, 24)
+        seconds = timeline.seconds(range(total))
+        distance_semitones = np.abs(melody.curve(seconds) - pitch)[lead : lead + count]
+        # A label that the user has set far from all of the melody is trusted over the melody.
+        if distance_semitones.min() < GUIDED_BEYOND_SEMITONES < distance_semitones.max():
+            semitones = refined_curve(geometry, samples, melody, seconds, cut) - pitch
+            cents = 100 * semitones.clip(-_MAX_GUIDE_SEMITONES, _MAX_GUIDE_SEMITONES)
     tone = analyse(geometry, samples, pitch, total, pitched=pitched, cut=cut, cents=cents)
-    return tone.part(range(before, before + count))
+    return tone.part(range(lead, lead + count))
 
 
-def _analysis_spans(columns: np.ndarray) -> list[tuple[int, int]]:
-    """The runs of true columns, cut so that none is longer than `_LONGEST_ANALYSIS`."""
-    cuts = [
-        np.linspace(start, stop, -(-(stop - start) // _LONGEST_ANALYSIS) + 1).astype(int)
-        for start, stop in runs(columns)
-    ]
-    return [span for edges in cuts for span in pairwise(edges.tolist())]
+def _plan_analysis(labels: np.ndarray, pitched_columns: np.ndarray) -> list[_AnalysisSpan]:
+    """Split bottom [band, column] pitch labels into runs of one pitch, of a bounded length."""
+    kinds = {
+        (int(pitch), bool(pitched))
+        for column, pitched in zip(labels.T, pitched_columns, strict=True)
+        for pitch in set(column)
+    }
+    spans = []
+    for pitch, pitched in kinds:
+        is_of_kind = (labels == pitch).any(axis=0) & (pitched_columns == pitched)
+        for start, stop in runs(is_of_kind):
+            count = math.ceil((stop - start) / _LONGEST_ANALYSIS)
+            edges = np.linspace(start, stop, count + 1).astype(int).tolist()
+            spans += [_AnalysisSpan(first, last, pitch, pitched) for first, last in pairwise(edges)]
+    return spans
 
 
-def _picture_under(
-    chain: Chain, track: Track, melody: Melody, maps: Codemaps, first: int, stop: int
+def _analyse_columns(
+    chain: Chain,
+    track: Track,
+    melody: Melody,
+    maps: Codemaps,
+    first: int,
+    stop: int,
 ) -> tuple[np.ndarray, Contour]:
-    """The picture under these top columns, each cell at its own pitch, and the contour that goes with it.
+    """Analyse these top columns into a picture and a contour, each cell at its own pitch.
 
     Where a column's cells differ in pitch, its contour is that of the commonest.
     """
-    geometry, part = chain.geometry, maps.select(np.arange(first, stop))
-    pitches, contour = part.bottom.pitch, part.contour or Contour.level(geometry, SPLIT * (stop - first))
-    picture = np.zeros((CHANNELS, geometry.axis.bins, (stop - first) * geometry.cell_frames("top")), np.float32)
-    commonest = np.array([np.bincount(column).argmax() for column in pitches.T])
-    kinds = {
-        (int(pitch), bool(flag)) for own, flag in zip(pitches.T, contour.pitched, strict=True) for pitch in set(own)
-    }
-    spans = [
-        (start, end, pitch, pitched)
-        for pitch, pitched in kinds
-        for start, end in _analysis_spans((pitches == pitch).any(axis=0) & (contour.pitched == pitched))
-    ]
+    geometry = chain.geometry
+    part = maps.select(np.arange(first, stop))
+    labels = part.bottom.pitch
+    commonest = commonest_by_column(labels)
+    contour = part.contour or Contour.level(geometry, SPLIT * part.columns)
+    part_frames = geometry.frames_under(first, stop, "top")
+    picture = np.zeros((CHANNELS, geometry.axis.bins, len(part_frames)), np.float32)
 
-    def fill(span: tuple[int, int, int, bool]) -> None:
-        start, end, pitch, pitched = span
-        frames, is_own = geometry.frames_under(start, end), pitches[:, start:end] == pitch
-        sample = geometry.sample_of(first * geometry.cell_frames("top") + frames.start, track.rate)
-        tone = analyse_frames(geometry, track, melody if pitched else None, sample, len(frames), pitch, pitched=pitched)
-        shown = to_picture(chain.config.spectrogram, tone, track.levels.mix.gain)
-        np.copyto(picture[..., frames.start : frames.stop], shown, where=is_own.all() or geometry.to_bins(is_own))
-        leads = commonest[start:end] == pitch
-        contour.cents[start:end][leads] = tone.cents.reshape(end - start, -1)[leads]
-        contour.stretch[start:end][leads] = tone.inharmonicity
+    def fill(span: _AnalysisSpan) -> None:
+        columns = slice(span.start, span.stop)
+        frames = geometry.frames_under(span.start, span.stop)
+        start = geometry.sample_of(part_frames.start + frames.start, track.rate)
+        guide = melody if span.pitched else None
+        tone = analyse_frames(geometry, track, guide, start, len(frames), span.pitch, pitched=span.pitched)
+        span_picture = to_picture(chain.config.spectrogram, tone, track.levels.mix.gain)
+        is_own_cell = labels[:, columns] == span.pitch
+        is_own_bin = is_own_cell.all() or geometry.to_bins(is_own_cell)
+        np.copyto(picture[..., frames.start : frames.stop], span_picture, where=is_own_bin)
+        is_commonest = commonest[columns] == span.pitch
+        cents = tone.cents.reshape(span.stop - span.start, -1)
+        contour.cents[columns][is_commonest] = cents[is_commonest]
+        contour.stretch[columns][is_commonest] = tone.inharmonicity
 
+    spans = _plan_analysis(labels, contour.pitched)
     with stage("analysis"):
         threads.parallel_map(fill, spans)
     return picture, contour
 
 
-def _with_context(start: int, stop: int, within: tuple[int, int]) -> tuple[int, int]:
-    return max(within[0], start - _CONTEXT_COLUMNS), min(within[1], stop + _CONTEXT_COLUMNS)
+def _add_context(columns: range, within: range) -> range:
+    """Widen top columns by those that affect their codes, as far as they lie `within`."""
+    start = max(within.start, columns.start - _CONTEXT_COLUMNS)
+    stop = min(within.stop, columns.stop + _CONTEXT_COLUMNS)
+    return range(start, stop)
+
+
+def _split_into_parts(start: int, stop: int) -> list[range]:
+    """Split top columns into those of each encoding job."""
+    firsts = range(start, stop, _PART_COLUMNS)
+    return [range(first, min(first + _PART_COLUMNS, stop)) for first in firsts]
+
+
+def _slice_under(columns: range, scale: int, origin: int = 0) -> slice:
+    """Index these top columns in an array with `scale` values to each, from column `origin` on."""
+    return slice(scale * (columns.start - origin), scale * (columns.stop - origin))
 
 
 def encode_picture(chain: Chain, picture: np.ndarray, labelled: Codemaps) -> Codemaps:
-    """A long picture goes to the VQ-VAE in parts, which keeps messages small and lets other users' edits in between.
+    """Encode a [channel, bin, frame] picture into a copy of the maps that hold its labels.
 
-    With 48 columns to a part and 6 of context, columns 48 to 96 are the middle of what 42 to 102 give.
+    A long picture goes to the VQ-VAE in parts. With 48 columns to a part and 6 of context, columns
+    48 to 96 are the middle of what 42 to 102 give.
     """
-    width, coded = chain.geometry.cell_frames("top"), labelled.copy()
-    starts = range(0, labelled.columns, _PART_COLUMNS)
-    for group in (starts[at : at + _PARTS_AT_ONCE] for at in range(0, len(starts), _PARTS_AT_ONCE)):
-        spans = [_with_context(start, start + _PART_COLUMNS, (0, labelled.columns)) for start in group]
-        jobs = [
-            Encode(picture[..., a * width : b * width], pitch=labelled.bottom.pitch[:, SPLIT * a : SPLIT * b])
-            for a, b in spans
-        ]
-        for start, (first, _), codes in zip(group, spans, chain.encode_all(jobs), strict=True):
-            for layer, own in zip(LAYERS, codes, strict=True):
+    column_frames = chain.geometry.cell_frames("top")
+    coded = labelled.copy()
+    parts = _split_into_parts(0, labelled.columns)
+    for first in range(0, len(parts), _PARTS_AT_ONCE):
+        batch = parts[first : first + _PARTS_AT_ONCE]
+        contexts = [_add_context(own, within=range(labelled.columns)) for own in batch]
+        jobs = []
+        for shown in contexts:
+            labels = labelled.bottom.pitch[:, _slice_under(shown, SPLIT)]
+            jobs.append(Encode(picture[..., _slice_under(shown, column_frames)], pitch=labels))
+        for own, shown, result in zip(batch, contexts, chain.encode_all(jobs), strict=True):
+            for layer, codes in zip(LAYERS, result, strict=True):
                 scale = Geometry.scale(layer)
-                kept = own[:, scale * (start - first) :][:, : scale * _PART_COLUMNS]
-                coded[layer].codes[:, scale * start :][:, : kept.shape[1]] = kept
+                own_codes = codes[:, _slice_under(own, scale, origin=shown.start)]
+                coded[layer].codes[:, _slice_under(own, scale)] = own_codes
     return coded
 
 
-def _encode_part(chain: Chain, track: Track, maps: Codemaps, own: range, shown: tuple[int, int], pitch: int) -> None:
-    """In place, the pending cells of the `own` top columns. The VQ-VAE is given those in `shown`."""
+def _encode_part(chain: Chain, track: Track, maps: Codemaps, own: range, shown: range, pitch: int) -> None:
+    """Encode the pending cells of the `own` top columns, in place. The VQ-VAE is given `shown`."""
     assert maps.contour
-    first, stop = shown
-    melody = _melody_under(chain, track, maps, first, stop)
-    label_columns(chain, maps, melody, range(SPLIT * first, SPLIT * stop), pitch)
-    picture, contour = _picture_under(chain, track, melody, maps, first, stop)
-    known_top = maps.top.codes[:, first:stop]
-    job = Encode(
-        picture, known_top if known_top.max() > PENDING else None, maps.bottom.pitch[:, SPLIT * first : SPLIT * stop]
-    )
-    below = slice(SPLIT * own.start, SPLIT * own.stop)
-    takes_contour = (maps.bottom.codes[:, below] == PENDING).mean(axis=0) > 0.5
+    melody = _melody_under(chain, track, maps, shown.start, shown.stop)
+    label_columns(chain, maps, melody, range(SPLIT * shown.start, SPLIT * shown.stop), pitch)
+    picture, contour = _analyse_columns(chain, track, melody, maps, shown.start, shown.stop)
+
+    in_maps = _slice_under(own, SPLIT)
+    in_shown = _slice_under(own, SPLIT, origin=shown.start)
+    is_mostly_pending = (maps.bottom.codes[:, in_maps] == PENDING).mean(axis=0) > 0.5
     for kept, new in zip(maps.contour, contour, strict=True):
-        kept[below][takes_contour] = new[SPLIT * (own.start - first) :][: SPLIT * len(own)][takes_contour]
-    for layer, codes in zip(LAYERS, chain.encode_all([job])[0], strict=True):
+        kept[in_maps][is_mostly_pending] = new[in_shown][is_mostly_pending]
+
+    top_codes = maps.top.codes[:, shown.start : shown.stop]
+    fixed_top = top_codes if top_codes.max() > PENDING else None
+    labels = maps.bottom.pitch[:, _slice_under(shown, SPLIT)]
+    (result,) = chain.encode_all([Encode(picture, fixed_top, labels)])
+    for layer, codes in zip(LAYERS, result, strict=True):
         scale = Geometry.scale(layer)
-        target = maps[layer].codes[:, scale * own.start : scale * own.stop]
-        np.copyto(target, codes[:, scale * (own.start - first) :][:, : target.shape[1]], where=target == PENDING)
+        target = maps[layer].codes[:, _slice_under(own, scale)]
+        own_codes = codes[:, _slice_under(own, scale, origin=shown.start)]
+        np.copyto(target, own_codes, where=target == PENDING)
 
 
 def encode_pending(
-    chain: Chain, track: Track, maps: Codemaps, columns: np.ndarray | slice = slice(None), default_pitch: int = 60
+    chain: Chain,
+    track: Track,
+    maps: Codemaps,
+    columns: np.ndarray | slice = slice(None),
+    default_pitch: int = 60,
 ) -> Codemaps:
-    """The maps with their pending cells encoded from the track, as far as they lie in these top `columns`."""
-    wanted = np.zeros(maps.columns, bool)
-    wanted[columns] = True
-    pending = wanted & (maps.bottom.codes == PENDING).reshape(-1, maps.columns, SPLIT).any(axis=(0, 2))
-    if not pending.any():
+    """Encode the pending cells of these top `columns` from the track, in a copy of the maps."""
+    is_wanted = np.zeros(maps.columns, bool)
+    is_wanted[columns] = True
+    is_pending = is_wanted & _flag_top_columns(maps.bottom.codes == PENDING)
+    if not is_pending.any():
         return maps
-    maps, parts = maps.copy(), []
-    for span in runs(binary_dilation(pending)):  # with a column of context to either side
-        inner = np.flatnonzero(pending[span[0] : span[1]]) + span[0]
-        for start in range(int(inner[0]), int(inner[-1]) + 1, _PART_COLUMNS):
-            own = range(start, min(start + _PART_COLUMNS, int(inner[-1]) + 1))
-            parts.append((own, _with_context(own.start, own.stop, span)))
+    parts = []
+    for start, stop in runs(binary_dilation(is_pending)):  # with a column of context on each side
+        pending = np.flatnonzero(is_pending[start:stop]) + start
+        for own in _split_into_parts(int(pending[0]), int(pending[-1]) + 1):
+            parts.append((own, _add_context(own, within=range(start, stop))))
+    maps = maps.copy()
     for own, shown in reporting("encoding", parts):
         _encode_part(chain, track, maps, own, shown, default_pitch)
     return maps
 
 
-def write_played_pitch(
-    chain: Chain, maps: Codemaps, relabelled: np.ndarray | None, curves: Sequence[tuple[np.ndarray, np.ndarray]]
-) -> None:
-    """In place, the contour follows curves of seconds and fractional MIDI pitches that an edit has played.
+def _relabel_to_played(chain: Chain, maps: Codemaps, may_change: np.ndarray, columns: slice, midi: np.ndarray) -> None:
+    """Relabel, in place, the cells whose pitch a [column, frame of it] f0 curve has left."""
+    labels = maps.bottom.pitch[:, columns]
+    median_midi = np.median(midi, axis=1)
+    has_left = may_change[:, columns] & (np.abs(labels - median_midi) > _MISLABELLED_SEMITONES)
+    np.copyto(labels, _round_to_labels(chain, median_midi).astype(np.int16), where=has_left)
+    top = np.s_[:, slice(*Geometry.parents(columns.start, columns.stop))]
+    top_labels = maps.bottom.pitch[::SPLIT, ::SPLIT][top]
+    np.copyto(maps.top.pitch[top], top_labels, where=may_change[::SPLIT, ::SPLIT][top])
 
-    The bottom cells that are flagged in `relabelled` also get a new pitch label, where the curve has left their own.
+
+def write_played_pitch(
+    chain: Chain,
+    maps: Codemaps,
+    relabelled: np.ndarray | None,
+    curves: Sequence[tuple[np.ndarray, np.ndarray]],
+) -> None:
+    """Write the f0 curves that an edit has played into the contour, in place.
+
+    Each curve is a pair of seconds and fractional MIDI pitches. The bottom cells that are flagged
+    in `relabelled` also get a new pitch label, where the curve has left their own.
     """
     assert maps.contour
-    geometry, config, width = chain.geometry, chain.config, chain.geometry.cell_frames("bottom")
+    frame_seconds = chain.geometry.frame_seconds
+    width = chain.geometry.cell_frames("bottom")
     for seconds, midi in curves:
-        first = int(seconds[0] / geometry.frame_seconds + width / 2) // width
-        stop = min(int(seconds[-1] / geometry.frame_seconds + width / 2) // width, len(maps.contour.cents))
+        first = int(seconds[0] / frame_seconds + width / 2) // width
+        stop = int(seconds[-1] / frame_seconds + width / 2) // width
+        stop = min(stop, len(maps.contour.cents))
         if first >= stop:
             continue
-        times = np.arange(first * width, stop * width) * geometry.frame_seconds
-        played = np.interp(times, seconds, midi).reshape(stop - first, width)
-        labels = maps.bottom.pitch[:, first:stop]
+        columns = slice(first, stop)
+        times = np.arange(first * width, stop * width) * frame_seconds
+        played_midi = np.interp(times, seconds, midi).reshape(stop - first, width)
         if relabelled is not None:
-            middle = np.median(played, axis=1)
-            has_left = relabelled[:, first:stop] & (np.abs(labels - middle) > _MISLABELLED_SEMITONES)
-            np.copyto(
-                labels, np.rint(middle).clip(config.lowest_pitch, config.highest_pitch).astype(np.int16), where=has_left
-            )
-            top = np.s_[:, first // SPLIT : -(-stop // SPLIT)]
-            under_top = maps.bottom.pitch[::SPLIT, ::SPLIT][top]
-            np.copyto(maps.top.pitch[top], under_top, where=relabelled[::SPLIT, ::SPLIT][top])
-        cents = 100 * (played - np.median(labels, axis=0)[:, None])
-        is_of_these_cells = np.abs(cents).min(axis=1) < 100 * GUIDED_BEYOND_SEMITONES
-        maps.contour.cents[first:stop][is_of_these_cells] = cents[is_of_these_cells].clip(-WIDEST_CENTS, WIDEST_CENTS)
+            _relabel_to_played(chain, maps, relabelled, columns, played_midi)
+        column_pitch = np.median(maps.bottom.pitch[:, columns], axis=0)
+        cents = 100 * (played_midi - column_pitch[:, None])
+        is_near_label = np.abs(cents).min(axis=1) < 100 * GUIDED_BEYOND_SEMITONES
+        cents = cents.clip(-WIDEST_CENTS, WIDEST_CENTS)
+        maps.contour.cents[columns][is_near_label] = cents[is_near_label]

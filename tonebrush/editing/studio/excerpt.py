@@ -1,4 +1,4 @@
-"""A stretch of a track at the model's rate, on a grid of frames that starts wherever an edit needs it to."""
+"""A stretch of a track at the model's rate, on a grid of frames that may start on any sample."""
 
 import math
 from dataclasses import dataclass
@@ -35,11 +35,14 @@ class Timeline:
 
     def seconds(self, frames: range) -> np.ndarray:
         """The track's seconds at these frames."""
-        return self.origin / self.rate + np.arange(frames.start, frames.stop) * self.geometry.frame_seconds
+        frame_numbers = np.arange(frames.start, frames.stop)
+        return self.origin / self.rate + frame_numbers * self.geometry.frame_seconds
 
     def frames_over(self, start: int, stop: int, most: int) -> range:
         """The frames, of the first `most`, that these samples lie between."""
-        return range(max(0, math.floor(self.frame(start))), min(most, math.ceil(self.frame(stop)) + 1))
+        first = math.floor(self.frame(start))
+        last = math.ceil(self.frame(stop))
+        return range(max(0, first), min(most, last + 1))
 
     def cut_ends(self, frames: int, track_length: int) -> Cut:
         """Which ends of an excerpt of this many frames lie within the track."""
@@ -56,26 +59,39 @@ class Timeline:
         reach: tuple[int, int],
         rng: np.random.Generator,
     ) -> np.ndarray:
-        """[sample, channel] of the noise of a tone that starts on frame 0, for the track's samples within `reach`."""
+        """Synthesise a tone's [sample, channel] noise, for the track's samples within `reach`.
+
+        The tone starts on frame 0.
+        """
         frames = self.frames_over(*reach, tone.frames)
-        samples = multichannel_noise(self.geometry, tone.part(frames), image, self.rate, rng, ultrasonic)
+        part = tone.part(frames)
+        samples = multichannel_noise(self.geometry, part, image, self.rate, rng, ultrasonic)
         return self.shifted(frames.start).crop(samples, *reach)
 
     def to_model(self, native: np.ndarray, frames: int) -> np.ndarray:
-        """[sample, channel] from frame 0 on, to [channel, sample] at the model's rate, up to the last frame."""
-        samples = fit(resample(native, self.rate, self.geometry.rate), (frames - 1) * self.geometry.hop)
+        """Resample [sample, channel] audio to [channel, sample] at the model's rate.
+
+        It starts on frame 0, and is cut or padded to end on the last of the `frames`.
+        """
+        length = (frames - 1) * self.geometry.hop
+        samples = fit(resample(native, self.rate, self.geometry.rate), length)
         return np.ascontiguousarray(samples.T)
 
     def to_native(self, samples: np.ndarray, start: int, stop: int) -> np.ndarray:
-        """The inverse, for the track's samples from `start` to `stop`. What the excerpt does not reach is silent."""
+        """Undo `to_model`, for the track's samples from `start` to `stop`, padded with silence."""
         return self.crop(resample(samples.T, self.geometry.rate, self.rate), start, stop)
 
     def crop(self, native: np.ndarray, start: int, stop: int) -> np.ndarray:
-        """Those samples of [sample, channel] that starts on frame 0 and is at the track's rate already."""
+        """Cut or pad [sample, channel] audio to the track's samples from `start` to `stop`.
+
+        The audio starts on frame 0, and is at the track's rate.
+        """
         samples = np.zeros((stop - start, native.shape[1]), np.float32, "F")
-        early = max(0, self.origin - start)
-        own = native[max(0, start - self.origin) :][: max(0, stop - start - early)]
-        samples[early : early + len(own)] = own
+        padding = max(0, self.origin - start)
+        skipped = max(0, start - self.origin)
+        length = max(0, stop - start - padding)
+        kept = native[skipped : skipped + length]
+        samples[padding : padding + len(kept)] = kept
         return samples
 
     def per_sample(self, values: np.ndarray, start: int, stop: int) -> np.ndarray:

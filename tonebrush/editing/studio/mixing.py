@@ -16,18 +16,24 @@ from .splice import Change
 class Mixer:
     """Takes one take's changes in order of time, and makes the patches that hold the result.
 
-    Only the changes that may still be overlapped are kept, so the memory that it needs follows the patches alone.
+    It keeps only the changes that may still be overlapped, so its memory grows with the patches.
     """
 
     def __init__(
-        self, track: Track, *, mix: float | None = None, channels: Sequence[int] = (), limiter: bool = True
+        self,
+        track: Track,
+        *,
+        mix: float | None = None,
+        channels: Sequence[int] = (),
+        limiter: bool = True,
     ) -> None:
-        """`mix` scales every change, and `channels` limits it to those. Peaks meet a `limiter`, or else are clipped."""
+        """`mix` scales every change, and `channels` confines it. Without `limiter`, peaks clip."""
         count = len(track.levels.mix.pan)
-        self._track, self._limiter = track, limiter
-        self._gains = (np.isin(np.arange(count), channels or range(count)) * (1 if mix is None else mix)).astype(
-            np.float32
-        )
+        is_edited = np.isin(np.arange(count), channels or range(count))
+        wet_share = 1 if mix is None else mix
+        self._track = track
+        self._limiter = limiter
+        self._gains = (is_edited * wet_share).astype(np.float32)
         self._margin = round(LIMITER_SECONDS * track.rate)
         self._pending: list[Change] = []
         self._mixed_until = 0
@@ -48,34 +54,44 @@ class Mixer:
         return self._patches
 
     def _mix_until(self, until: int) -> None:
-        spans = [(max(0, change.start), min(self._track.frames, change.stop)) for change in self._pending]
-        for first, last in merged(spans):
-            start, stop = max(first, self._mixed_until), min(last, until)
+        """Make patches of the pending changes, up to sample `until`."""
+        length = self._track.frames
+        spans = [(max(0, change.start), min(length, change.stop)) for change in self._pending]
+        for span_start, span_stop in merged(spans):
+            start = max(span_start, self._mixed_until)
+            stop = min(span_stop, until)
             if start < stop:
-                # The limiter is shown the samples to either side, so that its gain runs on from one patch to the next.
-                shown = max(first, start - self._margin), min(last, stop + self._margin)
-                clip, held_back = self._mixed(*shown)
-                own = clip.samples[start - shown[0] : stop - shown[0]]
-                self._patches.append(Patch(start, replace(clip, samples=own), held_back))
+                # The limiter sees a margin on each side, so that its gain runs on between patches.
+                padded_start = max(span_start, start - self._margin)
+                padded_stop = min(span_stop, stop + self._margin)
+                clip, held_back = self._mix_span(padded_start, padded_stop)
+                samples = clip.samples[start - padded_start : stop - padded_start]
+                self._patches.append(Patch(start, replace(clip, samples=samples), held_back))
         self._mixed_until = max(self._mixed_until, until)
         self._pending = [change for change in self._pending if change.stop > until - self._margin]
 
-    def _mixed(self, start: int, stop: int) -> Blended:
+    def _mix_span(self, start: int, stop: int) -> Blended:
+        """Add the pending changes to these samples of the track, then limit and dither them."""
         old = self._track.read(start, stop)
         old = replace(old, samples=np.asfortranarray(old.samples))
-        removal, addition = np.zeros(old.samples.shape, np.float32, "F"), np.zeros(old.samples.shape, np.float32, "F")
+        removal = np.zeros(old.samples.shape, np.float32, "F")
+        addition = np.zeros(old.samples.shape, np.float32, "F")
         for change in self._pending:
-            first, last = max(start, change.start), min(stop, change.stop)
+            first = max(start, change.start)
+            last = min(stop, change.stop)
             if first < last:
-                own, shared = slice(first - change.start, last - change.start), slice(first - start, last - start)
-                removal[shared] += change.removal[own]
-                addition[shared] += change.addition[own]
+                in_change = slice(first - change.start, last - change.start)
+                in_span = slice(first - start, last - start)
+                removal[in_span] += change.removal[in_change]
+                addition[in_span] += change.addition[in_change]
         removal *= self._gains
         addition *= self._gains
         if self._limiter:
             new, held_back = add_with_limiter(old, removal, addition)
         else:
             ceiling = ceiling_of(old.samples)
-            samples = (old.samples + (removal + addition)).clip(-ceiling, ceiling).astype(old.samples.dtype)
-            new, held_back = Clip(samples, old.rate, old.depth), False
+            samples = (old.samples + (removal + addition)).clip(-ceiling, ceiling)
+            samples = samples.astype(old.samples.dtype)
+            new = Clip(samples, old.rate, old.depth)
+            held_back = False
         return Blended(dither_changes(old, new), held_back)

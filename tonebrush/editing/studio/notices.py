@@ -12,10 +12,10 @@ from .note_plan import PlannedNote, shift_of
 NO_NOTES = "The selection holds no note, so nothing was changed. To paint a new note there, give a pitch."
 NOTHING_TO_TRANSPOSE = "The selection holds no pitched sound, so nothing was transposed."
 NO_CONTEXT = "All of the sound is selected, which leaves nothing to repair it from, so a new note took its place."
-_CHORDS = {
-    "repaint": "The selection holds chords. The model paints one note at a time, so each chord became a single note.",
-    "transpose": "The selection holds chords, which were transposed whole. Their notes cannot be moved one by one.",
-}
+_REPAINTED_CHORDS = (
+    "The selection holds chords. The model paints one note at a time, so each chord became a single note."
+)
+_TRANSPOSED_CHORDS = "The selection holds chords, which were transposed whole. Their notes cannot be moved one by one."
 
 
 def recorded_notes(plan: Sequence[PlannedNote]) -> list[Note]:
@@ -26,29 +26,53 @@ def _counted(count: int) -> str:
     return f"{count} note{'s' * (count != 1)}"
 
 
+def _played_pitches(plan: Sequence[PlannedNote], brush: Brush) -> list[int]:
+    """The MIDI pitch of each recorded note after the edit, or else that of the one new note."""
+    pitches = [round(note.midi + shift_of(note, brush)) for note in recorded_notes(plan)]
+    return pitches or [plan[0].pitch]
+
+
 def describe(plan: Sequence[PlannedNote], brush: Brush, timbre: str | None) -> str:
-    """`timbre` names the new sound, as in "violin" or "like cello". A transposition keeps the recording's."""
+    """Describe an edit in a few words.
+
+    `timbre` names the new sound, as in "violin" or "like cello". It is None for a transposition.
+    """
     notes = recorded_notes(plan)
     moves = ["put in tune"] if brush.tune else []
-    moves += [f"transposed by {brush.transpose:+g}"] if brush.transpose else []
-    pitches = {round(note.midi + shift_of(note, brush)) for note in notes} or {plan[0].pitch}
+    if brush.transpose:
+        moves.append(f"transposed by {brush.transpose:+g}")
     if timbre is None:
-        subject = note_name(round(notes[0].midi)) if len(notes) == 1 else _counted(len(notes)) if notes else "sound"
+        subject = _counted(len(notes)) if notes else "sound"
+        if len(notes) == 1:
+            subject = note_name(round(notes[0].midi))
         return f"{subject} {' and '.join(moves)}"
-    if len(notes) <= 1:
-        words = f"{timbre} {note_name(min(pitches))}" if not timbre.startswith("like ") else timbre
+
+    is_example = timbre.startswith("like ")
+    if len(notes) > 1:
+        words = f"{_counted(len(notes))} {'' if is_example else 'as '}{timbre}"
+        if not brush.own_pitch:
+            words += f" {note_name(brush.pitch)}"
+    elif is_example:
+        words = timbre
     else:
-        words = f"{_counted(len(notes))} {'' if timbre.startswith('like ') else 'as '}{timbre}"
-        words += "" if brush.own_pitch else f" {note_name(brush.pitch)}"
+        (pitch,) = _played_pitches(plan, brush)
+        words = f"{timbre} {note_name(pitch)}"
     return ", ".join([words, *moves])
 
 
 def warnings(
-    config: ModelConfig, plan: Sequence[PlannedNote], brush: Brush, *, polyphonic: bool, repaints: bool
+    config: ModelConfig,
+    plan: Sequence[PlannedNote],
+    brush: Brush,
+    *,
+    polyphonic: bool,
+    repaints: bool,
 ) -> str:
-    notes, notices = recorded_notes(plan), []
+    """Warn of chords, of a melody that is set to one pitch, and of notes that are out of range."""
+    notes = recorded_notes(plan)
+    notices = []
     if polyphonic or any(note.chord for note in notes):
-        notices.append(_CHORDS["repaint" if repaints else "transpose"])
+        notices.append(_REPAINTED_CHORDS if repaints else _TRANSPOSED_CHORDS)
     if not brush.own_pitch and len({round(note.midi) for note in notes}) > 1:
         notices.append(
             f"All {len(notes)} notes were set to {note_name(brush.pitch)}. "
@@ -56,11 +80,12 @@ def warnings(
         )
     if repaints and not brush.like:
         lowest, highest = pitch_range(config, brush.instrument)
-        pitches = [round(note.midi + shift_of(note, brush)) for note in notes] or [plan[0].pitch]
+        pitches = _played_pitches(plan, brush)
         if outside := sum(not lowest <= pitch <= highest for pitch in pitches):
             name = config.instruments[brush.instrument].replace("_", " ")
+            verb = "lies" if outside == 1 else "lie"
             notices.append(
-                f"{_counted(outside).capitalize()} {'lies' if outside == 1 else 'lie'} outside the real range "
-                f"of the {name}, {note_name(lowest)} to {note_name(highest)}, and may not sound like one."
+                f"{_counted(outside).capitalize()} {verb} outside the real range of the {name}, "
+                f"{note_name(lowest)} to {note_name(highest)}, and may not sound like one."
             )
     return " ".join(notices)

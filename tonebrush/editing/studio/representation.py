@@ -23,7 +23,7 @@ from ..pitch_analysis import melody_of
 from ..region import Selection
 from ..representation import Opened, Outcome, Rendered
 from ..spectrogram import melif_of
-from ..track import Levels, Mix, Track, Whole, at_level
+from ..track import Levels, Track, Whole, at_level
 from . import cleaning, encoding, erase, inpainting, opening, rendering, sampling, timbre_transfer
 from .excerpt import Timeline
 from .splice import fade_in
@@ -37,6 +37,8 @@ _RANGES = {
     "transpose": (-24, 24, " semitones"),
 }
 _NOTE_GAIN = 0.3  # a new note's loudest moment at the highest velocity, as a root mean square
+_MAX_NOTE_PEAK = 0.98  # of full scale, so that a note with a high crest factor does not clip
+_KEY_FADES_PER_SECOND = 2000  # a transposed key fades in over half a millisecond, against a click
 _SHOWN_BINS = 4  # of the spectrogram, for each of the picture's
 
 
@@ -45,12 +47,16 @@ class SinusoidalRepresentation:
     longest_seconds = MAX_RECORDING_SECONDS
 
     def __init__(self, chain: Chain) -> None:
-        self.chain, self.config, self.geometry = chain, chain.config, chain.geometry
+        self.chain = chain
+        self.config = chain.config
+        self.geometry = chain.geometry
 
     def check(self, brush: Brush) -> None:
         for name, (lowest, highest, unit) in _RANGES.items():
-            if (value := getattr(brush, name)) is not None and not lowest <= value <= highest:
-                raise InvalidArgument(f"{name} {value:g} must be from {lowest:g} to {highest:g}{unit}")
+            value = getattr(brush, name)
+            if value is not None and not lowest <= value <= highest:
+                allowed = f"from {lowest:g} to {highest:g}{unit}"
+                raise InvalidArgument(f"{name} {value:g} must be {allowed}")
         if not brush.own_pitch and brush.transpose is not None:
             raise InvalidArgument("give either pitch, which sets every note, or transpose, which moves each; not both")
 
@@ -66,9 +72,11 @@ class SinusoidalRepresentation:
     def encode(self, track: Track, labelled: Codemaps) -> Codemaps:
         maps = Codemaps.all_pending(self.geometry, labelled.columns, 0)
         for layer in LAYERS:
-            maps[layer].instrument[:], pitches = labelled[layer].instrument, labelled[layer].pitch
-            # A band that was painted at a pitch of its own keeps it. The other labels are found from the melody.
-            is_apart = pitches != np.sort(pitches, axis=0)[len(pitches) // 2]
+            maps[layer].instrument[:] = labelled[layer].instrument
+            # A band that was painted at its own pitch keeps it. The melody gives the other labels.
+            pitches = labelled[layer].pitch
+            median_pitches = np.sort(pitches, axis=0)[len(pitches) // 2]
+            is_apart = pitches != median_pitches
             maps[layer].pitch[is_apart] = pitches[is_apart]
         return maps
 
@@ -78,16 +86,17 @@ class SinusoidalRepresentation:
         return encoding.label_pending(self.chain, track, maps, pitch)
 
     def relabelled(self, track: Track, before: Codemaps, after: Codemaps) -> Codemaps:
-        """The picture depends on the pitch."""
+        """Leave the cells whose pitch has changed pending, since the picture depends on it."""
         assert after.contour
         result = after.copy()
         for layer in LAYERS:
-            result[layer].codes[(before[layer].pitch != after[layer].pitch) & (before[layer].pitch != UNLABELLED)] = (
-                PENDING
-            )
+            old_pitch = before[layer].pitch
+            has_moved = (old_pitch != after[layer].pitch) & (old_pitch != UNLABELLED)
+            result[layer].codes[has_moved] = PENDING
         result.bottom.codes[self.geometry.to_bottom(result.top.codes == PENDING)] = PENDING
-        moved = (before.bottom.pitch != after.bottom.pitch).any(axis=0)
-        return replace(result, contour=after.contour._replace(pitched=np.maximum(after.contour.pitched, moved)))
+        has_new_pitch = (before.bottom.pitch != after.bottom.pitch).any(axis=0)
+        pitched = np.maximum(after.contour.pitched, has_new_pitch)
+        return replace(result, contour=after.contour._replace(pitched=pitched))
 
     def usual_contour(self, maps: Codemaps) -> Contour:
         return rendering.level_contour(self.chain, maps)
@@ -96,24 +105,30 @@ class SinusoidalRepresentation:
         samples, gain = at_level(samples, gain)
         clip = Clip(samples, self.geometry.rate, "PCM_24")
         levels = self.measure(clip)
-        # The codes, not the audio's loudest moment, set the model's scale here.
-        loudness = [power * (levels.mix.gain / gain) ** 2 for power in levels.loudness]
-        return Rendered(maps, clip, Levels(Mix(levels.mix.pan, np.zeros(1), gain), loudness))
+        levels = levels.at_gain(gain)  # the codes set the model's scale, not the loudest moment
+        mix = replace(levels.mix, offsets=np.zeros(1))
+        return Rendered(maps, clip, replace(levels, mix=mix))
 
     def generate(self, brush: Brush, seed: int) -> Rendered:
         maps, picture, seconds = rendering.new_note(self.chain, brush, seed)
-        playing = threads.run_in_background(rendering.render_picture, self.chain, maps, picture, seconds)
-        maps, samples = encoding.encode_picture(self.chain, picture, maps), playing.result()
-        loudest = self.measure(Clip(samples[:, None], self.geometry.rate)).mix.gain
-        fullest = min(_NOTE_GAIN / loudest, 0.98 / max(float(np.abs(samples).max()), 1e-6))
-        return self._rendered(maps, samples, fullest * velocity_gain(brush.velocity or USUAL_VELOCITY))
+        render = rendering.render_picture
+        synthesis = threads.run_in_background(render, self.chain, maps, picture, seconds)
+        maps = encoding.encode_picture(self.chain, picture, maps)
+        samples = synthesis.result()
+        highest_rms = self.measure(Clip(samples[:, None], self.geometry.rate)).mix.gain
+        peak = max(float(np.abs(samples).max()), 1e-6)
+        full_gain = min(_NOTE_GAIN / highest_rms, _MAX_NOTE_PEAK / peak)
+        gain = full_gain * velocity_gain(brush.velocity or USUAL_VELOCITY)
+        return self._rendered(maps, samples, gain)
 
     def realise(self, maps: Codemaps) -> Rendered:
         maps = replace(maps, contour=maps.contour or self.usual_contour(maps))
-        return self._rendered(maps, rendering.render(self.chain, maps, natural_seconds(self.config, maps)), None)
+        seconds = natural_seconds(self.config, maps)
+        return self._rendered(maps, rendering.render(self.chain, maps, seconds), gain=None)
 
     def decode(self, maps: Codemaps, seconds: float, gain: float) -> Clip:
-        return Clip(at_level(rendering.render(self.chain, maps, seconds), gain)[0], self.geometry.rate, "PCM_24")
+        samples, _ = at_level(rendering.render(self.chain, maps, seconds), gain)
+        return Clip(samples, self.geometry.rate, "PCM_24")
 
     @threads.editing()
     def inpaint(
@@ -125,9 +140,8 @@ class SinusoidalRepresentation:
         return sampling.inpaint_in_place(self.chain, maps, selection, brush, seed)
 
     def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome:
-        maps = encoding.encode_pending(
-            self.chain, track, maps, slice(*selection.top_columns(inpainting.DECODED_MARGIN)), brush.pitch
-        )
+        columns = slice(*selection.top_columns(inpainting.DECODED_MARGIN))
+        maps = encoding.encode_pending(self.chain, track, maps, columns, brush.pitch)
         (sampled,) = self.chain.randomize(maps, selection, brush, seed).stored
         sampled = maps.with_codes(sampled.top.codes, sampled.bottom.codes)
         edit = inpainting.retexture(self.chain, track, maps, [sampled], selection, brush, [seed])
@@ -136,9 +150,8 @@ class SinusoidalRepresentation:
 
     def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome:
         areas = inpainting.selected_areas(self.chain, track, selection, None)
-        edit = inpainting.Edit(
-            ([[change]] for change in erase.erase(track, areas)), notice=erase.unresolved_notice(areas)
-        )
+        batches = ([[change]] for change in erase.erase(track, areas))
+        edit = inpainting.Edit(batches, notice=erase.unresolved_notice(areas))
         return inpainting.outcomes(self.chain, track, maps, selection, edit, strength, 1)[0]
 
     @threads.editing()
@@ -148,24 +161,34 @@ class SinusoidalRepresentation:
     def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
         if not 0 <= amount <= 1:
             raise InvalidArgument(f"amount {amount:g} must be from 0 to 1")
-        if max(example.track.frames / example.track.rate for example in (first, second)) > MAX_SECONDS + 1:
+        longest = max(example.track.frames / example.track.rate for example in (first, second))
+        if longest > MAX_SECONDS + 1:
             raise InvalidArgument(f"a morph is of notes of up to {MAX_SECONDS} s; trim the sounds first")
         return timbre_transfer.morph(self.config, first, second, amount)
 
     def keyboard(self, clip: Clip, label: int) -> Callable[[int], np.ndarray]:
-        """It moves the partials, and keeps the formants and the noise. What is not one note is shifted whole."""
+        """Make a function that plays the clip at a MIDI pitch, as [sample, channel] audio.
+
+        It moves the partials, and keeps the formants and the noise. A sound that is not one note
+        is pitch-shifted whole.
+        """
         geometry = self.geometry.suited_to(clip.rate)
         note = RecordedNote.of(geometry, clip, label)
         if not note.pitched or melody_of(Whole(clip, self.measure(clip))).is_phrase:
             return instrument.shifted(clip, label)
-        tone, timeline, length = note.in_tune(), Timeline(geometry, clip.rate, 0), len(clip.samples)
-        noise = fit(multichannel_noise(geometry, tone, note.image, clip.rate, np.random.default_rng(0)), length)
+        tone = note.in_tune()
+        timeline = Timeline(geometry, clip.rate, origin=0)
+        length = len(clip.samples)
+        fade = clip.rate // _KEY_FADES_PER_SECOND
+        noise = multichannel_noise(geometry, tone, note.image, clip.rate, np.random.default_rng(0))
+        noise = fit(noise, length)
 
         def play(pitch: int) -> np.ndarray:
             moved = transpose_tone(geometry, tone, pitch)
-            partials = synthesise_partials(geometry, moved, note.image, None, np.random.default_rng(0))
+            rng = np.random.default_rng(0)
+            partials = synthesise_partials(geometry, moved, note.image, None, rng)
             samples = timeline.to_native(partials, 0, length) + noise
-            samples[: clip.rate // 2000] *= fade_in(clip.rate // 2000)[:length, None]
+            samples[:fade] *= fade_in(fade)[:length, None]
             return samples
 
         return play
@@ -173,6 +196,6 @@ class SinusoidalRepresentation:
     def shown(self, track: Track, start: int, stop: int, detail: int) -> np.ndarray:
         spec = self.config.spectrogram
         finer = spec.model_copy(update={"kind": "melif", "bins": _SHOWN_BINS * spec.bins})
-        return np.asarray(
-            melif_of(finer, self.geometry, track, self.geometry.frames_under(start, stop), detail, False)[0]
-        )
+        frames = self.geometry.frames_under(start, stop)
+        melif = melif_of(finer, self.geometry, track, frames, detail, with_frequency=False)
+        return np.asarray(melif[0])

@@ -1,12 +1,13 @@
 """Playing a phrase as a struck instrument.
 
-Each note is struck at its own onset and at a steady pitch, and rings until the instrument would be damped. If the
-selection ends in the middle of a note, the recording comes back beneath the strike as that dies away.
+Each note is struck at its own onset and at a steady pitch, and rings until the instrument would be
+damped. If the selection ends within a note, the recording comes back as the strike dies away.
 """
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -27,35 +28,54 @@ from .splice import Area, Change, fade_in
 
 _OVER_BODY_DB = 2.5  # how far a strike peaks above the note that it is painted on
 _BODY_SECONDS = 1.0  # of the recorded note, over which its level is taken
-_LEVEL_SECONDS = 0.04
+_BODY_QUANTILE = 0.7  # of its power, which lies below the attack's peak and above any dips
+_LEVEL_SECONDS = 0.04  # over which power is averaged, so that it does not follow the waveform
 _UNDAMPED_SECONDS = 1.5  # for which an undamped note rings on after its end, before it is released
 _INAUDIBLE_DB = 55.0  # below its strike, where a note is cut off
-_FADED_DB = 20.0  # below its peak: a recorded note that has fallen this far at the selection's end is over
-_VELOCITY_STEPS_PER_DB = 2.0  # by which a note that is softer than the loudest near it is struck less hard
-_LOWEST_VELOCITY = 35
-_FAINT_SHARE = 1e-3  # of the loudest power; an unvoiced moment below it is the room's tone, and stays
-_RETURN_SECONDS, _RETURN_SHARE = 0.15, 0.35  # at most, and of the note: over these the recording returns in full
+_FADED_DB = 20.0  # a recorded note that is this far below its peak at the selection's end is over
+_VELOCITY_STEPS_PER_DB = 2.0  # by which a note softer than the loudest near it is struck less hard
+_LOWEST_VELOCITY = 35  # so that a very soft note is not dulled without limit
+_MARGIN_FRAMES = 2  # to either side of a note, in which its oscillators rise and fall
+_FAINT_SHARE = 1e-3  # of the loudest power; an unvoiced moment below it is room tone, and stays
+_ROOM_TONE_FRAMES = 3  # over which room tone fades in and out, so that it does not click
+# The recording returns in full over the shorter of these seconds and this share of the area.
+_RETURN_SECONDS = 0.15
+_RETURN_SHARE = 0.35
+# Ducking averages power over the longer of these, so that its gains do not follow the waveform.
+_DUCKING_SECONDS = 0.024
+_DUCKING_PERIODS = 2
+
+
+class _Powers(NamedTuple):
+    strike: float  # that a new note peaks at
+    loudest: float  # of the sound near it, when that was opened
 
 
 def is_cut_short(planned: PlannedNote, area: Area, melody: Melody) -> bool:
-    """Whether the recorded sound goes on after the area, so that the strike replaces only its start."""
-    stop, note = area.seconds[1], planned.note
+    """Whether the recorded sound outlasts the area, so that the strike replaces only its start."""
+    _, stop = area.seconds
+    note = planned.note
     if planned.stop < area.stop or area.stop >= area.length:
         return False
     if note is None:
         return True
-    goes_on = note.stop > stop + SNAP_SECONDS
-    return goes_on and melody.peak_db(stop, note.stop) > melody.peak_db(note.start, stop) - _FADED_DB
+    if note.stop <= stop + SNAP_SECONDS:
+        return False
+    return melody.peak_db(stop, note.stop) > melody.peak_db(note.start, stop) - _FADED_DB
 
 
 def ring_seconds(voice: Voice, planned: PlannedNote, area: Area) -> tuple[float, float]:
-    """The seconds after its strike at which a note is released, and at which it has been played for long enough."""
+    """Find the seconds after its strike at which a note is released, and at which it may stop."""
     start = planned.start / area.rate
-    until_end = area.seconds[1] + area.fade - start
-    if planned.note is None or planned.note.stop > area.seconds[1]:
+    _, area_stop = area.seconds
+    until_end = area_stop + area.fade - start
+    if planned.note is None or planned.note.stop > area_stop:
         return np.inf, until_end
-    release = max(planned.note.stop - start, SNAP_SECONDS) + (0 if voice.damped else _UNDAMPED_SECONDS)
-    fall_seconds = _INAUDIBLE_DB / min(RELEASE_DB, voice.room.decay_db if voice.room else RELEASE_DB)
+    release = max(planned.note.stop - start, SNAP_SECONDS)
+    if not voice.damped:
+        release += _UNDAMPED_SECONDS
+    fall_db_per_second = min(RELEASE_DB, voice.room.decay_db) if voice.room else RELEASE_DB
+    fall_seconds = _INAUDIBLE_DB / fall_db_per_second
     return release, min(release + min(fall_seconds, _UNDAMPED_SECONDS), until_end)
 
 
@@ -66,120 +86,123 @@ def usual_power(track: Track, area: Area) -> float:
 
 
 def _strike_power(track: Track, area: Area, planned: PlannedNote) -> float:
-    """A little above the recorded note's body, but not above what the sound had when it was opened."""
-    rate, usual = track.rate, usual_power(track, area)
-    note_stop = (
-        planned.start + rate if planned.note is None else max(round(planned.note.stop * rate), planned.start + 1)
-    )
-    samples = read_padded(
-        track, planned.start, min(note_stop, planned.start + round(_BODY_SECONDS * rate)), track.levels.mix.offsets
-    )
-    power = uniform_filter1d(np.square(samples).sum(axis=1, dtype=float), round(_LEVEL_SECONDS * rate), mode="constant")
+    """Choose a power a little above the recorded note's body, limited by the sound's own levels."""
+    rate = track.rate
+    note_stop = planned.start + rate
+    if planned.note is not None:
+        note_stop = max(round(planned.note.stop * rate), planned.start + 1)
+    body_stop = min(note_stop, planned.start + round(_BODY_SECONDS * rate))
+    samples = read_padded(track, planned.start, body_stop, track.levels.mix.offsets)
+    power = np.square(samples).sum(axis=1, dtype=float)
+    power = uniform_filter1d(power, round(_LEVEL_SECONDS * rate), mode="constant")
+
     # What follows the selection is the best guide, since an earlier strike may lie within it.
     selected = max(1, min(planned.stop, area.stop) - planned.start)
-    after = power[selected + round(area.fade * rate) :]
-    body = max(0.0, np.quantile((after if len(after) > len(power) / 3 else power)[:: rate // 1000], 0.7))
-    own_peak = min(power[:selected].max(), usual)
-    return float(min(max(body * 10 ** (_OVER_BODY_DB / 10), own_peak), max(LOUDER * usual, body)))
+    power_after = power[selected + round(area.fade * rate) :]
+    guide = power_after if len(power_after) > len(power) / 3 else power
+    each_millisecond = guide[:: rate // 1000]
+    body_power = max(0.0, np.quantile(each_millisecond, _BODY_QUANTILE))
+
+    loudest_power = usual_power(track, area)
+    recorded_peak = min(power[:selected].max(), loudest_power)
+    wanted_power = max(body_power * 10 ** (_OVER_BODY_DB / 10), recorded_peak)
+    ceiling = max(LOUDER * loudest_power, body_power)
+    return float(min(wanted_power, ceiling))
 
 
-def _struck_tone(
+def _make_struck_tone(
     voice: Voice,
     timeline: Timeline,
     first: int,
     picture: np.ndarray,
     pitch: int,
     midi: np.ndarray,
-    powers: tuple[float, float],
+    powers: _Powers,
     rng: np.random.Generator,
 ) -> Tone:
-    """A note that is struck on frame `first`. `powers` are its own, and that of the loudest sound near it."""
+    """Turn a picture into a tone that is struck on frame `first`, with the [frame] f0 `midi`."""
     geometry = timeline.geometry
+    seconds = (np.arange(len(midi)) - first) * geometry.frame_seconds
     # A note's first frame is half silence, so a strike is taken from its second.
-    places = 1 + (np.arange(len(midi)) - first) * geometry.frame_seconds / voice.config.geometry.frame_seconds
-    softer_db = min(0.0, 10 * np.log10(powers[0] / powers[1] + 1e-12))
+    picture = interpolate_picture(picture, 1 + seconds / voice.config.geometry.frame_seconds)
+    softer_db = min(0.0, 10 * np.log10(powers.strike / powers.loudest + 1e-12))
     velocity = max(_LOWEST_VELOCITY, round(USUAL_VELOCITY + _VELOCITY_STEPS_PER_DB * softer_db))
-    picture = interpolate_picture(picture, places)
     if velocity < USUAL_VELOCITY:
         picture = tilt_for_velocity(voice.config, picture, pitch, velocity)
     tone = picture_to_tone(voice, timeline, picture, pitch, midi, rng)
-    return tone.scaled(powers[0] * sharpen_strike(tone.power(geometry) + 1e-20, first))
+    gains = sharpen_strike(tone.power(geometry) + 1e-20, first)
+    return tone.scaled(powers.strike * gains)
 
 
-def _whole_note(
+def _strike_whole_note(
     voice: Voice,
     performance: Performance,
     area: Area,
     planned: PlannedNote,
     picture: np.ndarray,
-    powers: tuple[float, float],
+    powers: _Powers,
     rng: np.random.Generator,
 ) -> Change | None:
-    """The addition of one note that owes nothing to the recording but its time, pitch and strength."""
-    geometry, first = performance.geometry, 2
+    """Add one note that takes only its time, pitch and strength from the recording."""
+    geometry = performance.geometry
+    first = _MARGIN_FRAMES
     timeline = Timeline.placing(geometry, area.rate, planned.start, first)
-    release, seconds = ring_seconds(voice, planned, area)
-    frames = first + math.ceil(seconds / geometry.frame_seconds) + 2
-    midi = np.full(
-        frames,
-        planned.note.midi + planned.shift if planned.note else planned.pitch + planned.shift - round(planned.shift),
-    )
-    tone = _struck_tone(voice, timeline, first, picture, planned.pitch, midi, powers, rng)
+    release_seconds, total_seconds = ring_seconds(voice, planned, area)
+    frames = first + math.ceil(total_seconds / geometry.frame_seconds) + _MARGIN_FRAMES
+    if planned.note:
+        note_midi = planned.note.midi + planned.shift
+    else:
+        note_midi = planned.pitch + planned.shift - round(planned.shift)
+    midi = np.full(frames, note_midi)
+    tone = _make_struck_tone(voice, timeline, first, picture, planned.pitch, midi, powers, rng)
 
-    released_seconds = np.maximum((np.arange(frames) - first) * geometry.frame_seconds - release, 0)
+    seconds = (np.arange(frames) - first) * geometry.frame_seconds
+    released_seconds = np.maximum(seconds - release_seconds, 0)
     gains_db = -RELEASE_DB * released_seconds
     if voice.room:
         gains_db = np.maximum(gains_db, voice.room.tail_db(released_seconds))
     tone = tone.scaled(10 ** (gains_db / 10))
-    audible = np.flatnonzero(tone.power(geometry) >= powers[0] * 10 ** (-_INAUDIBLE_DB / 10)).max(initial=first + 1)
-    tone = tone.part(range(min(frames, audible + 2)))
-    tone = tone.scaled(np.minimum(np.arange(tone.frames)[::-1], 1))
 
-    if not (own := area.between(planned.start, timeline.sample(tone.frames))):
+    is_audible = tone.power(geometry) >= powers.strike * 10 ** (-_INAUDIBLE_DB / 10)
+    last_audible = np.flatnonzero(is_audible).max(initial=first + 1)
+    tone = tone.part(range(min(frames, last_audible + _MARGIN_FRAMES)))
+    is_before_last = np.arange(tone.frames) < tone.frames - 1
+    tone = tone.scaled(is_before_last)
+
+    note_area = area.between(planned.start, timeline.sample(tone.frames))
+    if not note_area:
         return None
-    own = replace(own, attack=ATTACK_SECONDS[not area.full_band]) if own.start == planned.start else own
-    partials, noise = synthesise(tone, timeline, performance, own.reach, None, rng)
+    if note_area.start == planned.start:
+        full_band_attack, band_attack = ATTACK_SECONDS
+        note_area = replace(note_area, attack=full_band_attack if area.full_band else band_attack)
+    partials, noise = synthesise(tone, timeline, performance, note_area.reach, None, rng)
+    change = note_area.replacing(None, unrelated=partials + noise)
     sounding = range(first, max(first + 1, round(timeline.frame(planned.stop))))
-    curve = timeline.seconds(sounding), np.full(len(sounding), midi[0])
-    return replace(own.replacing(None, unrelated=partials + noise), curve=curve)
+    return replace(change, curve=(timeline.seconds(sounding), np.full(len(sounding), note_midi)))
 
 
-def _returning_note(
-    voice: Voice,
-    performance: Performance,
-    planned: PlannedNote,
-    picture: np.ndarray,
-    powers: tuple[float, float],
-    rng: np.random.Generator,
-) -> Change:
-    """A strike on the start of a note. It follows the note's f0 and phases, since the two will sound together."""
-    area, timeline, old, (start, _) = performance.area, performance.timeline, performance.old, performance.area.reach
-    midi = performance.midi + planned.shift
-    tone = _struck_tone(voice, timeline, performance.inside.start, picture, planned.pitch, midi, powers, rng)
-    tone, lock = lock_to_recording(tone, performance, np.full(performance.frames, not planned.shift))
-    partials, noise = synthesise(tone, timeline, performance, area.reach, lock, rng)
+def _fade_recording_back(area: Area, length: int) -> np.ndarray:
+    """Make the [sample, 1] gain, over the area's reach, by which the recording returns.
 
-    # The old sound is wholly back by the end of the fade, so the selection has no edge there.
-    length = min(round(_RETURN_SHARE * (area.stop - area.start)), round(_RETURN_SECONDS * area.rate))
-    first, last = area.stop - length - start, area.stop + round(area.fade * area.rate) - start
-    returned = np.ones((len(old), 1), np.float32)
-    returned[:last, 0] = np.r_[np.zeros(first), fade_in(last - first)]
-    new = (partials + noise) * (1 - returned)
-    seconds = max(0.024, 2 / to_hertz(planned.pitch - planned.shift))
-    old_gains, new_gains = ducking_gains(
-        area.within_bands(old), area.within_bands(new), area.rate, area.start - start, seconds, powers[1]
-    )
-    change = area.replacing(old, in_phase=new * new_gains, kept=np.maximum(old_gains, returned))
-    return replace(change, curve=(timeline.seconds(performance.inside), midi[performance.inside]))
+    It reaches 1 at the end of the area's fade, so that the selection has no edge there.
+    """
+    origin, _ = area.reach
+    share_samples = round(_RETURN_SHARE * (area.stop - area.start))
+    return_samples = min(share_samples, round(_RETURN_SECONDS * area.rate))
+    first = area.stop - return_samples - origin
+    last = area.stop + round(area.fade * area.rate) - origin
+    gain = np.ones((length, 1), np.float32)
+    gain[:last, 0] = np.r_[np.zeros(first), fade_in(last - first)]
+    return gain
 
 
 def silence_recording(performance: Performance) -> Change:
     """The removal of the recorded notes. The room's tone between them stays."""
     is_faint = performance.power < _FAINT_SHARE * performance.power.max()
-    kept = uniform_filter1d((1 - performance.voiced) * is_faint, 3)
-    return performance.area.replacing(
-        performance.old, kept=performance.timeline.per_sample(kept, *performance.area.reach)
-    )
+    is_room_tone = (1 - performance.voiced) * is_faint
+    kept_by_frame = uniform_filter1d(is_room_tone, _ROOM_TONE_FRAMES)
+    kept = performance.timeline.per_sample(kept_by_frame, *performance.area.reach)
+    return performance.area.replacing(performance.old, kept=kept)
 
 
 def strike_notes(
@@ -192,15 +215,15 @@ def strike_notes(
     own_power: float | None,
     rng: np.random.Generator,
 ) -> list[Change]:
-    """The additions of these notes of an area. `own_power` is given where no level is to be followed."""
-    usual = usual_power(track, area)
-    changes = (
-        _whole_note(
-            voice, performance, area, planned, picture, (own_power or _strike_power(track, area, planned), usual), rng
-        )
-        for planned, picture in zip(plan, pictures, strict=True)
-    )
-    return [change for change in changes if change]
+    """Add these notes of an area. With `own_power`, they do not follow the recording's level."""
+    loudest_power = usual_power(track, area)
+    changes = []
+    for planned, picture in zip(plan, pictures, strict=True):
+        strike_power = own_power or _strike_power(track, area, planned)
+        powers = _Powers(strike=strike_power, loudest=loudest_power)
+        if change := _strike_whole_note(voice, performance, area, planned, picture, powers, rng):
+            changes.append(change)
+    return changes
 
 
 def strike_start_of_note(
@@ -211,6 +234,33 @@ def strike_start_of_note(
     picture: np.ndarray,
     rng: np.random.Generator,
 ) -> Change:
-    """`performance` is of the area from this note's start on."""
-    powers = _strike_power(track, performance.area, planned), usual_power(track, performance.area)
-    return _returning_note(voice, performance, planned, picture, powers, rng)
+    """Strike the start of a recorded note, which is ducked and comes back as the strike decays.
+
+    The strike follows the note's f0 and phases, since the two will sound together. `performance`
+    is of the area from this note's start on.
+    """
+    area = performance.area
+    timeline = performance.timeline
+    inside = performance.inside
+    powers = _Powers(strike=_strike_power(track, area, planned), loudest=usual_power(track, area))
+    midi = performance.midi + planned.shift
+    tone = _make_struck_tone(voice, timeline, inside.start, picture, planned.pitch, midi, powers, rng)
+    is_at_recorded_pitch = np.full(performance.frames, not planned.shift)
+    tone, lock = lock_to_recording(tone, performance, is_at_recorded_pitch)
+    partials, noise = synthesise(tone, timeline, performance, area.reach, lock, rng)
+
+    old = performance.old
+    returned = _fade_recording_back(area, len(old))
+    new = (partials + noise) * (1 - returned)
+    recorded_f0_hz = to_hertz(planned.pitch - planned.shift)
+    origin, _ = area.reach
+    old_gains, new_gains = ducking_gains(
+        area.within_bands(old),
+        area.within_bands(new),
+        area.rate,
+        start=area.start - origin,
+        seconds=max(_DUCKING_SECONDS, _DUCKING_PERIODS / recorded_f0_hz),
+        ceiling=powers.loudest,
+    )
+    change = area.replacing(old, in_phase=new * new_gains, kept=np.maximum(old_gains, returned))
+    return replace(change, curve=(timeline.seconds(inside), midi[inside]))
