@@ -28,7 +28,7 @@ _HANN_MEAN_SQUARE = 3 / 8
 _SHARE_BY_LENGTH = ((0.005, 0.02, 0.06), (0.15, 0.6, 1.0))
 # Decibels below the strongest partial, and that share again. The strongest partials are predicted
 # best, so a dip in one of them is more often a true beat than a loss.
-_SHARE_BY_LEVEL = ((-35.0, -15.0), (1.0, 0.4))
+_SHARE_BY_LEVEL = ((-35.0, -15.0), (1.15, 0.4))
 _PARTIAL_BINS = 5  # over which a partial's level holds
 _MOST_GAIN = 4.0  # on power; what has faded further is too little like the lost audio
 _PEAK_NOISE_SHARE = 0.5  # of a partial's expected power, up to which noise may stand in for it
