@@ -89,3 +89,19 @@ def test_the_cli_lists_notes(tmp_path, capsys):
     (path := tmp_path / "tune.wav").write_bytes(file_of(tongued(TUNE[:3]), RATE))
     assert main(["notes", str(path)]) == 0
     assert [line.split()[2] for line in capsys.readouterr().out.splitlines()] == ["C4", "D4", "E4"]
+
+
+def sung_syllable(lead_in):
+    """A3 from 0.4 s on, after these samples."""
+    rest = 1e-4 * np.random.default_rng(1).standard_normal(round(0.4 * RATE))
+    rest[-len(lead_in) :] += lead_in
+    return np.r_[rest, along(np.full(round(0.6 * RATE), 57.0))]
+
+
+@pytest.mark.parametrize("consonant", ["hiss", "hum"])
+def test_a_sung_note_starts_with_its_vowel(studio, consonant):
+    count = round(0.08 * RATE)
+    hiss = 0.05 * np.diff(np.random.default_rng(2).standard_normal(count + 1))
+    lead_in = hiss if consonant == "hiss" else 0.25 * along(np.linspace(53, 55, count))
+    (note,) = opened(studio, sung_syllable(lead_in)).notes
+    assert (note.start, note.pitch) == (pytest.approx(0.4, abs=0.02), 57)

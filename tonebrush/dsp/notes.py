@@ -1,58 +1,55 @@
 """Note segmentation: from frame-by-frame f0 and onset strength to a list of notes.
 
-The f0 curve, less its vibrato, is fitted with constant pitches by dynamic programming. Pieces of one slide are then
-joined, and notes are split where the same pitch is played again.
+The f0 curve, less its vibrato, is fitted with constant pitches. Segments of one slide or one note
+are then joined, each note's start is moved to its attack, and repeated notes are split.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
-from numba import njit
-from scipy.ndimage import maximum_filter1d, median_filter, minimum_filter1d
+from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.signal import find_peaks
 
-from ..pitches import from_hertz, to_hertz
-from .f0 import FRAME_SECONDS, VOICED_CONFIDENCE, PitchFrames
-from .harmonicity import pitch_of_attack
-from .kernels import JIT_OPTIONS
-from .onsets import level_leaps, locate_pitch_change
+from .f0 import FRAME_SECONDS, PitchFrames
 from .pitch_curves import remove_vibrato
+from .pitch_segments import Segment, fit_segments
 
-# Costs are in semitones of error over one frame.
-_NOTE_COST = 12.0  # so a step of a semitone is a new note once it has lasted about 100 ms
-_ONSET_DISCOUNT = 0.65  # the share of that cost which a clear onset takes off
-_STEP_SEMITONES = 0.7  # a step of this size within 32 ms counts as a clear onset
-_STEP_BEND = 2.0  # times the movement on either side, which is taken off the step
-_MOST_ERROR_SEMITONES = 1.6  # of one frame, so that a brief slip by an octave is no note
-_MOST_VOICING_COST = 1.5  # of calling a frame voiced or not, against the tracker's confidence
-_GRID_SEMITONES = 0.125  # between the pitches that are tried
-_QUIET_DB = -58.0  # frames below this, 44 dB under the loudest moment, are rests
-_STEADY_FRAMES = 9  # for which a doubted pitch must hold
-_VOUCHING_SHARE = 0.65  # of the power, on its harmonics
-_LEAST_CONFIDENCE, _VOUCHED_CONFIDENCE = 0.1, 0.7  # that such a pitch needs, and that it then gets
+#: Two pitches that are nearer than this are those of one note.
+SAME_PITCH_SEMITONES = 0.55
+#: A leap in level of this size is an attack by itself.
+ATTACK_LEAP_DB = 7.0
 
 _SHORTEST_FRAMES = 6  # of a note
 _DIP_FRAMES = 16  # to either side of a dip, within which the level must recover
-_TYPICAL_FRAMES = 41  # over which the usual flux is taken
-_ONSET_WEIGHTS = (0.09, 0.17, 0.03)  # for each dB of flux, of leap and of dip. A sum of 1 is a clear onset
 _TONGUED_DIP_DB = 6.0  # the least between two notes that are not slurred
+_TYPICAL_FRAMES = 41  # over which the usual flux is taken
+
+# Onset strength is a weighted sum of the decibels of flux, of leap and of dip.
+_ONSET_WEIGHTS = (0.09, 0.17, 0.03)
+_FAINT_ONSET = 0.3  # a slur in a room has this much
+_CLEAR_ONSET = 1.0
+_REPEAT_ONSET = 1.6  # splits a note of one pitch; a change of vowel or a finger's noise has less
+
+_GLIDE_SHARE = 0.7  # of the way between its neighbours, which a glide's own slope covers
+_SLIDE_SECONDS = 0.25  # a shorter glide is a portamento between two notes
+_TAIL_DB = 12.0  # a note with no onset that stays this far below the last one is its reverberation
+_REST_DB = 10.0  # below a note, which a rest before it must reach
+_WIDEST_SLUR_SEMITONES = 16.0  # a wider leap to a harmonic is a slip of the tracker
+
 _ATTACK_FRAMES = 12  # the longest that an attack may last before its pitch is heard
-_LATE_FRAMES = 2  # the longest that a new pitch may come before its attack
-_CONSONANT_DB = 14.0  # below the note that it precedes
+_LATE_FRAMES = 2  # by which an attack and its pitch may be apart and still count as simultaneous
+_BREATH_DB = 14.0  # below the note that it precedes
+_ATTACK_TONAL_SHARE = 0.6  # of the power in narrow peaks; an unvoiced consonant has less
+_LEAD_IN_DB = 10.0  # by which the sound before a note's true attack is softer
+_SCOOP_FRAMES = 14  # the longest that a scoop or a voiced consonant lasts
+_SCOOP_DB = 3.0  # by which it is softer than the note that it leads to
+_SCOOP_SEMITONES = 0.25  # by which its pitch moves at least, as that of a grace note does not
+_BODY_FRAMES = 20  # from a note's start, over which its level is compared with a scoop's
+
 _REPEAT_FRAMES = 8  # the shortest part into which an onset may split a note
 _FAINT_REPEAT_DB = 20.0  # an onset this far below its note's peak is a noise in the note's tail
-_TAIL_DB = 12.0  # a note that starts with no onset and stays this far below the one before is its reverberation
-_REST_DB = 10.0  # below a note, which a rest before it must reach
-_WIDEST_SLUR_SEMITONES = 16.0  # a wider leap to a harmonic, with no clear attack, is a slip of the tracker
-_GLIDE_SHARE = 0.7  # a piece is a glide if its own slope covers this share of the way between its neighbours
-_SLIDE_SECONDS = 0.25  # a shorter glide is a portamento between two notes
-_SAME_PITCH_SEMITONES = 0.55
-_SPECTRUM_SECONDS = 0.085  # of the spectra before and after an attack
-_LEAST_CORRECTION_SEMITONES = 2.5  # a smaller difference from those spectra is a scoop into the note
-_SEARCH_SECONDS = 0.028  # to either side of a frame, for the exact sample of an onset
-_ATTACK_LEAP_DB = 7.0  # a leap that places an onset by itself
 
 
 @dataclass(frozen=True)
@@ -64,17 +61,6 @@ class Note:
     chord: bool = False  # other pitches sound with it, so that it is no part of a melody
 
 
-@dataclass(frozen=True)
-class _Segment:
-    start: int  # frames
-    stop: int
-    midi: float
-
-    @property
-    def frames(self) -> slice:
-        return slice(self.start, self.stop)
-
-
 def is_harmonic_interval(semitones: float) -> bool:
     """Whether the higher of two pitches this far apart is a harmonic of the lower."""
     ratio = 2 ** (abs(semitones) / 12)
@@ -82,261 +68,210 @@ def is_harmonic_interval(semitones: float) -> bool:
 
 
 def _dip_db(level_db: np.ndarray) -> np.ndarray:
-    """[frame] dB by which the level lies below the lower of the highest levels just before and just after."""
+    """[frame] dB by which the level lies below the lower of the peaks just before and after."""
     size, half = _DIP_FRAMES + 1, _DIP_FRAMES // 2
-    before, after = (maximum_filter1d(level_db, size, origin=side * half, mode="nearest") for side in (1, -1))
+    before = maximum_filter1d(level_db, size, origin=half, mode="nearest")
+    after = maximum_filter1d(level_db, size, origin=-half, mode="nearest")
     return np.asarray(np.minimum(before, after) - level_db)
 
 
-def onset_strength(frames: PitchFrames) -> np.ndarray:
-    """[frame] evidence of an attack, where 1 is enough to split a note of one pitch."""
-    # Noisy and low sounds have flux and leaps all the time, so only what exceeds twice the usual counts.
-    flux_db, leap_db = (
-        (values - 2 * median_filter(values, _TYPICAL_FRAMES, mode="nearest").clip(min=0)).clip(min=0)
-        for values in (frames.flux_db, frames.leap_db)
-    )
-    recent_dip_db = maximum_filter1d(_dip_db(frames.level_db), 5, origin=2)
-    return np.asarray(_ONSET_WEIGHTS @ np.stack([flux_db, maximum_filter1d(leap_db, 3), recent_dip_db]))
+def _above_usual(values: np.ndarray) -> np.ndarray:
+    """Noisy and low sounds have flux and leaps all the time, so twice the usual is taken off."""
+    usual = median_filter(values, _TYPICAL_FRAMES, mode="nearest").clip(min=0)
+    return np.asarray((values - 2 * usual).clip(min=0))
 
 
-@njit(**JIT_OPTIONS)
-def _fit_pitches(
-    midi: np.ndarray, weights: np.ndarray, voicing_costs: np.ndarray, start_costs: np.ndarray, grid: np.ndarray
-) -> np.ndarray:
-    """[segment, (start, stop, index into `grid`)] of the cheapest split into notes and rests, last first."""
-    totals, starts = np.full(len(grid), 1e30), np.zeros(len(grid), np.int64)
-    best, chosen = 0.0, np.full((len(midi), 2), -1)  # the start and pitch of the note that best ends on each frame
-    for frame in range(len(midi)):
-        fresh = best + start_costs[frame]
-        for index in range(len(grid)):
-            if fresh < totals[index]:
-                totals[index], starts[index] = fresh, frame
-            error = min(abs(grid[index] - midi[frame]), _MOST_ERROR_SEMITONES)
-            totals[index] += weights[frame] * error + voicing_costs[frame]
-        index = int(totals.argmin())
-        if totals[index] < best:
-            best, chosen[frame, 0], chosen[frame, 1] = totals[index], starts[index], index
-    segments, count, stop = np.empty((len(midi), 3), np.int64), 0, len(midi)
-    while stop > 0:
-        start, index = chosen[stop - 1]
-        if start < 0:
-            stop -= 1
-            continue
-        segments[count, 0], segments[count, 1], segments[count, 2] = start, stop, index
-        count, stop = count + 1, start
-    return segments[:count]
+def _onset_strength(frames: PitchFrames, dip_db: np.ndarray) -> np.ndarray:
+    """[frame] evidence of an attack."""
+    flux_db = _above_usual(frames.flux_db)
+    leap_db = maximum_filter1d(_above_usual(frames.leap_db), 3)
+    recent_dip_db = maximum_filter1d(dip_db, 5, origin=2)
+    return np.asarray(_ONSET_WEIGHTS @ np.stack([flux_db, leap_db, recent_dip_db]))
 
 
-def _pitch_steps(midi: np.ndarray) -> np.ndarray:
-    """[frame] from 0 to 1: how clearly the pitch steps from one level to another there, and does not merely bend."""
-    padded = np.pad(midi, 6, "edge")
-    early, before, after, late = (padded[offset : offset + len(midi)] for offset in (1, 4, 8, 11))
-    bend = np.abs(before - early) + np.abs(late - after)
-    return np.asarray(((np.abs(after - before) - _STEP_BEND * bend) / _STEP_SEMITONES).clip(0, 1))
-
-
-def _voicing_confidence(frames: PitchFrames) -> np.ndarray:
-    """[frame] from 0 to 1. The tracker doubts a note that another rings into, so the spectrum may vouch for it."""
-    spread = maximum_filter1d(frames.midi, _STEADY_FRAMES) - minimum_filter1d(frames.midi, _STEADY_FRAMES)
-    fits_spectrum = np.minimum(frames.harmonic_share, frames.tonal_share) > _VOUCHING_SHARE
-    is_vouched_for = (spread < _STEP_SEMITONES) & fits_spectrum & (frames.confidence > _LEAST_CONFIDENCE)
-    return np.asarray(np.maximum(frames.confidence, _VOUCHED_CONFIDENCE * is_vouched_for))
-
-
-def _constant_pieces(frames: PitchFrames, midi: np.ndarray, onsets: np.ndarray) -> list[_Segment]:
-    confidence = np.where(frames.level_db > _QUIET_DB, _voicing_confidence(frames), 0).clip(0.01, 0.99).astype(float)
-    voiced = confidence >= VOICED_CONFIDENCE
-    if not voiced.any():
-        return []
-    # The error is added to this, so a voiced frame must gain more than its largest error, or slides would be rests.
-    voicing_costs = np.log((1 - confidence) / confidence).clip(-2 * _MOST_VOICING_COST, _MOST_VOICING_COST)
-    start_costs = _NOTE_COST * (1 - _ONSET_DISCOUNT * np.maximum(onsets, _pitch_steps(midi)).clip(0, 1))
-    grid = np.unique(np.rint(midi[voiced] / _GRID_SEMITONES)) * _GRID_SEMITONES
-    rows = _fit_pitches(midi, confidence, voicing_costs, start_costs, grid)[::-1]
-    return [_Segment(int(start), int(stop), float(grid[index])) for start, stop, index in rows]
-
-
-def _has_onset(onsets: np.ndarray, frame: int, least: float) -> bool:
+def _has_onset(onsets: np.ndarray, frame: int, least: float = _CLEAR_ONSET) -> bool:
     return bool(onsets[max(0, frame - 3) : frame + 4].max() >= least)
 
 
-def _is_glide(pieces: Sequence[_Segment], index: int, midi: np.ndarray, onsets: np.ndarray) -> bool:
-    """Whether a piece only passes through its pitch, on the way from the piece before it or to the one after."""
-    piece = pieces[index]
-    before = pieces[index - 1] if index and pieces[index - 1].stop == piece.start else None
-    after = pieces[index + 1] if index + 1 < len(pieces) and pieces[index + 1].start == piece.stop else None
-    before = None if _has_onset(onsets, piece.start, 1) else before
-    after = None if _has_onset(onsets, piece.stop, 1) else after
-    steps = [later.midi - earlier.midi for earlier, later in pairwise(filter(None, (before, piece, after)))]
+def _runs_into(first: Segment, second: Segment, onsets: np.ndarray) -> bool:
+    """Whether there is neither a rest nor an attack between the two."""
+    return first.stop == second.start and not _has_onset(onsets, second.start)
+
+
+def _is_glide(segments: Sequence[Segment], index: int, midi: np.ndarray, onsets: np.ndarray) -> bool:
+    """Whether a segment only passes through its pitch, from the one before or to the one after."""
+    pairs = pairwise(segments[max(0, index - 1) : index + 2])
+    steps = [second.midi - first.midi for first, second in pairs if _runs_into(first, second, onsets)]
     if not steps or steps[0] * steps[-1] < 0:
         return False
-    curve, quarter = midi[piece.frames], (piece.stop - piece.start) // 4
-    middle = curve[quarter : len(curve) - quarter]  # a note with a scoop at each end is still level here
+    curve = midi[segments[index].frames]
+    quarter = len(curve) // 4
+    middle = curve[quarter : len(curve) - quarter]  # a note with a scoop at each end is level here
     travel = (middle[-1] - middle[0]) * len(curve) / max(len(middle) - 1, 1)
-    return bool(travel / (np.mean(steps) + 1e-9) > _GLIDE_SHARE)
+    return bool(travel / (sum(steps) / len(steps) + 1e-9) > _GLIDE_SHARE)
 
 
-def _join_glides(pieces: list[_Segment], midi: np.ndarray, onsets: np.ndarray) -> list[_Segment]:
-    """A short glide goes to the note that it leads to. A long one is a slide, which joins both its ends as one note."""
-    joined: list[_Segment] = []
-    glide: _Segment | None = None  # glides that wait for the note that they lead to
+def _join_glides(segments: list[Segment], midi: np.ndarray, onsets: np.ndarray) -> list[Segment]:
+    """A short glide is shared by the notes at its ends. A long one is a slide, which joins them."""
+    joined: list[Segment] = []
+    glide: Segment | None = None  # glides that wait for the note that they lead to
 
     def close_glide() -> None:
         """One that leads nowhere is the fall of the note before it, or else a note of its own."""
-        if glide and joined and joined[-1].stop == glide.start and not _has_onset(onsets, glide.start, 1):
+        if glide and joined and _runs_into(joined[-1], glide, onsets):
             joined[-1] = replace(joined[-1], stop=glide.stop)
         elif glide:
             joined.append(glide)
 
-    for index, piece in enumerate(pieces):
-        if glide and (glide.stop != piece.start or _has_onset(onsets, piece.start, 1)):
+    for index, segment in enumerate(segments):
+        if glide and not _runs_into(glide, segment, onsets):
             close_glide()
             glide = None
-        if _is_glide(pieces, index, midi, onsets):
-            glide = replace(glide, stop=piece.stop) if glide else piece
-        elif glide and (glide.stop - glide.start) * FRAME_SECONDS >= _SLIDE_SECONDS:
+        if _is_glide(segments, index, midi, onsets):
+            glide = replace(glide, stop=segment.stop) if glide else segment
+            continue
+        if not glide:
+            joined.append(segment)
+        elif glide.length * FRAME_SECONDS >= _SLIDE_SECONDS:
             close_glide()
-            joined[-1], glide = replace(joined[-1], stop=piece.stop), None
-        elif glide and joined and joined[-1].stop == glide.start and not _has_onset(onsets, glide.start, 1):
+            joined[-1] = replace(joined[-1], stop=segment.stop)
+        elif joined and _runs_into(joined[-1], glide, onsets):
             middle = (glide.start + glide.stop) // 2
-            joined[-1:], glide = [replace(joined[-1], stop=middle), replace(piece, start=middle)], None
+            joined[-1] = replace(joined[-1], stop=middle)
+            joined.append(replace(segment, start=middle))
         else:
-            joined.append(replace(piece, start=glide.start) if glide else piece)
-            glide = None
+            joined.append(replace(segment, start=glide.start))
+        glide = None
     close_glide()
     return joined
 
 
-def _is_same_note(before: _Segment, piece: _Segment, frames: PitchFrames, onsets: np.ndarray) -> bool:
-    """Whether a piece is the note before it going on: drifting, fading, or slipping to a harmonic as it dies."""
-    interval, peak_db = abs(piece.midi - before.midi), frames.level_db[piece.frames].max()
-    if _has_onset(onsets, piece.start, 1):
+def _is_same_note(before: Segment, segment: Segment, level_db: np.ndarray, onsets: np.ndarray) -> bool:
+    """Whether a segment is the note before it drifting, fading, or slipping to a harmonic."""
+    if _has_onset(onsets, segment.start):
         return False
-    if piece.start - before.stop > _SHORTEST_FRAMES:  # the tracker may lose a fading note for a while
-        between = slice(before.stop, piece.start)
-        has_sounded_on = frames.level_db[between].min() > peak_db - _REST_DB and onsets[between].max() < 1
-        return bool(interval < _SAME_PITCH_SEMITONES and has_sounded_on)
-    if interval < _SAME_PITCH_SEMITONES or (interval > _WIDEST_SLUR_SEMITONES and is_harmonic_interval(interval)):
+    interval = abs(segment.midi - before.midi)
+    peak_db = level_db[segment.frames].max()
+    if segment.start - before.stop > _SHORTEST_FRAMES:  # the tracker may lose a fading note
+        between = slice(before.stop, segment.start)
+        has_rest = level_db[between].min() <= peak_db - _REST_DB
+        has_attack = onsets[between].max() >= _CLEAR_ONSET
+        return interval < SAME_PITCH_SEMITONES and not (has_rest or has_attack)
+    is_harmonic = is_harmonic_interval(interval)
+    if interval < SAME_PITCH_SEMITONES or (is_harmonic and interval > _WIDEST_SLUR_SEMITONES):
         return True
-    if _has_onset(onsets, piece.start, 0.3):
+    if _has_onset(onsets, segment.start, _FAINT_ONSET):  # a true leap by an octave has one
         return False
-    if is_harmonic_interval(interval):
-        return True  # a true leap by an octave changes the spectrum, which counts as an onset
-    return bool(frames.level_db[before.frames].max() - peak_db > _TAIL_DB)
+    return is_harmonic or bool(level_db[before.frames].max() - peak_db > _TAIL_DB)
 
 
-def _merge_fragments(pieces: list[_Segment], frames: PitchFrames, onsets: np.ndarray) -> list[_Segment]:
-    merged: list[_Segment] = []
-    for piece in pieces:
+def _merge_fragments(segments: list[Segment], level_db: np.ndarray, onsets: np.ndarray) -> list[Segment]:
+    merged: list[Segment] = []
+    for segment in segments:
         before = merged[-1] if merged else None
-        if before and before.stop - before.start < _SHORTEST_FRAMES and before.stop == piece.start:
-            merged[-1] = replace(piece, start=before.start)  # it was this note's attack
-        elif before and _is_same_note(before, piece, frames, onsets):
-            merged[-1] = replace(before, stop=piece.stop)
+        if before and before.length < _SHORTEST_FRAMES and before.stop == segment.start:
+            merged[-1] = replace(segment, start=before.start)  # it was this note's attack
+        elif before and _is_same_note(before, segment, level_db, onsets):
+            merged[-1] = replace(before, stop=segment.stop)
         else:
-            merged.append(piece)
-    return [piece for piece in merged if piece.stop - piece.start >= _SHORTEST_FRAMES]
+            merged.append(segment)
+    return [segment for segment in merged if segment.length >= _SHORTEST_FRAMES]
 
 
-def _split_repeats(piece: _Segment, frames: PitchFrames, onsets: np.ndarray) -> list[_Segment]:
-    peaks = piece.start + find_peaks(onsets[piece.frames], height=1, distance=_REPEAT_FRAMES)[0]
-    level_after_db = maximum_filter1d(frames.level_db[piece.frames], 9, origin=-4)[peaks - piece.start]
-    peaks = peaks[level_after_db > frames.level_db[piece.frames].max() - _FAINT_REPEAT_DB]
-    inner = [int(peak) for peak in peaks if piece.start + _REPEAT_FRAMES <= peak <= piece.stop - _REPEAT_FRAMES]
-    return [_Segment(start, stop, piece.midi) for start, stop in pairwise([piece.start, *inner, piece.stop])]
+def _can_be_attack(frames: PitchFrames, peak: int, segment: Segment) -> bool:
+    """Whether an onset before a segment is its own, and not that of a breath or a consonant."""
+    if peak >= segment.start - _LATE_FRAMES:
+        return True
+    is_loud = frames.level_db[peak + 2] > frames.level_db[segment.frames].max() - _BREATH_DB
+    is_tonal = frames.tonal_share[peak + 1 : segment.start].mean() >= _ATTACK_TONAL_SHARE
+    return bool(is_loud and is_tonal)
 
 
-def _start_at_attacks(pieces: list[_Segment], frames: PitchFrames, onsets: np.ndarray) -> list[_Segment]:
-    """A pitch is heard only some time after its attack, so each note starts at the clear onset nearest to it.
+def _attack_frame(frames: PitchFrames, peaks: np.ndarray, segment: Segment, earliest: int) -> int:
+    """The onset among `peaks` that starts the note, or else the frame on which its pitch starts."""
+    first = max(segment.start - _ATTACK_FRAMES, earliest)
+    last = min(segment.start + _LATE_FRAMES, segment.stop - _SHORTEST_FRAMES // 2)
+    near = peaks[(peaks >= first) & (peaks < last)].tolist()
+    attacks = [peak for peak in near if _can_be_attack(frames, peak, segment)]
+    start: int = min(attacks, key=lambda peak: abs(peak - segment.start), default=segment.start)
 
-    An onset that is much quieter than the note is a consonant or a breath before it, and does not count.
-    """
-    peaks, moved = find_peaks(onsets, height=1, distance=4)[0], list[_Segment]()
-    for piece in pieces:
-        first = max(piece.start - _ATTACK_FRAMES, moved[-1].start + _SHORTEST_FRAMES if moved else 0)
-        near = peaks[(peaks >= first) & (peaks < min(piece.start + _LATE_FRAMES, piece.stop - 3))]
-        least_db = frames.level_db[piece.frames].max() - _CONSONANT_DB
-        near = near[(near >= piece.start - 2) | (frames.level_db.take(near + 2, mode="clip") > least_db)]
-        start = int(near[np.abs(near - piece.start).argmin()]) if len(near) else piece.start
-        if moved and moved[-1].stop >= min(start, piece.start):
+    # A string that is touched, or a consonant that is voiced, sounds softly before the attack.
+    last = min(start + _ATTACK_FRAMES, segment.stop - _SHORTEST_FRAMES)
+    for peak in peaks[(peaks > start + _LATE_FRAMES) & (peaks < last)][:1].tolist():
+        lead_in_db = frames.level_db[start : peak - 1].max()
+        if lead_in_db < frames.level_db[peak : peak + _REPEAT_FRAMES].max() - _LEAD_IN_DB:
+            return int(peak)
+    return start
+
+
+def _start_at_attacks(segments: list[Segment], frames: PitchFrames, onsets: np.ndarray) -> list[Segment]:
+    """A pitch is heard only some time after its attack, so each note is moved to its onset."""
+    peaks = find_peaks(onsets, height=_FAINT_ONSET, distance=4)[0]
+    moved: list[Segment] = []
+    for segment in segments:
+        earliest = moved[-1].start + _SHORTEST_FRAMES if moved else 0
+        start = _attack_frame(frames, peaks, segment, earliest)
+        if moved and moved[-1].stop >= min(start, segment.start):
             moved[-1] = replace(moved[-1], stop=start)
-        moved.append(replace(piece, start=start))
+        moved.append(replace(segment, start=start))
     return moved
 
 
-def _centre_pitch(frames: PitchFrames, midi: np.ndarray, piece: _Segment) -> float:
+def _split_repeats(segment: Segment, level_db: np.ndarray, onsets: np.ndarray) -> list[Segment]:
+    own_db = level_db[segment.frames]
+    peaks = find_peaks(onsets[segment.frames], height=_REPEAT_ONSET, distance=_REPEAT_FRAMES)[0]
+    repeats = [
+        segment.start + peak
+        for peak in peaks.tolist()
+        if _REPEAT_FRAMES <= peak <= segment.length - _REPEAT_FRAMES
+        and own_db[peak : peak + _REPEAT_FRAMES + 1].max() > own_db.max() - _FAINT_REPEAT_DB
+    ]
+    edges = [segment.start, *repeats, segment.stop]
+    return [Segment(start, stop, segment.midi) for start, stop in pairwise(edges)]
+
+
+def _is_scoop(segment: Segment, after: Segment | None, frames: PitchFrames) -> bool:
+    """Whether a segment is a brief, soft and unsteady way into the note after it."""
+    if not after or after.start - segment.stop > _LATE_FRAMES or segment.length > _SCOOP_FRAMES:
+        return False
+    body_db = np.median(frames.level_db[after.frames][:_BODY_FRAMES])
+    if np.median(frames.level_db[segment.frames]) >= body_db - _SCOOP_DB:
+        return False
+    low, high = np.quantile(frames.midi[segment.frames], (0.15, 0.85))
+    return bool(high - low > _SCOOP_SEMITONES)
+
+
+def _centre_pitch(frames: PitchFrames, midi: np.ndarray, segment: Segment) -> float:
     """The median of the curve, in which sure and loud frames count for more."""
-    curve = midi[piece.frames]
-    weights = frames.confidence[piece.frames] ** 2 * 10 ** (frames.level_db[piece.frames] / 40) + 1e-12
-    order = curve.argsort()
-    return float(curve[order][np.searchsorted(weights[order].cumsum(), weights.sum() / 2)])
+    own = segment.frames
+    weights = frames.confidence[own] ** 2 * 10 ** (frames.level_db[own] / 40) + 1e-12
+    order = midi[own].argsort()
+    middle = np.searchsorted(weights[order].cumsum(), weights.sum() / 2)
+    return float(midi[own][order[middle]])
 
 
 def segment_notes(frames: PitchFrames, first_seconds: float = 0.0) -> list[Note]:
     """The notes in order, to the nearest frame. Frame 0 lies at `first_seconds`."""
-    onsets, midi = onset_strength(frames), remove_vibrato(frames.midi.astype(float), FRAME_SECONDS)
-    pieces = _constant_pieces(frames, midi, onsets)
-    pieces = _join_glides(pieces, midi, onsets)
-    pieces = _merge_fragments(pieces, frames, onsets)
-    pieces = _start_at_attacks(pieces, frames, onsets)
-    pieces = [part for piece in pieces for part in _split_repeats(piece, frames, onsets)]
+    level_db = frames.level_db
+    dip_db = _dip_db(level_db)
+    onsets = _onset_strength(frames, dip_db)
+    midi = remove_vibrato(frames.midi.astype(float), FRAME_SECONDS)
 
-    is_tongued = maximum_filter1d(_dip_db(frames.level_db), 7) >= _TONGUED_DIP_DB
-    is_struck = maximum_filter1d(frames.leap_db, 3) >= _ATTACK_LEAP_DB
+    segments = fit_segments(frames, midi, onsets)
+    segments = _join_glides(segments, midi, onsets)
+    segments = _merge_fragments(segments, level_db, onsets)
+    segments = _start_at_attacks(segments, frames, onsets)
+    segments = [part for own in segments for part in _split_repeats(own, level_db, onsets)]
+    pairs = zip_longest(segments, segments[1:])
+    segments = [own for own, after in pairs if not _is_scoop(own, after, frames)]
+
+    is_tongued = maximum_filter1d(dip_db, 7) >= _TONGUED_DIP_DB
+    is_struck = maximum_filter1d(frames.leap_db, 3) >= ATTACK_LEAP_DB
     notes = []
-    for index, piece in enumerate(pieces):
-        follows_on = index > 0 and pieces[index - 1].stop == piece.start
-        slurred = follows_on and not (is_tongued[piece.start] or is_struck[piece.start])
-        start, stop = (first_seconds + frame * FRAME_SECONDS for frame in (piece.start, piece.stop))
-        notes.append(Note(start, stop, _centre_pitch(frames, midi, piece), slurred))
+    for index, segment in enumerate(segments):
+        follows_on = index > 0 and segments[index - 1].stop == segment.start
+        slurred = follows_on and not (is_tongued[segment.start] or is_struck[segment.start])
+        start = first_seconds + segment.start * FRAME_SECONDS
+        stop = first_seconds + segment.stop * FRAME_SECONDS
+        notes.append(Note(start, stop, _centre_pitch(frames, midi, segment), slurred))
     return notes
-
-
-def _exact_onset(note: Note, before: Note | None, read: Callable[[int, int], np.ndarray], rate: int) -> float:
-    reach = round(_SEARCH_SECONDS * rate)
-    margin = round(4 * max(0.008, 1 / to_hertz(min(note.midi, before.midi if before else note.midi))) * rate)
-    first = round(note.start * rate) - reach - margin
-    mono, search = read(first, first + 2 * (reach + margin)), slice(margin, margin + 2 * reach)
-    leaps_db = level_leaps(mono, rate, np.arange(search.start, search.stop), note.midi)
-    if leaps_db.max() >= _ATTACK_LEAP_DB:
-        return (first + search.start + int(leaps_db.argmax())) / rate
-    if before and before.stop == note.start and abs(before.midi - note.midi) > _SAME_PITCH_SEMITONES:
-        change = locate_pitch_change(mono, rate, search, before.midi, note.midi)
-        if search.start < change < search.stop:
-            return (first + change) / rate
-    return note.start
-
-
-def _with_attack_pitch(note: Note, before: Note | None, read: Callable[[int, int], np.ndarray], rate: int) -> Note:
-    """The note at the pitch of the partials that its attack adds, if it starts while the one before may still ring."""
-    if (
-        note.slurred
-        or not before
-        or before.stop < note.start - _SPECTRUM_SECONDS
-        or note.stop - note.start < _SPECTRUM_SECONDS
-    ):
-        return note
-    onset, size, splash = round(note.start * rate), round(_SPECTRUM_SECONDS * rate), round(0.01 * rate)
-    old, new = read(onset - size, onset), read(onset + splash, onset + splash + size)
-    midi = from_hertz(pitch_of_attack(old, new, rate, to_hertz(note.midi)))
-    return replace(note, midi=midi) if abs(midi - note.midi) > _LEAST_CORRECTION_SEMITONES else note
-
-
-def refine_onsets(
-    notes: Sequence[Note], read: Callable[[int, int], np.ndarray], rate: int, seconds: tuple[float, float]
-) -> list[Note]:
-    """The notes, with the start of each that touches these `seconds` moved to its exact sample.
-
-    `read` gives mono audio from one sample to another.
-    """
-    refined: list[Note] = []
-    for before, note in zip([None, *notes], notes, strict=False):
-        if note.stop < seconds[0] - _SEARCH_SECONDS or note.start > seconds[1] + _SEARCH_SECONDS:
-            refined.append(note)
-            continue
-        earliest = refined[-1].start + FRAME_SECONDS if refined else 0.0
-        start = min(max(_exact_onset(note, before, read, rate), earliest), note.stop - FRAME_SECONDS)
-        if before and (before.stop == note.start or before.stop > start):
-            refined[-1] = replace(refined[-1], stop=start)
-        refined.append(_with_attack_pitch(replace(note, start=start), before, read, rate))
-    return refined

@@ -8,12 +8,12 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 from ..pitches import midi_to_hertz, to_hertz
 from .framing import NO_END_CUT, frame_spectra, hann, power_spectrum
 
-_LEVEL_SECONDS = 0.04  # a Hann window this long shows no ripple above 50 Hz, and still shows a tongued note's dip
-_FLUX_SECONDS = 0.032
+_LEVEL_SECONDS = 0.04  # shows no ripple above 50 Hz, and still shows a tongued note's dip
+_FLUX_SECONDS = 0.032  # of each spectrum
 _FLUX_LAG = 3  # frames between the two spectra that are compared
 _FLUX_FLOOR = 1e-7  # of full-scale power in a band, below which a rise is only noise
 _BANDS_PER_OCTAVE = 6
-_LEAP_SECONDS = 0.008  # the least span to either side of a leap; a shorter one is swayed by noise
+_LEAP_SECONDS = 0.008  # the least span to either side of a leap; noise sways a shorter one
 _LEAP_FLOOR = 1e-3  # of the energy in the next four spans
 _SILENCE_DB = 20.0  # below a note's peak, which counts as the silence before it
 _START_DB = 36.0  # below its peak, at which a note starts
@@ -30,7 +30,7 @@ def level_db(mono: np.ndarray, centres: np.ndarray, rate: int) -> np.ndarray:
 
 @lru_cache(4)
 def _band_starts(bins: int) -> np.ndarray:
-    """The first FFT bin of each band. Bands are evenly spaced in pitch, but at least one bin wide."""
+    """The first FFT bin of each band. They are evenly spaced in pitch, and at least a bin wide."""
     count = round(_BANDS_PER_OCTAVE * np.log2(bins / 2))
     return np.unique(np.geomspace(2, bins, count, endpoint=False).astype(int))
 
@@ -38,14 +38,16 @@ def _band_starts(bins: int) -> np.ndarray:
 def spectral_flux(mono: np.ndarray, centres: np.ndarray, rate: int) -> np.ndarray:
     """[frame] mean rise in dB over the bands, around these evenly spaced samples.
 
-    This is SuperFlux (Böck and Widmer, 2013): each band is compared with the loudest of its earlier neighbours, so
-    that vibrato and slides do not count as onsets.
+    This is SuperFlux (Böck and Widmer, 2013): each band is compared with the loudest of its earlier
+    neighbours, so that vibrato and slides do not count as onsets.
     """
     hop = int(centres[1] - centres[0])
-    # The later spectrum of each pair lies one frame after its centre, so that the flux peaks on a sharp onset.
+    # The later spectrum of each pair lies one frame late, so that the flux peaks on a sharp onset.
     places = np.r_[centres[0] - hop * np.arange(_FLUX_LAG, 0, -1), centres] + hop
-    power = power_spectrum(frame_spectra(mono[None], places, hann(round(_FLUX_SECONDS * rate)), NO_END_CUT))
-    bands_db = 10 * np.log10(np.add.reduceat(power, _band_starts(power.shape[1]), axis=1) + _FLUX_FLOOR)
+    window = hann(round(_FLUX_SECONDS * rate))
+    power = power_spectrum(frame_spectra(mono[None], places, window, NO_END_CUT))
+    band_power = np.add.reduceat(power, _band_starts(power.shape[1]), axis=1)
+    bands_db = 10 * np.log10(band_power + _FLUX_FLOOR)
     rise_db = bands_db[_FLUX_LAG:] - maximum_filter1d(bands_db, 3, axis=1)[:-_FLUX_LAG]
     return np.asarray(rise_db.clip(min=0).mean(axis=1))
 
@@ -65,31 +67,33 @@ def _period_error(mono: np.ndarray, lag: float) -> np.ndarray:
 
 
 def locate_pitch_change(mono: np.ndarray, rate: int, search: slice, old_midi: float, new_midi: float) -> int:
-    """The sample within `search` before which the audio repeats at the old period, and after which at the new."""
+    """The sample within `search` at which the audio's period changes from the old to the new."""
     old_error = _period_error(mono, -rate / to_hertz(old_midi))
     new_error = _period_error(mono, rate / to_hertz(new_midi))
     return search.start + _change_point(old_error[search], new_error[search])
 
 
 def level_leaps(mono: np.ndarray, rate: int, places: np.ndarray, midi: np.ndarray | float) -> np.ndarray:
-    """The dB by which the power over a few whole periods after each of these samples exceeds that before it.
+    """The dB by which the power over a few whole periods rises at each of these samples.
 
-    High frequencies are stressed, since they lead an attack and are the first to fade in the note before.
+    High frequencies are stressed, since they lead an attack and fade first in the note before.
     """
     period = rate / midi_to_hertz(midi)
     span = np.rint(period * np.ceil(_LEAP_SECONDS * rate / period)).astype(int)
     emphasised = mono[1:] - np.exp(-2 * np.pi * _EMPHASIS_HZ / rate) * mono[:-1]
     energy = np.cumulative_sum(np.square(emphasised, dtype=float), include_initial=True)
     before, here, after = (energy.take(places + step, mode="clip") for step in (-span, 0, span))
-    # Among faint samples, the floor keeps a leap from counting for more than the attack that follows it.
+    # The floor keeps a leap among faint samples from counting for more than the attack after it.
     floor = _LEAP_FLOOR * (energy.take(places + 4 * span, mode="clip") - here) + 1e-9 * span
     return np.asarray(10 * np.log10((after - here + floor) / (here - before + floor)))
 
 
 def onset_from_silence(samples: np.ndarray, rate: int, lead: int) -> int | None:
-    """The sample at which a note starts in [sample, channel]; None if one already sounds in the first `lead`."""
-    power = uniform_filter1d(np.square(samples).sum(axis=1, dtype=float), max(1, rate // 1000), mode="constant")
+    """The sample at which a note starts in [sample, channel]; None if one sounds before `lead`."""
+    squares = np.square(samples).sum(axis=1, dtype=float)
+    power = uniform_filter1d(squares, max(1, rate // 1000), mode="constant")
     peak, before = power[lead:].max(initial=0), power[:lead].max(initial=0)
     if peak <= before * 10 ** (_SILENCE_DB / 10):
         return None
-    return lead + int(np.argmax(power[lead:] > max(peak * 10 ** (-_START_DB / 10), 3 * before)))
+    threshold = max(peak * 10 ** (-_START_DB / 10), 3 * before)
+    return lead + int(np.argmax(power[lead:] > threshold))

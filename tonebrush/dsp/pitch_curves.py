@@ -7,7 +7,7 @@ import numpy as np
 _HALF_CYCLE_SECONDS = (0.055, 0.14)  # vibrato runs at 3.6 to 9 Hz
 _LEAST_SWING_SEMITONES = 0.3  # from crest to trough; less cannot be taken for a change of note
 _MOST_SWING_SEMITONES = 3.4  # an operatic vibrato
-_MOST_STEEPNESS = 2.3  # a swing's steepest slope over its mean slope: 1.57 for a sine, and more in a trill
+_MOST_STEEPNESS = 2.3  # a swing's steepest slope over its mean: 1.57 for a sine, more in a trill
 _MOST_CENTRE_SHIFT = 0.25  # of a swing's size, from the middle of one swing to that of the next
 _LEAST_SWINGS = 3
 
@@ -26,13 +26,16 @@ def _turning_points(midi: np.ndarray) -> list[int]:
 
 
 def _is_vibrato_swing(swing: np.ndarray, frame_seconds: float) -> bool:
-    size, frames = abs(swing[-1] - swing[0]), len(swing) - 1
-    in_time = _HALF_CYCLE_SECONDS[0] <= frames * frame_seconds <= _HALF_CYCLE_SECONDS[1]
-    return in_time and size <= _MOST_SWING_SEMITONES and np.abs(np.diff(swing)).max() * frames < _MOST_STEEPNESS * size
+    size = abs(swing[-1] - swing[0])
+    frames = len(swing) - 1
+    is_in_time = _HALF_CYCLE_SECONDS[0] <= frames * frame_seconds <= _HALF_CYCLE_SECONDS[1]
+    if not is_in_time or size > _MOST_SWING_SEMITONES:
+        return False
+    return bool(np.abs(np.diff(swing)).max() * frames < _MOST_STEEPNESS * size)
 
 
 def remove_vibrato(midi: np.ndarray, frame_seconds: float) -> np.ndarray:
-    """A [frame] pitch curve in which each run of regular, smooth swings is replaced by the line through its middle."""
+    """A [frame] pitch curve with each run of regular, smooth swings replaced by its middle line."""
     runs: list[list[tuple[int, int]]] = [[]]
     for start, stop in pairwise(_turning_points(midi)):
         if not _is_vibrato_swing(midi[start : stop + 1], frame_seconds):
@@ -48,9 +51,11 @@ def remove_vibrato(midi: np.ndarray, frame_seconds: float) -> np.ndarray:
     for swings in (np.array(run) for run in runs if len(run) >= _LEAST_SWINGS):
         middles = midi[swings].mean(axis=1)
         first, last = swings[0, 0], swings[-1, 1]
-        # The quarter cycles that lead into the run and out of it belong to it, as far as they stay within its depth.
-        quarter, depth = (last - first) // len(swings) // 2, np.ptp(midi[first : last + 1]) / 2
+        # The quarter cycles at its ends belong to the run, as far as they stay within its depth.
+        quarter = (last - first) // len(swings) // 2
+        depth = np.ptp(midi[first : last + 1]) / 2
         frames = np.arange(max(0, first - quarter), min(len(midi), last + quarter + 1))
         centre = np.interp(frames, swings.mean(axis=1), middles)
-        steady[frames] = np.where(np.abs(midi[frames] - centre) <= 1.2 * depth, centre, midi[frames])
+        is_within = np.abs(midi[frames] - centre) <= 1.2 * depth
+        steady[frames] = np.where(is_within, centre, midi[frames])
     return steady
