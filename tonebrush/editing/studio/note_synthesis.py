@@ -15,6 +15,9 @@ from .. import threads
 from .excerpt import Timeline
 from .performance import Performance
 
+# Times the instrument's shimmer. A held note's sustain is slowed and smoothed, and with the usual
+# depth its partials would waver little more than half as much as those of the training notes.
+_HELD_SHIMMER = 1.7
 _NEAR_RATIO = 0.015  # a partial this near to the recording's is tuned to it, or the two would beat
 _FOLLOWED_SECONDS = 0.05  # over which the recording's phases are averaged, where they are followed throughout
 
@@ -40,7 +43,8 @@ def picture_to_tone(
     """A picture that was sampled at `pitch`, played along the [frame] f0 curve `midi` with the instrument's shimmer."""
     inharmonicity = typical_inharmonicity(voice.expression, pitch)
     tone = to_tone(voice.config.spectrogram, picture, 1.0, pitch, 100 * (midi - pitch), inharmonicity)
-    tone = add_shimmer(timeline.geometry, tone, voice.expression, voice.expression.shimmer, rng)
+    depth_db = voice.expression.shimmer * (1 if voice.expression.struck else _HELD_SHIMMER)
+    tone = add_shimmer(timeline.geometry, tone, voice.expression, depth_db, rng)
     return tone.below(timeline.geometry, timeline.rate / 2)
 
 
