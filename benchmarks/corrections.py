@@ -13,6 +13,7 @@ import tonebrush
 from tests.sounds import band_db, brightness, decibels, levels_db, played
 from tonebrush.editing.studio import held, rendering, sampling, struck
 from tonebrush.pitches import to_hertz
+from tonebrush.sinusoidal.tone import Tone
 from tonebrush.sinusoidal.transforms import postprocessing
 
 from .measures import RATE, opened, samples_of, share_at_pitch
@@ -41,6 +42,14 @@ def _repaint(client: tonebrush.Client, note: Note) -> np.ndarray:
     sound = opened(client, played(note.pitch, 0.8, start=0.1))
     sound.inpaint(instrument=note.instrument, seed=note.seed)
     return samples_of(sound)
+
+
+def _repaint_diminuendo(client: tonebrush.Client, note: Note) -> np.ndarray:
+    """A made-up note that falls by 15 dB, repainted as this one, without its attack."""
+    samples = played(note.pitch, 2)
+    sound = opened(client, samples * np.geomspace(1, 10 ** (-15 / 20), len(samples)))
+    sound.inpaint(instrument=note.instrument, seed=note.seed)
+    return samples_of(sound)[RATE // 2 :]
 
 
 def _relative_db(samples: np.ndarray) -> np.ndarray:
@@ -147,6 +156,15 @@ CORRECTIONS = [
         _repaint,
     ),
     Correction(
+        "tilt_for_dynamics",
+        "Octaves by which the loud half is brighter than the soft one",
+        lambda x, _: np.log2(brightness(x[: RATE // 2]) / brightness(x[-RATE // 2 :])),
+        False,
+        lambda tone, _: tone,
+        held,
+        _repaint_diminuendo,
+    ),
+    Correction(
         "sharpen_strike",
         "ms from the onset to half the peak",
         lambda x, _: 1000 * (np.argmax(np.abs(x) > np.abs(x).max() / 2) / RATE - 0.1),
@@ -170,12 +188,19 @@ def _notes(client: tonebrush.Client) -> list[Note]:
     return [notes[index] for index in np.random.default_rng(0).permutation(len(notes))]
 
 
+def _as_levels(result: object) -> np.ndarray:
+    if isinstance(result, Tone):
+        return np.asarray(10 * np.log10(result.partials + 1e-20) / _PICTURE_RANGE_DB)
+    return np.asarray(result, float)
+
+
 def _play_and_watch(client: tonebrush.Client, note: Note, correction: Correction) -> tuple[np.ndarray, bool]:
     """The note with the correction on, and whether that acted."""
     real, acted = getattr(correction.module, correction.name), []
 
     def watched(*arguments: object) -> object:
-        result, plain = np.asarray(made := real(*arguments), float), np.asarray(correction.off(*arguments), float)
+        made = real(*arguments)
+        result, plain = _as_levels(made), _as_levels(correction.off(*arguments))
         acted.append(np.abs(result - plain).max() > _ACTS_DB / _PICTURE_RANGE_DB)
         return made
 

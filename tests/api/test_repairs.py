@@ -5,6 +5,7 @@ import pytest
 import scipy.signal
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
 
 from benchmarks.baseline import fill_by_extrapolation
 
@@ -174,3 +175,10 @@ def test_the_history_does_not_show_separate_repairs_as_one_span(studio, count, w
     sound = opened(studio, NOTE)
     sound.inpaint(boxes=[((0.2 * n, 0.2 * n + 0.01), None) for n in range(1, count + 1)], seed=1)
     assert sound.history[-1].description == words
+
+
+def test_wavering_partials_keep_their_level_in_the_middle_of_a_short_gap(studio):
+    midi = 57 + gaussian_filter1d(np.random.default_rng(0).standard_normal(2 * RATE), 500) * 4
+    note = along(midi)
+    before, after = (between(own, RATE, 1.035, 1.065) for own in (note, repaired(studio, note, (1, 1.1))))
+    assert band_db(after, RATE, 2000, 4400) == pytest.approx(band_db(before, RATE, 2000, 4400), abs=2.5)

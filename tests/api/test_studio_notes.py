@@ -43,13 +43,13 @@ def test_past_the_notes_that_were_learnt_a_held_one_stays_level_and_a_struck_one
 
 
 def test_a_struck_note_that_is_damped_with_its_key_down_is_sampled_again(studio, monkeypatch):
-    decode, samples = sampling._decode_new_columns, []
+    decode, samples = sampling._sample_once, []
 
-    def damped_at_first(*arguments):
-        samples.append(decode(*arguments))
+    def damped_at_first(*arguments, **named):
+        samples.append(decode(*arguments, **named))
         return [picture * ((np.arange(picture.shape[2]) < 50) | (len(samples) > 1)) for picture in samples[-1]]
 
-    monkeypatch.setattr(sampling, "_decode_new_columns", damped_at_first)
+    monkeypatch.setattr(sampling, "_sample_once", damped_at_first)
     levels = levels_db(mono(studio.generate("piano", 48, 1)))
     assert len(samples) == 2 and levels[100] > levels.max() - 35
 

@@ -7,7 +7,7 @@ analysed in blocks.
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cache
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -72,11 +72,11 @@ class PitchFrames:
         return len(self.midi)
 
     def __getitem__(self, frames: slice) -> "PitchFrames":
-        return PitchFrames(*self.stacked()[:, frames])
+        return PitchFrames(*(values[frames] for values in vars(self).values()))
 
     def stacked(self) -> np.ndarray:
         """[field, frame]."""
-        return np.stack([getattr(self, field.name) for field in fields(self)], dtype=np.float32)
+        return np.stack(list(vars(self).values()), dtype=np.float32)
 
     @classmethod
     def joined(cls, parts: Sequence["PitchFrames"]) -> "PitchFrames":

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import zip_longest
 
 import numpy as np
@@ -27,6 +27,7 @@ _FAINT_DB = -55.0  # below which a note no longer rings on
 _CHORD_CHECK_SECONDS = (0.18, 0.6)  # the least and the most of a note in which a chord is sought
 _SHARED_PERIOD_PITCH = 33  # a lower pitch may be only the period that the notes of a chord share
 _STEADY_SEMITONES = 0.7  # a pitch that moves further has peaks between its harmonics, like a chord
+_CACHED_STRETCHES, _MOST_CACHED_FRAMES = 32, 2500  # which take 2 MB at most
 _DOMINANT_SHARE = 0.7  # of the sounding time; a note that holds more makes the recording one note
 
 
@@ -144,6 +145,18 @@ def _mark_if_chord(melody: Melody, note: Note, read: Reader, rate: int) -> Note:
     return replace(note, chord=is_polyphonic)
 
 
+@lru_cache(_CACHED_STRETCHES)
+def _segment_stretch(stacked: bytes, count: int, first_seconds: float) -> list[Note]:
+    return segment_notes(PitchFrames(*np.frombuffer(stacked, np.float32).reshape(-1, count)), first_seconds)
+
+
+def _rough_notes(frames: PitchFrames, first_seconds: float) -> list[Note]:
+    """A repaint keeps the frames, so one edit after another asks for the notes of the same ones."""
+    if len(frames) > _MOST_CACHED_FRAMES:
+        return segment_notes(frames, first_seconds)
+    return _segment_stretch(frames.stacked().tobytes(), len(frames), first_seconds)
+
+
 def find_melody(
     frames: PitchFrames,
     first_seconds: float,
@@ -152,7 +165,7 @@ def find_melody(
     exact: tuple[float, float],
 ) -> Melody:
     """Only the notes that touch the seconds in `exact` are refined and checked for chords."""
-    rough = Melody(frames, first_seconds, segment_notes(frames, first_seconds))
+    rough = Melody(frames, first_seconds, _rough_notes(frames, first_seconds))
     notes = []
     for note in refine_notes(rough.notes, read, rate, exact):
         is_wanted = note.start < exact[1] and note.stop > exact[0]

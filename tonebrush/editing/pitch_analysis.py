@@ -1,12 +1,13 @@
-"""A track's melody. Its f0 is estimated in blocks when first needed, and the track keeps the results."""
+"""A track's melody. Its f0 is estimated in blocks when first needed, which the track keeps."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from ..dsp.f0 import CONTEXT_SECONDS, FRAME_SECONDS, PitchFrames, estimate_f0
 from ..dsp.melody import NEIGHBOURHOOD_SECONDS, Melody, find_melody
+from ..dsp.note_refinement import Reader
 from ..progress import reporting
 from . import threads
 from .track import CachedBlock, Track, read_padded
@@ -15,13 +16,15 @@ _KIND = "f0"
 _BLOCK_FRAMES = 128
 _BLOCK_SECONDS = _BLOCK_FRAMES * FRAME_SECONDS
 _BLOCKS_AT_ONCE = 16  # between two reports of progress
-TRACKED_RMS = 0.2  # the level at which the tracker is given a track's loudest moment
-#: [field, 1]: the steps in which each field of `PitchFrames` is stored, as 16-bit numbers. That of pitch is 0.4 cents.
+#: The level at which the tracker is given a track's loudest moment.
+TRACKED_RMS = 0.2
+# [field, 1] steps in which `PitchFrames` are stored as 16-bit numbers. Pitch's is 0.4 cents.
 _STORED_STEPS = np.float32(2.0) ** np.array([[-8], [-14], [-7], [-7], [-7], [-14], [-14]], np.float32)
 
 
 def _to_bytes(frames: PitchFrames) -> bytes:
-    return np.rint(frames.stacked() / _STORED_STEPS).clip(-(2**15), 2**15 - 1).astype("<i2").tobytes()
+    steps = np.rint(frames.stacked() / _STORED_STEPS)
+    return steps.clip(-(2**15), 2**15 - 1).astype("<i2").tobytes()
 
 
 def _from_bytes(data: bytes) -> PitchFrames:
@@ -33,8 +36,8 @@ def is_block_of_frames(name: str, data: bytes) -> bool:
     return name.startswith(f"{_KIND}/") and len(data) == 2 * _BLOCK_FRAMES * len(_STORED_STEPS)
 
 
-def mono_reader(track: Track) -> Callable[[int, int], np.ndarray]:
-    """What reads the track's mono mix from one sample to another, at the level that the tracker expects."""
+def mono_reader(track: Track) -> Reader:
+    """Make a function that reads the track's mono mix, at the level that the tracker expects."""
     mix = track.levels.mix
     weights = (mix.pan * (TRACKED_RMS / mix.gain)).astype(np.float32)
 
@@ -47,7 +50,8 @@ def mono_reader(track: Track) -> Callable[[int, int], np.ndarray]:
 
 def _block(track: Track, index: int) -> CachedBlock:
     start = round((index * _BLOCK_SECONDS - CONTEXT_SECONDS) * track.rate)
-    return CachedBlock(_KIND, index, start, start + round((_BLOCK_SECONDS + 2 * CONTEXT_SECONDS) * track.rate))
+    length = round((_BLOCK_SECONDS + 2 * CONTEXT_SECONDS) * track.rate)
+    return CachedBlock(_KIND, index, start, start + length)
 
 
 def _block_range(track: Track, start: float, stop: float) -> range:
@@ -63,12 +67,11 @@ def _block_frames(track: Track, indices: range) -> list[PitchFrames]:
         return _to_bytes(estimate_f0(mono, track.rate)[skipped : skipped + _BLOCK_FRAMES])
 
     def analyse_all(blocks: Sequence[CachedBlock]) -> list[bytes]:
-        groups = [blocks[first : first + _BLOCKS_AT_ONCE] for first in range(0, len(blocks), _BLOCKS_AT_ONCE)]
-        return [
-            data
-            for group in reporting("finding notes", groups)
-            for data in threads.parallel_map(analyse, [read(block.start, block.stop) for block in group])
-        ]
+        results = []
+        for first in reporting("finding notes", range(0, len(blocks), _BLOCKS_AT_ONCE)):
+            audio = [read(block.start, block.stop) for block in blocks[first:][:_BLOCKS_AT_ONCE]]
+            results += threads.parallel_map(analyse, audio)
+        return results
 
     stored = track.cached([_block(track, index) for index in indices], analyse_all)
     return [_from_bytes(data) for data in stored]
@@ -77,25 +80,28 @@ def _block_frames(track: Track, indices: range) -> list[PitchFrames]:
 def melody_of(track: Track, start: float = 0.0, stop: float = np.inf) -> Melody:
     """The melody between these seconds, with the notes next to it."""
     indices = _block_range(track, start - NEIGHBOURHOOD_SECONDS, stop + NEIGHBOURHOOD_SECONDS)
-    first_seconds, seconds = indices.start * _BLOCK_SECONDS, track.frames / track.rate
-    frames = PitchFrames.joined(_block_frames(track, indices))[: max(2, int((seconds - first_seconds) / FRAME_SECONDS))]
+    first_seconds = indices.start * _BLOCK_SECONDS
+    seconds = track.frames / track.rate
+    count = max(2, int((seconds - first_seconds) / FRAME_SECONDS))
+    frames = PitchFrames.joined(_block_frames(track, indices))[:count]
     melody = find_melody(frames, first_seconds, mono_reader(track), track.rate, exact=(start, stop))
-    return replace(melody, notes=[replace(note, stop=min(note.stop, seconds)) for note in melody.notes])
+    notes = [replace(note, stop=min(note.stop, seconds)) for note in melody.notes]
+    return replace(melody, notes=notes)
 
 
 def carried_analysis(
     track: Track, start: float, stop: float, shifts: Sequence[tuple[float, float, float]]
 ) -> dict[CachedBlock, bytes]:
-    """The f0 analysis that follows an edit of these seconds which kept the melody, but for some transpositions.
+    """The f0 analysis after an edit of these seconds that kept the melody, but for some shifts.
 
-    Each shift is a start and a stop in seconds, and semitones. The notes then stay exactly as they were, however the
-    new instrument rings, and the next edit need not wait for the tracker.
+    Each shift is a start and a stop in seconds, and semitones. The notes then stay exactly as they
+    were, however the new instrument rings, and the next edit need not wait for the tracker.
     """
     indices = _block_range(track, start - CONTEXT_SECONDS, stop + CONTEXT_SECONDS)
     frames = PitchFrames.joined(_block_frames(track, indices))
     seconds = indices.start * _BLOCK_SECONDS + FRAME_SECONDS * np.arange(len(frames))
     for first, last, semitones in shifts:
         frames.midi[slice(*np.searchsorted(seconds, (first, last)))] += semitones
-    return {
-        _block(track, index): _to_bytes(frames[n * _BLOCK_FRAMES :][:_BLOCK_FRAMES]) for n, index in enumerate(indices)
-    }
+    blocks = np.hsplit(frames.stacked(), len(indices))
+    pairs = zip(indices, blocks, strict=True)
+    return {_block(track, index): _to_bytes(PitchFrames(*block)) for index, block in pairs}

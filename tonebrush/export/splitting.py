@@ -102,9 +102,10 @@ def _describe_far_keys(pitches: Collection[int], keys: range) -> str:
     far_keys = sum(distance > _FAR_SEMITONES for distance in distances)
     if not far_keys:
         return ""
+    subject = "One key lies" if far_keys == 1 else f"{far_keys} keys lie"
     return (
         f"The recorded notes run from {note_name(min(pitches))} to {note_name(max(pitches))}. "
-        f"{far_keys} keys lie more than {_FAR_SEMITONES} semitones from any of them, "
+        f"{subject} more than {_FAR_SEMITONES} semitones from any of them, "
         "and may sound unnatural."
     )
 

@@ -28,7 +28,7 @@ _HANN_MEAN_SQUARE = 3 / 8
 _SHARE_BY_LENGTH = ((0.005, 0.02, 0.06), (0.15, 0.6, 1.0))
 # Decibels below the strongest partial, and that share again. The strongest partials are predicted
 # best, so a dip in one of them is more often a true beat than a loss.
-_SHARE_BY_LEVEL = ((-35.0, -15.0), (1.15, 0.4))
+_SHARE_BY_LEVEL = ((-35.0, -15.0), (1.15, 0.55))
 _PARTIAL_BINS = 5  # over which a partial's level holds
 _MOST_GAIN = 4.0  # on power; what has faded further is too little like the lost audio
 _PEAK_NOISE_SHARE = 0.5  # of a partial's expected power, up to which noise may stand in for it
@@ -124,10 +124,11 @@ def missing_power(samples: np.ndarray, gap: Gap, rate: int, rng: np.random.Gener
     expected, floor = _expected_power(smoothed, sides, progress)
     partial_power = maximum_filter1d(expected, _PARTIAL_BINS, axis=1)
     partial_db = 10 * np.log10(partial_power / expected.max(axis=1, keepdims=True))
-    share = np.interp(seconds, *_SHARE_BY_LENGTH) * np.interp(partial_db, *_SHARE_BY_LEVEL)
+    share = np.interp(seconds, *_SHARE_BY_LENGTH)
+    peaks = np.interp(partial_db, *_SHARE_BY_LEVEL) * (expected - floor)
 
-    gain = np.clip(share * expected / present, 1, _MOST_GAIN)
-    noise_power = share * (floor + _PEAK_NOISE_SHARE * (expected - floor)) - gain * present
+    gain = np.clip(share * (floor + peaks) / present, 1, _MOST_GAIN)
+    noise_power = share * (floor + _PEAK_NOISE_SHARE * peaks) - gain * present
     least_power = _LEAST_NOISE_SHARE * np.minimum(expected, np.median(expected))
     noise = _noise_spectra(frames, sides[0] | sides[-1], rng)
     noise *= np.sqrt(np.maximum(noise_power, least_power))

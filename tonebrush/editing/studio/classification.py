@@ -20,9 +20,11 @@ from .note_plan import playable
 
 _GUESSES = 3
 _SURE = 0.6  # the probability that the best family needs
-_LEAST_CHANCE = 1e-3  # that one note of a phrase leaves an instrument, so that an odd note cannot rule it out
-_NOTES = 6  # of a phrase, the longest of which are listened to
+_LEAST_CHANCE = 1e-3  # that each note of a phrase leaves every instrument, so that none is ruled out
+_NOTES = 6  # of a phrase, the longest of which are classified
 _LONGEST_SECONDS = 2.3  # of a note, which covers all that its features describe
+_LEAST_FRAMES = 8  # that are analysed of a note
+_LEAD_SECONDS = 0.1  # before a single note, so that all of its attack is read
 _SCORED_COLUMNS = 2  # for a model with no guesser, whose top Transformer scores the codes
 
 
@@ -49,14 +51,15 @@ def _excerpts(chain: Chain, melody: Melody, pitch: int, pitched: bool) -> list[_
     notes: list[Note] = [note for note in melody.notes if not note.chord]
     if melody.is_phrase and notes:
         longest = sorted(notes, key=lambda note: note.start - note.stop)[:_NOTES]
-        return [_Excerpt(note.start, note.stop, playable(chain.config, note.midi), True) for note in longest]
-    start = max(0.0, melody.notes[0].start - 0.1) if melody.notes else melody.first_seconds
+        return [_Excerpt(note.start, note.stop, playable(chain.config, note.midi), pitched=True) for note in longest]
+    start = max(0.0, melody.notes[0].start - _LEAD_SECONDS) if melody.notes else melody.first_seconds
     return [_Excerpt(start, np.inf, pitch, pitched)]
 
 
 def _analyse_excerpt(chain: Chain, track: Track, melody: Melody, excerpt: _Excerpt) -> Tone:
     seconds = min(excerpt.stop - excerpt.start, _LONGEST_SECONDS)
-    frames, start = max(8, round(seconds / chain.geometry.frame_seconds)), round(excerpt.start * track.rate)
+    frames = max(_LEAST_FRAMES, round(seconds / chain.geometry.frame_seconds))
+    start = round(excerpt.start * track.rate)
     return analyse_frames(
         chain.geometry,
         track,
@@ -71,24 +74,18 @@ def _analyse_excerpt(chain: Chain, track: Track, melody: Melody, excerpt: _Excer
 def instrument_chances(chain: Chain, tones: Sequence[Tone]) -> np.ndarray:
     """[tone, instrument] probabilities."""
     config, geometry = chain.config, chain.geometry
-    pictures = [
-        to_picture(config.spectrogram, tone, float(np.sqrt(tone.power(geometry).max())) + 1e-12) for tone in tones
-    ]
     # A model with no guesser scores the codes of each note's start.
-    first_frames, shape = (
-        np.arange(_SCORED_COLUMNS * geometry.cell_frames("top")),
-        geometry.shape("bottom", _SCORED_COLUMNS),
-    )
-    encoded = chain.encode_all(
-        [
-            Encode(picture.take(first_frames, axis=2, mode="clip"), pitch=np.full(shape, tone.pitch, np.int16))
-            for picture, tone in zip(pictures, tones, strict=True)
-        ]
-    )
-    jobs = [
-        Identify(top, tone.pitch, *extract_features(config, picture, tone.pitch, tone.cents, tone.inharmonicity))
-        for (top, _), picture, tone in zip(encoded, pictures, tones, strict=True)
-    ]
+    first_frames = np.arange(_SCORED_COLUMNS * geometry.cell_frames("top"))
+    shape = geometry.shape("bottom", _SCORED_COLUMNS)
+    encodings, views = [], []
+    for tone in tones:
+        peak_rms = float(np.sqrt(tone.power(geometry).max())) + 1e-12
+        picture = to_picture(config.spectrogram, tone, peak_rms)
+        start = picture.take(first_frames, axis=2, mode="clip")
+        encodings.append(Encode(start, pitch=np.full(shape, tone.pitch, np.int16)))
+        views.append(extract_features(config, picture, tone.pitch, tone.cents, tone.inharmonicity))
+    notes = zip(chain.encode_all(encodings), tones, views, strict=True)
+    jobs = [Identify(top, tone.pitch, *view) for (top, _), tone, view in notes]
     return np.asarray(softmax(np.array(chain.instrument_scores(jobs), float), axis=1))
 
 
@@ -101,8 +98,10 @@ def classify_instrument(
     """
     config, excerpts = chain.config, _excerpts(chain, melody, pitch, pitched)
     tones = threads.parallel_map(lambda excerpt: _analyse_excerpt(chain, track, melody, excerpt), excerpts)
-    votes = np.log(instrument_chances(chain, tones) + _LEAST_CHANCE * (len(tones) > 1) + 1e-30)
+    least_chance = _LEAST_CHANCE if len(tones) > 1 else 1e-30
+    votes = np.log(instrument_chances(chain, tones) + least_chance)
     chances = softmax(np.average(votes, axis=0, weights=[tone.frames for tone in tones]))
-    families = np.array([config.expression(index).family or name for index, name in enumerate(config.instruments)])
+    names = enumerate(config.instruments)
+    families = np.array([config.expression(index).family or name for index, name in names])
     guesses, belief = rank(families, chances)
     return guesses, belief < _SURE or not excerpts[0].pitched

@@ -15,7 +15,7 @@ from ...geometry import LAYERS, SPLIT, Geometry
 from ...jobs import Encode
 from ...progress import reporting
 from ...sinusoidal.analysis.f0_refinement import GUIDED_BEYOND_SEMITONES, refined_curve
-from ...sinusoidal.analysis.harmonics import analyse
+from ...sinusoidal.analysis.harmonics import analyse, analyse_spectra
 from ...sinusoidal.picture import CHANNELS, to_picture
 from ...sinusoidal.tone import Tone
 from ...stages import stage
@@ -130,6 +130,30 @@ def label_pending(chain: Chain, track: Track, maps: Codemaps, default_pitch: int
     return labelled
 
 
+def _read_frames(geometry: Geometry, track: Track, start: int, count: int) -> tuple[Timeline, np.ndarray, int]:
+    """Read `count` frames of the mono mix from sample `start`, with a margin to either side.
+
+    Returns their timeline, the [1, sample] audio at the model's rate, and the frames before `start`.
+    """
+    frames_before = int(start / track.rate / geometry.frame_seconds + 1e-3)
+    lead = min(_MARGIN_FRAMES, frames_before)
+    total = lead + count + _MARGIN_FRAMES
+    timeline = Timeline.placing(geometry, track.rate, start, lead)
+    mix = track.levels.mix
+    pan = mix.pan.astype(np.float32)
+    mono = read_padded(track, timeline.origin, timeline.sample(total), mix.offsets) @ pan
+    return timeline, timeline.to_model(mono[:, None], total), lead
+
+
+def analyse_sustain(geometry: Geometry, track: Track, start: int, count: int, pitch: int, step: int) -> Tone:
+    """Do as `analyse_frames` does for a steady note, but read only one frame in every `step`."""
+    timeline, samples, lead = _read_frames(geometry, track, start, count)
+    total = lead + count + _MARGIN_FRAMES
+    cut = timeline.cut_ends(total, track.frames)
+    tone = analyse_spectra(geometry, samples, pitch, total, cut=cut, every=step).tone(sharpen=False)
+    return tone.part(range(lead // step, (lead + count) // step + 1))
+
+
 def analyse_frames(
     geometry: Geometry,
     track: Track,
@@ -144,14 +168,8 @@ def analyse_frames(
 
     `melody` guides the f0 through a slide.
     """
-    frames_before = int(start / track.rate / geometry.frame_seconds + 1e-3)
-    lead = min(_MARGIN_FRAMES, frames_before)
+    timeline, samples, lead = _read_frames(geometry, track, start, count)
     total = lead + count + _MARGIN_FRAMES
-    timeline = Timeline.placing(geometry, track.rate, start, lead)
-    mix = track.levels.mix
-    pan = mix.pan.astype(np.float32)
-    mono = read_padded(track, timeline.origin, timeline.sample(total), mix.offsets) @ pan
-    samples = timeline.to_model(mono[:, None], total)
     cut = timeline.cut_ends(total, track.frames)
 
     cents = None

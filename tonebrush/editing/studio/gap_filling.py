@@ -20,8 +20,7 @@ from .. import threads
 from ..chain import Brush, Chain
 from ..track import Track, local_offsets, read_padded
 from . import gap_analysis, gap_synthesis
-from .repaint import Batch
-from .splice import Area, Change
+from .splice import Area, Batch, Change
 
 #: A gap up to this long is filled by autoregression alone.
 SHORT_SECONDS = 0.105

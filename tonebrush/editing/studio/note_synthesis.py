@@ -17,9 +17,10 @@ from .performance import Performance
 
 # Times the instrument's shimmer. A held note's sustain is slowed and smoothed, and with the usual
 # depth its partials would waver little more than half as much as those of the training notes.
-_HELD_SHIMMER = 1.7
+_STEADY_SHIMMER = 1.7
 _NEAR_RATIO = 0.015  # a partial this near to the recording's is tuned to it, or the two would beat
-_FOLLOWED_SECONDS = 0.05  # over which the recording's phases are averaged, where they are followed throughout
+_WIDEST_PARTIAL = 8  # above it that distance stops growing, so that a neighbour is never taken
+_FOLLOWED_SECONDS = 0.05  # over which phases are averaged, where they are followed throughout
 
 
 @dataclass(frozen=True)
@@ -28,35 +29,42 @@ class Voice:
 
     config: ModelConfig
     expression: ExpressionProfile
-    room_estimate: Future[Reverberation | None]  # it is made while the networks run
-    mixed: bool  # the caller has asked for some of the old sound to stay
-    damped: bool  # a struck note stops with the recorded one
+    struck: bool = False  # or else they follow the recording's level
+    mixed: bool = False  # the caller has asked for some of the old sound to stay
+    damped: bool = True  # a struck note stops with the recorded one
+    steady: bool = False  # the pictures are smoothed sustains, which are given movement again
+    room_estimate: Future[Reverberation | None] | None = None  # it is made while the networks run
 
     @property
     def room(self) -> Reverberation | None:
-        return self.room_estimate.result()
+        return self.room_estimate.result() if self.room_estimate else None
 
 
 def picture_to_tone(
-    voice: Voice, timeline: Timeline, picture: np.ndarray, pitch: int, midi: np.ndarray, rng: np.random.Generator
+    voice: Voice,
+    timeline: Timeline,
+    picture: np.ndarray,
+    pitch: int,
+    midi: np.ndarray,
+    rng: np.random.Generator,
 ) -> Tone:
-    """A picture that was sampled at `pitch`, played along the [frame] f0 curve `midi` with the instrument's shimmer."""
+    """A picture that was sampled at `pitch`, played with shimmer along the [frame] f0 `midi`."""
     inharmonicity = typical_inharmonicity(voice.expression, pitch)
-    tone = to_tone(voice.config.spectrogram, picture, 1.0, pitch, 100 * (midi - pitch), inharmonicity)
-    depth_db = voice.expression.shimmer * (1 if voice.expression.struck else _HELD_SHIMMER)
+    cents = 100 * (midi - pitch)
+    tone = to_tone(voice.config.spectrogram, picture, 1.0, pitch, cents, inharmonicity)
+    depth_db = voice.expression.shimmer * (_STEADY_SHIMMER if voice.steady else 1)
     tone = add_shimmer(timeline.geometry, tone, voice.expression, depth_db, rng)
     return tone.below(timeline.geometry, timeline.rate / 2)
 
 
 def lock_to_recording(tone: Tone, performance: Performance, wanted: np.ndarray) -> tuple[Tone, PhaseLock | None]:
-    """The tone with the partials that nearly match the recording's tuned to them, and what keeps those in phase.
+    """Tune the partials that nearly match the recording's to them, and say how to keep them in phase.
 
     `wanted` flags the frames in which the two are to be in phase.
     """
-    is_played = performance.lockable < len(tone.offsets)
-    indices = performance.lockable[is_played]
-    apart = performance.ratios[is_played] - tone.ratios[indices]
-    is_near = np.abs(apart) < _NEAR_RATIO * np.minimum(indices + 1, 8)
+    indices = np.array([index for index in performance.lockable if index < len(tone.offsets)], int)
+    apart = np.array([performance.lockable[index] for index in indices]) - tone.ratios[indices]
+    is_near = np.abs(apart) < _NEAR_RATIO * np.minimum(indices + 1, _WIDEST_PARTIAL)
     if not is_near.any() or not wanted.any():
         return tone, None
     offsets = tone.offsets.copy()
@@ -64,7 +72,8 @@ def lock_to_recording(tone: Tone, performance: Performance, wanted: np.ndarray) 
     frames, timeline = np.arange(performance.frames), performance.timeline
     readable = (frames >= timeline.frame(0)) & (frames <= timeline.frame(performance.area.length))
     seconds = _FOLLOWED_SECONDS if wanted[performance.inside].mean() > 0.5 else 0.0
-    return replace(tone, offsets=offsets), PhaseLock(performance.samples, readable, wanted, indices[is_near], seconds)
+    lock = PhaseLock(performance.samples, readable, wanted, indices[is_near], seconds)
+    return replace(tone, offsets=offsets), lock
 
 
 def synthesise(
@@ -75,8 +84,8 @@ def synthesise(
     lock: PhaseLock | None,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The [sample, channel] partials and noise of a tone on this timeline, for the track's samples within `reach`."""
-    image = performance.image
-    noise = threads.run_in_background(timeline.noise, tone, image, performance.ultrasonic, reach, *rng.spawn(1))
-    partials = timeline.to_native(synthesise_partials(timeline.geometry, tone, image, lock, rng), *reach)
-    return partials, noise.result()
+    """A tone's [sample, channel] partials and noise, for the track's samples within `reach`."""
+    image, ultrasonic = performance.image, performance.ultrasonic
+    noise = threads.run_in_background(timeline.noise, tone, image, ultrasonic, reach, *rng.spawn(1))
+    partials = synthesise_partials(timeline.geometry, tone, image, lock, rng)
+    return timeline.to_native(partials, *reach), noise.result()

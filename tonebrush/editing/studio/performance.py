@@ -1,10 +1,12 @@
-"""What a repaint follows in the recording: its f0 curve, its level, where it is voiced, and its stereo image."""
+"""What a repaint follows in the recording: its f0, its level, its voicing and its stereo image."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ...dsp.curves import interpolate_rows
 from ...dsp.filters import Band, band_pass
@@ -17,17 +19,17 @@ from ...sinusoidal.analysis.f0_refinement import refined_curve
 from ...sinusoidal.analysis.harmonics import analyse_spectra
 from ...sinusoidal.synthesis.phase_locked import phase_window_frames
 from ...sinusoidal.synthesis.ultrasonic import UltrasonicNoise
-from ...sinusoidal.tone import clear_partials
 from ..track import Track, local_offsets, read_padded
 from .excerpt import Timeline
 from .note_plan import PlannedNote
 from .splice import Area
 
 _MARGIN_SECONDS = 0.08  # that are read to either side of the area
-_UNPITCHED_SECONDS = 0.024  # over which the level of noise and chords is taken, so that their beats are not followed
-_BELOW_NOTE = (0.6, 0.85)  # shares of the lowest f0, between which the room's rumble gives way to the note
+_UNPITCHED_SECONDS = 0.024  # over which noise and chords are measured, so that beats are not followed
+_BELOW_NOTE = (0.6, 0.85)  # shares of the lowest f0, between which rumble gives way to the note
 _EDGE_SECONDS = 0.28  # at each end of the area, in which the recording's partials are located
 _SURVEY_FRAMES = 8  # from one reading of those to the next
+_DYNAMICS_SECONDS = 2.0  # over which the level is taken that a moment is loud or soft against
 
 
 @dataclass(frozen=True)
@@ -46,8 +48,9 @@ class Performance:
     voiced: np.ndarray  # from 0 to 1
     image: StereoImage
     ultrasonic: UltrasonicNoise | None
-    lockable: np.ndarray  # the indices of the partials that stand clear of the noise at the area's ends
-    ratios: np.ndarray  # and their frequencies over the f0
+    #: The partials that stand clear of the noise at the area's ends: each one's ratio to the f0,
+    #: by its index.
+    lockable: dict[int, float]
 
     @property
     def geometry(self) -> Geometry:
@@ -57,66 +60,113 @@ class Performance:
     def frames(self) -> int:
         return len(self.midi)
 
+    @cached_property
+    def dynamics_db(self) -> np.ndarray:
+        """[frame] level against that of the playing around it, in which rests do not count."""
+        power = self.power / (self.power.max() + 1e-30) + 1e-6
+        span = round(_DYNAMICS_SECONDS / self.geometry.frame_seconds)
+        usual = uniform_filter1d(power**2, span) / uniform_filter1d(power, span)
+        return np.asarray(10 * np.log10(power / usual))
+
 
 def _power_curve(native: np.ndarray, timeline: Timeline, span_seconds: np.ndarray) -> np.ndarray:
     """[frame] power of [sample, channel], over each frame's own span."""
     energy = np.cumulative_sum(np.square(native).sum(axis=1), dtype=float, include_initial=True)
     centres = np.arange(len(span_seconds)) * timeline.geometry.frame_seconds * timeline.rate
     half = span_seconds * timeline.rate / 2
-    before, after = (interpolate_rows(energy[None], centres + side * half + 0.5)[0] for side in (-1, 1))
+    (before,) = interpolate_rows(energy[None], centres - half + 0.5)
+    (after,) = interpolate_rows(energy[None], centres + half + 0.5)
     return np.asarray(np.maximum(after - before, 0) / (2 * half))
 
 
-def _locate_partials(geometry: Geometry, samples: np.ndarray, midi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The indices and the ratios to the f0 of the partials that are clear at either end of an excerpt."""
-    count, ratios = round(_EDGE_SECONDS / geometry.frame_seconds), dict[int, float]()
-    ends = [range(len(midi))] if len(midi) < 2 * count else [range(count), range(len(midi) - count, len(midi))]
+def _locate_partials(geometry: Geometry, samples: np.ndarray, midi: np.ndarray) -> dict[int, float]:
+    """The ratio to the f0, by index, of each partial that is clear at either end of an excerpt."""
+    count = round(_EDGE_SECONDS / geometry.frame_seconds)
+    everything = range(len(midi))
+    ends = [everything] if len(midi) < 2 * count else [everything[:count], everything[-count:]]
+    ratios: dict[int, float] = {}
     for frames in ends:
-        curve, piece = midi[frames], samples[:, frames.start * geometry.hop : frames.stop * geometry.hop]
-        pitch = round(float(np.median(curve)))
-        cents = 100 * (curve - pitch)
+        pitch = round(float(np.median(midi[frames])))
         analysis = analyse_spectra(
-            geometry, piece, pitch, len(frames), cut=BOTH_ENDS_CUT, cents=cents, every=_SURVEY_FRAMES
+            geometry,
+            samples[:, frames.start * geometry.hop : frames.stop * geometry.hop],
+            pitch,
+            len(frames),
+            cut=BOTH_ENDS_CUT,
+            cents=100 * (midi[frames] - pitch),
+            every=_SURVEY_FRAMES,
         )
-        for index in clear_partials(geometry, analysis.tone(sharpen=False)).tolist():
+        for index in analysis.clear_partials().tolist():
             ratios[index] = analysis.partials_hz[index] / to_hertz(pitch)
-    indices = sorted(ratios)
-    return np.array(indices, int), np.array([ratios[index] for index in indices])
+    return dict(sorted(ratios.items()))
+
+
+def _lay_out_frames(geometry: Geometry, area: Area, lowest_pitch: int) -> tuple[Timeline, range, int]:
+    """A timeline with a margin around the area's reach, the frames under the area, and their total."""
+    start, stop = area.reach
+    phase_margin = 2 * phase_window_frames(geometry, lowest_pitch) + 4
+    margin = max(round(_MARGIN_SECONDS / geometry.frame_seconds), phase_margin)
+    first = margin + math.ceil((area.start - start) / area.rate / geometry.frame_seconds)
+    timeline = Timeline.placing(geometry, area.rate, area.start, first)
+    inside = range(first, math.ceil(timeline.frame(area.stop)) + 1)
+    return timeline, inside, math.ceil(timeline.frame(stop)) + margin
+
+
+def _rumble_below(native: np.ndarray, rate: int, lowest_midi: float) -> np.ndarray:
+    low_hz, high_hz = np.multiply(_BELOW_NOTE, to_hertz(lowest_midi))
+    return band_pass(native, rate, Band(0, (low_hz + high_hz) / 2, edge_hz=high_hz - low_hz))
 
 
 def analyse_performance(
-    geometry: Geometry, track: Track, area: Area, melody: Melody, plan: Sequence[PlannedNote], *, locks: bool
+    geometry: Geometry,
+    track: Track,
+    area: Area,
+    melody: Melody,
+    plan: Sequence[PlannedNote],
+    *,
+    locks: bool,
 ) -> Performance:
     """With `locks`, the partials that new sound can be kept in phase with are located too."""
-    geometry, (start, stop), rate = geometry.suited_to(track.rate), area.reach, track.rate
-    lowest_pitch = min(min(planned.pitch, planned.pitch - round(planned.shift)) for planned in plan)
-    margin = max(round(_MARGIN_SECONDS / geometry.frame_seconds), 2 * phase_window_frames(geometry, lowest_pitch) + 4)
-    first = margin + math.ceil((area.start - start) / rate / geometry.frame_seconds)
-    timeline = Timeline.placing(geometry, rate, area.start, first)
-    inside, frames = range(first, math.ceil(timeline.frame(area.stop)) + 1), math.ceil(timeline.frame(stop)) + margin
-    native = read_padded(track, timeline.origin, timeline.sample(frames), local_offsets(track, area.start, area.stop))
-    samples, seconds = timeline.to_model(native, frames), timeline.seconds(range(frames))
+    geometry = geometry.suited_to(track.rate)
+    lowest_pitch = min(planned.pitch - max(0, round(planned.shift)) for planned in plan)
+    timeline, inside, frames = _lay_out_frames(geometry, area, lowest_pitch)
+    offsets = local_offsets(track, area.start, area.stop)
+    native = read_padded(track, timeline.origin, timeline.sample(frames), offsets)
+    samples = timeline.to_model(native, frames)
+    seconds = timeline.seconds(range(frames))
 
     if pitched := any(planned.is_melodic for planned in plan):
-        midi = refined_curve(geometry, samples, melody, seconds, timeline.cut_ends(frames, track.frames))
+        cut = timeline.cut_ends(frames, track.frames)
+        midi = refined_curve(geometry, samples, melody, seconds, cut)
         period = 1 / midi_to_hertz(midi)
-        span_seconds = period * np.ceil(geometry.frame_seconds / period)  # whole periods show no ripple
-        lowest_hz = to_hertz(min(lowest_pitch, float(midi[inside].min())))
-        edge = Band(0, sum(_BELOW_NOTE) / 2 * lowest_hz, np.ptp(_BELOW_NOTE) * lowest_hz)
-        rumble, voiced = band_pass(native, rate, edge), melody.voiced(seconds)
+        span_seconds = period * np.ceil(geometry.frame_seconds / period)  # these show no ripple
+        rumble = _rumble_below(native, track.rate, min(lowest_pitch, float(midi[inside].min())))
+        voiced = melody.voiced(seconds)
     else:
-        midi, span_seconds = np.full(frames, plan[0].pitch - plan[0].shift), np.full(frames, _UNPITCHED_SECONDS)
-        if plan[0].note:
-            midi = melody.curve(seconds)
-        rumble, voiced = np.zeros_like(native), np.ones(frames)
-    power = _power_curve(native - rumble, timeline, span_seconds)
-    band_power = power if area.full_band else _power_curve(area.within_bands(native - rumble), timeline, span_seconds)
+        first = plan[0]
+        midi = melody.curve(seconds) if first.note else np.full(frames, first.pitch - first.shift)
+        span_seconds = np.full(frames, _UNPITCHED_SECONDS)
+        rumble = np.zeros_like(native)
+        voiced = np.ones(frames)
+    notes = native - rumble
+    band_power = power = _power_curve(notes, timeline, span_seconds)
+    if not area.full_band:
+        band_power = _power_curve(area.within_bands(notes), timeline, span_seconds)
 
-    old = timeline.crop(native, start, stop)
-    image = StereoImage.of([samples[:, first * geometry.hop :]], track.levels.mix.pan, geometry.rate)
-    ultrasonic = UltrasonicNoise.of(geometry.axis, [old], rate)
-    partials = _locate_partials(geometry, samples, midi) if locks and pitched else (np.zeros(0, int), np.zeros(0))
-    rumble = timeline.crop(rumble, start, stop)
+    old = timeline.crop(native, *area.reach)
+    from_start = samples[:, inside.start * geometry.hop :]
     return Performance(
-        area, timeline, inside, old, rumble, samples, midi, power, band_power, voiced, image, ultrasonic, *partials
+        area=area,
+        timeline=timeline,
+        inside=inside,
+        old=old,
+        rumble=timeline.crop(rumble, *area.reach),
+        samples=samples,
+        midi=midi,
+        power=power,
+        band_power=band_power,
+        voiced=voiced,
+        image=StereoImage.of([from_start], track.levels.mix.pan, geometry.rate),
+        ultrasonic=UltrasonicNoise.of(geometry.axis, [old], track.rate),
+        lockable=_locate_partials(geometry, samples, midi) if locks and pitched else {},
     )

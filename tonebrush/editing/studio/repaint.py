@@ -1,15 +1,15 @@
 """Repaints: new notes take the place of the recorded ones, and are played as those were.
 
-The steps are the same for one note and for a phrase. The melody gives a plan of notes, a timbre source gives a picture
-for each, and `held` or `struck` plays the pictures along the recorded performance.
+The steps are the same for one note and for a phrase. The melody gives a plan of notes, a timbre
+source gives a picture for each, and `held` or `struck` plays them along the recorded performance.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...config import ExpressionProfile, ModelConfig
 from ...dsp.melody import Melody
 from ...dsp.reverberation import estimate_reverberation
 from ...progress import reporting
@@ -18,17 +18,15 @@ from .. import threads
 from ..pitch_analysis import mono_reader
 from ..track import Track, read_padded
 from . import held, struck
-from .note_plan import ATTACK_SECONDS, PlannedNote
+from .note_plan import PlannedNote, attack_seconds
 from .note_synthesis import Voice
-from .performance import analyse_performance
-from .splice import PART_SECONDS, Area, Change, Part
-
-#: Takes planned notes and the seconds that each must last. Gives, for each take, a picture of each note from its start.
-TimbreSource = Callable[[Sequence[PlannedNote], Sequence[float]], list[list[np.ndarray]]]
-#: Some of an edit's changes, for each take.
-Batch = list[list[Change]]
+from .performance import Performance, analyse_performance
+from .splice import PART_SECONDS, Area, Batch, Change, Part
+from .timbre_sources import Pictures, TimbreSource
 
 _SILENT_SHARE = 1e-6  # of the sound's highest power
+_LEVEL_SECONDS = 0.01  # over which power is taken, to tell whether an area is silent
+_CUT_LEAD_SECONDS = 0.01  # before an attack, so that the crossfade between two parts is over by then
 
 
 @dataclass(frozen=True)
@@ -39,49 +37,79 @@ class Repaint:
     melody: Melody
     plan: Sequence[PlannedNote]
     voice: Voice
-    struck: bool
     own_power: float | None  # the new note's peak power, where the recording has no level to follow
 
 
-def is_silent(track: Track, area: Area) -> bool:
+@dataclass(frozen=True)
+class _Step:
+    """One part of a repaint, with all that is needed to play it."""
+
+    repaint: Repaint
+    part: Part
+    track: Track
+    source: TimbreSource
+    seeds: Sequence[int]
+
+    def start_analysis(self, plan: Sequence[PlannedNote], *, locks: bool) -> Future[Performance]:
+        """The recording is analysed while the networks run."""
+        geometry = self.repaint.voice.config.geometry
+        arguments = geometry, self.track, self.part.area, self.repaint.melody, plan
+        return threads.run_in_background(analyse_performance, *arguments, locks=locks)
+
+    def play_takes(
+        self,
+        analysis: Future[Performance],
+        takes: Pictures,
+        play: Callable[[Performance, list[np.ndarray], np.random.Generator], list[Change]],
+    ) -> Batch:
+        """Call `play` with each take's pictures and its own random generator."""
+        with stage("analysis"):
+            performance = analysis.result()
+        generators = [np.random.default_rng([seed, 3, self.part.area.start]) for seed in self.seeds]
+        pairs = zip(takes, generators, strict=True)
+        with stage("synthesis"):
+            return threads.parallel_map(lambda pair: play(performance, *pair), pairs)
+
+
+def _is_silent(track: Track, area: Area) -> bool:
     """Only the area's first seconds are read, since it is asked about areas that hold no note."""
-    levels, step = track.levels, track.rate // 100
-    samples = read_padded(track, area.start, min(area.stop, area.start + PART_SECONDS * track.rate), levels.mix.offsets)
-    power = np.square(samples).sum(axis=1)
-    loudest = np.add.reduceat(power, np.arange(0, len(power), step)).max() / min(step, len(power))
+    levels = track.levels
+    stop = min(area.stop, area.start + PART_SECONDS * track.rate)
+    power = np.square(read_padded(track, area.start, stop, levels.mix.offsets)).sum(axis=1)
+    step = min(round(_LEVEL_SECONDS * track.rate), len(power))
+    loudest = np.add.reduceat(power, np.arange(0, len(power), step)).max() / step
     return bool(loudest <= _SILENT_SHARE * max(levels.loudness) * levels.mix.gain**2)
 
 
 def prepare(
-    config: ModelConfig,
+    voice: Voice,
     track: Track,
     area: Area,
     melody: Melody,
     plan: Sequence[PlannedNote],
-    expression: ExpressionProfile,
     *,
-    struck_notes: bool,
-    damped: bool = True,
-    mixed: bool = False,
     ignores_level: bool = False,
 ) -> Repaint:
     """With `ignores_level`, and in silence, the new note has its own attack and envelope."""
     own_power = None
-    if plan[0].note is None and (ignores_level or is_silent(track, area)):
-        own_power, plan = struck.usual_power(track, area), [replace(plan[0], attack=True)]
-    rings_on = len(plan) > 1 or (struck_notes and melody.is_phrase)
-    room = threads.run_in_background(
-        estimate_reverberation, melody.notes if rings_on else [], mono_reader(track), track.rate
-    )
-    return Repaint(area, melody, plan, Voice(config, expression, room, mixed, damped), struck_notes, own_power)
+    if plan[0].note is None and (ignores_level or _is_silent(track, area)):
+        own_power = struck.usual_power(track, area)
+        plan = [replace(plan[0], attack=True)]
+    if len(plan) > 1 or (voice.struck and melody.is_phrase):
+        read = mono_reader(track)
+        room = threads.run_in_background(estimate_reverberation, melody.notes, read, track.rate)
+        voice = replace(voice, room_estimate=room)
+    return Repaint(area, melody, plan, voice, own_power)
 
 
-def _parts(area: Area, plan: Sequence[PlannedNote]) -> list[Part]:
-    """A long area is cut just before attacks where it can be, since the crossfade is least heard there."""
+def _cut_into_parts(area: Area, plan: Sequence[PlannedNote]) -> list[Part]:
+    """A long area is cut just before attacks where it can be, since a crossfade is least heard there."""
+    attacks = [note.start for note in plan if note.attack]
     cuts = []
-    for even in (part.hands_on for part in area.parts() if part.hands_on is not None):
-        near = [note.start for note in plan if note.attack and abs(note.start - even) < PART_SECONDS * area.rate / 4]
-        cuts.append(min(near, key=lambda start: abs(start - even), default=even) - area.rate // 100)
+    for even_cut in (part.hands_on for part in area.parts() if part.hands_on is not None):
+        nearest = min(attacks, key=lambda start: abs(start - even_cut), default=even_cut)
+        is_near = abs(nearest - even_cut) < PART_SECONDS * area.rate / 4
+        cuts.append((nearest if is_near else even_cut) - round(_CUT_LEAD_SECONDS * area.rate))
     return area.parts(cuts)
 
 
@@ -98,79 +126,75 @@ def _notes_within(plan: Sequence[PlannedNote], area: Area) -> list[PlannedNote]:
     ]
 
 
-def _generators(seeds: Sequence[int], part: Part) -> list[np.random.Generator]:
-    return [np.random.default_rng([seed, 3, part.area.start]) for seed in seeds]
+def _play_held_part(step: _Step) -> Batch:
+    repaint, part = step.repaint, step.part
+    plan = _notes_within(repaint.plan, part.area)
+    analysis = step.start_analysis(plan, locks=True)
+    takes = step.source(plan, [(note.stop - note.start) / part.area.rate for note in plan])
+
+    def play(performance: Performance, pictures: list[np.ndarray], rng: np.random.Generator) -> list[Change]:
+        line = held.Line(repaint.voice, performance, repaint.melody, plan, repaint.own_power)
+        return [part.faded(held.play_held(line, pictures, rng))]
+
+    return step.play_takes(analysis, takes, play)
 
 
-def _held_part(repaint: Repaint, track: Track, part: Part, source: TimbreSource, seeds: Sequence[int]) -> Batch:
-    plan, voice, melody = _notes_within(repaint.plan, part.area), repaint.voice, repaint.melody
-    geometry = voice.config.geometry
-    analysed = threads.run_in_background(analyse_performance, geometry, track, part.area, melody, plan, locks=True)
-    takes = source(plan, [(note.stop - note.start) / track.rate for note in plan])
-    with stage("analysis"):
-        performance = analysed.result()
-
-    def play(take: tuple[list[np.ndarray], np.random.Generator]) -> list[Change]:
-        pictures, rng = take
-        return [part.faded(held.play_held(voice, performance, melody, plan, pictures, repaint.own_power, rng))]
-
-    with stage("synthesis"):
-        return threads.parallel_map(play, zip(takes, _generators(seeds, part), strict=True))
-
-
-def _struck_part(repaint: Repaint, track: Track, part: Part, source: TimbreSource, seeds: Sequence[int]) -> Batch:
+def _play_struck_part(step: _Step) -> Batch:
     """The part loses its old sound, and gains the notes that start in it, which ring on beyond it."""
-    area, voice, melody = repaint.area, repaint.voice, repaint.melody
+    repaint, part = step.repaint, step.part
+    area, voice = repaint.area, repaint.voice
     first, last = part.takes_over or 0, part.hands_on or area.stop
     plan = [note for note in repaint.plan if first <= note.start < last]
-    context = _notes_within(repaint.plan, part.area)
-    analysed = threads.run_in_background(
-        analyse_performance, voice.config.geometry, track, part.area, melody, context, locks=False
-    )
-    takes = source(plan, [struck.ring_seconds(voice, note, area)[1] for note in plan]) if plan else [[] for _ in seeds]
+    analysis = step.start_analysis(_notes_within(repaint.plan, part.area), locks=False)
+    seconds = [struck.ring_seconds(voice, note, area)[1] for note in plan]
+    takes = step.source(plan, seconds) if plan else [[] for _ in step.seeds]
     with stage("analysis"):
-        performance = analysed.result()
-        removal = part.faded(struck.silence_recording(performance))
+        removal = part.faded(struck.silence_recording(analysis.result()))
 
-    def play(take: tuple[list[np.ndarray], np.random.Generator]) -> list[Change]:
-        pictures, rng = take
-        return [removal, *struck.strike_notes(voice, track, performance, area, plan, pictures, repaint.own_power, rng)]
+    def play(performance: Performance, pictures: list[np.ndarray], rng: np.random.Generator) -> list[Change]:
+        track, own_power = step.track, repaint.own_power
+        notes = struck.strike_notes(voice, track, performance, area, plan, pictures, own_power, rng)
+        return [removal, *notes]
 
-    with stage("synthesis"):
-        return threads.parallel_map(play, zip(takes, _generators(seeds, part), strict=True))
-
-
-def _returning_part(repaint: Repaint, track: Track, part: Part, source: TimbreSource, seeds: Sequence[int]) -> Batch:
-    note, voice = repaint.plan[-1], repaint.voice
-    analysed = threads.run_in_background(
-        analyse_performance, voice.config.geometry, track, part.area, repaint.melody, [note], locks=True
-    )
-    takes = source([note], [(note.stop - note.start) / track.rate + part.area.fade])
-    with stage("analysis"):
-        performance = analysed.result()
-
-    def play(take: tuple[list[np.ndarray], np.random.Generator]) -> list[Change]:
-        return [struck.strike_start_of_note(voice, track, performance, note, take[0][0], take[1])]
-
-    with stage("synthesis"):
-        return threads.parallel_map(play, zip(takes, _generators(seeds, part), strict=True))
+    return step.play_takes(analysis, takes, play)
 
 
-def play(repaints: Sequence[Repaint], track: Track, source: TimbreSource, seeds: Sequence[int]) -> Iterator[Batch]:
+def _play_ducked_part(step: _Step) -> Batch:
+    """A strike on the start of the last note, beneath which the recording comes back."""
+    note, voice, area = step.repaint.plan[-1], step.repaint.voice, step.part.area
+    analysis = step.start_analysis([note], locks=True)
+    takes = step.source([note], [(note.stop - note.start) / area.rate + area.fade])
+
+    def play(performance: Performance, pictures: list[np.ndarray], rng: np.random.Generator) -> list[Change]:
+        return [struck.strike_start_of_note(voice, step.track, performance, note, pictures[0], rng)]
+
+    return step.play_takes(analysis, takes, play)
+
+
+def _plan_parts(repaint: Repaint) -> list[tuple[Callable[[_Step], Batch], Repaint, Part]]:
+    """The parts of a repaint in order of time, each with the function that plays it."""
+    area, voice, last = repaint.area, repaint.voice, repaint.plan[-1]
+    may_duck = voice.struck and repaint.own_power is None and not voice.mixed
+    if not (may_duck and struck.is_cut_short(last, area, repaint.melody)):
+        play_part = _play_struck_part if voice.struck else _play_held_part
+        return [(play_part, repaint, part) for part in _cut_into_parts(area, repaint.plan)]
+    attack = attack_seconds(area)
+    ducked = _play_ducked_part, repaint, Part(area.starting_at(last.start, attack), None, None)
+    if len(repaint.plan) == 1 or not (earlier := area.between(0, last.start)):
+        return [ducked]
+    # The earlier notes fade out as the last one's strike fades in.
+    whole_notes = replace(repaint, area=replace(earlier, fade=attack), plan=repaint.plan[:-1])
+    parts = _cut_into_parts(whole_notes.area, whole_notes.plan)
+    return [*((_play_struck_part, whole_notes, part) for part in parts), ducked]
+
+
+def play(
+    repaints: Sequence[Repaint],
+    track: Track,
+    source: TimbreSource,
+    seeds: Sequence[int],
+) -> Iterator[Batch]:
     """The changes in order of time."""
-    steps = []
-    for repaint in repaints:
-        area, last = repaint.area, repaint.plan[-1]
-        follows = repaint.own_power is None and not repaint.voice.mixed
-        if not (repaint.struck and follows and struck.is_cut_short(last, area, repaint.melody)):
-            step = _struck_part if repaint.struck else _held_part
-            steps += [(step, repaint, part) for part in _parts(area, repaint.plan)]
-            continue
-        # The earlier notes fade out as the last one's strike fades in.
-        attack = ATTACK_SECONDS[not area.full_band]
-        if len(repaint.plan) > 1 and (earlier := area.between(0, last.start)):
-            whole_notes = replace(repaint, area=replace(earlier, fade=attack), plan=repaint.plan[:-1])
-            steps += [(_struck_part, whole_notes, part) for part in _parts(whole_notes.area, whole_notes.plan)]
-        steps.append((_returning_part, repaint, Part(area.starting_at(last.start, attack), None, None)))
-    for step, repaint, part in reporting("repainting", steps):
-        yield step(repaint, track, part, source, seeds)
+    parts = [part for repaint in repaints for part in _plan_parts(repaint)]
+    for play_part, repaint, part in reporting("repainting", parts):
+        yield play_part(_Step(repaint, part, track, source, seeds))

@@ -24,8 +24,7 @@ from ..chain import Brush, Chain
 from ..region import Box
 from ..track import Track, local_offsets, read_padded
 from .gap_filling import SHORT_SECONDS, Damage, fill_long_gap, fill_short_gaps, gap_of
-from .repaint import Batch
-from .splice import BAND_FADE_SECONDS, Area, Change, Part, group_boxes, is_full_band
+from .splice import BAND_FADE_SECONDS, Area, Batch, Change, Part, group_boxes, is_full_band
 
 _LONGEST_SECONDS = 60  # of a gap, which is held in memory whole
 _GROUP_SECONDS = 3.0  # of short gaps that are solved in one excerpt

@@ -26,6 +26,8 @@ from ..spectrogram import melif_of
 from ..track import Levels, Track, Whole, at_level
 from . import cleaning, encoding, erase, inpainting, opening, rendering, sampling, timbre_transfer
 from .excerpt import Timeline
+from .inpainting import Request
+from .outcomes import Edit, make_outcomes
 from .splice import fade_in
 
 _RANGES = {
@@ -134,25 +136,25 @@ class SinusoidalRepresentation:
     def inpaint(
         self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
     ) -> list[Outcome]:
-        return inpainting.inpaint(self.chain, track, maps, selection, brush, seeds)
+        return inpainting.inpaint(Request(self.chain, track, maps, selection, brush, seeds))
 
     def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
         return sampling.inpaint_in_place(self.chain, maps, selection, brush, seed)
 
     def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome:
-        columns = slice(*selection.top_columns(inpainting.DECODED_MARGIN))
-        maps = encoding.encode_pending(self.chain, track, maps, columns, brush.pitch)
+        request = inpainting.with_codes(Request(self.chain, track, maps, selection, brush, [seed]))
+        maps = request.maps
         (sampled,) = self.chain.randomize(maps, selection, brush, seed).stored
         sampled = maps.with_codes(sampled.top.codes, sampled.bottom.codes)
-        edit = inpainting.retexture(self.chain, track, maps, [sampled], selection, brush, [seed])
-        (outcome,) = inpainting.outcomes(self.chain, track, maps, selection, edit, None, 1)
+        edit = inpainting.retexture(request, [sampled])
+        (outcome,) = make_outcomes(self.chain, track, maps, selection, edit)
         return replace(outcome, maps=sampled)
 
     def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome:
         areas = inpainting.selected_areas(self.chain, track, selection, None)
         batches = ([[change]] for change in erase.erase(track, areas))
-        edit = inpainting.Edit(batches, notice=erase.unresolved_notice(areas))
-        return inpainting.outcomes(self.chain, track, maps, selection, edit, strength, 1)[0]
+        edit = Edit(batches, notice=erase.unresolved_notice(areas))
+        return make_outcomes(self.chain, track, maps, selection, edit, mix=strength)[0]
 
     @threads.editing()
     def repair_flaws(self, track: Track, maps: Codemaps, flaws: Sequence[Flaw], brush: Brush) -> Outcome:

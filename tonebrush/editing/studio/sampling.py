@@ -22,7 +22,7 @@ SUSTAIN_AGE = 3
 CONTEXT_COLUMNS = 2
 _NEVER = 2**20  # columns until the release of a note that has none
 _ATTEMPTS = 3
-_RESEEDING = 2**40  # added for each further attempt; no caller's seed, and no window's, is that large
+_RESEEDING = 2**40  # added for each further attempt; no caller's or window's seed is that large
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ def player_for(chain: Chain, brush: Brush, pitch: int, seed: int) -> Player | No
 
 
 def conditioning(brush: Brush, player: Player | None, ages: np.ndarray, held: int = _NEVER) -> Conditioning:
-    """For columns of these ages. Unless the brush has a velocity, the player's own is used, which is best learnt."""
+    """For columns of these ages. The player's own velocity is best learnt, and is the default."""
     velocity = brush.velocity or (player and player.velocity) or USUAL_VELOCITY
     return Conditioning(key_states(ages, held), velocity, player.number if player else 0)
 
 
 def _looped_columns(chain: Chain, request: NoteRequest) -> int:
-    """How many held columns are looped and not sampled. Past the longest note that they learnt, the networks swell."""
+    """How many held columns are looped. Past the longest note that they learnt, the networks swell."""
     age = 0 if request.from_onset else SUSTAIN_AGE + CONTEXT_COLUMNS
     too_many = age + request.columns - chain.geometry.grid("top")[1]
     return max(0, min(too_many, min(request.held_columns, request.columns) - SUSTAIN_AGE))
@@ -63,61 +63,70 @@ def _draft(chain: Chain, brush: Brush, request: NoteRequest, seed: int) -> Draft
     else:
         shown = request.context.columns
         maps = request.context.select(np.minimum(np.arange(shown + columns), shown - 1))
-    hidden = Selection("top", np.broadcast_to(np.arange(maps.columns) >= shown, maps.top.codes.shape))
+    is_new = np.arange(maps.columns) >= shown
+    hidden = Selection("top", np.broadcast_to(is_new, maps.top.codes.shape))
     ages = np.arange(maps.columns) + (0 if request.from_onset else SUSTAIN_AGE)
     told = conditioning(brush, request.player, ages, request.held_columns - looped)
     return Draft(maps, hidden, seed, replace(told, player=None) if shown else told)
 
 
-def _decode_new_columns(chain: Chain, requests: Sequence[NoteRequest], takes: Sequence[Codemaps]) -> list[np.ndarray]:
-    skipped = [request.context.columns if request.context else 0 for request in requests]
-    new = [take.select(np.arange(first, take.columns)) for take, first in zip(takes, skipped, strict=True)]
-    return chain.decode_spans([(take, 0, SPLIT * take.columns) for take in new])
+def _sample_once(chain: Chain, brush: Brush, requests: Sequence[NoteRequest], attempt: int) -> list[np.ndarray]:
+    """Each note's decoded picture, without its context."""
+    drafts = [_draft(chain, brush, own, own.seed + attempt * _RESEEDING) for own in requests]
+    spans = []
+    for request, take in zip(requests, chain.sample_drafts(drafts, brush), strict=True):
+        first = request.context.columns if request.context else 0
+        new = take.select(np.arange(first, take.columns))
+        spans.append((new, 0, SPLIT * new.columns))
+    return chain.decode_spans(spans)
+
+
+def _held_frames(chain: Chain, request: NoteRequest) -> int:
+    """The sampled frames for which the key is held."""
+    columns = min(request.held_columns, request.columns) - _looped_columns(chain, request)
+    return columns * chain.geometry.cell_frames("top")
+
+
+def _finish(chain: Chain, brush: Brush, request: NoteRequest, picture: np.ndarray) -> np.ndarray:
+    config, width = chain.config, chain.geometry.cell_frames("top")
+    struck = config.expression(brush.instrument).struck
+    # The loop goes in before the last held column, in which the networks already begin to let go.
+    loop_frame = _held_frames(chain, request) - width
+    picture = extend_sustain(config, picture, loop_frame, _looped_columns(chain, request) * width, struck)
+    return postprocess(
+        config,
+        picture,
+        request.pitch,
+        struck=struck,
+        from_onset=request.from_onset,
+        release=request.held_columns * width if request.held_columns < request.columns else None,
+        velocity=brush.velocity,
+    )
 
 
 def sample_notes(chain: Chain, brush: Brush, requests: Sequence[NoteRequest]) -> list[np.ndarray]:
-    """The picture of each note, ready to be played. A struck one that is damped too soon is sampled again."""
-    config, width = chain.config, chain.geometry.cell_frames("top")
-    struck = config.expression(brush.instrument).struck
-    held = [min(request.held_columns, request.columns) - _looped_columns(chain, request) for request in requests]
-    pictures: dict[int, np.ndarray] = {}
-    wanted = list(range(len(requests)))
-    for attempt in range(_ATTEMPTS):
-        own = [requests[index] for index in wanted]
-        drafts = [_draft(chain, brush, request, request.seed + attempt * _RESEEDING) for request in own]
-        pictures |= zip(wanted, _decode_new_columns(chain, own, chain.sample_drafts(drafts, brush)), strict=True)
-        wanted = [
-            index
-            for index, request in zip(wanted, own, strict=True)
-            if struck and not rings_until_release(config, pictures[index], request.pitch, held[index] * width)
-        ]
-        if not wanted:
-            break
+    """Each note's picture, ready to play. A struck one that is damped too soon is sampled again."""
+    pictures = _sample_once(chain, brush, requests, attempt=0)
 
-    finished = []
-    for index, request in enumerate(requests):
-        # The loop goes in before the last held column, in which the networks already begin to let go.
-        extra = _looped_columns(chain, request) * width
-        picture = extend_sustain(config, pictures[index], (held[index] - 1) * width, extra, struck)
-        release = request.held_columns * width if request.held_columns < request.columns else None
-        finished.append(
-            postprocess(
-                config,
-                picture,
-                request.pitch,
-                struck=struck,
-                from_onset=request.from_onset,
-                release=release,
-                velocity=brush.velocity,
-            )
-        )
-    return finished
+    def is_damped(index: int) -> bool:
+        request = requests[index]
+        release = _held_frames(chain, request)
+        return not rings_until_release(chain.config, pictures[index], request.pitch, release)
+
+    doubted = list(range(len(requests))) if chain.config.expression(brush.instrument).struck else []
+    for attempt in range(1, _ATTEMPTS):
+        if not (doubted := list(filter(is_damped, doubted))):
+            break
+        again = _sample_once(chain, brush, [requests[index] for index in doubted], attempt)
+        for index, picture in zip(doubted, again, strict=True):
+            pictures[index] = picture
+    return [_finish(chain, brush, *pair) for pair in zip(requests, pictures, strict=True)]
 
 
 def inpaint_in_place(chain: Chain, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
     """The maps with new codes in the selected cells, on the sound's own grid.
 
-    The networks never met two notes in one window. So at the top, cells of other notes are hidden from them too.
+    The networks never met two notes in one window, so other notes' top cells are hidden too.
     """
     first, stop = selection.top_columns()
     relabelled = maps.relabelled(selection.masks(), brush.instrument, brush.pitch)
@@ -127,7 +136,8 @@ def inpaint_in_place(chain: Chain, maps: Codemaps, selection: Selection, brush: 
         ages = np.arange(maps.columns)
         told = Conditioning() if first else Conditioning(key_states(ages, _NEVER) * (ages == 0))
         return chain.sample(relabelled, selection, brush, [seed], told)[0]
-    starts = not first or (new_note_column(maps, selection, brush) and chain.config.expression(brush.instrument).struck)
+    struck = chain.config.expression(brush.instrument).struck
+    starts = not first or (struck and new_note_column(maps, selection, brush))
     blank = chain.blank(stop - first, brush.instrument, brush.pitch)
     ages = (0 if starts else SUSTAIN_AGE) + np.arange(stop - first)
     told = conditioning(brush, player_for(chain, brush, brush.pitch, seed), ages)

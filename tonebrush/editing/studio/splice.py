@@ -60,6 +60,10 @@ class Change:
         return replace(self, removal=removal, addition=addition)
 
 
+#: Some of an edit's changes, for each take.
+Batch = list[list[Change]]
+
+
 @dataclass(frozen=True)
 class Area:
     """Boxes near enough in time to be made as one sound. Positions are the track's samples."""

@@ -21,7 +21,7 @@ from ...sinusoidal.transforms.postprocessing import RELEASE_DB, sharpen_strike, 
 from ..track import LOUDER, Track, read_padded
 from .ducking import ducking_gains
 from .excerpt import Timeline
-from .note_plan import ATTACK_SECONDS, SNAP_SECONDS, PlannedNote
+from .note_plan import SNAP_SECONDS, PlannedNote, attack_seconds
 from .note_synthesis import Voice, lock_to_recording, picture_to_tone, synthesise
 from .performance import Performance
 from .splice import Area, Change, fade_in
@@ -173,8 +173,7 @@ def _strike_whole_note(
     if not note_area:
         return None
     if note_area.start == planned.start:
-        full_band_attack, band_attack = ATTACK_SECONDS
-        note_area = replace(note_area, attack=full_band_attack if area.full_band else band_attack)
+        note_area = replace(note_area, attack=attack_seconds(area))
     partials, noise = synthesise(tone, timeline, performance, note_area.reach, None, rng)
     change = note_area.replacing(None, unrelated=partials + noise)
     sounding = range(first, max(first + 1, round(timeline.frame(planned.stop))))

@@ -1,7 +1,7 @@
-"""Where a repaint's timbre comes from: the Transformers, another recording, or codes on the sound's own grid."""
+"""Where a repaint's timbre comes from: the Transformers, another recording, or the sound's codes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -13,20 +13,27 @@ from ...jobs import Encode
 from ...sinusoidal.analysis.recorded_note import RecordedNote
 from ...sinusoidal.picture import interpolate_picture, to_picture
 from .. import threads
-from ..chain import Brush, Chain
+from ..chain import Brush, Chain, Example
 from ..codemaps import UNLABELLED, Codemaps
-from ..track import Track
+from ..pitch_analysis import melody_of
+from ..track import Track, Whole
 from . import encoding, sampling, timbre_transfer
 from .note_plan import PlannedNote
+from .sampling import NoteRequest
 
 _ATTACK_SECONDS = 0.6  # of a held note, which are played at their own speed
-_SUSTAIN_SPEED = 0.5  # after that it is steady and follows the recording's level, so half as many columns will do
+_SUSTAIN_SPEED = 0.5  # after that it is steady, so half as many columns will do
 _LONGEST_STRUCK_SECONDS = 12.0  # that are sampled; by then a note has died away
-_LATE_START_SECONDS = (
-    0.1  # into the columns before a repaint, by which a note must have started for them to be its context
-)
-_SEED_STEP = 2**44  # between the seeds of one take's notes, clear of those of windows and of further attempts
+_LATE_START_SECONDS = 0.1  # into a repaint's context, by which its note must have started
+_CONTEXT_FRAME_STEP = 4  # between the frames in which that context is read; it is a steady sustain
+_EXAMPLE_SECONDS = 6  # to either side of a long example's loudest second
+_SPARE_FRAMES = 8  # of an example's picture, for the crossfade into the next note
+_SEED_STEP = 2**44  # between the seeds of a take's notes, clear of those of windows and attempts
 
+#: For each take, a [channel, bin, frame] picture of each note from its start.
+Pictures = list[list[np.ndarray]]
+#: Gives the pictures for planned notes, which must each last so many seconds.
+TimbreSource = Callable[[Sequence[PlannedNote], Sequence[float]], Pictures]
 _Timbre = tuple[int, bool]  # a pitch, and whether the note has an attack
 
 
@@ -34,8 +41,8 @@ _Timbre = tuple[int, bool]  # a pitch, and whether the note has an attack
 class SampledTimbres:
     """Notes from the Transformers, all by one player in each take.
 
-    Notes of one pitch and articulation share a picture, which each plays along its own f0 curve and level. So a long
-    recording needs few more samples than a short one.
+    Notes of one pitch and articulation share a picture, which each plays along its own f0 curve and
+    level. So a long recording needs few more samples than a short one.
     """
 
     chain: Chain
@@ -49,69 +56,87 @@ class SampledTimbres:
     def _places(self, planned: PlannedNote, seconds: float) -> np.ndarray:
         """[frame]: the frame of the sampled note that is played there."""
         frame_seconds = self.chain.geometry.frame_seconds
-        if self.chain.config.expression(self.brush.instrument).struck:
-            return np.arange(math.ceil(min(seconds, _LONGEST_STRUCK_SECONDS) / frame_seconds) + 2, dtype=float)
-        frames, attack = (
-            np.arange(math.ceil(seconds / frame_seconds) + 2),
-            planned.attack * _ATTACK_SECONDS / frame_seconds,
-        )
-        return np.asarray(np.minimum(frames, attack) + _SUSTAIN_SPEED * np.maximum(frames - attack, 0))
+        struck = self.chain.config.expression(self.brush.instrument).struck
+        seconds = min(seconds, _LONGEST_STRUCK_SECONDS) if struck else seconds
+        frames = np.arange(math.ceil(seconds / frame_seconds) + 2, dtype=float)
+        if struck:
+            return frames
+        attack_frames = planned.attack * _ATTACK_SECONDS / frame_seconds
+        sustain_frames = np.maximum(frames - attack_frames, 0)
+        return np.asarray(np.minimum(frames, attack_frames) + _SUSTAIN_SPEED * sustain_frames)
 
     def _context(self, planned: PlannedNote) -> Codemaps | None:
-        """The columns before a note that is taken up in its sustain, if they hold the same instrument and pitch."""
+        """The columns before a note that is taken up in its sustain, if they have its labels."""
         chain, geometry, count = self.chain, self.chain.geometry, sampling.CONTEXT_COLUMNS
-        first = int(planned.start / self.track.rate / geometry.column_seconds("top")) - count
+        column_seconds = geometry.column_seconds("top")
+        first = int(planned.start / self.track.rate / column_seconds) - count
         if planned.attack or not planned.note or first < 0:
             return None
-        if planned.note.start > first * geometry.column_seconds("top") + _LATE_START_SECONDS:
+        if planned.note.start > first * column_seconds + _LATE_START_SECONDS:
             return None
-        instruments, pitches = (labels[:, first : first + count] for labels in self.maps.top[1:])
+        instruments = self.maps.top.instrument[:, first : first + count]
+        pitches = self.maps.top.pitch[:, first : first + count]
         has_pitch = np.where(pitches == UNLABELLED, not planned.shift, pitches == planned.pitch)
         if not (has_pitch & (instruments == self.brush.instrument)).all():
             return None
-        # Only these columns are encoded, which takes half as long as giving them their stored codes would.
-        width, context = geometry.cell_frames("top"), chain.blank(count, self.brush.instrument, planned.pitch)
-        start = geometry.sample_of(first * width, self.track.rate)
-        tone = encoding.analyse_frames(geometry, self.track, None, start, count * width, planned.pitch)
-        picture = to_picture(chain.config.spectrogram, tone, self.track.levels.mix.gain)
-        return context.with_codes(*chain.encode_all([Encode(picture, pitch=context.bottom.pitch)])[0])
 
-    def __call__(self, plan: Sequence[PlannedNote], seconds: Sequence[float]) -> list[list[np.ndarray]]:
+        # Only these columns are encoded, which is much quicker than giving them their stored codes.
+        width = geometry.cell_frames("top")
+        start = geometry.sample_of(first * width, self.track.rate)
+        frames, step = count * width, _CONTEXT_FRAME_STEP
+        tone = encoding.analyse_sustain(geometry, self.track, start, frames, planned.pitch, step)
+        picture = to_picture(chain.config.spectrogram, tone, self.track.levels.mix.gain)
+        picture = interpolate_picture(picture, np.arange(frames) / step)
+        context = chain.blank(count, self.brush.instrument, planned.pitch)
+        (codes,) = chain.encode_all([Encode(picture, pitch=context.bottom.pitch)])
+        return context.with_codes(*codes)
+
+    def _sample(self, columns: dict[_Timbre, int], first: PlannedNote) -> None:
+        """Sample so many top columns of each timbre, for every take."""
+        chain, brush, takes = self.chain, self.brush, len(self.seeds)
+        players = [sampling.player_for(chain, brush, self.middle_pitch, seed) for seed in self.seeds]
+        requests = []
+        for number, ((pitch, attack), count) in enumerate(columns.items(), len(self._pictures)):
+            is_first = (pitch, attack) == (first.pitch, first.attack)
+            context = self._context(first) if is_first else None
+            requests += [
+                NoteRequest(pitch, count, seed + _SEED_STEP * number, player, attack, context=context)
+                for seed, player in zip(self.seeds, players, strict=True)
+            ]
+        pictures = threads.in_two_halves(partial(sampling.sample_notes, chain, brush), requests)
+        for index, timbre in enumerate(columns):
+            self._pictures[timbre] = pictures[index * takes : (index + 1) * takes]
+
+    def __call__(self, plan: Sequence[PlannedNote], seconds: Sequence[float]) -> Pictures:
         width = self.chain.geometry.cell_frames("top")
-        places = [self._places(planned, length) for planned, length in zip(plan, seconds, strict=True)]
+        places = [self._places(note, length) for note, length in zip(plan, seconds, strict=True)]
+        timbres = [(note.pitch, note.attack) for note in plan]
         needed: dict[_Timbre, int] = {}
-        for planned, own in zip(plan, places, strict=True):
-            timbre, columns = (planned.pitch, planned.attack), int(own[-1]) // width + 1
+        for timbre, own in zip(timbres, places, strict=True):
+            columns = int(own[-1]) // width + 1
             if timbre not in self._pictures or self._pictures[timbre][0].shape[2] < columns * width:
                 needed[timbre] = max(needed.get(timbre, 0), columns)
-
-        first_timbre = plan[0].pitch, plan[0].attack
-        context = self._context(plan[0]) if first_timbre in needed else None
-        players = [sampling.player_for(self.chain, self.brush, self.middle_pitch, seed) for seed in self.seeds]
-        requests = [
-            sampling.NoteRequest(
-                pitch,
-                columns,
-                seed + _SEED_STEP * (len(self._pictures) + index),
-                player,
-                from_onset=attack,
-                context=context if (pitch, attack) == first_timbre else None,
-            )
-            for index, ((pitch, attack), columns) in enumerate(needed.items())
-            for seed, player in zip(self.seeds, players, strict=True)
-        ]
-        sampled = (
-            threads.in_two_halves(partial(sampling.sample_notes, self.chain, self.brush), requests) if requests else []
-        )
-        takes = len(self.seeds)
-        self._pictures |= {timbre: sampled[index * takes :][:takes] for index, timbre in enumerate(needed)}
+        if needed:
+            self._sample(needed, plan[0])
+        notes = list(zip(timbres, places, strict=True))
         return [
-            [
-                interpolate_picture(self._pictures[note.pitch, note.attack][take], own)
-                for note, own in zip(plan, places, strict=True)
-            ]
-            for take in range(takes)
+            [interpolate_picture(self._pictures[timbre][take], own) for timbre, own in notes]
+            for take in range(len(self.seeds))
         ]
+
+
+def example_note(config: ModelConfig, example: Example) -> RecordedNote:
+    """Analyse an example. Of a long sound or a phrase, one note near its loudest second is taken."""
+    track, pitch = example.track, example.pitch
+    loudest = int(np.argmax(track.levels.loudness))
+    start = max(0.0, loudest - _EXAMPLE_SECONDS)
+    stop = min(track.frames / track.rate, loudest + _EXAMPLE_SECONDS)
+    melody = melody_of(track, start, stop)
+    if melody.is_phrase:
+        note = max(melody.notes, key=lambda note: melody.energy(note.start, note.stop))
+        start, stop, pitch = note.start, note.stop, round(note.midi)
+    clip = track.read(round(start * track.rate), round(stop * track.rate))
+    return timbre_transfer.analyse_example(config, Example(Whole(clip, track.levels), pitch))
 
 
 @dataclass(frozen=True)
@@ -122,17 +147,14 @@ class ExampleTimbres:
     example: RecordedNote
     seeds: Sequence[int]
 
-    def __call__(self, plan: Sequence[PlannedNote], seconds: Sequence[float]) -> list[list[np.ndarray]]:
-        counts = [math.ceil(length / self.config.geometry.frame_seconds) + 8 for length in seconds]
-        return [
-            [
-                timbre_transfer.picture_like(
-                    self.config, self.example, note.pitch, frames, note.attack, seed + index * _SEED_STEP
-                )
-                for index, (note, frames) in enumerate(zip(plan, counts, strict=True))
-            ]
-            for seed in self.seeds
-        ]
+    def _picture(self, note: PlannedNote, seconds: float, seed: int) -> np.ndarray:
+        config, example = self.config, self.example
+        frames = math.ceil(seconds / config.geometry.frame_seconds) + _SPARE_FRAMES
+        return timbre_transfer.picture_like(config, example, note.pitch, frames, note.attack, seed)
+
+    def __call__(self, plan: Sequence[PlannedNote], seconds: Sequence[float]) -> Pictures:
+        notes = list(enumerate(zip(plan, seconds, strict=True)))
+        return [[self._picture(*note, seed + index * _SEED_STEP) for index, note in notes] for seed in self.seeds]
 
 
 @dataclass(frozen=True)
@@ -143,18 +165,16 @@ class CodedTimbres:
     takes: Sequence[Codemaps]
     rate: int  # the track's
 
-    def __call__(self, plan: Sequence[PlannedNote], seconds: Sequence[float]) -> list[list[np.ndarray]]:
-        geometry = self.chain.geometry
-        frames = np.array([plan[0].start, plan[-1].stop]) / self.rate / geometry.frame_seconds
-        width, columns = geometry.cell_frames("bottom"), SPLIT * self.takes[0].columns
-        first, stop = int(frames[0]) // width, min(int(frames[1]) // width + 1, columns)
+    def __call__(self, plan: Sequence[PlannedNote], seconds: Sequence[float]) -> Pictures:
+        frame_seconds = self.chain.geometry.frame_seconds
+        width = self.chain.geometry.cell_frames("bottom")
+        starts = [note.start / self.rate / frame_seconds for note in plan]
+        last_frame = int(plan[-1].stop / self.rate / frame_seconds)
+        first = int(starts[0]) // width
+        stop = min(last_frame // width + 1, SPLIT * self.takes[0].columns)
         places = [
-            note.start / self.rate / geometry.frame_seconds
-            - first * width
-            + np.arange(math.ceil(length / geometry.frame_seconds) + 1)
-            for note, length in zip(plan, seconds, strict=True)
+            start - first * width + np.arange(math.ceil(length / frame_seconds) + 1)
+            for start, length in zip(starts, seconds, strict=True)
         ]
-        return [
-            [interpolate_picture(picture, own) for own in places]
-            for picture in self.chain.decode(self.takes, first, stop)
-        ]
+        pictures = self.chain.decode(self.takes, first, stop)
+        return [[interpolate_picture(picture, own) for own in places] for picture in pictures]

@@ -5,6 +5,7 @@ reads the noise between them. Last, the sound's own envelope in each octave undo
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from ...dsp.framing import NO_END_CUT, Cut, blackman, frame_spectra, hann, power
 from ...dsp.kernels import range_sums
 from ...geometry import Geometry
 from ...pitches import to_hertz
-from ..tone import LEAST_FIRST_OFFSET, Tone, partial_count, partial_ratios
+from ..tone import LEAST_FIRST_OFFSET, Tone, find_clear, partial_count, partial_ratios
 from .f0_refinement import refine_f0
 from .inharmonicity import find_offsets, fit_inharmonicity
 from .time_warp import Warped, octave_envelopes, warp_to_constant_f0
@@ -27,6 +28,7 @@ _LONG_OVERLAP = 4
 # The FFT bins to either side of a partial that hold its power.
 _HANN_LOBE_BINS = 1.9
 _BLACKMAN_LOBE_BINS = 3.4
+_CLEAR_LOBE_BINS = int(_BLACKMAN_LOBE_BINS)
 _UNPITCHED_HZ = 125.0  # sets the windows for a sound with no pitch
 
 # High partials waver more, so noise is read this share of their frequency away from them.
@@ -196,12 +198,26 @@ class Analysis:
     partials_hz: np.ndarray  # in the warped sound
     is_sounding: np.ndarray  # [frame]: false after the sound's end
     warped: Warped
-    short: _Spectrogram
     long: _Spectrogram
+
+    @cached_property
+    def short(self) -> _Spectrogram:
+        return _take_spectrogram(self.geometry, self.warped, hann(self.warped.window), _SHORT_OVERLAP)
 
     @property
     def ratios(self) -> np.ndarray:
         return np.asarray(partial_ratios(len(self.offsets), self.inharmonicity) + self.offsets)
+
+    def clear_partials(self) -> np.ndarray:
+        """Find the indices of the partials that stand clear of the noise, without reading levels."""
+        power, _, bin_hz = self.long
+        spectrum = power.mean(axis=0)
+        f0_hz = self.warped.rate / self.warped.period
+        peaks = np.rint(self.partials_hz / bin_hz).astype(int)[:, None]
+        lobes = spectrum.take(peaks + np.arange(-_CLEAR_LOBE_BINS, _CLEAR_LOBE_BINS + 1), mode="clip")
+        halfway = round(f0_hz / 2 / bin_hz) * np.array([-1, 1])
+        noise_density = spectrum.take(peaks + halfway, mode="clip").mean(axis=1) / bin_hz
+        return find_clear(lobes.sum(axis=1), noise_density, f0_hz)
 
     def _measure_noise(self, nonharmonic_hz: np.ndarray) -> np.ndarray:
         """Measure the warped sound's [mel bin, frame] power in each hertz, between all peaks."""
@@ -273,7 +289,6 @@ def analyse_spectra(
     warped = replace(warped, centres=warped.centres[::every], speed=warped.speed[::every])
 
     geometry = replace(geometry, hop=every * geometry.hop)
-    short = _take_spectrogram(geometry, warped, hann(warped.window), _SHORT_OVERLAP)
     long_window = blackman(_LONG_WINDOW * warped.window)
     long = _take_spectrogram(geometry, warped, long_window, _LONG_OVERLAP)
     count = partial_count(geometry, pitch)
@@ -293,7 +308,6 @@ def analyse_spectra(
         partials_hz=scale * f0_hz * (partial_ratios(count, inharmonicity) + offsets),
         is_sounding=is_sounding,
         warped=warped,
-        short=short,
         long=long,
     )
 

@@ -3,13 +3,15 @@
 1. `rings_until_release` decides whether a struck note is sampled again.
 2. `sustain.extend_sustain` loops a note that is longer than those that the networks learnt.
 3. `postprocess` corrects the picture.
-4. `apply_release` ends a new note. In a repaint, `skipped_attack` hurries a held one, and
-   `sharpen_strike` restores the peak of a struck one.
+4. `apply_release` ends a new note. In a repaint, `skipped_attack` hurries a held one,
+   `tilt_for_dynamics` lets it follow the playing, and `sharpen_strike` restores a struck one's peak.
 
 Pictures are [channel, bin, frame]. Their levels are linear in dB, from 0 at the floor to 1 at 0 dB.
 
 The model card gives what each of them is worth.
 """
+
+from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
@@ -18,6 +20,7 @@ from ...config import ModelConfig
 from ...pitches import to_hertz
 from ..picture import LEVELS, NOISE, PARTIAL, slots, to_power
 from ..synthesis.expression import USUAL_VELOCITY
+from ..tone import Tone
 from .sustain import extend_sustain
 
 #: A released note loses at least this much in each second, which is as fast as a damper works.
@@ -44,6 +47,10 @@ _TILTED_OCTAVES = 5  # above which the tilt levels off
 _LEAST_OWN_SHARE = 0.12  # of the power, in partials that the octave and the twelfth above lack
 _MOST_BOOST_DB = 30.0  # so that a fundamental that is only noise is not raised without limit
 _FADED_SHARE = 1e-4  # of the note's highest power; what is fainter is mostly noise, and not boosted
+
+_DYNAMIC_TILT = 0.3  # dB in each octave above the fundamental, for each dB of level
+_DYNAMIC_OCTAVES = 4  # above which that tilt levels off
+_DYNAMIC_RANGE_DB = (-20, 3)  # softer than this is a note's tail, and louder would sound forced
 
 _FULL_LEVEL_SECONDS = 0.6  # within which an attack reaches its full level
 _STARTED_DB = 9.0  # below that level, at which a note is taken to have started
@@ -244,6 +251,17 @@ def skipped_attack(config: ModelConfig, picture: np.ndarray, pitch: int, recorde
     sampled_db = _level_db(config, picture[..., :count], pitch)
     recorded_db = 10 * np.log10(recorded_power[:count] + 1e-30)
     return max(0, _find_onset(sampled_db) - _find_onset(recorded_db))
+
+
+def tilt_for_dynamics(tone: Tone, dynamics_db: np.ndarray) -> Tone:
+    """Brighten a held note where it is played louder than usual, and dull it where it is softer.
+
+    `dynamics_db` is [frame]. One spectrum at every level would sound like a keyboard's.
+    """
+    numbers = np.arange(1, len(tone.partials) + 1)
+    octaves = np.log2(numbers).clip(max=_DYNAMIC_OCTAVES)
+    gains_db = _DYNAMIC_TILT * np.outer(octaves, dynamics_db.clip(*_DYNAMIC_RANGE_DB))
+    return replace(tone, partials=tone.partials * 10 ** (gains_db.astype(np.float32) / 10))
 
 
 def sharpen_strike(power: np.ndarray, first: int) -> np.ndarray:

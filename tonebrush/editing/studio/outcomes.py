@@ -1,0 +1,76 @@
+"""Turning an edit's changes into each take's audio patches and codemaps."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from ..chain import Chain
+from ..codemaps import PENDING, Codemaps
+from ..pitch_analysis import carried_analysis
+from ..region import Selection
+from ..representation import Outcome, Retuning
+from ..track import CachedBlock, Track
+from . import encoding
+from .mixing import Mixer
+from .note_plan import PlannedNote, shifts_of
+from .splice import Batch
+
+
+@dataclass(frozen=True)
+class Edit:
+    """An edit's changes, which are made as they are read, and what is known of them beforehand."""
+
+    batches: Iterable[Batch]
+    description: str = ""
+    notice: str = ""
+    limiter: bool = True
+    plan: Sequence[PlannedNote] = ()  # if the edit keeps the melody, but for these notes' shifts
+    retuning: Retuning | None = None
+
+
+def _kept_analysis(track: Track, plan: Sequence[PlannedNote], *, replaces_all: bool) -> dict[CachedBlock, bytes]:
+    """The f0 analysis of the edited sound, where that is known without tracking it again."""
+    shifts = shifts_of(plan, track.rate)
+    is_melody = plan and all(planned.is_melodic for planned in plan)
+    if not is_melody or (shifts and not replaces_all):
+        return {}
+    return carried_analysis(track, plan[0].start / track.rate, plan[-1].stop / track.rate, shifts)
+
+
+def make_outcomes(
+    chain: Chain,
+    track: Track,
+    maps: Codemaps,
+    selection: Selection,
+    edit: Edit,
+    *,
+    mix: float | None = None,
+    takes: int = 1,
+    relabels: bool = False,
+) -> list[Outcome]:
+    """One outcome for each take. With `relabels`, pitch labels follow the pitches that were played.
+
+    The selected cells are left pending, to be encoded from the audio when their codes are first
+    read. That costs a third of an edit, and most edits' codes are never read.
+    """
+    channels = selection.channels
+    mixers = [Mixer(track, mix=mix, channels=channels, limiter=edit.limiter) for _ in range(takes)]
+    for batch in edit.batches:
+        for mixer, changes in zip(mixers, batch, strict=True):
+            mixer.add(changes)
+    has_all_bands = bool(selection.bottom.any(axis=1).all())
+    analysis = _kept_analysis(track, edit.plan, replaces_all=has_all_bands and mix in (None, 1))
+
+    outcomes = []
+    for mixer in mixers:
+        draft = maps.copy()
+        assert draft.contour
+        if patches := mixer.finish():
+            for layer, mask in selection.masks().items():
+                draft[layer].codes[mask] = PENDING
+        if mixer.curves:
+            draft.contour.pitched[selection.bottom.all(axis=0)] = 1
+        relabelled = selection.bottom if relabels else None
+        encoding.write_played_pitch(chain, draft, relabelled, mixer.curves)
+        outcome = Outcome(draft, patches, edit.description, edit.notice, analysis, edit.retuning)
+        outcomes.append(outcome)
+    return outcomes
