@@ -21,10 +21,11 @@ from .note_plan import playable
 _GUESSES = 3
 _SURE = 0.6  # the probability that the best family needs
 _LEAST_CHANCE = 1e-3  # that each note of a phrase leaves every instrument, so that none is ruled out
-_NOTES = 6  # of a phrase, the longest of which are classified
+_NOTES = 6  # of a phrase, the longest of which are classified, and rather those with an attack
 _LONGEST_SECONDS = 2.3  # of a note, which covers all that its features describe
 _LEAST_FRAMES = 8  # that are analysed of a note
 _LEAD_SECONDS = 0.1  # before a single note, so that all of its attack is read
+_SLURRED_WORTH = 0.4  # of its length, since an attack tells much about an instrument
 _SCORED_COLUMNS = 2  # for a model with no guesser, whose top Transformer scores the codes
 
 
@@ -47,13 +48,19 @@ def rank(families: np.ndarray, chances: np.ndarray) -> tuple[list[tuple[int, flo
     return [(index, float(chances[index])) for index in order[:_GUESSES]], float(of_family[first])
 
 
+def _evidence(note: Note) -> float:
+    return (note.stop - note.start) * (_SLURRED_WORTH if note.slurred else 1)
+
+
 def _excerpts(chain: Chain, melody: Melody, pitch: int, pitched: bool) -> list[_Excerpt]:
-    notes: list[Note] = [note for note in melody.notes if not note.chord]
-    if melody.is_phrase and notes:
-        longest = sorted(notes, key=lambda note: note.start - note.stop)[:_NOTES]
-        return [_Excerpt(note.start, note.stop, playable(chain.config, note.midi), pitched=True) for note in longest]
-    start = max(0.0, melody.notes[0].start - _LEAD_SECONDS) if melody.notes else melody.first_seconds
-    return [_Excerpt(start, np.inf, pitch, pitched)]
+    notes = [note for note in melody.notes if not note.chord]
+    if not (melody.is_phrase and notes):
+        start = melody.notes[0].start - _LEAD_SECONDS if melody.notes else melody.first_seconds
+        return [_Excerpt(max(0.0, start), np.inf, pitch, pitched)]
+    excerpts = []
+    for note in sorted(notes, key=_evidence, reverse=True)[:_NOTES]:
+        excerpts.append(_Excerpt(note.start, note.stop, playable(chain.config, note.midi), pitched=True))
+    return excerpts
 
 
 def _analyse_excerpt(chain: Chain, track: Track, melody: Melody, excerpt: _Excerpt) -> Tone:
