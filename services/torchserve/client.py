@@ -20,15 +20,20 @@ MESSAGE_BYTES = 64 * 2**20  # a minute of either picture is under 18 MB
 _PREDICTIONS = "/org.pytorch.serve.grpc.inference.InferenceAPIsService/Predictions"
 _RETRY_PAUSES = (0.0, 0.05, 0.25)  # models keep no state, so any call can be repeated
 _LONGEST_SECONDS = 600
+# A unary call can be cancelled only as a future, which starts a thread each time. On the wire it is
+# the same as a stream of one message, and with this option that is read by the caller's own thread.
+_IN_CALLERS_THREAD = ("SingleThreadedUnaryStream", 1)
 
 
 class TorchServeModels:
     def __init__(self, addresses: Mapping[Part, str], key_file: Path | None = None) -> None:
         """`key_file` is where a TorchServe with token authorisation writes its tokens."""
-        options = [*CHANNEL_OPTIONS, ("grpc.max_receive_message_length", MESSAGE_BYTES)]
+        options = [*CHANNEL_OPTIONS, ("grpc.max_receive_message_length", MESSAGE_BYTES), _IN_CALLERS_THREAD]
         self._channels = {part: grpc.insecure_channel(address, options) for part, address in addresses.items()}
         self._predict = {
-            part: channel.unary_unary(_PREDICTIONS, PredictionsRequest.SerializeToString, PredictionResponse.FromString)
+            part: channel.unary_stream(
+                _PREDICTIONS, PredictionsRequest.SerializeToString, PredictionResponse.FromString
+            )
             for part, channel in self._channels.items()
         }
         self._key_file, self._metadata = key_file, list[tuple[str, str]]()
@@ -79,15 +84,15 @@ class TorchServeModels:
         if self._key_file and not self._metadata:
             self._metadata = _authorisation(self._key_file)
         seconds = min(call.remaining(), _LONGEST_SECONDS)
-        pending = self._predict[part].future(request, timeout=seconds, metadata=self._metadata)
+        pending = self._predict[part](request, timeout=seconds, metadata=self._metadata)
         call.on_abandon = pending.cancel
         try:
             call.remaining()
-            return payload.unpack_response(pending.result().prediction)
-        except grpc.FutureCancelledError:
-            call.remaining()
-            raise
+            (response,) = pending
+            return payload.unpack_response(response.prediction)
         except grpc.RpcError as error:
+            if error.code() == grpc.StatusCode.CANCELLED:
+                call.remaining()
             self._metadata = []  # a restarted TorchServe has new tokens
             if error.code() == grpc.StatusCode.DEADLINE_EXCEEDED:
                 raise DeadlineExceeded(f"the {part} model did not answer in time; nothing changed") from None

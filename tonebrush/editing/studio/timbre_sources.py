@@ -21,8 +21,9 @@ from . import encoding, sampling, timbre_transfer
 from .note_plan import PlannedNote
 from .sampling import NoteRequest
 
-_ATTACK_SECONDS = 0.6  # of a held note, which are played at their own speed
+_ATTACK_SECONDS = 0.4  # of a held note, which are played at their own speed
 _SUSTAIN_SPEED = 0.5  # after that it is steady, so half as many columns will do
+_FADING_FRAMES = 4  # at a note's end, which are not worth a column and may repeat the last frame
 _LONGEST_STRUCK_SECONDS = 12.0  # that are sampled; by then a note has died away
 _LATE_START_SECONDS = 0.1  # into a repaint's context, by which its note must have started
 _CONTEXT_FRAME_STEP = 4  # between the frames in which that context is read; it is a steady sustain
@@ -113,7 +114,7 @@ class SampledTimbres:
         timbres = [(note.pitch, note.attack) for note in plan]
         needed: dict[_Timbre, int] = {}
         for timbre, own in zip(timbres, places, strict=True):
-            columns = int(own[-1]) // width + 1
+            columns = max(0, int(own[-1]) - _FADING_FRAMES) // width + 1
             if timbre not in self._pictures or self._pictures[timbre][0].shape[2] < columns * width:
                 needed[timbre] = max(needed.get(timbre, 0), columns)
         if needed:
