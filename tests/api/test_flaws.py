@@ -44,6 +44,12 @@ def test_clicks_of_every_shape_are_found_and_removed_whole(studio, note, shape):
     assert len(sound.repair_flaws().repaired) == 3 and np.abs(mono(sound) - note).max() < 0.02
 
 
+def test_a_click_just_before_a_note_is_not_taken_for_its_attack(studio):
+    samples = played(57, 1, start=0.5) + 1e-4 * np.random.default_rng(0).standard_normal(RATE)
+    samples[round(0.49 * RATE)] += 0.2
+    assert [flaw.start for flaw in opened(studio, samples).flaws()] == pytest.approx([0.49], abs=0.0005)
+
+
 def test_a_higher_sensitivity_finds_fainter_clicks(studio):
     samples = played(57, 1)
     samples[20_000] += 0.02

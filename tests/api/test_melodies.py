@@ -42,6 +42,16 @@ def test_the_transformers_make_a_phrase_in_batches_and_with_one_player(studio, m
     assert len({job.player for job in jobs}) == 1
 
 
+def test_a_held_note_is_brighter_where_it_is_played_louder(studio):
+    """The two have the same seed, and so the same sampled note."""
+    swell = np.geomspace(0.1, 1, round(1.5 * RATE))
+    rising, falling = (
+        edited(studio, along(np.full(len(swell), 60.0), gains), instrument="trumpet") for gains in (swell, swell[::-1])
+    )
+    loud, soft = (brightness(between(own, RATE, 1.1, 1.4)) for own in (rising, falling))
+    assert loud > 1.2 * soft
+
+
 def test_slurs_have_no_break(studio):
     after = edited(studio, slurred([60, 62, 60, 63]), instrument="horn")
     for change in (0.3, 0.6, 0.9):

@@ -28,6 +28,6 @@ def test_a_musicians_jobs_meet_their_targets():
     attack, burst, gap, follow = map(json.loads, lines)
     assert attack["hole_db"] <= 2 and attack["worst_hole_db"] <= 5 and attack["strike_over_body_db"] >= 0
     assert attack["strike_off_ms"] <= 10 and attack["spill_ms"] <= 40
-    assert burst["ratio"] <= 1.05 and gap["ratio"] <= 0.85
+    assert burst["ratio"] <= 0.92 and gap["ratio"] <= 0.85
     assert max(burst["stereo_correlation_error"], gap["stereo_correlation_error"]) <= 0.1
     assert follow["pitch_error_cents"] <= 3 and follow["level_error_db"] <= 2.5

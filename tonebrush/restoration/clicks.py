@@ -38,6 +38,7 @@ _RECURRENCE_SHARE = 0.3  # of a click's prediction error, which counts as the sa
 _SIDE_SECONDS = 0.03  # of the sound that is compared on each side of an edge
 _SAME_SOUND_COSINE = 0.8  # between the two sides' magnitude spectra
 _SAME_LEVEL_RATIO = 3.0  # the most by which their amplitudes differ
+_SURE_RATIO = 4.0  # times the threshold; no attack stands so far above the sound that follows it
 _ONSET_GAIN = 10.0  # in amplitude, across a spike that is the start of a note
 
 # Finding a click's ends.
@@ -274,7 +275,8 @@ def _confirm_click(
     coincident_error = own_errors.min(axis=0).max()
     is_step = coincident_error < lesser_peak_error / 2
     is_faint = coincident_error <= threshold / 2
-    if _is_note_boundary(samples, start, rate, is_step=is_step, is_faint=is_faint):
+    is_sure = coincident_error > _SURE_RATIO * threshold
+    if not is_sure and _is_note_boundary(samples, start, rate, is_step=is_step, is_faint=is_faint):
         return None
 
     start = _find_start(forward_error, candidate, background)
