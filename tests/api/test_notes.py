@@ -100,8 +100,8 @@ def sung_syllable(lead_in):
 
 @pytest.mark.parametrize("consonant", ["hiss", "hum"])
 def test_a_sung_note_starts_with_its_vowel(studio, consonant):
-    count = round(0.08 * RATE)
-    hiss = 0.05 * np.diff(np.random.default_rng(2).standard_normal(count + 1))
+    count = round(0.07 * RATE)
+    hiss = 0.09 * np.random.default_rng(2).standard_normal(count)
     lead_in = hiss if consonant == "hiss" else 0.25 * along(np.linspace(53, 55, count))
     (note,) = opened(studio, sung_syllable(lead_in)).notes
     assert (note.start, note.pitch) == (pytest.approx(0.4, abs=0.02), 57)
