@@ -29,7 +29,7 @@ from tonebrush.limits import (
 )
 from tonebrush.v1 import tonebrush_pb2 as pb
 
-from .sessions.record import Record
+from .sessions.record import Record, Step
 from .sessions.session import Session
 from .sessions.state import State
 
@@ -77,6 +77,10 @@ def time_span(message: Timed) -> region.Span | None:
     return (message.time.start_seconds, message.time.end_seconds) if message.HasField("time") else None
 
 
+def time_range(start_frame: int, stop_frame: int, rate: int) -> pb.TimeRange:
+    return pb.TimeRange(start_seconds=start_frame / rate, end_seconds=stop_frame / rate)
+
+
 def seconds_within(message: Timed, seconds: float) -> region.Span:
     """The message's time, clipped to a sound of this length."""
     start, stop = time_span(message) or (0, seconds)
@@ -86,8 +90,9 @@ def seconds_within(message: Timed, seconds: float) -> region.Span:
 
 
 def channels(given: Sequence[int], count: int) -> tuple[int, ...]:
-    if unknown := [channel for channel in given if not 0 <= channel < count]:
-        raise InvalidArgument(f"channel {unknown[0]} does not exist; the sound has {count}, counted from 0")
+    for channel in given:
+        if not 0 <= channel < count:
+            raise InvalidArgument(f"channel {channel} does not exist; the sound has {count}, counted from 0")
     return tuple(sorted(set(given)))
 
 
@@ -134,7 +139,8 @@ def read_codemaps(chain: Chain, message: pb.Codemaps, given: pb.Labels) -> tuple
     config = chain.config
     if message.model_fingerprint not in ("", chain.fingerprint):
         raise FailedPrecondition(f"the codemaps belong to other weights than the served {chain.fingerprint}")
-    if message.top.columns > (most := region.column_count(config, representation(chain).longest_seconds)):
+    most = region.column_count(config, representation(chain).longest_seconds)
+    if message.top.columns > most:
         raise InvalidArgument(f"the top codemap has {message.top.columns} columns; the limit is {most}")
     fallback = labels(config, given, default_labels(config))
     layers = []
@@ -153,7 +159,7 @@ def read_codemaps(chain: Chain, message: pb.Codemaps, given: pb.Labels) -> tuple
     return maps, labels(config, given, (instrument, pitch))
 
 
-def write_codemaps(chain: Chain, maps: Codemaps, with_codes: bool = True) -> pb.Codemaps:
+def write_codemaps(chain: Chain, maps: Codemaps, *, with_codes: bool = True) -> pb.Codemaps:
     def layer(cells: Codemap) -> pb.Codemap:
         instruments, pitches = (values.ravel().tolist() for values in (cells.instrument, cells.pitch))
         codes = cells.codes.ravel().tolist() if with_codes else []
@@ -178,6 +184,7 @@ def with_session(
     kind: Callable[..., Response],
     chain: Chain,
     session: Session,
+    *,
     changed: tuple[int, int] | None = None,
     detail: int = pb.DETAIL_UNSPECIFIED,
     **fields: object,
@@ -198,7 +205,13 @@ def _codemaps_of(chain: Chain, state: State, detail: int) -> pb.Codemaps:
     if state.seconds > MAX_SECONDS + 1 or (defers and detail == pb.DETAIL_NONE):
         return pb.Codemaps(model_fingerprint=chain.fingerprint)
     with_codes = not defers or detail != pb.DETAIL_LABELS
-    return write_codemaps(chain, state.codemaps(chain, codes=with_codes), with_codes)
+    maps = state.codemaps(chain, codes=with_codes)
+    return write_codemaps(chain, maps, with_codes=with_codes)
+
+
+def _write_take(take: Step, current: State) -> pb.Take:
+    changed = current.session.after(take).changed_from(current)
+    return pb.Take(id=str(take.id), seed=take.seed or 0, changed=_frames(changed))
 
 
 def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | None, detail: int) -> pb.Session:
@@ -215,12 +228,7 @@ def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | No
         frames=state.frames,
         history=[pb.Step(id=step.id, description=step.description, seed=step.seed) for step in record.steps],
         position=record.position,
-        takes=[
-            pb.Take(
-                id=str(take.id), seed=take.seed or 0, changed=_frames(session.at_take(str(take.id)).changed_from(state))
-            )
-            for take in record.takes
-        ],
+        takes=[_write_take(take, state) for take in record.takes],
         changed=_frames(changed),
         notice=record.notice or _stand_in_notice(chain, record),
         model=chain.name,
@@ -231,18 +239,24 @@ def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | No
 
 def add_audio(message: pb.Session, session: Session) -> None:
     """Fill in changed_wav, for the sound and its takes, if all of it fits in one message."""
-    states: list[tuple[pb.Session | pb.Take, State]] = [(message, session.current())]
-    states += [(take, session.at_take(take.id)) for take in message.takes]
-    if sum(part.changed.end - part.changed.start for part, _ in states) * states[0][1].frame_bytes <= _INLINE_BYTES:
-        for part, state in states:
-            if part.HasField("changed"):
-                part.changed_wav = b"".join(state.wav(part.changed.start, part.changed.end))
+    current = session.current()
+    parts: list[tuple[pb.Session | pb.Take, State]] = [(message, current)]
+    parts += [(take, session.at_take(take.id)) for take in message.takes]
+    changed_frames = sum(part.changed.end - part.changed.start for part, _ in parts)
+    if changed_frames * current.frame_bytes > _INLINE_BYTES:
+        return
+    for part, state in parts:
+        if part.HasField("changed"):
+            part.changed_wav = b"".join(state.wav(part.changed.start, part.changed.end))
 
 
 def write_info(
     chain: Chain, limits: Limits, examples: list[str], models: Sequence[str] = ()
 ) -> pb.GetModelInfoResponse:
-    config, instruments = chain.config, range(len(chain.config.instruments))
+    config = chain.config
+    instruments = range(len(config.instruments))
+    expressions = [config.expression(index) for index in instruments]
+    pitch_ranges = [pitch_range(config, index) for index in instruments]
 
     def grid(layer: Layer) -> pb.Grid:
         edges = region.band_edges(config, layer)
@@ -265,11 +279,11 @@ def write_info(
         model=chain.name,
         models=models or [chain.name],
         aliases=config.aliases,
-        families=[config.expression(index).family for index in instruments],
+        families=[expression.family for expression in expressions],
         frame_seconds=chain.geometry.frame_seconds,
         exact=representation(chain).exact_selections,
-        struck=[config.expression(index).struck for index in instruments],
-        ranges=[pb.PitchRange(lowest=low, highest=high) for low, high in (pitch_range(config, i) for i in instruments)],
+        struck=[expression.struck for expression in expressions],
+        ranges=[pb.PitchRange(lowest=low, highest=high) for low, high in pitch_ranges],
         limits=pb.Limits(
             upload_bytes=limits.upload_bytes,
             sound_seconds=representation(chain).longest_seconds,
@@ -286,7 +300,7 @@ def write_info(
 
 
 def in_chunks(pieces: Iterable[bytes]) -> Iterator[bytes]:
-    """The same bytes in as few messages as gRPC's default size limit allows with ease."""
+    """The same bytes, regrouped into chunks that are well within gRPC's default limit on a message's size."""
     waiting = bytearray()
     for piece in pieces:
         waiting += piece

@@ -11,7 +11,7 @@ from tonebrush.audio.clip import Clip
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemaps
 from tonebrush.editing.factory import representation
-from tonebrush.editing.representation import Outcome
+from tonebrush.editing.representation import Outcome, Retuning
 from tonebrush.editing.track import Patch, Patched
 from tonebrush.errors import Aborted
 from tonebrush.progress import reporting
@@ -20,7 +20,7 @@ from tonebrush.v1 import tonebrush_pb2 as pb
 from .. import messages
 from ..call import current
 from ..messages import Response
-from ..sessions.record import Step, digest
+from ..sessions.record import Step, digest, joined_notices
 from ..sessions.session import Session
 from ..sessions.state import State
 from ..sessions.store import Conflict
@@ -41,26 +41,38 @@ _BLOCKS_PER_REPORT = 120
 
 def _store_as_floats(state: State, patches: list[Patch], step: Step) -> None:
     """Integer samples cannot hold peaks above full scale, so the step gets all of its audio in a wider format."""
-    session, size = state.session, state.session.record.block_frames
-    step.depth, patched = "DOUBLE" if state.depth == "PCM_32" else "FLOAT", Patched(state, patches)
+    step.depth = "DOUBLE" if state.depth == "PCM_32" else "FLOAT"
+    patched = Patched(state, patches)
     indices = state.block_range(0, state.frames)
-    for first in reporting("storing", indices[::_BLOCKS_PER_REPORT]):
-        for index in range(first, min(first + _BLOCKS_PER_REPORT, indices.stop)):
-            start = index * size - step.offset
-            samples = patched.read(max(0, start), min(start + size, state.frames)).samples
-            samples = np.pad(samples, ((max(0, -start), 0), (0, 0)))
-            step.audio[index] = session.add(Clip(samples, state.rate, step.depth).raw())
+    for first in reporting("storing", range(0, len(indices), _BLOCKS_PER_REPORT)):
+        for index in indices[first : first + _BLOCKS_PER_REPORT]:
+            start = state.block_start(index)
+            stop = min(state.block_start(index + 1), state.frames)
+            samples = patched.read(max(0, start), stop).samples
+            trimmed_frames = max(0, -start)
+            samples = np.pad(samples, ((trimmed_frames, 0), (0, 0)))
+            step.audio[index] = state.session.add(Clip(samples, state.rate, step.depth).raw())
 
 
-def step_of(chain: Chain, state: State, draft: Codemaps, words: str, outcome: Outcome, seed: int | None = None) -> Step:
+def _retuned_pitch(chain: Chain, pitch: int, retuning: Retuning) -> int:
+    midi = retuning.midi or pitch + (retuning.semitones or 0)
+    return chain.config.nearest_octave(round(midi))
+
+
+def step_of(
+    chain: Chain, state: State, draft: Codemaps, description: str, outcome: Outcome, seed: int | None = None
+) -> Step:
     """The step that follows `state`, whose codemaps were read as `draft`. The file's sampler metadata stays true."""
-    session, (instrument, pitch) = state.session, state.labels(chain)
+    session = state.session
+    instrument, pitch = state.labels(chain)
+    if outcome.retuning:
+        pitch = _retuned_pitch(chain, pitch, outcome.retuning)
     follow_up = sampler_metadata.follow_edit(state, outcome, mends=representation(chain).exact_selections)
     patches = [*outcome.patches, *follow_up.patches]
-    if outcome.retuning:
-        pitch = chain.config.nearest_octave(round(outcome.retuning.midi or pitch + (outcome.retuning.semitones or 0)))
-    notices = [outcome.notice, follow_up.notice, _HELD_BACK * any(patch.held_back for patch in patches)]
-    step = session.new_step(chain, words, (instrument, pitch), outcome.maps, {}, seed, draft=draft)
+    notices = [outcome.notice, follow_up.notice]
+    if any(patch.held_back for patch in patches):
+        notices.append(_HELD_BACK)
+    step = session.new_step(chain, description, (instrument, pitch), outcome.maps, audio={}, seed=seed, draft=draft)
     step.metadata = follow_up.metadata
 
     peak = max((float(np.abs(patch.clip.samples).max()) for patch in patches), default=0.0)
@@ -69,8 +81,9 @@ def step_of(chain: Chain, state: State, draft: Codemaps, words: str, outcome: Ou
         notices.append(_WIDENED.format(decibels=20 * np.log10(peak)))
     else:
         step.audio = state.patched(patches)
-    step.analyses = {name: session.add(data) for name, data in session.after(step).keyed(outcome.analysis).items()}
-    step.notice = " ".join(filter(None, notices))[:600]
+    analyses = session.after(step).keyed(outcome.analysis)
+    step.analyses = {name: session.add(data) for name, data in analyses.items()}
+    step.notice = joined_notices(*notices)
     return step
 
 
@@ -87,23 +100,26 @@ class Committing(Base):
         `apply` may return further fields for the response.
         """
         call = current()
-        request = checked_request_id(change.request_id) and digest(f"{kind.__name__}/{change.request_id}".encode())
+        receipt_key = ""
+        if checked_request_id(change.request_id):
+            receipt_key = digest(f"{kind.__name__}/{change.request_id}".encode())
         for attempt in range(_ATTEMPTS):
             try:
                 session = self._load(change.session_id)
-                if receipt := session.receipt(request):
+                if receipt := session.receipt(receipt_key):
                     return kind.FromString(receipt)
                 revision = session.record.revision
                 if change.HasField("expected_revision") and change.expected_revision != revision:
                     raise Aborted(f"the session is at revision {revision}, not {change.expected_revision}")
-                chain, before = self._chain_for(session.record), session.current()
-                found = apply(chain, session) or {}
+                chain = self._chain_for(session.record)
+                before = session.current()
+                further_fields = apply(chain, session) or {}
                 changed = session.current().changed_from(before)
                 response = messages.with_session(
-                    kind, chain, session, changed, int(change.codemap_detail), **fields, **found
+                    kind, chain, session, changed=changed, detail=change.codemap_detail, **fields, **further_fields
                 )
-                if request:
-                    session.keep_receipt(request, response.SerializeToString())
+                if receipt_key:
+                    session.keep_receipt(receipt_key, response.SerializeToString())
                 if change.with_audio:
                     messages.add_audio(cast(pb.InpaintResponse, response).session, session)
                 call.remaining()

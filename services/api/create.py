@@ -5,7 +5,7 @@ import io
 import secrets
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -45,7 +45,6 @@ _EXAMPLES = {
     kind: {path.stem: path for path in sorted(folder.glob("*.flac"))}
     for kind, folder in (("melif", _EXAMPLE_FOLDER), ("partials", _EXAMPLE_FOLDER / "studio"))
 }
-EXAMPLES = _EXAMPLES["melif"]
 
 
 def _new_id() -> str:
@@ -62,6 +61,16 @@ def _joined(pieces: Iterable[Piece], limit: int) -> tuple[Piece, bytes]:
     if first is None or not file.tell():
         raise InvalidArgument("the file is empty")
     return first, file.getvalue()
+
+
+def _peak_notice(clip: Clip) -> str:
+    peak = float(max(clip.samples.max(), -clip.samples.min()))
+    if peak <= _ABOVE_FULL_SCALE:
+        return ""
+    return (
+        f"The sound peaks {20 * np.log10(peak):.1f} dB above full scale. WAV and AIFF keep that; "
+        "for other formats it is turned down."
+    )
 
 
 class CreateRpcs(Base):
@@ -100,7 +109,8 @@ class CreateRpcs(Base):
 
     def _begin(self, chain: Chain, name: str, clip: Clip, levels: Levels) -> State:
         state = Session.begin(self.store, _new_id(), name, clip, levels)
-        state.session.record.model, state.session.record.picture = chain.name, chain.config.spectrogram.kind
+        state.session.record.model = chain.name
+        state.session.record.picture = chain.config.spectrogram.kind
         return state
 
     def _from_codes(
@@ -109,40 +119,32 @@ class CreateRpcs(Base):
         name = chain.config.label(*labels)
         state = self._begin(chain, name, made.clip, made.levels)
         session = state.session
-        session.record.steps.append(
-            session.new_step(chain, f"{verb} {name}", labels, made.maps, state.step.audio, seed)
-        )
+        step = session.new_step(chain, f"{verb} {name}", labels, made.maps, state.step.audio, seed=seed)
+        session.record.steps.append(step)
         return session
 
     def _from_audio(self, chain: Chain, data: bytes, name: str, given: pb.Labels) -> Session:
         instrument, pitch = messages.labels(chain.config, given, messages.default_labels(chain.config))
-        return self._from_file(
-            chain,
-            read_file(data, representation(chain).longest_seconds),
-            name,
-            instrument if given.instrument else None,
-            pitch if given.HasField("pitch") else None,
-        )
+        file = read_file(data, representation(chain).longest_seconds)
+        given_instrument = instrument if given.instrument else None
+        given_pitch = pitch if given.HasField("pitch") else None
+        return self._from_file(chain, file, name, given_instrument, given_pitch)
 
     def _from_file(
         self, chain: Chain, file: AudioFile, name: str, instrument: int | None, pitch: int | None, verb: str = "open"
     ) -> Session:
-        clip, editor = file.clip, representation(chain)
+        """The model guesses an instrument or a pitch that is None."""
+        editor = representation(chain)
         name = "".join(letter for letter in name if letter.isprintable())[:200] or "sound"
-        state = self._begin(chain, name, clip, editor.measure(clip))
+        state = self._begin(chain, name, file.clip, editor.measure(file.clip))
         opened = editor.open(state, instrument, pitch, root_note(file.chunks))
-        notices = [*file.notices, opened.notice]
-        if (peak := float(max(clip.samples.max(), -clip.samples.min()))) > _ABOVE_FULL_SCALE:
-            notices.append(
-                f"The sound peaks {20 * np.log10(peak):.1f} dB above full scale. WAV and AIFF keep that; "
-                "for other formats it is turned down."
-            )
-        session, labels, notice = state.session, (opened.instrument, opened.pitch), " ".join(filter(None, notices))
-        record, step = (
-            session.record,
-            session.new_step(chain, f"{verb} {name}", labels, opened.maps, state.step.audio, notice=notice),
-        )
+        labels = (opened.instrument, opened.pitch)
+        notices = [*file.notices, opened.notice, _peak_notice(file.clip)]
+
+        session = state.session
+        step = session.new_step(chain, f"{verb} {name}", labels, opened.maps, state.step.audio, notices=notices)
         step.metadata = session.add(to_bytes(file.chunks)) if file.chunks else None
+        record = session.record
         record.steps.append(step)
         record.guesses = [(chain.config.instruments[index], chance) for index, chance in opened.guesses]
         record.unsure = opened.unsure
@@ -177,15 +179,15 @@ class CreateRpcs(Base):
             chain = Chain(self.models, first.model)
             return chain, self._from_audio(chain, data, first.name, first.labels)
 
-        return self._create(
-            pb.OpenAudioResponse, first.request_id, [first.SerializeToString(), data], make, first.codemap_detail
-        )
+        content = [first.SerializeToString(), data]
+        return self._create(pb.OpenAudioResponse, first.request_id, content, make, detail=first.codemap_detail)
 
     def OpenExample(self, request: pb.OpenExampleRequest) -> pb.OpenExampleResponse:
         def make() -> tuple[Chain, Session]:
             chain = Chain(self.models, request.model)
             own = _EXAMPLES[chain.config.spectrogram.kind]
-            if not (path := (EXAMPLES | own).get(request.name)):
+            path = own.get(request.name) or _EXAMPLES["melif"].get(request.name)
+            if not path:
                 raise InvalidArgument(f"unknown example {request.name[:60]!r}; choose from {', '.join(own)}")
             instrument, content = request.name.split("-")
             index = instrument_in(chain, instrument, -1)
@@ -209,29 +211,24 @@ class CreateRpcs(Base):
         first, data = _joined(requests, PROJECT_BYTES)
 
         def make() -> tuple[Chain, Session]:
-            return self._from_record(
-                *read_project(data, lambda own: self._going_on_with(own, first.model)), first.model
-            )
+            record, blobs = read_project(data, lambda record: self._going_on_with(record, first.model))
+            return self._from_record(record, blobs, first.model)
 
         content = [first.request_id.encode(), first.model.encode(), data]
         return self._create(pb.OpenProjectResponse, first.request_id, content, make)
 
     def Morph(self, request: pb.MorphRequest) -> pb.MorphResponse:
         def make() -> tuple[Chain, Session]:
-            states = self._state(request.first), self._state(request.second)
-            chain = Chain(self.models, request.model) if request.model else self._chain_for(states[0].session.record)
-            first, second = (Example(state, state.step.pitch) for state in states)
-            clip, pitch = representation(chain).morph(first, second, request.amount)
-            name = f"{states[0].session.record.name[:80]} {request.amount:.0%} to {states[1].session.record.name[:80]}"
-            instrument = states[request.amount > 0.5].labels(chain)[0]
-            return chain, self._from_file(
-                chain,
-                AudioFile(clip, [], [MORPH_NOTICE] * any(is_phrase(chain, state) for state in states)),
-                name,
-                instrument,
-                pitch,
-                "morph",
-            )
+            first = self._state(request.first)
+            second = self._state(request.second)
+            chain = Chain(self.models, request.model) if request.model else self._chain_for(first.session.record)
+            examples = Example(first, first.step.pitch), Example(second, second.step.pitch)
+            clip, pitch = representation(chain).morph(*examples, request.amount)
+            name = f"{first.session.record.name[:80]} {request.amount:.0%} to {second.session.record.name[:80]}"
+            nearer = second if request.amount > 0.5 else first
+            instrument, _ = nearer.labels(chain)
+            notices = [MORPH_NOTICE] if is_phrase(chain, first) or is_phrase(chain, second) else []
+            return chain, self._from_file(chain, AudioFile(clip, [], notices), name, instrument, pitch, verb="morph")
 
         return self._create(pb.MorphResponse, request.request_id, [request.SerializeToString()], make)
 
@@ -245,5 +242,5 @@ class CreateRpcs(Base):
 
 
 def _opened(kind: type[Response], chain: Chain, session: Session, detail: int) -> Response:
-    fields = {"seed": session.record.steps[0].seed or 0} if kind is pb.GenerateResponse else {}
-    return messages.with_session(kind, chain, session, None, detail, **fields)
+    fields: dict[str, Any] = {"seed": session.record.steps[0].seed or 0} if kind is pb.GenerateResponse else {}
+    return messages.with_session(kind, chain, session, detail=detail, **fields)

@@ -1,5 +1,6 @@
 """The RPCs that edit a region of a sound, and those that move through its history."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,12 @@ from tonebrush.audio.files import MAX_SECONDS
 from tonebrush.audio.metadata.chunks import to_bytes
 from tonebrush.audio.metadata.tuning import with_root
 from tonebrush.dsp.runs import merged
-from tonebrush.editing.chain import Chain, Example
+from tonebrush.editing.chain import Brush, Chain, Example
 from tonebrush.editing.codemaps import Codemaps
 from tonebrush.editing.factory import representation
-from tonebrush.editing.region import Selection
+from tonebrush.editing.region import Selection, Span
 from tonebrush.errors import InvalidArgument
-from tonebrush.geometry import LAYERS, SPLIT
+from tonebrush.geometry import LAYERS
 from tonebrush.limits import MOST_TAKES, SESSION_BYTES
 from tonebrush.v1 import tonebrush_pb2 as pb
 
@@ -21,6 +22,7 @@ from .. import messages
 from ..call import current
 from ..sessions.session import Session
 from ..sessions.state import State
+from ..sessions.stored_codemaps import top_columns_of
 from .commit import Committing, step_of
 from .sampler_metadata import sounding_pitch
 
@@ -29,46 +31,90 @@ _PREFETCH_MARGIN_COLUMNS = 2
 _MOST_LISTED_SPANS = 4  # in a step's description
 
 
-def _draft_under(chain: Chain, state: State, selection: Selection) -> Codemaps:
-    return state.draft(chain, np.asarray(selection.bottom.any(axis=0).reshape(-1, SPLIT).any(axis=1)))
-
-
 def _prefetch_around(chain: Chain, state: State, selection: Selection) -> None:
     first, stop = selection.top_columns()
-    width = chain.geometry.column_seconds("top") * state.rate
-    if representation(chain).labels_each_note and stop - first <= _MOST_PREFETCHED_COLUMNS:
-        state.prefetch(
-            round((first - _PREFETCH_MARGIN_COLUMNS) * width), round((stop + _PREFETCH_MARGIN_COLUMNS) * width)
-        )
+    if not representation(chain).labels_each_note or stop - first > _MOST_PREFETCHED_COLUMNS:
+        return
+    column_frames = chain.geometry.column_seconds("top") * state.rate
+    start_frame = round((first - _PREFETCH_MARGIN_COLUMNS) * column_frames)
+    stop_frame = round((stop + _PREFETCH_MARGIN_COLUMNS) * column_frames)
+    state.prefetch(start_frame, stop_frame)
 
 
 def _check_room_for_takes(chain: Chain, state: State, selection: Selection, takes: int) -> None:
+    """The takes of a long recording may fill half of a session."""
     seconds = selection.bottom.any(axis=0).sum() * chain.geometry.column_seconds("bottom")
-    most = max(1, int(SESSION_BYTES / 2 / (min(seconds, state.seconds) * state.rate * state.frame_bytes)))
+    take_bytes = min(seconds, state.seconds) * state.rate * state.frame_bytes
+    most = max(1, int(SESSION_BYTES / 2 / take_bytes))
     if takes > most and state.seconds > MAX_SECONDS + 1:
         raise InvalidArgument(
             f"{takes} takes of {seconds:.0f} s do not fit in a session; ask for {most}, or select less"
         )
 
 
-def _where(chain: Chain, selection: Selection, seconds: float) -> str:
-    geometry, layer, exact = chain.geometry, selection.layer, representation(chain).exact_selections
-    boxes = (selection if exact else Selection(layer, selection.mask)).boxes(geometry, seconds)
-    low, high = min(box.low for box in boxes), max(box.high for box in boxes)
+def _describe_times(spans: Sequence[Span], *, exact: bool) -> str:
+    """The spans are in seconds, in order and apart. A few exact ones are listed; others are given by their extent."""
+    extent = (spans[0][0], spans[-1][1])
+    if not exact:
+        return f"{extent[0]:.1f}–{extent[1]:.1f} s"
+    prefix = ""
+    if len(spans) > _MOST_LISTED_SPANS:
+        prefix = "within "
+        spans = [extent]
+    shortest = min(stop - start for start, stop in spans)
+    digits = 2 if shortest >= 0.02 else 3
+    listed = ", ".join(f"{start:.{digits}f}–{stop:.{digits}f}" for start, stop in spans)
+    return f"{prefix}{listed} s"
+
+
+def _describe_selection(chain: Chain, selection: Selection, seconds: float) -> str:
+    """Where an edit was made, for the history: for example "0.50–1.00 s, 200–800 Hz, channel 1"."""
+    exact = representation(chain).exact_selections
+    edited = selection if exact else Selection(selection.layer, selection.mask)
+    boxes = edited.boxes(chain.geometry, seconds)
     spans = merged([(box.start, box.stop) for box in boxes])
-    is_listed = exact and len(spans) <= _MOST_LISTED_SPANS
-    prefix = "within " if exact and not is_listed else ""
-    spans = spans if is_listed else [(spans[0][0], spans[-1][1])]
-    digits = 1 if not exact else 2 if min(stop - start for start, stop in spans) >= 0.02 else 3
-    words = prefix + ", ".join(f"{start:.{digits}f}–{stop:.{digits}f}" for start, stop in spans) + " s"
-    if low > 0 or high < np.inf or not selection.mask.any(axis=1).all():
-        words += f", {low:.0f}–{min(high, geometry.axis.highest_hz):.0f} Hz"
+    parts = [_describe_times(spans, exact=exact)]
+
+    low_hz = min(box.low for box in boxes)
+    high_hz = max(box.high for box in boxes)
+    touches_every_band = selection.mask.any(axis=1).all()
+    if low_hz > 0 or high_hz < np.inf or not touches_every_band:
+        parts.append(f"{low_hz:.0f}–{min(high_hz, chain.geometry.axis.highest_hz):.0f} Hz")
     if selection.channels:
-        words += f", channel{'s' * (len(selection.channels) > 1)} {', '.join(map(str, selection.channels))}"
-    return words + (", bottom" if layer == "bottom" else "")
+        noun = "channels" if len(selection.channels) > 1 else "channel"
+        numbers = ", ".join(map(str, selection.channels))
+        parts.append(f"{noun} {numbers}")
+    if selection.layer == "bottom":
+        parts.append("bottom")
+    return ", ".join(parts)
+
+
+def _relabelled(chain: Chain, before: Codemaps, old: tuple[int, int], new: tuple[int, int]) -> Codemaps:
+    """The maps with the `new` instrument and pitch in the cells that had the `old` ones.
+
+    If the model labels each note, the old instrument is also replaced at every other pitch.
+    """
+    old_instrument, old_pitch = old
+    new_instrument, new_pitch = new
+    has_instrument = {layer: before[layer].instrument == old_instrument for layer in LAYERS}
+    has_both = {layer: has_instrument[layer] & (before[layer].pitch == old_pitch) for layer in LAYERS}
+    after = before.relabelled(has_both, new_instrument, new_pitch)
+    if representation(chain).labels_each_note:
+        for layer in LAYERS:
+            after[layer].instrument[has_instrument[layer]] = new_instrument
+    return after
 
 
 class EditRpcs(Committing):
+    def _with_example(self, chain: Chain, brush: Brush, request: pb.InpaintRequest) -> Brush:
+        """The brush, set to paint like the other sound that the request names."""
+        if request.labels.instrument:
+            raise InvalidArgument("give either an instrument or a sound to be like, not both")
+        other = self._state(request.like)
+        brush = replace(brush, like=Example(other, other.step.pitch, other.session.record.name[:80]))
+        representation(chain).check(brush)
+        return brush
+
     def Inpaint(self, request: pb.InpaintRequest) -> pb.InpaintResponse:
         if not 0 <= request.takes <= MOST_TAKES:
             raise InvalidArgument(f"takes is {request.takes}; it must be from 0 to {MOST_TAKES}")
@@ -76,26 +122,22 @@ class EditRpcs(Committing):
         seeds = [(first + take) % 2**32 for take in range(request.takes or 1)]
 
         def apply(chain: Chain, session: Session) -> None:
-            state, editor = session.current(), representation(chain)
+            state = session.current()
             selection = messages.selection_in(chain.config, request.region, state)
-            brush, draft = (
-                messages.brush_for(chain, request, state.labels(chain)),
-                _draft_under(chain, state, selection),
-            )
+            brush = messages.brush_for(chain, request, state.labels(chain))
+            draft = state.draft(chain, top_columns_of(selection.bottom))
             _check_room_for_takes(chain, state, selection, request.takes)
             if not brush.names_nothing:
                 _prefetch_around(chain, state, selection)
             if request.HasField("like"):
-                if request.labels.instrument:
-                    raise InvalidArgument("give either an instrument or a sound to be like, not both")
-                other = self._state(request.like)
-                brush = replace(brush, like=Example(other, other.step.pitch, other.session.record.name[:80]))
-                editor.check(brush)
-            label, where = chain.config.label(brush.instrument, brush.pitch), _where(chain, selection, state.seconds)
-            steps = [
-                step_of(chain, state, draft, f"{outcome.description or label}, {where}", outcome, seed)
-                for outcome, seed in zip(editor.inpaint(state, draft, selection, brush, seeds), seeds, strict=True)
-            ]
+                brush = self._with_example(chain, brush, request)
+            label = chain.config.label(brush.instrument, brush.pitch)
+            where = _describe_selection(chain, selection, state.seconds)
+            outcomes = representation(chain).inpaint(state, draft, selection, brush, seeds)
+            steps = []
+            for outcome, seed in zip(outcomes, seeds, strict=True):
+                description = f"{outcome.description or label}, {where}"
+                steps.append(step_of(chain, state, draft, description, outcome, seed))
             if request.takes:
                 session.record.takes = steps
             else:
@@ -112,14 +154,11 @@ class EditRpcs(Committing):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             selection = messages.selection_in(chain.config, request.region, state)
-            brush, draft = (
-                messages.brush_for(chain, pb.InpaintRequest(), state.labels(chain)),
-                _draft_under(chain, state, selection),
-            )
+            brush = messages.brush_for(chain, pb.InpaintRequest(), state.labels(chain))
+            draft = state.draft(chain, top_columns_of(selection.bottom))
             outcome = representation(chain).randomize(state, draft, selection, brush, seed)
-            session.push(
-                step_of(chain, state, draft, f"randomize {_where(chain, selection, state.seconds)}", outcome, seed)
-            )
+            where = _describe_selection(chain, selection, state.seconds)
+            session.push(step_of(chain, state, draft, f"randomize {where}", outcome, seed))
 
         return self._change(pb.RandomizeResponse, request.change, apply, seed=seed)
 
@@ -131,13 +170,10 @@ class EditRpcs(Committing):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             selection = messages.selection_in(chain.config, request.region, state)
-            draft, words = (
-                _draft_under(chain, state, selection),
-                f"erase {strength:.0%}, {_where(chain, selection, state.seconds)}",
-            )
-            session.push(
-                step_of(chain, state, draft, words, representation(chain).erase(state, draft, selection, strength))
-            )
+            draft = state.draft(chain, top_columns_of(selection.bottom))
+            where = _describe_selection(chain, selection, state.seconds)
+            outcome = representation(chain).erase(state, draft, selection, strength)
+            session.push(step_of(chain, state, draft, f"erase {strength:.0%}, {where}", outcome))
 
         return self._change(pb.EraseResponse, request.change, apply)
 
@@ -145,15 +181,14 @@ class EditRpcs(Committing):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             old = state.labels(chain)
-            new, before = messages.labels(chain.config, request.labels, old), state.draft(chain)
-            own = {layer: (before[layer].instrument == old[0]) & (before[layer].pitch == old[1]) for layer in LAYERS}
-            after = before.relabelled(own, *new)
-            for layer in LAYERS if representation(chain).labels_each_note else ():
-                after[layer].instrument[before[layer].instrument == old[0]] = new[0]
+            new = messages.labels(chain.config, request.labels, old)
+            before = state.draft(chain)
+            after = _relabelled(chain, before, old, new)
             maps = representation(chain).relabelled(state, before, after)
-            step = session.new_step(chain, f"label as {chain.config.label(*new)}", new, maps, {}, draft=before)
+            step = session.new_step(chain, f"label as {chain.config.label(*new)}", new, maps, audio={}, draft=before)
             if request.labels.HasField("pitch") and (chunks := state.metadata()):
-                step.metadata = session.add(to_bytes(with_root(chunks, sounding_pitch(state, new[1]))))
+                root = sounding_pitch(state, expected=step.pitch)
+                step.metadata = session.add(to_bytes(with_root(chunks, root)))
             session.push(step)
 
         return self._change(pb.SetLabelsResponse, request.change, apply)

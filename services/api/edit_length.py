@@ -25,95 +25,103 @@ from .phrases import RESIZE_NOTICE, is_phrase
 
 _LOOP_DROPPED = "The file's loop did not lie within what is left, so it was dropped."
 _SEARCHED_SECONDS = 30  # before a long recording's first sound and after its last, for where its silence ends
+_MARGIN_SECONDS = 10  # of sound that is read next to each of those stretches
 _SOUND_SHARE = 1e-4  # of the loudest second's power
 
 
+def _seconds_to_search(state: State) -> list[tuple[int, int]]:
+    """The spans to read in search of silent ends. Of a long recording, they are the ends and the loudest second."""
+    loudness = np.array(state.levels.loudness)
+    loud_seconds = np.flatnonzero(loudness >= _SOUND_SHARE * loudness.max())
+    first, last = int(loud_seconds[0]), int(loud_seconds[-1])
+    if last - first < MAX_SECONDS:
+        if state.seconds <= MAX_SECONDS + 1:
+            return [(0, MAX_SECONDS + 1)]
+        return [(first - _SEARCHED_SECONDS, last + _SEARCHED_SECONDS)]
+    loudest = int(loudness.argmax())
+    return [
+        (first - _SEARCHED_SECONDS, first + _MARGIN_SECONDS),
+        (loudest - 1, loudest + 2),
+        (last - _MARGIN_SECONDS, last + _SEARCHED_SECONDS),
+    ]
+
+
 def _sounding_frames(state: State) -> tuple[int, int]:
-    """Of a long recording, only the ends and the loudest second are read."""
+    """The frames that are left without the silence at each end."""
     from tonebrush.timing.trimming import sounding
 
-    rate, loudness = state.rate, np.array(state.levels.loudness)
-    loud = np.flatnonzero(loudness >= _SOUND_SHARE * loudness.max())
-    if loud[-1] - loud[0] < MAX_SECONDS:
-        spans = (
-            [(loud[0] - _SEARCHED_SECONDS, loud[-1] + _SEARCHED_SECONDS)]
-            if state.seconds > MAX_SECONDS + 1
-            else [(0, MAX_SECONDS + 1)]
-        )
-    else:
-        loudest = int(loudness.argmax())
-        spans = [
-            (loud[0] - _SEARCHED_SECONDS, loud[0] + 10),
-            (loudest - 1, loudest + 2),
-            (loud[-1] - 10, loud[-1] + _SEARCHED_SECONDS),
-        ]
-    frames = [np.clip(np.array(span) * rate, 0, state.frames).tolist() for span in spans]
-    samples = np.concatenate([state.read(*span).samples for span in frames])
-    start, stop = sounding(Clip(samples, rate, state.depth))
-    return frames[0][0] + start, frames[-1][1] - (len(samples) - stop)
+    spans = np.clip(np.array(_seconds_to_search(state)) * state.rate, 0, state.frames).tolist()
+    samples = np.concatenate([state.read(start, stop).samples for start, stop in spans])
+    start, stop = sounding(Clip(samples, state.rate, state.depth))
+    trailing_silence = len(samples) - stop
+    return spans[0][0] + start, spans[-1][1] - trailing_silence
 
 
-def _push(
+def _push_retimed(
     chain: Chain,
     state: State,
-    shape: Step,
+    outline: Step,
+    *,
     move: Callable[[int], int],
     origins: Callable[[np.ndarray], np.ndarray],
     seed: int | None = None,
 ) -> None:
-    """`shape` has the new step's words, audio and length. `move` maps old samples to new, and `origins` back."""
+    """Add a step of another length, with the labels and the metadata moved to their new times.
+
+    `outline` has its description, notice, audio and length. `move` maps old frames to new, and `origins` new to old.
+    """
     from tonebrush.timing.jumps import align_splice
 
-    session, geometry, rate, chunks = state.session, chain.geometry, state.rate, state.metadata()
-    after = session.after(shape)
+    session = state.session
+    rate = state.rate
+    chunks = state.metadata()
+    after = session.after(outline)
 
     def fitted(loop: wav.Loop) -> wav.Loop:
         mono = after.whole().mono(rate)
-        return loop._replace(stop=align_splice(mono, rate, loop.start, loop.stop, detect_pitch(mono, rate)))
+        pitch = detect_pitch(mono, rate)
+        return loop._replace(stop=align_splice(mono, rate, loop.start, loop.stop, pitch))
 
-    labelled = state.draft(chain).at_times(
-        geometry, geometry.columns(after.seconds), lambda s: origins(s * rate) / rate
-    )
+    columns = chain.geometry.columns(after.seconds)
+    labelled = state.draft(chain).at_times(chain.geometry, columns, lambda seconds: origins(seconds * rate) / rate)
     maps = representation(chain).encode(after, labelled)
     moved = retimed_metadata(chunks, move, old_frames=state.frames, frames=after.frames, rate=rate, fitted=fitted)
-    notices = [shape.notice, _LOOP_DROPPED * (len(wav.loops(moved)) < len(wav.loops(chunks)))]
-    step = session.new_step(
-        chain, shape.description, state.labels(chain), maps, shape.audio, seed, " ".join(filter(None, notices))
-    )
-    step.frames, step.offset, step.resized = shape.frames, shape.offset, shape.resized
+    notices = [outline.notice]
+    if len(wav.loops(moved)) < len(wav.loops(chunks)):
+        notices.append(_LOOP_DROPPED)
+
+    labels = state.labels(chain)
+    step = session.new_step(chain, outline.description, labels, maps, outline.audio, seed=seed, notices=notices)
+    step.frames = outline.frames
+    step.offset = outline.offset
+    step.resized = outline.resized
     step.metadata = session.add(to_bytes(moved)) if moved else None
     session.push(step)
 
 
 class EditLengthRpcs(Committing):
     def Trim(self, request: pb.TrimRequest) -> pb.TrimResponse:
-        """The audio blocks stay, but for those in which the new ends are faded."""
+        """A trim moves the step's offset and length. It stores only the blocks in which the new ends are faded."""
         from tonebrush.timing.trimming import end_fades, frames_within
 
         def apply(chain: Chain, session: Session) -> None:
-            state, span = session.current(), messages.time_span(request)
+            state = session.current()
+            span = messages.time_span(request)
             start, stop = _sounding_frames(state) if span is None else frames_within(span, state.frames, state.rate)
-            words = f"trim to {start / state.rate:.2f}–{stop / state.rate:.2f} s"
-            changed = {
-                "description": words,
+            changes = {
+                "description": f"trim to {start / state.rate:.2f}–{stop / state.rate:.2f} s",
                 "notice": "",
                 "audio": {},
                 "frames": stop - start,
                 "offset": state.step.offset + start,
             }
-            shape = state.step.model_copy(update=changed)
-            trimmed = session.after(shape)
+            outline = state.step.model_copy(update=changes)
+            trimmed = session.after(outline)
             fades = end_fades(
                 trimmed.read, trimmed.frames, state.rate, cuts_start=start > 0, cuts_stop=stop < state.frames
             )
-            audio = trimmed.patched([Patch(first, clip, held_back=False) for first, clip in fades])
-            _push(
-                chain,
-                state,
-                shape.model_copy(update={"audio": audio}),
-                lambda sample: sample - start,
-                lambda samples: samples + start,
-            )
+            outline.audio = trimmed.patched([Patch(first, clip, held_back=False) for first, clip in fades])
+            _push_retimed(chain, state, outline, move=lambda old: old - start, origins=lambda new: new + start)
 
         return self._change(pb.TrimResponse, request.change, apply)
 
@@ -128,13 +136,15 @@ class EditLengthRpcs(Committing):
                 raise InvalidArgument(f"only a sound of up to {MAX_SECONDS} s can be resized; trim it first")
             looped_until = max((loop.stop for loop in wav.loops(state.metadata())), default=0)
             retimed = resize(state.whole(), request.seconds, seed, looped_until)
-            changed = {
+            changes = {
                 "description": f"resize from {state.seconds:.2f} to {retimed.clip.seconds:.2f} s",
-                "notice": RESIZE_NOTICE * is_phrase(chain, state),
+                "notice": RESIZE_NOTICE if is_phrase(chain, state) else "",
                 "audio": session.add_audio(retimed.clip),
                 "frames": len(retimed.clip.samples),
+                "offset": 0,
+                "resized": True,
             }
-            shape = state.step.model_copy(update=changed | {"offset": 0, "resized": True})
-            _push(chain, state, shape, retimed.move, retimed.origins, seed)
+            outline = state.step.model_copy(update=changes)
+            _push_retimed(chain, state, outline, move=retimed.move, origins=retimed.origins, seed=seed)
 
         return self._change(pb.ResizeResponse, request.change, apply, seed=seed)

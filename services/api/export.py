@@ -22,24 +22,27 @@ from .phrases import EXPORT_NOTICE, LOOP_NOTICE, is_phrase
 
 
 def opening_seconds(state: State) -> Clip:
+    """As much of the sound's start as one key of an instrument can hold."""
     return state.read(0, min(state.frames, instrument.LONGEST_SECONDS * state.rate))
 
 
-def _keys(request: pb.ExportInstrumentRequest, lowest: int, highest: int) -> range:
-    """`lowest` and `highest` are for a request that gives none."""
-    return instrument.pitch_range(
-        request.lowest_pitch if request.HasField("lowest_pitch") else max(lowest, instrument.PIANO[0]),
-        request.highest_pitch if request.HasField("highest_pitch") else min(highest, instrument.PIANO[-1]),
-        request.step_semitones or 1,
-    )
+def _keys(request: pb.ExportInstrumentRequest, usual_lowest: int, usual_highest: int) -> range:
+    """The pitches to export. An end that the request leaves out is the usual one, kept within a piano's range."""
+    lowest = request.lowest_pitch if request.HasField("lowest_pitch") else max(usual_lowest, instrument.PIANO[0])
+    highest = request.highest_pitch if request.HasField("highest_pitch") else min(usual_highest, instrument.PIANO[-1])
+    return instrument.pitch_range(lowest, highest, request.step_semitones or 1)
 
 
 def _from_one_note(chain: Chain, state: State, request: pb.ExportInstrumentRequest, velocities: int) -> instrument.Plan:
-    own, keyboard = state.step.pitch, representation(chain).keyboard
-    keys, given = _keys(request, own - 12, own + 12), request.loop_points
-    loop_points = (given.start_seconds, given.end_seconds) if request.HasField("loop_points") else None
-    plan = instrument.from_one_note(opening_seconds(state), own, keys, request.loop, velocities, keyboard, loop_points)
-    return replace(plan, notice=EXPORT_NOTICE * is_phrase(chain, state))
+    pitch = state.step.pitch
+    keyboard = representation(chain).keyboard
+    keys = _keys(request, pitch - 12, pitch + 12)
+    loop_points = None
+    if request.HasField("loop_points"):
+        loop_points = (request.loop_points.start_seconds, request.loop_points.end_seconds)
+    clip = opening_seconds(state)
+    plan = instrument.from_one_note(clip, pitch, keys, request.loop, velocities, keyboard, loop_points)
+    return replace(plan, notice=EXPORT_NOTICE if is_phrase(chain, state) else "")
 
 
 def _from_each_note(
@@ -65,15 +68,16 @@ class ExportRpcs(Base):
         state = self._state(request.version)
         clip = instrument.prepared(opening_seconds(state))
         response = pb.FindLoopResponse(pitch=detect_pitch(clip.mono(clip.rate), clip.rate))
-        if own := [loop for loop in wav.loops(state.metadata()) if loop.start < loop.stop <= state.frames]:
-            response.loop.start_seconds, response.loop.end_seconds = own[0].start / state.rate, own[0].stop / state.rate
-            return response
-        response.notice = LOOP_NOTICE * is_phrase(self._chain_for(state.session.record), state)
+        for loop in wav.loops(state.metadata()):
+            if loop.start < loop.stop <= state.frames:
+                response.loop.CopyFrom(messages.time_range(loop.start, loop.stop, state.rate))
+                return response
+        if is_phrase(self._chain_for(state.session.record), state):
+            response.notice = LOOP_NOTICE
         if place := looping.find_loop(clip):
-            samples, start, stop = looping.make_loopable(
-                clip.samples, clip.rate, place, response.pitch or state.step.pitch
-            )
-            response.loop.start_seconds, response.loop.end_seconds = start / clip.rate, stop / clip.rate
+            pitch = response.pitch or state.step.pitch
+            samples, start, stop = looping.make_loopable(clip.samples, clip.rate, place, pitch)
+            response.loop.CopyFrom(messages.time_range(start, stop, clip.rate))
             response.wav = replace(clip, samples=samples / max(1.0, np.abs(samples).max())).encode()
         return response
 
@@ -87,20 +91,19 @@ class ExportRpcs(Base):
         for key in reporting("making keys", plan.keys):
             samples = plan.layers(key)
             for layer, sample in enumerate(samples):
-                loop = sample.loop and pb.TimeRange(
-                    start_seconds=sample.loop[0] / plan.rate, end_seconds=sample.loop[1] / plan.rate
-                )
+                loop = messages.time_range(*sample.loop, plan.rate) if sample.loop else None
                 for chunk in messages.in_chunks([instrument.wav_of(sample, key, plan.rate)]):
                     yield pb.GetKeySamplesResponse(chunk=chunk, pitch=key, layer=layer, layers=len(samples), loop=loop)
 
     def ExportInstrument(self, request: pb.ExportInstrumentRequest) -> Iterator[pb.ExportInstrumentResponse]:
         state = self._state(request.version)
-        record, plan = state.session.record, self._plan(state, request)
-        notice, total = plan.notice, len(plan.keys)
-        for done, piece in enumerate(instrument.write_zip(record.name, plan), 1):
-            report("exporting", min(done, total), total)
+        plan = self._plan(state, request)
+        notice = plan.notice
+        total = len(plan.keys)
+        pieces = instrument.write_zip(state.session.record.name, plan)
+        for count, piece in enumerate(pieces, 1):
+            done = min(count, total)  # one more piece closes the archive
+            report("exporting", done, total)
             for chunk in messages.in_chunks([piece]):
-                yield pb.ExportInstrumentResponse(
-                    chunk=chunk, notes_done=min(done, total), notes_total=total, notice=notice
-                )
-                notice = ""
+                yield pb.ExportInstrumentResponse(chunk=chunk, notes_done=done, notes_total=total, notice=notice)
+                notice = ""  # only the first message carries it

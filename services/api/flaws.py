@@ -28,6 +28,11 @@ def _kind(number: int) -> "Kind":
     return cast("Kind", _KINDS[cast(pb.FlawKind.ValueType, number)])
 
 
+def _frames_within(message: pb.FlawSearch | pb.Flaw, state: State) -> tuple[int, int]:
+    start, stop = messages.seconds_within(message, state.seconds)
+    return round(start * state.rate), round(stop * state.rate)
+
+
 def _search(state: State, search: pb.FlawSearch) -> list["Flaw"]:
     from tonebrush.editing.flaws import find_flaws
     from tonebrush.restoration.detection import USUAL_SENSITIVITY
@@ -35,8 +40,9 @@ def _search(state: State, search: pb.FlawSearch) -> list["Flaw"]:
     sensitivity = search.sensitivity if search.HasField("sensitivity") else USUAL_SENSITIVITY
     if not 0 <= sensitivity <= 1:
         raise InvalidArgument(f"sensitivity {sensitivity:g} must be from 0 to 1")
-    start, stop = (round(seconds * state.rate) for seconds in messages.seconds_within(search, state.seconds))
-    flaws = find_flaws(state, start, stop, [_kind(number) for number in search.kinds or _KINDS], sensitivity)
+    start, stop = _frames_within(search, state)
+    kinds = [_kind(number) for number in search.kinds or _KINDS]
+    flaws = find_flaws(state, start, stop, kinds, sensitivity)
     if len(flaws) > _MOST_FLAWS:
         raise InvalidArgument(f"there are more than {_MOST_FLAWS} flaws; give a shorter time or a lower sensitivity")
     return flaws
@@ -47,55 +53,52 @@ def _read_flaw(state: State, message: pb.Flaw) -> "Flaw":
 
     if not message.HasField("time"):
         raise InvalidArgument("a flaw needs a time")
-    count = state.session.record.channels
-    start, stop = (round(seconds * state.rate) for seconds in messages.seconds_within(message, state.seconds))
+    start, stop = _frames_within(message, state)
     start = min(start, state.frames - 1)
-    return Flaw(
-        start, max(stop, start + 1), _kind(message.kind), messages.channels(message.channels or range(count), count)
-    )
+    stop = max(stop, start + 1)
+    kind = _kind(message.kind)
+    channel_count = state.session.record.channels
+    channels = messages.channels(message.channels or range(channel_count), channel_count)
+    return Flaw(start, stop, kind, channels)
 
 
 def _write_flaws(flaws: Sequence["Flaw"], rate: int) -> list[pb.Flaw]:
     numbers = {name: number for number, name in _KINDS.items()}
     return [
-        pb.Flaw(
-            kind=numbers[flaw.kind],
-            time=pb.TimeRange(start_seconds=flaw.start / rate, end_seconds=flaw.stop / rate),
-            channels=flaw.channels,
-        )
+        pb.Flaw(kind=numbers[flaw.kind], time=messages.time_range(flaw.start, flaw.stop, rate), channels=flaw.channels)
         for flaw in flaws
     ]
+
+
+def _flawed_columns(chain: Chain, state: State, flaws: Sequence["Flaw"]) -> np.ndarray:
+    """For each top column, whether a flaw touches it."""
+    column_frames = chain.geometry.column_seconds("top") * state.rate
+    is_flawed = np.zeros(chain.geometry.columns(state.seconds), bool)
+    for flaw in flaws:
+        is_flawed[int(flaw.start / column_frames) : int(flaw.stop / column_frames) + 1] = True
+    return is_flawed
 
 
 class FlawRpcs(Committing):
     def FindFlaws(self, request: pb.FindFlawsRequest) -> pb.FindFlawsResponse:
         state = self._state(request.version)
-        response = pb.FindFlawsResponse(flaws=_write_flaws(_search(state, request.search), state.rate))
+        flaws = _search(state, request.search)
         state.session.save_if_free()
-        return response
+        return pb.FindFlawsResponse(flaws=_write_flaws(flaws, state.rate))
 
     def RepairFlaws(self, request: pb.RepairFlawsRequest) -> pb.RepairFlawsResponse:
         def apply(chain: Chain, session: Session) -> dict[str, object]:
-            state, editor = session.current(), representation(chain)
+            state = session.current()
+            editor = representation(chain)
             editor.require("repair_flaws")
-            given = request.HasField("given")
-            flaws = (
-                sorted(_read_flaw(state, flaw) for flaw in request.given.flaws)
-                if given
-                else _search(state, request.search)
-            )
+            if request.HasField("given"):
+                flaws = sorted(_read_flaw(state, flaw) for flaw in request.given.flaws)
+            else:
+                flaws = _search(state, request.search)
             if not flaws:
                 return {}
-            width, wanted = (
-                chain.geometry.column_seconds("top") * state.rate,
-                np.zeros(chain.geometry.columns(state.seconds), bool),
-            )
-            for flaw in flaws:
-                wanted[int(flaw.start / width) : int(flaw.stop / width) + 1] = True
-            draft, brush = (
-                state.draft(chain, wanted),
-                messages.brush_for(chain, pb.InpaintRequest(), state.labels(chain)),
-            )
+            draft = state.draft(chain, _flawed_columns(chain, state, flaws))
+            brush = messages.brush_for(chain, pb.InpaintRequest(), state.labels(chain))
             outcome = editor.repair_flaws(state, draft, flaws, brush)
             session.push(step_of(chain, state, draft, outcome.description, outcome))
             return {"repaired": _write_flaws(flaws, state.rate)}

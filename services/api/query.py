@@ -1,15 +1,16 @@
 """The RPCs that change no sound."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from tonebrush.audio.metadata.chunks import to_bytes
+from tonebrush.config import ModelConfig
 from tonebrush.dsp.yin import detect_pitch
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
-from tonebrush.editing.region import rectangle
+from tonebrush.editing.region import Span, rectangle
 from tonebrush.errors import InvalidArgument
 from tonebrush.v1 import tonebrush_pb2 as pb
 
@@ -22,12 +23,19 @@ from .export import opening_seconds
 _TILE_COLUMNS = 8
 
 
+def _bottom_columns(config: ModelConfig, seconds: float, span: Span | None) -> tuple[int, int]:
+    """The start and stop of the columns that `span` touches, in a sound of this length. None stands for all of it."""
+    count = rectangle(config, "bottom", seconds, span, None).mask.shape[1]  # it also checks the span
+    in_columns = np.array(span or (0, np.inf)) / config.column_seconds("bottom")
+    start, stop = np.clip(in_columns, 0, count)
+    return int(start), int(np.ceil(stop))
+
+
 class QueryRpcs(Base):
     def GetSession(self, request: pb.GetSessionRequest) -> pb.GetSessionResponse:
         session = self._load(request.session_id)
-        response = messages.with_session(
-            pb.GetSessionResponse, self._chain_for(session.record), session, None, request.codemap_detail
-        )
+        chain = self._chain_for(session.record)
+        response = messages.with_session(pb.GetSessionResponse, chain, session, detail=request.codemap_detail)
         session.save_if_free()
         return response
 
@@ -41,37 +49,45 @@ class QueryRpcs(Base):
     def GetAudio(self, request: pb.GetAudioRequest) -> Iterator[pb.GetAudioResponse]:
         state = self._state(request.version)
         if request.with_foreign_metadata and not request.decoded:
-            yield pb.GetAudioResponse(foreign_metadata=to_bytes(c for c in state.metadata() if c.home != "WAV"))
+            foreign = [chunk for chunk in state.metadata() if chunk.home != "WAV"]
+            yield pb.GetAudioResponse(foreign_metadata=to_bytes(foreign))
         for chunk in messages.in_chunks(self._wav(state, request)):
             yield pb.GetAudioResponse(chunk=chunk)
 
-    def _wav(self, state: State, request: pb.GetAudioRequest) -> Iterator[bytes]:
-        record, ranged = state.session.record, request.HasField("frames")
+    def _wav(self, state: State, request: pb.GetAudioRequest) -> Iterable[bytes]:
         if request.decoded:
-            if ranged:
+            if request.HasField("frames"):
                 raise InvalidArgument("decoded audio comes whole; leave the frame range out")
-            chain = self._chain_for(record)
-            maps = state.codemaps(chain)
-            state.session.save_if_free()
-            clip = representation(chain).decode(maps, state.seconds, record.gain / record.channels**0.5)
-            yield replace(clip, depth="PCM_16" if state.depth == "PCM_U8" else state.depth).encode()
-            return
-        start, stop = (request.frames.start, min(request.frames.end, state.frames)) if ranged else (0, state.frames)
+            return [self._decoded_wav(state)]
+        if not request.HasField("frames"):
+            return state.wav(0, state.frames, state.metadata())
+        start = request.frames.start
+        stop = min(request.frames.end, state.frames)
         if not 0 <= start < stop:
             raise InvalidArgument(f"frames {start} to {request.frames.end} must rise, within 0 to {state.frames}")
-        yield from state.wav(start, stop, () if ranged else state.metadata())
+        return state.wav(start, stop)
+
+    def _decoded_wav(self, state: State) -> bytes:
+        """The sound as the model makes it from the codemaps alone."""
+        record = state.session.record
+        chain = self._chain_for(record)
+        maps = state.codemaps(chain)
+        state.session.save_if_free()
+        clip = representation(chain).decode(maps, state.seconds, record.gain / record.channels**0.5)
+        return replace(clip, depth="PCM_16" if state.depth == "PCM_U8" else state.depth).encode()
 
     def GetSpectrogram(self, request: pb.GetSpectrogramRequest) -> Iterator[pb.GetSpectrogramResponse]:
-        state, detail = self._state(request.version), request.detail or 1
+        state = self._state(request.version)
+        detail = request.detail or 1
         if detail not in (1, 2, 4):
             raise InvalidArgument(f"detail {detail} must be 1, 2 or 4")
-        state.session.suit(chain := self._chain_for(state.session.record))
-        config, shown = chain.config, representation(chain).shown
-        span, seconds, spec = messages.time_span(request), config.column_seconds("bottom"), config.spectrogram
-        columns = rectangle(config, "bottom", state.seconds, span, None).mask.shape[1]
-        start, stop = np.clip(np.array(span or (0, np.inf)) / seconds, 0, columns)
-        for first in range(int(start), last := int(np.ceil(stop)), _TILE_COLUMNS):
-            amplitude = shown(state, first, min(first + _TILE_COLUMNS, last), detail)
+        chain = self._chain_for(state.session.record)
+        state.session.suit(chain)
+        editor = representation(chain)
+        spec = chain.config.spectrogram
+        start, stop = _bottom_columns(chain.config, state.seconds, messages.time_span(request))
+        for first in range(start, stop, _TILE_COLUMNS):
+            amplitude = editor.shown(state, first, min(first + _TILE_COLUMNS, stop), detail)
             yield pb.GetSpectrogramResponse(
                 first_frame=first * chain.geometry.cell_frames("bottom") * detail,
                 frames=amplitude.shape[1],

@@ -21,41 +21,60 @@ _UNMENDED = "The edit crosses an end of the file's loop, which may now click. Th
 
 @dataclass(frozen=True)
 class FollowUp:
+    """What an edit needs besides its own patches, for the file's metadata to stay true."""
+
     metadata: str | None  # the name of its blob
     patches: Sequence[Patch]
     notice: str
 
 
 def sounding_pitch(track: Track, expected: float) -> float:
-    """The track's fractional MIDI pitch, if that is near what is `expected`; otherwise that."""
+    """The track's fractional MIDI pitch if it is measured near `expected`, and otherwise `expected` itself."""
     clip = track.read(0, min(track.frames, _MEASURED_SECONDS * track.rate))
     measured = detect_pitch(clip.mono(clip.rate), clip.rate)
     return measured if measured is not None and abs(measured - expected) < _SAME_PITCH_SEMITONES else expected
 
 
-def _retuned(chunks: Sequence[Chunk], edited: Track, retuning: Retuning) -> Sequence[Chunk]:
-    if (root := wav.root_pitch(chunks)) is None:
+def _retuned(chunks: list[Chunk], edited: Track, retuning: Retuning) -> list[Chunk]:
+    root = wav.root_pitch(chunks)
+    if root is None:
         return chunks
-    return with_root(
-        chunks, sounding_pitch(edited, retuning.midi) if retuning.midi else root + (retuning.semitones or 0)
-    )
+    if retuning.midi:
+        return with_root(chunks, sounding_pitch(edited, expected=retuning.midi))
+    return with_root(chunks, root + (retuning.semitones or 0))
 
 
-def _mended_loop(edited: Track, loop: wav.Loop, *, refits: bool) -> tuple[wav.Loop, Patch | None]:
-    """The loop, and what makes its seam continuous. If it `refits` a new pitch, its end moves by under a period."""
+def _may_click(loop: wav.Loop, track: Track, patches: Sequence[Patch]) -> bool:
+    """Whether the patches touch either side of the loop's seam. Broken and very long loops are left alone."""
+    if loop.kind == wav.ALTERNATING:  # it turns round at each end, so it has no seam
+        return False
+    latest_stop = min(track.frames, loop.start + _LONGEST_LOOP_SECONDS * track.rate)
+    if not 0 <= loop.start < loop.stop <= latest_stop:
+        return False
+    return any(patch.start <= loop.start <= patch.stop or patch.start <= loop.stop <= patch.stop for patch in patches)
+
+
+def _mended_loop(edited: Track, loop: wav.Loop, *, retuned: bool) -> tuple[wav.Loop, Patch | None]:
+    """The loop, and the patch that makes its seam continuous, if it needs one.
+
+    If the sound was `retuned`, the loop's end also moves by less than a period, to fit the new pitch.
+    """
     from tonebrush.timing.jumps import align_splice  # these need numba
     from tonebrush.timing.loop_seam import REACH_SECONDS, mend_seam
 
-    rate, reach = edited.rate, round(2 * REACH_SECONDS * edited.rate)
+    rate = edited.rate
+    reach = round(2 * REACH_SECONDS * rate)
     first = max(0, loop.start - reach)
     clip = edited.read(first, min(edited.frames, loop.stop + reach))
     start, stop = loop.start - first, loop.stop - first
-    if mend_seam(clip.samples, rate, start, stop) is None:
-        return loop, None
-    if refits:
-        mono = clip.mono(rate)
-        stop = min(max(align_splice(mono, rate, start, stop, detect_pitch(mono, rate)), start + 1), len(mono))
     seam = mend_seam(clip.samples, rate, start, stop)
+    if seam is None:
+        return loop, None
+    if retuned:
+        mono = clip.mono(rate)
+        aligned = align_splice(mono, rate, start, stop, detect_pitch(mono, rate))
+        stop = min(max(aligned, start + 1), len(mono))
+        seam = mend_seam(clip.samples, rate, start, stop)
     patch = Patch(first + seam.start, Clip(seam.samples, rate, clip.depth), held_back=False) if seam else None
     return loop._replace(stop=first + stop), patch
 
@@ -63,28 +82,25 @@ def _mended_loop(edited: Track, loop: wav.Loop, *, refits: bool) -> tuple[wav.Lo
 def follow_edit(state: State, outcome: Outcome, *, mends: bool) -> FollowUp:
     """The metadata after an edit, and the patches that make seamless again any loop whose start or end it touched.
 
-    Unless it `mends` them, such loops only get a notice.
+    If `mends` is false, such loops only get a notice.
     """
-    chunks = original = state.metadata()
-    edited, patches = Patched(state, outcome.patches), list[Patch]()
-    unmended: list[wav.Loop] = []
-    if outcome.retuning:
-        chunks = list(_retuned(chunks, edited, outcome.retuning))
+    original = state.metadata()
+    edited = Patched(state, outcome.patches)
+    chunks = _retuned(original, edited, outcome.retuning) if outcome.retuning else original
 
-    def mended(loop: wav.Loop) -> wav.Loop:
-        is_touched = any(
-            patch.start <= end <= patch.stop for patch in outcome.patches for end in (loop.start, loop.stop)
-        )
-        is_valid = 0 <= loop.start < loop.stop <= min(state.frames, loop.start + _LONGEST_LOOP_SECONDS * state.rate)
-        if not (is_touched and is_valid) or loop.kind == wav.ALTERNATING:  # which has no seam
-            return loop
+    loops = list(wav.loops(chunks))
+    patches: list[Patch] = []
+    notice = ""
+    for index, loop in enumerate(loops):
+        if not _may_click(loop, state, outcome.patches):
+            continue
         if not mends:
-            unmended.append(loop)
-            return loop
-        loop, patch = _mended_loop(Patched(edited, patches), loop, refits=outcome.retuning is not None)
-        patches.extend([patch] if patch else [])
-        return loop
+            notice = _UNMENDED
+            continue
+        loops[index], patch = _mended_loop(Patched(edited, patches), loop, retuned=outcome.retuning is not None)
+        if patch:
+            patches.append(patch)
 
-    chunks = wav.with_loops(chunks, [mended(loop) for loop in wav.loops(chunks)])
+    chunks = wav.with_loops(chunks, loops)
     metadata = state.step.metadata if chunks == original else state.session.add(to_bytes(chunks))
-    return FollowUp(metadata, patches, _UNMENDED if unmended else "")
+    return FollowUp(metadata, patches, notice)

@@ -1,6 +1,7 @@
 """Project files: a ZIP of a session's record, as session.json, and its blobs."""
 
 import io
+import math
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator, Sequence
@@ -22,6 +23,9 @@ from .record import DIGEST_LENGTH, Record, Step, digest
 from .session import Session
 
 _RECORD_BYTES = 8 * 2**20
+_LARGEST_SAMPLE = 1e7
+# What reading a broken archive can raise.
+_ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, KeyError, EOFError, OSError, RuntimeError, ValueError, OverflowError)
 
 
 def portable(session: Session) -> Record:
@@ -31,13 +35,14 @@ def portable(session: Session) -> Record:
 
 def _stripped(record: Record) -> Record:
     record.receipts = {}
-    for step in (*record.steps, *record.takes):
+    for step in record.steps_and_takes:
         step.recoded = {}
     return record
 
 
 def write_project(session: Session) -> Iterator[bytes]:
-    record, outbox = portable(session), Outbox()
+    record = portable(session)
+    outbox = Outbox()
     with outbox.archive() as archive:
         archive.writestr("session.json", record.model_dump_json(indent=1))
         for name in sorted(record.blobs()):
@@ -46,39 +51,36 @@ def write_project(session: Session) -> Iterator[bytes]:
     yield outbox.take()
 
 
-def read_project(data: bytes, chain: Chain | Callable[[Record], Chain]) -> tuple[Record, list[bytes]]:
+def read_project(data: bytes, choose_chain: Callable[[Record], Chain]) -> tuple[Record, list[bytes]]:
     """The record and blobs, checked so that nothing read later can be missing or out of range.
 
-    `chain` is that of the model that goes on with it, or chooses one for the record.
+    `choose_chain` gives the model that will edit the project, against which its codemaps are checked.
     """
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            entries = archive.infolist()
-            if sum(entry.file_size for entry in entries) > PROJECT_BYTES:
-                raise InvalidArgument(f"the project unpacks to more than the limit of {PROJECT_BYTES // 2**20} MiB")
-            if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
-                raise zipfile.BadZipFile("it is packed with a method other than deflate")
-            record = _stripped(Record.parse(_member(archive, "session.json", _RECORD_BYTES), "project"))
-            blobs = {name: _member(archive, f"blobs/{name}", PROJECT_BYTES) for name in record.blobs()}
+        record, blobs = _unpack(data)
     except InvalidArgument:
         raise
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        KeyError,
-        EOFError,
-        OSError,
-        RuntimeError,
-        ValueError,
-        OverflowError,
-    ) as error:
+    except _ARCHIVE_ERRORS as error:
         raise InvalidArgument(f"the file is not a tonebrush project, or is damaged: {error}") from None
-    chain = chain(record) if callable(chain) else chain
+    chain = choose_chain(record)
     try:
         _check(record, blobs, chain)
     except InvalidArgument as error:
         raise InvalidArgument(f"the project is damaged: {error}") from None
     return record, list(blobs.values())
+
+
+def _unpack(data: bytes) -> tuple[Record, dict[str, bytes]]:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        entries = archive.infolist()
+        if sum(entry.file_size for entry in entries) > PROJECT_BYTES:
+            raise InvalidArgument(f"the project unpacks to more than the limit of {PROJECT_BYTES // 2**20} MiB")
+        if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
+            raise zipfile.BadZipFile("it is packed with a method other than deflate")
+        record_json = _member(archive, "session.json", _RECORD_BYTES)
+        record = _stripped(Record.parse(record_json, "project"))
+        blobs = {name: _member(archive, f"blobs/{name}", PROJECT_BYTES) for name in record.blobs()}
+    return record, blobs
 
 
 def _member(archive: zipfile.ZipFile, name: str, limit: int) -> bytes:
@@ -89,22 +91,29 @@ def _member(archive: zipfile.ZipFile, name: str, limit: int) -> bytes:
 def _check_audio(
     record: Record, lineage: Sequence[Step], blobs: dict[str, bytes], checked: set[tuple[str, str]]
 ) -> None:
-    """`checked` holds the blocks, with their depths, whose samples are known to be sound."""
-    step, blocks, size = lineage[-1], dict[int, str](), record.block_frames
+    """`checked` holds the blocks, with their depths, whose samples are already known to be finite."""
+    blocks: dict[int, str] = {}
     for earlier in lineage:
         blocks |= earlier.audio
-    depth, end = step.depth or record.depth, step.offset + (step.frames or record.frames)
+    step = lineage[-1]
+    size = record.block_frames
+    depth = step.depth or record.depth
+    end = step.offset + (step.frames or record.frames)
     frame_bytes = record.channels * SAMPLE_BYTES[depth]
-    for index in range(step.offset // size, -(-end // size)):
+    for index in range(step.offset // size, math.ceil(end / size)):
         if index not in blocks:
             raise InvalidArgument("part of its audio is missing")
-        frames, rest = divmod(len(blobs[blocks[index]]), frame_bytes)
-        if rest or not min(size, end - index * size) <= frames <= size:
+        name = blocks[index]
+        frames, spare_bytes = divmod(len(blobs[name]), frame_bytes)
+        needed_frames = min(size, end - index * size)
+        if spare_bytes or not needed_frames <= frames <= size:
             raise InvalidArgument("an audio block has the wrong length")
-        if (blocks[index], depth) not in checked and not depth.startswith("PCM"):
-            checked.add((blocks[index], depth))
-            if not np.abs(Clip.from_raw(blobs[blocks[index]], record.rate, record.channels, depth).samples).max() < 1e7:
-                raise InvalidArgument("it holds samples that are NaN or infinite")
+        if depth.startswith("PCM") or (name, depth) in checked:
+            continue
+        samples = Clip.from_raw(blobs[name], record.rate, record.channels, depth).samples
+        if not np.abs(samples).max() < _LARGEST_SAMPLE:
+            raise InvalidArgument("it holds samples that are NaN or infinite")
+        checked.add((name, depth))
 
 
 def _assembled(lineage: Sequence[Step], blobs: dict[str, bytes]) -> Codemaps:
@@ -113,15 +122,15 @@ def _assembled(lineage: Sequence[Step], blobs: dict[str, bytes]) -> Codemaps:
         base_maps = Codemaps.from_bytes(blobs[base.codemaps or ""])
         if base.model != lineage[-1].model or (base.columns and base_maps.columns != 1):
             raise ValueError
-        return stored_codemaps.assemble(
-            base_maps, base.columns, {i: Codemaps.from_bytes(blobs[name]) for i, name in names.items()}
-        )
+        blocks = {index: Codemaps.from_bytes(blobs[name]) for index, name in names.items()}
+        return stored_codemaps.assemble(base_maps, base.columns, blocks)
     except ValueError:
         raise InvalidArgument("the blocks of its codemaps do not fit together") from None
 
 
 def _check_codemaps(record: Record, lineage: Sequence[Step], blobs: dict[str, bytes], chain: Chain) -> None:
-    step, maps = lineage[-1], _assembled(lineage, blobs)
+    step = lineage[-1]
+    maps = _assembled(lineage, blobs)
     bands, columns = maps.top.codes.shape
     for layer, shape in ((maps.top, (bands, columns)), (maps.bottom, (SPLIT * bands, SPLIT * columns))):
         check_map("the instrument labels", layer.instrument, shape, len(record.instruments.get(step.model, ())))
@@ -131,7 +140,8 @@ def _check_codemaps(record: Record, lineage: Sequence[Step], blobs: dict[str, by
     if step.model != chain.fingerprint:
         return
     maps.check(chain.config, may_be_pending=maps.contour is not None)
-    if (maps.bottom.codes[under(maps.top.codes == PENDING)] != PENDING).any():
+    under_pending = maps.bottom.codes[under(maps.top.codes == PENDING)]
+    if (under_pending != PENDING).any():
         raise InvalidArgument("its bottom codes lie under top cells that have none")
     if (maps.contour is not None) != (chain.config.spectrogram.kind == "partials"):
         raise InvalidArgument("its codemaps are of another kind than its model's")
@@ -147,18 +157,23 @@ def _check_analysis(name: str, data: bytes) -> None:
 
 
 def _check(record: Record, blobs: dict[str, bytes], chain: Chain) -> None:
-    steps = (*record.steps, *record.takes)
+    steps = record.steps_and_takes
     ids = {step.id for step in steps}
     if any(digest(blob) != name for name, blob in blobs.items()):
         raise InvalidArgument("a blob does not match its digest")
     if record.position >= len(record.steps) or len(ids) < len(steps) or max(ids) >= record.next_id:
         raise InvalidArgument("its history is out of order")
-    if not all(is_sound(blobs[name]) for name in {step.metadata for step in steps if step.metadata}):
+    metadata_names = {step.metadata for step in steps if step.metadata}
+    if not all(is_sound(blobs[name]) for name in metadata_names):
         raise InvalidArgument("its metadata is broken")
-    for name, blob in {pair for step in steps for pair in step.analyses.items()}:
-        _check_analysis(name, blobs[blob])
-    lineages = [record.steps[: count + 1] for count in range(len(record.steps))]
+    analyses = set().union(*(step.analyses.items() for step in steps))
+    for name, blob_name in analyses:
+        _check_analysis(name, blobs[blob_name])
+    # A lineage is a step or a take, after all the steps that lead to it.
+    lineages = [record.steps[: position + 1] for position in range(len(record.steps))]
+    current = lineages[record.position]
+    lineages += [[*current, take] for take in record.takes]
     checked: set[tuple[str, str]] = set()
-    for lineage in (*lineages, *([*lineages[record.position], take] for take in record.takes)):
+    for lineage in lineages:
         _check_audio(record, lineage, blobs, checked)
         _check_codemaps(record, lineage, blobs, chain)

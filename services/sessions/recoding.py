@@ -36,14 +36,15 @@ def _old_cells(chain: Chain, layer: Layer, columns: int, old: Codemap, grid: Gri
 def carried_labels(
     chain: Chain, old: Codemaps, names: Sequence[str], grid: Grid, seconds: float, own: tuple[int, int]
 ) -> Codemaps:
-    """Maps on the chain's grid, with no codes yet. Instruments that the model lacks become the sound's `own`, as do
-    pitches that were not yet known.
+    """Maps on the chain's grid, with no codes yet.
+
+    `own` is the sound's instrument and pitch. They replace instruments that the model lacks, and unlabelled pitches.
     """
+    own_instrument, own_pitch = own
     columns = chain.geometry.columns(seconds)
-    instruments = np.array([instrument_in(chain, name, own[0]) for name in names], np.int16)
-    pitches = np.array(
-        [chain.config.nearest_octave(pitch) for pitch in range(128)] + [own[1]], np.int16
-    )  # index -1 is unlabelled
+    instruments = np.array([instrument_in(chain, name, own_instrument) for name in names], np.int16)
+    nearest_pitches = [chain.config.nearest_octave(pitch) for pitch in range(128)]
+    pitches = np.array([*nearest_pitches, own_pitch], np.int16)  # an unlabelled cell holds -1, which indexes the last
     same_grid = grid == grid_of(chain) and old.top.codes.shape == chain.geometry.shape("top", columns)
     layers = []
     for layer in LAYERS:

@@ -13,13 +13,14 @@ from tonebrush.audio.files import MAX_CHANNELS, MAX_RECORDING_SECONDS, RATES
 from tonebrush.config import Picture
 from tonebrush.errors import FailedPrecondition, InvalidArgument, first_problem
 from tonebrush.limits import HISTORY_STEPS, MOST_TAKES
-from tonebrush.migrations import SESSION_FORMAT as SESSION_FORMAT
 
 DIGEST_LENGTH = 24
-_LISTS = ("audio", "codemap_blocks", "analyses")
-_MOST_LISTED = 64  # blocks, within the record itself
+# The fields of a step that list blobs. Beyond so many entries in all, they are stored apart as the step's "listing".
+_LISTING_FIELDS = ("audio", "codemap_blocks", "analyses")
+_MOST_INLINE_ENTRIES = 64
+_MOST_TEXT_CHARACTERS = 600
 Digest = Annotated[str, StringConstraints(pattern="^[0-9a-f]{24}$")]
-Text = Annotated[str, StringConstraints(max_length=600)]
+Text = Annotated[str, StringConstraints(max_length=_MOST_TEXT_CHARACTERS)]
 Counter = Annotated[int, Field(ge=0, lt=2**30)]
 Level = Annotated[float, Field(ge=-1e7, le=1e7)]
 Gain = Annotated[float, Field(ge=1e-13, le=1e8)]
@@ -32,6 +33,11 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:DIGEST_LENGTH]
 
 
+def joined_notices(*notices: str) -> str:
+    """Those that are not empty, as one text that fits in a step."""
+    return " ".join(filter(None, notices))[:_MOST_TEXT_CHARACTERS]
+
+
 class Step(BaseModel):
     id: Counter
     description: Text
@@ -39,7 +45,7 @@ class Step(BaseModel):
     instrument: Text
     pitch: int = Field(ge=0, le=127)
     model: Text  # the fingerprint of the weights that its codes belong to
-    # What it does not hold itself is as at the step before.
+    # A step stores only what it changes. The rest comes from the steps before it.
     codemaps: Digest | None = None  # a base for the blocks: in the first step, at a new length, or under new weights
     columns: int | None = Field(default=None, ge=1, le=2**16)  # that a base of a single top column stands for
     codemap_blocks: dict[NonNegativeInt, Digest] = {}
@@ -54,6 +60,32 @@ class Step(BaseModel):
     notice: Text = ""
     # Its codemaps under the weights that last read it, by their fingerprint, if those are not its own.
     recoded: dict[Text, Digest] = Field(default={}, max_length=1)
+
+    def blobs(self) -> set[str]:
+        names = {name for name in (self.codemaps, self.metadata) if name}
+        for listed in (self.audio, self.codemap_blocks, self.analyses, self.recoded):
+            names.update(listed.values())
+        return names
+
+
+def _stored_fields(step: Step, store_listing: Callable[[bytes], str] | None) -> dict[str, Any]:
+    fields = step.model_dump(exclude_defaults=True)
+    entries = sum(len(getattr(step, name)) for name in _LISTING_FIELDS)
+    if store_listing and entries > _MOST_INLINE_ENTRIES:
+        listing = {name: fields.pop(name) for name in _LISTING_FIELDS if name in fields}
+        fields["listing"] = store_listing(to_json(listing))
+    return fields
+
+
+def _restore_listings(record_fields: dict[str, Any], read_listings: Callable[[list[str]], list[bytes]]) -> None:
+    """Put back into each step the fields that were stored apart from it."""
+    steps = record_fields["steps"] + record_fields.get("takes", [])
+    with_listing = [step for step in steps if "listing" in step]
+    if not with_listing:
+        return
+    listings = read_listings([step["listing"] for step in with_listing])
+    for step, listing in zip(with_listing, listings, strict=True):
+        step.update(from_json(listing))
 
 
 class Grid(BaseModel):
@@ -74,7 +106,7 @@ class Scale(BaseModel):
 class Record(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
-    format_version: int = SESSION_FORMAT
+    format_version: int = migrations.SESSION_FORMAT
     name: Text
     model: Text = ""  # the name that its model is served under
     picture: Picture = "melif"  # that model's kind, for which gain and loudness were measured
@@ -101,53 +133,42 @@ class Record(BaseModel):
 
     @model_validator(mode="after")
     def _check_sizes(self) -> Self:
-        longest = max([self.frames, *(step.frames or 0 for step in (*self.steps, *self.takes))])
-        if not len(self.pan) == len(self.offsets) == self.channels or longest > (MAX_RECORDING_SECONDS + 1) * self.rate:
+        longest = max([self.frames, *(step.frames or 0 for step in self.steps_and_takes)])
+        channels_agree = len(self.pan) == len(self.offsets) == self.channels
+        if not channels_agree or longest > (MAX_RECORDING_SECONDS + 1) * self.rate:
             raise ValueError("its length or channels do not add up")
         return self
 
     @property
+    def steps_and_takes(self) -> list[Step]:
+        return self.steps + self.takes
+
+    @property
     def notice(self) -> str:
         """Of the takes on offer, or else of the current step."""
-        return (
-            next((take.notice for take in self.takes if take.notice), "")
-            if self.takes
-            else self.steps[self.position].notice
-        )
+        if self.takes:
+            return next((take.notice for take in self.takes if take.notice), "")
+        return self.steps[self.position].notice
 
     def audio_blobs(self) -> set[str]:
-        return set().union(*(step.audio.values() for step in (*self.steps, *self.takes)))
+        return set().union(*(step.audio.values() for step in self.steps_and_takes))
 
     def blobs(self) -> set[str]:
-        others = {
-            name
-            for step in (*self.steps, *self.takes)
-            for name in (
-                step.codemaps,
-                step.metadata,
-                *step.recoded.values(),
-                *step.codemap_blocks.values(),
-                *step.analyses.values(),
-            )
-            if name
-        }
-        return self.audio_blobs() | others | {*self.receipts.values()}
+        names = set(self.receipts.values())
+        for step in self.steps_and_takes:
+            names |= step.blobs()
+        return names
 
     def to_json(self, store_listing: Callable[[bytes], str] | None = None) -> bytes:
-        """Steps leave out what has its default value, which is most of each.
+        """The record as it is stored. Steps leave out the fields that have their default values.
 
-        Given `store_listing`, a step that lists many blocks has the list stored apart, and names it. So the record of
-        a long sound, which is written at every change, is as small as that of a short one.
+        A step that lists many blocks passes the list to `store_listing`, and keeps only the name that it returns. So
+        the record of a long sound, which is written at every change, is as small as that of a short one.
         """
-
-        def fields(step: Step) -> dict[str, Any]:
-            own = step.model_dump(exclude_defaults=True)
-            if store_listing and sum(len(getattr(step, name)) for name in _LISTS) > _MOST_LISTED:
-                own["listing"] = store_listing(to_json({name: own.pop(name) for name in _LISTS if name in own}))
-            return own
-
-        steps = {name: [fields(step) for step in getattr(self, name)] for name in ("steps", "takes")}
-        return to_json(self.model_dump(exclude={"steps", "takes"}) | steps)
+        fields = self.model_dump(exclude={"steps", "takes"})
+        fields["steps"] = [_stored_fields(step, store_listing) for step in self.steps]
+        fields["takes"] = [_stored_fields(take, store_listing) for take in self.takes]
+        return to_json(fields)
 
     @classmethod
     def parse(
@@ -156,11 +177,8 @@ class Record(BaseModel):
         """From any released format."""
         try:
             fields = migrations.session_record({"format_version": 1, **from_json(data)})
-            if read_listings and (
-                steps := [step for step in fields["steps"] + fields.get("takes", []) if "listing" in step]
-            ):
-                for step, listing in zip(steps, read_listings([step["listing"] for step in steps]), strict=True):
-                    step |= from_json(listing)
+            if read_listings:
+                _restore_listings(fields, read_listings)
             return cls.model_validate(fields)
         except migrations.UnknownFormat as error:
             raise FailedPrecondition(f"the {what} {error}") from None

@@ -15,7 +15,7 @@ from tonebrush.progress import reporting
 
 from . import stored_codemaps
 from .recoding import grid_of
-from .record import Record, Scale, Step, digest
+from .record import Record, Scale, Step, digest, joined_notices
 from .state import State
 from .store import Conflict, Store
 
@@ -79,13 +79,14 @@ class Session:
 
     def add_audio(self, clip: Clip) -> dict[int, str]:
         """All the blocks of a sound."""
-        size, names = self.record.block_frames, []
-        for first in reporting("storing", range(0, len(clip.samples), _BLOCKS_PER_REPORT * size)):
-            starts = range(first, min(first + _BLOCKS_PER_REPORT * size, len(clip.samples)), size)
-            names += [
-                self.add(Clip(clip.samples[start : start + size], clip.rate, clip.depth).raw()) for start in starts
-            ]
-        return dict(enumerate(names))
+        size = self.record.block_frames
+        starts = range(0, len(clip.samples), size)
+        names = {}
+        for first in reporting("storing", range(0, len(starts), _BLOCKS_PER_REPORT)):
+            for start in starts[first : first + _BLOCKS_PER_REPORT]:
+                block = Clip(clip.samples[start : start + size], clip.rate, clip.depth)
+                names[start // size] = self.add(block.raw())
+        return names
 
     def suit(self, chain: Chain) -> None:
         """Put the sound on the scale of this model's picture. All models of a kind share it, so edits stay as loud."""
@@ -102,7 +103,8 @@ class Session:
         self._blobs[name := digest(blob)] = blob
         return name
 
-    def fetch(self, names: Sequence[str], keep: bool = True) -> list[bytes]:
+    def fetch(self, names: Sequence[str], *, keep: bool = True) -> list[bytes]:
+        """These blobs, in at most one call to the store. With `keep`, they stay in memory for later calls."""
         missing = [name for name in dict.fromkeys(names) if name not in self._blobs]
         read = dict(zip(missing, self.store.read(self.id, missing), strict=True)) if missing else {}
         if keep:
@@ -112,7 +114,8 @@ class Session:
     def read_cache(self, names: Sequence[str]) -> list[bytes | None]:
         unknown = [name for name in names if name not in self._cached]
         if unknown and self.serial:
-            self._cached |= zip(unknown, self.store.peek(self.id, [_CACHE + name for name in unknown]), strict=True)
+            stored = self.store.peek(self.id, [_CACHE + name for name in unknown])
+            self._cached.update(zip(unknown, stored, strict=True))
         return [self._cached.get(name) for name in names]
 
     def write_cache(self, results: Mapping[str, bytes]) -> None:
@@ -124,7 +127,8 @@ class Session:
         listed = self.record.blobs()
 
         def store_listing(listing: bytes) -> str:
-            listed.add(name := self.add(listing))
+            name = self.add(listing)
+            listed.add(name)
             return name
 
         record = self.record.to_json(store_listing)
@@ -171,33 +175,43 @@ class Session:
         labels: tuple[int, int],
         maps: Codemaps,
         audio: dict[int, str],
+        *,
         seed: int | None = None,
-        notice: str = "",
+        notices: Sequence[str] = (),
         draft: Codemaps | None = None,
     ) -> Step:
         """A step to follow the current one. If `maps` come from that one's `draft`, only changes are stored."""
-        record, instruments = self.record, chain.config.instruments
-        record.instruments[chain.fingerprint], record.grids[chain.fingerprint] = list(instruments), grid_of(chain)
-        record.next_id += 1
+        record = self.record
+        instrument, pitch = labels
+        record.instruments[chain.fingerprint] = list(chain.config.instruments)
+        record.grids[chain.fingerprint] = grid_of(chain)
         before = record.steps[record.position] if record.steps else None
-        kept = before.model_dump(include={"frames", "offset", "resized", "depth", "metadata"}) if before else {}
+        inherited = before.model_dump(include={"frames", "offset", "resized", "depth", "metadata"}) if before else {}
         step = Step(
-            id=record.next_id - 1,
+            id=record.next_id,
             description=description[:300],
             seed=seed,
-            instrument=instruments[labels[0]],
-            pitch=labels[1],
+            instrument=chain.config.instruments[instrument],
+            pitch=pitch,
             model=chain.fingerprint,
             audio=audio,
-            notice=notice[:600],
-            **kept,
+            notice=joined_notices(*notices),
+            **inherited,
         )
+        record.next_id += 1
         if draft is None or not before or before.model != chain.fingerprint:
-            base = Codemaps.all_pending(chain.geometry, 1, labels[0]) if maps.pending else maps
-            step.codemaps, step.columns = self.add(base.to_bytes()), maps.columns if maps.pending else None
-            draft = stored_codemaps.assemble(base, step.columns, {})
+            draft = self._add_base(chain, step, maps, instrument)
         step.codemap_blocks = stored_codemaps.changed_blocks(draft, maps, self.add)
         return step
+
+    def _add_base(self, chain: Chain, step: Step, maps: Codemaps, instrument: int) -> Codemaps:
+        """Give the step a base of its own for `maps`, and return that base at its full length."""
+        base = maps
+        if maps.pending:  # one pending column stands for all, which keeps the base of a long recording small
+            base = Codemaps.all_pending(chain.geometry, 1, instrument)
+            step.columns = maps.columns
+        step.codemaps = self.add(base.to_bytes())
+        return stored_codemaps.assemble(base, step.columns, {})
 
     def move_to(self, position: int) -> None:
         record = self.record
@@ -217,10 +231,14 @@ class Session:
 
     def _forget_first_step(self) -> None:
         """The second step takes over all that it had left to the first."""
-        first, second = steps = self.record.steps[:2]
-        state, (base, blocks) = State(self, steps), stored_codemaps.base_and_blocks(steps)
+        steps = self.record.steps[:2]
+        first, second = steps
+        state = State(self, steps)
+        base, blocks = stored_codemaps.base_and_blocks(steps)
         second.audio = {index: state.blocks[index] for index in state.block_range(0, state.frames)}
-        second.codemaps, second.columns, second.codemap_blocks = base.codemaps, base.columns, blocks
+        second.codemaps = base.codemaps
+        second.columns = base.columns
+        second.codemap_blocks = blocks
         second.analyses = first.analyses | second.analyses
         del self.record.steps[0]
         self.record.position -= 1

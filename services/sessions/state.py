@@ -1,5 +1,6 @@
 """The sound at one step of a session: its audio, its codemaps and what has been worked out about it."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -26,9 +27,17 @@ if TYPE_CHECKING:
     from .session import Session
 
 
+def _count_shared_steps(first: Sequence[Step], second: Sequence[Step]) -> int:
+    """How many steps two histories have in common before they part."""
+    for index, (one, other) in enumerate(zip(first, second, strict=False)):
+        if one is not other:
+            return index
+    return min(len(first), len(second))
+
+
 @dataclass(frozen=True)
 class State:
-    """It is a `Track` for the edit chain."""
+    """A view of the session at one step or take. The edit chain reads it as a `Track`."""
 
     session: "Session"
     steps: Sequence[Step]  # the history up to its own step, or to its take
@@ -68,30 +77,41 @@ class State:
     def block_range(self, start: int, stop: int) -> range:
         """The indices of the blocks that hold these frames."""
         size = self.session.record.block_frames
-        return range((start + self.step.offset) // size, -(-(stop + self.step.offset) // size))
+        return range((start + self.step.offset) // size, math.ceil((stop + self.step.offset) / size))
+
+    def block_start(self, index: int) -> int:
+        """The frame at which a block starts. It is negative if a trim has cut into the block."""
+        return index * self.session.record.block_frames - self.step.offset
+
+    def _block_names(self, start: int, stop: int) -> list[str]:
+        return [self.blocks[index] for index in self.block_range(max(0, start), min(stop, self.frames))]
 
     @property
     def levels(self) -> Levels:
-        record, first = self.session.record, self.step.offset // self.rate
+        record = self.session.record
+        mix = Mix(np.array(record.pan), np.array(record.offsets), record.gain)
         seconds = self.frames // self.rate + 1
-        # After a resize, where the sound was loud is no longer known.
-        loudness = (
-            [max(record.loudness)] * seconds if self.step.resized else record.loudness[first : first + seconds + 1]
-        )
-        return Levels(Mix(np.array(record.pan), np.array(record.offsets), record.gain), loudness or record.loudness)
+        if self.step.resized:  # where the sound was loud is no longer known
+            return Levels(mix, [max(record.loudness)] * seconds)
+        first_second = self.step.offset // self.rate
+        loudness = record.loudness[first_second : first_second + seconds + 1]
+        return Levels(mix, loudness or record.loudness)
 
-    def raw(self, start: int, stop: int, keep: bool = False) -> Iterator[bytes]:
-        """These frames as little-endian samples, about a chunk at a time."""
-        size, width, indices = self.session.record.block_frames, self.frame_bytes, self.block_range(start, stop)
-        together = max(1, CHUNK_BYTES // (size * width))
-        for group in (indices[first : first + together] for first in range(0, len(indices), together)):
-            data = b"".join(self.session.fetch([self.blocks[index] for index in group], keep))
-            origin = group.start * size - self.step.offset
-            yield data[max(0, start - origin) * width : (stop - origin) * width]
+    def raw(self, start: int, stop: int, *, keep: bool = False) -> Iterator[bytes]:
+        """These frames as little-endian samples, about a chunk at a time. With `keep`, the blocks stay in memory."""
+        frame_bytes = self.frame_bytes
+        blocks_per_chunk = max(1, CHUNK_BYTES // (self.session.record.block_frames * frame_bytes))
+        indices = self.block_range(start, stop)
+        for first in range(0, len(indices), blocks_per_chunk):
+            group = indices[first : first + blocks_per_chunk]
+            names = [self.blocks[index] for index in group]
+            data = b"".join(self.session.fetch(names, keep=keep))
+            origin = self.block_start(group.start)
+            yield data[max(0, start - origin) * frame_bytes : (stop - origin) * frame_bytes]
 
     def prefetch(self, start: int, stop: int) -> None:
         """Fetch the audio of these frames in one call to the store, so that many small reads need none."""
-        self.session.fetch([self.blocks[index] for index in self.block_range(max(0, start), min(stop, self.frames))])
+        self.session.fetch(self._block_names(start, stop))
 
     def metadata(self) -> list[Chunk]:
         return from_bytes(self.session.fetch([self.step.metadata])[0]) if self.step.metadata else []
@@ -111,66 +131,80 @@ class State:
 
     def patched(self, patches: Sequence[Patch]) -> dict[int, str]:
         """The blocks that these patches change, which are added to the session."""
-        size, width = self.session.record.block_frames, self.frame_bytes
-        touching = defaultdict(list)
+        patches_by_block = defaultdict(list)
         for patch in patches:
             for index in self.block_range(patch.start, patch.stop):
-                touching[index].append(patch)
-        changed, old_blocks = {}, self.session.fetch([self.blocks[index] for index in touching])
-        for (index, own), old in zip(touching.items(), old_blocks, strict=True):
-            data, origin = bytearray(old), index * size - self.step.offset
-            for patch in own:
-                first, last = max(patch.start, origin), min(patch.stop, origin + size)
-                piece = Clip(patch.clip.samples[first - patch.start : last - patch.start], self.rate, self.depth)
-                data[(first - origin) * width : (last - origin) * width] = piece.raw()
-            if data != old:
-                changed[index] = self.session.add(bytes(data))
+                patches_by_block[index].append(patch)
+        old_blocks = self.session.fetch([self.blocks[index] for index in patches_by_block])
+        changed = {}
+        for index, old in zip(patches_by_block, old_blocks, strict=True):
+            new = self._patched_block(index, old, patches_by_block[index])
+            if new != old:
+                changed[index] = self.session.add(new)
         return changed
+
+    def _patched_block(self, index: int, block: bytes, patches: Sequence[Patch]) -> bytes:
+        data = bytearray(block)
+        origin = self.block_start(index)
+        for patch in patches:
+            start = max(patch.start, origin)
+            stop = min(patch.stop, self.block_start(index + 1))
+            piece = Clip(patch.clip.samples[start - patch.start : stop - patch.start], self.rate, self.depth)
+            data[(start - origin) * self.frame_bytes : (stop - origin) * self.frame_bytes] = piece.raw()
+        return bytes(data)
 
     def changed_from(self, other: "State") -> tuple[int, int] | None:
         """The frames that may differ."""
         if (self.frames, self.step.offset, self.depth) != (other.frames, other.step.offset, other.depth):
             return 0, self.frames
-        shared = 0
-        while shared < min(len(self.steps), len(other.steps)) and self.steps[shared] is other.steps[shared]:
-            shared += 1
-        candidates = {index for step in (*self.steps[shared:], *other.steps[shared:]) for index in step.audio}
-        own = self.block_range(0, self.frames)
-        differing = [index for index in candidates if index in own and self.blocks[index] != other.blocks[index]]
-        size, offset = self.session.record.block_frames, self.step.offset
-        return (
-            (max(0, min(differing) * size - offset), min((max(differing) + 1) * size - offset, self.frames))
-            if differing
-            else None
-        )
+        shared = _count_shared_steps(self.steps, other.steps)
+        written: set[int] = set()
+        for step in (*self.steps[shared:], *other.steps[shared:]):
+            written.update(step.audio)
+        in_use = self.block_range(0, self.frames)
+        differing = [index for index in written if index in in_use and self.blocks[index] != other.blocks[index]]
+        if not differing:
+            return None
+        start = self.block_start(min(differing))
+        stop = self.block_start(max(differing) + 1)
+        return max(0, start), min(stop, self.frames)
 
     def _cache_key(self, block: CachedBlock) -> bytes:
         """A digest of all that the block's result depends on."""
-        start, stop = max(0, block.start), min(self.frames, block.stop)
-        names = [self.blocks[index] for index in self.block_range(start, stop)]
-        return digest(repr((block, self.step.offset, stop, self.session.record.gain, names)).encode()).encode()
+        stop = min(self.frames, block.stop)
+        inputs = (block, self.step.offset, stop, self.session.record.gain, self._block_names(block.start, stop))
+        return digest(repr(inputs).encode()).encode()
 
     def keyed(self, results: Mapping[CachedBlock, bytes]) -> dict[str, bytes]:
         """The results as they are stored: each under its block's name, with the key of the present audio before it."""
         return {block.name: self._cache_key(block) + data for block, data in results.items()}
 
+    def _still_valid(self, blocks: Sequence[CachedBlock], stored: Sequence[bytes | None]) -> dict[CachedBlock, bytes]:
+        """Those of the stored results that were worked out from the present audio, without their keys."""
+        valid = {}
+        for block, data in zip(blocks, stored, strict=True):
+            if data and data.startswith(self._cache_key(block)):
+                valid[block] = data[DIGEST_LENGTH:]
+        return valid
+
     def cached(self, blocks: Sequence[CachedBlock], analyse: Analyser) -> list[bytes]:
-        """A result that an edit has left with its step goes before one in the session's cache."""
-        carried = {name: blob for step in self.steps for name, blob in step.analyses.items()}
-        keys, found = {block: self._cache_key(block) for block in blocks}, dict[CachedBlock, bytes]()
+        """Each block's result: from a step of the history, or else from the session's cache, or else from `analyse`."""
+        blob_names: dict[str, str] = {}
+        for step in self.steps:
+            blob_names |= step.analyses
+        in_history = [block for block in blocks if block.name in blob_names]
+        from_history = self.session.fetch([blob_names[block.name] for block in in_history])
+        found = self._still_valid(in_history, from_history)
 
-        def accept(candidates: Sequence[CachedBlock], stored: Sequence[bytes | None]) -> list[CachedBlock]:
-            for block, data in zip(candidates, stored, strict=True):
-                if data and data.startswith(keys[block]):
-                    found[block] = data[DIGEST_LENGTH:]
-            return [block for block in blocks if block not in found]
+        missing = [block for block in blocks if block not in found]
+        from_cache = self.session.read_cache([block.name for block in missing])
+        found |= self._still_valid(missing, from_cache)
 
-        with_step = [block for block in blocks if block.name in carried]
-        missing = accept(with_step, self.session.fetch([carried[block.name] for block in with_step]))
-        if missing := accept(missing, self.session.read_cache([block.name for block in missing])):
-            new = dict(zip(missing, analyse(missing), strict=True))
-            self.session.write_cache(self.keyed(new))
-            found |= new
+        missing = [block for block in blocks if block not in found]
+        if missing:
+            analysed = dict(zip(missing, analyse(missing), strict=True))
+            self.session.write_cache(self.keyed(analysed))
+            found |= analysed
         return [found[block] for block in blocks]
 
     def labels(self, chain: Chain) -> tuple[int, int]:
@@ -181,13 +215,10 @@ class State:
         base, blocks = stored_codemaps.base_and_blocks(self.steps)
         assert base.codemaps
         if wanted is not None:
-            near = {
-                int(index) + step
-                for index in np.unique(np.flatnonzero(wanted) // stored_codemaps.BLOCK_COLUMNS)
-                for step in (-1, 0, 1)
-            }
+            near = stored_codemaps.blocks_near(wanted)
             blocks = {index: name for index, name in blocks.items() if index in near}
-        base_maps, *block_maps = map(Codemaps.from_bytes, self.session.fetch([base.codemaps, *blocks.values()]))
+        blobs = self.session.fetch([base.codemaps, *blocks.values()])
+        base_maps, *block_maps = map(Codemaps.from_bytes, blobs)
         return stored_codemaps.assemble(base_maps, base.columns, dict(zip(blocks, block_maps, strict=True)))
 
     def draft(self, chain: Chain, wanted: np.ndarray | None = None) -> Codemaps:
@@ -197,18 +228,21 @@ class State:
         weights the labels are carried over to be encoded afresh, and the step then holds that too.
         """
         session, step = self.session, self.step
-        if self.seconds > (longest := representation(chain).longest_seconds) + 1:
+        longest = representation(chain).longest_seconds
+        if self.seconds > longest + 1:
             raise InvalidArgument(f"the {chain.name} model edits sounds of up to {longest} s; use the studio model")
         session.suit(chain)
         if chain.fingerprint == step.model:
             return self._stored_codemaps(wanted)
         if chain.fingerprint not in step.recoded:
-            names, grid = session.record.instruments[step.model], session.record.grids[step.model]
+            names = session.record.instruments[step.model]
+            grid = session.record.grids[step.model]
             labelled = carried_labels(chain, self._stored_codemaps(), names, grid, self.seconds, self.labels(chain))
             self._keep(chain, labelled, representation(chain).encode(self, labelled))
         return Codemaps.from_bytes(session.fetch([step.recoded[chain.fingerprint]])[0])
 
     def _keep(self, chain: Chain, draft: Codemaps, maps: Codemaps) -> None:
+        """Store with the step the `maps` that were worked out from `draft`."""
         if chain.fingerprint == self.step.model:
             self.step.codemap_blocks |= stored_codemaps.changed_blocks(draft, maps, self.session.add)
         else:
@@ -218,8 +252,10 @@ class State:
     def codemaps(self, chain: Chain, *, codes: bool = True) -> Codemaps:
         """With every label, and with every code if `codes`. What was pending is worked out, and the step keeps it."""
         draft = self.draft(chain)
-        if not (draft.pending if codes else draft.unlabelled):
+        is_incomplete = draft.pending if codes else draft.unlabelled
+        if not is_incomplete:
             return draft
-        maps = representation(chain).completed(self, draft, self.labels(chain)[1], codes=codes)
+        _, pitch = self.labels(chain)
+        maps = representation(chain).completed(self, draft, pitch, codes=codes)
         self._keep(chain, draft, maps)
         return maps

@@ -15,31 +15,62 @@ BLOCK_COLUMNS = 8  # of the top map
 def base_and_blocks(steps: Sequence[Step]) -> tuple[Step, dict[int, str]]:
     """The latest of these steps that has a base, and the blocks that lie over it at the last step."""
     first = max(index for index, step in enumerate(steps) if step.codemaps)
-    return steps[first], {index: name for step in steps[first:] for index, name in step.codemap_blocks.items()}
+    blocks: dict[int, str] = {}
+    for step in steps[first:]:
+        blocks |= step.codemap_blocks
+    return steps[first], blocks
 
 
-def block_columns(index: int, columns: int) -> slice:
+def top_columns_of(bottom_mask: np.ndarray) -> np.ndarray:
+    """For each top column, whether any bottom cell under it is set in this [band, column] mask."""
+    bottom_columns = bottom_mask.any(axis=0)
+    return np.asarray(bottom_columns.reshape(-1, SPLIT).any(axis=1))
+
+
+def blocks_near(is_wanted: np.ndarray) -> set[int]:
+    """The indices of the blocks that hold these top columns, and of the block on either side of each."""
+    near: set[int] = set()
+    for index in _blocks_holding(is_wanted):
+        near.update((index - 1, index, index + 1))
+    return near
+
+
+def _blocks_holding(is_flagged: np.ndarray) -> list[int]:
+    return list(np.unique(np.flatnonzero(is_flagged) // BLOCK_COLUMNS).tolist())
+
+
+def _block_columns(index: int, columns: int) -> slice:
     return slice(index * BLOCK_COLUMNS, min((index + 1) * BLOCK_COLUMNS, columns))
 
 
 def assemble(base: Codemaps, columns: int | None, blocks: Mapping[int, Codemaps]) -> Codemaps:
-    """A base of one column stands for as many `columns` as are given."""
+    """The base with the blocks laid over it. If `columns` is given, the base is one column, repeated that often."""
     maps = base.repeated(columns) if columns else base.copy()
     for index, block in blocks.items():
-        targets = maps.arrays(block_columns(index, maps.columns))
-        for target, values in zip(targets, block.arrays(slice(0, block.columns)), strict=True):
+        targets = maps.arrays(_block_columns(index, maps.columns))
+        sources = block.arrays(slice(0, block.columns))
+        for target, values in zip(targets, sources, strict=True):
             target[:] = values
     return maps
 
 
-def changed_blocks(before: Codemaps, after: Codemaps, store: Callable[[bytes], str]) -> dict[int, str]:
-    """The names that `store` gives to the blocks of `after` that differ."""
+def _changed_columns(before: Codemaps, after: Codemaps) -> np.ndarray:
+    """For each top column, whether any code, label or contour value in it differs."""
     differs = np.zeros(after.columns, bool)
-    for layer, scale in (("top", 1), ("bottom", SPLIT)):
-        for old, new in zip(getattr(before, layer), getattr(after, layer), strict=True):
-            differs |= (old != new).any(axis=0).reshape(-1, scale).any(axis=1)
+    for old, new in zip(before.top, after.top, strict=True):
+        differs |= (old != new).any(axis=0)
+    for old, new in zip(before.bottom, after.bottom, strict=True):
+        differs |= top_columns_of(old != new)
     for old, new in zip(before.contour or (), after.contour or (), strict=True):
         differs |= (old != new).reshape(after.columns, -1).any(axis=1)
-    indices = np.unique(np.flatnonzero(differs) // BLOCK_COLUMNS).tolist()
-    every = np.arange(after.columns)
-    return {index: store(after.select(every[block_columns(index, after.columns)]).to_bytes()) for index in indices}
+    return differs
+
+
+def changed_blocks(before: Codemaps, after: Codemaps, store: Callable[[bytes], str]) -> dict[int, str]:
+    """The names that `store` gives to the blocks of `after` that differ."""
+    all_columns = np.arange(after.columns)
+    names = {}
+    for index in _blocks_holding(_changed_columns(before, after)):
+        block = after.select(all_columns[_block_columns(index, after.columns)])
+        names[index] = store(block.to_bytes())
+    return names
