@@ -1,6 +1,7 @@
 """What each correction of the networks' output is worth: it is switched off, on the notes that it acts on."""
 
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from types import ModuleType
 from typing import Any
@@ -156,6 +157,15 @@ CORRECTIONS = [
         _repaint,
     ),
     Correction(
+        "limit_attack_noise",
+        "Noise in the attack, dB",
+        lambda x, note: _noise_share_db(x, note.pitch),
+        False,
+        lambda geometry, tone, _: tone,
+        held,
+        _repaint,
+    ),
+    Correction(
         "tilt_for_dynamics",
         "Octaves by which the loud half is brighter than the soft one",
         lambda x, _: np.log2(brightness(x[: RATE // 2]) / brightness(x[-RATE // 2 :])),
@@ -190,7 +200,7 @@ def _notes(client: tonebrush.Client) -> list[Note]:
 
 def _as_levels(result: object) -> np.ndarray:
     if isinstance(result, Tone):
-        return np.asarray(10 * np.log10(result.partials + 1e-20) / _PICTURE_RANGE_DB)
+        return np.asarray(10 * np.log10(np.vstack([result.partials, result.noise]) + 1e-20) / _PICTURE_RANGE_DB)
     return np.asarray(result, float)
 
 
@@ -208,13 +218,14 @@ def _play_and_watch(client: tonebrush.Client, note: Note, correction: Correction
         return correction.play(client, note), any(acted)
 
 
-def main() -> None:
+def main(names: Sequence[str]) -> None:
+    """With no names, every correction is measured."""
     client = tonebrush.local("studio")
     print(
         "| Correction | Acts on | Figure, on those notes | Mean, with and without | The note that changes most |"
         "\n|---|---|---|---|---|"
     )
-    for correction in CORRECTIONS:
+    for correction in (own for own in CORRECTIONS if own.name in names or not names):
         figures, tried = [], 0
         for note in (note for note in _notes(client) if correction.struck in (None, note.struck)):
             corrected, acted = _play_and_watch(client, note, correction)
@@ -232,4 +243,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(sys.argv[1:])

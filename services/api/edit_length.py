@@ -1,6 +1,7 @@
 """The RPCs that change a sound's length. Their tools need numba, so those are imported when first used."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -27,18 +28,32 @@ _LOOP_DROPPED = "The file's loop did not lie within what is left, so it was drop
 _SEARCHED_SECONDS = 30  # before a long recording's first sound and after its last, for where its silence ends
 _MARGIN_SECONDS = 10  # of sound that is read next to each of those stretches
 _SOUND_SHARE = 1e-4  # of the loudest second's power
+_PEAK_TO_PEAK = 2 * np.sqrt(2)  # of a sine, over its root mean square
+
+
+def _first_with_sound(state: State, seconds: Iterable[int]) -> int | None:
+    """The first of these seconds that is not silent. The levels from opening will not do, since edits change them."""
+    levels = state.levels
+    least_rms = levels.mix.gain * np.sqrt(_SOUND_SHARE * max(levels.loudness))
+    for second in seconds:
+        data = b"".join(state.raw(second * state.rate, min((second + 1) * state.rate, state.frames)))
+        samples = Clip.from_raw(data, state.rate, len(levels.mix.pan), state.depth).samples
+        if np.ptp(samples, axis=0).max() > _PEAK_TO_PEAK * least_rms:
+            return second
+    return None
 
 
 def _seconds_to_search(state: State) -> list[tuple[int, int]]:
     """The spans to read in search of silent ends. Of a long recording, they are the ends and the loudest second."""
-    loudness = np.array(state.levels.loudness)
-    loud_seconds = np.flatnonzero(loudness >= _SOUND_SHARE * loudness.max())
-    first, last = int(loud_seconds[0]), int(loud_seconds[-1])
+    seconds = range(math.ceil(state.seconds))
+    if len(seconds) <= MAX_SECONDS + 1:
+        return [(0, len(seconds))]
+    first, last = _first_with_sound(state, seconds), _first_with_sound(state, reversed(seconds))
+    if first is None or last is None:
+        raise InvalidArgument("the sound is all silence, so trimming it would leave nothing")
     if last - first < MAX_SECONDS:
-        if state.seconds <= MAX_SECONDS + 1:
-            return [(0, MAX_SECONDS + 1)]
         return [(first - _SEARCHED_SECONDS, last + _SEARCHED_SECONDS)]
-    loudest = int(loudness.argmax())
+    loudest = int(np.clip(np.argmax(state.levels.loudness), first, last))
     return [
         (first - _SEARCHED_SECONDS, first + _MARGIN_SECONDS),
         (loudest - 1, loudest + 2),

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+import numpy as np
+
 from tonebrush.audio.clip import Clip
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemaps
@@ -94,8 +96,10 @@ class Session:
         if kind == record.picture:
             return
         if not (scale := record.other_scales.pop(kind, None)):
-            levels = representation(chain).measure(State(self, record.steps[:1]).whole())
-            scale = Scale(gain=levels.mix.gain, loudness=list(levels.loudness))
+            first = State(self, record.steps[:1])
+            levels = representation(chain).measure(first.whole())
+            trimmed = [0.0] * (first.step.offset // record.rate)  # the list counts from the sound as it was opened
+            scale = Scale(gain=levels.mix.gain, loudness=[*trimmed, *levels.loudness])
         record.other_scales[record.picture] = Scale(gain=record.gain, loudness=record.loudness)
         record.picture, record.gain, record.loudness = kind, scale.gain, scale.loudness
 
@@ -179,8 +183,12 @@ class Session:
         seed: int | None = None,
         notices: Sequence[str] = (),
         draft: Codemaps | None = None,
+        edited: np.ndarray | None = None,
     ) -> Step:
-        """A step to follow the current one. If `maps` come from that one's `draft`, only changes are stored."""
+        """A step to follow the current one. If `maps` come from that one's `draft`, only changes are stored.
+
+        `edited` flags the top columns whose audio has changed.
+        """
         record = self.record
         instrument, pitch = labels
         record.instruments[chain.fingerprint] = list(chain.config.instruments)
@@ -201,7 +209,7 @@ class Session:
         record.next_id += 1
         if draft is None or not before or before.model != chain.fingerprint:
             draft = self._add_base(chain, step, maps, instrument)
-        step.codemap_blocks = stored_codemaps.changed_blocks(draft, maps, self.add)
+        step.codemap_blocks = stored_codemaps.changed_blocks(draft, maps, self.add, edited)
         return step
 
     def _add_base(self, chain: Chain, step: Step, maps: Codemaps, instrument: int) -> Codemaps:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from tonebrush.editing.codemaps import Codemaps
+from tonebrush.editing.codemaps import PENDING, Codemaps
 from tonebrush.geometry import SPLIT
 
 from .record import Step
@@ -66,11 +66,20 @@ def _changed_columns(before: Codemaps, after: Codemaps) -> np.ndarray:
     return differs
 
 
-def changed_blocks(before: Codemaps, after: Codemaps, store: Callable[[bytes], str]) -> dict[int, str]:
-    """The names that `store` gives to the blocks of `after` that differ."""
+def changed_blocks(
+    before: Codemaps, after: Codemaps, store: Callable[[bytes], str], edited: np.ndarray | None = None
+) -> dict[int, str]:
+    """The names that `store` gives to the blocks of `after` that differ, or that hold an `edited` top column.
+
+    A cell that was pending before an edit is pending after it too. Its block is stored all the same, or the step would
+    inherit the codes that an earlier one is given later, which are those of the old audio.
+    """
+    is_changed = _changed_columns(before, after)
+    if edited is not None:
+        is_changed |= edited & top_columns_of(after.bottom.codes == PENDING)
     all_columns = np.arange(after.columns)
     names = {}
-    for index in _blocks_holding(_changed_columns(before, after)):
+    for index in _blocks_holding(is_changed):
         block = after.select(all_columns[_block_columns(index, after.columns)])
         names[index] = store(block.to_bytes())
     return names

@@ -91,3 +91,22 @@ def test_an_opened_sounds_summary_still_has_its_codes(studio):
 def test_a_file_past_the_limit_is_refused_with_the_cause(client, model, seconds, cause):
     with pytest.raises(tonebrush.InvalidArgument, match=cause):
         client.open(recording(seconds), model=model)
+
+
+def test_reading_an_earlier_steps_codes_does_not_change_those_of_a_later_one(studio):
+    codes = []
+    for reads_earlier in (False, True):
+        sound = studio.open(recording(12), instrument="flute")
+        sound.erase(time=(0.6, 1.5))
+        if reads_earlier:
+            sound.at(sound.history[0].id).audio(decoded=True)
+        codes.append(mono(sound.at(sound.history[1].id), decoded=True)[round(0.9 * 48_000) : round(1.2 * 48_000)])
+    assert max(np.abs(own).max() for own in codes) < 1e-3
+
+
+def test_trimming_follows_what_edits_have_added_and_removed(studio):
+    sound = studio.open(file_of(np.pad(np.resize(BAR, 40 * RATE), (0, 60 * RATE)), RATE))
+    sound.inpaint(time=(80, 82), instrument="trumpet", seed=1)
+    sound.erase(time=(0, 36))
+    sound.trim()
+    assert sound.seconds == pytest.approx(46, abs=0.2)

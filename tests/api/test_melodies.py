@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import tonebrush
+from tonebrush.pitches import to_hertz
 
 from ..phrases import RATE, TUNE, along, heard, in_hall, partial_db, pitch_between, slurred, tongued
 from ..sounds import between, brightness, cents_of, decibels, levels_db, mono, opened, played, wide
@@ -50,6 +51,15 @@ def test_a_held_note_is_brighter_where_it_is_played_louder(studio):
     )
     loud, soft = (brightness(between(own, RATE, 1.1, 1.4)) for own in (rising, falling))
     assert loud > 1.2 * soft
+
+
+@pytest.mark.parametrize("instrument", ["violin", "cello", "trumpet"])
+def test_short_notes_are_tone_and_not_the_noise_of_an_attack(studio, instrument):
+    after = edited(studio, tongued(TUNE, 0.16), instrument=instrument)
+    for index, pitch in enumerate(TUNE):
+        places = np.arange(round((0.16 * index + 0.02) * RATE), round((0.16 * index + 0.1) * RATE))
+        a_period_later = np.interp(places + RATE / to_hertz(pitch), np.arange(len(after)), after)
+        assert decibels(after[places] - a_period_later) < decibels(after[places]) - 12
 
 
 def test_slurs_have_no_break(studio):

@@ -17,7 +17,7 @@ from ...sinusoidal.picture import interpolate_picture
 from ...sinusoidal.synthesis.expression import generate_f0_cents
 from ...sinusoidal.synthesis.phase_locked import synthesise_partials
 from ...sinusoidal.tone import Tone, join_tones
-from ...sinusoidal.transforms.postprocessing import skipped_attack, tilt_for_dynamics
+from ...sinusoidal.transforms.postprocessing import limit_attack_noise, skipped_attack, tilt_for_dynamics
 from .note_plan import SNAP_SECONDS, PlannedNote
 from .note_synthesis import Voice, lock_to_recording, picture_to_tone, synthesise
 from .performance import Performance
@@ -121,6 +121,8 @@ def _play_note(
     tone = picture_to_tone(voice, timeline, picture, planned.pitch, midi[frames], rng)
     if line.own_power is not None:
         return tone.scaled(line.own_power / (tone.power(geometry).max() + 1e-20))
+    if voice.steady and planned.attack:
+        tone = limit_attack_noise(geometry, tone, places * voice.config.geometry.frame_seconds)
     if voice.steady:
         tone = tilt_for_dynamics(tone, performance.dynamics_db[frames])
     return tone.scaled(_level_gains(performance, tone, frames))

@@ -4,7 +4,8 @@
 2. `sustain.extend_sustain` loops a note that is longer than those that the networks learnt.
 3. `postprocess` corrects the picture.
 4. `apply_release` ends a new note. In a repaint, `skipped_attack` hurries a held one,
-   `tilt_for_dynamics` lets it follow the playing, and `sharpen_strike` restores a struck one's peak.
+   `limit_attack_noise` cleans it, and `tilt_for_dynamics` lets it follow the playing.
+   `sharpen_strike` restores the peak of a struck one.
 
 Pictures are [channel, bin, frame]. Their levels are linear in dB, from 0 at the floor to 1 at 0 dB.
 
@@ -17,6 +18,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ...config import ModelConfig
+from ...geometry import Geometry
 from ...pitches import to_hertz
 from ..picture import LEVELS, NOISE, PARTIAL, slots, to_power
 from ..synthesis.expression import USUAL_VELOCITY
@@ -48,6 +50,9 @@ _LEAST_OWN_SHARE = 0.12  # of the power, in partials that the octave and the twe
 _MOST_BOOST_DB = 30.0  # so that a fundamental that is only noise is not raised without limit
 _FADED_SHARE = 1e-4  # of the note's highest power; what is fainter is mostly noise, and not boosted
 
+# Seconds into a note, and the most noise that it may have then, against its partials.
+_ATTACK_NOISE_DB = ((0.25, 0.4), (-20.0, 0.0))
+_LEAST_NOISE_GAIN = 0.03  # on power, so that a frame with no partials keeps some sound
 _DYNAMIC_TILT = 0.3  # dB in each octave above the fundamental, for each dB of level
 _DYNAMIC_OCTAVES = 4  # above which that tilt levels off
 _DYNAMIC_RANGE_DB = (-20, 3)  # softer than this is a note's tail, and louder would sound forced
@@ -251,6 +256,18 @@ def skipped_attack(config: ModelConfig, picture: np.ndarray, pitch: int, recorde
     sampled_db = _level_db(config, picture[..., :count], pitch)
     recorded_db = 10 * np.log10(recorded_power[:count] + 1e-30)
     return max(0, _find_onset(sampled_db) - _find_onset(recorded_db))
+
+
+def limit_attack_noise(geometry: Geometry, tone: Tone, seconds: np.ndarray) -> Tone:
+    """Turn down the noise in a held note's attack. `seconds` is [frame], from the note's start.
+
+    A short note is all attack, and would be mostly the bow's scratch or the lips' splutter.
+    """
+    partial_power = tone.partials.sum(axis=0)
+    noise_power = np.maximum(tone.power(geometry) - partial_power, 1e-30)
+    most_db = np.interp(seconds, *_ATTACK_NOISE_DB)
+    gains = np.clip(10 ** (most_db / 10) * partial_power / noise_power, _LEAST_NOISE_GAIN, 1)
+    return replace(tone, noise=tone.noise * gains.astype(np.float32))
 
 
 def tilt_for_dynamics(tone: Tone, dynamics_db: np.ndarray) -> Tone:
