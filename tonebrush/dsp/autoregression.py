@@ -8,6 +8,7 @@ import scipy.fft
 import scipy.linalg
 from numba import njit
 
+from .framing import squared_magnitude
 from .kernels import JIT_OPTIONS
 
 #: White noise at this share of the signal's power is assumed, so that pure tones and band-limited
@@ -83,7 +84,7 @@ def autocorrelation(samples: np.ndarray, lags: int) -> np.ndarray:
     """Return the unnormalised autocorrelation of [sample] audio, for lags from 0 to `lags` − 1."""
     size = scipy.fft.next_fast_len(len(samples) + lags, real=True)
     spectrum = scipy.fft.rfft(samples, size)
-    power = np.square(spectrum.real) + np.square(spectrum.imag)
+    power = squared_magnitude(spectrum)
     return np.asarray(scipy.fft.irfft(power, size)[:lags])
 
 

@@ -61,6 +61,11 @@ def frame_spectra(samples: np.ndarray, centres: np.ndarray, window: np.ndarray, 
     return np.asarray(scipy.fft.rfft(frames, overwrite_x=True))
 
 
+def squared_magnitude(spectrum: np.ndarray) -> np.ndarray:
+    """Find the power in each bin of a complex array, keeping its shape and its precision."""
+    return np.asarray(np.square(spectrum.real) + np.square(spectrum.imag))
+
+
 def power_spectrum(spectrum: np.ndarray) -> np.ndarray:
     """Sum the squared magnitudes of complex [channel, ...] spectra over the channels."""
     flat = np.ascontiguousarray(spectrum, np.complex64).reshape(len(spectrum), -1)

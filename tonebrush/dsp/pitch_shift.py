@@ -9,7 +9,7 @@ import numpy as np
 import scipy.fft
 from numba import njit
 
-from .framing import hann
+from .framing import hann, squared_magnitude
 from .kernels import JIT_OPTIONS, sinc_interpolate, windowed
 
 _WINDOW_PERIODS = 5.0  # of the lowest f0, which resolves its harmonics
@@ -160,7 +160,7 @@ def shift_pitch(samples: np.ndarray, rate: int, semitones: np.ndarray, f0_hz: np
 
     spectra = analyse(centres)  # [channel, frame, bin]
     hop_earlier = analyse(centres[1:] - hop)
-    power = (np.square(spectra.real) + np.square(spectra.imag)).sum(axis=0)
+    power = squared_magnitude(spectra).sum(axis=0)
     # Each frame is rotated so that it follows the last as if it had been read one hop after it.
     advances = (spectra[:, :-1] * hop_earlier.conj()).sum(axis=0)
 

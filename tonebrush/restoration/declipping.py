@@ -10,7 +10,7 @@ import numpy as np
 import scipy.fft
 from scipy.ndimage import binary_dilation, uniform_filter1d
 
-from ..dsp.framing import hann
+from ..dsp.framing import hann, squared_magnitude
 
 _HOP_SECONDS = 0.043  # half of the window
 _NEIGHBOUR_FRAMES = 5  # over which power is averaged, so that steady partials survive together
@@ -27,7 +27,7 @@ def _shrink(blocks: np.ndarray, window: np.ndarray, threshold: float) -> np.ndar
     """Apply empirical Wiener shrinkage to [block, sample] audio. Each frame is two blocks long."""
     frames = np.hstack([blocks[:-1], blocks[1:]]) * window
     spectra = scipy.fft.rfft(frames)
-    power = np.square(spectra.real) + np.square(spectra.imag)
+    power = squared_magnitude(spectra)
     power = uniform_filter1d(power, _NEIGHBOUR_FRAMES, axis=0)
     threshold_power = np.float32(threshold**2)
     spectra *= 1 - threshold_power / np.maximum(power, threshold_power)

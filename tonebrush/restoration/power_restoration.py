@@ -12,7 +12,7 @@ import scipy.fft
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.signal.windows import tukey
 
-from ..dsp.framing import hann
+from ..dsp.framing import hann, squared_magnitude
 from ..dsp.kernels import windowed
 from .interpolation import Gap
 
@@ -61,7 +61,7 @@ def _analyse(samples: np.ndarray, gap: Gap, rate: int) -> _Spectrogram:
     side = round(_SIDE_SECONDS * rate)
     centres = np.arange(start - hop - side, stop + 2 * hop + side, hop)
     spectra = _transform(samples, centres - 2 * hop, hop)
-    power = (np.square(spectra.real) + np.square(spectra.imag)).sum(axis=0)
+    power = squared_magnitude(spectra).sum(axis=0)
     return _Spectrogram(hop, centres, spectra, power + np.float32(1e-30))
 
 

@@ -31,6 +31,11 @@ def partial_ratios(count: int, inharmonicity: float) -> np.ndarray:
     return np.asarray(number * stretch)
 
 
+def ratios_with_offsets(inharmonicity: float, offsets: np.ndarray) -> np.ndarray:
+    """Find [partial] frequencies over the fundamental's: a stiff string's, plus `offsets`."""
+    return np.asarray(partial_ratios(len(offsets), inharmonicity) + offsets)
+
+
 @dataclass(frozen=True)
 class Tone:
     """Partials that follow one f0 curve, and noise.
@@ -57,7 +62,7 @@ class Tone:
     @property
     def ratios(self) -> np.ndarray:
         """[partial] frequency over the fundamental's."""
-        return np.asarray(partial_ratios(len(self.offsets), self.inharmonicity) + self.offsets)
+        return ratios_with_offsets(self.inharmonicity, self.offsets)
 
     def power(
         self,

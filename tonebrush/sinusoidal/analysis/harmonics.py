@@ -16,7 +16,7 @@ from ...dsp.framing import NO_END_CUT, Cut, blackman, frame_spectra, hann, power
 from ...dsp.kernels import range_sums
 from ...geometry import Geometry
 from ...pitches import to_hertz
-from ..tone import LEAST_FIRST_OFFSET, Tone, find_clear, partial_count, partial_ratios
+from ..tone import LEAST_FIRST_OFFSET, Tone, find_clear, partial_count, ratios_with_offsets
 from .f0_refinement import refine_f0
 from .inharmonicity import find_offsets, fit_inharmonicity
 from .time_warp import Warped, octave_envelopes, warp_to_constant_f0
@@ -206,7 +206,7 @@ class Analysis:
 
     @property
     def ratios(self) -> np.ndarray:
-        return np.asarray(partial_ratios(len(self.offsets), self.inharmonicity) + self.offsets)
+        return ratios_with_offsets(self.inharmonicity, self.offsets)
 
     def clear_partials(self) -> np.ndarray:
         """Find the indices of the partials that stand clear of the noise, without reading levels."""
@@ -305,7 +305,7 @@ def analyse_spectra(
         cents=cents[::every] + 1200 * np.log2(scale),
         inharmonicity=inharmonicity,
         offsets=offsets,
-        partials_hz=scale * f0_hz * (partial_ratios(count, inharmonicity) + offsets),
+        partials_hz=scale * f0_hz * ratios_with_offsets(inharmonicity, offsets),
         is_sounding=is_sounding,
         warped=warped,
         long=long,
