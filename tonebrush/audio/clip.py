@@ -12,11 +12,15 @@ import soxr
 from .channels import ChannelLayout, downmix
 
 Depth = Literal["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"]
-SAMPLE_BYTES: dict[Depth, int] = {"PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8}
-#: WAVE_FORMAT_EXTENSIBLE names its subformat by a GUID that starts with the plain format tag and ends in one of these.
+SAMPLE_BYTES: dict[Depth, int] = {
+    "PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8,
+}  # fmt: skip
+_PCM_FORMAT, _FLOAT_FORMAT = 1, 3  # WAV's format tags
 EXTENSIBLE_FORMAT = 0xFFFE
+#: WAVE_FORMAT_EXTENSIBLE names its subformat by a GUID: the plain format tag, then one of these.
 AMBISONIC_GUID_TAIL = bytes.fromhex("2107d3118644c8c1ca000000")
 _SPEAKERS_GUID_TAIL = bytes.fromhex("00001000800000aa00389b71")
+_PAN_FRAMES = 200_000  # about this many frames of a long clip are used to measure its pan
 
 
 def exact_dtype(depth: Depth) -> Literal["float32", "float64"]:
@@ -30,13 +34,16 @@ def quantisation_step(depth: Depth) -> float:
 
 
 def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
+    """Resample [frame, ...] audio between rates in hertz. At equal rates it is not copied."""
     return samples if rate == new_rate else np.asarray(soxr.resample(samples, rate, new_rate))
 
 
 def fit(samples: np.ndarray, length: int) -> np.ndarray:
-    """Cut, or padded with silence, to `length` frames."""
-    fitted, kept = np.empty_like(samples, shape=(length, *samples.shape[1:])), min(length, len(samples))
-    fitted[:kept], fitted[kept:] = samples[:kept], 0
+    """Copy [frame, ...] audio, cut or padded with silence to `length` frames."""
+    fitted = np.empty_like(samples, shape=(length, *samples.shape[1:]))
+    kept = min(length, len(samples))
+    fitted[:kept] = samples[:kept]
+    fitted[kept:] = 0
     return fitted
 
 
@@ -47,24 +54,32 @@ def fade_ends(samples: np.ndarray, first: int, last: int) -> None:
 
 
 def wav_header(
-    rate: int, channels: int, depth: Depth, frames: int, trailer: int = 0, layout: ChannelLayout | None = None
+    rate: int,
+    channels: int,
+    depth: Depth,
+    frames: int,
+    trailer: int = 0,
+    layout: ChannelLayout | None = None,
 ) -> bytes:
-    """What goes before raw samples to make them a WAV file, so that one can be streamed.
+    """Build the bytes that go before raw samples in a WAV file, so that one can be streamed.
 
-    An odd number of sample bytes must be followed by a zero byte, and then by `trailer` bytes of chunks. With a
-    `layout`, the file is WAVE_FORMAT_EXTENSIBLE.
+    An odd number of sample bytes must be followed by a zero byte, and then by `trailer` bytes of
+    chunks. With a `layout`, the file is WAVE_FORMAT_EXTENSIBLE.
     """
-    bits, frame_bytes = 8 * SAMPLE_BYTES[depth], channels * SAMPLE_BYTES[depth]
-    data_bytes, format_tag = frames * frame_bytes, 1 if depth.startswith("PCM") else 3
-    fmt = struct.pack(
-        "<HHIIHH", EXTENSIBLE_FORMAT if layout else format_tag, channels, rate, rate * frame_bytes, frame_bytes, bits
-    )
+    bits = 8 * SAMPLE_BYTES[depth]
+    frame_bytes = channels * SAMPLE_BYTES[depth]
+    data_bytes = frames * frame_bytes
+    format_tag = _PCM_FORMAT if depth.startswith("PCM") else _FLOAT_FORMAT
+    stated_tag = EXTENSIBLE_FORMAT if layout else format_tag
+    fmt = struct.pack("<HHIIHH", stated_tag, channels, rate, rate * frame_bytes, frame_bytes, bits)
     if layout:
         guid_tail = AMBISONIC_GUID_TAIL if layout.ambisonic else _SPEAKERS_GUID_TAIL
         extension = struct.pack("<HII", bits, layout.mask, format_tag) + guid_tail
         fmt += struct.pack("<H", len(extension)) + extension
-    header = b"WAVEfmt " + struct.pack("<I", len(fmt)) + fmt + b"data" + struct.pack("<I", data_bytes)
-    return b"RIFF" + struct.pack("<I", len(header) + data_bytes + data_bytes % 2 + trailer) + header
+    format_chunk = b"fmt " + struct.pack("<I", len(fmt)) + fmt
+    header = b"WAVE" + format_chunk + b"data" + struct.pack("<I", data_bytes)
+    riff_bytes = len(header) + data_bytes + data_bytes % 2 + trailer
+    return b"RIFF" + struct.pack("<I", riff_bytes) + header
 
 
 @dataclass(frozen=True)
@@ -82,9 +97,10 @@ class Clip:
 
         `samples @ pan` is a mono mix in which out-of-phase channels add up and do not cancel.
         """
-        some = self.samples[:: max(1, len(self.samples) // 200_000) | 1].astype(np.float64)
-        some -= some.mean(axis=0)
-        covariance = some.T @ some
+        stride = max(1, len(self.samples) // _PAN_FRAMES) | 1  # always odd
+        measured = self.samples[::stride].astype(np.float64)
+        measured -= measured.mean(axis=0)
+        covariance = measured.T @ measured
         levels = np.sqrt(np.diag(covariance))
         if not levels.any():
             levels = np.ones_like(levels)
@@ -92,29 +108,37 @@ class Clip:
         return np.asarray(signs * levels / np.linalg.norm(levels))
 
     def mono(self, rate: int) -> np.ndarray:
-        """The mix that the model hears: one channel, no DC offset."""
+        """Mix down to [sample] float32 audio at `rate` hertz, with no DC offset."""
         mix = self.samples @ self.pan().astype(self.samples.dtype)
         return resample((mix - mix.mean()).astype(np.float32), self.rate, rate)
 
     def downmixed(self) -> "Clip":
-        """With at most two channels. More are taken to be the usual surround layout for their number."""
+        """Mix down to at most two channels, taking more to be in their usual surround layout."""
         return Clip(downmix(self.samples), self.rate, self.depth)
 
     def _integers(self) -> np.ndarray:
-        """Interleaved int32. They are rounded here, and not dithered: libsndfile would scale by 2^n − 1."""
-        scale, integers = 2 ** (8 * SAMPLE_BYTES[self.depth] - 1), np.empty(self.samples.shape, "<i4")
+        """Quantise to [frame, channel] int32 at the clip's depth, without dither.
+
+        The rounding is done here because libsndfile would scale by 2^n − 1.
+        """
+        scale = 2 ** (8 * SAMPLE_BYTES[self.depth] - 1)
+        integers = np.empty(self.samples.shape, "<i4")
         scaled = self.samples * float(scale)
         np.clip(np.rint(scaled, out=scaled), -scale, scale - 1, out=scaled)
+        # Channels are copied one by one, because NumPy might otherwise loop over each short frame.
         for channel, target in zip(np.atleast_2d(scaled.T), np.atleast_2d(integers.T), strict=True):
-            target[:] = channel  # all at once, NumPy might loop over pairs
+            target[:] = channel
         return integers
 
     def encode(self, container: str = "WAV") -> bytes:
-        """The bytes of a file."""
-        subtype = "PCM_S8" if self.depth == "PCM_U8" and container in ("FLAC", "AIFF") else self.depth
+        """Encode the clip as a file, in a container that libsndfile knows by this name."""
+        is_signed_8_bit = self.depth == "PCM_U8" and container in ("FLAC", "AIFF")
+        subtype = "PCM_S8" if is_signed_8_bit else self.depth
+        samples = self.samples
+        if subtype.startswith("PCM"):
+            unused_bits = 32 - 8 * SAMPLE_BYTES[self.depth]
+            samples = self._integers() << unused_bits
         file = io.BytesIO()
-        is_whole, unused_bits = subtype.startswith("PCM"), 32 - 8 * SAMPLE_BYTES[self.depth]
-        samples = self._integers() << unused_bits if is_whole else self.samples
         soundfile.write(file, samples, self.rate, subtype, format=container)
         return file.getvalue()
 
@@ -126,23 +150,36 @@ class Clip:
         integers = self._integers().ravel()
         if size == 3:
             packed = np.empty(len(integers), "<i2,i1")
-            packed["f0"], packed["f1"] = integers, integers >> 16
+            packed["f0"] = integers  # the low two bytes
+            packed["f1"] = integers >> 16
             return packed.tobytes()
-        return (integers + 128 * (self.depth == "PCM_U8")).astype(f"<u{size}").tobytes()
+        offset = 128 if self.depth == "PCM_U8" else 0
+        return (integers + offset).astype(f"<u{size}").tobytes()
 
     @classmethod
     def from_streamed(cls, wav: bytes) -> "Clip":
-        """Of a `wav_header` with no layout, and its samples. It takes a third of the time that `files.decode` does."""
-        kind, channels, rate, _, _, bits, _, length = struct.unpack_from("<HHIIHH4sI", wav, 20)
-        depth = next(d for d, size in SAMPLE_BYTES.items() if 8 * size == bits and d.startswith("PCM") == (kind == 1))
-        return cls.from_raw(bytearray(memoryview(wav)[44 : 44 + length]), rate, channels, depth)
+        """Read a `wav_header` with no layout, and its samples, in a third of the usual time.
+
+        Any other file needs `files.decode`.
+        """
+        format_tag, channels, rate, bits, data_bytes = struct.unpack_from("<HHI6xH4xI", wav, 20)
+        is_pcm = format_tag == _PCM_FORMAT
+        depths = (depth for depth in SAMPLE_BYTES if depth.startswith("PCM") == is_pcm)
+        depth = next(depth for depth in depths if 8 * SAMPLE_BYTES[depth] == bits)
+        data = bytearray(memoryview(wav)[44 : 44 + data_bytes])
+        return cls.from_raw(data, rate, channels, depth)
 
     @classmethod
     def from_raw(cls, data: bytes | bytearray, rate: int, channels: int, depth: Depth) -> "Clip":
+        """Read interleaved little-endian samples, as a WAV file holds them."""
         size = SAMPLE_BYTES[depth]
         if not depth.startswith("PCM"):
             return cls(np.frombuffer(data, f"<f{size}").reshape(-1, channels), rate, depth)
-        # Each sample is read as the high bytes of an int32 that starts within the sample before it.
-        words = np.ndarray(len(data) // size, "<i4", bytes(4 - size) + data, strides=size) & -(1 << (32 - 8 * size))
-        samples = (words ^ -(2**31) if depth == "PCM_U8" else words).astype(exact_dtype(depth)) / 2**31
+        # Each sample is read as the high bytes of an int32 that starts in the sample before it.
+        words = np.ndarray(len(data) // size, "<i4", bytes(4 - size) + data, strides=size)
+        high_bytes = -(1 << (32 - 8 * size))
+        words = words & high_bytes
+        if depth == "PCM_U8":
+            words ^= -(2**31)  # flipping the top bit makes an unsigned sample signed
+        samples = words.astype(exact_dtype(depth)) / 2**31
         return cls(samples.reshape(-1, channels), rate, depth)

@@ -1,4 +1,4 @@
-"""Decoding audio files from their bytes, within fixed limits. Names and extensions play no part."""
+"""Decoding audio files from their bytes, within fixed limits. File names play no part."""
 
 import io
 import re
@@ -19,11 +19,11 @@ if TYPE_CHECKING:
     import av
 
 MAX_BYTES = 400 * 2**20
-#: Of a note, and of any sound with `classic`.
+#: The longest note, and the longest sound of any kind with the `classic` model.
 MAX_SECONDS = 60
-#: Of a recording with `studio`.
+#: The longest recording with the `studio` model.
 MAX_RECORDING_SECONDS = 600
-#: Over all channels. They take 512 MiB as float32, and are eleven minutes of stereo at 96 kHz.
+#: The most samples over all channels: 512 MiB as float32, or eleven minutes of stereo at 96 kHz.
 MAX_SAMPLES = 2**27
 MAX_CHANNELS = 8
 RATES = (8_000, 192_000)
@@ -31,14 +31,15 @@ _PADDING_SECONDS = 0.2  # lossy encoders lengthen a sound a little
 _LOUDEST = 1e6
 
 _FORMATS = "WAV, AIFF, FLAC, Ogg, Opus, MP3, M4A, CAF or WebM"
-# Only these demuxers may run: a playlist or a concat script would make FFmpeg open paths and URLs.
+# Only these demuxers may run: a playlist or a concat script would make FFmpeg open paths or URLs.
 _CONTAINERS = "wav,w64,aiff,flac,ogg,mp3,aac,mov,mp4,m4a,caf,matroska,webm"
 _FFMPEG_OPTIONS = {"format_whitelist": _CONTAINERS, "protocol_whitelist": "none"}
 _TAG_NAMES = {"track": "tracknumber"}  # where FFmpeg's differ from those of Vorbis comments
 _SIGNATURES = {b"RIFF": "RIFF", b"FORM": "AIFF", b"fLaC": "FLAC", b"OggS": "Ogg", b"caff": "CAF"}
 _DEPTHS: dict[str, Depth] = {
-    "PCM_S8": "PCM_U8", "PCM_U8": "PCM_U8", "PCM_16": "PCM_16", "PCM_24": "PCM_24", "PCM_32": "PCM_32",
-    "DOUBLE": "DOUBLE", "ULAW": "PCM_16", "ALAW": "PCM_16", "IMA_ADPCM": "PCM_16", "MS_ADPCM": "PCM_16",
+    "PCM_S8": "PCM_U8", "PCM_U8": "PCM_U8", "PCM_16": "PCM_16", "PCM_24": "PCM_24",
+    "PCM_32": "PCM_32", "DOUBLE": "DOUBLE",
+    "ULAW": "PCM_16", "ALAW": "PCM_16", "IMA_ADPCM": "PCM_16", "MS_ADPCM": "PCM_16",
     "ALAC_16": "PCM_16", "ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "ALAC_32": "PCM_32",
 }  # fmt: skip
 
@@ -67,10 +68,13 @@ def decode(data: bytes, longest: int = MAX_SECONDS) -> Clip:
 
 
 def decode_with_layout(data: bytes, longest: int = MAX_SECONDS) -> tuple[Clip, ChannelLayout | None]:
-    """Also the layout of more than two channels. That of WAV and FLAC is left to `metadata.reading`."""
+    """Decode a file as `decode` does, and find its layout if it has more than two channels.
+
+    The layout of a WAV or FLAC file is left to `metadata.reading`.
+    """
     if not data:
         raise InvalidArgument("the file is empty")
-    if data[8:12] == b"AIFC" and (at := data.find(b"COMM", 0, 4096)) > 0 and data[at + 26 : at + 30] == b"able":
+    if _is_ableton_protected(data):
         raise InvalidArgument(
             "the file is in Ableton's proprietary, protected format, which only Live can play; "
             "export the sound from Live as WAV"
@@ -83,7 +87,8 @@ def decode_with_layout(data: bytes, longest: int = MAX_SECONDS) -> tuple[Clip, C
         depth = _DEPTHS.get(file.subtype, "FLOAT")
         if not 0 < file.frames < 2**62:  # a streamed file, whose header gives no length
             return _decode_with_ffmpeg(data, longest, depth)
-        if file.subtype.startswith("ALAC") and file.channels > 2:  # libsndfile leaves these in the codec's own order
+        # libsndfile leaves the channels of surround ALAC in the codec's own order.
+        if file.subtype.startswith("ALAC") and file.channels > 2:
             return _decode_with_ffmpeg(data, longest, depth)
         _check_shape(file.samplerate, file.channels, file.frames, longest)
         try:
@@ -92,16 +97,33 @@ def decode_with_layout(data: bytes, longest: int = MAX_SECONDS) -> tuple[Clip, C
             raise InvalidArgument(f"the {file.format} file is damaged or cut short: {error}") from None
         layout = None
         if file.channels > 2 and file.format == "OGG":
-            samples, layout = from_vorbis_order(samples) if _has_vorbis_order(data) else (samples, ChannelLayout())
+            if _has_vorbis_order(data):
+                samples, layout = from_vorbis_order(samples)
+            else:
+                layout = ChannelLayout()
         elif file.channels > 2 and file.format in ("AIFF", "CAF", "W64"):
             samples, layout = to_wav_order(samples, _stated_speakers(data))
         return _checked(Clip(samples, file.samplerate, depth)), layout
 
 
+def _is_ableton_protected(data: bytes) -> bool:
+    """Whether this is an AIFC file whose COMM chunk names Ableton's compression type."""
+    if data[8:12] != b"AIFC":
+        return False
+    common_at = data.find(b"COMM", 0, 4096)
+    return common_at > 0 and data[common_at + 26 : common_at + 30] == b"able"
+
+
 def _has_vorbis_order(ogg: bytes) -> bool:
-    """Vorbis always has. Opus has in channel mapping family 1, and its other families name no speakers."""
+    """Whether this is Vorbis, or Opus of mapping family 1. Other families name no speakers."""
     opus_header = ogg.find(b"OpusHead", 0, 64)
     return opus_header < 0 or ogg[opus_header + 18] == 1
+
+
+def _open_with_ffmpeg(data: bytes, metadata_errors: str = "ignore") -> "av.container.InputContainer":
+    import av
+
+    return av.open(io.BytesIO(data), "r", options=_FFMPEG_OPTIONS, metadata_errors=metadata_errors)
 
 
 def _speakers(stream: "av.AudioStream") -> list[str]:
@@ -109,11 +131,11 @@ def _speakers(stream: "av.AudioStream") -> list[str]:
 
 
 def _stated_speakers(data: bytes) -> list[str]:
-    """Each channel's speaker as FFmpeg reads the header, for it knows the many layouts that Core Audio has."""
+    """Name each channel's speaker by way of FFmpeg, which knows Core Audio's many layouts."""
     import av
 
     try:
-        with av.open(io.BytesIO(data), "r", options=_FFMPEG_OPTIONS, metadata_errors="ignore") as container:
+        with _open_with_ffmpeg(data) as container:
             return _speakers(container.streams.audio[0]) if container.streams.audio else []
     except (av.FFmpegError, OSError, ValueError):
         return []
@@ -124,12 +146,15 @@ def text_tags(data: bytes) -> dict[str, str]:
     import av
 
     try:
-        with av.open(io.BytesIO(data), "r", options=_FFMPEG_OPTIONS, metadata_errors="surrogateescape") as container:
+        with _open_with_ffmpeg(data, metadata_errors="surrogateescape") as container:
             found = [container.metadata, *(stream.metadata for stream in container.streams.audio)]
     except (av.FFmpegError, OSError, ValueError):
         return {}
-    # FFmpeg hands on the Latin-1 of an ID3v1 tag as it is.
-    texts = {name.lower(): text.encode(errors="surrogateescape") for tags in found for name, text in tags.items()}
+    # FFmpeg passes on the Latin-1 of an ID3v1 tag as it is, so each text is decoded again.
+    texts = {}
+    for tags in found:
+        for name, text in tags.items():
+            texts[name.lower()] = text.encode(errors="surrogateescape")
     return {_TAG_NAMES.get(name, name): text_of(text) for name, text in texts.items()}
 
 
@@ -139,13 +164,16 @@ def _check_shape(rate: int, channels: int, frames: int, longest: int) -> None:
     if not 1 <= channels <= MAX_CHANNELS:
         raise InvalidArgument(f"the file has {channels} channels; it must have 1 to {MAX_CHANNELS}")
     if frames > (longest + _PADDING_SECONDS) * rate:
-        advice = f"trim it first, or use the studio model, which opens {MAX_RECORDING_SECONDS} s"
-        advice = advice if longest < MAX_RECORDING_SECONDS else "cut it into shorter files"
+        if longest < MAX_RECORDING_SECONDS:
+            advice = f"trim it first, or use the studio model, which opens {MAX_RECORDING_SECONDS} s"
+        else:
+            advice = "cut it into shorter files"
         raise InvalidArgument(f"the sound is longer than the limit of {longest} s; {advice}")
     if frames * channels > MAX_SAMPLES:
         raise InvalidArgument(
             f"the sound decodes to more than the limit of {4 * MAX_SAMPLES >> 20} MiB, which is "
-            f"{MAX_SAMPLES // channels // rate} s of {channels} channels at {rate} Hz; cut it into shorter files"
+            f"{MAX_SAMPLES // channels // rate} s of {channels} channels at {rate} Hz; "
+            "cut it into shorter files"
         )
 
 
@@ -161,7 +189,7 @@ def _decode_with_ffmpeg(data: bytes, longest: int, depth: Depth | None = None) -
     import av  # slow to import, and most files never need it
 
     try:
-        container = av.open(io.BytesIO(data), "r", options=_FFMPEG_OPTIONS, metadata_errors="ignore")
+        container = _open_with_ffmpeg(data)
     except (av.FFmpegError, OSError, ValueError):
         if kind := _SIGNATURES.get(data[:4]):
             cause = f"the {kind} file's header is damaged, or its codec is proprietary or unknown"
@@ -174,51 +202,68 @@ def _decode_with_ffmpeg(data: bytes, longest: int, depth: Depth | None = None) -
         stream = container.streams.audio[0]
         if stream.codec_context is None:
             raise InvalidArgument(f"the file's audio codec is proprietary or unknown; export it as {_FORMATS}")
-        _check_shape(stream.rate or RATES[0], stream.channels or 1, _surely_present_frames(stream), longest)
-        depth = depth or _stream_depth(stream.format.name if stream.format else "", stream.codec_context.name)
-        packed = av.AudioResampler(format="dbl" if exact_dtype(depth) == "float64" else "flt")
-        frames = (out for frame in container.decode(stream) for out in packed.resample(frame))
+        least_frames = _surely_present_frames(stream)
+        _check_shape(stream.rate or RATES[0], stream.channels or 1, least_frames, longest)
+        sample_format = stream.format.name if stream.format else ""
+        depth = depth or _stream_depth(sample_format, stream.codec_context.name)
+        interleaver = av.AudioResampler(format="dbl" if exact_dtype(depth) == "float64" else "flt")
+        blocks = (out for block in container.decode(stream) for out in interleaver.resample(block))
+        pieces = ((out.to_ndarray().reshape(out.samples, -1), out.sample_rate) for out in blocks)
         try:
-            clip = _join(((f.to_ndarray().reshape(f.samples, -1), f.sample_rate) for f in frames), depth, longest)
+            clip = _join(pieces, depth, longest)
         except InvalidArgument:
             raise
         except (av.FFmpegError, OSError, ValueError) as error:
             raise InvalidArgument(f"the file's audio is damaged or cut short: {error}") from None
-        # FFmpeg drops an encoder's delay, but leaves the padding that fills the last block of an MP4.
-        stated = _stated_frames(data, container.metadata, stream, clip.rate) if "mp4" in container.format.name else 0
-        is_padded = 0 < stated < len(clip.samples) < stated + _PADDING_SECONDS * clip.rate
-        samples, layout = clip.samples[:stated] if is_padded else clip.samples, None
+        samples = clip.samples
+        # FFmpeg drops an encoder's delay, but leaves the padding that fills an MP4's last block.
+        if "mp4" in container.format.name:
+            stated = _stated_frames(data, container.metadata, stream, clip.rate)
+            if 0 < stated < len(samples) < stated + _PADDING_SECONDS * clip.rate:
+                samples = samples[:stated]
+        layout = None
         if samples.shape[1] > 2:
             samples, layout = to_wav_order(samples, _speakers(stream))
         return replace(clip, samples=samples), layout
 
 
 def _surely_present_frames(stream: "av.AudioStream") -> int:
-    """Half of the length that the header states, which may be an estimate. A file far too long is refused by that."""
-    return (
-        int(stream.duration * stream.time_base * (stream.rate or 0) / 2) if stream.duration and stream.time_base else 0
-    )
+    """Take half of the header's length, which may be an estimate, to refuse a long file early."""
+    if not stream.duration or not stream.time_base:
+        return 0
+    return int(stream.duration * stream.time_base * (stream.rate or 0) / 2)
 
 
 def _stated_frames(data: bytes, tags: Mapping[str, str], stream: "av.AudioStream", rate: int) -> int:
     """An MP4's length without padding: by Apple's tag, or else by its edit list."""
-    if apple := re.fullmatch(r"\s*(?:[0-9A-Fa-f]{8}\s+){3}([0-9A-Fa-f]{16})\b.*", tags.get("iTunSMPB", "")):
+    gapless_tag = tags.get("iTunSMPB", "")
+    if apple := re.fullmatch(r"\s*(?:[0-9A-Fa-f]{8}\s+){3}([0-9A-Fa-f]{16})\b.*", gapless_tag):
         return int(apple[1], 16)
-    listed = round(stream.duration * stream.time_base * rate) if stream.duration and stream.time_base else 0
-    # That may be rounded to a millisecond. The track's own header counts samples, with the delay that the list skips.
-    track, edits = (re.search(box, data, re.DOTALL) for box in (rb"mdhd\0.{15}(.{4})", rb"elst\0{7}\x01.{4}(.{4})"))
-    exact = int.from_bytes(track[1]) - int.from_bytes(edits[1]) if track and edits else 0
+    listed = 0
+    if stream.duration and stream.time_base:
+        listed = round(stream.duration * stream.time_base * rate)
+    # The edit list's length may be rounded to a millisecond. The track's own header counts
+    # samples, including the delay that the list skips.
+    track_length = re.search(rb"mdhd\0.{15}(.{4})", data, re.DOTALL)
+    delay = re.search(rb"elst\0{7}\x01.{4}(.{4})", data, re.DOTALL)
+    exact = 0
+    if track_length and delay:
+        exact = int.from_bytes(track_length[1]) - int.from_bytes(delay[1])
     return exact if abs(exact - listed) <= rate / 1000 else listed
 
 
 def _stream_depth(sample_format: str, codec: str) -> Depth:
     depths: dict[str, Depth] = {"u8": "PCM_U8", "s16": "PCM_16", "s32": "PCM_32", "dbl": "DOUBLE"}
     depth = depths.get(sample_format.removesuffix("p"), "FLOAT")
-    return "PCM_24" if depth == "PCM_32" and codec in ("flac", "alac", "pcm_s24le", "pcm_s24be") else depth
+    is_24_bit_codec = codec in ("flac", "alac", "pcm_s24le", "pcm_s24be")
+    return "PCM_24" if depth == "PCM_32" and is_24_bit_codec else depth
 
 
 def _join(pieces: Iterable[tuple[np.ndarray, int]], depth: Depth, longest: int) -> Clip:
-    kept, frames, rate = [], 0, RATES[0]
+    """Join [frame, channel] pieces, each with its rate in hertz, checking the limits on the way."""
+    kept = []
+    frames = 0
+    rate = RATES[0]
     for piece, rate in pieces:
         frames += len(piece)
         _check_shape(rate, piece.shape[1], frames, longest)

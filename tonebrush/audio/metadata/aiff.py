@@ -1,4 +1,4 @@
-"""Between AIFF's chunks and WAV's."""
+"""Translating between AIFF's chunks and WAV's."""
 
 import struct
 from collections.abc import Sequence
@@ -7,25 +7,32 @@ from . import layout, wav
 from .chunks import Broken, Chunk, packed, text_of, unpack
 
 _TEXTS = {b"NAME": "title", b"AUTH": "artist", b"(c) ": "copyright", b"ANNO": "comment"}
-_INST = ">6bh6h"  # root, detune, key range, velocity range, gain; then each loop's mode and two markers
-_COMM = ">hIhHQ"  # channels, frames, bits; then the exponent and the mantissa of the rate, an 80-bit float
+# INST holds the root, detune, key and velocity ranges and gain, then each loop's mode and markers.
+_INST = ">6bh6h"
+# COMM holds the channels, frames and bits, then the exponent and mantissa of the 80-bit float rate.
+_COMM = ">hIhHQ"
 _EXPONENT_BIAS = 16_383
 _NO_LOOPING = 0
 _PLAY_MODES = {wav.FORWARD: 1, wav.ALTERNATING: 2}
 _LOOP_KINDS = {mode: kind for kind, mode in _PLAY_MODES.items()}
 _LOOP_MARKERS = ("beg loop", "end loop")
-#: AIFF has no play mode for a backward loop. It is written switched off, between markers of these names.
+#: AIFF has no backward play mode. Such a loop is written switched off, between these markers.
 _BACKWARD_MARKERS = ("beg backward loop", "end backward loop")
 _MOST_LOOPS, _MOST_MARKERS = 2, 2**15 - 5
 _WHOLE_RANGES = (0, 127, 1, 127)  # of keys and of velocities
 
 
 def _markers(data: bytes) -> dict[int, wav.Cue]:
-    markers, at = {}, 2
-    for _ in range(unpack(">H", data)[0]):
+    """Read the data of a MARK chunk as cues, by their marker ids."""
+    (count,) = unpack(">H", data)
+    markers = {}
+    at = 2
+    for _ in range(count):
         id, position, length = unpack(">hIB", data, at)
-        markers[id] = wav.Cue(position, text_of(unpack(f"{length}s", data, at + 7)[0]))
-        at += 7 + length + (length + 1) % 2
+        (name,) = unpack(f"{length}s", data, at + 7)
+        markers[id] = wav.Cue(position, text_of(name))
+        padding = (length + 1) % 2
+        at += 7 + length + padding
     return markers
 
 
@@ -38,16 +45,18 @@ def check(chunk: Chunk) -> None:
 
 def common_chunk(channels: int, frames: int, bits: int, rate: int) -> Chunk:
     exponent = rate.bit_length() - 1
-    return Chunk(b"COMM", struct.pack(_COMM, channels, frames, bits, _EXPONENT_BIAS + exponent, rate << 63 - exponent))
+    mantissa = rate << (63 - exponent)
+    data = struct.pack(_COMM, channels, frames, bits, _EXPONENT_BIAS + exponent, mantissa)
+    return Chunk(b"COMM", data)
 
 
 def sample_rate(common: bytes) -> int:
-    """The hertz in the data of a COMM chunk."""
+    """Read the sample rate, in hertz, from the data of a COMM chunk."""
     *_, biased_exponent, mantissa = unpack(_COMM, common)
     exponent = biased_exponent - _EXPONENT_BIAS
     if not 0 <= exponent < 32 or not mantissa >> 63:
         raise Broken
-    return int(mantissa >> 63 - exponent)
+    return int(mantissa >> (63 - exponent))
 
 
 def _loop(mode: int, first: wav.Cue | None, last: wav.Cue | None) -> wav.Loop | None:
@@ -59,40 +68,61 @@ def _loop(mode: int, first: wav.Cue | None, last: wav.Cue | None) -> wav.Loop | 
     return wav.Loop(first.position, last.position, wav.BACKWARD) if is_backward else None
 
 
+def _instrument_to_wav(data: bytes, markers: dict[int, wav.Cue], rate: int) -> list[Chunk]:
+    """Translate the data of an INST chunk to smpl and inst chunks."""
+    fields = unpack(_INST, data)
+    root, detune_cents, *ranges, gain_db = fields[:7]
+    root = max(root, wav.NO_ROOT)
+    gain_db = max(-64, min(gain_db, 64))
+    loops = []
+    for mode, first, last in (fields[7:10], fields[10:]):  # the sustain loop and the release loop
+        if loop := _loop(mode, markers.get(first), markers.get(last)):
+            loops.append(loop)
+    # The detune is what a player must add to reach the root, so the sound lies on its other side.
+    cents_above_root = -detune_cents if root else 0
+    return [
+        wav.sampler_chunk(wav.Sampler(root, cents_above_root, loops), rate),
+        Chunk(b"inst", struct.pack("7b", root, detune_cents, gain_db, *ranges)),
+    ]
+
+
 def to_wav(chunks: Sequence[Chunk], rate: int) -> list[Chunk]:
+    """Translate the chunks of an AIFF file at `rate` hertz. Those that WAV lacks are kept whole."""
     by_id = {chunk.id: chunk.data for chunk in chunks}
     markers = _markers(by_id[b"MARK"]) if b"MARK" in by_id else {}
-    result = wav.cue_chunks([cue for cue in markers.values() if cue.label not in _LOOP_MARKERS + _BACKWARD_MARKERS])
+    cues = [cue for cue in markers.values() if cue.label not in _LOOP_MARKERS + _BACKWARD_MARKERS]
+    result = wav.cue_chunks(cues)
     if b"INST" in by_id:
-        fields = unpack(_INST, by_id[b"INST"])
-        root, detune_cents, *ranges, gain = max(fields[0], wav.NO_ROOT), *fields[1:7]
-        spans = (fields[7:10], fields[10:])
-        loops = [loop for mode, first, last in spans if (loop := _loop(mode, markers.get(first), markers.get(last)))]
-        # The detune is what a player must add to reach the root, so the sound lies on the other side of it.
-        result.append(wav.sampler_chunk(wav.Sampler(root, -detune_cents if root else 0, loops), rate))
-        result.append(Chunk(b"inst", struct.pack("7b", root, detune_cents, max(-64, min(gain, 64)), *ranges)))
-    texts = {name: "\n".join(text_of(c.data) for c in chunks if c.id == id) for id, name in _TEXTS.items()}
-    result += wav.tag_chunks(texts) + [Chunk(b"id3 ", c.data) for c in chunks if c.id.lower() == b"id3 "]
+        result += _instrument_to_wav(by_id[b"INST"], markers, rate)
+    texts = {}
+    for id, name in _TEXTS.items():
+        texts[name] = "\n".join(text_of(chunk.data) for chunk in chunks if chunk.id == id)
+    result += wav.tag_chunks(texts)
+    result += [Chunk(b"id3 ", chunk.data) for chunk in chunks if chunk.id.lower() == b"id3 "]
     translated = {b"MARK", b"INST", b"ID3 ", b"id3 ", *_TEXTS}
-    return result + [Chunk(chunk.id, chunk.data, "AIFF") for chunk in chunks if chunk.id not in translated]
+    result += [Chunk(chunk.id, chunk.data, "AIFF") for chunk in chunks if chunk.id not in translated]
+    return result
 
 
 def _marker_chunk(markers: Sequence[wav.Cue]) -> Chunk:
-    names = [cue.label.encode()[:255].decode(errors="ignore").encode() for cue in markers]
-    rows = (
-        struct.pack(">hIB", id, cue.position, len(name)) + name + bytes((len(name) + 1) % 2)
-        for id, (cue, name) in enumerate(zip(markers, names, strict=True), 1)
-    )
+    rows = []
+    for id, cue in enumerate(markers, 1):
+        # A name holds at most 255 bytes, and must not end within a character.
+        name = cue.label.encode()[:255].decode(errors="ignore").encode()
+        padding = bytes((len(name) + 1) % 2)
+        rows.append(struct.pack(">hIB", id, cue.position, len(name)) + name + padding)
     return Chunk(b"MARK", struct.pack(">H", len(markers)) + b"".join(rows))
 
 
 def _sampler_chunks(chunks: Sequence[Chunk]) -> list[Chunk]:
-    """MARK and INST, as far as they are needed."""
-    markers, pitch, inst = wav.cues(chunks)[:_MOST_MARKERS], wav.root_pitch(chunks), wav.find(chunks, b"inst")
+    """Build the MARK and INST chunks, each only if it is needed."""
+    markers = wav.cues(chunks)[:_MOST_MARKERS]
+    pitch = wav.root_pitch(chunks)
+    inst = wav.find(chunks, b"inst")
     loops = [loop for loop in wav.loops(chunks) if loop.stop < 2**32][:_MOST_LOOPS]
 
     def marker_id(position: int, name: str) -> int:
-        """A cue at the same place serves as the marker, unless the name is all that gives the loop's direction."""
+        """Reuse a cue at the same place, unless only the name can give the loop's direction."""
         positions = [cue.position for cue in markers]
         if position in positions and name not in _BACKWARD_MARKERS:
             return positions.index(position) + 1
@@ -102,31 +132,37 @@ def _sampler_chunks(chunks: Sequence[Chunk]) -> list[Chunk]:
     loop_fields = [0] * 3 * _MOST_LOOPS
     for index, loop in enumerate(loops):
         is_backward = loop.kind == wav.BACKWARD
-        mode = _NO_LOOPING if is_backward else _PLAY_MODES.get(loop.kind, _PLAY_MODES[wav.FORWARD])
+        play_mode = _PLAY_MODES.get(loop.kind, _PLAY_MODES[wav.FORWARD])
+        mode = _NO_LOOPING if is_backward else play_mode
         first_name, last_name = _BACKWARD_MARKERS if is_backward else _LOOP_MARKERS
         ends = (marker_id(loop.start, first_name), marker_id(loop.stop, last_name))
         loop_fields[3 * index : 3 * index + 3] = (mode, *ends)
     result = [_marker_chunk(markers)] if markers else []
     if pitch is not None or loops or inst:
         root, detune_cents = (wav.NO_ROOT, 0) if pitch is None else wav.note_and_detune(pitch)
-        gain, *ranges = struct.unpack_from("5b", inst.data, 2) if inst else (0, *_WHOLE_RANGES)
-        result.append(Chunk(b"INST", struct.pack(_INST, root, detune_cents, *ranges, gain, *loop_fields)))
+        gain_db, *ranges = struct.unpack_from("5b", inst.data, 2) if inst else (0, *_WHOLE_RANGES)
+        data = struct.pack(_INST, root, detune_cents, *ranges, gain_db, *loop_fields)
+        result.append(Chunk(b"INST", data))
     return result
 
 
 def from_wav(chunks: Sequence[Chunk], channels: int) -> list[Chunk]:
     """The AIFF chunks for all the stored metadata that AIFF has a place for."""
-    tags, speakers = wav.tags(chunks), layout.stored_layout(chunks)
+    tags = wav.tags(chunks)
+    speakers = layout.stored_layout(chunks)
     result = [layout.aiff_chunk(speakers, channels)] if speakers else []
     result += _sampler_chunks(chunks)
     result += [Chunk(id, tags[name].encode()) for id, name in _TEXTS.items() if tags.get(name)]
-    result += [Chunk(b"ID3 ", chunk.data) for chunk in chunks if (chunk.home, chunk.id.lower()) == ("WAV", b"id3 ")]
+    wav_chunks = [chunk for chunk in chunks if chunk.home == "WAV"]
+    result += [Chunk(b"ID3 ", chunk.data) for chunk in wav_chunks if chunk.id.lower() == b"id3 "]
     return result + [chunk for chunk in chunks if chunk.home == "AIFF"]
 
 
 def notices(chunks: Sequence[Chunk], channels: int) -> list[str]:
     """A sentence for each thing that another program will not find in the AIFF file as it was."""
-    loops, speakers, result = wav.loops(chunks), layout.stored_layout(chunks), []
+    loops = wav.loops(chunks)
+    speakers = layout.stored_layout(chunks)
+    result = []
     if any(loop.kind == wav.BACKWARD for loop in loops[:_MOST_LOOPS]):
         result.append("AIFF has no backward loops, so the loop is marked but switched off. WAV and FLAC keep it.")
     if len(loops) > _MOST_LOOPS:
@@ -137,6 +173,6 @@ def notices(chunks: Sequence[Chunk], channels: int) -> list[str]:
 
 
 def with_chunks(file: bytes, chunks: Sequence[Chunk], channels: int) -> bytes:
-    """An AIFF file, with what it has a place for."""
+    """Append to an AIFF file the metadata that it has a place for."""
     body = file[8:] + bytes(len(file) % 2) + packed(from_wav(chunks, channels), ">")
     return b"FORM" + struct.pack(">I", len(body)) + body

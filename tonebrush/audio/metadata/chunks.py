@@ -9,7 +9,10 @@ from typing import Literal
 CHUNK_LIMIT, TOTAL_LIMIT = 2 * 2**20, 3 * 2**20
 _MOST_CHUNKS = 1024
 #: Chunks that describe the audio itself, or only fill space. They would be wrong after an edit.
-DERIVED = {b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 ", b"ovwf", b"minf", b"elm1", b"ds64"}
+DERIVED = {
+    b"JUNK", b"junk", b"PAD ", b"FLLR", b"PEAK", b"levl", b"MD5 ", b"ovwf", b"minf", b"elm1",
+    b"ds64",
+}  # fmt: skip
 
 Order = Literal["<", ">"]
 
@@ -40,31 +43,42 @@ def is_id(name: bytes) -> bool:
 
 
 def walk(data: bytes, at: int, order: Order) -> Iterator[tuple[bytes, int, int]]:
-    """Each chunk's id, where its data starts, and the size that it claims, which may run past the end."""
+    """Yield each chunk's id, its data's offset and its stated size, which may run past the end."""
     for _ in range(_MOST_CHUNKS):
-        if at + 8 > len(data) or not is_id(name := data[at : at + 4]):
+        name = data[at : at + 4]
+        if at + 8 > len(data) or not is_id(name):
             return
         (size,) = struct.unpack_from(f"{order}I", data, at + 4)
         yield name, at + 8, size
         at += 8 + size
         # An odd size is followed by a zero, which some programs forget.
-        at += size % 2 and not (is_id(data[at : at + 4]) and data[at] != 0 and not is_id(data[at + 1 : at + 5]))
+        if size % 2:
+            lacks_padding = is_id(data[at : at + 4]) and not is_id(data[at + 1 : at + 5])
+            if not lacks_padding:
+                at += 1
 
 
 def within(data: bytes, at: int = 0) -> list[Chunk]:
-    """The chunks inside a LIST."""
-    chunks = [Chunk(name, data[start : start + size]) for name, start, size in walk(data, at, "<")]
-    if any(start + size > len(data) for _, start, size in walk(data, at, "<")):
-        raise Broken
+    """Read the chunks inside a LIST, from byte `at` of its data."""
+    chunks = []
+    for name, start, size in walk(data, at, "<"):
+        if start + size > len(data):
+            raise Broken
+        chunks.append(Chunk(name, data[start : start + size]))
     return chunks
 
 
 def packed(chunks: Iterable[Chunk], order: Order = "<") -> bytes:
-    return b"".join(c.id + struct.pack(f"{order}I", len(c.data)) + c.data + bytes(len(c.data) % 2) for c in chunks)
+    """Serialise chunks in this byte order, each padded to an even length."""
+    parts = []
+    for chunk in chunks:
+        size = len(chunk.data)
+        parts += [chunk.id, struct.pack(f"{order}I", size), chunk.data, bytes(size % 2)]
+    return b"".join(parts)
 
 
 def to_bytes(chunks: Iterable[Chunk]) -> bytes:
-    """For storing: each chunk within one that is named after its format."""
+    """Serialise chunks for storage, each within an outer one that is named after its format."""
     return packed(Chunk(chunk.home.ljust(4).encode(), chunk.id + chunk.data) for chunk in chunks)
 
 
@@ -73,6 +87,7 @@ def from_bytes(data: bytes) -> list[Chunk]:
 
 
 def text_of(data: bytes) -> str:
+    """Decode text up to its first zero byte, as UTF-8 or else as Windows-1252."""
     data = data.split(b"\0")[0]
     try:
         return data.decode()

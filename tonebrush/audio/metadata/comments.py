@@ -29,11 +29,16 @@ def whole_number(text: str, most_digits: int = 9) -> int | None:
 
 
 def parse(data: bytes) -> list[Comment]:
-    at = 4 + unpack("<I", data)[0]  # past the encoder's name
-    (count,), at, comments = unpack("<I", data, at), at + 4, []
+    """Read a packed comment header, which starts with the encoder's name."""
+    (encoder_bytes,) = unpack("<I", data)
+    at = 4 + encoder_bytes
+    (count,) = unpack("<I", data, at)
+    at += 4
+    comments = []
     for _ in range(count):
         (size,) = unpack("<I", data, at)
-        name, _, text = unpack(f"{size}s", data, at + 4)[0].decode(errors="replace").partition("=")
+        (entry,) = unpack(f"{size}s", data, at + 4)
+        name, _, text = entry.decode(errors="replace").partition("=")
         comments.append((name, text))
         at += 4 + size
     return comments
@@ -41,8 +46,8 @@ def parse(data: bytes) -> list[Comment]:
 
 def serialise(comments: Sequence[Comment]) -> bytes:
     texts = [b"tonebrush", *(f"{name}={text}".encode() for name, text in comments)]
-    first, *rest = (struct.pack("<I", len(text)) + text for text in texts)
-    return first + struct.pack("<I", len(rest)) + b"".join(rest)
+    encoder, *entries = (struct.pack("<I", len(text)) + text for text in texts)
+    return encoder + struct.pack("<I", len(entries)) + b"".join(entries)
 
 
 def comment_chunk(comments: Sequence[Comment]) -> Chunk:
@@ -69,13 +74,15 @@ def _root(comments: Sequence[Comment]) -> int:
 
 
 def to_wav(comments: Sequence[Comment], carried: Sequence[Chunk], rate: int, loop_rate: int) -> list[Chunk]:
-    """The chunks that a file has `carried` whole, with what its comments add to them.
+    """Add what a file's comments state to the WAV chunks that it `carried` whole.
 
     The loop's comments count samples at `loop_rate` hertz, and the sound has `rate`.
     """
-    result, tags = list(carried), {name.lower(): text for name, text in reversed(comments)}
-    if (listed := wav.find(result, b"LIST", b"INFO")) and not tags.items() >= wav.tags(result).items():
-        result.remove(listed)  # a tag editor has changed the comments since
+    result = list(carried)
+    tags = {name.lower(): text for name, text in reversed(comments)}
+    info = wav.find(result, b"LIST", b"INFO")
+    if info and not tags.items() >= wav.tags(result).items():
+        result.remove(info)  # a tag editor has changed the comments since INFO was written
     if not wav.find(result, b"LIST", b"INFO"):
         result += wav.tag_chunks(tags)
     sampler = wav.Sampler(_root(comments), loops=_loops(comments, rate / loop_rate))
@@ -83,19 +90,26 @@ def to_wav(comments: Sequence[Comment], carried: Sequence[Chunk], rate: int, loo
         result.append(wav.sampler_chunk(sampler, rate))
     rewritten = (*_LOOP_KEYS, key_of(CHANNEL_MASK))
     others = [(name, text) for name, text in comments if key_of(name) not in rewritten]
-    return result + [comment_chunk(others)] * bool(others)
+    if others:
+        result.append(comment_chunk(others))
+    return result
 
 
 def from_chunks(chunks: Sequence[Chunk], tags: dict[str, str], loop_scale: float = 1.0) -> list[Comment]:
-    """The comments to write: the stored ones, any of `tags` that they lack, and the first loop if it runs forwards.
+    """List the comments to write: the stored ones, any of `tags` that they lack, and a loop.
 
-    The loop's points are multiplied by `loop_scale`, for a file whose rate is not the sound's.
+    Only the first loop is written, and only if it runs forwards. Its points are multiplied by
+    `loop_scale`, for a file whose rate is not the sound's.
     """
-    stored = [comment for chunk in chunks if is_comment_chunk(chunk) for comment in parse(chunk.data)]
+    stored = []
+    for chunk in filter(is_comment_chunk, chunks):
+        stored += parse(chunk.data)
     comments = [(name, text) for name, text in stored if name.upper() != CHANNEL_MASK]
     present = {name.lower() for name, _ in comments}
     comments += [(name.upper(), text) for name, text in tags.items() if name not in present]
-    if (loops := wav.loops(chunks)) and loops[0].kind == wav.FORWARD:
-        start, stop = (round(point * loop_scale) for point in loops[0][:2])
+    loops = wav.loops(chunks)
+    if loops and loops[0].kind == wav.FORWARD:
+        start = round(loops[0].start * loop_scale)
+        stop = round(loops[0].stop * loop_scale)
         comments += [("LOOPSTART", str(start)), ("LOOPLENGTH", str(stop - start))]
     return comments

@@ -1,4 +1,4 @@
-"""The text frames of ID3v2 tags, which MP3 files start with and which WAV and AIFF files may hold in a chunk."""
+"""The text frames of ID3v2 tags, which start MP3 files and may be a chunk of WAV or AIFF."""
 
 from collections.abc import Iterator, Mapping
 
@@ -28,24 +28,31 @@ def tag(tags: Mapping[str, str]) -> bytes:
     for name, frame in _FRAMES.items():
         if text := tags.get(name):
             language_and_description = b"XXX\0" if frame == b"COMM" else b""
-            data = bytes([_ENCODINGS.index("utf-8")]) + language_and_description + text.encode(errors="replace")
+            encoding = bytes([_ENCODINGS.index("utf-8")])
+            data = encoding + language_and_description + text.encode(errors="replace")
             frames += frame + _syncsafe(len(data)) + bytes(2) + data
     return b"ID3\x04\0\0" + _syncsafe(len(frames)) + frames if frames else b""
 
 
 def _frames(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """Each frame's id and data. Frames that are compressed, encrypted or otherwise transformed are left out."""
+    """Yield each frame's id and data, unless it is compressed, encrypted or otherwise encoded."""
     if len(data) < _HEADER_BYTES or data[:4] not in (b"ID3\x03", b"ID3\x04"):
         return
-    is_older, flags, at = data[3] == 3, data[5], _HEADER_BYTES
-    read_size = int.from_bytes if is_older else _from_syncsafe
-    if is_older and flags & _UNSYNCHRONISED:
+    is_version_3 = data[3] == 3
+    flags = data[5]
+    read_size = int.from_bytes if is_version_3 else _from_syncsafe
+    if is_version_3 and flags & _UNSYNCHRONISED:
         data = data.replace(b"\xff\0", b"\xff")
+    at = _HEADER_BYTES
     if flags & _EXTENDED_HEADER:
-        at += read_size(data[at : at + 4]) + 4 * is_older
+        at += read_size(data[at : at + 4])
+        if is_version_3:
+            at += 4  # in this version, the size does not count its own bytes
     while at + _HEADER_BYTES <= len(data) and data[at]:
-        start, size = at + _HEADER_BYTES, read_size(data[at + 4 : at + 8])
-        if not data[start - 1]:
+        start = at + _HEADER_BYTES
+        size = read_size(data[at + 4 : at + 8])
+        format_flags = data[start - 1]
+        if not format_flags:
             yield data[at : at + 4], data[start : start + size]
         at = start + size
 
@@ -58,7 +65,8 @@ def tags(data: bytes) -> dict[str, str]:
             continue
         is_comment = frame == b"COMM"
         encoded = content[4:] if is_comment else content[1:]  # a comment names its language first
-        texts = encoded.decode(_ENCODINGS[content[0]], "replace").replace("\ufeff", "").split("\0")
+        decoded = encoded.decode(_ENCODINGS[content[0]], "replace")
+        texts = decoded.replace("\ufeff", "").split("\0")
         if is_comment and texts.pop(0):
             continue  # a comment with a description is some program's own data
         found.setdefault(_NAMES[frame], "; ".join(filter(None, texts)))

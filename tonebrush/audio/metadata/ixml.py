@@ -1,4 +1,4 @@
-"""The times in an iXML chunk. Numbers are replaced in place, so every other byte stays as its recorder wrote it."""
+"""The times in an iXML chunk. Numbers are replaced in place, so that no other byte changes."""
 
 import re
 
@@ -7,7 +7,8 @@ from .wav import Move
 #: The elements that hold the high and the low 32 bits of the first sample's time since midnight.
 _TIMESTAMP = (b"TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_HI", b"TIMESTAMP_SAMPLES_SINCE_MIDNIGHT_LO")
 _TIME_REFERENCE = (b"BWF_TIME_REFERENCE_HIGH", b"BWF_TIME_REFERENCE_LOW")
-_POSITION, _DURATION = (b"SYNC_POINT_HIGH", b"SYNC_POINT_LOW"), b"SYNC_POINT_EVENT_DURATION"
+_POSITION = (b"SYNC_POINT_HIGH", b"SYNC_POINT_LOW")
+_DURATION = b"SYNC_POINT_EVENT_DURATION"
 _OPENING, _CLOSING = b"<SYNC_POINT>", b"</SYNC_POINT>"
 
 
@@ -34,9 +35,10 @@ def _with_long_number(xml: bytes, names: tuple[bytes, bytes], number: int) -> by
 
 
 def _moved_sync_point(point: bytes, move: Move, frames: int) -> bytes | None:
-    """None for a point that has been cut off. Only those that count from the file's first sample move."""
+    """Move a point that counts from the file's first sample. One that is cut off gives None."""
     position = _long_number(point, _POSITION)
-    if position is None or position >= 2**32 or b">RELATIVE<" not in point or b">GROUP_OFFSET<" in point:
+    is_from_file_start = b">RELATIVE<" in point and b">GROUP_OFFSET<" not in point
+    if position is None or position >= 2**32 or not is_from_file_start:
         return point
     duration = min(_number(point, _DURATION) or 0, 2**32)
     start, stop = move(position), move(position + duration)
@@ -48,7 +50,8 @@ def _moved_sync_point(point: bytes, move: Move, frames: int) -> bytes | None:
 
 def _moved_sync_points(xml: bytes, move: Move, frames: int) -> bytes:
     head, *pieces = xml.split(_OPENING)
-    parts, count = [head], 0
+    parts = [head]
+    count = 0
     for piece in pieces:
         point, closing, after = piece.partition(_CLOSING)
         if not closing:
@@ -64,7 +67,8 @@ def moved(xml: bytes, move: Move, frames: int, rate: int) -> bytes:
     """The data of an iXML chunk, for a sound that now has `frames` samples at `rate` hertz."""
     samples_cut = -move(0)
     timestamp_rate = _number(xml, b"TIMESTAMP_SAMPLE_RATE") or rate
-    for names, shift in ((_TIMESTAMP, round(samples_cut * timestamp_rate / rate)), (_TIME_REFERENCE, samples_cut)):
+    timestamp_shift = round(samples_cut * timestamp_rate / rate)
+    for names, shift in ((_TIMESTAMP, timestamp_shift), (_TIME_REFERENCE, samples_cut)):
         if (first_sample := _long_number(xml, names)) is not None:
             xml = _with_long_number(xml, names, first_sample + shift)
     return _moved_sync_points(xml, move, frames)

@@ -1,4 +1,4 @@
-"""A channel layout, as it is stored with a sound's other metadata and as WAV and AIFF state it."""
+"""A channel layout, as it is stored with a sound's metadata and as WAV and AIFF state it."""
 
 import struct
 from collections.abc import Sequence
@@ -9,11 +9,15 @@ from .chunks import Chunk, unpack
 
 #: The stored chunk belongs to no one format. Each writer states the layout in its own way.
 HOME = "ANY"
-_ID, _STORED = b"chnl", "<I?"
+_ID = b"chnl"
+_STORED = "<I?"  # the channel mask, and whether the sound is ambisonic
 _KNOWN_BITS = 2 ** len(SPEAKERS) - 1
-_EXTENSIBLE = "<H18xI4x12s"  # of a fmt chunk: the format tag, the channel mask, and the end of the subformat's GUID
+# These fields of a fmt chunk are the format tag, the channel mask and the end of the GUID.
+_EXTENSIBLE = "<H18xI4x12s"
 # Core Audio's layout tags, which have the number of channels in their low half.
-_USE_BITMAP, _B_FORMAT, _DISCRETE = 1 << 16, 107 << 16 | 4, 147 << 16
+_USE_BITMAP = 1 << 16
+_B_FORMAT = 107 << 16 | 4
+_DISCRETE = 147 << 16
 
 
 def check(chunk: Chunk) -> None:
@@ -22,13 +26,16 @@ def check(chunk: Chunk) -> None:
 
 def layout_chunks(layout: ChannelLayout | None, channels: int) -> list[Chunk]:
     """The chunk to store. Plain mono and stereo need none."""
-    if layout is None or (channels <= 2 and layout in (ChannelLayout(), ChannelLayout.usual(channels))):
+    if layout is None:
+        return []
+    if channels <= 2 and layout in (ChannelLayout(), ChannelLayout.usual(channels)):
         return []
     return [Chunk(_ID, struct.pack(_STORED, layout.mask, layout.ambisonic), HOME)]
 
 
 def stored_layout(chunks: Sequence[Chunk]) -> ChannelLayout | None:
-    return next((ChannelLayout(*unpack(_STORED, chunk.data)) for chunk in chunks if chunk.home == HOME), None)
+    stored = next((chunk for chunk in chunks if chunk.home == HOME), None)
+    return ChannelLayout(*unpack(_STORED, stored.data)) if stored else None
 
 
 def from_mask(mask: int) -> ChannelLayout:
@@ -47,7 +54,8 @@ def from_wav_format(fmt: bytes) -> ChannelLayout | None:
 
 def from_aiff_chunk(data: bytes) -> ChannelLayout | None:
     """The layout in the data of a CHAN chunk, if it is a mask, B-format or separate tracks."""
-    tag, bitmap = int.from_bytes(data[:4]), int.from_bytes(data[4:8])
+    tag = int.from_bytes(data[:4])
+    bitmap = int.from_bytes(data[4:8])
     if tag == _USE_BITMAP:
         return from_mask(bitmap)
     if tag == _B_FORMAT:
@@ -56,10 +64,14 @@ def from_aiff_chunk(data: bytes) -> ChannelLayout | None:
 
 
 def aiff_chunk(layout: ChannelLayout, channels: int) -> Chunk:
-    """A CHAN chunk. It can state B-format only for four channels, so any other number become separate tracks."""
+    """Build a CHAN chunk. B-format of other than four channels is stated as separate tracks."""
     speakers = layout.speakers(channels)
+    bitmap = 0
     if all(speakers):
-        tag, bitmap = _USE_BITMAP, ChannelLayout.of(speakers).mask
+        tag = _USE_BITMAP
+        bitmap = ChannelLayout.of(speakers).mask
+    elif layout.ambisonic and channels == 4:
+        tag = _B_FORMAT
     else:
-        tag, bitmap = _B_FORMAT if layout.ambisonic and channels == 4 else _DISCRETE | channels, 0
+        tag = _DISCRETE | channels
     return Chunk(b"CHAN", struct.pack(">3I", tag, bitmap, 0), "AIFF")

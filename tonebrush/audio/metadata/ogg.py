@@ -1,4 +1,4 @@
-"""Finding and replacing the comment header of an Ogg stream. Pages are as RFC 3533 lays them out."""
+"""Finding and replacing the comment header of an Ogg stream, whose pages follow RFC 3533."""
 
 import struct
 import zlib
@@ -8,8 +8,11 @@ from itertools import islice
 
 #: Opus counts samples at this rate, whatever the rate of the audio that was encoded.
 OPUS_RATE = 48_000
-_PAGE = struct.Struct("<5sBqIIIB")  # signature, flags, granule position, stream, page number, checksum, segments
-_SIGNATURE, _CHECKSUM_AT = b"OggS\0", 22
+# A page header holds the signature, flags, granule position, stream, page number, checksum and
+# number of segments.
+_PAGE = struct.Struct("<5sBqIIIB")
+_SIGNATURE = b"OggS\0"
+_CHECKSUM_AT = 22
 _CONTINUED = 1  # the flag of a page that starts within a packet
 _FULL = 255  # the most bytes in a segment, and the most segments in a page
 _VORBIS_COMMENT, _OPUS_COMMENT = b"\x03vorbis", b"OpusTags"
@@ -25,13 +28,14 @@ class _Page:
     body: bytes
 
     def serialise(self, number: int) -> bytes:
-        header = _PAGE.pack(_SIGNATURE, self.flags, self.granule, self.stream, number, 0, len(self.segment_sizes))
+        segments = len(self.segment_sizes)
+        header = _PAGE.pack(_SIGNATURE, self.flags, self.granule, self.stream, number, 0, segments)
         page = header + self.segment_sizes + self.body
         return page[:_CHECKSUM_AT] + _checksum(page) + page[_CHECKSUM_AT + 4 :]
 
 
 def _checksum(page: bytes) -> bytes:
-    """Ogg's CRC has zlib's polynomial, but takes the bits in the other order and inverts nothing."""
+    """Ogg's CRC has zlib's polynomial, but takes the bits in reverse order and inverts nothing."""
     mirrored = zlib.crc32(page.translate(_REVERSED_BITS), 0xFFFFFFFF) ^ 0xFFFFFFFF
     return mirrored.to_bytes(4, "big").translate(_REVERSED_BITS)
 
@@ -47,11 +51,16 @@ def _pages(data: bytes) -> Iterator[_Page]:
 
 
 def _packets(pages: Iterator[_Page]) -> Iterator[bytes]:
-    """Those of the first stream. A page is taken only when a packet needs it."""
-    packet, stream = bytearray(), None
+    """Yield the packets of the first stream. A page is taken only when a packet needs it."""
+    packet = bytearray()
+    stream = None
     for page in pages:
-        stream, at = page.stream if stream is None else stream, 0
-        for size in page.segment_sizes if page.stream == stream else b"":
+        if stream is None:
+            stream = page.stream
+        if page.stream != stream:
+            continue
+        at = 0
+        for size in page.segment_sizes:
             packet += page.body[at : at + size]
             at += size
             if size < _FULL:
@@ -64,7 +73,9 @@ def _header_pages(packet: bytes, stream: int) -> Iterator[_Page]:
     for first in range(0, len(sizes), _FULL):
         ends_packet = first + _FULL >= len(sizes)
         body = packet[first * _FULL : (first + _FULL) * _FULL]
-        yield _Page(_CONTINUED if first else 0, 0 if ends_packet else -1, stream, sizes[first : first + _FULL], body)
+        flags = _CONTINUED if first else 0
+        granule = 0 if ends_packet else -1
+        yield _Page(flags, granule, stream, sizes[first : first + _FULL], body)
 
 
 def is_opus(data: bytes) -> bool:
@@ -74,12 +85,14 @@ def is_opus(data: bytes) -> bool:
 def comment_header(data: bytes) -> bytes | None:
     """The Vorbis comments of a Vorbis or Opus file, still packed. Any other file has None."""
     packet = next(islice(_packets(_pages(data)), 1, None), b"")
-    prefix = next((prefix for prefix in (_VORBIS_COMMENT, _OPUS_COMMENT) if packet.startswith(prefix)), None)
-    return packet.removeprefix(prefix) if prefix else None
+    for prefix in (_VORBIS_COMMENT, _OPUS_COMMENT):
+        if packet.startswith(prefix):
+            return packet.removeprefix(prefix)
+    return None
 
 
 def with_comment_header(file: bytes, comments: bytes) -> bytes:
-    """A Vorbis or Opus file as an encoder wrote it, with these packed comments in place of its own."""
+    """Put these packed comments in place of those of a newly encoded Vorbis or Opus file."""
     pages = _pages(file)
     identification = next(pages)
     if is_opus(file):
@@ -87,7 +100,11 @@ def with_comment_header(file: bytes, comments: bytes) -> bytes:
         headers = [_OPUS_COMMENT + comments]
     else:
         _, codebooks = islice(_packets(pages), 2)
-        headers = [_VORBIS_COMMENT + comments + b"\x01", codebooks]  # the comments end with a framing bit
-    # In both formats the audio starts on a page of its own, so the pages that are left are all audio.
-    new_pages = [page for packet in headers for page in _header_pages(packet, identification.stream)]
-    return b"".join(page.serialise(number) for number, page in enumerate([identification, *new_pages, *pages]))
+        framing_bit = b"\x01"
+        headers = [_VORBIS_COMMENT + comments + framing_bit, codebooks]
+    new_pages = [identification]
+    for packet in headers:
+        new_pages += _header_pages(packet, identification.stream)
+    # In both formats the audio starts on a page of its own, so the remaining pages are all audio.
+    new_pages += pages
+    return b"".join(page.serialise(number) for number, page in enumerate(new_pages))

@@ -1,4 +1,4 @@
-"""Taking a file apart into its audio and its metadata. No fault in the metadata keeps the audio from opening."""
+"""Splitting a file into audio and metadata. No fault in the metadata stops the audio opening."""
 
 import struct
 from collections.abc import Callable, Iterator
@@ -19,12 +19,13 @@ _LONGEST_TAG = 10_000  # characters
 class _Container:
     order: Order
     layout: tuple[bytes, ...]  # the chunks that say how to read the samples
+    format_id: bytes  # the one of those that every file must have
     samples: bytes
     check: Callable[[Chunk], None]
 
 
-_WAV = _Container("<", (b"fmt ", b"fact"), b"data", wav.check)
-_AIFF = _Container(">", (b"FVER", b"COMM", b"CHAN"), b"SSND", aiff.check)
+_WAV = _Container("<", (b"fmt ", b"fact"), b"fmt ", b"data", wav.check)
+_AIFF = _Container(">", (b"FVER", b"COMM", b"CHAN"), b"COMM", b"SSND", aiff.check)
 _AUDIO = {id for container in (_WAV, _AIFF) for id in (*container.layout, container.samples)}
 _LAYOUT_READERS = {b"fmt ": layout.from_wav_format, b"CHAN": layout.from_aiff_chunk}
 
@@ -37,14 +38,18 @@ class Contents:
     layout: ChannelLayout | None = None
 
     def offer(self, id: bytes, data: bytes, start: int, size: int, check: Callable[[Chunk], None]) -> None:
+        """Keep the chunk of `size` bytes at `start` in `data`, or record why it is dropped."""
         name = id.decode("latin-1").strip()
-        if size > CHUNK_LIMIT or size + sum(len(chunk.data) for chunk in self.chunks) > TOTAL_LIMIT:
-            self.dropped.append(f"{name} ({'too large' if start + size <= len(data) else 'broken'})")
+        is_complete = start + size <= len(data)
+        kept_bytes = sum(len(chunk.data) for chunk in self.chunks)
+        if size > CHUNK_LIMIT or size + kept_bytes > TOTAL_LIMIT:
+            self.dropped.append(f"{name} ({'too large' if is_complete else 'broken'})")
             return
         try:
-            if start + size > len(data):
+            if not is_complete:
                 raise Broken
-            check(chunk := Chunk(id, data[start : start + size]))
+            chunk = Chunk(id, data[start : start + size])
+            check(chunk)
             self.chunks.append(chunk)
         except Broken:
             self.dropped.append(f"{name} (broken)")
@@ -59,45 +64,58 @@ class AudioFile:
 
 def _all_chunks(data: bytes, container: _Container) -> Iterator[tuple[bytes, int, int]]:
     """Like `walk`, but a wrong size before the samples does not hide them."""
-    at, wanted = 12, [container.layout[container is _AIFF], container.samples]
+    at = 12
+    wanted = [container.format_id, container.samples]
     for _ in range(3):
         for id, start, size in walk(data, at, container.order):
             if id == b"data" and size == _UNKNOWN_SIZES[-1] and data[12:16] == b"ds64":
-                size = int.from_bytes(data[28:36], "little")
-            wanted, at = [name for name in wanted if name != id], start
+                size = int.from_bytes(data[28:36], "little")  # RF64 has the true size in ds64
+            wanted = [name for name in wanted if name != id]
+            at = start
             yield id, start, size
-        if not wanted or (at := data.find(wanted[0], at)) < 0:
+        if not wanted:
+            return
+        at = data.find(wanted[0], at)
+        if at < 0:
             return
 
 
 def _take_apart(data: bytes, container: _Container) -> tuple[Contents, bytes]:
     """The metadata, and a file of the audio alone if anything had to be dropped."""
-    contents, audio = Contents(), list[tuple[bytes, int, int]]()
+    contents = Contents()
+    audio = []
     for id, start, size in _all_chunks(data, container):
         if id in (*container.layout, container.samples):
             audio.append((id, start, size))
             if read_layout := _LAYOUT_READERS.get(id):
                 contents.layout = read_layout(data[start : start + min(size, 64)])
-            contents.cut_short |= (
-                id == container.samples and start + size > len(data) + 1 and size not in _UNKNOWN_SIZES
-            )
+            runs_past_end = start + size > len(data) + 1
+            if id == container.samples and runs_past_end and size not in _UNKNOWN_SIZES:
+                contents.cut_short = True
         elif id not in DERIVED | _AUDIO:
             contents.offer(id, data, start, size, container.check)
     if not contents.dropped:
         return contents, data
-    body = data[8:12] + packed((Chunk(id, data[start : start + size]) for id, start, size in audio), container.order)
-    return contents, data[:4].replace(b"RF64", b"RIFF") + struct.pack(f"{container.order}I", len(body)) + body
+    audio_chunks = (Chunk(id, data[start : start + size]) for id, start, size in audio)
+    body = data[8:12] + packed(audio_chunks, container.order)
+    signature = data[:4].replace(b"RF64", b"RIFF")
+    return contents, signature + struct.pack(f"{container.order}I", len(body)) + body
 
 
 def _flac_contents(data: bytes) -> tuple[Contents, bytes]:
-    contents, blocks = Contents(), list(flac.blocks(data))
+    """The metadata, and a FLAC file of the audio alone if anything had to be dropped."""
+    contents = Contents()
+    blocks = list(flac.blocks(data))
     for kind, start, size in blocks:
         if kind in flac.IDS:
             contents.offer(flac.IDS[kind], data, start, size, flac.check)
     if not contents.dropped:
         return contents, data
-    (_, start, size), (_, last, last_size) = blocks[0], blocks[-1]
-    return contents, b"fLaC\x80" + data[5 : start + size] + data[last + last_size :]
+    _, first_start, first_size = blocks[0]
+    _, last_start, last_size = blocks[-1]
+    # Only the stream information is kept, and its type byte marks it as the last block.
+    header = b"fLaC\x80" + data[5 : first_start + first_size]
+    return contents, header + data[last_start + last_size :]
 
 
 def _tagged_chunks(data: bytes, rate: int, contents: Contents) -> list[Chunk]:
@@ -108,35 +126,44 @@ def _tagged_chunks(data: bytes, rate: int, contents: Contents) -> list[Chunk]:
         found = comments.parse(contents.chunks[0].data)
     else:
         found = [(name, text[:_LONGEST_TAG]) for name, text in files.text_tags(data).items()]
-    chunks = comments.to_wav(found, [], rate, loop_rate=ogg.OPUS_RATE if ogg.is_opus(data) else rate)
-    # The other tags of an MP3 or an MP4 are mostly about its encoding, and are not true of another file.
-    return chunks if contents.chunks else [chunk for chunk in chunks if not comments.is_comment_chunk(chunk)]
+    loop_rate = ogg.OPUS_RATE if ogg.is_opus(data) else rate
+    chunks = comments.to_wav(found, [], rate, loop_rate)
+    if contents.chunks:
+        return chunks
+    # The other tags of an MP3 or MP4 are mostly about its encoding, and untrue of another file.
+    return [chunk for chunk in chunks if not comments.is_comment_chunk(chunk)]
 
 
 def read_file(data: bytes, longest: int = files.MAX_SECONDS) -> AudioFile:
-    """The sound may last `longest` seconds."""
+    """Read a file's audio and metadata. The sound may last `longest` seconds."""
     kind = data[:4] + data[8:12]
     if kind in (b"RIFFWAVE", b"RF64WAVE"):
         contents, audio = _take_apart(data, _WAV)
-        clip, chunks, speakers = files.decode(audio, longest), contents.chunks, contents.layout
+        clip = files.decode(audio, longest)
+        chunks = contents.chunks
+        speakers = contents.layout
     elif kind in (b"FORMAIFF", b"FORMAIFC"):
         contents, audio = _take_apart(data, _AIFF)
         clip, speakers = files.decode_with_layout(audio, longest)
-        chunks, speakers = aiff.to_wav(contents.chunks, clip.rate), contents.layout or speakers
+        chunks = aiff.to_wav(contents.chunks, clip.rate)
+        speakers = contents.layout or speakers
     elif data.startswith(b"fLaC"):
         contents, audio = _flac_contents(data)
         clip = files.decode(audio, longest)
         chunks = flac.to_wav(contents.chunks, clip.rate)
         speakers = flac.channel_layout(contents.chunks, clip.samples.shape[1])
     else:
-        contents, (clip, speakers) = Contents(), files.decode_with_layout(data, longest)
+        contents = Contents()
+        clip, speakers = files.decode_with_layout(data, longest)
         chunks = _tagged_chunks(data, clip.rate, contents)
     chunks = chunks + layout.layout_chunks(speakers, clip.samples.shape[1])
-    notices = [f"The file is cut short: its audio ends at {clip.seconds:.2f} s."] * contents.cut_short
-    if dropped := contents.dropped:
-        notices.append(
-            f"Some metadata was dropped: {', '.join(dropped[:_NAMED])}{' and more' * (len(dropped) > _NAMED)}."
-        )
+    notices = []
+    if contents.cut_short:
+        notices.append(f"The file is cut short: its audio ends at {clip.seconds:.2f} s.")
+    if contents.dropped:
+        names = ", ".join(contents.dropped[:_NAMED])
+        more = " and more" if len(contents.dropped) > _NAMED else ""
+        notices.append(f"Some metadata was dropped: {names}{more}.")
     return AudioFile(clip, chunks, notices)
 
 

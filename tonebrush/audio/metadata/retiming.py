@@ -7,9 +7,10 @@ from dataclasses import replace
 from . import comments, flac, ixml, wav
 from .chunks import Chunk
 
-#: Slice markers, in layouts that their makers have not published: ACID's, and Apple Loops' transients.
+#: These hold slice markers in unpublished layouts: ACID's, and Apple Loops' transients.
 _SLICES = {("WAV", b"strc"), ("AIFF", b"trns")}
-_ACID = struct.Struct("<I8sI4sf")  # flags, the root note and more, beats, the metre, beats per minute
+# acid holds flags, the root note with unused fields, the beats, the metre and the beats per minute.
+_ACID = struct.Struct("<I8sI4sf")
 _ONE_SHOT, _STRETCH = 1, 4  # acid's flags
 _BEATS_AT = slice(4, 8)  # of an Apple Loop's basc chunk
 _WHOLE_WITHIN = 0.01  # of a beat
@@ -21,28 +22,41 @@ def _is_whole(beats: float) -> bool:
 
 
 def _retimed_acid(data: bytes, seconds: float, length_ratio: float) -> bytes:
-    """The tempo stays. A host stretches a loop to its beats, so one that no longer fills them becomes a one-shot."""
+    """Recount the beats of an acid chunk at its own tempo.
+
+    A host stretches a loop to its beats, so one that no longer fills them becomes a one-shot.
+    """
     flags, root, old_beats, metre, tempo = _ACID.unpack_from(data)
     if not old_beats:
         return data
-    beats = min(seconds * tempo / 60 if 0 < tempo < 1000 else old_beats * length_ratio, _MOST_BEATS)
+    has_tempo = 0 < tempo < 1000
+    beats = seconds * tempo / 60 if has_tempo else old_beats * length_ratio
+    beats = min(beats, _MOST_BEATS)
     if not _is_whole(beats):
         flags = flags & ~_STRETCH | _ONE_SHOT
     return _ACID.pack(flags, root, max(1, round(beats)), metre, tempo) + data[_ACID.size :]
 
 
 def _retimed_apple_loop(data: bytes, length_ratio: float) -> bytes | None:
-    """Its tempo is its beats over its length, so a sound that no longer fills whole beats cannot be one."""
-    if not (beats := min(int.from_bytes(data[_BEATS_AT]) * length_ratio, _MOST_BEATS)):
+    """Recount the beats of a basc chunk, or return None if the sound does not fill whole beats.
+
+    An Apple Loop's tempo is its beats over its length, so a part of a beat would change it.
+    """
+    old_beats = int.from_bytes(data[_BEATS_AT])
+    beats = min(old_beats * length_ratio, _MOST_BEATS)
+    if not beats:
         return data
-    return data[: _BEATS_AT.start] + round(beats).to_bytes(4) + data[_BEATS_AT.stop :] if _is_whole(beats) else None
+    if not _is_whole(beats):
+        return None
+    return data[: _BEATS_AT.start] + round(beats).to_bytes(4) + data[_BEATS_AT.stop :]
 
 
 def _retimed_comments(data: bytes, samples_cut: int) -> bytes:
-    """FFmpeg copies bext's time reference into a comment. A cue sheet's text would point to the wrong places."""
+    """Move the time reference that FFmpeg copies from bext, and drop a cue sheet's stale text."""
     kept = []
     for name, text in comments.parse(data):
-        key, number = comments.key_of(name), comments.whole_number(text, most_digits=20)
+        key = comments.key_of(name)
+        number = comments.whole_number(text, most_digits=20)
         if key == "timereference" and number is not None:
             kept.append((name, str(max(0, number + samples_cut))))
         elif key != "cuesheet":

@@ -8,7 +8,7 @@ from ...pitches import note_name
 from . import comments, flac, wav
 from .chunks import Chunk
 
-#: Comments that fine-tune the root. Programs disagree on their sign, so they are dropped and not rewritten.
+#: These comments fine-tune the root. Programs disagree on their sign, so they are dropped.
 _FINE_TUNING_KEYS = ("finetune", "detune", "pitchfraction", "midipitchfraction")
 
 
@@ -25,7 +25,8 @@ def _retuned_instrument(data: bytes, pitch: float) -> bytes:
         return data
     root, detune_cents = wav.note_and_detune(pitch)
     if lowest <= old_root <= highest and not lowest <= root <= highest:
-        lowest, highest = (min(max(key + root - old_root, 0), 127) for key in (lowest, highest))
+        semitones = root - old_root
+        lowest, highest = (min(max(key + semitones, 0), 127) for key in (lowest, highest))
     return struct.pack("<BbbBB", root, detune_cents, gain, lowest, highest) + data[5:]
 
 
@@ -44,10 +45,10 @@ def _retuned_comments(data: bytes, root: int) -> bytes:
 
 
 def with_root(chunks: Sequence[Chunk], pitch: float) -> list[Chunk]:
-    """The chunks, with `pitch` in every place that states a root note. No root is added where there was none.
+    """Put `pitch` in every place that states a root note. No root is added where there was none.
 
-    `pitch` is a MIDI number with its fraction, and is clipped to 1 to 127. smpl keeps the fraction and inst keeps
-    whole cents. acid, an Apple Loop and a comment hold only the nearest note.
+    `pitch` is a MIDI number with its fraction, and is clipped to 1 to 127. smpl keeps the fraction
+    and inst keeps whole cents. acid, an Apple Loop and a comment hold only the nearest note.
     """
     pitch = min(max(pitch, 1.0), 127.0)
     root = round(pitch)

@@ -1,4 +1,4 @@
-"""The WAV chunks whose meaning is needed: to move their positions, and to translate them for other formats."""
+"""The WAV chunks that must be understood, to move their positions or to translate them."""
 
 import struct
 from collections.abc import Callable, Mapping, Sequence
@@ -40,8 +40,11 @@ class Sampler:
 
 
 def find(chunks: Sequence[Chunk], name: bytes, kind: bytes = b"") -> Chunk | None:
-    """`kind` is a LIST's."""
-    return next((c for c in chunks if (c.home, c.id) == ("WAV", name) and c.data.startswith(kind)), None)
+    """Find the first WAV chunk with this id. For a LIST, `kind` is its type, such as INFO."""
+    for chunk in chunks:
+        if chunk.home == "WAV" and chunk.id == name and chunk.data.startswith(kind):
+            return chunk
+    return None
 
 
 def _table(layout: str, data: bytes, at: int, count: int) -> list[tuple]:
@@ -52,17 +55,19 @@ def _table(layout: str, data: bytes, at: int, count: int) -> list[tuple]:
 
 
 def _loop_rows(data: bytes) -> list[tuple]:
-    """Each is an id, a kind, the first sample, the last, a fraction and a count."""
-    return _table(_LOOP, data, struct.calcsize(_SMPL), unpack(_SMPL, data)[7])
+    """Read smpl's loops, each as an id, a kind, first and last samples, a fraction and a count."""
+    loop_count = unpack(_SMPL, data)[7]
+    return _table(_LOOP, data, struct.calcsize(_SMPL), loop_count)
 
 
 def _cue_rows(data: bytes) -> list[tuple]:
-    """Each is an id, a position, three fields that say "in the data chunk", and the position again."""
-    return _table(_CUE, data, 4, unpack("<I", data)[0])
+    """Read cues, each as an id, a position, three fields that name a chunk, and a sample offset."""
+    (cue_count,) = unpack("<I", data)
+    return _table(_CUE, data, 4, cue_count)
 
 
 def check(chunk: Chunk) -> None:
-    """Raises `Broken`, so that nothing which reads the chunk later can."""
+    """Raise `Broken` for a malformed chunk, so that whatever reads it later cannot fail."""
     if chunk.id == b"smpl":
         _loop_rows(chunk.data)
     elif chunk.id == b"cue ":
@@ -88,15 +93,19 @@ def loops(chunks: Sequence[Chunk]) -> Sequence[Loop]:
 
 def root_pitch(chunks: Sequence[Chunk]) -> float | None:
     """The MIDI pitch, with its fraction, at which smpl, inst or acid says that the sound lies."""
-    found, inst, acid = sampler(chunks), find(chunks, b"inst"), find(chunks, b"acid")
+    found = sampler(chunks)
+    inst = find(chunks, b"inst")
+    acid = find(chunks, b"acid")
     inst_root, detune_cents = unpack("<Bb", inst.data) if inst else (NO_ROOT, 0)
     # Some programs put the fine tuning in inst alone.
     if found and found.root != NO_ROOT and (found.cents or found.root != inst_root):
         pitch = found.root + found.cents / 100
     elif inst_root != NO_ROOT:
         pitch = inst_root - max(-50, min(detune_cents, 50)) / 100
+    elif acid and acid.data[0] & ACID_HAS_ROOT:
+        pitch = acid.data[4]
     else:
-        pitch = acid.data[4] if acid and acid.data[0] & ACID_HAS_ROOT else NO_ROOT
+        return None
     return float(pitch) if NO_ROOT < round(pitch) < 128 else None
 
 
@@ -106,24 +115,28 @@ def root_note(chunks: Sequence[Chunk]) -> int | None:
 
 
 def note_and_fraction(pitch: float) -> tuple[int, int]:
-    """A MIDI pitch as smpl has it: the note below, and the way up from that in 2^32 parts of a semitone."""
+    """Split a MIDI pitch for smpl: the note below, and the rest in 2^32 parts of a semitone."""
     return divmod(max(0, round(pitch * 2**32)), 2**32)
 
 
 def note_and_detune(pitch: float) -> tuple[int, int]:
-    """A MIDI pitch as inst has it: the nearest note, and the cents that a player must add to the sound to reach it."""
-    return round(pitch), round(100 * (round(pitch) - pitch))
+    """Split a MIDI pitch for inst: the nearest note, and the cents to add to reach that note."""
+    note = round(pitch)
+    return note, round(100 * (note - pitch))
 
 
 def sampler_chunk(found: Sampler, rate: int) -> Chunk:
     root, fraction = note_and_fraction(found.root + found.cents / 100)
-    head = struct.pack(_SMPL, 0, 0, 10**9 // rate, root, fraction, 0, 0, len(found.loops), 0)
-    rows = (struct.pack(_LOOP, n, loop.kind, loop.start, loop.stop - 1, 0, 0) for n, loop in enumerate(found.loops))
+    period_ns = 10**9 // rate
+    head = struct.pack(_SMPL, 0, 0, period_ns, root, fraction, 0, 0, len(found.loops), 0)
+    rows = []
+    for id, loop in enumerate(found.loops):
+        rows.append(struct.pack(_LOOP, id, loop.kind, loop.start, loop.stop - 1, 0, 0))
     return Chunk(b"smpl", head + b"".join(rows))
 
 
 def with_loops(chunks: Sequence[Chunk], new: Sequence[Loop]) -> list[Chunk]:
-    """The chunks with each of their `loops` at the place of one of these. Ids and play counts are kept."""
+    """Replace each of the chunks' loops with one of `new`. Ids and play counts are kept."""
     if not (chunk := find(chunks, b"smpl")):
         return list(chunks)
     rows = b"".join(
@@ -141,27 +154,46 @@ def _notes(chunks: Sequence[Chunk]) -> list[Chunk]:
     return within(listed.data, 4) if listed else []
 
 
+def _cue_positions(chunks: Sequence[Chunk]) -> list[tuple[bytes, int]]:
+    """Each cue's packed id, and its position in samples."""
+    chunk = find(chunks, b"cue ")
+    rows = _cue_rows(chunk.data) if chunk else []
+    return [(struct.pack("<I", id), position) for id, *_, position in rows]
+
+
 def cues(chunks: Sequence[Chunk]) -> list[Cue]:
-    labels = {note.data[:4]: text_of(note.data[4:]) for note in _notes(chunks) if note.id == b"labl"}
-    rows = _cue_rows(chunk.data) if (chunk := find(chunks, b"cue ")) else []
-    return [Cue(row[5], labels.get(struct.pack("<I", row[0]), "")) for row in rows]
+    label_notes = [note for note in _notes(chunks) if note.id == b"labl"]
+    labels = {note.data[:4]: text_of(note.data[4:]) for note in label_notes}
+    return [Cue(position, labels.get(id, "")) for id, position in _cue_positions(chunks)]
 
 
 def cue_chunks(found: Sequence[Cue]) -> list[Chunk]:
-    numbered = list(enumerate(found, 1))
-    rows = b"".join(struct.pack(_CUE, n, cue.position, b"data", 0, 0, cue.position) for n, cue in numbered)
-    labels = [Chunk(b"labl", struct.pack("<I", n) + cue.label.encode() + b"\0") for n, cue in numbered if cue.label]
-    chunks = [Chunk(b"cue ", struct.pack("<I", len(found)) + rows), Chunk(b"LIST", b"adtl" + packed(labels))]
-    return chunks[: bool(found) + bool(labels)]
+    """Build a cue chunk and a LIST of its labels, each only if it is needed."""
+    if not found:
+        return []
+    rows = []
+    labels = []
+    for id, cue in enumerate(found, 1):
+        rows.append(struct.pack(_CUE, id, cue.position, b"data", 0, 0, cue.position))
+        if cue.label:
+            labels.append(Chunk(b"labl", struct.pack("<I", id) + cue.label.encode() + b"\0"))
+    chunks = [Chunk(b"cue ", struct.pack("<I", len(found)) + b"".join(rows))]
+    if labels:
+        chunks.append(Chunk(b"LIST", b"adtl" + packed(labels)))
+    return chunks
 
 
 def tags(chunks: Sequence[Chunk]) -> dict[str, str]:
-    listed = find(chunks, b"LIST", b"INFO")
-    return {TAGS[tag.id]: text_of(tag.data) for tag in (within(listed.data, 4) if listed else ()) if tag.id in TAGS}
+    info = find(chunks, b"LIST", b"INFO")
+    listed = within(info.data, 4) if info else []
+    return {TAGS[tag.id]: text_of(tag.data) for tag in listed if tag.id in TAGS}
 
 
 def tag_chunks(found: Mapping[str, str]) -> list[Chunk]:
-    listed = [Chunk(id, found[name].encode(errors="replace") + b"\0") for id, name in TAGS.items() if found.get(name)]
+    listed = []
+    for id, name in TAGS.items():
+        if text := found.get(name):
+            listed.append(Chunk(id, text.encode(errors="replace") + b"\0"))
     return [Chunk(b"LIST", b"INFO" + packed(listed))] if listed else []
 
 
@@ -170,47 +202,70 @@ Move = Callable[[int], int]
 
 
 def _moved_loops(data: bytes, move: Move, frames: int, fitted: Callable[[Loop], Loop]) -> bytes:
-    """A loop that is cut into would click, so it goes."""
-    rows, kept = _loop_rows(data), []
+    """Move the loops in the data of a smpl chunk. One that is cut into would click, so it goes."""
+    rows = _loop_rows(data)
+    kept = []
     for id, kind, first, last, *rest in rows:
-        if 0 <= (start := move(first)) < (stop := move(last + 1)) <= frames:
-            loop = Loop(start, stop, kind) if stop - start == last + 1 - first else fitted(Loop(start, stop, kind))
-            kept.append(struct.pack(_LOOP, id, kind, loop.start, loop.stop - 1, *rest))
+        loop = Loop(move(first), move(last + 1), kind)
+        if not 0 <= loop.start < loop.stop <= frames:
+            continue
+        old_length = last + 1 - first
+        if loop.stop - loop.start != old_length:
+            loop = fitted(loop)
+        kept.append(struct.pack(_LOOP, id, kind, loop.start, loop.stop - 1, *rest))
     rest_of_chunk = data[struct.calcsize(_SMPL) + len(rows) * struct.calcsize(_LOOP) :]
-    return data[:28] + struct.pack("<I", len(kept)) + data[32:36] + b"".join(kept) + rest_of_chunk
+    head = data[:28] + struct.pack("<I", len(kept)) + data[32:36]  # with the new number of loops
+    return head + b"".join(kept) + rest_of_chunk
+
+
+def _states_length(note: Chunk) -> bool:
+    return note.id == b"ltxt" and len(note.data) >= 8
+
+
+def _moved_cue_spans(chunks: Sequence[Chunk], move: Move, frames: int) -> dict[bytes, tuple[int, int]]:
+    """Find the new start and stop, in samples, of each cue that remains, by its packed id."""
+    length_notes = filter(_states_length, _notes(chunks))
+    lengths = {note.data[:4]: unpack("<I", note.data, 4)[0] for note in length_notes}
+    spans = {}
+    for id, position in dict(_cue_positions(chunks)).items():
+        start = move(position)
+        stop = move(position + lengths.get(id, 0))
+        # A cue with a length is a region, and stays as long as any of it does.
+        if start <= frames and (start >= 0 or stop > 0):
+            spans[id] = max(start, 0), min(stop, frames)
+    return spans
 
 
 def moved(chunks: Sequence[Chunk], move: Move, frames: int, fitted: Callable[[Loop], Loop]) -> list[Chunk]:
-    """The loops, cues and bext of a sound that now has `frames` samples. Cues outside it go, with their labels.
+    """Move the loops, cues and time reference of a sound that now has `frames` samples.
 
-    `fitted` mends a loop whose length has changed.
+    Cues outside it are dropped, with their labels. `fitted` mends a loop whose length has changed.
     """
-    rows = _cue_rows(cue.data) if (cue := find(chunks, b"cue ")) else []
-    old = {struct.pack("<I", row[0]): row[5] for row in rows}
-    lengths = {n.data[:4]: unpack("<I", n.data, 4)[0] for n in _notes(chunks) if n.id == b"ltxt" and len(n.data) >= 8}
-    spans = {id: (move(position), move(position + lengths.get(id, 0))) for id, position in old.items()}
-    # A cue with a length is a region, and stays as long as any of it does.
-    spans = {id: (max(a, 0), min(b, frames)) for id, (a, b) in spans.items() if a <= frames and (a >= 0 or b > 0)}
+    spans = _moved_cue_spans(chunks, move, frames)
 
-    def note(chunk: Chunk) -> Chunk:
-        start, stop = spans[chunk.data[:4]]
-        is_length = chunk.id == b"ltxt" and len(chunk.data) >= 8
-        return Chunk(b"ltxt", chunk.data[:4] + struct.pack("<I", stop - start) + chunk.data[8:]) if is_length else chunk
+    def resized(note: Chunk) -> Chunk:
+        if not _states_length(note):
+            return note
+        start, stop = spans[note.data[:4]]
+        return Chunk(b"ltxt", note.data[:4] + struct.pack("<I", stop - start) + note.data[8:])
 
     def changed(chunk: Chunk) -> bytes:
         data = chunk.data
         if chunk.id == b"smpl":
             return _moved_loops(data, move, frames, fitted)
         if chunk.id == b"cue ":
-            kept = [id + struct.pack("<I4sIII", at, b"data", 0, 0, at) for id, (at, _) in spans.items()]
+            starts = {id: start for id, (start, _) in spans.items()}
+            kept = [id + struct.pack("<I4sIII", at, b"data", 0, 0, at) for id, at in starts.items()]
             return struct.pack("<I", len(kept)) + b"".join(kept)
         if chunk.id == b"LIST" and data.startswith(b"adtl"):
-            return b"adtl" + packed(note(each) for each in within(data, 4) if each.data[:4] in spans)
+            notes = [note for note in within(data, 4) if note.data[:4] in spans]
+            return b"adtl" + packed(map(resized, notes))
         if chunk.id == b"bext":  # so that a DAW still puts the sound where it was recorded
-            first = (unpack("<Q", data, _TIME_REFERENCE)[0] - move(0)) % 2**64
+            (old_first,) = unpack("<Q", data, _TIME_REFERENCE)
+            first = (old_first - move(0)) % 2**64
             return data[:_TIME_REFERENCE] + struct.pack("<Q", first) + data[_TIME_REFERENCE + 8 :]
         return data
 
-    return [
-        replace(chunk, data=changed(chunk)) if chunk.home == "WAV" else chunk for chunk in chunks if chunk.id != b"CUES"
-    ]
+    # A FLAC cue sheet would point to the wrong places.
+    kept = [chunk for chunk in chunks if chunk.id != b"CUES"]
+    return [replace(chunk, data=changed(chunk)) if chunk.home == "WAV" else chunk for chunk in kept]

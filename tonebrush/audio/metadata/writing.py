@@ -14,14 +14,15 @@ from . import aiff, comments, flac, id3, ogg, wav
 from .chunks import Chunk, packed
 from .layout import stored_layout
 
-#: By suffix.
+#: The name of the format that each file suffix stands for.
 FORMATS = {
     "": "WAV", ".wav": "WAV", ".wave": "WAV", ".flac": "FLAC", ".aif": "AIFF", ".aiff": "AIFF",
     ".mp3": "MP3", ".ogg": "Ogg", ".oga": "Ogg", ".opus": "Opus",
 }  # fmt: skip
-# libsndfile's container and codec, and the rates that the codec takes.
+_MP3_RATES = (8000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)
+# Each lossy format has libsndfile's container and codec, and the rates that the codec takes.
 _LOSSY: dict[str, tuple[str, str, Sequence[int]]] = {
-    "MP3": ("MP3", "MPEG_LAYER_III", (8000, 11_025, 12_000, 16_000, 22_050, 24_000, 32_000, 44_100, 48_000)),
+    "MP3": ("MP3", "MPEG_LAYER_III", _MP3_RATES),
     "Ogg": ("OGG", "VORBIS", range(8000, 192_001)),
     "Opus": ("OGG", "OPUS", (8000, 12_000, 16_000, 24_000, 48_000)),
 }
@@ -36,7 +37,7 @@ def wav_trailer(chunks: Sequence[Chunk]) -> bytes:
 
 
 def wav_ends(rate: int, channels: int, depth: Depth, frames: int, chunks: Sequence[Chunk]) -> tuple[bytes, bytes]:
-    """The bytes that go before and after `frames` raw samples, to make them a WAV file with this metadata."""
+    """Build the bytes before and after `frames` raw samples in a WAV file with this metadata."""
     trailer = wav_trailer(chunks)
     header = wav_header(rate, channels, depth, frames, len(trailer), stored_layout(chunks))
     data_bytes = int.from_bytes(header[-4:], "little")
@@ -57,13 +58,15 @@ def _wav(clip: Clip, chunks: Sequence[Chunk]) -> bytes:
 
 
 def _tags(chunks: Sequence[Chunk]) -> dict[str, str]:
-    """Those of INFO, and any that only an ID3 chunk has."""
+    """Collect the tags of INFO, and any that only an ID3 chunk has."""
     id3_chunk = wav.find(chunks, b"id3 ") or wav.find(chunks, b"ID3 ")
-    found = (id3.tags(id3_chunk.data) if id3_chunk else {}) | wav.tags(chunks)
+    id3_tags = id3.tags(id3_chunk.data) if id3_chunk else {}
+    found = id3_tags | wav.tags(chunks)
     return {name: text for name, text in found.items() if text}
 
 
 def _in_vorbis_order(samples: np.ndarray, layout: ChannelLayout | None, name: str, notices: list[str]) -> np.ndarray:
+    """Reorder [frame, channel] audio for Ogg or Opus, and add any compromise to `notices`."""
     channels = samples.shape[1]
     sources = vorbis_sources(layout, channels) if layout else None
     if layout and sources is None:
@@ -71,11 +74,12 @@ def _in_vorbis_order(samples: np.ndarray, layout: ChannelLayout | None, name: st
     sources = sources or vorbis_sources(ChannelLayout.usual(channels), channels) or []
     if len(sources) > channels:
         notices.append(
-            f"{name} has no layout of just these {channels} speakers, so the file has {len(sources)} channels, "
-            "and the added ones are silent."
+            f"{name} has no layout of just these {channels} speakers, "
+            f"so the file has {len(sources)} channels, and the added ones are silent."
         )
     silence = np.zeros(len(samples), samples.dtype)
-    return np.stack([silence if source is None else samples[:, source] for source in sources], axis=1)
+    columns = [silence if source is None else samples[:, source] for source in sources]
+    return np.stack(columns, axis=1)
 
 
 def _compressed(samples: np.ndarray, rate: int, container: str, codec: str) -> bytes:
@@ -89,8 +93,14 @@ def _compressed(samples: np.ndarray, rate: int, container: str, codec: str) -> b
 
 
 def _lossy(clip: Clip, chunks: Sequence[Chunk], name: str, notices: list[str]) -> bytes:
-    """The tags are written here, because libsndfile puts UTF-8 into MP3's Latin-1 fields and knows no loop tags."""
-    (container, codec, rates), layout, channels = _LOSSY[name], stored_layout(chunks), clip.samples.shape[1]
+    """Encode an MP3, Ogg or Opus file, and add any compromise to `notices`.
+
+    The tags are written here, because libsndfile puts UTF-8 into MP3's Latin-1 fields and knows no
+    loop tags.
+    """
+    container, codec, rates = _LOSSY[name]
+    layout = stored_layout(chunks)
+    channels = clip.samples.shape[1]
     rate = min((rate for rate in rates if rate >= clip.rate), default=rates[-1])
     if rate != clip.rate:
         notices.append(f"{name} has no rate of {clip.rate} Hz, so the file has {rate} Hz.")
@@ -106,25 +116,30 @@ def _lossy(clip: Clip, chunks: Sequence[Chunk], name: str, notices: list[str]) -
     elif len(loops) > 1:
         notices.append(f"{name} holds one loop, so only the first of the {len(loops)} was kept.")
     loop_rate = ogg.OPUS_RATE if name == "Opus" else rate
-    header = comments.serialise(comments.from_chunks(chunks, _tags(chunks), loop_rate / clip.rate))
+    written_comments = comments.from_chunks(chunks, _tags(chunks), loop_rate / clip.rate)
+    header = comments.serialise(written_comments)
     return ogg.with_comment_header(_compressed(samples, rate, container, codec), header)
 
 
 def encode(clip: Clip, chunks: Sequence[Chunk], name: str) -> tuple[bytes, list[str]]:
-    """A file of one of `FORMATS`, and a notice for each way in which the sound had to change to fit it."""
-    notices, peak = [], float(np.abs(clip.samples).max())
+    """Encode a file in one of `FORMATS`, with a notice for each change needed to fit it."""
+    notices = []
+    peak = float(np.abs(clip.samples).max())
     if peak > 1 and name not in ("WAV", "AIFF"):
         clip = replace(clip, samples=clip.samples * (_CEILING / peak))
         notices.append(
             "The sound peaks above full scale, "
             f"so it was turned down by {20 * np.log10(peak / _CEILING):.1f} dB to fit {name}."
         )
-    chunks, channels = flac.with_aiff_blocks_translated(chunks), clip.samples.shape[1]
+    chunks = flac.with_aiff_blocks_translated(chunks)
     if name in _LOSSY:
         return _lossy(clip, chunks, name, notices), notices
     if name == "FLAC":
-        clip = replace(clip, depth="PCM_24") if clip.depth in ("PCM_32", "FLOAT", "DOUBLE") else clip
+        if clip.depth in ("PCM_32", "FLOAT", "DOUBLE"):
+            clip = replace(clip, depth="PCM_24")
         return flac.encode(clip, chunks, _tags(chunks)), notices
     if name == "AIFF":
-        return aiff.with_chunks(clip.encode("AIFF"), chunks, channels), notices + aiff.notices(chunks, channels)
+        channels = clip.samples.shape[1]
+        file = aiff.with_chunks(clip.encode("AIFF"), chunks, channels)
+        return file, notices + aiff.notices(chunks, channels)
     return _wav(clip, chunks), notices
