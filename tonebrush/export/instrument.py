@@ -1,6 +1,7 @@
 """A sound as a playable instrument: a ZIP of WAVs with root notes, and presets that map them.
 
-Notes are made from the audio. Regenerating them from codes would lose whatever of an upload the codes do not hold.
+Notes are made from the audio. Regenerating them from codes would lose whatever of an upload the
+codes do not hold.
 """
 
 import zipfile
@@ -31,12 +32,14 @@ LONGEST_SECONDS = 10
 PIANO = range(21, 109)
 _HIGHEST_RATE = 48_000
 _SHORTEST_LOOP_SECONDS = 0.05
-_LOOP_MARGIN_SECONDS = 0.02  # of sound that a given loop leaves before and after itself, for its crossfades
+_LOOP_MARGIN_SECONDS = 0.02  # of sound on each side of a given loop, for its crossfades
 _LONGEST_CROSSFADE_SECONDS = 0.2
-# How the softest layer differs from the sound: in dB, and in dB for each octave above the fundamental.
-_SOFTEST_DB, _SOFTEST_TILT = -12.0, -4.5
+# The softest layer differs from the sound by this gain, and by this tilt above the fundamental.
+_SOFTEST_DB = -12.0
+_SOFTEST_DB_PER_OCTAVE = -4.5
 
-#: Given a sound and its pitch label, it returns what gives [sample, channel] of that sound at each MIDI pitch.
+#: Given a sound and its pitch label, it returns a function from a MIDI pitch to [sample, channel]
+#: audio of that sound at that pitch.
 Keyboard = Callable[[Clip, int], Callable[[int], np.ndarray]]
 
 
@@ -79,9 +82,9 @@ class Outbox:
 
 
 def true_root(clip: Clip, label: int) -> float:
-    """The pitch at which the clip sounds, with its fraction; its label if it has no clear pitch."""
-    heard = detect_pitch(clip.mono(clip.rate), clip.rate)
-    return float(label) if heard is None else heard
+    """Detect the clip's fractional MIDI pitch, or return `label` if it has no clear pitch."""
+    detected = detect_pitch(clip.mono(clip.rate), clip.rate)
+    return float(label) if detected is None else detected
 
 
 def pitch_range(lowest: int, highest: int, step: int) -> range:
@@ -99,16 +102,19 @@ def shifted(clip: Clip, label: int) -> Callable[[int], np.ndarray]:
 
 
 def _softer_layers(note: np.ndarray, rate: int, pitch: int, count: int) -> Iterator[np.ndarray]:
-    """From the softest and dullest up to the note as it is."""
+    """Yield `count` layers of [sample, channel] audio, from the softest and dullest to the note."""
     if count > 1:
         size = scipy.fft.next_fast_len(len(note) + rate // 10, real=True)
-        spectrum, hertz = scipy.fft.rfft(note, size, axis=0), scipy.fft.rfftfreq(size, 1 / rate)
-        octaves = np.minimum(0.5 * np.log2(0.5 + 0.5 * (hertz / to_hertz(pitch)) ** 2), 5).astype(np.float32)[:, None]
+        spectrum = scipy.fft.rfft(note, size, axis=0)
+        harmonic_number = scipy.fft.rfftfreq(size, 1 / rate) / to_hertz(pitch)
+        # The tilt is 0 at the fundamental, and levels off below it and five octaves further up.
+        octaves = 0.5 * np.log2(0.5 + 0.5 * harmonic_number**2)
+        octaves = np.minimum(octaves, 5).astype(np.float32)[:, None]
     for softness in np.linspace(1, 0, count)[:-1]:
-        soft = scipy.fft.irfft(spectrum * 10 ** (np.float32(softness * _SOFTEST_TILT / 20) * octaves), size, axis=0)[
-            : len(note)
-        ]
-        yield soft * np.float32(10 ** (softness * _SOFTEST_DB / 20) * note.std() / (soft.std() + 1e-20))
+        tilt = np.float32(softness * _SOFTEST_DB_PER_OCTAVE / 20)  # log10 of the gain per octave
+        dulled = scipy.fft.irfft(spectrum * 10 ** (tilt * octaves), size, axis=0)[: len(note)]
+        wanted_rms = 10 ** (softness * _SOFTEST_DB / 20) * note.std()
+        yield dulled * np.float32(wanted_rms / (dulled.std() + 1e-20))
     yield note
 
 
@@ -117,12 +123,14 @@ def _one_ahead(make: Callable[[int], Made], keys: range) -> Iterator[Made]:
     with ThreadPoolExecutor(1, "export") as pool:
         coming = pool.submit(make, keys[0])
         for key in keys[1:]:
-            made, coming = coming.result(), pool.submit(make, key)
+            made = coming.result()
+            coming = pool.submit(make, key)
             yield made
         yield coming.result()
 
 
 def prepared(clip: Clip) -> Clip:
+    """Convert a clip to 24-bit mono or stereo at no more than 48 kHz, with no DC offset."""
     samples = clip.samples if clip.samples.shape[1] <= 2 else clip.mono(clip.rate)[:, None]
     rate = min(clip.rate, _HIGHEST_RATE)
     samples = resample((samples - samples.mean(axis=0)).astype(np.float32), clip.rate, rate)
@@ -131,7 +139,8 @@ def prepared(clip: Clip) -> Clip:
 
 def without_lead(clip: Clip) -> Clip:
     """The clip from just before its sound starts, so that a key responds at once."""
-    start = silence.lead_frames(clip.samples, clip.rate) - round(silence.MARGIN_SECONDS * clip.rate)
+    margin = round(silence.MARGIN_SECONDS * clip.rate)
+    start = silence.lead_frames(clip.samples, clip.rate) - margin
     if start <= 0:
         return clip
     samples = clip.samples[start:].copy()
@@ -141,13 +150,13 @@ def without_lead(clip: Clip) -> Clip:
 
 
 def check_size(samples: int, velocities: int) -> None:
-    """`samples` is over all keys and channels, at one velocity."""
+    """Refuse too large an export. `samples` counts all keys and channels, at one velocity."""
     if not 1 <= velocities <= MOST_VELOCITIES:
         raise InvalidArgument(f"velocities {velocities} must be from 1 to {MOST_VELOCITIES}")
-    if (size := 3 * samples * velocities) > EXPORT_BYTES:
+    size = 3 * samples * velocities  # in bytes, at 24 bits
+    if size > EXPORT_BYTES:
         raise InvalidArgument(
             f"the export would hold {size / 2**20:.0f} MiB of samples, and the limit is {EXPORT_BYTES >> 20} MiB; "
-            "ask for fewer notes, a larger step or fewer velocities, or trim the sound"
         )
 
 
@@ -158,7 +167,7 @@ def find_loop(clip: Clip) -> "LoopPlace | None":
 
 
 def _given_loop(points: tuple[float, float], seconds: float, lead_seconds: float) -> "LoopPlace":
-    """Loop points in a sound of this length, as they lie in its samples, from which the lead has been cut."""
+    """Place loop points, in seconds of the whole sound, in the audio left after its lead is cut."""
     from ..timing.looping import LoopPlace
 
     start = max(points[0] - lead_seconds, _LOOP_MARGIN_SECONDS)
@@ -166,14 +175,18 @@ def _given_loop(points: tuple[float, float], seconds: float, lead_seconds: float
     is_within = points[0] >= 0 and points[1] <= seconds + _LOOP_MARGIN_SECONDS
     if not (is_within and round(stop - start, 6) >= _SHORTEST_LOOP_SECONDS):
         raise InvalidArgument(
-            f"the loop {points[0]:g}:{points[1]:g} must hold {_SHORTEST_LOOP_SECONDS} s or more of the note, "
-            f"which sounds from {lead_seconds:.2f} to {seconds:.2f} s"
+            f"the loop {points[0]:g}:{points[1]:g} must hold {_SHORTEST_LOOP_SECONDS} s or more "
+            f"of the note, which sounds from {lead_seconds:.2f} to {seconds:.2f} s"
         )
-    return LoopPlace(start, stop, fade=min(_LONGEST_CROSSFADE_SECONDS, start / 2, (stop - start) / 4))
+    fade_seconds = min(_LONGEST_CROSSFADE_SECONDS, start / 2, (stop - start) / 4)
+    return LoopPlace(start, stop, fade=fade_seconds)
 
 
 def finish_key(note: np.ndarray, rate: int, key: int, place: "LoopPlace | None", velocities: int) -> list[Sample]:
-    """[sample, channel] with its loop made seamless and its end faded, in this many layers from soft to loud."""
+    """Loop a [sample, channel] note, fade its end, and make `velocities` layers from soft to loud.
+
+    The note may be changed in place.
+    """
     loop = None
     if place:
         from ..timing.looping import make_loopable
@@ -195,8 +208,9 @@ def from_one_note(
     keyboard: Keyboard,
     loop_points: tuple[float, float] | None = None,
 ) -> Plan:
-    """`loop_points`, in the clip's seconds, take the place of the loop that would be found."""
-    seconds, clip = clip.seconds, without_lead(prepared(clip))
+    """Plan an instrument. Any `loop_points`, in the clip's seconds, replace the loop search."""
+    seconds = clip.seconds
+    clip = without_lead(prepared(clip))
     check_size(clip.samples.size * len(keys), velocities)
     place = None
     if loop_points:
@@ -204,7 +218,11 @@ def from_one_note(
     elif loop:
         place = find_loop(clip)
     play = keyboard(clip, label)
-    return Plan(keys, clip.rate, lambda key: finish_key(play(key), clip.rate, key, place, velocities))
+
+    def layers(key: int) -> list[Sample]:
+        return finish_key(play(key), clip.rate, key, place, velocities)
+
+    return Plan(keys, clip.rate, layers)
 
 
 def wav_of(sample: Sample, key: int, rate: int) -> bytes:
@@ -214,24 +232,35 @@ def wav_of(sample: Sample, key: int, rate: int) -> bytes:
     return wav_with_chunks(Clip(sample.samples, rate, "PCM_24").encode(), [chunk])
 
 
+def _key_range(key: int, keys: range) -> tuple[int, int]:
+    """Find the lowest and highest keys that play the sample of `key`, which is one of `keys`."""
+    lowest = key if key == keys[0] else key - (keys.step - 1) // 2
+    highest = keys.stop - 1 if key == keys[-1] else key + keys.step // 2
+    return lowest, highest
+
+
 def write_zip(name: str, plan: Plan) -> Iterator[bytes]:
-    """The ZIP in pieces: one after each key, and one to close it."""
-    stem, outbox, keys, zones = presets.file_name(name), Outbox(), plan.keys, []
+    """Yield the ZIP in pieces: one after each key, and one to close it."""
+    stem = presets.file_name(name)
+    outbox = Outbox()
+    keys = plan.keys
+    zones = []
 
     def files_of(key: int) -> list[tuple[bytes, tuple[int, int] | None]]:
         return [(wav_of(sample, key, plan.rate), sample.loop) for sample in plan.layers(key)]
 
     with outbox.archive() as archive:
         for key, files in zip(keys, _one_ahead(files_of, keys), strict=True):
-            low = key if key == keys[0] else key - (keys.step - 1) // 2
-            high = keys.stop - 1 if key == keys[-1] else key + keys.step // 2
+            key_range = _key_range(key, keys)
+            key_name = note_name(key).replace("#", "s")
             bounds = np.linspace(0, 127, len(files) + 1).astype(int).tolist()
             for index, (file, loop) in enumerate(files):
-                suffix = f"_v{index + 1}" * (len(files) > 1)
-                path = f"samples/{stem}_{key:03d}_{note_name(key).replace('#', 's')}{suffix}.wav"
+                suffix = f"_v{index + 1}" if len(files) > 1 else ""
+                path = f"samples/{stem}_{key:03d}_{key_name}{suffix}.wav"
                 archive.writestr(path, file)
                 velocities = bounds[index] + 1, bounds[index + 1]
-                zones.append(presets.Zone(path, key, (low, high), velocities, loop and (loop[0], loop[1] - 1)))
+                inclusive_loop = (loop[0], loop[1] - 1) if loop else None
+                zones.append(presets.Zone(path, key, key_range, velocities, inclusive_loop))
             yield outbox.take()
         archive.writestr(f"{stem}.dspreset", presets.decent_sampler(name, zones))
         archive.writestr(f"{stem}.sfz", presets.sfz(zones))

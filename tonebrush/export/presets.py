@@ -7,9 +7,11 @@ from dataclasses import dataclass
 from xml.etree import ElementTree
 
 _RELEASE_SECONDS = 0.25
-_LAYERED_TRACKING = 0.5  # layers already differ in level, so velocity adds only this share of its usual effect
+# Layers already differ in level, so velocity adds only this share of its usual effect.
+_LAYERED_TRACKING = 0.5
 _LONGEST_NAME, _LONGEST_NAME_BYTES = 40, 120
-_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)  # names that Windows keeps for itself
+# Windows keeps these names for itself.
+_DEVICES = re.compile(r"con|prn|aux|nul|com\d|lpt\d", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -24,15 +26,22 @@ class Zone:
 
 
 def file_name(name: str) -> str:
-    """The name's own letters, digits and signs, in any script. What a path or an SFZ file gives a meaning becomes _."""
+    """Make a name safe for a path and an SFZ file.
+
+    Letters, digits and signs of any script are kept, and anything else becomes an underscore.
+    """
 
     def is_safe(letter: str) -> bool:
         kind = unicodedata.category(letter)
         return kind[0] in "LMN" or (kind == "So" and not letter.isascii())
 
-    kept = "".join(letter if is_safe(letter) else "_" for letter in unicodedata.normalize("NFC", name))
-    short = re.sub("_+", "_", kept).strip("_")[:_LONGEST_NAME].encode()[:_LONGEST_NAME_BYTES].decode(errors="ignore")
-    return f"{short}_" if _DEVICES.fullmatch(short) else short or "tonebrush"
+    composed = unicodedata.normalize("NFC", name)
+    safe = "".join(letter if is_safe(letter) else "_" for letter in composed)
+    safe = re.sub("_+", "_", safe).strip("_")
+    short = safe[:_LONGEST_NAME].encode()[:_LONGEST_NAME_BYTES].decode(errors="ignore")
+    if _DEVICES.fullmatch(short):
+        return f"{short}_"
+    return short or "tonebrush"
 
 
 def _one_line(name: str) -> str:
@@ -45,31 +54,39 @@ def _is_layered(zones: Sequence[Zone]) -> bool:
 
 def sfz(zones: Sequence[Zone]) -> str:
     layered = _is_layered(zones)
-    lines = ["// Made with tonebrush", f"<global> ampeg_release={_RELEASE_SECONDS}"]
-    lines[-1] += f" amp_veltrack={100 * _LAYERED_TRACKING:g}" * layered
+    header = f"<global> ampeg_release={_RELEASE_SECONDS}"
+    if layered:
+        header += f" amp_veltrack={100 * _LAYERED_TRACKING:g}"
+    lines = ["// Made with tonebrush", header]
     for zone in zones:
-        line = f"<region> sample={zone.path} lokey={zone.keys[0]} hikey={zone.keys[1]} pitch_keycenter={zone.root}"
-        line += f" lovel={zone.velocities[0]} hivel={zone.velocities[1]}" * layered
-        lines.append(
-            line + (f" loop_mode=loop_sustain loop_start={zone.loop[0]} loop_end={zone.loop[1]}" if zone.loop else "")
-        )
+        line = f"<region> sample={zone.path}"
+        line += f" lokey={zone.keys[0]} hikey={zone.keys[1]} pitch_keycenter={zone.root}"
+        if layered:
+            line += f" lovel={zone.velocities[0]} hivel={zone.velocities[1]}"
+        if zone.loop:
+            line += f" loop_mode=loop_sustain loop_start={zone.loop[0]} loop_end={zone.loop[1]}"
+        lines.append(line)
     return "\n".join(lines) + "\n"
 
 
 def decent_sampler(name: str, zones: Sequence[Zone]) -> bytes:
     def add(parent: ElementTree.Element, tag: str, **attributes: object) -> ElementTree.Element:
-        return ElementTree.SubElement(parent, tag, {key: str(value) for key, value in attributes.items()})
+        texts = {key: str(value) for key, value in attributes.items()}
+        return ElementTree.SubElement(parent, tag, texts)
 
     preset = ElementTree.Element("DecentSampler", minVersion="1.0.0")
-    tab = add(add(preset, "ui", width=812, height=375), "tab", name="main")
+    ui = add(preset, "ui", width=812, height=375)
+    tab = add(ui, "tab", name="main")
     add(tab, "label", x=20, y=60, width=772, height=60, text=_one_line(name), textSize=36)
     tracking = _LAYERED_TRACKING if _is_layered(zones) else 1
-    group = add(add(preset, "groups", release=_RELEASE_SECONDS, ampVelTrack=tracking), "group")
+    groups = add(preset, "groups", release=_RELEASE_SECONDS, ampVelTrack=tracking)
+    group = add(groups, "group")
     for zone in zones:
-        loop = {"loopEnabled": "true", "loopStart": zone.loop[0], "loopEnd": zone.loop[1]} if zone.loop else {}
-        (low, high), (soft, hard) = zone.keys, zone.velocities
-        add(
-            group, "sample", path=zone.path, rootNote=zone.root, loNote=low, hiNote=high, loVel=soft, hiVel=hard, **loop
-        )
+        keys = {"rootNote": zone.root, "loNote": zone.keys[0], "hiNote": zone.keys[1]}
+        velocities = {"loVel": zone.velocities[0], "hiVel": zone.velocities[1]}
+        loop = {}
+        if zone.loop:
+            loop = {"loopEnabled": "true", "loopStart": zone.loop[0], "loopEnd": zone.loop[1]}
+        add(group, "sample", path=zone.path, **keys, **velocities, **loop)
     ElementTree.indent(preset)
     return bytes(ElementTree.tostring(preset, "UTF-8", xml_declaration=True))
