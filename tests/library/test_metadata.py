@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from tonebrush import InvalidArgument
 from tonebrush.audio import files
-from tonebrush.audio.clip import Clip
+from tonebrush.audio.clip import Clip, wav_header
 from tonebrush.audio.metadata import wav
 from tonebrush.audio.metadata.chunks import Chunk, from_bytes, to_bytes
 from tonebrush.audio.metadata.reading import is_sound, read_file
@@ -127,3 +127,22 @@ def test_abletons_protected_aiff_is_not_answered_with_aiff():
     layout = b"COMM" + struct.pack(">IhIh10s4s", 22, 1, 10, 16, bytes(10), b"able")
     with pytest.raises(InvalidArgument, match="Ableton.*as WAV$"):
         read_file(b"FORM" + struct.pack(">I", 100) + b"AIFC" + layout + b"SSND" + struct.pack(">I", 28) + bytes(28))
+
+
+def test_aiff_keeps_the_tags_that_it_has_no_text_chunk_for():
+    tags = {"title": "Take", "album": "Études", "date": "2020"}
+    file, _ = encode(CLIP, wav.tag_chunks(tags), "AIFF")
+    assert tags.items() <= files.text_tags(file).items()
+
+
+@pytest.mark.parametrize("size", [0, 0x7FFFFFFF, 0xFFFFFFFF])
+def test_a_streamed_wav_opens_whatever_its_first_samples_spell(size):
+    file = wav_header(8000, 1, "PCM_16", 0)[:40] + struct.pack("<I", size) + b"AA" * 4000
+    opened = read_file(file)
+    assert opened.clip.seconds == 0.5 and not opened.notices
+
+
+@pytest.mark.parametrize("depth", ["PCM_U8", "PCM_16", "PCM_24", "PCM_32"])
+def test_full_scale_keeps_its_sign_at_every_depth(depth):
+    stored = Clip(np.array([[1], [-1]], np.float32), 8000, depth).raw()
+    assert Clip.from_raw(stored, 8000, 1, depth).samples[:, 0] == pytest.approx([1, -1], abs=0.01)

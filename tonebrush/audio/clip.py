@@ -123,7 +123,8 @@ class Clip:
         """
         scale = 2 ** (8 * SAMPLE_BYTES[self.depth] - 1)
         integers = np.empty(self.samples.shape, "<i4")
-        scaled = self.samples * float(scale)
+        # float32 would round the largest 32-bit value up, and so wrap it round.
+        scaled = self.samples * (np.float64(scale) if self.depth == "PCM_32" else float(scale))
         np.clip(np.rint(scaled, out=scaled), -scale, scale - 1, out=scaled)
         # Channels are copied one by one, because NumPy might otherwise loop over each short frame.
         for channel, target in zip(np.atleast_2d(scaled.T), np.atleast_2d(integers.T), strict=True):

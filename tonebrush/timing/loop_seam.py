@@ -14,7 +14,7 @@ _CONTEXT_SECONDS = 0.06  # at each end of the loop, to which the predictor is fi
 REACH_SECONDS = _CONTEXT_SECONDS
 _ORDER = 32  # of the linear predictor
 _NOISE_SHARE = 1e-5  # of the power is assumed to be white noise, so that the fit is well conditioned
-_CLICK_RATIO = 1.2  # a prediction error this many times the sound's own largest is a click
+_CLICK_RATIO = 1.05  # a prediction error this many times the sound's own largest is a click
 _INAUDIBLE_ERROR = 2.0**-15  # one step of 16-bit audio
 
 

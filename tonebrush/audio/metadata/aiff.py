@@ -3,7 +3,7 @@
 import struct
 from collections.abc import Sequence
 
-from . import layout, wav
+from . import id3, layout, wav
 from .chunks import Broken, Chunk, packed, text_of, unpack
 
 _TEXTS = {b"NAME": "title", b"AUTH": "artist", b"(c) ": "copyright", b"ANNO": "comment"}
@@ -154,7 +154,10 @@ def from_wav(chunks: Sequence[Chunk], channels: int) -> list[Chunk]:
     result += _sampler_chunks(chunks)
     result += [Chunk(id, tags[name].encode()) for id, name in _TEXTS.items() if tags.get(name)]
     wav_chunks = [chunk for chunk in chunks if chunk.home == "WAV"]
-    result += [Chunk(b"ID3 ", chunk.data) for chunk in wav_chunks if chunk.id.lower() == b"id3 "]
+    id3_tags = [chunk.data for chunk in wav_chunks if chunk.id.lower() == b"id3 "]
+    if not id3_tags and tags.keys() - _TEXTS.values():  # AIFF has no chunks for the other tags
+        id3_tags = [id3.tag(tags)]
+    result += [Chunk(b"ID3 ", tag) for tag in id3_tags if tag]
     return result + [chunk for chunk in chunks if chunk.home == "AIFF"]
 
 

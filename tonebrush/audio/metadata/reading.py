@@ -70,6 +70,9 @@ def _all_chunks(data: bytes, container: _Container) -> Iterator[tuple[bytes, int
         for id, start, size in walk(data, at, container.order):
             if id == b"data" and size == _UNKNOWN_SIZES[-1] and data[12:16] == b"ds64":
                 size = int.from_bytes(data[28:36], "little")  # RF64 has the true size in ds64
+            if id == b"data" and not size:  # a stream's samples follow, and may look like chunks
+                yield id, start, len(data) - start
+                return
             wanted = [name for name in wanted if name != id]
             at = start
             yield id, start, size
