@@ -26,9 +26,13 @@ _HANN_MEAN_SQUARE = 3 / 8
 
 # Gap seconds, and the share of the expected power that is restored. A short gap loses little.
 _SHARE_BY_LENGTH = ((0.005, 0.02, 0.06), (0.15, 0.6, 1.0))
-# Decibels below the strongest partial, and that share again. The strongest partials are predicted
-# best, so a dip in one of them is more often a true beat than a loss.
-_SHARE_BY_LEVEL = ((-35.0, -15.0), (1.15, 0.55))
+# The strongest partials are predicted best, so in a short gap a dip in one is more often a true beat
+# than a loss. Partials go from weak to strong between these decibels below the strongest.
+_STRONG_DB = (-35.0, -15.0)
+_WEAK_SHARE = 1.15  # a little more than all, which leaves the least spectral error
+_STRONG_SHARE_BY_LENGTH = ((0.06, 0.12), (0.25, 0.6))
+# Among strong partials the floor is not noise. Decibels below the whole power, and its share there.
+_FLOOR_SHARE_BY_LEVEL = ((-28.0, -18.0), (1.0, 0.3))
 _PARTIAL_BINS = 5  # over which a partial's level holds
 _MOST_GAIN = 4.0  # on power; what has faded further is too little like the lost audio
 _PEAK_NOISE_SHARE = 0.5  # of a partial's expected power, up to which noise may stand in for it
@@ -82,6 +86,18 @@ def _expected_power(
     return expected, floor
 
 
+def _wanted_power(expected: np.ndarray, floor: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray]:
+    """The [frame, bin] power to restore in a gap of so many seconds: of the floor, and above it."""
+    partial_power = maximum_filter1d(expected, _PARTIAL_BINS, axis=1)
+    of_strongest_db = 10 * np.log10(partial_power / expected.max(axis=1, keepdims=True))
+    of_whole_db = 10 * np.log10(partial_power / expected.sum(axis=1, keepdims=True))
+    strong_share = np.interp(seconds, *_STRONG_SHARE_BY_LENGTH)
+    peak_shares = np.interp(of_strongest_db, _STRONG_DB, (_WEAK_SHARE, strong_share))
+    floor_shares = np.interp(of_whole_db, *_FLOOR_SHARE_BY_LEVEL)
+    share = np.interp(seconds, *_SHARE_BY_LENGTH)
+    return share * floor_shares * floor, share * peak_shares * (expected - floor)
+
+
 def _noise_spectra(frames: _Spectrogram, is_side: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """[channel, frame, bin] noise of power 1.
 
@@ -122,13 +138,10 @@ def missing_power(samples: np.ndarray, gap: Gap, rate: int, rng: np.random.Gener
     present = uniform_filter1d(smoothed, 3, axis=0).clip(min=1e-30)
     progress = np.clip((centres - start) / (stop - start), 0, 1).astype(np.float32)[:, None]
     expected, floor = _expected_power(smoothed, sides, progress)
-    partial_power = maximum_filter1d(expected, _PARTIAL_BINS, axis=1)
-    partial_db = 10 * np.log10(partial_power / expected.max(axis=1, keepdims=True))
-    share = np.interp(seconds, *_SHARE_BY_LENGTH)
-    peaks = np.interp(partial_db, *_SHARE_BY_LEVEL) * (expected - floor)
+    floor, peaks = _wanted_power(expected, floor, seconds)
 
-    gain = np.clip(share * (floor + peaks) / present, 1, _MOST_GAIN)
-    noise_power = share * (floor + _PEAK_NOISE_SHARE * peaks) - gain * present
+    gain = np.clip((floor + peaks) / present, 1, _MOST_GAIN)
+    noise_power = floor + _PEAK_NOISE_SHARE * peaks - gain * present
     least_power = _LEAST_NOISE_SHARE * np.minimum(expected, np.median(expected))
     noise = _noise_spectra(frames, sides[0] | sides[-1], rng)
     noise *= np.sqrt(np.maximum(noise_power, least_power))
