@@ -30,9 +30,11 @@ _SHARE_BY_LENGTH = ((0.005, 0.02, 0.06), (0.15, 0.6, 1.0))
 # than a loss. Partials go from weak to strong between these decibels below the strongest.
 _STRONG_DB = (-35.0, -15.0)
 _WEAK_SHARE = 1.15  # a little more than all, which leaves the least spectral error
-_STRONG_SHARE_BY_LENGTH = ((0.06, 0.12), (0.25, 0.6))
-# Among strong partials the floor is not noise. Decibels below the whole power, and its share there.
-_FLOOR_SHARE_BY_LEVEL = ((-28.0, -18.0), (1.0, 0.3))
+_STRONG_SHARE_BY_LENGTH = ((0.07, 0.11), (0.2, 0.6))
+# The floor among strong partials is treated likewise. Its decibels are below the whole power, so
+# that no part of a broad noise counts as strong.
+_STRONG_FLOOR_DB = (-28.0, -18.0)
+_STRONG_FLOOR_SHARE_BY_LENGTH = ((0.07, 0.11), (0.1, 1.0))
 _PARTIAL_BINS = 5  # over which a partial's level holds
 _MOST_GAIN = 4.0  # on power; what has faded further is too little like the lost audio
 _PEAK_NOISE_SHARE = 0.5  # of a partial's expected power, up to which noise may stand in for it
@@ -93,7 +95,8 @@ def _wanted_power(expected: np.ndarray, floor: np.ndarray, seconds: float) -> tu
     of_whole_db = 10 * np.log10(partial_power / expected.sum(axis=1, keepdims=True))
     strong_share = np.interp(seconds, *_STRONG_SHARE_BY_LENGTH)
     peak_shares = np.interp(of_strongest_db, _STRONG_DB, (_WEAK_SHARE, strong_share))
-    floor_shares = np.interp(of_whole_db, *_FLOOR_SHARE_BY_LEVEL)
+    strong_floor_share = np.interp(seconds, *_STRONG_FLOOR_SHARE_BY_LENGTH)
+    floor_shares = np.interp(of_whole_db, _STRONG_FLOOR_DB, (1, strong_floor_share))
     share = np.interp(seconds, *_SHARE_BY_LENGTH)
     return share * floor_shares * floor, share * peak_shares * (expected - floor)
 
