@@ -21,7 +21,7 @@ from .note_plan import playable
 _GUESSES = 3
 _SURE = 0.6  # the probability that the best family needs
 _LEAST_CHANCE = 1e-3  # that each note of a phrase leaves every instrument, so that none is ruled out
-_NOTES = 6  # of a phrase, the longest of which are classified, and rather those with an attack
+_NOTES = 6  # of a phrase that are classified; long ones with an attack are preferred
 _LONGEST_SECONDS = 2.3  # of a note, which covers all that its features describe
 _LEAST_FRAMES = 8  # that are analysed of a note
 _LEAD_SECONDS = 0.1  # before a single note, so that all of its attack is read

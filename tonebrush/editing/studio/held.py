@@ -39,7 +39,7 @@ _MOST_TAIL_SHARE = 0.5  # of the recording's power, so that the new note always 
 
 @dataclass(frozen=True)
 class Line:
-    """Notes to be played in one breath or bow."""
+    """The notes of one part of a repaint, with the performance that they follow."""
 
     voice: Voice
     performance: Performance
