@@ -17,8 +17,7 @@ check: lint
 lint: .venv/installed-dev node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy & own=$$!; $(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32; status=$$?; wait $$own && exit $$status
 	$(BIN)/buf lint protos
 	if command -v npm >/dev/null; then npm run --silent check; fi
 

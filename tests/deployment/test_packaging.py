@@ -54,9 +54,16 @@ def test_the_wheel_has_one_import_name_and_every_file(wheel, repository):
             assert f"tonebrush/{path.relative_to(repository).as_posix().removeprefix('tonebrush/')}" in names
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_copy_runs(source, wheel, repository, install, tmp_path, client):
-    install("--no-deps", wheel if source == "wheel" else f"git+{repository.as_uri()}")
+def test_installing_from_git_gives_the_wheels_files_and_its_command(wheel, repository, install, tmp_path):
+    install("--no-deps", f"git+{repository.as_uri()}")
+    installed, built = next(tmp_path.glob("env/lib/*/site-packages")), zipfile.ZipFile(wheel)
+    for name in (name for name in built.namelist() if not name.endswith("RECORD")):
+        assert (installed / name).read_bytes() == built.read(name), name
+    assert (tmp_path / "env/bin/tonebrush").exists()
+
+
+def test_an_installed_copy_runs(wheel, install, tmp_path, client):
+    install("--no-deps", wheel)
     # The dependencies are borrowed. A path in a .pth file does not bring the editable install with it.
     (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     command = tmp_path / "env/bin/tonebrush"
