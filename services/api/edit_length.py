@@ -36,8 +36,8 @@ def _first_with_sound(state: State, seconds: Iterable[int]) -> int | None:
     levels = state.levels
     least_rms = levels.mix.gain * np.sqrt(_SOUND_SHARE * max(levels.loudness))
     for second in seconds:
-        data = b"".join(state.raw(second * state.rate, min((second + 1) * state.rate, state.frames)))
-        samples = Clip.from_raw(data, state.rate, len(levels.mix.pan), state.depth).samples
+        stop = min((second + 1) * state.rate, state.frames)
+        samples = state.read(second * state.rate, stop, keep=False).samples
         if np.ptp(samples, axis=0).max() > _PEAK_TO_PEAK * least_rms:
             return second
     return None

@@ -122,8 +122,8 @@ class State:
         yield from self.raw(start, stop)
         yield trailer
 
-    def read(self, start: int, stop: int) -> Clip:
-        data = b"".join(self.raw(start, stop, keep=True))
+    def read(self, start: int, stop: int, *, keep: bool = True) -> Clip:
+        data = b"".join(self.raw(start, stop, keep=keep))
         return Clip.from_raw(data, self.rate, self.session.record.channels, self.depth)
 
     def whole(self) -> Clip:

@@ -115,7 +115,7 @@ def join_tones(tones: Sequence[Tone], first_frames: Sequence[int], midi: np.ndar
     return Tone(lowest.pitch, cents, strongest.inharmonicity, offsets, partials, noise)
 
 
-def find_clear(power: np.ndarray, noise_density: np.ndarray, f0_hz: float) -> np.ndarray:
+def find_clear_partials(power: np.ndarray, noise_density: np.ndarray, f0_hz: float) -> np.ndarray:
     """Find the indices of the partials that stand clear of the noise, and so have a stable phase.
 
     Both arrays are [partial]: its power, and that of the noise in each hertz around it.
@@ -126,7 +126,7 @@ def find_clear(power: np.ndarray, noise_density: np.ndarray, f0_hz: float) -> np
 
 
 def clear_partials(geometry: Geometry, tone: Tone) -> np.ndarray:
-    """Apply `find_clear` to a tone's mean levels."""
+    """Apply `find_clear_partials` to a tone's mean levels."""
     f0_hz = to_hertz(tone.pitch)
     noise_density = tone.noise.mean(axis=1)[geometry.axis.bin_of(f0_hz * tone.ratios)]
-    return find_clear(tone.partials.mean(axis=1), noise_density, f0_hz)
+    return find_clear_partials(tone.partials.mean(axis=1), noise_density, f0_hz)

@@ -33,7 +33,7 @@ _MOST_PREDICTED_SECONDS = 10.0  # of a gap that another channel fills, to which 
 _NOTE_HANDOVER = ((SHORT_SECONDS, 0.2, 0.5), (0.07, 0.03, 0.015))
 _CHORD_HANDOVER = ((0.35, 0.6), (0.22, 0.06))  # notes waver and change, but chords ring on
 # With less of the power than this on one note's harmonics, other notes sound or ring with it.
-_LONE_NOTE_SHARE = 0.9
+_MONOPHONIC_SHARE = 0.9
 _EDGE_FRAMES = 16  # of the f0 analysis, counted from the gap, in which that share is taken
 _SLIDE_CENTS = 250  # wider than vibrato
 _HANDOVER_WIDTH = 0.5  # of the distance from the edge
@@ -152,7 +152,7 @@ def fill_short_gaps(damage: Damage, areas: Sequence[Area], seeds: Sequence[int])
     return [[_to_change(area, excerpt, filled) for area in areas] for filled in takes]
 
 
-def _is_lone_line(gap: gap_analysis.Gap) -> bool:
+def _is_monophonic(gap: gap_analysis.Gap) -> bool:
     """Whether the sinusoidal model can hold the sound: one note at a time, or else a slide."""
     if not gap.pitched:
         return False
@@ -162,12 +162,12 @@ def _is_lone_line(gap: gap_analysis.Gap) -> bool:
     is_slide = not gap.changes_note and np.ptp(cents) > _SLIDE_CENTS
     before, after = (melody.frames.harmonic_share if melody else [0.0] for melody in gap.melodies)
     shares = np.median(before[-_EDGE_FRAMES:]), np.median(after[:_EDGE_FRAMES])
-    return bool(is_slide or min(shares) > _LONE_NOTE_SHARE)
+    return bool(is_slide or min(shares) > _MONOPHONIC_SHARE)
 
 
 def _waveform_share(gap: gap_analysis.Gap, length: int) -> np.ndarray:
     """[sample, 1] from 0 to 1: how much of each sample of a gap comes from autoregression."""
-    table = _NOTE_HANDOVER if _is_lone_line(gap) else _CHORD_HANDOVER
+    table = _NOTE_HANDOVER if _is_monophonic(gap) else _CHORD_HANDOVER
     handover_seconds = np.interp(length / gap.timeline.rate, *table)
     left_seconds = handover_seconds if gap.left else _BEFORE_ATTACK_SECONDS
     right_seconds = handover_seconds if gap.right else _BEFORE_ATTACK_SECONDS

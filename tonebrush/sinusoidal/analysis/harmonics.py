@@ -16,7 +16,7 @@ from ...dsp.framing import NO_END_CUT, Cut, blackman, frame_spectra, hann, power
 from ...dsp.kernels import range_sums
 from ...geometry import Geometry
 from ...pitches import to_hertz
-from ..tone import LEAST_FIRST_OFFSET, Tone, find_clear, partial_count, ratios_with_offsets
+from ..tone import LEAST_FIRST_OFFSET, Tone, find_clear_partials, partial_count, ratios_with_offsets
 from .f0_refinement import refine_f0
 from .inharmonicity import find_offsets, fit_inharmonicity
 from .time_warp import Warped, octave_envelopes, warp_to_constant_f0
@@ -217,7 +217,7 @@ class Analysis:
         lobes = spectrum.take(peaks + np.arange(-_CLEAR_LOBE_BINS, _CLEAR_LOBE_BINS + 1), mode="clip")
         halfway = round(f0_hz / 2 / bin_hz) * np.array([-1, 1])
         noise_density = spectrum.take(peaks + halfway, mode="clip").mean(axis=1) / bin_hz
-        return find_clear(lobes.sum(axis=1), noise_density, f0_hz)
+        return find_clear_partials(lobes.sum(axis=1), noise_density, f0_hz)
 
     def _measure_noise(self, nonharmonic_hz: np.ndarray) -> np.ndarray:
         """Measure the warped sound's [mel bin, frame] power in each hertz, between all peaks."""
