@@ -195,7 +195,7 @@ class ModelConfig(_Frozen):
         return self.geometry.column_seconds(layer)
 
     def expression(self, instrument: int) -> ExpressionProfile:
-        return self.manners.get(self.instruments[instrument], ExpressionProfile())
+        return self.manners.get(self.instruments[instrument]) or ExpressionProfile()
 
     manner = expression  # the released name
 
@@ -219,6 +219,8 @@ class ModelConfig(_Frozen):
 
     def nearest_octave(self, pitch: int) -> int:
         """The pitch moved by whole octaves into the model's range."""
+        if self.lowest_pitch <= pitch <= self.highest_pitch:
+            return int(pitch)
         return min(range(self.lowest_pitch, self.highest_pitch + 1), key=lambda p: ((p - pitch) % 12, abs(p - pitch)))
 
 

@@ -183,9 +183,9 @@ def local_offsets(track: Track, start: int, stop: int) -> np.ndarray:
     if not firsts:
         firsts = [0]
         size = min(size, track.frames)
-    window = np.hanning(size + 2)[1:-1]
+    window = np.sin(np.linspace(0, np.pi, size + 2, dtype=np.float32)[1:-1]) ** 2
     sides = (track.read(first, first + size).samples for first in firsts)
-    means = [np.average(side, axis=0, weights=window) for side in sides]
+    means = [window @ side / window.sum() for side in sides]
     opened = track.levels.mix.offsets
     is_still_there = np.abs(np.mean(means, axis=0) - opened) < np.abs(opened) / 2
     return np.asarray(opened * is_still_there)

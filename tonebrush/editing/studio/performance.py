@@ -9,7 +9,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...dsp.curves import interpolate_rows
-from ...dsp.filters import Band, band_pass
+from ...dsp.filters import low_pass
 from ...dsp.framing import BOTH_ENDS_CUT
 from ...dsp.melody import Melody
 from ...dsp.stereo import StereoImage
@@ -114,7 +114,7 @@ def _lay_out_frames(geometry: Geometry, area: Area, lowest_pitch: int) -> tuple[
 
 def _rumble_below(native: np.ndarray, rate: int, lowest_midi: float) -> np.ndarray:
     low_hz, high_hz = np.multiply(_BELOW_NOTE, to_hertz(lowest_midi))
-    return band_pass(native, rate, Band(0, (low_hz + high_hz) / 2, edge_hz=high_hz - low_hz))
+    return low_pass(native, rate, (low_hz + high_hz) / 2, edge_hz=high_hz - low_hz)
 
 
 def analyse_performance(
@@ -137,7 +137,8 @@ def analyse_performance(
 
     if pitched := any(planned.is_melodic for planned in plan):
         cut = timeline.cut_ends(frames, track.frames)
-        midi = refined_curve(geometry, samples, melody, seconds, cut)
+        mono = track.levels.mix.pan.astype(np.float32)[None] @ samples
+        midi = refined_curve(geometry, mono, melody, seconds, cut)
         period = 1 / midi_to_hertz(midi)
         span_seconds = period * np.ceil(geometry.frame_seconds / period)  # these show no ripple
         rumble = _rumble_below(native, track.rate, min(lowest_pitch, float(midi[inside].min())))
