@@ -53,11 +53,15 @@ export function enableStrips(editor, melody, tasks, player) {
     $("own-instrument").value = labels.instrument;
     $("own-pitch").value = labels.pitch;
 
+    // The buttons are reused, since laying out new ones would delay the picture of every edit.
     const hadFocus = $("history").contains(document.activeElement);
-    $("history").replaceChildren(...history.map((step, index) => make("button", {
-      ariaCurrent: String(index === position),
-      onclick: () => jump(() => step),
-    }, `${index + 1} · ${spaced(step.description).replace(", bottom", ", texture")}`)));
+    while ($("history").children.length > history.length) $("history").lastChild.remove();
+    history.forEach((step, index) => {
+      const button = $("history").children[index] ?? $("history").appendChild(make("button", {}));
+      const text = `${index + 1} · ${spaced(step.description).replace(", bottom", ", texture")}`;
+      if (button.textContent !== text) button.textContent = text;
+      Object.assign(button, { ariaCurrent: String(index === position), onclick: () => jump(() => step) });
+    });
     const current = $("history").children[position];
     nextFrame(() => ($("history").scrollLeft = current.offsetLeft + (current.offsetWidth - $("history").clientWidth) / 2));
     if (hadFocus) current.focus();

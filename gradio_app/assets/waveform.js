@@ -2,6 +2,7 @@
 // Each channel's waveform in a lane of its own, with its scale in dB.
 
 import { INK } from "./axes.js";
+import { clamp } from "./controls.js";
 /** @import { Heard } from "./heard.js" */
 /** @import { Look } from "./spectrogram.js" */
 /** @import { Span } from "./types.d.ts" */
@@ -17,23 +18,29 @@ export const laneAt = (view, y, channels) => Math.max(0, Math.min(channels - 1, 
 /**
  * Paints lanes of equal height. They are written as pixels, because a rectangle for each column takes far longer.
  * @param {ImageData} image @param {Heard} heard @param {Span} time @param {Look} look
+ * @param {Span} changed the seconds that need painting, if the image already shows the rest
  */
-export function paintLanes({ data, width, height }, heard, [start, stop], look) {
-  const pixels = new Uint32Array(data.buffer).fill(BACKGROUND);
+export function paintLanes({ data, width, height }, heard, [start, stop], look, changed = [start, stop]) {
+  const pixels = new Uint32Array(data.buffer);
   const [lane, step] = [height / heard.channels, (stop - start) / width];
   // Where a low note's cycles are a few pixels wide, they would show as stripes, so each pixel takes in its neighbours.
   const reach = step > 0.001 && step < 0.02 ? 2 : 0;
+  // A column reads one sample beyond its own, and one before them.
+  const left = clamp(Math.floor((changed[0] - 2 / heard.rate - start) / step) - reach, 0, width);
+  const right = clamp(Math.ceil((changed[1] + 2 / heard.rate - start) / step) + reach, left, width);
+  const [first, end] = [Math.max(0, left - reach), Math.min(width, right + reach)];
+  for (let y = 0; y < height; y++) pixels.fill(BACKGROUND, y * width + left, y * width + right);
   for (let channel = 0; channel < heard.channels; channel++) {
     const [middle, half] = [(channel + 0.5) * lane, Math.max(1, lane / 2 - MARGIN)];
     const colour = look.channel === null || look.channel === channel ? WAVE : IDLE_WAVE;
     const edge = Math.round((channel + 1) * lane) - 1;
-    pixels.fill(GRID, edge * width, (edge + 1) * width);
-    const ranges = Array.from({ length: width }, (_, x) => heard.range(channel, start + x * step, start + (x + 1) * step));
-    for (let x = 0; x < width; x++) {
-      let [lowest, highest] = ranges[x];
-      for (let near = Math.max(0, x - reach); near <= Math.min(width - 1, x + reach); near++) {
-        lowest = Math.min(lowest, ranges[near][0]);
-        highest = Math.max(highest, ranges[near][1]);
+    pixels.fill(GRID, edge * width + left, edge * width + right);
+    const ranges = Array.from({ length: end - first }, (_, x) => heard.range(channel, start + (first + x) * step, start + (first + x + 1) * step));
+    for (let x = left; x < right; x++) {
+      let [lowest, highest] = [Infinity, -Infinity];
+      for (let near = Math.max(first, x - reach); near < Math.min(end, x + reach + 1); near++) {
+        lowest = Math.min(lowest, ranges[near - first][0]);
+        highest = Math.max(highest, ranges[near - first][1]);
       }
       const upper = Math.floor(middle - half * Math.max(-1, Math.min(1, highest / look.top)));
       const lower = Math.floor(middle - half * Math.max(-1, Math.min(1, lowest / look.top)));
@@ -46,16 +53,21 @@ export class Waveform {
   #image = new ImageData(1, 1);
   /** @type {unknown[]} what the image was painted from */
   #painted = [];
+  /** @type {Heard | null} the state of the sound that it shows */
+  #heard = null;
 
   /** @param {CanvasRenderingContext2D} pen @param {View} view @param {Heard} heard @param {Look} look */
   draw(pen, view, heard, look) {
     const [width, height] = [view.width, view.top].map((size) => Math.max(1, Math.round(size * devicePixelRatio)));
-    const wanted = [heard, ...view.time, width, height, look.channel, look.top];
+    const wanted = [heard.format, ...view.time, width, height, look.channel, look.top];
     if (wanted.some((value, index) => value !== this.#painted[index])) {
       if (width !== this.#image.width || height !== this.#image.height) this.#image = new ImageData(width, height);
       paintLanes(this.#image, heard, view.time, look);
       this.#painted = wanted;
+    } else if (this.#heard && heard !== this.#heard) {
+      for (const span of heard.differences(this.#heard)) paintLanes(this.#image, heard, view.time, look, span);
     }
+    this.#heard = heard;
     pen.putImageData(this.#image, Math.round(view.left * devicePixelRatio), 0);
   }
 }
