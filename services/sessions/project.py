@@ -150,10 +150,12 @@ def _check_codemaps(record: Record, lineage: Sequence[Step], blobs: dict[str, by
 
 
 def _check_analysis(name: str, data: bytes) -> None:
-    from tonebrush.editing.pitch_analysis import is_block_of_frames  # it needs numba
+    from tonebrush.editing.pitch_analysis import is_block_of_frames  # these need numba
+    from tonebrush.editing.studio.continuation import is_context
 
-    if not is_block_of_frames(name, data[DIGEST_LENGTH:]):
-        raise InvalidArgument("its stored pitch analysis is broken")
+    result = data[DIGEST_LENGTH:]
+    if not (is_block_of_frames(name, result) or is_context(name, result)):
+        raise InvalidArgument("its stored analysis is broken")
 
 
 def _check(record: Record, blobs: dict[str, bytes], chain: Chain) -> None:

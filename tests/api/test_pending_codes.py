@@ -10,7 +10,7 @@ from tonebrush.editing.studio import encoding
 from tonebrush.jobs import Encode
 from tonebrush.v1 import tonebrush_pb2 as pb
 
-from ..sounds import between, brightness, mono, opened, played
+from ..sounds import between, brightness, mono, opened, played, wide
 
 NOTE = played(57, 2.4, vibrato=20)
 TRUMPET = {"time": (0.6, 1.5), "instrument": "trumpet", "seed": 1}
@@ -71,13 +71,44 @@ def test_pending_codes_survive_a_project_and_decode_as_what_is_heard(studio):
 
 
 @pytest.mark.parametrize(
-    "next_edit", [{"time": (1.5, 2), "instrument": "trumpet"}, {"time": (1, 2), "layer": "bottom"}]
+    "next_edit", [{"time": (1.1, 2), "instrument": "trumpet"}, {"time": (1, 2), "layer": "bottom"}]
 )
 def test_an_edit_that_needs_pending_codes_has_them_made(studio, encodings, next_edit):
     sound = opened(studio, NOTE)
     sound.inpaint(**TRUMPET)
     encodings.clear()
     assert sound.inpaint(**next_edit, seed=2).changed and len(encodings) == 1 and sound.top.min() >= 0
+
+
+def test_a_repaint_goes_on_from_the_codes_that_the_one_before_it_sampled(studio, encodings, monkeypatch):
+    sound, sample, calls = opened(studio, NOTE), Chain.sample_drafts, []
+
+    def recorded(chain, drafts, brush):
+        takes = sample(chain, drafts, brush)
+        calls.append((drafts[0].maps, takes[0]))
+        return takes
+
+    monkeypatch.setattr(Chain, "sample_drafts", recorded)
+    sound.inpaint(**TRUMPET)
+    copy = studio.open_project(b"".join(sound.project()))
+    encodings.clear()
+    for own in (sound, copy):
+        own.inpaint(time=(1.5, 2.2), instrument="trumpet", seed=2)
+    assert not encodings and np.array_equal(mono(sound), mono(copy))
+    (_, sampled), (shown, _), _ = calls
+    assert np.array_equal(shown.top.codes[:, :2], sampled.top.codes[:, -2:])
+    assert np.array_equal(shown.bottom.codes[:, :4], sampled.bottom.codes[:, -4:])
+
+
+@pytest.mark.parametrize(("painted", "then_erased"), [({}, True), ({"mix": 0.5}, False), ({"channels": [0]}, False)])
+def test_sampled_codes_stand_only_for_audio_that_is_all_theirs(studio, encodings, painted, then_erased):
+    sound = opened(studio, wide(NOTE))
+    sound.inpaint(**TRUMPET, **painted)
+    if then_erased:
+        sound.erase(time=(0.9, 1.2), freq=(2000, 20_000))
+    encodings.clear()
+    sound.inpaint(time=(1.5, 2.2), instrument="trumpet", seed=2)
+    assert len(encodings) == 1
 
 
 def test_a_repairs_pitch_curve_comes_with_its_labels(studio):

@@ -7,6 +7,7 @@ from tonebrush.sinusoidal.picture import NOISE, PARTIAL, slots, to_picture
 from tonebrush.sinusoidal.transforms.postprocessing import (
     boost_fundamental,
     enforce_decay,
+    is_still_sounding,
     remove_rumble,
     rings_until_release,
     sustain_until_release,
@@ -24,6 +25,12 @@ def following(decibels):
     picture = np.zeros((3, CONFIG.spectrogram.bins, len(decibels)), np.float32)
     picture[:2] = (0.8 + np.asarray(decibels) / 100).clip(min=0)
     return picture
+
+
+def test_a_note_that_has_faded_or_ended_is_not_still_sounding():
+    assert is_still_sounding(CONFIG, following(0 * FRAMES), 60)
+    assert not is_still_sounding(CONFIG, following(-0.1 * FRAMES), 60)
+    assert not is_still_sounding(CONFIG, following(np.where(FRAMES < 300, 20, -5)), 60)
 
 
 @pytest.mark.parametrize("end", [40, 100, 250])

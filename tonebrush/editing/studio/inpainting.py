@@ -6,6 +6,7 @@ other repaints.
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -124,17 +125,15 @@ def _repaint(request: Request) -> Edit:
         return Edit([], f"no notes as {timbre}", notices.NO_NOTES)
 
     plan = [planned for own in repaints for planned in own.plan]
-    source: TimbreSource
-    if example:
-        source = ExampleTimbres(config, example, request.seeds)
-    else:
-        source = request.sampled_timbres(round(float(np.median([note.pitch for note in plan]))))
+    sampled = request.sampled_timbres(round(float(np.median([note.pitch for note in plan]))))
+    source: TimbreSource = ExampleTimbres(config, example, request.seeds) if example else sampled
     return Edit(
         repaint.play(repaints, track, source, request.seeds),
         notices.describe(plan, brush, timbre),
         notices.warnings(config, plan, brush, polyphonic=polyphonic, repaints=True),
         plan=plan,
         retuning=_retuning(request, plan, repaints[0].melody, repaints[0].area),
+        kept_codes=partial(sampled.kept_codes, plan[-1]) if voice.steady else None,
     )
 
 

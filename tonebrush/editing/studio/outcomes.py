@@ -1,6 +1,6 @@
 """Turning an edit's changes into each take's audio patches and codemaps."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from ..chain import Chain
@@ -25,6 +25,8 @@ class Edit:
     limiter: bool = True
     plan: Sequence[PlannedNote] = ()  # if the edit keeps the melody, but for these notes' shifts
     retuning: Retuning | None = None
+    #: Gives a take's codes that a later repaint may go on from, once the batches have been read.
+    kept_codes: Callable[[int], dict[CachedBlock, bytes]] | None = None
 
 
 def _kept_analysis(track: Track, plan: Sequence[PlannedNote], *, replaces_all: bool) -> dict[CachedBlock, bytes]:
@@ -58,10 +60,11 @@ def make_outcomes(
         for mixer, changes in zip(mixers, batch, strict=True):
             mixer.add(changes)
     has_all_bands = bool(selection.bottom.any(axis=1).all())
-    analysis = _kept_analysis(track, edit.plan, replaces_all=has_all_bands and mix in (None, 1))
+    replaces_all = has_all_bands and mix in (None, 1) and not channels
+    f0_blocks = _kept_analysis(track, edit.plan, replaces_all=replaces_all)
 
     outcomes = []
-    for mixer in mixers:
+    for take, mixer in enumerate(mixers):
         draft = maps.copy()
         assert draft.contour
         if patches := mixer.finish():
@@ -71,6 +74,9 @@ def make_outcomes(
             draft.contour.pitched[selection.bottom.all(axis=0)] = 1
         relabelled = selection.bottom if relabels else None
         encoding.write_played_pitch(chain, draft, relabelled, mixer.curves)
+        analysis = f0_blocks
+        if edit.kept_codes and replaces_all:
+            analysis = f0_blocks | edit.kept_codes(take)
         outcome = Outcome(draft, patches, edit.description, edit.notice, analysis, edit.retuning)
         outcomes.append(outcome)
     return outcomes

@@ -182,7 +182,7 @@ def new_note(chain: Chain, brush: Brush, seed: int) -> tuple[Codemaps, np.ndarra
     sampled_columns = held_columns + math.ceil(_SAMPLED_TAIL_SECONDS / column_seconds)
     player = sampling.player_for(chain, brush, brush.pitch, seed)
     request = sampling.NoteRequest(brush.pitch, sampled_columns, seed, player, held_columns=held_columns)
-    (picture,) = sampling.sample_notes(chain, brush, [request])
+    picture = sampling.sample_notes(chain, brush, [request])[0].picture
 
     # The networks release a note on a column's edge.
     column_edge = held_columns * column_frames

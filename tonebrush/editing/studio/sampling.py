@@ -38,6 +38,13 @@ class NoteRequest:
     context: Codemaps | None = None  # columns of the same note, from which its sustain goes on
 
 
+@dataclass(frozen=True)
+class SampledNote:
+    codes: Codemaps
+    decoded: np.ndarray  # their [channel, bin, frame] picture
+    picture: np.ndarray  # the same after the corrections, if those have been made
+
+
 def player_for(chain: Chain, brush: Brush, pitch: int, seed: int) -> Player | None:
     return choose_player(chain.config.expression(brush.instrument), pitch, seed)
 
@@ -70,15 +77,15 @@ def _draft(chain: Chain, brush: Brush, request: NoteRequest, seed: int) -> Draft
     return Draft(maps, hidden, seed, replace(told, player=None) if shown else told)
 
 
-def _sample_once(chain: Chain, brush: Brush, requests: Sequence[NoteRequest], attempt: int) -> list[np.ndarray]:
-    """Each note's decoded picture, without its context."""
+def _sample_once(chain: Chain, brush: Brush, requests: Sequence[NoteRequest], attempt: int) -> list[SampledNote]:
+    """Each note as it is decoded, without its context."""
     drafts = [_draft(chain, brush, own, own.seed + attempt * _RESEEDING) for own in requests]
-    spans = []
+    codes = []
     for request, take in zip(requests, chain.sample_drafts(drafts, brush), strict=True):
         first = request.context.columns if request.context else 0
-        new = take.select(np.arange(first, take.columns))
-        spans.append((new, 0, SPLIT * new.columns))
-    return chain.decode_spans(spans)
+        codes.append(take.select(np.arange(first, take.columns)))
+    pictures = chain.decode_spans([(maps, 0, SPLIT * maps.columns) for maps in codes])
+    return [SampledNote(maps, picture, picture) for maps, picture in zip(codes, pictures, strict=True)]
 
 
 def _held_frames(chain: Chain, request: NoteRequest) -> int:
@@ -104,23 +111,26 @@ def _finish(chain: Chain, brush: Brush, request: NoteRequest, picture: np.ndarra
     )
 
 
-def sample_notes(chain: Chain, brush: Brush, requests: Sequence[NoteRequest]) -> list[np.ndarray]:
-    """Each note's picture, ready to play. A struck one that is damped too soon is sampled again."""
-    pictures = _sample_once(chain, brush, requests, attempt=0)
+def sample_notes(chain: Chain, brush: Brush, requests: Sequence[NoteRequest]) -> list[SampledNote]:
+    """Each note, ready to play. A struck one that is damped too soon is sampled again."""
+    notes = _sample_once(chain, brush, requests, attempt=0)
 
     def is_damped(index: int) -> bool:
         request = requests[index]
         release = _held_frames(chain, request)
-        return not rings_until_release(chain.config, pictures[index], request.pitch, release)
+        return not rings_until_release(chain.config, notes[index].decoded, request.pitch, release)
 
     doubted = list(range(len(requests))) if chain.config.expression(brush.instrument).struck else []
     for attempt in range(1, _ATTEMPTS):
         if not (doubted := list(filter(is_damped, doubted))):
             break
         again = _sample_once(chain, brush, [requests[index] for index in doubted], attempt)
-        for index, picture in zip(doubted, again, strict=True):
-            pictures[index] = picture
-    return [_finish(chain, brush, *pair) for pair in zip(requests, pictures, strict=True)]
+        for index, note in zip(doubted, again, strict=True):
+            notes[index] = note
+    return [
+        replace(note, picture=_finish(chain, brush, request, note.decoded))
+        for request, note in zip(requests, notes, strict=True)
+    ]
 
 
 def inpaint_in_place(chain: Chain, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:

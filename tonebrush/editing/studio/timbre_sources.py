@@ -9,24 +9,21 @@ import numpy as np
 
 from ...config import ModelConfig
 from ...geometry import SPLIT
-from ...jobs import Encode
 from ...sinusoidal.analysis.recorded_note import RecordedNote
-from ...sinusoidal.picture import interpolate_picture, to_picture
+from ...sinusoidal.picture import interpolate_picture
 from .. import threads
 from ..chain import Brush, Chain, Example
-from ..codemaps import UNLABELLED, Codemaps
+from ..codemaps import Codemaps
 from ..pitch_analysis import melody_of
-from ..track import Track, Whole
-from . import encoding, sampling, timbre_transfer
+from ..track import CachedBlock, Track, Whole
+from . import continuation, sampling, timbre_transfer
 from .note_plan import PlannedNote
-from .sampling import NoteRequest
+from .sampling import NoteRequest, SampledNote
 
 _ATTACK_SECONDS = 0.4  # of a held note, which are played at their own speed
 _SUSTAIN_SPEED = 0.5  # after that it is steady, so half as many columns will do
 _FADING_FRAMES = 4  # at a note's end, which are not worth a column and may repeat the last frame
 _LONGEST_STRUCK_SECONDS = 12.0  # that are sampled; by then a note has died away
-_LATE_START_SECONDS = 0.1  # into a repaint's context, by which its note must have started
-_CONTEXT_FRAME_STEP = 4  # between the frames in which that context is read; it is a steady sustain
 _EXAMPLE_SECONDS = 6  # to either side of a long example's loudest second
 _SPARE_FRAMES = 8  # of an example's picture, for the crossfade into the next note
 _SEED_STEP = 2**44  # between the seeds of a take's notes, clear of those of windows and attempts
@@ -52,7 +49,7 @@ class SampledTimbres:
     brush: Brush
     seeds: Sequence[int]
     middle_pitch: int  # of all that will be asked for, by which the players are chosen
-    _pictures: dict[_Timbre, list[np.ndarray]] = field(default_factory=dict)
+    _notes: dict[_Timbre, list[SampledNote]] = field(default_factory=dict)  # for each take
 
     def _places(self, planned: PlannedNote, seconds: float) -> np.ndarray:
         """[frame]: the frame of the sampled note that is played there."""
@@ -66,47 +63,22 @@ class SampledTimbres:
         sustain_frames = np.maximum(frames - attack_frames, 0)
         return np.asarray(np.minimum(frames, attack_frames) + _SUSTAIN_SPEED * sustain_frames)
 
-    def _context(self, planned: PlannedNote) -> Codemaps | None:
-        """The columns before a note that is taken up in its sustain, if they have its labels."""
-        chain, geometry, count = self.chain, self.chain.geometry, sampling.CONTEXT_COLUMNS
-        column_seconds = geometry.column_seconds("top")
-        first = int(planned.start / self.track.rate / column_seconds) - count
-        if planned.attack or not planned.note or first < 0:
-            return None
-        if planned.note.start > first * column_seconds + _LATE_START_SECONDS:
-            return None
-        instruments = self.maps.top.instrument[:, first : first + count]
-        pitches = self.maps.top.pitch[:, first : first + count]
-        has_pitch = np.where(pitches == UNLABELLED, not planned.shift, pitches == planned.pitch)
-        if not (has_pitch & (instruments == self.brush.instrument)).all():
-            return None
-
-        # Only these columns are encoded, which is much quicker than giving them their stored codes.
-        width = geometry.cell_frames("top")
-        start = geometry.sample_of(first * width, self.track.rate)
-        frames, step = count * width, _CONTEXT_FRAME_STEP
-        tone = encoding.analyse_sustain(geometry, self.track, start, frames, planned.pitch, step)
-        picture = to_picture(chain.config.spectrogram, tone, self.track.levels.mix.gain)
-        picture = interpolate_picture(picture, np.arange(frames) / step)
-        context = chain.blank(count, self.brush.instrument, planned.pitch)
-        (codes,) = chain.encode_all([Encode(picture, pitch=context.bottom.pitch)])
-        return context.with_codes(*codes)
-
     def _sample(self, columns: dict[_Timbre, int], first: PlannedNote) -> None:
         """Sample so many top columns of each timbre, for every take."""
         chain, brush, takes = self.chain, self.brush, len(self.seeds)
         players = [sampling.player_for(chain, brush, self.middle_pitch, seed) for seed in self.seeds]
         requests = []
-        for number, ((pitch, attack), count) in enumerate(columns.items(), len(self._pictures)):
-            is_first = (pitch, attack) == (first.pitch, first.attack)
-            context = self._context(first) if is_first else None
+        for number, ((pitch, attack), count) in enumerate(columns.items(), len(self._notes)):
+            context = None
+            if (pitch, attack) == (first.pitch, first.attack):
+                context = continuation.context_of(chain, self.track, self.maps, first, brush.instrument)
             requests += [
                 NoteRequest(pitch, count, seed + _SEED_STEP * number, player, attack, context=context)
                 for seed, player in zip(self.seeds, players, strict=True)
             ]
-        pictures = threads.in_two_halves(partial(sampling.sample_notes, chain, brush), requests)
+        notes = threads.in_two_halves(partial(sampling.sample_notes, chain, brush), requests)
         for index, timbre in enumerate(columns):
-            self._pictures[timbre] = pictures[index * takes : (index + 1) * takes]
+            self._notes[timbre] = notes[index * takes : (index + 1) * takes]
 
     def __call__(self, plan: Sequence[PlannedNote], seconds: Sequence[float]) -> Pictures:
         width = self.chain.geometry.cell_frames("top")
@@ -115,15 +87,21 @@ class SampledTimbres:
         needed: dict[_Timbre, int] = {}
         for timbre, own in zip(timbres, places, strict=True):
             columns = max(0, int(own[-1]) - _FADING_FRAMES) // width + 1
-            if timbre not in self._pictures or self._pictures[timbre][0].shape[2] < columns * width:
+            if timbre not in self._notes or self._notes[timbre][0].picture.shape[2] < columns * width:
                 needed[timbre] = max(needed.get(timbre, 0), columns)
         if needed:
             self._sample(needed, plan[0])
         notes = list(zip(timbres, places, strict=True))
         return [
-            [interpolate_picture(self._pictures[timbre][take], own) for timbre, own in notes]
+            [interpolate_picture(self._notes[timbre][take].picture, own) for timbre, own in notes]
             for take in range(len(self.seeds))
         ]
+
+    def kept_codes(self, last: PlannedNote, take: int) -> dict[CachedBlock, bytes]:
+        """What a later repaint needs to go on from the `last` note, once that has been played."""
+        if not (notes := self._notes.get((last.pitch, last.attack))):
+            return {}
+        return continuation.kept_for_next(self.chain, self.track, last, self.brush.instrument, notes[take])
 
 
 def example_note(config: ModelConfig, example: Example) -> RecordedNote:

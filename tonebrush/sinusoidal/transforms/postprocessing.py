@@ -33,6 +33,7 @@ RELEASE_DB = 150.0
 _DAMPED_DB = 25.0
 
 _ENDED_DB = 20.0  # lost within two top columns by a held note that has ended
+_SOUNDING_DB = -15.0  # against full scale; a held note that is fainter is fading
 _SAGGING_DB = 3.0  # the loss at which that ending began
 _CARRYING_PARTIALS = 6  # the lowest ones, any of which may carry a note
 _CARRYING_DB = 15.0  # a partial carries the note if it comes this near to the whole
@@ -90,14 +91,10 @@ def rings_until_release(config: ModelConfig, picture: np.ndarray, pitch: int, re
     return not (is_loud & is_damped).any()
 
 
-def sustain_until_release(
-    config: ModelConfig, picture: np.ndarray, pitch: int, release: int | None = None
-) -> np.ndarray:
-    """Loop a held note that ends before its `release` frame, or loses a partial that carried it."""
+def _find_early_end(config: ModelConfig, held: np.ndarray, pitch: int, level_db: np.ndarray) -> int | None:
+    """The last good frame of a held note that ends, or that loses a partial which carried it."""
     spec = config.spectrogram
-    held = picture[..., :release]
-    level_db = _level_db(config, held, pitch)
-    partial_levels = slots(spec.axis, pitch).to_partials[:_CARRYING_PARTIALS] @ held[PARTIAL]
+    partial_levels = (slots(spec.axis, pitch).to_partials @ held[PARTIAL])[:_CARRYING_PARTIALS]
     share_db = spec.floor_db * (1 - partial_levels) - level_db  # [partial, frame]
 
     # Attacks and faint frames have spectra of their own, so they do not say what carries the note.
@@ -110,11 +107,26 @@ def sustain_until_release(
     limits_db = np.r_[_ENDED_DB, [_LOST_PARTIAL_DB] * len(share_db)][:, None]
     is_lost = (fall_db > limits_db) & is_sustain
     if not is_lost.any():
-        return picture
-
+        return None
     end, row = np.argwhere(is_lost.T)[0]
     good_frames = np.flatnonzero(fall_db[row, :end] <= _SAGGING_DB)
-    last_good = max(1, int(good_frames[-1]))
+    return max(1, int(good_frames[-1]))
+
+
+def is_still_sounding(config: ModelConfig, picture: np.ndarray, pitch: int) -> bool:
+    """Whether a held note is whole and at a usual level on its last frame."""
+    level_db = _level_db(config, picture, pitch)
+    return level_db[-1] > _SOUNDING_DB and _find_early_end(config, picture, pitch, level_db) is None
+
+
+def sustain_until_release(
+    config: ModelConfig, picture: np.ndarray, pitch: int, release: int | None = None
+) -> np.ndarray:
+    """Loop a held note that ends before its `release` frame, or loses a partial that carried it."""
+    held = picture[..., :release]
+    last_good = _find_early_end(config, held, pitch, _level_db(config, held, pitch))
+    if last_good is None:
+        return picture
     lost_frames = picture.shape[2] - last_good - 1
     kept = picture[..., : last_good + 1]
     return extend_sustain(config, kept, last_good, lost_frames, struck=False)
