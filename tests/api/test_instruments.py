@@ -97,7 +97,7 @@ def test_names_stay_the_users_own_and_stay_text(client, name, stem, tmp_path):
 
 def test_an_export_that_is_too_large_is_refused_before_it_starts(client, tmp_path):
     sound = client.open(file_of(np.zeros((10 * RATE, 2)), RATE))
-    for cause, velocities in (("the limit is 512 MiB", 8), ("from 1 to 8", 9), ("from 1 to 8", 0)):
+    for cause, velocities in (("the limit is 512 MiB; ask for fewer notes", 8), ("from 1 to 8", 9), ("from 1 to 8", 0)):
         with pytest.raises(tonebrush.InvalidArgument, match=cause):
             sound.export_instrument(tmp_path / "kit.zip", 21, 108, velocities=velocities, progress=pytest.fail)
     assert not list(tmp_path.iterdir())

@@ -157,6 +157,7 @@ def check_size(samples: int, velocities: int) -> None:
     if size > EXPORT_BYTES:
         raise InvalidArgument(
             f"the export would hold {size / 2**20:.0f} MiB of samples, and the limit is {EXPORT_BYTES >> 20} MiB; "
+            "ask for fewer notes, a larger step or fewer velocities, or trim the sound"
         )
 
 
