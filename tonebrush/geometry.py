@@ -1,6 +1,7 @@
 """A model's grid: the one place that converts between samples, frames, bins, cells, seconds and hertz."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -102,6 +103,14 @@ class Geometry:
         """Top columns for a sound: enough to cover it, and at least one note's."""
         return max(self.grid("top")[1], math.ceil(seconds / self.column_seconds("top") - 1e-9))
 
+    def columns_touched(self, spans: Iterable[tuple[int, int]], rate: int, columns: int) -> np.ndarray:
+        """Flag which of so many top columns these spans of samples touch, in audio of this rate."""
+        width = self.column_seconds("top") * rate
+        is_touched = np.zeros(columns, bool)
+        for start, stop in spans:
+            is_touched[int(start / width) : int(stop / width) + 1] = True
+        return is_touched
+
     def band_edges(self, layer: Layer) -> np.ndarray:
         """In hertz, lowest first."""
         return self.axis.edges[:: self.cell_bins(layer)].copy()
@@ -121,6 +130,11 @@ class Geometry:
     def to_bottom(top: np.ndarray) -> np.ndarray:
         """A top map's values on the bottom grid."""
         return top.repeat(SPLIT, axis=0).repeat(SPLIT, axis=1)
+
+    @staticmethod
+    def columns_over(bottom_mask: np.ndarray) -> np.ndarray:
+        """Flag the top columns that lie over any flagged cell of a bottom [band, column] mask."""
+        return np.asarray(bottom_mask.any(axis=0).reshape(-1, SPLIT).any(axis=1))
 
     @staticmethod
     def children(top_columns: np.ndarray) -> np.ndarray:

@@ -59,15 +59,6 @@ def _retuned_pitch(chain: Chain, pitch: int, retuning: Retuning) -> int:
     return chain.config.nearest_octave(round(midi))
 
 
-def _columns_under(chain: Chain, patches: list[Patch], rate: int, columns: int) -> np.ndarray:
-    """For each of so many top columns, whether a patch touches it."""
-    width = chain.geometry.column_seconds("top") * rate
-    is_touched = np.zeros(columns, bool)
-    for patch in patches:
-        is_touched[int(patch.start / width) : int(patch.stop / width) + 1] = True
-    return is_touched
-
-
 def step_of(
     chain: Chain, state: State, draft: Codemaps, description: str, outcome: Outcome, seed: int | None = None
 ) -> Step:
@@ -82,7 +73,8 @@ def step_of(
     if any(patch.held_back for patch in patches):
         notices.append(_HELD_BACK)
     maps, labels = outcome.maps, (instrument, pitch)
-    edited = _columns_under(chain, patches, state.rate, maps.columns)
+    spans = [(patch.start, patch.stop) for patch in patches]
+    edited = chain.geometry.columns_touched(spans, state.rate, maps.columns)
     step = session.new_step(chain, description, labels, maps, audio={}, seed=seed, draft=draft, edited=edited)
     step.metadata = follow_up.metadata
 

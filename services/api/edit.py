@@ -22,7 +22,6 @@ from .. import messages
 from ..call import current
 from ..sessions.session import Session
 from ..sessions.state import State
-from ..sessions.stored_codemaps import top_columns_of
 from .commit import Committing, step_of
 from .sampler_metadata import sounding_pitch
 
@@ -125,7 +124,7 @@ class EditRpcs(Committing):
             state = session.current()
             selection = messages.selection_in(chain.config, request.region, state)
             brush = messages.brush_for(chain, request, state.labels(chain))
-            draft = state.draft(chain, top_columns_of(selection.bottom))
+            draft = state.draft(chain, chain.geometry.columns_over(selection.bottom))
             _check_room_for_takes(chain, state, selection, request.takes)
             if not brush.names_nothing:
                 _prefetch_around(chain, state, selection)
@@ -155,7 +154,7 @@ class EditRpcs(Committing):
             state = session.current()
             selection = messages.selection_in(chain.config, request.region, state)
             brush = messages.brush_for(chain, pb.InpaintRequest(), state.labels(chain))
-            draft = state.draft(chain, top_columns_of(selection.bottom))
+            draft = state.draft(chain, chain.geometry.columns_over(selection.bottom))
             outcome = representation(chain).randomize(state, draft, selection, brush, seed)
             where = _describe_selection(chain, selection, state.seconds)
             session.push(step_of(chain, state, draft, f"randomize {where}", outcome, seed))
@@ -170,7 +169,7 @@ class EditRpcs(Committing):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             selection = messages.selection_in(chain.config, request.region, state)
-            draft = state.draft(chain, top_columns_of(selection.bottom))
+            draft = state.draft(chain, chain.geometry.columns_over(selection.bottom))
             where = _describe_selection(chain, selection, state.seconds)
             outcome = representation(chain).erase(state, draft, selection, strength)
             session.push(step_of(chain, state, draft, f"erase {strength:.0%}, {where}", outcome))

@@ -45,12 +45,14 @@ def _first_with_sound(state: State, seconds: Iterable[int]) -> int | None:
 
 def _seconds_to_search(state: State) -> list[tuple[int, int]]:
     """The spans to read in search of silent ends. Of a long recording, they are the ends and the loudest second."""
+    from tonebrush.timing.trimming import ALL_SILENCE
+
     seconds = range(math.ceil(state.seconds))
     if len(seconds) <= MAX_SECONDS + 1:
         return [(0, len(seconds))]
     first, last = _first_with_sound(state, seconds), _first_with_sound(state, reversed(seconds))
     if first is None or last is None:
-        raise InvalidArgument("the sound is all silence, so trimming it would leave nothing")
+        raise InvalidArgument(ALL_SILENCE)
     if last - first < MAX_SECONDS:
         return [(first - _SEARCHED_SECONDS, last + _SEARCHED_SECONDS)]
     loudest = int(np.clip(np.argmax(state.levels.loudness), first, last))

@@ -7,7 +7,7 @@ import numpy as np
 
 from tonebrush.audio.clip import Clip
 from tonebrush.audio.metadata import wav
-from tonebrush.dsp.yin import detect_pitch
+from tonebrush.dsp.yin import pitch_of
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
 from tonebrush.errors import InvalidArgument
@@ -67,7 +67,7 @@ class ExportRpcs(Base):
 
         state = self._state(request.version)
         clip = instrument.prepared(opening_seconds(state))
-        response = pb.FindLoopResponse(pitch=detect_pitch(clip.mono(clip.rate), clip.rate))
+        response = pb.FindLoopResponse(pitch=pitch_of(clip))
         for loop in wav.loops(state.metadata()):
             if loop.start < loop.stop <= state.frames:
                 response.loop.CopyFrom(messages.time_range(loop.start, loop.stop, state.rate))

@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, cast
 
-import numpy as np
-
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
 from tonebrush.errors import InvalidArgument
@@ -70,15 +68,6 @@ def _write_flaws(flaws: Sequence["Flaw"], rate: int) -> list[pb.Flaw]:
     ]
 
 
-def _flawed_columns(chain: Chain, state: State, flaws: Sequence["Flaw"]) -> np.ndarray:
-    """For each top column, whether a flaw touches it."""
-    column_frames = chain.geometry.column_seconds("top") * state.rate
-    is_flawed = np.zeros(chain.geometry.columns(state.seconds), bool)
-    for flaw in flaws:
-        is_flawed[int(flaw.start / column_frames) : int(flaw.stop / column_frames) + 1] = True
-    return is_flawed
-
-
 class FlawRpcs(Committing):
     def FindFlaws(self, request: pb.FindFlawsRequest) -> pb.FindFlawsResponse:
         state = self._state(request.version)
@@ -97,7 +86,9 @@ class FlawRpcs(Committing):
                 flaws = _search(state, request.search)
             if not flaws:
                 return {}
-            draft = state.draft(chain, _flawed_columns(chain, state, flaws))
+            spans = [(flaw.start, flaw.stop) for flaw in flaws]
+            columns = chain.geometry.columns(state.seconds)
+            draft = state.draft(chain, chain.geometry.columns_touched(spans, state.rate, columns))
             brush = messages.brush_for(chain, pb.InpaintRequest(), state.labels(chain))
             outcome = editor.repair_flaws(state, draft, flaws, brush)
             session.push(step_of(chain, state, draft, outcome.description, outcome))

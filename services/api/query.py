@@ -7,7 +7,7 @@ import numpy as np
 
 from tonebrush.audio.metadata.chunks import to_bytes
 from tonebrush.config import ModelConfig
-from tonebrush.dsp.yin import detect_pitch
+from tonebrush.dsp.yin import pitch_of
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
 from tonebrush.editing.region import Span, rectangle
@@ -99,7 +99,7 @@ class QueryRpcs(Base):
 
     def DetectPitch(self, request: pb.DetectPitchRequest) -> pb.DetectPitchResponse:
         clip = opening_seconds(self._state(request.version))
-        return pb.DetectPitchResponse(pitch=detect_pitch(clip.mono(clip.rate), clip.rate))
+        return pb.DetectPitchResponse(pitch=pitch_of(clip))
 
     def GetNotes(self, request: pb.GetNotesRequest) -> pb.GetNotesResponse:
         from tonebrush.editing.pitch_analysis import melody_of  # it needs numba

@@ -7,7 +7,7 @@ from tonebrush.audio.clip import Clip
 from tonebrush.audio.metadata import wav
 from tonebrush.audio.metadata.chunks import Chunk, to_bytes
 from tonebrush.audio.metadata.tuning import with_root
-from tonebrush.dsp.yin import detect_pitch
+from tonebrush.dsp.yin import detect_pitch, pitch_near
 from tonebrush.editing.representation import Outcome, Retuning
 from tonebrush.editing.track import Patch, Patched, Track
 
@@ -15,7 +15,7 @@ from ..sessions.state import State
 
 _LONGEST_LOOP_SECONDS = 60
 _MEASURED_SECONDS = 10
-_SAME_PITCH_SEMITONES = 0.7
+_MOST_DETUNING_SEMITONES = 0.7  # of a root note; a pitch that is measured further away is another note
 _UNMENDED = "The edit crosses an end of the file's loop, which may now click. The studio model mends such a seam."
 
 
@@ -31,8 +31,7 @@ class FollowUp:
 def sounding_pitch(track: Track, expected: float) -> float:
     """The track's fractional MIDI pitch if it is measured near `expected`, and otherwise `expected` itself."""
     clip = track.read(0, min(track.frames, _MEASURED_SECONDS * track.rate))
-    measured = detect_pitch(clip.mono(clip.rate), clip.rate)
-    return measured if measured is not None and abs(measured - expected) < _SAME_PITCH_SEMITONES else expected
+    return pitch_near(clip, expected, _MOST_DETUNING_SEMITONES)
 
 
 def _retuned(chunks: list[Chunk], edited: Track, retuning: Retuning) -> list[Chunk]:

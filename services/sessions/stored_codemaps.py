@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from tonebrush.editing.codemaps import PENDING, Codemaps
-from tonebrush.geometry import SPLIT
+from tonebrush.geometry import Geometry
 
 from .record import Step
 
@@ -19,12 +19,6 @@ def base_and_blocks(steps: Sequence[Step]) -> tuple[Step, dict[int, str]]:
     for step in steps[first:]:
         blocks |= step.codemap_blocks
     return steps[first], blocks
-
-
-def top_columns_of(bottom_mask: np.ndarray) -> np.ndarray:
-    """For each top column, whether any bottom cell under it is set in this [band, column] mask."""
-    bottom_columns = bottom_mask.any(axis=0)
-    return np.asarray(bottom_columns.reshape(-1, SPLIT).any(axis=1))
 
 
 def blocks_near(is_wanted: np.ndarray) -> set[int]:
@@ -60,7 +54,7 @@ def _changed_columns(before: Codemaps, after: Codemaps) -> np.ndarray:
     for old, new in zip(before.top, after.top, strict=True):
         differs |= (old != new).any(axis=0)
     for old, new in zip(before.bottom, after.bottom, strict=True):
-        differs |= top_columns_of(old != new)
+        differs |= Geometry.columns_over(old != new)
     for old, new in zip(before.contour or (), after.contour or (), strict=True):
         differs |= (old != new).reshape(after.columns, -1).any(axis=1)
     return differs
@@ -76,7 +70,7 @@ def changed_blocks(
     """
     is_changed = _changed_columns(before, after)
     if edited is not None:
-        is_changed |= edited & top_columns_of(after.bottom.codes == PENDING)
+        is_changed |= edited & Geometry.columns_over(after.bottom.codes == PENDING)
     all_columns = np.arange(after.columns)
     names = {}
     for index in _blocks_holding(is_changed):

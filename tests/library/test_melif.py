@@ -7,7 +7,7 @@ from tonebrush.audio.clip import Clip
 from tonebrush.config import SpectrogramConfig
 from tonebrush.dsp.melif import transform
 from tonebrush.dsp.phase import rephase
-from tonebrush.dsp.phase_vocoder import shift_pitch
+from tonebrush.dsp.phase_vocoder import transpose_clip
 from tonebrush.dsp.yin import detect_pitch
 from tonebrush.evaluation.measures import Meter
 from tonebrush.pitches import to_hertz
@@ -68,7 +68,7 @@ def test_silence_and_noise_have_no_pitch(samples):
 @pytest.mark.parametrize("semitones", [-24, -5.3, 7, 24])
 def test_shifting_moves_the_pitch_and_keeps_the_envelope(semitones):
     note = tone(57, 2, decay=2)
-    shifted = shift_pitch(Clip(note[:, None], 16_000), semitones, to_hertz(57)).samples[:, 0]
+    shifted = transpose_clip(Clip(note[:, None], 16_000), semitones, to_hertz(57)).samples[:, 0]
     assert len(shifted) == len(note)
     assert detect_pitch(shifted, 16_000) == pytest.approx(57 + semitones, abs=0.1)
     assert METER.envelope_distance(note, shifted) < 1.5

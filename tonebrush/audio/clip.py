@@ -15,6 +15,8 @@ Depth = Literal["PCM_U8", "PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE"]
 SAMPLE_BYTES: dict[Depth, int] = {
     "PCM_U8": 1, "PCM_16": 2, "PCM_24": 3, "PCM_32": 4, "FLOAT": 4, "DOUBLE": 8,
 }  # fmt: skip
+#: The peak, just under full scale, to which audio is turned down where it would clip.
+PEAK_CEILING = 0.999
 _PCM_FORMAT, _FLOAT_FORMAT = 1, 3  # WAV's format tags
 EXTENSIBLE_FORMAT = 0xFFFE
 #: WAVE_FORMAT_EXTENSIBLE names its subformat by a GUID: the plain format tag, then one of these.

@@ -9,6 +9,10 @@ import scipy.fft
 from ..geometry import read_only
 from .kernels import summed_squares, windowed
 
+#: The frames that cover each sample in `overlap_add`.
+OVERLAP = 4
+_OVERLAP_GAIN = 1.5  # the sum of squared Hann windows at that overlap
+
 
 class Cut(NamedTuple):
     """Which ends of an excerpt were cut out of a longer sound.
@@ -59,6 +63,26 @@ def frame_spectra(samples: np.ndarray, centres: np.ndarray, window: np.ndarray, 
     scaled_window = window * np.float32(np.sqrt(2 / (size * np.square(window).sum())))
     frames = windowed(np.ascontiguousarray(samples, np.float32), starts, scaled_window, size)
     return np.asarray(scipy.fft.rfft(frames, overwrite_x=True))
+
+
+def hann_spectra(samples: np.ndarray, starts: np.ndarray, size: int) -> np.ndarray:
+    """Transform [channel, sample] audio to unscaled [channel, frame, FFT bin] spectra.
+
+    Each frame is a Hann window of `size` samples from one of `starts`.
+    """
+    frames = windowed(np.ascontiguousarray(samples, np.float32), starts, hann(size), size)
+    return np.asarray(scipy.fft.rfft(frames, overwrite_x=True))
+
+
+def overlap_add(spectra: np.ndarray, size: int) -> np.ndarray:
+    """Invert `hann_spectra` whose frames lie `size / OVERLAP` apart, from the first frame's start."""
+    channels, count, _ = spectra.shape
+    frames = scipy.fft.irfft(spectra, size) * (hann(size) / np.float32(_OVERLAP_GAIN))
+    parts = frames.reshape(channels, count, OVERLAP, -1)
+    total = np.zeros((channels, count + OVERLAP - 1, size // OVERLAP), np.float32)
+    for part in range(OVERLAP):
+        total[:, part : part + count] += parts[:, :, part]
+    return total.reshape(channels, -1)
 
 
 def squared_magnitude(spectrum: np.ndarray) -> np.ndarray:

@@ -5,12 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
-from ..audio.clip import Clip
+from ..audio.clip import PEAK_CEILING, Clip
 
 _SMOOTHING_SECONDS = 0.03  # of the limiter's gain; faster changes would distort low notes
 #: A peak affects the limiter's gain within this many seconds of it.
 LIMITER_SECONDS = 4 * _SMOOTHING_SECONDS
-_CEILING = 0.999  # of full scale
 _LEAST_GAIN = 0.5  # on the new sound alone; beyond it, the whole change is limited
 _HELD_BACK_SHARE = 0.25  # of the change's RMS; if less fits, the change counts as held back
 
@@ -22,7 +21,7 @@ class Blended(NamedTuple):
 
 def ceiling_of(samples: np.ndarray) -> float:
     """The highest amplitude allowed: just under full scale, unless the sound is louder already."""
-    return max(_CEILING, float(np.abs(samples).max()))
+    return max(PEAK_CEILING, float(np.abs(samples).max()))
 
 
 def _measure_headroom(base: np.ndarray, change: np.ndarray, ceiling: float) -> np.ndarray:

@@ -58,7 +58,7 @@ def phase_vocode(
     return np.stack(channels, axis=1)
 
 
-def shift_pitch(clip: Clip, semitones: float, fundamental: float) -> Clip:
+def transpose_clip(clip: Clip, semitones: float, fundamental: float) -> Clip:
     """Transpose a clip by resampling it, and stretch it back to its length.
 
     `fundamental` is the clip's f0 in hertz, which sets the window's length.

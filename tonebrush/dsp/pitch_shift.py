@@ -9,16 +9,14 @@ import numpy as np
 import scipy.fft
 from numba import njit
 
-from .framing import hann, squared_magnitude
-from .kernels import JIT_OPTIONS, sinc_interpolate, windowed
+from .framing import OVERLAP, hann_spectra, overlap_add, squared_magnitude
+from .kernels import JIT_OPTIONS, sinc_interpolate
 
 _WINDOW_PERIODS = 5.0  # of the lowest f0, which resolves its harmonics
 _SHORTEST_WINDOW_SECONDS = 0.036  # a shorter one makes noise sound rough
 _LOWEST_F0_QUANTILE = 0.1  # stands for the lowest f0, so that a brief dip does not set the window
 _F0_STRIDE = 64  # samples between the values of f0 that are read for it, which saves time
 _TIME_MAP_STRIDE = 16  # samples between the points from which frames are placed, likewise
-_OVERLAP = 4  # frames that cover each sample
-_OVERLAP_GAIN = 1.5  # the sum of squared Hann windows at that overlap
 _ENVELOPE_HARMONICS = 0.5  # the envelope is smoothed over this many harmonics to either side
 _ENVELOPE_SHARE = 0.055  # or over this share of the frequency, where that is wider
 _MOST_POWER_GAIN = 63.0  # 18 dB; more would raise the noise where a partial moves into a valley
@@ -123,21 +121,10 @@ def _release_phases(is_unshifted: np.ndarray, *, ends_unshifted: bool) -> np.nda
     return kept_share
 
 
-def _overlap_add(frames: np.ndarray) -> np.ndarray:
-    """Sum [channel, frame, sample] into [channel, sample], from the centre of the first frame."""
-    channels, count, size = frames.shape
-    hop = size // _OVERLAP
-    parts = frames.reshape(channels, count, _OVERLAP, hop)
-    total = np.zeros((channels, count + _OVERLAP - 1, hop), np.float32)
-    for part in range(_OVERLAP):
-        total[:, part : part + count] += parts[:, :, part]
-    return total.reshape(channels, -1)[:, size // 2 :]
-
-
 def window_samples(lowest_f0_hz: float, rate: int) -> int:
     """The analysis window's length, which is also the context `shift_pitch` needs at each end."""
     seconds = max(_WINDOW_PERIODS / lowest_f0_hz, _SHORTEST_WINDOW_SECONDS)
-    return _OVERLAP * scipy.fft.next_fast_len(round(seconds * rate / _OVERLAP), real=True)
+    return OVERLAP * scipy.fft.next_fast_len(round(seconds * rate / OVERLAP), real=True)
 
 
 def shift_pitch(samples: np.ndarray, rate: int, semitones: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
@@ -147,19 +134,14 @@ def shift_pitch(samples: np.ndarray, rate: int, semitones: np.ndarray, f0_hz: np
     """
     lowest_f0_hz = float(np.quantile(f0_hz[::_F0_STRIDE], _LOWEST_F0_QUANTILE))
     size = window_samples(lowest_f0_hz, rate)
-    hop = size // _OVERLAP
-    window = hann(size)
+    hop = size // OVERLAP
     ratios = np.exp2(semitones / 12)
     stretched_time = np.cumulative_sum(ratios, dtype=float, include_initial=True)  # of each sample
     centres = _place_frames(stretched_time, hop)
     channels = np.ascontiguousarray(samples, np.float32)
 
-    def analyse(frame_centres: np.ndarray) -> np.ndarray:
-        frames = windowed(channels, frame_centres - size // 2, window, size)
-        return np.asarray(scipy.fft.rfft(frames, overwrite_x=True))
-
-    spectra = analyse(centres)  # [channel, frame, bin]
-    hop_earlier = analyse(centres[1:] - hop)
+    spectra = hann_spectra(channels, centres - size // 2, size)  # [channel, frame, bin]
+    hop_earlier = hann_spectra(channels, centres[1:] - size // 2 - hop, size)
     power = squared_magnitude(spectra).sum(axis=0)
     # Each frame is rotated so that it follows the last as if it had been read one hop after it.
     advances = (spectra[:, :-1] * hop_earlier.conj()).sum(axis=0)
@@ -170,6 +152,5 @@ def shift_pitch(samples: np.ndarray, rate: int, semitones: np.ndarray, f0_hz: np
     kept_share = _release_phases(semitones[centres] == 0, ends_unshifted=semitones[-1] == 0)
     spectra *= _lock_phases(power, advances, kept_share) * formant_gains
 
-    synthesis_window = window / np.float32(_OVERLAP_GAIN)
-    frames = scipy.fft.irfft(spectra, size, overwrite_x=True) * synthesis_window
-    return sinc_interpolate(_overlap_add(frames), stretched_time[:-1])
+    stretched = overlap_add(spectra, size)[:, size // 2 :]  # from the first frame's centre
+    return sinc_interpolate(stretched, stretched_time[:-1])

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..audio.clip import fit, resample
+from ..audio.clip import Clip, fit, resample
 from ..pitches import hertz_to_midi
 
 _RATE = 32_000  # fine enough that the shortest periods span several samples
@@ -35,6 +35,17 @@ def detect_pitch(mono: np.ndarray, rate: int) -> float | None:
     loud = loud[:: -(-len(loud) // _MOST_FRAMES)]
     periods, aperiodicity = yin(frames[loud] / level[loud, None], _SHORTEST, _LONGEST)
     return _agreed_pitch(hertz_to_midi(_RATE / periods), aperiodicity)
+
+
+def pitch_of(clip: Clip) -> float | None:
+    """`detect_pitch` of a clip's mono mix."""
+    return detect_pitch(clip.mono(clip.rate), clip.rate)
+
+
+def pitch_near(clip: Clip, expected: float, semitones: float) -> float:
+    """The clip's MIDI pitch if it lies within so many `semitones` of `expected`, and otherwise `expected`."""
+    measured = pitch_of(clip)
+    return measured if measured is not None and abs(measured - expected) < semitones else expected
 
 
 def yin(frames: np.ndarray, shortest: int, longest: int) -> tuple[np.ndarray, np.ndarray]:

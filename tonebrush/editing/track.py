@@ -6,14 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from ..audio.clip import Clip, Depth
+from ..audio.clip import PEAK_CEILING, Clip, Depth
 
 #: An edit's power may exceed the loudest moment near it by this factor.
 LOUDER = 2.0
 #: The peak of a new note.
 NOTE_PEAK = 0.7
 _NEAR_SECONDS = 4  # to either side of an edit, within which the loudest moment is looked for
-_MAX_PEAK = 0.999  # just under full scale
 _MIN_PEAK = 1e-3  # a fainter sound is not raised all the way to an ordinary level
 _OFFSET_SECONDS = 0.15  # a shorter stretch of a low note has a mean that is no offset
 _QUIETEST = 1e-3  # in a long silence, an edit still gets this share of the sound's highest power
@@ -197,5 +196,5 @@ def at_level(samples: np.ndarray, gain: float | None) -> tuple[np.ndarray, float
     That is `gain` unless it would clip. Without one, the audio gets a new note's peak.
     """
     peak = max(float(np.abs(samples).max()), _MIN_PEAK)
-    gain = NOTE_PEAK / peak if gain is None else min(gain, _MAX_PEAK / peak)
+    gain = NOTE_PEAK / peak if gain is None else min(gain, PEAK_CEILING / peak)
     return samples[:, None] * np.float32(gain), gain

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from ..audio import files
 from ..audio.clip import Clip, fit
 from ..client import Client, Sound
-from ..dsp.phase_vocoder import shift_pitch
+from ..dsp.phase_vocoder import transpose_clip
 from ..dsp.yin import detect_pitch
 from ..models.quantiser import perplexity
 from ..pitches import note_name, to_hertz
@@ -138,7 +138,9 @@ class Trials:
         few = len(self.model.instruments) <= _FEW_INSTRUMENTS
         for note in (note for note in notes[:12] if few or abs(note.pitch - pitch) <= 1):
             clip = Clip(self._real(note)[:, None], self.rate)
-            yield _heard(shift_pitch(clip, pitch - note.pitch, to_hertz(note.pitch)) if note.pitch != pitch else clip)
+            yield _heard(
+                transpose_clip(clip, pitch - note.pitch, to_hertz(note.pitch)) if note.pitch != pitch else clip
+            )
 
     def inpainting(self) -> None:
         meter, second, rng = self.meter, self.second, np.random.default_rng(0)

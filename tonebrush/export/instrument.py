@@ -14,11 +14,11 @@ import numpy as np
 import scipy.fft
 
 from ..audio import silence
-from ..audio.clip import Clip, fade_ends, fit, resample
+from ..audio.clip import PEAK_CEILING, Clip, fade_ends, fit, resample
 from ..audio.metadata import wav
 from ..audio.metadata.writing import wav_with_chunks
-from ..dsp.phase_vocoder import shift_pitch
-from ..dsp.yin import detect_pitch
+from ..dsp.phase_vocoder import transpose_clip
+from ..dsp.yin import pitch_of
 from ..errors import InvalidArgument
 from ..limits import EXPORT_BYTES, MOST_VELOCITIES
 from ..pitches import note_name, to_hertz
@@ -83,7 +83,7 @@ class Outbox:
 
 def true_root(clip: Clip, label: int) -> float:
     """Detect the clip's fractional MIDI pitch, or return `label` if it has no clear pitch."""
-    detected = detect_pitch(clip.mono(clip.rate), clip.rate)
+    detected = pitch_of(clip)
     return float(label) if detected is None else detected
 
 
@@ -98,7 +98,7 @@ def pitch_range(lowest: int, highest: int, step: int) -> range:
 def shifted(clip: Clip, label: int) -> Callable[[int], np.ndarray]:
     """A `Keyboard` that moves the whole spectrum, formants and noise too."""
     root = true_root(clip, label)
-    return lambda pitch: shift_pitch(clip, pitch - root, to_hertz(root)).samples.copy()
+    return lambda pitch: transpose_clip(clip, pitch - root, to_hertz(root)).samples.copy()
 
 
 def _softer_layers(note: np.ndarray, rate: int, pitch: int, count: int) -> Iterator[np.ndarray]:
@@ -196,7 +196,7 @@ def finish_key(note: np.ndarray, rate: int, key: int, place: "LoopPlace | None",
         loop = start, stop
     fade = np.linspace(1, 0, min(rate // 100, len(note)))[:, None]
     note[len(note) - len(fade) :] *= fade
-    note /= max(1.0, np.abs(note).max() / 0.999)
+    note /= max(1.0, np.abs(note).max() / PEAK_CEILING)
     return [Sample(layer, loop) for layer in _softer_layers(note, rate, key, velocities)]
 
 

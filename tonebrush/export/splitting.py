@@ -10,7 +10,7 @@ import numpy as np
 from ..audio import silence
 from ..audio.clip import Clip, fade_ends, resample
 from ..dsp.melody import Melody
-from ..dsp.yin import detect_pitch
+from ..dsp.yin import pitch_near
 from ..errors import InvalidArgument
 from ..limits import MOST_VELOCITIES
 from ..pitches import note_name
@@ -27,7 +27,7 @@ _FAR_SEMITONES = 7  # from the nearest recorded note, for which a key gets a not
 
 
 @dataclass(frozen=True, eq=False)
-class RecordedNote:
+class SourceNote:
     read: Callable[[], Clip]  # from just before its onset to the end of its release
     samples: int  # over all channels, at most
     midi: float
@@ -35,7 +35,7 @@ class RecordedNote:
     peak_db: float
 
 
-def _choose_layers(repeats: Sequence[RecordedNote]) -> list[RecordedNote]:
+def _choose_layers(repeats: Sequence[SourceNote]) -> list[SourceNote]:
     """Choose the longest note at each clearly different level, from the softest up."""
     loudest, *others = sorted(repeats, key=lambda note: -note.peak_db)
     layers = [[loudest]]
@@ -61,7 +61,7 @@ def recorded_notes(
     read: Callable[[int, int], Clip],
     rate: int,
     length: int,
-) -> dict[int, list[RecordedNote]]:
+) -> dict[int, list[SourceNote]]:
     """Find the velocity layers of each MIDI pitch in a recording of `length` samples.
 
     `read` gives its audio from one sample to another.
@@ -80,7 +80,7 @@ def recorded_notes(
         start = max(0, round((note.start - silence.MARGIN_SECONDS) * rate))
         latest_seconds = min(cutoff_seconds, note.start + instrument.LONGEST_SECONDS)
         stop = round(min(note.stop + _RELEASE_SECONDS, latest_seconds) * rate)
-        recorded = RecordedNote(
+        recorded = SourceNote(
             read=partial(_cut_note, read, start, stop),
             samples=2 * (stop - start),
             midi=note.midi,
@@ -110,14 +110,6 @@ def _describe_far_keys(pitches: Collection[int], keys: range) -> str:
     )
 
 
-def _refine_pitch(clip: Clip, midi: float) -> float:
-    """Measure a note's MIDI pitch in its own clip, or keep `midi` if the two disagree."""
-    measured = detect_pitch(clip.mono(clip.rate), clip.rate)
-    if measured is not None and abs(measured - midi) < _MOST_RETUNING_SEMITONES:
-        return measured
-    return midi
-
-
 def _speed_up_loop(place: LoopPlace, speed: float) -> LoopPlace:
     start = place.start / speed
     stop = place.stop / speed
@@ -125,7 +117,7 @@ def _speed_up_loop(place: LoopPlace, speed: float) -> LoopPlace:
 
 
 def from_recorded_notes(
-    recorded: Mapping[int, Sequence[RecordedNote]],
+    recorded: Mapping[int, Sequence[SourceNote]],
     keys: range,
     loop: bool,
     velocities: int,
@@ -140,18 +132,18 @@ def from_recorded_notes(
     instrument.check_size(total_samples, velocities)
 
     @lru_cache(MOST_VELOCITIES)
-    def prepare(note: RecordedNote) -> tuple[Clip, float, LoopPlace | None]:
+    def prepare(note: SourceNote) -> tuple[Clip, float, LoopPlace | None]:
         clip = note.read()
-        midi = _refine_pitch(clip, note.midi)
+        midi = pitch_near(clip, note.midi, _MOST_RETUNING_SEMITONES)
         place = instrument.find_loop(clip) if loop else None
         return clip, midi, place
 
     @lru_cache(MOST_VELOCITIES)
-    def make_transposer(note: RecordedNote) -> Callable[[int], np.ndarray]:
+    def make_transposer(note: SourceNote) -> Callable[[int], np.ndarray]:
         clip, _, _ = prepare(note)
         return keyboard(clip, round(note.midi))
 
-    def tune(note: RecordedNote, key: int, layers: int) -> list[instrument.Sample]:
+    def tune(note: SourceNote, key: int, layers: int) -> list[instrument.Sample]:
         clip, midi, place = prepare(note)
         if abs(key - midi) > _RESAMPLED_SEMITONES:
             samples = make_transposer(note)(key)

@@ -12,8 +12,7 @@ import scipy.fft
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.signal.windows import tukey
 
-from ..dsp.framing import hann, squared_magnitude
-from ..dsp.kernels import windowed
+from ..dsp.framing import OVERLAP, hann_spectra, overlap_add, squared_magnitude
 from .interpolation import Gap
 
 # A short gap needs a short window, and a long one needs a window that resolves the partials.
@@ -21,7 +20,6 @@ _SHORT_WINDOW_SECONDS, _LONG_WINDOW_SECONDS = 0.021, 0.043
 _LONG_GAP_SECONDS = 0.06
 _SIDE_SECONDS = 0.043  # of each side, from which the expected spectrum is taken
 _EDGE_SECONDS = 0.005  # over which the addition fades in and out
-_HANN_OVERLAP_GAIN = 1.5  # of squared Hann windows that overlap by three quarters
 _HANN_MEAN_SQUARE = 3 / 8
 
 # Gap seconds, and the share of the expected power that is restored. A short gap loses little.
@@ -53,20 +51,15 @@ class _Spectrogram:
     power: np.ndarray  # [frame, bin] of all channels
 
 
-def _transform(samples: np.ndarray, starts: np.ndarray, hop: int) -> np.ndarray:
-    """[channel, frame, bin] spectra of [channel, sample]."""
-    frames = windowed(np.ascontiguousarray(samples, np.float32), starts, hann(4 * hop), 4 * hop)
-    return np.asarray(scipy.fft.rfft(frames))
-
-
 def _analyse(samples: np.ndarray, gap: Gap, rate: int) -> _Spectrogram:
     start, stop = gap
     is_long = (stop - start) / rate > _LONG_GAP_SECONDS
     window_seconds = _LONG_WINDOW_SECONDS if is_long else _SHORT_WINDOW_SECONDS
-    hop = scipy.fft.next_fast_len(round(window_seconds * rate / 4), real=True)
+    hop = scipy.fft.next_fast_len(round(window_seconds * rate / OVERLAP), real=True)
     side = round(_SIDE_SECONDS * rate)
     centres = np.arange(start - hop - side, stop + 2 * hop + side, hop)
-    spectra = _transform(samples, centres - 2 * hop, hop)
+    size = OVERLAP * hop
+    spectra = hann_spectra(samples, centres - size // 2, size)
     power = squared_magnitude(spectra).sum(axis=0)
     return _Spectrogram(hop, centres, spectra, power + np.float32(1e-30))
 
@@ -108,22 +101,13 @@ def _noise_spectra(frames: _Spectrogram, is_side: np.ndarray, rng: np.random.Gen
     """
     count, hop = len(frames.centres), frames.hop
     donors = rng.choice(np.flatnonzero(is_side), count)
-    white = rng.standard_normal((1, (count + 4) * hop), np.float32)
-    carrier = _transform(white, hop * np.arange(count), hop) / np.sqrt(4 * hop * _HANN_MEAN_SQUARE)
+    white = rng.standard_normal((1, (count + OVERLAP) * hop), np.float32)
+    size = OVERLAP * hop
+    carrier = hann_spectra(white, hop * np.arange(count), size) / np.sqrt(size * _HANN_MEAN_SQUARE)
     loudest_channel = np.abs(frames.spectra).sum(axis=(1, 2)).argmax()
     lead_phase = np.angle(frames.spectra[loudest_channel, donors])
     directions = frames.spectra[:, donors] / np.sqrt(frames.power[donors])
     return np.asarray(directions * np.exp(-1j * lead_phase) * carrier)
-
-
-def _overlap_add(spectra: np.ndarray, hop: int) -> np.ndarray:
-    """[channel, sample] from the start of the first frame of [channel, frame, bin]."""
-    channels, count, _ = spectra.shape
-    pieces = scipy.fft.irfft(spectra, 4 * hop) * hann(4 * hop) / _HANN_OVERLAP_GAIN
-    samples = np.zeros((channels, (count + 4) * hop), np.float32)
-    for frame in range(count):
-        samples[:, frame * hop : (frame + 4) * hop] += pieces[:, frame]
-    return samples
 
 
 def missing_power(samples: np.ndarray, gap: Gap, rate: int, rng: np.random.Generator) -> np.ndarray:
@@ -148,8 +132,8 @@ def missing_power(samples: np.ndarray, gap: Gap, rate: int, rng: np.random.Gener
     least_power = _LEAST_NOISE_SHARE * np.minimum(expected, np.median(expected))
     noise = _noise_spectra(frames, sides[0] | sides[-1], rng)
     noise *= np.sqrt(np.maximum(noise_power, least_power))
-    addition = _overlap_add(frames.spectra * (np.sqrt(gain) - 1) + noise, hop)
+    addition = overlap_add(frames.spectra * (np.sqrt(gain) - 1) + noise, OVERLAP * hop)
 
-    first = start - centres[0] + 2 * hop
+    first = start - centres[0] + OVERLAP * hop // 2
     fades = tukey(stop - start + 2, min(1.0, 2 * _EDGE_SECONDS / seconds))[1:-1]
     return np.asarray(addition[:, first : first + stop - start] * fades, np.float32)

@@ -16,6 +16,7 @@ from ..audio.files import MAX_SECONDS
 from ..dsp.chords import single_pitch
 from ..dsp.crossfade import crossfade
 from ..dsp.envelope import STEP_SECONDS, measure_envelope, seconds_to_steps, slow_rms
+from ..dsp.headroom import ceiling_of
 from ..dsp.kernels import sinc_interpolate
 from ..dsp.phase_vocoder import choose_window_size, phase_vocode
 from ..errors import InvalidArgument
@@ -27,7 +28,6 @@ from .jumps import Sustain
 SHORTEST_SECONDS = 0.05
 _MIN_MIDDLE_SECONDS = 0.12  # kept between attack and release, for the one to lead into the other
 _MIN_FREE_SECONDS = 0.15  # of sustain after `keep_until`, for a jump to leave from
-_PEAK_CEILING = 0.999  # the new part stays below full scale, unless the sound itself is louder
 
 _CROSSFADE_SECONDS = 0.08  # at each jump; a longer one hides more, and blurs more
 _MIN_SUSTAIN_SECONDS = 0.45  # less has nowhere to jump
@@ -264,8 +264,7 @@ def resize(clip: Clip, seconds: float, seed: int, keep_until: int = 0) -> Retime
         start = attack_end
         middle = _resize_by_vocoder(Clip(centred, rate), start, stop, new_stop - start)
 
-    ceiling = max(_PEAK_CEILING, np.abs(samples).max())
-    middle *= min(1.0, ceiling / (np.abs(middle + dc_offset).max() + 1e-30))
+    middle *= min(1.0, ceiling_of(samples) / (np.abs(middle + dc_offset).max() + 1e-30))
     middle = (middle + dc_offset).astype(samples.dtype)
     resized = Clip(np.concatenate([samples[:start], middle, samples[stop:]]), rate, clip.depth)
     return Retimed(resized, old=(start, stop), new=(start, start + len(middle)))

@@ -10,6 +10,7 @@ from ..audio.clip import Clip
 from ..dsp.envelope import level_curve, step_samples
 from ..errors import InvalidArgument
 
+ALL_SILENCE = "the sound is all silence, so trimming it would leave nothing"
 _END_MARGIN_SECONDS = 0.01  # kept after the sound
 _FADE_OUT_SECONDS = 0.004  # over a new end, which would otherwise click
 _LEVEL_SECONDS = 0.01  # over which the level is measured; so short a span does not blur an onset
@@ -42,7 +43,7 @@ def sounding(clip: Clip) -> tuple[int, int]:
     centred = clip.samples - np.median(clip.samples, axis=0)
     power = level_curve(clip.samples, rate, _LEVEL_SECONDS)
     if not centred.any():
-        raise InvalidArgument("the sound is all silence, so trimming it would leave nothing")
+        raise InvalidArgument(ALL_SILENCE)
     threshold = _find_silence_threshold(power)
     loud_steps = np.flatnonzero(power >= threshold)
     step = step_samples(rate)

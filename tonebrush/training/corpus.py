@@ -16,7 +16,7 @@ from ..audio import files
 from ..audio.metadata.reading import read_file
 from ..audio.metadata.wav import root_note
 from ..config import FAMILIES, instrument_name
-from ..dsp.yin import detect_pitch
+from ..dsp.yin import pitch_of
 from ..errors import InvalidArgument
 from ..pitches import note_name
 from . import naming
@@ -108,7 +108,7 @@ def _note(path: Path, root: Path, label: Label, background: bool) -> tuple[Note,
     )
     pitch, clues = int(nsynth["pitch"]) if label.pitch is None and nsynth else label.pitch, None
     if pitch is None:
-        clues = naming.Clues.of(path, root_note(file.chunks), detect_pitch(clip.mono(clip.rate), clip.rate))
+        clues = naming.Clues.of(path, root_note(file.chunks), pitch_of(clip))
     source = label.source or (nsynth["source"] if nsynth else f"{path.parent}/{instrument}")
     velocity = label.velocity or (min(int(nsynth["velocity"]), 127) or None if nsynth else None)
     family = instrument_name(label.group or (instrument if instrument in FAMILIES else ""))

@@ -4,7 +4,7 @@ import struct
 from collections.abc import Sequence
 
 from . import id3, layout, wav
-from .chunks import Broken, Chunk, packed, text_of, unpack
+from .chunks import Broken, Chunk, appended, packed, text_of, unpack
 
 _TEXTS = {b"NAME": "title", b"AUTH": "artist", b"(c) ": "copyright", b"ANNO": "comment"}
 # INST holds the root, detune, key and velocity ranges and gain, then each loop's mode and markers.
@@ -177,5 +177,4 @@ def notices(chunks: Sequence[Chunk], channels: int) -> list[str]:
 
 def with_chunks(file: bytes, chunks: Sequence[Chunk], channels: int) -> bytes:
     """Append to an AIFF file the metadata that it has a place for."""
-    body = file[8:] + bytes(len(file) % 2) + packed(from_wav(chunks, channels), ">")
-    return b"FORM" + struct.pack(">I", len(body)) + body
+    return appended(file, packed(from_wav(chunks, channels), ">"), ">")

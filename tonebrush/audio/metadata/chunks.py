@@ -77,6 +77,12 @@ def packed(chunks: Iterable[Chunk], order: Order = "<") -> bytes:
     return b"".join(parts)
 
 
+def appended(file: bytes, trailer: bytes, order: Order) -> bytes:
+    """A RIFF or FORM file with packed chunks added at its end, and its size corrected."""
+    body = file[8:] + bytes(len(file) % 2) + trailer
+    return file[:4] + struct.pack(f"{order}I", len(body)) + body
+
+
 def to_bytes(chunks: Iterable[Chunk]) -> bytes:
     """Serialise chunks for storage, each within an outer one that is named after its format."""
     return packed(Chunk(chunk.home.ljust(4).encode(), chunk.id + chunk.data) for chunk in chunks)

@@ -1,7 +1,6 @@
 """A sound and its metadata as a file of any format that can be written."""
 
 import io
-import struct
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -9,9 +8,9 @@ import numpy as np
 import soundfile
 
 from ..channels import ChannelLayout, downmix, vorbis_sources
-from ..clip import Clip, Depth, resample, wav_header
+from ..clip import PEAK_CEILING, Clip, Depth, resample, wav_header
 from . import aiff, comments, flac, id3, ogg, wav
-from .chunks import Chunk, packed
+from .chunks import Chunk, appended, packed
 from .layout import stored_layout
 
 #: The name of the format that each file suffix stands for.
@@ -28,7 +27,6 @@ _LOSSY: dict[str, tuple[str, str, Sequence[int]]] = {
 }
 _COMPRESSION = 0.2  # of libsndfile's range, from the best quality to the smallest file
 _BLOCK = 16_384  # the Vorbis encoder takes what it is given onto the stack
-_CEILING = 0.999
 
 
 def wav_trailer(chunks: Sequence[Chunk]) -> bytes:
@@ -45,8 +43,7 @@ def wav_ends(rate: int, channels: int, depth: Depth, frames: int, chunks: Sequen
 
 
 def wav_with_chunks(file: bytes, chunks: Sequence[Chunk]) -> bytes:
-    body = file[8:] + bytes(len(file) % 2) + wav_trailer(chunks)
-    return b"RIFF" + struct.pack("<I", len(body)) + body
+    return appended(file, wav_trailer(chunks), "<")
 
 
 def _wav(clip: Clip, chunks: Sequence[Chunk]) -> bytes:
@@ -126,10 +123,10 @@ def encode(clip: Clip, chunks: Sequence[Chunk], name: str) -> tuple[bytes, list[
     notices = []
     peak = float(np.abs(clip.samples).max())
     if peak > 1 and name not in ("WAV", "AIFF"):
-        clip = replace(clip, samples=clip.samples * (_CEILING / peak))
+        clip = replace(clip, samples=clip.samples * (PEAK_CEILING / peak))
         notices.append(
             "The sound peaks above full scale, "
-            f"so it was turned down by {20 * np.log10(peak / _CEILING):.1f} dB to fit {name}."
+            f"so it was turned down by {20 * np.log10(peak / PEAK_CEILING):.1f} dB to fit {name}."
         )
     chunks = flac.with_aiff_blocks_translated(chunks)
     if name in _LOSSY:

@@ -21,13 +21,10 @@ from .mixing import Mixer
 def _mark_pending(geometry: Geometry, maps: Codemaps, flaws: Sequence[Flaw], rate: int) -> Codemaps:
     """Copy the codemaps, with every top column that a flaw touches marked to be encoded again."""
     marked = maps.copy()
-    column_samples = geometry.column_seconds("top") * rate
-    for flaw in flaws:
-        first_column = int(flaw.start / column_samples)
-        stop_column = int(flaw.stop / column_samples) + 1
-        for layer in LAYERS:
-            scale = geometry.scale(layer)
-            marked[layer].codes[:, scale * first_column : scale * stop_column] = PENDING
+    spans = [(flaw.start, flaw.stop) for flaw in flaws]
+    is_touched = geometry.columns_touched(spans, rate, maps.columns)
+    for layer in LAYERS:
+        marked[layer].codes[:, is_touched.repeat(geometry.scale(layer))] = PENDING
     return marked
 
 

@@ -35,7 +35,7 @@ _CONTEXT_COLUMNS = 6  # top columns to either side that affect a column's codes
 _MISLABELLED_SEMITONES = 0.9  # a played pitch this far from a cell's label gives the cell a new one
 _SLIDE_SEMITONES = GUIDED_BEYOND_SEMITONES + 1  # a column further from its note is part of a slide
 #: A note this near to the pitch of a sound bears its label.
-SAME_PITCH_SEMITONES = 0.6
+OWN_LABEL_SEMITONES = 0.6
 _WRONG_OCTAVE_SEMITONES = 6  # a lone note's f0 that is further from its label is in another octave
 _MAX_GUIDE_SEMITONES = 24  # from the label, which keeps the curve within the contour's range
 
@@ -59,11 +59,6 @@ def _melody_under(chain: Chain, track: Track, maps: Codemaps, first: int, stop: 
     column_seconds = chain.geometry.column_seconds("top")
     melody = melody_of(track, first * column_seconds, stop * column_seconds)
     return in_labelled_octaves(melody, maps, column_seconds / SPLIT)
-
-
-def _flag_top_columns(cells: np.ndarray) -> np.ndarray:
-    """[top column]: whether any of these flagged bottom [band, column] cells lies under each."""
-    return np.asarray(cells.reshape(len(cells), -1, SPLIT).any(axis=(0, 2)))
 
 
 def _round_to_labels(chain: Chain, midi: np.ndarray) -> np.ndarray:
@@ -91,7 +86,7 @@ def _find_column_pitches(chain: Chain, melody: Melody, columns: range, default_p
     if not melody.is_phrase:  # the sound's label decides a lone note's octave
         intervals = note_midi - default_pitch
         is_harmonic = np.array([is_harmonic_interval(interval) for interval in intervals])
-        is_same = np.abs(intervals) < SAME_PITCH_SEMITONES
+        is_same = np.abs(intervals) < OWN_LABEL_SEMITONES
         note_midi = np.where(is_same | is_harmonic, default_pitch, note_midi)
         is_wrong_octave = np.abs(midi - note_midi[:, None]) > _WRONG_OCTAVE_SEMITONES
         midi = np.where(is_wrong_octave, default_pitch, midi)
@@ -124,7 +119,7 @@ def label_columns(chain: Chain, maps: Codemaps, melody: Melody, columns: range, 
 def label_pending(chain: Chain, track: Track, maps: Codemaps, default_pitch: int) -> Codemaps:
     """A copy in which every cell has a pitch label."""
     labelled = maps.copy()
-    for first, stop in runs(_flag_top_columns(maps.bottom.pitch == UNLABELLED)):
+    for first, stop in runs(Geometry.columns_over(maps.bottom.pitch == UNLABELLED)):
         melody = _melody_under(chain, track, maps, first, stop)
         label_columns(chain, labelled, melody, range(SPLIT * first, SPLIT * stop), default_pitch)
     return labelled
@@ -318,7 +313,7 @@ def encode_pending(
     """Encode the pending cells of these top `columns` from the track, in a copy of the maps."""
     is_wanted = np.zeros(maps.columns, bool)
     is_wanted[columns] = True
-    is_pending = is_wanted & _flag_top_columns(maps.bottom.codes == PENDING)
+    is_pending = is_wanted & Geometry.columns_over(maps.bottom.codes == PENDING)
     if not is_pending.any():
         return maps
     parts = []

@@ -33,7 +33,7 @@ _SHORTEST_TRACKED_SECONDS = 0.03  # a side with less audio is not searched for n
 _TOUCHING_SECONDS = 0.07  # the pitch tracker loses a note this near to a cut
 _EDGE_PITCH_FRAMES = 24  # beside the gap, whose median is a side's pitch
 _UNRELIABLE_FRAMES = 2  # beside the gap, where the cut bends the pitch curve
-_SAME_PITCH_SEMITONES = 0.7  # sides that are closer are one note
+_ONE_NOTE_SEMITONES = 0.7  # sides that are closer are one note; vibrato sways so brief a reading
 _RINGING_SAMPLES = 24  # at each end of a side, in which the resampler rings
 _UNPITCHED_MIDI = 60  # any pitch will do to lay out the rows of a sound that is all noise
 _AUDIBLE_POWER_SHARE = 0.01  # of the louder side; a fainter side's partials are ignored
@@ -44,7 +44,7 @@ _Spans = tuple[range | None, range | None]
 
 
 @dataclass(frozen=True)
-class Gap:
+class GapAnalysis:
     """An excerpt around a gap, whose first sample lies on a frame."""
 
     timeline: Timeline
@@ -163,7 +163,7 @@ def _choose_pitches(
     left_cents = 100 * left[:-_UNRELIABLE_FRAMES]
     right_cents = 100 * right[_UNRELIABLE_FRAMES:]
     frames_between = gap_frames + 2 * _UNRELIABLE_FRAMES
-    is_same_pitch = abs(left_midi - right_midi) < _SAME_PITCH_SEMITONES
+    is_same_pitch = abs(left_midi - right_midi) < _ONE_NOTE_SEMITONES
     if is_same_pitch or is_slide(left_cents, right_cents, frames_between, frame_seconds):
         pitch = round(min(left_midi, right_midi))
         return (pitch, pitch), False
@@ -237,7 +237,7 @@ def analyse_gap(
     start: int,
     stop: int,
     pan: np.ndarray,
-) -> Gap:
+) -> GapAnalysis:
     """Analyse the sound around the gap from sample `start` to `stop`.
 
     `audio` is [sample, channel] with no DC, and is intact outside the gap. `pan` is the [channel]
@@ -272,7 +272,7 @@ def analyse_gap(
 
     half_second = rate // 2
     native_excerpts = [audio[max(0, start - half_second) : start], audio[stop : stop + half_second]]
-    return Gap(
+    return GapAnalysis(
         timeline=timeline,
         frames=frames,
         hole=hole,

@@ -152,7 +152,7 @@ def fill_short_gaps(damage: Damage, areas: Sequence[Area], seeds: Sequence[int])
     return [[_to_change(area, excerpt, filled) for area in areas] for filled in takes]
 
 
-def _is_monophonic(gap: gap_analysis.Gap) -> bool:
+def _is_monophonic(gap: gap_analysis.GapAnalysis) -> bool:
     """Whether the sinusoidal model can hold the sound: one note at a time, or else a slide."""
     if not gap.pitched:
         return False
@@ -165,7 +165,7 @@ def _is_monophonic(gap: gap_analysis.Gap) -> bool:
     return bool(is_slide or min(shares) > _MONOPHONIC_SHARE)
 
 
-def _waveform_share(gap: gap_analysis.Gap, length: int) -> np.ndarray:
+def _waveform_share(gap: gap_analysis.GapAnalysis, length: int) -> np.ndarray:
     """[sample, 1] from 0 to 1: how much of each sample of a gap comes from autoregression."""
     table = _NOTE_HANDOVER if _is_monophonic(gap) else _CHORD_HANDOVER
     handover_seconds = np.interp(length / gap.timeline.rate, *table)
@@ -181,7 +181,7 @@ def _waveform_share(gap: gap_analysis.Gap, length: int) -> np.ndarray:
     return np.minimum(shares.sum(axis=0), 1).astype(np.float32)[:, None]
 
 
-def _analyse_sides(chain: Chain, track: Track, excerpt: _Excerpt, own: Gap) -> gap_analysis.Gap:
+def _analyse_sides(chain: Chain, track: Track, excerpt: _Excerpt, own: Gap) -> gap_analysis.GapAnalysis:
     pan = track.levels.mix.pan[excerpt.channels]
     if not pan.any():  # these channels are silent throughout
         pan = np.ones(len(pan))

@@ -15,7 +15,7 @@ from ...stages import stage
 from .. import threads
 from ..chain import Brush, Chain
 from . import gap_networks
-from .gap_analysis import Gap
+from .gap_analysis import GapAnalysis
 from .gap_context import Side, from_rows, interpolate_levels, to_rows
 
 _ATTACK_DB = 25.0  # a gap that is this much louder on its right holds a note's attack
@@ -46,7 +46,7 @@ def _both_decay(left: Side, right: Side) -> bool:
     return right.decays and left.continued_slope_db < 0
 
 
-def holds_attack(gap: Gap) -> bool:
+def holds_attack(gap: GapAnalysis) -> bool:
     """Whether the right side's note starts within the gap, out of silence or over a dying note."""
     left, right = gap.left, gap.right
     if not (left and right):
@@ -55,7 +55,7 @@ def holds_attack(gap: Gap) -> bool:
     return is_restruck or _rises_from_silence(left, right)
 
 
-def _list_uncut_notes(gap: Gap) -> list[list[Note]]:
+def _list_uncut_notes(gap: GapAnalysis) -> list[list[Note]]:
     """List the notes on each side whose onsets were recorded.
 
     That leaves out each side's first note, which was cut by the excerpt or by the gap.
@@ -63,13 +63,13 @@ def _list_uncut_notes(gap: Gap) -> list[list[Note]]:
     return [list(melody.notes[1:]) if melody else [] for melody in gap.melodies]
 
 
-def _is_slurred(gap: Gap) -> bool:
+def _is_slurred(gap: GapAnalysis) -> bool:
     """Whether at least half of the note changes around the gap are slurs, or there are none."""
     slurs = [note.slurred for notes in _list_uncut_notes(gap) for note in notes]
     return 2 * sum(slurs) >= len(slurs)
 
 
-def _place_note_change(gap: Gap) -> int:
+def _place_note_change(gap: GapAnalysis) -> int:
     """Choose the frame of a note change: on the beat if there is one, and else mid-gap."""
     before, after = (np.array([note.start for note in notes]) for notes in _list_uncut_notes(gap))
     intervals = np.concatenate([np.diff(before), np.diff(after)])  # in seconds
@@ -86,7 +86,7 @@ def _place_note_change(gap: Gap) -> int:
 
 
 def _extend_over_excerpt(
-    gap: Gap,
+    gap: GapAnalysis,
     inside: np.ndarray,
     left: np.ndarray | None,
     right: np.ndarray | None,
@@ -105,7 +105,7 @@ def _extend_over_excerpt(
     return np.pad(joined, [(0, 0)] * (inside.ndim - 1) + [frame_padding], "edge")
 
 
-def _continue_pitch(gap: Gap, left: Side | None, right: Side | None, loudest_db: float) -> np.ndarray:
+def _continue_pitch(gap: GapAnalysis, left: Side | None, right: Side | None, loudest_db: float) -> np.ndarray:
     """Interpolate the pitch through the gap, giving [frame] cents over the whole excerpt."""
 
     def reliable_cents(side: Side | None) -> np.ndarray:
@@ -127,7 +127,7 @@ def _continue_pitch(gap: Gap, left: Side | None, right: Side | None, loudest_db:
     return cents
 
 
-def _continue_note(gap: Gap, left: Side | None, right: Side | None) -> tuple[Tone, np.ndarray]:
+def _continue_note(gap: GapAnalysis, left: Side | None, right: Side | None) -> tuple[Tone, np.ndarray]:
     """Continue one note through the gap, from either side or both.
 
     Return it over the whole excerpt, both as a tone and as [row, frame] dB.
@@ -144,7 +144,7 @@ def _continue_note(gap: Gap, left: Side | None, right: Side | None) -> tuple[Ton
 
 def _make_note_takes(
     chain: Chain,
-    gap: Gap,
+    gap: GapAnalysis,
     sides: tuple[Side | None, Side | None],
     attack_frame: int | None,
     brush: Brush,
@@ -193,7 +193,7 @@ def _join_notes(first: Tone, second: Tone, frame: int, *, is_struck: bool, is_sl
     return join_tones([leaving, arriving], [0, 0], midi)
 
 
-def _make_takes(chain: Chain, gap: Gap, brush: Brush, seeds: Sequence[int]) -> list[Tone]:
+def _make_takes(chain: Chain, gap: GapAnalysis, brush: Brush, seeds: Sequence[int]) -> list[Tone]:
     """Make a tone over the whole excerpt for each seed: one note, or two that meet in the gap."""
     left, right = gap.left, gap.right
     has_attack = holds_attack(gap)
@@ -219,7 +219,7 @@ def _make_takes(chain: Chain, gap: Gap, brush: Brush, seeds: Sequence[int]) -> l
     ]
 
 
-def _lock_to_sides(gap: Gap, frames: range) -> PhaseLock:
+def _lock_to_sides(gap: GapAnalysis, frames: range) -> PhaseLock:
     """Describe the recording within these frames, for the oscillators to follow its phases."""
     is_analysed = np.zeros(gap.frames, bool)
     for span in filter(None, gap.spans):
@@ -232,7 +232,7 @@ def _lock_to_sides(gap: Gap, frames: range) -> PhaseLock:
     return PhaseLock(samples, readable=is_analysed, wanted=is_analysed, partials=partials)
 
 
-def _synthesise(gap: Gap, tone: Tone, start: int, stop: int, rng: np.random.Generator) -> np.ndarray:
+def _synthesise(gap: GapAnalysis, tone: Tone, start: int, stop: int, rng: np.random.Generator) -> np.ndarray:
     """Synthesise [sample, channel] from `start` to `stop`, with partials in phase with the sides."""
     geometry = gap.geometry
     margin = 2 * phase_window_frames(geometry, tone.pitch) + _PHASE_MARGIN_FRAMES
@@ -261,7 +261,7 @@ def _synthesise(gap: Gap, tone: Tone, start: int, stop: int, rng: np.random.Gene
 
 def fill_gap(
     chain: Chain,
-    gap: Gap,
+    gap: GapAnalysis,
     start: int,
     stop: int,
     brush: Brush,

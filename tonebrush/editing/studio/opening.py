@@ -18,7 +18,7 @@ from ..representation import Opened, chord_notice, pitch_label
 from ..track import Levels, Mix, Track
 from . import encoding
 from .classification import classify_instrument
-from .encoding import SAME_PITCH_SEMITONES
+from .encoding import OWN_LABEL_SEMITONES
 
 _LEVEL_SECONDS = 0.03  # over which power is averaged, so that it does not follow the waveform
 _BLOCK_SECONDS = 10  # that are measured at once, which bounds the memory
@@ -91,7 +91,7 @@ def _encode_at_once(
     else:
         maps.contour.pitched[:] = pitched
     for layer in (maps.top, maps.bottom):
-        is_main = main.midi is not None and np.abs(layer.pitch - main.midi) < SAME_PITCH_SEMITONES
+        is_main = main.midi is not None and np.abs(layer.pitch - main.midi) < OWN_LABEL_SEMITONES
         layer.pitch[(layer.pitch == UNLABELLED) | is_main] = pitch
     return encoding.encode_pending(chain, track, maps, default_pitch=pitch)
 
