@@ -1,4 +1,7 @@
 import contextlib
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -185,3 +188,17 @@ def test_a_damaged_payload_gets_an_answer(worker, alphabet, data):
     (answer,) = worker.answer([bytes(changes.get(index, byte) for index, byte in enumerate(valid))])
     with contextlib.suppress(Error):
         assert all(result["codes"].shape == (32, 4) for result in payload.unpack_response(answer)[1])
+
+
+@pytest.mark.slow
+def test_the_process_that_compiles_the_sampler_gets_the_same_logits_as_later_ones(tmp_path):
+    code = """if True:
+        import tonebrush, zlib
+        from tonebrush.sampling.fast import FastSampler
+        run = FastSampler.run
+        FastSampler.run = lambda sampler, batch: (run(sampler, batch), print(zlib.crc32(batch.logits)))
+        tonebrush.local().generate("organ", 60, 1)
+    """
+    variables = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    first, later = (subprocess.check_output([sys.executable, "-c", code], env=variables) for _ in range(2))
+    assert len(first.split()) == 2 and first == later

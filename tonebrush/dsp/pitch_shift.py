@@ -51,7 +51,7 @@ def _lock_phases(power: np.ndarray, advances: np.ndarray, kept_share: np.ndarray
     return rotations
 
 
-@njit(**JIT_OPTIONS)
+@njit(**JIT_OPTIONS, forceinline=True)
 def _box_smooth(power: np.ndarray, least_bins: float, share: float) -> np.ndarray:
     """Average [bin] power over `least_bins` to either side, or `share` of the index if wider."""
     # The sums start from the faint top of the spectrum, so that no precision is lost there.

@@ -14,6 +14,9 @@ from .tiles import TILE, one_row, three_rows, two_rows
 
 # Nothing here allocates, so numba's reference counting, which costs more than a short loop, is off.
 OPTIONS: dict[str, Any] = {"cache": True, "nogil": True, "fastmath": True, "error_model": "numpy", "_nrt": False}
+# A function that is not inlined is compiled twice, alone and within its caller, and the two may round differently. The
+# process that compiles them would use the first, and every later one the second.
+_INLINED = OPTIONS | {"forceinline": True}
 _F = np.float32
 CHILDREN = SPLIT**2
 
@@ -86,7 +89,7 @@ def _linear(x: np.ndarray, matrix: Matrix, layer: int, out: np.ndarray, count: i
             out[row, j] *= matrix.scales[layer, j]
 
 
-@njit(**OPTIONS)
+@njit(**_INLINED)
 def _add_and_norm(x: np.ndarray, change: np.ndarray, count: int) -> None:
     """x += change, then change = norm(x)."""
     width = x.shape[1]
@@ -103,7 +106,7 @@ def _add_and_norm(x: np.ndarray, change: np.ndarray, count: int) -> None:
             change[row, j] = (x[row, j] - mean) * scale
 
 
-@njit(**OPTIONS)
+@njit(**_INLINED)
 def _softmax(scores: np.ndarray, count: int, scale: float) -> None:
     """In place, of scores × scale. exp(z) is a series in z / 64 squared six times, which vectorises."""
     highest, total = scores[0], _F(0)
@@ -120,7 +123,7 @@ def _softmax(scores: np.ndarray, count: int, scale: float) -> None:
         scores[j] *= _F(1) / total
 
 
-@njit(**OPTIONS)
+@njit(**_INLINED)
 def _attend(s: Scratch, row: int, keys: np.ndarray, values: np.ndarray, owner: int, layer: int, count: int) -> None:
     """The query in s.wide[row] over the first `count` keys. The result replaces the query."""
     _, layers, heads, key_tiles, size, _ = keys.shape
@@ -142,7 +145,7 @@ def _token(w: Weights, b: Batch, job: int, step: int, source: int) -> int:
     return int(codes if other > step and b.hidden[job, other] else b.codes[job, other])
 
 
-@njit(**OPTIONS)
+@njit(**_INLINED)
 def _decode(w: Weights, b: Batch, s: Scratch, count: int) -> None:
     """Run the rows through every layer, leaving their normed outputs in s.normed."""
     _, layers, heads, _, size, _ = b.keys.shape
@@ -189,7 +192,7 @@ def _decode(w: Weights, b: Batch, s: Scratch, count: int) -> None:
         _add_and_norm(s.x, s.normed, count)
 
 
-@njit(**OPTIONS)
+@njit(**_INLINED)
 def _choose(chances: np.ndarray, count: int, top_p: float, draw: float) -> int:
     """Like reference.choose, with the top-p threshold found by bisection and no sort."""
     low, high, kept = _F(1e-14), _F(2), _F(1)
@@ -228,7 +231,7 @@ def _queue_rows(b: Batch, s: Scratch) -> int:
     return count
 
 
-@njit(**OPTIONS)
+@njit(**_INLINED)
 def _sample_step(w: Weights, b: Batch, s: Scratch, job: int, step: int) -> None:
     """From the head's output in s.wide: guide, add the neighbours' bonuses, and choose."""
     codes = b.logits.shape[2]
