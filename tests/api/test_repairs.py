@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.ndimage import gaussian_filter1d
 
 from benchmarks.baseline import fill_by_extrapolation
+from tonebrush.audio.clip import Clip
 
 from ..phrases import RATE, along, pitch_between, sdr, slurred, tongued
 from ..sounds import band_db, between, decibels, file_of, levels_db, mono, opened, played, wide
@@ -150,7 +151,8 @@ def test_a_repair_just_after_a_clipped_onset_adds_no_click_and_keeps_the_attack(
 @pytest.mark.parametrize(("subtype", "step"), [("PCM_16", 2**-15), ("PCM_U8", 2**-7)])
 def test_edited_samples_are_dithered_repeatably_and_silence_is_not(studio, subtype, step):
     time = np.arange(RATE) / RATE
-    file = file_of(np.r_[0.3 * np.sin(2 * np.pi * 1000 * time), np.zeros(RATE // 2)], RATE, subtype)
+    samples = np.r_[0.3 * np.sin(2 * np.pi * 1000 * time), np.zeros(RATE // 2)]
+    file = Clip(samples[:, None], RATE, subtype).encode()  # rounded, so that it has no DC offset
     first, second = studio.open(file), studio.open(file)
     before = mono(first)
     for sound in (first, second):

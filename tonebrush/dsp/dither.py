@@ -3,14 +3,25 @@
 from zlib import crc32
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
 
 from ..audio.clip import Clip, quantisation_step
 
 _DITHERED_DEPTHS = ("PCM_U8", "PCM_16")
 _UNCHANGED_STEPS = 0.01  # quantisation steps; a smaller change is a filter's ringing
-_SILENCE_SECONDS = 0.002  # sound that stays under half a step for this long is digital silence
+# Audio is digital silence where, for these seconds, it rounds to 0 and moves by less than these steps.
+_SILENCE_SECONDS = 0.002
+_SILENCE_STEPS = 0.25
 _SEED_SAMPLES = 256  # at most, spread over the clip, so that a long one costs no more to hash
+
+
+def _flag_sounding(steps: np.ndarray, rate: int) -> np.ndarray:
+    """Flag what is not digital silence, in [sample, channel] audio that is measured in steps."""
+    length = round(_SILENCE_SECONDS * rate)
+    starts = np.arange(0, len(steps), length)
+    highest = np.maximum.reduceat(steps, starts)
+    lowest = np.minimum.reduceat(steps, starts)
+    is_sounding = (highest > 0.5) | (lowest < -0.5) | (highest - lowest > _SILENCE_STEPS)
+    return np.asarray(is_sounding.repeat(length, axis=0)[: len(steps)])
 
 
 def dither_changes(old: Clip, new: Clip) -> Clip:
@@ -22,8 +33,7 @@ def dither_changes(old: Clip, new: Clip) -> Clip:
         return new
     step = quantisation_step(new.depth)
     is_changed = np.abs(new.samples - old.samples) > _UNCHANGED_STEPS * step
-    silence_length = round(_SILENCE_SECONDS * new.rate)
-    is_sounding = maximum_filter1d(np.abs(new.samples) > step / 2, silence_length, axis=0)
+    is_sounding = _flag_sounding(new.samples / step, new.rate)
 
     stride = len(new.samples) // _SEED_SAMPLES + 1
     rng = np.random.default_rng(crc32(new.samples[::stride].tobytes()))
