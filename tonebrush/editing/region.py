@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import numpy as np
 from ..config import Layer, ModelConfig
 from ..dsp.runs import merged, runs
 from ..errors import InvalidArgument
-from ..geometry import Geometry
+from ..geometry import Geometry, read_only
 
 Span = tuple[float, float]
 _LEAST_COVER = 0.1  # the share of a cell that selects it, so that a grazed neighbour is left alone
@@ -36,10 +37,10 @@ class Selection:
     asked: tuple[Box, ...] = ()  # the requested rectangles, clipped to the sound; none overlap
     channels: tuple[int, ...] = ()  # the only ones that may change; empty means all
 
-    @property
+    @cached_property
     def bottom(self) -> np.ndarray:
         """The bottom cells that an edit of this selection remakes."""
-        return Geometry.to_bottom(self.mask) if self.layer == "top" else self.mask
+        return read_only(Geometry.to_bottom(self.mask)) if self.layer == "top" else self.mask
 
     def masks(self) -> dict[Layer, np.ndarray]:
         if self.layer == "top":

@@ -1,4 +1,4 @@
-"""The small networks that suggest an instrument, from `partials.describing`'s two views of a note.
+"""The small networks that suggest an instrument, from the two views of a note that `extract_features` makes.
 
 One reads measures that were thought out, and the other finds its own in the outline. They err on different players.
 """
