@@ -79,11 +79,18 @@ def _power_curve(native: np.ndarray, timeline: Timeline, span_seconds: np.ndarra
     return np.asarray(np.maximum(after - before, 0) / (2 * half))
 
 
-def _locate_partials(geometry: Geometry, samples: np.ndarray, midi: np.ndarray) -> dict[int, float]:
-    """The ratio to the f0, by index, of each partial that is clear at either end of an excerpt."""
+def _choose_ends(geometry: Geometry, power: np.ndarray, *, is_one_note: bool) -> list[range]:
+    """The frames at each end of an excerpt. One note has the same partials at both, so its louder will do."""
     count = round(_EDGE_SECONDS / geometry.frame_seconds)
-    everything = range(len(midi))
-    ends = [everything] if len(midi) < 2 * count else [everything[:count], everything[-count:]]
+    everything = range(len(power))
+    if len(everything) < 2 * count:
+        return [everything]
+    ends = [everything[:count], everything[-count:]]
+    return [max(ends, key=lambda frames: power[frames].min())] if is_one_note else ends
+
+
+def _locate_partials(geometry: Geometry, samples: np.ndarray, midi: np.ndarray, ends: list[range]) -> dict[int, float]:
+    """The ratio to the f0, by index, of each partial that is clear in any of these frames."""
     ratios: dict[int, float] = {}
     for frames in ends:
         pitch = round(float(np.median(midi[frames])))
@@ -154,6 +161,12 @@ def analyse_performance(
     if not area.full_band:
         band_power = _power_curve(area.within_bands(notes), timeline, span_seconds)
 
+    lockable = {}
+    if locks and pitched:
+        is_one_note = len(melody.between(seconds[0], seconds[-1])) == 1
+        ends = _choose_ends(geometry, power, is_one_note=is_one_note)
+        lockable = _locate_partials(geometry, samples, midi, ends)
+
     old = timeline.crop(native, *area.reach)
     from_start = samples[:, inside.start * geometry.hop :]
     return Performance(
@@ -169,5 +182,5 @@ def analyse_performance(
         voiced=voiced,
         image=StereoImage.of([from_start], track.levels.mix.pan, geometry.rate),
         ultrasonic=UltrasonicNoise.of(geometry.axis, [old], track.rate),
-        lockable=_locate_partials(geometry, samples, midi) if locks and pitched else {},
+        lockable=lockable,
     )
