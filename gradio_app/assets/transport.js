@@ -24,12 +24,15 @@ export function enableTransport(editor, tasks, player) {
   }
 
   let timer = 0;
-  /** @type {unknown} the selection that playing keeps to */
-  let confinedTo = null;
+  /** @type {unknown} the player's span as the selection last set it; once another tool sets it, it no longer follows */
+  let selectionSpan = null;
+  function confineToSelection() {
+    player.confine(editor.selection.bounds?.time ?? null);
+    selectionSpan = player.span;
+  }
   function followSelection() {
     load();
-    if (confinedTo && confinedTo !== editor.selection && player.span) player.confine(editor.selection.bounds?.time ?? null);
-    confinedTo &&= editor.selection;
+    if (player.span && player.span === selectionSpan) confineToSelection();
   }
   editor.addEventListener("view", () => {
     clearTimeout(timer);
@@ -49,14 +52,12 @@ export function enableTransport(editor, tasks, player) {
     const { bounds } = editor.selection;
     if (!bounds) return say("Drag over the sound first, to say what to play.");
     load();
-    confinedTo = editor.selection;
-    player.confine(bounds.time);
+    confineToSelection();
     player.play(bounds.time[0]);
   }
   element("play-selection").onclick = playSelection;
   element("play").onclick = () => {
     if (player.playing) return player.stop();
-    confinedTo = null;
     player.confine(null);
     player.play();
   };

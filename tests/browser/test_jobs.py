@@ -46,6 +46,21 @@ def test_cleaning_a_recording(editor):
     assert editor.history == ["1 · open take", "2 · repair 1 click and 1 dropout"]
 
 
+def test_playing_follows_the_selection_until_a_flaw_is_played(editor):
+    flawed = played(57, 2)
+    flawed[48_000:48_480] = 0
+    dropped(editor, flawed)
+    editor.drag((1.7, None), (1.9, None))
+    editor.click("Play selection")
+    editor.press("Control+a")
+    editor.wait("player.span[0] === 0")
+    editor.apply()
+    editor.press("]")
+    editor.press("Control+a")
+    editor.get("new Promise((resolve) => setTimeout(resolve, 300))")  # the page's own shorter timer runs first
+    assert editor.get("player.span") == pytest.approx([0.4, 1.61], abs=0.01)
+
+
 def test_fixing_a_wrong_note_and_a_flat_one(editor):
     original = dropped(editor, tune(60, 62, 66, 64.65, 67))
     assert editor.wait_for_notes() == [60, 62, 66, 65, 67]
