@@ -22,6 +22,11 @@ const SHORTEST_LOOP_SECONDS = 0.1;
 const LOOP_COLOUR = "#ffd75e";
 const NEAR = 7; // pixels within which a press takes a loop point
 const REST_MS = 300;
+const NO_LOOP = {
+  looking: "Looking for a loop…",
+  decays: "The sound dies away, so it gets no loop unless you type one.",
+  unusable: `The file's own loop is under ${SHORTEST_LOOP_SECONDS} s long or ends after ${LONGEST_SECONDS} s, so it is not used. You can type another.`,
+};
 
 export class Sampler {
   /** @type {Span | null} the loop that the file states, or that the server finds */
@@ -30,7 +35,7 @@ export class Sampler {
   #ownLoop = null;
   /** @type {{ heard: unknown, done: Promise<void> } | null} */
   #finding = null;
-  #hasLooked = false;
+  #whyNoLoop = NO_LOOP.looking;
   #isTypingLoop = false; // one point is there, and the other is still to come
   #isUntouched = true; // the settings still follow the sound's notes
   #timer = 0;
@@ -55,7 +60,7 @@ export class Sampler {
       this.piano.setRoot(editor.session.labels.pitch);
     });
     editor.addEventListener("edited", () => {
-      if (frames !== editor.session.frames) [this.#foundLoop, this.#ownLoop, this.#hasLooked] = [null, null, false];
+      if (frames !== editor.session.frames) [this.#foundLoop, this.#ownLoop, this.#whyNoLoop] = [null, null, NO_LOOP.looking];
       frames = editor.session.frames;
     });
     editor.addEventListener("view", () => this.#show());
@@ -118,7 +123,8 @@ export class Sampler {
     const done = call("loop", editor.version).then(({ loop }) => {
       if (heard !== editor.result) return;
       const isUsable = loop && loop[1] <= LONGEST_SECONDS && loop[1] - loop[0] >= SHORTEST_LOOP_SECONDS;
-      [this.#foundLoop, this.#hasLooked] = [isUsable ? loop : null, true];
+      this.#foundLoop = isUsable ? loop : null;
+      this.#whyNoLoop = loop ? NO_LOOP.unusable : NO_LOOP.decays;
       editor.update();
     }, () => void (this.#finding = null)); // the export then finds one itself, or tells of the failure
     this.#finding = { heard, done };
@@ -168,8 +174,7 @@ export class Sampler {
       const isBeingTyped = document.activeElement === input(id) || (!loop && this.#isTypingLoop);
       if (!isBeingTyped) input(id).value = loop ? `${+loop[index].toFixed(3)}` : "";
     });
-    const withoutLoop = this.#hasLooked ? "The sound dies away, so it gets no loop unless you type one." : "Looking for a loop…";
-    setText("loop-note", !hasPoints ? "" : loop ? "Drag the yellow lines to move the loop." : withoutLoop);
+    setText("loop-note", !hasPoints ? "" : loop ? "Drag the yellow lines to move the loop." : this.#whyNoLoop);
     this.#findLoop();
     this.#timer = setTimeout(() => this.samples.prefetch(), REST_MS);
   }

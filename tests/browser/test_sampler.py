@@ -7,7 +7,10 @@ import zipfile
 import numpy as np
 import pytest
 
+from tonebrush.audio.clip import Clip
 from tonebrush.audio.files import decode
+from tonebrush.audio.metadata import wav
+from tonebrush.audio.metadata.writing import encode
 
 from ..sounds import cents_of, played
 from .recordings import RATE, dropped, tune
@@ -54,6 +57,17 @@ def test_the_keys_play_the_export_with_the_loop_that_was_dragged(editor):
     editor.page.get_by_role("button", name="C4", exact=True).focus()
     editor.press("ArrowRight")
     assert abs(np.median(cents_of(sounded(editor, lambda: editor.press("Enter")), 61))) < 3
+
+
+@pytest.mark.parametrize(
+    ("decay", "loops", "reason"), [(6, [], "dies away"), (0, [wav.Loop(RATE // 2, RATE // 2 + 900)], "own loop")]
+)
+def test_the_page_says_why_it_shows_no_loop(editor, decay, loops, reason):
+    chunk = wav.sampler_chunk(wav.Sampler(57, 0, loops), RATE)
+    editor.drop("note.wav", encode(Clip(played(57, 1.5, decay=decay)[:, None], RATE), [chunk], "WAV")[0])
+    editor.choose("Sampler")
+    editor.wait("!document.getElementById('loop-note').textContent.startsWith('Looking')")
+    assert reason in editor.page.text_content("#loop-note")
 
 
 def test_a_phrase_is_split_into_keys_and_midi_holds_them(editor):
