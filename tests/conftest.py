@@ -18,6 +18,15 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One process begins with all the tests that need servers, so these start once. The other computes meanwhile."""
+    need_servers = {item.path for item in items if "stack" in item.fixturenames or item.path.parent.name == "stack"}
+    items.sort(key=lambda item: item.path not in need_servers)
+    for item in items:
+        item.add_marker(pytest.mark.xdist_group("servers" if item.path in need_servers else item.path.stem))
+
+
 @pytest.fixture(scope="session")
 def client():
     """The shipped models, in-process. Calls get classic."""

@@ -15,6 +15,7 @@ import tonebrush
 
 from ..servers import Stack, http
 from ..sounds import ROOT, mono
+from .borrowing import borrow, read_requirements
 from .manifests import BIN
 
 ENTRY_POINTS = {
@@ -78,7 +79,7 @@ def test_an_installed_copy_runs(wheel, install, tmp_path, client):
 
 @pytest.mark.parametrize("image", ENTRY_POINTS)
 def test_an_images_dependencies_are_enough(image, wheel, install, tmp_path):
-    install("-c", ROOT / "constraints.txt", "-r", ROOT / "k8s/images" / f"{image}.txt")
+    borrow(read_requirements(ROOT / "k8s/images" / f"{image}.txt"), next(tmp_path.glob("env/lib/*/site-packages")))
     install("--no-deps", wheel)
     has_torch = f"bool(importlib.util.find_spec('torch')) is {image == 'models'}"
     run(

@@ -1,0 +1,41 @@
+"""Filling an empty environment with packages of this one, which is far quicker than unpacking them again."""
+
+from importlib import metadata
+
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+
+
+def read_requirements(path):
+    for line in path.read_text().splitlines():
+        line = line.partition("#")[0].strip()
+        if line.startswith("-r "):
+            yield from read_requirements(path.with_name(line.removeprefix("-r ")))
+        elif line:
+            yield Requirement(line)
+
+
+def _needed_names(requirements):
+    """What pip would install for them. Each requirement on the way must admit the version that is here."""
+    seen, waiting = set(), [(requirement, "") for requirement in requirements]
+    while waiting:
+        requirement, asking_extra = waiting.pop()
+        if requirement.marker and not requirement.marker.evaluate({"extra": asking_extra}):
+            continue
+        name = canonicalize_name(requirement.name)
+        assert requirement.specifier.contains(metadata.version(name), prereleases=True), requirement
+        for extra in {"", *requirement.extras}:
+            if (name, extra) not in seen:
+                seen.add((name, extra))
+                waiting += [(Requirement(line), extra) for line in metadata.requires(name) or []]
+    return {name for name, _ in seen}
+
+
+def borrow(requirements, site_packages):
+    """Link the files of the required packages, and of no others."""
+    for name in _needed_names(requirements):
+        for file in metadata.files(name):
+            link = site_packages / file
+            if ".." not in file.parts and not link.is_symlink():
+                link.parent.mkdir(parents=True, exist_ok=True)
+                link.symlink_to(file.locate())
