@@ -20,7 +20,7 @@ settings.load_profile("quick")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """One process begins with all the tests that need servers, so these start once. The other computes meanwhile."""
+    """Run all tests that need servers first and in one process, so that the shared servers start only once."""
     need_servers = {item.path for item in items if "stack" in item.fixturenames or item.path.parent.name == "stack"}
     items.sort(key=lambda item: item.path not in need_servers)
     for item in items:

@@ -151,10 +151,10 @@ def _check_codemaps(record: Record, lineage: Sequence[Step], blobs: dict[str, by
 
 def _check_analysis(name: str, data: bytes) -> None:
     from tonebrush.editing.pitch_analysis import is_block_of_frames  # these need numba
-    from tonebrush.editing.studio.continuation import is_context
+    from tonebrush.editing.studio.continuation import is_stored_context
 
     result = data[DIGEST_LENGTH:]
-    if not (is_block_of_frames(name, result) or is_context(name, result)):
+    if not (is_block_of_frames(name, result) or is_stored_context(name, result)):
         raise InvalidArgument("its stored analysis is broken")
 
 

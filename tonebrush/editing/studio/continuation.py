@@ -1,4 +1,4 @@
-"""The codes that a held note goes on from, when a repaint takes it up in its sustain.
+"""The context codes that the Transformers are given when a repaint starts in the middle of a held note.
 
 They are encoded from the audio before the repaint. If an earlier repaint made that audio, its step
 has kept the codes that it sampled, and those are used instead.
@@ -24,7 +24,7 @@ _LATE_START_SECONDS = 0.1  # into the context, by which its note must have start
 _FRAME_STEP = 4  # between the frames in which the context is read; it is a steady sustain
 
 
-def is_context(name: str, data: bytes) -> bool:
+def is_stored_context(name: str, data: bytes) -> bool:
     """Whether a stored result from an unknown source is safe to read as one of this module's.
 
     The codes' range is left to the networks, which check every job.
@@ -58,7 +58,7 @@ def _encode_sustain(chain: Chain, track: Track, start: int, instrument: int, pit
 
 
 def context_of(chain: Chain, track: Track, maps: Codemaps, planned: PlannedNote, instrument: int) -> Codemaps | None:
-    """The columns before a note that is taken up in its sustain, if they have its labels."""
+    """The columns before a repaint that starts in mid-note, if they have its instrument and pitch."""
     block = _block_before(chain, track, planned.start, instrument, planned.pitch)
     if planned.attack or not planned.note or block.index < 0:
         return None
@@ -77,7 +77,7 @@ def context_of(chain: Chain, track: Track, maps: Codemaps, planned: PlannedNote,
     return Codemaps.from_bytes(stored)
 
 
-def kept_for_next(
+def context_for_next(
     chain: Chain, track: Track, planned: PlannedNote, instrument: int, sampled: SampledNote
 ) -> dict[CachedBlock, bytes]:
     """The last of a note's `sampled` codes, as the context of a repaint that starts where it stops.

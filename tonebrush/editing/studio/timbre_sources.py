@@ -101,7 +101,7 @@ class SampledTimbres:
         """What a later repaint needs to go on from the `last` note, once that has been played."""
         if not (notes := self._notes.get((last.pitch, last.attack))):
             return {}
-        return continuation.kept_for_next(self.chain, self.track, last, self.brush.instrument, notes[take])
+        return continuation.context_for_next(self.chain, self.track, last, self.brush.instrument, notes[take])
 
 
 def example_note(config: ModelConfig, example: Example) -> RecordedNote:
