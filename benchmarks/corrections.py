@@ -12,7 +12,8 @@ from scipy.ndimage import uniform_filter1d
 
 import tonebrush
 from tests.sounds import band_db, brightness, decibels, levels_db, played
-from tonebrush.editing.studio import held, rendering, sampling, struck
+from tonebrush.editing.studio import rendering, sampling
+from tonebrush.editing.studio.repaint import held, struck
 from tonebrush.pitches import to_hertz
 from tonebrush.sinusoidal.tone import Tone
 from tonebrush.sinusoidal.transforms import postprocessing

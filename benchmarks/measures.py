@@ -7,10 +7,10 @@ import numpy as np
 import tonebrush
 from tonebrush.audio import files
 from tonebrush.audio.clip import Clip
-from tonebrush.dsp.f0 import pitch_tracker
 from tonebrush.dsp.stft import STFT
 from tonebrush.evaluation.measures import mel_bands
 from tonebrush.pitches import hertz_to_midi
+from tonebrush.transcription.f0 import pitch_tracker
 
 RATE = 48_000
 _MEL_WINDOW, _MEL_BANDS, _AUDIBLE_DB = 1024, 64, 70

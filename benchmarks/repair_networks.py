@@ -8,7 +8,7 @@ import numpy as np
 
 import tonebrush
 from tonebrush.cli.audio_files import audio_files
-from tonebrush.editing.studio import gap_networks
+from tonebrush.editing.studio.repair import gap_networks
 
 from .measures import RATE, mel_distance_db, opened, read_mono, samples_of
 

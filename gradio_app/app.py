@@ -9,8 +9,9 @@ import uvicorn
 from fastapi import FastAPI
 from fastapi.staticfiles import StaticFiles
 
-from tonebrush import Client, logs
+from tonebrush import Client
 from tonebrush.limits import Limits
+from tonebrush.process import logs
 
 from . import harp, routes
 from .gate import Gate as Gate

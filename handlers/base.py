@@ -8,12 +8,12 @@ from typing import Any
 
 import torch
 
-from tonebrush import logs, memory
 from tonebrush.config import Part
 from tonebrush.engine.answering import answer
 from tonebrush.engine.worker import Worker
 from tonebrush.errors import first_problem
 from tonebrush.models.devices import best_device
+from tonebrush.process import logs, memory
 
 
 def _contents(folder: Path) -> list[list[str]]:

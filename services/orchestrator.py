@@ -16,12 +16,12 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha import reflection
 
-from tonebrush import logs, memory, stages
 from tonebrush.audio.files import read_bytes
 from tonebrush.client import Client, LocalTransport
 from tonebrush.config import Part
 from tonebrush.errors import Error, FailedPrecondition
 from tonebrush.limits import Limits
+from tonebrush.process import logs, memory, stages
 from tonebrush.v1.tonebrush_pb2_grpc import add_TonebrushServiceServicer_to_server
 
 from . import monitoring, network

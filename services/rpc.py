@@ -14,11 +14,11 @@ from typing import Any
 
 import grpc
 
-from tonebrush import progress
 from tonebrush.audio.files import check_size
 from tonebrush.client.transport import SLOWEST_BYTES_PER_SECOND
 from tonebrush.errors import Error, InvalidArgument
 from tonebrush.limits import CHUNK_BYTES, PROJECT_BYTES
+from tonebrush.process import progress
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from . import monitoring

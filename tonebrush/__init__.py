@@ -6,6 +6,7 @@ sound.inpaint(time=(0, 0.15), instrument="marimba")
 sound.save("edited.wav")
 """
 
+from . import moved
 from .client import Client, Edit, Flaw, Note, Sound, Take, connect, local
 from .errors import (
     Aborted,
@@ -40,3 +41,5 @@ __all__ = [
     "connect",
     "local",
 ]
+
+moved.install()

@@ -10,14 +10,16 @@ _FOLDERS = ("audio", "client", "v1")
 _FILES = (
     "__init__.py",
     "__main__.py",
-    "atomic.py",
     "cli/__init__.py",  # it only says that the command needs the full package
     "config.py",
     "errors.py",
     "geometry.py",
     "limits.py",
+    "moved.py",
     "pitches.py",
-    "progress.py",
+    "process/__init__.py",
+    "process/atomic.py",
+    "process/progress.py",
     "py.typed",
 )
 

@@ -14,7 +14,7 @@ from tonebrush.editing.factory import representation
 from tonebrush.editing.representation import Outcome, Retuning
 from tonebrush.editing.track import Patch, Patched
 from tonebrush.errors import Aborted
-from tonebrush.progress import reporting
+from tonebrush.process.progress import reporting
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages

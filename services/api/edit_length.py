@@ -10,11 +10,11 @@ from tonebrush.audio.files import MAX_SECONDS
 from tonebrush.audio.metadata import wav
 from tonebrush.audio.metadata.chunks import to_bytes
 from tonebrush.audio.metadata.retiming import retimed as retimed_metadata
-from tonebrush.dsp.yin import detect_pitch
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
 from tonebrush.editing.track import Patch
 from tonebrush.errors import InvalidArgument
+from tonebrush.transcription.yin import detect_pitch
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages

@@ -7,12 +7,12 @@ import numpy as np
 
 from tonebrush.audio.clip import Clip
 from tonebrush.audio.metadata import wav
-from tonebrush.dsp.yin import pitch_of
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
 from tonebrush.errors import InvalidArgument
 from tonebrush.export import instrument
-from tonebrush.progress import report, reporting
+from tonebrush.process.progress import report, reporting
+from tonebrush.transcription.yin import pitch_of
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages

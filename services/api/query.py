@@ -7,11 +7,11 @@ import numpy as np
 
 from tonebrush.audio.metadata.chunks import to_bytes
 from tonebrush.config import ModelConfig
-from tonebrush.dsp.yin import pitch_of
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
 from tonebrush.editing.region import Span, rectangle
 from tonebrush.errors import InvalidArgument
+from tonebrush.transcription.yin import pitch_of
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages

@@ -7,9 +7,9 @@ from tonebrush.audio.clip import Clip
 from tonebrush.audio.metadata import wav
 from tonebrush.audio.metadata.chunks import Chunk, to_bytes
 from tonebrush.audio.metadata.tuning import with_root
-from tonebrush.dsp.yin import detect_pitch, pitch_near
 from tonebrush.editing.representation import Outcome, Retuning
 from tonebrush.editing.track import Patch, Patched, Track
+from tonebrush.transcription.yin import detect_pitch, pitch_near
 
 from ..sessions.state import State
 

@@ -10,8 +10,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from tonebrush import logs
 from tonebrush.errors import FailedPrecondition
+from tonebrush.process import logs
 
 from .plan import Plan, lock_data_dir, stop_signals
 

@@ -151,7 +151,7 @@ def _check_codemaps(record: Record, lineage: Sequence[Step], blobs: dict[str, by
 
 def _check_analysis(name: str, data: bytes) -> None:
     from tonebrush.editing.pitch_analysis import is_block_of_frames  # these need numba
-    from tonebrush.editing.studio.continuation import is_stored_context
+    from tonebrush.editing.studio.repaint.continuation import is_stored_context
 
     result = data[DIGEST_LENGTH:]
     if not (is_block_of_frames(name, result) or is_stored_context(name, result)):

@@ -11,7 +11,7 @@ from redis.retry import Retry
 
 from tonebrush.errors import InvalidArgument, ResourceExhausted, Unavailable
 from tonebrush.limits import Limits
-from tonebrush.stages import stage
+from tonebrush.process.stages import stage
 
 from .store import REQUEST_SECONDS, Conflict, not_found, too_many
 

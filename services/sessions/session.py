@@ -13,7 +13,7 @@ from tonebrush.editing.factory import representation
 from tonebrush.editing.track import Levels
 from tonebrush.errors import InvalidArgument, NotFound, ResourceExhausted
 from tonebrush.limits import HISTORY_STEPS, RECEIPTS, SESSION_BYTES
-from tonebrush.progress import reporting
+from tonebrush.process.progress import reporting
 
 from . import stored_codemaps
 from .recoding import grid_of

@@ -10,7 +10,7 @@ from typing import cast
 
 from tonebrush.errors import FailedPrecondition, ResourceExhausted, Unavailable
 from tonebrush.limits import Limits
-from tonebrush.stages import stage
+from tonebrush.process.stages import stage
 
 from .store import REQUEST_SECONDS, Conflict, not_found, too_many
 

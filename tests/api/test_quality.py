@@ -10,8 +10,8 @@ import soundfile
 
 import tonebrush
 from tonebrush.audio import files
-from tonebrush.dsp.yin import detect_pitch
 from tonebrush.evaluation.measures import Meter
+from tonebrush.transcription.yin import detect_pitch
 
 from ..sounds import SHARED, band_db, file_of, mono, needs_shared, tone
 

@@ -9,11 +9,12 @@ from hypothesis import strategies as st
 
 import tonebrush
 from benchmarks.measures import mel_distance_db
-from tonebrush.dsp.yin import detect_pitch
 from tonebrush.editing import threads
 from tonebrush.editing.chain import Chain
-from tonebrush.editing.studio import excerpt, gap_networks
+from tonebrush.editing.studio import excerpt
+from tonebrush.editing.studio.repair import gap_networks
 from tonebrush.jobs import PICTURE_KEY
+from tonebrush.transcription.yin import detect_pitch
 
 from ..sounds import band_db, between, brightness, cents_of, decibels, levels_db, mono, opened, played, wide
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import tonebrush
-from tonebrush.dsp.yin import detect_pitch
 from tonebrush.editing.studio import sampling
+from tonebrush.transcription.yin import detect_pitch
 
 from ..sounds import band_db, between, brightness, cents_of, decibels, levels_db, mono, opened, played
 

@@ -10,8 +10,8 @@ import soundfile
 import tonebrush
 from tonebrush.audio.files import decode
 from tonebrush.cli import main
-from tonebrush.dsp.yin import detect_pitch
 from tonebrush.evaluation.measures import Meter
+from tonebrush.transcription.yin import detect_pitch
 
 from ..sounds import file_of, mono, tone
 

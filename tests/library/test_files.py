@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from tonebrush import InvalidArgument
 from tonebrush.audio import files
 from tonebrush.audio.clip import SAMPLE_BYTES, Clip, wav_header
-from tonebrush.dsp.yin import detect_pitch
+from tonebrush.transcription.yin import detect_pitch
 
 from ..sounds import ffmpeg_file, file_of, tone
 

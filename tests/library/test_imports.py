@@ -1,6 +1,7 @@
 """The layering rules."""
 
 import ast
+import importlib
 import subprocess
 import sys
 
@@ -47,7 +48,10 @@ def test_relative_imports_are_seen():
 
 
 #: Each may import only those before it.
-LAYERS = "audio dsp sinusoidal restoration timing export models sampling engine editing training evaluation".split()  # noqa: SIM905
+LAYERS = [
+    *("process", "audio", "dsp", "transcription", "sinusoidal", "restoration", "timing", "export"),
+    *("models", "sampling", "engine", "editing", "training", "evaluation"),
+]
 
 
 @pytest.mark.parametrize("folder", LAYERS)
@@ -65,6 +69,18 @@ def test_released_import_paths_still_work():
     assert released.Inpaint is jobs.Inpaint and released.Models is jobs.Models and canvas.Patch is track.Patch
 
 
+def test_a_moved_module_is_the_same_module_under_its_released_name():
+    import tonebrush.dsp.melody
+
+    from tonebrush.editing.studio.repaint import play, playing
+    from tonebrush.editing.studio.repair import gap_areas, gap_repair
+    from tonebrush.moved import MOVED
+
+    assert tonebrush.dsp.melody.__name__ == "tonebrush.transcription.melody"
+    assert play is playing.play and gap_areas is gap_repair.gap_areas
+    assert all(importlib.import_module(old) is importlib.import_module(new) for old, new in MOVED.items())
+
+
 @pytest.mark.parametrize("folder", ["tonebrush", *FOLDERS])
 def test_folders_keep_apart(folder):
     starters = (ROOT / "tonebrush/cli/serving.py", ROOT / "tonebrush/client/__init__.py")
@@ -74,4 +90,4 @@ def test_folders_keep_apart(folder):
 
 def test_the_page_uses_only_the_client():
     used = {name.split(".")[1] for _, name in imports("gradio_app") if name.startswith("tonebrush.")}
-    assert used <= {"gradio_app", "Client", "Sound", "Edit", "Error", "InvalidArgument", "client", "limits", "logs"}
+    assert used <= {"gradio_app", "Client", "Sound", "Edit", "Error", "InvalidArgument", "client", "limits", "process"}

@@ -8,9 +8,9 @@ from tonebrush.config import SpectrogramConfig
 from tonebrush.dsp.melif import transform
 from tonebrush.dsp.phase import rephase
 from tonebrush.dsp.phase_vocoder import transpose_clip
-from tonebrush.dsp.yin import detect_pitch
 from tonebrush.evaluation.measures import Meter
 from tonebrush.pitches import to_hertz
+from tonebrush.transcription.yin import detect_pitch
 
 from ..sounds import between, decibels, tone
 

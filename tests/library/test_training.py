@@ -191,8 +191,8 @@ def test_two_processes_see_different_batches_and_end_with_the_same_weights(notes
 
 @pytest.mark.skipif(not SOUNDFONT.exists(), reason="needs Debian's timgm6mb-soundfont")
 def test_a_soundfont_renders_labelled_notes(tmp_path):
-    from tonebrush.dsp.yin import detect_pitch
     from tonebrush.training.soundfont import render
+    from tonebrush.transcription.yin import detect_pitch
 
     count = render(SOUNDFONT, tmp_path, pitches=range(60, 61))
     found = corpus.scan(tmp_path).notes

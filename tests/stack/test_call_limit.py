@@ -10,8 +10,8 @@ from tonebrush.services import call, rpc
 from tonebrush.services.guard import Guard
 
 import tonebrush
-from tonebrush import progress
 from tonebrush.limits import Limits
+from tonebrush.process import progress
 from tonebrush.v1 import tonebrush_pb2 as pb
 from tonebrush.v1.tonebrush_pb2_grpc import add_TonebrushServiceServicer_to_server
 

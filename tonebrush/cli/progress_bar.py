@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..progress import Listener
+from ..process.progress import Listener
 
 _QUIET_SECONDS = 0.5  # work that ends sooner shows no bar
 

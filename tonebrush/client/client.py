@@ -10,7 +10,7 @@ from ..audio import files
 from ..audio.clip import Clip
 from ..errors import InvalidArgument
 from ..limits import CHUNK_BYTES
-from ..progress import Listener
+from ..process.progress import Listener
 from ..v1 import tonebrush_pb2 as pb
 from . import arguments
 from .arguments import Pitch, Span

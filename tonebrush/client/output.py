@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from contextlib import nullcontext
 from pathlib import Path
 
-from ..atomic import atomic_write
 from ..audio.files import MAX_RECORDING_SECONDS
 from ..audio.metadata.chunks import from_bytes
 from ..audio.metadata.reading import read_file
 from ..audio.metadata.writing import FORMATS, encode
 from ..errors import InvalidArgument
+from ..process.atomic import atomic_write
 
 
 def write_file(path: str | Path, chunks: Iterable[bytes]) -> None:

@@ -10,7 +10,7 @@ import grpc
 
 from ..audio.files import read_bytes
 from ..errors import DeadlineExceeded, Error, InvalidArgument, from_status
-from ..progress import LISTENER, Listener
+from ..process.progress import LISTENER, Listener
 from ..v1 import tonebrush_pb2 as pb
 from ..v1.tonebrush_pb2_grpc import TonebrushServiceStub
 

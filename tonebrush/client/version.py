@@ -12,7 +12,7 @@ import numpy as np
 from ..audio.clip import Clip
 from ..audio.files import MAX_RECORDING_SECONDS, decode
 from ..errors import InvalidArgument
-from ..progress import Listener
+from ..process.progress import Listener
 from ..v1 import tonebrush_pb2 as pb
 from . import arguments
 from .arguments import Pitch, Span

@@ -1,1 +1,1 @@
-"""Signal processing that knows no model: transforms, pitch and onset estimation, stereo image and crossfades."""
+"""Signal processing that knows no model and no notes: transforms, filters, the stereo image and crossfades."""

@@ -11,7 +11,7 @@ import numpy as np
 from ..config import Layer, Part
 from ..geometry import LAYERS, SPLIT
 from ..jobs import PICTURE_KEY, Decode, Encode, Identify, Inpaint, Job, Models, Result, named, note_number
-from ..stages import stage
+from ..process.stages import stage
 from .codemaps import Codemaps
 from .region import Selection
 from .track import Track

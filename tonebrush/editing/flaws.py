@@ -8,7 +8,7 @@ import numpy as np
 
 from ..audio.clip import Clip, quantisation_step
 from ..dsp.runs import merged
-from ..progress import reporting
+from ..process.progress import reporting
 from ..restoration import declipping, detection
 from ..restoration.detection import Flaw
 from . import threads

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..dsp.f0 import CONTEXT_SECONDS, FRAME_SECONDS, PitchFrames, estimate_f0
-from ..dsp.melody import NEIGHBOURHOOD_SECONDS, Melody, find_melody
-from ..dsp.note_refinement import Reader
-from ..progress import reporting
+from ..process.progress import reporting
+from ..transcription.f0 import CONTEXT_SECONDS, FRAME_SECONDS, PitchFrames, estimate_f0
+from ..transcription.melody import NEIGHBOURHOOD_SECONDS, Melody, find_melody
+from ..transcription.note_refinement import Reader
 from . import threads
 from .track import CachedBlock, Track, read_padded
 

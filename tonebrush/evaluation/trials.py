@@ -16,10 +16,10 @@ from ..audio import files
 from ..audio.clip import Clip, fit
 from ..client import Client, Sound
 from ..dsp.phase_vocoder import transpose_clip
-from ..dsp.yin import detect_pitch
 from ..models.quantiser import perplexity
 from ..pitches import note_name, to_hertz
 from ..training.corpus import Note
+from ..transcription.yin import detect_pitch
 from .measures import Meter
 
 Item = TypeVar("Item")

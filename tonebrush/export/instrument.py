@@ -18,10 +18,10 @@ from ..audio.clip import PEAK_CEILING, Clip, fade_ends, fit, resample
 from ..audio.metadata import wav
 from ..audio.metadata.writing import wav_with_chunks
 from ..dsp.phase_vocoder import transpose_clip
-from ..dsp.yin import pitch_of
 from ..errors import InvalidArgument
 from ..limits import EXPORT_BYTES, MOST_VELOCITIES
 from ..pitches import note_name, to_hertz
+from ..transcription.yin import pitch_of
 from . import presets
 
 if TYPE_CHECKING:

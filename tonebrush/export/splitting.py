@@ -9,12 +9,12 @@ import numpy as np
 
 from ..audio import silence
 from ..audio.clip import Clip, fade_ends, resample
-from ..dsp.melody import Melody
-from ..dsp.yin import pitch_near
 from ..errors import InvalidArgument
 from ..limits import MOST_VELOCITIES
 from ..pitches import note_name
 from ..timing.looping import LoopPlace
+from ..transcription.melody import Melody
+from ..transcription.yin import pitch_near
 from . import instrument
 
 _SHORTEST_SHARE = 0.3  # of the median length; a shorter note is a slip or an ornament

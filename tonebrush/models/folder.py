@@ -7,9 +7,9 @@ import safetensors.torch
 import torch
 from torch import nn
 
-from ..atomic import atomic_write
 from ..config import Weights
 from ..errors import InvalidArgument, first_problem
+from ..process.atomic import atomic_write
 from .devices import best_device as best_device
 from .manifest import weights_path
 

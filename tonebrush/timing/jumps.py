@@ -9,11 +9,11 @@ from scipy.ndimage import uniform_filter1d
 
 from ..audio.clip import Clip, resample
 from ..config import PRESETS
-from ..dsp.chords import single_pitch
 from ..dsp.envelope import step_samples
 from ..dsp.framing import BOTH_ENDS_CUT, frame_spectra, hann, power_spectrum
 from ..pitches import to_hertz
 from ..sinusoidal.analysis.f0_refinement import refine_f0
+from ..transcription.chords import single_pitch
 
 # Two points are compared over these steps around them, about one cycle of vibrato.
 _CONTEXT_STEPS = np.arange(-8, 9, 2)

@@ -13,7 +13,6 @@ import numpy as np
 
 from ..audio.clip import Clip
 from ..audio.files import MAX_SECONDS
-from ..dsp.chords import single_pitch
 from ..dsp.crossfade import crossfade
 from ..dsp.envelope import STEP_SECONDS, measure_envelope, seconds_to_steps, slow_rms
 from ..dsp.headroom import ceiling_of
@@ -22,6 +21,7 @@ from ..dsp.phase_vocoder import choose_window_size, phase_vocode
 from ..errors import InvalidArgument
 from ..pitches import to_hertz
 from ..sinusoidal.synthesis.expression import random_modulation
+from ..transcription.chords import single_pitch
 from .jump_planning import Jump, plan_jumps
 from .jumps import Sustain
 

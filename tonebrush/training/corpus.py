@@ -16,9 +16,9 @@ from ..audio import files
 from ..audio.metadata.reading import read_file
 from ..audio.metadata.wav import root_note
 from ..config import FAMILIES, instrument_name
-from ..dsp.yin import pitch_of
 from ..errors import InvalidArgument
 from ..pitches import note_name
+from ..transcription.yin import pitch_of
 from . import naming
 from .labels import Label, composed, read_labels
 

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import astuple, replace
 from pathlib import Path
 
-from ..atomic import atomic_write
 from ..errors import InvalidArgument
+from ..process.atomic import atomic_write
 from . import corpus, loop, soundfont
 from .corpus import Note
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch.distributed as distributed
 from tqdm import tqdm
 
-from ..atomic import atomic_write
+from ..process.atomic import atomic_write
 from .loop import first_process_first, process_count, rank
 
 

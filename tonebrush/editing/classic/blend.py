@@ -11,7 +11,7 @@ from ...audio.clip import Clip, fit, resample
 from ...dsp.headroom import Blended, add_within_headroom
 from ...dsp.melif import MelIF
 from ...dsp.phase import rephase
-from ...stages import stage
+from ...process.stages import stage
 from ..track import Mix
 from .seams import level_seams
 

@@ -10,7 +10,7 @@ from ...config import ModelConfig
 from ...dsp.melif import transform
 from ...dsp.phase import rephase
 from ...geometry import SPLIT, Geometry
-from ...stages import stage
+from ...process.stages import stage
 from ..chain import Chain, SampledTakes
 from ..codemaps import Codemaps, natural_seconds
 from ..region import Selection

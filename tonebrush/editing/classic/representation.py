@@ -8,11 +8,11 @@ import numpy as np
 
 from ...audio.clip import Clip
 from ...audio.files import MAX_SECONDS
-from ...dsp.chords import chord_root
-from ...dsp.yin import detect_pitch
 from ...errors import InvalidArgument
 from ...export import instrument
 from ...restoration.detection import Flaw
+from ...transcription.chords import chord_root
+from ...transcription.yin import detect_pitch
 from ..chain import Brush, Chain, Example
 from ..codemaps import Codemaps, Contour
 from ..region import Selection

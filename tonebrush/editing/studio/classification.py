@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from ...dsp.melody import Melody
-from ...dsp.notes import Note
 from ...jobs import Encode, Identify
 from ...sinusoidal.analysis.features import extract_features
 from ...sinusoidal.picture import to_picture
 from ...sinusoidal.tone import Tone
+from ...transcription.melody import Melody
+from ...transcription.notes import Note
 from .. import threads
 from ..chain import Chain
 from ..track import Track
 from .encoding import analyse_frames
-from .note_plan import playable
+from .notes.note_plan import playable
 
 _GUESSES = 3
 _SURE = 0.6  # the probability that the best family needs

@@ -8,24 +8,24 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import binary_dilation
 
-from ...dsp.melody import Melody
-from ...dsp.notes import is_harmonic_interval
 from ...dsp.runs import runs
 from ...geometry import LAYERS, SPLIT, Geometry
 from ...jobs import Encode
-from ...progress import reporting
+from ...process.progress import reporting
+from ...process.stages import stage
 from ...sinusoidal.analysis.f0_refinement import GUIDED_BEYOND_SEMITONES, refined_curve
 from ...sinusoidal.analysis.harmonics import analyse, analyse_spectra
 from ...sinusoidal.picture import CHANNELS, to_picture
 from ...sinusoidal.tone import Tone
-from ...stages import stage
+from ...transcription.melody import Melody
+from ...transcription.notes import is_harmonic_interval
 from .. import threads
 from ..chain import Chain
 from ..codemaps import PENDING, UNLABELLED, WIDEST_CENTS, Codemaps, Contour, commonest_by_column
 from ..pitch_analysis import melody_of
 from ..track import Track, read_padded
 from .excerpt import Timeline
-from .note_plan import in_labelled_octaves
+from .notes.note_plan import in_labelled_octaves
 
 _MARGIN_FRAMES = 8  # that are analysed to either side, so that the windows see real sound
 _LONGEST_ANALYSIS = 64  # bottom columns that are analysed at once, which bounds the memory

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...dsp.autoregression import extrapolate
-from ...progress import reporting
+from ...process.progress import reporting
 from ..track import Track, local_offsets, read_padded
 from .splice import Area, Change, edge_hz
 

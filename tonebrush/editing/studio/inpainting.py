@@ -10,23 +10,26 @@ from functools import partial
 
 import numpy as np
 
-from ...dsp.melody import CLEAN_LINE_SHARE, Melody
 from ...instruments import is_damped
-from ...progress import reporting
+from ...process.progress import reporting
 from ...sinusoidal.analysis.recorded_note import RecordedNote
+from ...transcription.melody import CLEAN_LINE_SHARE, Melody
 from ..chain import Brush, Chain
 from ..codemaps import Codemaps
 from ..pitch_analysis import melody_of
 from ..region import Selection
 from ..representation import Outcome, Retuning
 from ..track import Track
-from . import encoding, note_plan, notices, repaint, repair, timbre_sources, timbre_transfer
-from .note_plan import SNAP_SECONDS, PlannedNote
-from .note_synthesis import Voice
+from . import encoding
+from .notes import note_plan, notices
+from .notes.note_plan import SNAP_SECONDS, PlannedNote
+from .notes.transpose import transpose_area
 from .outcomes import Edit, make_outcomes
+from .repaint import playing, timbre_sources, timbre_transfer
+from .repaint.note_synthesis import Voice
+from .repaint.timbre_sources import CodedTimbres, ExampleTimbres, SampledTimbres, TimbreSource
+from .repair import gap_repair
 from .splice import Area, Batch, areas
-from .timbre_sources import CodedTimbres, ExampleTimbres, SampledTimbres, TimbreSource
-from .transpose import transpose_area
 
 # Top columns around a selection whose codes are needed to decode it: the decoder's three, and one
 # that the selection may reach into by too little to select it.
@@ -118,7 +121,7 @@ def _repaint(request: Request) -> Edit:
         if request.selection.layer == "top":
             area = note_plan.start_at_onset(track, area, melody, struck=voice.struck)
         own_plan = note_plan.plan_notes(config, melody, area, brush, struck=voice.struck)
-        repaints.append(repaint.prepare(voice, track, area, melody, own_plan))
+        repaints.append(playing.prepare(voice, track, area, melody, own_plan))
         polyphonic |= passage.has_chords
     timbre = f"like {brush.like.name}" if brush.like else config.instruments[brush.instrument]
     if not repaints:
@@ -128,7 +131,7 @@ def _repaint(request: Request) -> Edit:
     sampled = request.sampled_timbres(round(float(np.median([note.pitch for note in plan]))))
     source: TimbreSource = ExampleTimbres(config, example, request.seeds) if example else sampled
     return Edit(
-        repaint.play(repaints, track, source, request.seeds),
+        playing.play(repaints, track, source, request.seeds),
         notices.describe(plan, brush, timbre),
         notices.warnings(config, plan, brush, polyphonic=polyphonic, repaints=True),
         plan=plan,
@@ -174,21 +177,21 @@ def _new_note(request: Request) -> Edit:
     expression = config.expression(brush.instrument)
     voice = Voice(config, expression, struck=expression.struck, steady=not expression.struck)
     plan = [PlannedNote(area.start, area.stop, note=None, shift=0, pitch=brush.pitch, attack=True)]
-    note = repaint.prepare(voice, track, area, melody_of(track, 0, 0), plan, ignores_level=True)
-    batches = repaint.play([note], track, request.sampled_timbres(brush.pitch), request.seeds)
+    note = playing.prepare(voice, track, area, melody_of(track, 0, 0), plan, ignores_level=True)
+    batches = playing.play([note], track, request.sampled_timbres(brush.pitch), request.seeds)
     return Edit(batches, f"new {config.label(brush.instrument, brush.pitch)}", notices.NO_CONTEXT)
 
 
 def _repair(request: Request) -> Edit:
     chain, track, brush = request.chain, request.track, request.brush
     boxes = request.selection.boxes(chain.geometry, track.frames / track.rate)
-    gaps = repair.gap_areas(boxes, track, brush.fade)
+    gaps = gap_repair.gap_areas(boxes, track, brush.fade)
     channels = request.selection.channels
     is_whole_sound = gaps[0].stop - gaps[0].start >= track.frames
     has_intact_channel = 0 < len(channels) < len(track.levels.mix.pan) and not is_whole_sound
-    if not (repair.has_context(gaps[0]) or len(gaps) > 1 or has_intact_channel):
+    if not (gap_repair.has_context(gaps[0]) or len(gaps) > 1 or has_intact_channel):
         return _new_note(request)
-    batches = repair.repair(chain, track, gaps, channels, brush, request.seeds)
+    batches = gap_repair.repair(chain, track, gaps, channels, brush, request.seeds)
     return Edit(batches, "repair" if len(gaps) == 1 else f"{len(gaps)} repairs", limiter=False)
 
 
@@ -201,10 +204,10 @@ def retexture(request: Request, takes: Sequence[Codemaps]) -> Edit:
     for passage in request.passages():
         area, melody = passage.area, passage.melody
         own_plan = note_plan.plan_from_labels(request.maps, takes[0], melody, area, column_seconds)
-        repaints.append(repaint.prepare(voice, track, area, melody, own_plan))
+        repaints.append(playing.prepare(voice, track, area, melody, own_plan))
     plan = [planned for own in repaints for planned in own.plan]
     return Edit(
-        repaint.play(repaints, track, CodedTimbres(chain, takes, track.rate), request.seeds),
+        playing.play(repaints, track, CodedTimbres(chain, takes, track.rate), request.seeds),
         chain.config.label(brush.instrument, plan[0].pitch),
         plan=plan,
         retuning=_retuning(request, plan, repaints[0].melody, repaints[0].area),

@@ -8,9 +8,9 @@ from scipy.ndimage import uniform_filter1d
 
 from ...audio.clip import Clip
 from ...audio.files import MAX_SECONDS
-from ...dsp.chords import chord_root, single_pitch
-from ...dsp.melody import Melody
 from ...geometry import SPLIT
+from ...transcription.chords import chord_root, single_pitch
+from ...transcription.melody import Melody
 from ..chain import Chain
 from ..codemaps import UNLABELLED, Codemaps
 from ..pitch_analysis import melody_of, mono_reader

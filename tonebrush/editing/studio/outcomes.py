@@ -11,7 +11,7 @@ from ..representation import Outcome, Retuning
 from ..track import CachedBlock, Track
 from . import encoding
 from .mixing import Mixer
-from .note_plan import PlannedNote, shifts_of
+from .notes.note_plan import PlannedNote, shifts_of
 from .splice import Batch
 
 

@@ -12,14 +12,14 @@ from ...audio.clip import fade_ends, fit
 from ...dsp.runs import runs
 from ...geometry import SPLIT
 from ...jobs import PITCHES
-from ...progress import reporting
+from ...process.progress import reporting
+from ...process.stages import stage
 from ...sinusoidal.picture import LEVELS, noise_of, slots, to_tone
 from ...sinusoidal.synthesis import additive
 from ...sinusoidal.synthesis.expression import add_shimmer, generate_f0_cents, typical_inharmonicity
 from ...sinusoidal.synthesis.filtered_noise import mono_noise
 from ...sinusoidal.tone import partial_count
 from ...sinusoidal.transforms.postprocessing import apply_release
-from ...stages import stage
 from ..chain import Brush, Chain
 from ..codemaps import Codemaps, Contour, commonest_by_column
 from . import sampling

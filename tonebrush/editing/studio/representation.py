@@ -24,10 +24,12 @@ from ..region import Selection
 from ..representation import Opened, Outcome, Rendered
 from ..spectrogram import melif_of
 from ..track import Levels, Track, Whole, at_level
-from . import cleaning, encoding, erase, inpainting, opening, rendering, sampling, timbre_transfer
+from . import encoding, erase, inpainting, opening, rendering, sampling
 from .excerpt import Timeline
 from .inpainting import Request
 from .outcomes import Edit, make_outcomes
+from .repaint import timbre_transfer
+from .repair import cleaning
 from .splice import fade_in
 
 _RANGES = {

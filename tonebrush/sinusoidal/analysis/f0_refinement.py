@@ -11,9 +11,9 @@ from ...audio.clip import resample
 from ...dsp.curves import parabolic_peak_offset
 from ...dsp.framing import Cut, frame_spectra, hann, power_spectrum
 from ...dsp.kernels import viterbi_path
-from ...dsp.melody import Melody
 from ...geometry import Geometry, read_only
 from ...pitches import to_hertz
+from ...transcription.melody import Melody
 
 #: The f0 is looked for within this many cents of the given pitch.
 WIDEST_CENTS = 180

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...audio.clip import Clip, resample
-from ...dsp.chords import single_pitch
 from ...dsp.curves import interpolate_rows
 from ...dsp.envelope import measure_envelope
 from ...dsp.framing import Cut
 from ...dsp.stereo import StereoImage
 from ...geometry import Geometry
+from ...transcription.chords import single_pitch
 from ..tone import Tone
 from .harmonics import analyse
 

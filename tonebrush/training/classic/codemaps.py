@@ -12,11 +12,11 @@ from tqdm import tqdm
 from ...config import ModelConfig
 from ...dsp.melif import transform
 from ...dsp.phase import rephase
-from ...dsp.yin import detect_pitch
 from ...errors import InvalidArgument
 from ...models.devices import best_device
 from ...models.vqvae import VQVAE
 from ...pitches import to_hertz
+from ...transcription.yin import detect_pitch
 from ..corpus import Note
 from ..tables import create_table, shared_rows
 from ..tables import open_table as open_table

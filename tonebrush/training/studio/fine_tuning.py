@@ -8,11 +8,11 @@ import torch
 from torch import Tensor, nn
 from tqdm import tqdm
 
-from ...atomic import atomic_write
 from ...editing.chain import Brush, Chain
 from ...editing.factory import representation
 from ...engine.local import LocalModels
 from ...models.guesser import Guesser
+from ...process.atomic import atomic_write
 from ..corpus import Note
 
 _NOTE_SECONDS = 2.0  # a little more than the guesser looks at

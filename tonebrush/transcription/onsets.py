@@ -5,8 +5,8 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from ..dsp.framing import NO_END_CUT, frame_spectra, hann, power_spectrum
 from ..pitches import midi_to_hertz, to_hertz
-from .framing import NO_END_CUT, frame_spectra, hann, power_spectrum
 
 _LEVEL_SECONDS = 0.04  # shows no ripple above 50 Hz, and still shows a tongued note's dip
 _FLUX_SECONDS = 0.032  # of each spectrum

@@ -11,15 +11,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...geometry import SPLIT, Geometry
-from ...jobs import Encode
-from ...keys import UNKNOWN
-from ...sinusoidal.picture import to_decibels, to_picture
-from ...sinusoidal.tone import Tone
-from ..chain import Brush, Chain, Conditioning, Draft
-from ..region import Selection
-from . import sampling
-from .classification import instrument_chances
+from ....geometry import SPLIT, Geometry
+from ....jobs import Encode
+from ....keys import UNKNOWN
+from ....sinusoidal.picture import to_decibels, to_picture
+from ....sinusoidal.tone import Tone
+from ...chain import Brush, Chain, Conditioning, Draft
+from ...region import Selection
+from .. import sampling
+from ..classification import instrument_chances
 from .gap_context import Side, mean_db
 
 #: Frames after a gap in which a sampled attack is compared with the recording.

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
-from ...config import ModelConfig
-from ...dsp.notes import Note
-from ...instruments import pitch_range
-from ...pitches import note_name
-from ..chain import Brush
+from ....config import ModelConfig
+from ....instruments import pitch_range
+from ....pitches import note_name
+from ....transcription.notes import Note
+from ...chain import Brush
 from .note_plan import PlannedNote, shift_of
 
 NO_NOTES = "The selection holds no note, so nothing was changed. To paint a new note there, give a pitch."

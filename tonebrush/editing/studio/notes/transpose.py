@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...dsp.f0 import FRAME_SECONDS
-from ...dsp.filters import Band, band_pass
-from ...dsp.melody import Melody
-from ...dsp.pitch_shift import shift_pitch, window_samples
-from ...pitches import midi_to_hertz
-from ..track import Track, local_offsets, read_padded
+from ....dsp.filters import Band, band_pass
+from ....dsp.pitch_shift import shift_pitch, window_samples
+from ....pitches import midi_to_hertz
+from ....transcription.f0 import FRAME_SECONDS
+from ....transcription.melody import Melody
+from ...track import Track, local_offsets, read_padded
+from ..splice import Area, Change
 from .note_plan import PlannedNote
-from .splice import Area, Change
 
 _GLIDE_SECONDS = 0.016  # over which the shift changes between two notes
 _CURVE_STEP = 32  # samples between the points of the shift and f0 curves

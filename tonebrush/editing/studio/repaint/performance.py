@@ -8,21 +8,21 @@ from functools import cached_property
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...dsp.curves import interpolate_rows
-from ...dsp.filters import low_pass
-from ...dsp.framing import BOTH_ENDS_CUT
-from ...dsp.melody import Melody
-from ...dsp.stereo import StereoImage
-from ...geometry import Geometry
-from ...pitches import midi_to_hertz, to_hertz
-from ...sinusoidal.analysis.f0_refinement import refined_curve
-from ...sinusoidal.analysis.harmonics import analyse_spectra
-from ...sinusoidal.synthesis.phase_locked import phase_window_frames
-from ...sinusoidal.synthesis.ultrasonic import UltrasonicNoise
-from ..track import Track, local_offsets, read_padded
-from .excerpt import Timeline
-from .note_plan import PlannedNote
-from .splice import Area
+from ....dsp.curves import interpolate_rows
+from ....dsp.filters import low_pass
+from ....dsp.framing import BOTH_ENDS_CUT
+from ....dsp.stereo import StereoImage
+from ....geometry import Geometry
+from ....pitches import midi_to_hertz, to_hertz
+from ....sinusoidal.analysis.f0_refinement import refined_curve
+from ....sinusoidal.analysis.harmonics import analyse_spectra
+from ....sinusoidal.synthesis.phase_locked import phase_window_frames
+from ....sinusoidal.synthesis.ultrasonic import UltrasonicNoise
+from ....transcription.melody import Melody
+from ...track import Track, local_offsets, read_padded
+from ..excerpt import Timeline
+from ..notes.note_plan import PlannedNote
+from ..splice import Area
 
 _MARGIN_SECONDS = 0.08  # that are read to either side of the area
 _UNPITCHED_SECONDS = 0.024  # over which noise and chords are measured, so that beats are not followed

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...config import ExpressionProfile, ModelConfig
-from ...dsp.reverberation import Reverberation
-from ...sinusoidal.picture import to_tone
-from ...sinusoidal.synthesis.expression import add_shimmer, typical_inharmonicity
-from ...sinusoidal.synthesis.phase_locked import PhaseLock, synthesise_partials
-from ...sinusoidal.tone import Tone
-from .. import threads
-from .excerpt import Timeline
+from ....config import ExpressionProfile, ModelConfig
+from ....sinusoidal.picture import to_tone
+from ....sinusoidal.synthesis.expression import add_shimmer, typical_inharmonicity
+from ....sinusoidal.synthesis.phase_locked import PhaseLock, synthesise_partials
+from ....sinusoidal.tone import Tone
+from ....transcription.reverberation import Reverberation
+from ... import threads
+from ..excerpt import Timeline
 from .performance import Performance
 
 # Times the instrument's shimmer. A held note's sustain is slowed and smoothed, and with the usual

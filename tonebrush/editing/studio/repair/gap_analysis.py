@@ -6,21 +6,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...dsp.f0 import estimate_f0
-from ...dsp.framing import BOTH_ENDS_CUT
-from ...dsp.melody import Melody, find_melody
-from ...dsp.notes import Note
-from ...dsp.stereo import StereoImage
-from ...geometry import Geometry
-from ...pitches import to_hertz
-from ...sinusoidal import nonharmonic
-from ...sinusoidal.analysis.f0_refinement import GUIDED_BEYOND_SEMITONES
-from ...sinusoidal.analysis.harmonics import Analysis, analyse_spectra
-from ...sinusoidal.synthesis.ultrasonic import UltrasonicNoise
-from ...sinusoidal.transforms.f0_interpolation import is_slide
-from .. import threads
-from ..pitch_analysis import TRACKED_RMS
-from .excerpt import Timeline
+from ....dsp.framing import BOTH_ENDS_CUT
+from ....dsp.stereo import StereoImage
+from ....geometry import Geometry
+from ....pitches import to_hertz
+from ....sinusoidal import nonharmonic
+from ....sinusoidal.analysis.f0_refinement import GUIDED_BEYOND_SEMITONES
+from ....sinusoidal.analysis.harmonics import Analysis, analyse_spectra
+from ....sinusoidal.synthesis.ultrasonic import UltrasonicNoise
+from ....sinusoidal.transforms.f0_interpolation import is_slide
+from ....transcription.f0 import estimate_f0
+from ....transcription.melody import Melody, find_melody
+from ....transcription.notes import Note
+from ... import threads
+from ...pitch_analysis import TRACKED_RMS
+from ..excerpt import Timeline
 from .gap_context import Side
 
 #: The audio on each side in which notes are found.

@@ -7,18 +7,19 @@ from functools import partial
 
 import numpy as np
 
-from ...config import ModelConfig
-from ...geometry import SPLIT
-from ...sinusoidal.analysis.recorded_note import RecordedNote
-from ...sinusoidal.picture import interpolate_picture
-from .. import threads
-from ..chain import Brush, Chain, Example
-from ..codemaps import Codemaps
-from ..pitch_analysis import melody_of
-from ..track import CachedBlock, Track, Whole
-from . import continuation, sampling, timbre_transfer
-from .note_plan import PlannedNote
-from .sampling import NoteRequest, SampledNote
+from ....config import ModelConfig
+from ....geometry import SPLIT
+from ....sinusoidal.analysis.recorded_note import RecordedNote
+from ....sinusoidal.picture import interpolate_picture
+from ... import threads
+from ...chain import Brush, Chain, Example
+from ...codemaps import Codemaps
+from ...pitch_analysis import melody_of
+from ...track import CachedBlock, Track, Whole
+from .. import sampling
+from ..notes.note_plan import PlannedNote
+from ..sampling import NoteRequest, SampledNote
+from . import continuation, timbre_transfer
 
 _ATTACK_SECONDS = 0.4  # of a held note, which are played at their own speed
 _SUSTAIN_SPEED = 0.5  # after that it is steady, so half as many columns will do

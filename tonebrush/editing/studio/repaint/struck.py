@@ -12,19 +12,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...dsp.melody import Melody
-from ...pitches import to_hertz
-from ...sinusoidal.picture import interpolate_picture
-from ...sinusoidal.synthesis.expression import USUAL_VELOCITY
-from ...sinusoidal.tone import Tone
-from ...sinusoidal.transforms.postprocessing import RELEASE_DB, sharpen_strike, tilt_for_velocity
-from ..track import LOUDER, Track, read_padded
+from ....pitches import to_hertz
+from ....sinusoidal.picture import interpolate_picture
+from ....sinusoidal.synthesis.expression import USUAL_VELOCITY
+from ....sinusoidal.tone import Tone
+from ....sinusoidal.transforms.postprocessing import RELEASE_DB, sharpen_strike, tilt_for_velocity
+from ....transcription.melody import Melody
+from ...track import LOUDER, Track, read_padded
+from ..excerpt import Timeline
+from ..notes.note_plan import SNAP_SECONDS, PlannedNote, attack_seconds
+from ..splice import Area, Change, fade_in
 from .ducking import ducking_gains
-from .excerpt import Timeline
-from .note_plan import SNAP_SECONDS, PlannedNote, attack_seconds
 from .note_synthesis import Voice, lock_to_recording, picture_to_tone, synthesise
 from .performance import Performance
-from .splice import Area, Change, fade_in
 
 _OVER_BODY_DB = 2.5  # how far a strike peaks above the note that it is painted on
 _BODY_SECONDS = 1.0  # of the recorded note, over which its level is taken

@@ -8,16 +8,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...geometry import SPLIT
-from ...jobs import Encode
-from ...sinusoidal.picture import interpolate_picture, to_picture
-from ...sinusoidal.transforms.postprocessing import is_still_sounding
-from ..chain import Chain
-from ..codemaps import UNLABELLED, Codemaps
-from ..track import CachedBlock, Track
-from .encoding import analyse_sustain
-from .note_plan import PlannedNote
-from .sampling import CONTEXT_COLUMNS, SampledNote
+from ....geometry import SPLIT
+from ....jobs import Encode
+from ....sinusoidal.picture import interpolate_picture, to_picture
+from ....sinusoidal.transforms.postprocessing import is_still_sounding
+from ...chain import Chain
+from ...codemaps import UNLABELLED, Codemaps
+from ...track import CachedBlock, Track
+from ..encoding import analyse_sustain
+from ..notes.note_plan import PlannedNote
+from ..sampling import CONTEXT_COLUMNS, SampledNote
 
 _KIND = "sustain"
 _LATE_START_SECONDS = 0.1  # into the context, by which its note must have started

@@ -10,18 +10,18 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...dsp.melody import Melody
-from ...dsp.notes import SAME_PITCH_SEMITONES
-from ...dsp.reverberation import Reverberation
-from ...sinusoidal.picture import interpolate_picture
-from ...sinusoidal.synthesis.expression import generate_f0_cents
-from ...sinusoidal.synthesis.phase_locked import synthesise_partials
-from ...sinusoidal.tone import Tone, join_tones
-from ...sinusoidal.transforms.postprocessing import limit_attack_noise, skipped_attack, tilt_for_dynamics
-from .note_plan import SNAP_SECONDS, PlannedNote
+from ....sinusoidal.picture import interpolate_picture
+from ....sinusoidal.synthesis.expression import generate_f0_cents
+from ....sinusoidal.synthesis.phase_locked import synthesise_partials
+from ....sinusoidal.tone import Tone, join_tones
+from ....sinusoidal.transforms.postprocessing import limit_attack_noise, skipped_attack, tilt_for_dynamics
+from ....transcription.melody import Melody
+from ....transcription.notes import SAME_PITCH_SEMITONES
+from ....transcription.reverberation import Reverberation
+from ..notes.note_plan import SNAP_SECONDS, PlannedNote
+from ..splice import Change
 from .note_synthesis import Voice, lock_to_recording, picture_to_tone, synthesise
 from .performance import Performance
-from .splice import Change
 
 _CROSSFADE_FRAMES = 3  # from one note's timbre to the next
 # Both timbres are played at one f0, so across a wider leap a crossfade would be heard as a chirp.

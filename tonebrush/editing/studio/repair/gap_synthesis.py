@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...dsp.notes import Note
-from ...sinusoidal import nonharmonic
-from ...sinusoidal.synthesis.expression import vibrato_of
-from ...sinusoidal.synthesis.phase_locked import PhaseLock, phase_window_frames, synthesise_partials
-from ...sinusoidal.tone import Tone, clear_partials, join_tones
-from ...sinusoidal.transforms.f0_interpolation import interpolate_f0
-from ...stages import stage
-from .. import threads
-from ..chain import Brush, Chain
+from ....process.stages import stage
+from ....sinusoidal import nonharmonic
+from ....sinusoidal.synthesis.expression import vibrato_of
+from ....sinusoidal.synthesis.phase_locked import PhaseLock, phase_window_frames, synthesise_partials
+from ....sinusoidal.tone import Tone, clear_partials, join_tones
+from ....sinusoidal.transforms.f0_interpolation import interpolate_f0
+from ....transcription.notes import Note
+from ... import threads
+from ...chain import Brush, Chain
 from . import gap_networks
 from .gap_analysis import GapAnalysis
 from .gap_context import Side, from_rows, interpolate_levels, to_rows

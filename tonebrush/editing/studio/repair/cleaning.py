@@ -5,17 +5,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...flaw_counts import count_in_words
-from ...geometry import LAYERS, Geometry
-from ...restoration.detection import Flaw
-from ..chain import Brush, Chain
-from ..codemaps import PENDING, Codemaps
-from ..flaws import declip
-from ..region import Box
-from ..representation import Outcome
-from ..track import Patched, Track
-from . import repair
-from .mixing import Mixer
+from ....flaw_counts import count_in_words
+from ....geometry import LAYERS, Geometry
+from ....restoration.detection import Flaw
+from ...chain import Brush, Chain
+from ...codemaps import PENDING, Codemaps
+from ...flaws import declip
+from ...region import Box
+from ...representation import Outcome
+from ...track import Patched, Track
+from ..mixing import Mixer
+from . import gap_repair
 
 
 def _mark_pending(geometry: Geometry, maps: Codemaps, flaws: Sequence[Flaw], rate: int) -> Codemaps:
@@ -46,8 +46,8 @@ def repair_flaws(
     for channels, boxes in gaps_by_channels.items():
         patched = Patched(track, tuple(patches))
         mixer = Mixer(patched, channels=channels, limiter=False)
-        areas = repair.gap_areas(boxes, patched, None)
-        for (changes,) in repair.repair(chain, patched, areas, channels, brush, seeds=[0]):
+        areas = gap_repair.gap_areas(boxes, patched, None)
+        for (changes,) in gap_repair.repair(chain, patched, areas, channels, brush, seeds=[0]):
             mixer.add(changes)
         patches += mixer.finish()
 

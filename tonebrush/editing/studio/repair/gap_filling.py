@@ -10,17 +10,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...dsp.crossfade import blend
-from ...dsp.runs import merged
-from ...restoration import cross_channel, interpolation
-from ...restoration.interpolation import Gap
-from ...restoration.power_restoration import missing_power
-from ...stages import stage
-from .. import threads
-from ..chain import Brush, Chain
-from ..track import Track, local_offsets, read_padded
+from ....dsp.crossfade import blend
+from ....dsp.runs import merged
+from ....process.stages import stage
+from ....restoration import cross_channel, interpolation
+from ....restoration.interpolation import Gap
+from ....restoration.power_restoration import missing_power
+from ... import threads
+from ...chain import Brush, Chain
+from ...track import Track, local_offsets, read_padded
+from ..splice import Area, Batch, Change
 from . import gap_analysis, gap_synthesis
-from .splice import Area, Batch, Change
 
 #: A gap up to this long is filled by autoregression alone.
 SHORT_SECONDS = 0.105

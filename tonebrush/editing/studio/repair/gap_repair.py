@@ -14,17 +14,17 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ...dsp.runs import merged
-from ...errors import InvalidArgument
-from ...progress import reporting
-from ...restoration import bandwidth, interpolation
-from ...stages import stage
-from .. import threads
-from ..chain import Brush, Chain
-from ..region import Box
-from ..track import Track, local_offsets, read_padded
+from ....dsp.runs import merged
+from ....errors import InvalidArgument
+from ....process.progress import reporting
+from ....process.stages import stage
+from ....restoration import bandwidth, interpolation
+from ... import threads
+from ...chain import Brush, Chain
+from ...region import Box
+from ...track import Track, local_offsets, read_padded
+from ..splice import BAND_FADE_SECONDS, Area, Batch, Change, Part, group_boxes, is_full_band
 from .gap_filling import SHORT_SECONDS, Damage, fill_long_gap, fill_short_gaps, gap_of
-from .splice import BAND_FADE_SECONDS, Area, Batch, Change, Part, group_boxes, is_full_band
 
 _LONGEST_SECONDS = 60  # of a gap, which is held in memory whole
 _GROUP_SECONDS = 3.0  # of short gaps that are solved in one excerpt

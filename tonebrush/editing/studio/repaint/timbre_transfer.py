@@ -4,20 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...audio.clip import Clip, fade_ends, fit
-from ...config import ExpressionProfile, ModelConfig
-from ...dsp.curves import ping_pong
-from ...dsp.envelope import level_curve, step_samples
-from ...errors import InvalidArgument
-from ...geometry import Geometry
-from ...pitches import to_hertz
-from ...sinusoidal.analysis.recorded_note import RecordedNote, interpolate_tone
-from ...sinusoidal.picture import to_picture
-from ...sinusoidal.synthesis.filtered_noise import multichannel_noise
-from ...sinusoidal.synthesis.phase_locked import synthesise_partials
-from ...sinusoidal.tone import Tone
-from ...sinusoidal.transforms.transposition import transpose_tone
-from ..chain import Example
+from ....audio.clip import Clip, fade_ends, fit
+from ....config import ExpressionProfile, ModelConfig
+from ....dsp.curves import ping_pong
+from ....dsp.envelope import level_curve, step_samples
+from ....errors import InvalidArgument
+from ....geometry import Geometry
+from ....pitches import to_hertz
+from ....sinusoidal.analysis.recorded_note import RecordedNote, interpolate_tone
+from ....sinusoidal.picture import to_picture
+from ....sinusoidal.synthesis.filtered_noise import multichannel_noise
+from ....sinusoidal.synthesis.phase_locked import synthesise_partials
+from ....sinusoidal.tone import Tone
+from ....sinusoidal.transforms.transposition import transpose_tone
+from ...chain import Example
 
 _EXAMPLE_SECONDS = 10  # of a long example, which bounds the cost of analysing it
 _BEFORE_PEAK_SECONDS = 2  # of those, before its loudest moment, so that the attack is included

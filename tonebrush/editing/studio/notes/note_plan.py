@@ -6,15 +6,15 @@ from itertools import groupby
 
 import numpy as np
 
-from ...config import ModelConfig
-from ...dsp.f0 import FRAME_SECONDS
-from ...dsp.melody import Melody
-from ...dsp.notes import Note
-from ...dsp.onsets import onset_from_silence
-from ..chain import Brush
-from ..codemaps import Codemaps
-from ..track import Track, read_padded
-from .splice import Area
+from ....config import ModelConfig
+from ....transcription.f0 import FRAME_SECONDS
+from ....transcription.melody import Melody
+from ....transcription.notes import Note
+from ....transcription.onsets import onset_from_silence
+from ...chain import Brush
+from ...codemaps import Codemaps
+from ...track import Track, read_padded
+from ..splice import Area
 
 #: A selection that starts or stops this near to a note's edge is taken to mean that edge.
 SNAP_SECONDS = 0.03

@@ -10,18 +10,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...dsp.melody import Melody
-from ...dsp.reverberation import estimate_reverberation
-from ...progress import reporting
-from ...stages import stage
-from .. import threads
-from ..pitch_analysis import mono_reader
-from ..track import Track, read_padded
+from ....process.progress import reporting
+from ....process.stages import stage
+from ....transcription.melody import Melody
+from ....transcription.reverberation import estimate_reverberation
+from ... import threads
+from ...pitch_analysis import mono_reader
+from ...track import Track, read_padded
+from ..notes.note_plan import PlannedNote, attack_seconds
+from ..splice import PART_SECONDS, Area, Batch, Change, Part
 from . import held, struck
-from .note_plan import PlannedNote, attack_seconds
 from .note_synthesis import Voice
 from .performance import Performance, analyse_performance
-from .splice import PART_SECONDS, Area, Batch, Change, Part
 from .timbre_sources import Pictures, TimbreSource
 
 _SILENT_SHARE = 1e-6  # of the sound's highest power

@@ -10,10 +10,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ...geometry import Geometry
-from ...sinusoidal.picture import MASKING_BANDWIDTH_HZ, slots
-from ...sinusoidal.synthesis.expression import vibrato_of
-from ...sinusoidal.tone import Tone
+from ....geometry import Geometry
+from ....sinusoidal.picture import MASKING_BANDWIDTH_HZ, slots
+from ....sinusoidal.synthesis.expression import vibrato_of
+from ....sinusoidal.tone import Tone
 
 _TYPICAL_SECONDS = 0.25  # over which a side's typical levels are averaged
 _EDGE_FRAMES = 2  # over which its levels at the gap's edge are averaged

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
+from ..dsp.framing import blackman
 from ..pitches import to_hertz
-from .framing import blackman
 from .notes import Note
 
 #: A function that reads mono audio from one sample to another.

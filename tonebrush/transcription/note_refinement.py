@@ -7,10 +7,10 @@ import numpy as np
 import scipy.fft
 from scipy.signal import find_peaks
 
+from ..dsp.curves import parabolic_peak_offset
+from ..dsp.framing import hann
 from ..pitches import from_hertz, to_hertz
-from .curves import parabolic_peak_offset
 from .f0 import FRAME_SECONDS
-from .framing import hann
 from .notes import ATTACK_LEAP_DB, SAME_PITCH_SEMITONES, Note
 from .onsets import level_leaps, locate_pitch_change
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ..dsp.peaks import spectral_peaks
 from ..pitches import from_hertz, to_hertz
-from .peaks import spectral_peaks
 from .yin import detect_pitch
 
 _WINDOW_SECONDS = 0.35  # which parts notes a semitone apart from about C3 up

@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
+from ..dsp.kernels import JIT_OPTIONS
 from .f0 import VOICED_CONFIDENCE, PitchFrames
-from .kernels import JIT_OPTIONS
 
 # Costs are in semitones of error over one frame.
 _NOTE_COST = 14.0  # so a step of a semitone is a new note once it has lasted about 110 ms

@@ -1,0 +1,1 @@
+"""Edits of the recording's own notes, and the note plan that they share with repaints."""
