@@ -1767,6 +1767,63 @@ class DetectPitchResponse(_message.Message):
 Global___DetectPitchResponse: _TypeAlias = DetectPitchResponse  # noqa: Y015
 
 @_typing.final
+class MeasureLoudnessRequest(_message.Message):
+    """A sound to measure."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def version(self) -> Global___Version:
+        """The sound."""
+
+    def __init__(
+        self,
+        *,
+        version: Global___Version | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MeasureLoudnessRequest: _TypeAlias = MeasureLoudnessRequest  # noqa: Y015
+
+@_typing.final
+class MeasureLoudnessResponse(_message.Message):
+    """The levels of the whole sound, as ITU-R BS.1770 defines them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    INTEGRATED_LUFS_FIELD_NUMBER: _builtins.int
+    TRUE_PEAK_DBTP_FIELD_NUMBER: _builtins.int
+    integrated_lufs: _builtins.float
+    """The integrated loudness. Unset for silence."""
+    true_peak_dbtp: _builtins.float
+    """The highest peak, also between samples, in decibels from full scale. Unset if every sample is zero."""
+    def __init__(
+        self,
+        *,
+        integrated_lufs: _builtins.float | None = ...,
+        true_peak_dbtp: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_integrated_lufs", b"_integrated_lufs", "_true_peak_dbtp", b"_true_peak_dbtp", "integrated_lufs", b"integrated_lufs", "true_peak_dbtp", b"true_peak_dbtp"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_integrated_lufs", b"_integrated_lufs", "_true_peak_dbtp", b"_true_peak_dbtp", "integrated_lufs", b"integrated_lufs", "true_peak_dbtp", b"true_peak_dbtp"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__integrated_lufs: _TypeAlias = _typing.Literal["integrated_lufs"]  # noqa: Y015
+    _WhichOneofArgType__integrated_lufs: _TypeAlias = _typing.Literal["_integrated_lufs", b"_integrated_lufs"]  # noqa: Y015
+    _WhichOneofReturnType__true_peak_dbtp: _TypeAlias = _typing.Literal["true_peak_dbtp"]  # noqa: Y015
+    _WhichOneofArgType__true_peak_dbtp: _TypeAlias = _typing.Literal["_true_peak_dbtp", b"_true_peak_dbtp"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__integrated_lufs) -> _WhichOneofReturnType__integrated_lufs | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__true_peak_dbtp) -> _WhichOneofReturnType__true_peak_dbtp | None: ...
+
+Global___MeasureLoudnessResponse: _TypeAlias = MeasureLoudnessResponse  # noqa: Y015
+
+@_typing.final
 class Note(_message.Message):
     """One note of a melody."""
 
@@ -2088,6 +2145,9 @@ class CallWithProgressRequest(_message.Message):
     GET_NOTES_FIELD_NUMBER: _builtins.int
     GET_CODEMAPS_FIELD_NUMBER: _builtins.int
     RANDOMIZE_FIELD_NUMBER: _builtins.int
+    MEASURE_LOUDNESS_FIELD_NUMBER: _builtins.int
+    TRIM_FIELD_NUMBER: _builtins.int
+    RESIZE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def open_audio(self) -> Global___OpenAudioRequest:
         """A chunk for OpenAudio."""
@@ -2120,6 +2180,18 @@ class CallWithProgressRequest(_message.Message):
     def randomize(self) -> Global___RandomizeRequest:
         """For Randomize."""
 
+    @_builtins.property
+    def measure_loudness(self) -> Global___MeasureLoudnessRequest:
+        """For MeasureLoudness."""
+
+    @_builtins.property
+    def trim(self) -> Global___TrimRequest:
+        """For Trim."""
+
+    @_builtins.property
+    def resize(self) -> Global___ResizeRequest:
+        """For Resize."""
+
     def __init__(
         self,
         *,
@@ -2131,12 +2203,15 @@ class CallWithProgressRequest(_message.Message):
         get_notes: Global___GetNotesRequest | None = ...,
         get_codemaps: Global___GetCodemapsRequest | None = ...,
         randomize: Global___RandomizeRequest | None = ...,
+        measure_loudness: Global___MeasureLoudnessRequest | None = ...,
+        trim: Global___TrimRequest | None = ...,
+        resize: Global___ResizeRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "open_audio", b"open_audio", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "request", b"request"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "open_audio", b"open_audio", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "trim", b"trim"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "open_audio", b"open_audio", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "request", b"request"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "open_audio", b"open_audio", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "trim", b"trim"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize"]  # noqa: Y015
+    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize"]  # noqa: Y015
     _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_request) -> _WhichOneofReturnType_request | None: ...
 
@@ -2187,6 +2262,9 @@ class CallWithProgressResponse(_message.Message):
     GET_NOTES_FIELD_NUMBER: _builtins.int
     GET_CODEMAPS_FIELD_NUMBER: _builtins.int
     RANDOMIZE_FIELD_NUMBER: _builtins.int
+    MEASURE_LOUDNESS_FIELD_NUMBER: _builtins.int
+    TRIM_FIELD_NUMBER: _builtins.int
+    RESIZE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def progress(self) -> Global___Progress:
         """A report."""
@@ -2223,6 +2301,18 @@ class CallWithProgressResponse(_message.Message):
     def randomize(self) -> Global___RandomizeResponse:
         """Of Randomize."""
 
+    @_builtins.property
+    def measure_loudness(self) -> Global___MeasureLoudnessResponse:
+        """Of MeasureLoudness."""
+
+    @_builtins.property
+    def trim(self) -> Global___TrimResponse:
+        """Of Trim."""
+
+    @_builtins.property
+    def resize(self) -> Global___ResizeResponse:
+        """Of Resize."""
+
     def __init__(
         self,
         *,
@@ -2235,12 +2325,15 @@ class CallWithProgressResponse(_message.Message):
         get_notes: Global___GetNotesResponse | None = ...,
         get_codemaps: Global___GetCodemapsResponse | None = ...,
         randomize: Global___RandomizeResponse | None = ...,
+        measure_loudness: Global___MeasureLoudnessResponse | None = ...,
+        trim: Global___TrimResponse | None = ...,
+        resize: Global___ResizeResponse | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "response", b"response"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "trim", b"trim"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "response", b"response"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "trim", b"trim"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_response: _TypeAlias = _typing.Literal["progress", "open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize"]  # noqa: Y015
+    _WhichOneofReturnType_response: _TypeAlias = _typing.Literal["progress", "open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize"]  # noqa: Y015
     _WhichOneofArgType_response: _TypeAlias = _typing.Literal["response", b"response"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_response) -> _WhichOneofReturnType_response | None: ...
 

@@ -111,6 +111,11 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchResponse.FromString,
                 _registered_method=True)
+        self.MeasureLoudness = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/MeasureLoudness',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureLoudnessRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureLoudnessResponse.FromString,
+                _registered_method=True)
         self.GetNotes = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/GetNotes',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesRequest.SerializeToString,
@@ -319,6 +324,13 @@ class TonebrushServiceServicer:
 
     def DetectPitch(self, request, context):
         """The pitch at which the sound now plays.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def MeasureLoudness(self, request, context):
+        """The sound's integrated loudness and true peak.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -539,6 +551,11 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     servicer.DetectPitch,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchResponse.SerializeToString,
+            ),
+            'MeasureLoudness': grpc.unary_unary_rpc_method_handler(
+                    servicer.MeasureLoudness,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureLoudnessRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureLoudnessResponse.SerializeToString,
             ),
             'GetNotes': grpc.unary_unary_rpc_method_handler(
                     servicer.GetNotes,
@@ -1009,6 +1026,33 @@ class TonebrushService:
             '/tonebrush.v1.TonebrushService/DetectPitch',
             tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchRequest.SerializeToString,
             tonebrush_dot_v1_dot_tonebrush__pb2.DetectPitchResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def MeasureLoudness(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/MeasureLoudness',
+            tonebrush_dot_v1_dot_tonebrush__pb2.MeasureLoudnessRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.MeasureLoudnessResponse.FromString,
             options,
             channel_credentials,
             insecure,
