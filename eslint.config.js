@@ -2,7 +2,16 @@ import js from "@eslint/js";
 import globals from "globals";
 
 // These are older than the checks. Every other script is linted, and starts with @ts-check.
-const UNCHECKED = ["dom", "files", "main", "notes", "piano", "shortcuts", "strips", "tasks"];
+const UNCHECKED = [
+  "files",
+  "piano",
+  "dom",
+  "notes",
+  "main",
+  "shortcuts",
+  "strips",
+  "tasks",
+];
 
 export default [
   { ignores: UNCHECKED.map((name) => `gradio_app/assets/${name}.js`) },

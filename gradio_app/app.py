@@ -1,6 +1,7 @@
 """The page's server: a Gradio app, with the editor's own routes beside it."""
 
 import os
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -21,6 +22,13 @@ _ASSETS = Path(__file__).with_name("assets")
 _QUEUE_POLL_SECONDS = 0.05
 # By the page's own address, which may be a sub-path with or without a slash at its end.
 _START = "import(`${location.pathname.replace(/[/]$/, '')}/editor/main.js`).then((editor) => editor.start(element));"
+_INCLUDE = re.compile(r"<!-- include (\S+) -->")
+
+
+def _markup(name: str) -> str:
+    """An HTML file of the assets, with the files that it includes put in place."""
+    text = (_ASSETS / name).read_text("utf-8")
+    return _INCLUDE.sub(lambda match: _markup(match[1]), text)
 
 
 def build(
@@ -29,7 +37,7 @@ def build(
     """`hosts` and `root_path` are as for `Gate`."""
     os.environ["GRADIO_ANALYTICS_ENABLED"] = "False"
     with harp.Blocks(title="tonebrush", fill_width=True, analytics_enabled=False, delete_cache=(60, 600)) as blocks:
-        gr.HTML((_ASSETS / "editor.html").read_text("utf-8"), js_on_load=_START, apply_default_css=False)
+        gr.HTML(_markup("editor.html"), js_on_load=_START, apply_default_css=False)
         harp.add_endpoints(client)
     blocks.queue(max_size=32)
     # Only HARP uses the queue. Gradio would look into it every millisecond, which takes 6% of a core.

@@ -20,6 +20,9 @@ export function heldWav({ channels, rate, frames, blocks }) {
   return new Blob(["RIFF", words(36 + data.byteLength), "WAVEfmt ", layout, "data", words(data.byteLength), data]);
 }
 
+/** Starts a new session from what this tab holds, after the sound's own has expired. */
+export const continueExpired = (editor) => openFile(editor, heldWav(editor.current), editor.name);
+
 /** The sound's name, as a file may have it. */
 export const fileName = (editor, ending) => editor.name.replace(/[\\/:*?"<>|]/g, "_") + ending;
 

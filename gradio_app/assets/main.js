@@ -5,7 +5,7 @@ import { $, make } from "./dom.js";
 import { Editor } from "./editor.js";
 import { Edits } from "./edits.js";
 import { enableExamples } from "./examples.js";
-import { enableFiles, heldWav, openFile } from "./files.js";
+import { continueExpired, enableFiles } from "./files.js";
 import { Flaws } from "./flaws.js";
 import { stopGradioSpinner } from "./frames.js";
 import { Melody } from "./melody.js";
@@ -15,6 +15,7 @@ import { enableOverview } from "./overview.js";
 import { enablePalette } from "./palette.js";
 import { Player } from "./player.js";
 import { followPlayback } from "./playhead.js";
+import { ignoreSecondPresses } from "./presses.js";
 import { enableRecent } from "./recent.js";
 import { Sampler } from "./sampler.js";
 import { enableSelecting } from "./selecting.js";
@@ -24,6 +25,7 @@ import { enableShortcuts } from "./shortcuts.js";
 import { Stage } from "./stage.js";
 import { enableStrips } from "./strips.js";
 import { complain, Tasks } from "./tasks.js";
+import { enableTitle } from "./title.js";
 import { Tools } from "./tools.js";
 import { enableTransport } from "./transport.js";
 import { counted } from "./words.js";
@@ -61,7 +63,8 @@ function build(info, tasks) {
 
   enableRecent(editor, tasks);
   enableSettings(editor, tasks);
-  const keepTake = enableStrips(editor, melody, tasks, player);
+  enableTitle(editor, melody, tasks);
+  const keepTake = enableStrips(editor, tasks, player);
   const showInstrument = enablePalette(editor, melody, tasks, player);
   const tools = new Tools(stage, { edits, melody, flaws, sampler, showInstrument, keepTake });
   enableMoreTools(edits);
@@ -85,9 +88,10 @@ function build(info, tasks) {
 
 export function start() {
   let editor;
+  ignoreSecondPresses();
   const tasks = new Tasks({
     resync: async () => editor.open("session", { session: editor.session.id }),
-    restart: () => openFile(editor, heldWav(editor.current), editor.name),
+    restart: () => continueExpired(editor),
   });
   tasks.run(async () => {
     await styled;

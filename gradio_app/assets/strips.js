@@ -1,18 +1,16 @@
-// What describes the session: its title and own labels, the history strip, and the takes.
+// The history strip, and the takes.
 
 import { setText } from "./controls.js";
-import { $, fillPitches, make } from "./dom.js";
+import { $, make } from "./dom.js";
 import { nextFrame } from "./frames.js";
-import { noteName, spaced } from "./notes.js";
+import { spaced } from "./notes.js";
 import { thumbnail } from "./spectrogram.js";
 import { say } from "./tasks.js";
-import { duration } from "./words.js";
 
 const BADGES = { before: "Before", original: "Original", removed: "Only what was removed" };
 
 /** Returns a function that keeps the take that is heard. */
-export function enableStrips(editor, melody, tasks, player) {
-  const { info } = editor;
+export function enableStrips(editor, tasks, player) {
   const sayStep = () => say(`Now at: ${spaced(editor.step.description)}.`);
   /** `find` gives the step once the tasks before this one are done. */
   const jump = (find) => tasks.run(async () => {
@@ -25,14 +23,6 @@ export function enableStrips(editor, melody, tasks, player) {
   });
   $("undo").onclick = () => (editor.takes.length ? discard() : jump(({ history, position }) => history[position - 1]));
   $("redo").onclick = () => jump(({ history, position }) => history[position + 1]);
-  $("own-instrument").append(...info.instruments.toSorted().map((name) => new Option(spaced(name), name)));
-  fillPitches($("own-pitch"), info.lowestPitch, info.highestPitch);
-  for (const [id, field] of [["own-instrument", "instrument"], ["own-pitch", "pitch"]]) {
-    $(id).onchange = () => {
-      const value = field === "pitch" ? +$(id).value : $(id).value;
-      tasks.run(() => editor.change("set_labels", { [field]: value }).then(sayStep));
-    };
-  }
 
   function takeCard(take, index) {
     const hear = () => {
@@ -47,11 +37,7 @@ export function enableStrips(editor, melody, tasks, player) {
   }
 
   editor.addEventListener("edited", () => {
-    const { labels, history, position } = editor.session;
-    const guesses = editor.session.guesses.map(({ instrument, probability }) => `${spaced(instrument)} ${Math.round(100 * probability)}%`);
-    $("guesses").textContent = guesses.length ? `${editor.session.unsure ? "Unsure guesses" : "Best guesses"}: ${guesses.join(", ")}` : "";
-    $("own-instrument").value = labels.instrument;
-    $("own-pitch").value = labels.pitch;
+    const { history, position } = editor.session;
 
     // The buttons are reused, since laying out new ones would delay the picture of every edit.
     const hadFocus = $("history").contains(document.activeElement);
@@ -71,13 +57,7 @@ export function enableStrips(editor, melody, tasks, player) {
   });
 
   editor.addEventListener("view", () => {
-    const { labels, history, position, channels, sampleRateHertz } = editor.session;
-    // One instrument and one pitch describe a single note, and would mislead on anything else.
-    const isOneNote = !info.exact || (melody.knows([0, editor.seconds]) && melody.notes.length > 0 && !melody.isPhrase);
-    const format = [duration(editor.seconds), ["mono", "stereo"][channels - 1] ?? `${channels} channels`, `${sampleRateHertz / 1000} kHz`];
-    setText("name", editor.name);
-    setText("facts", [...(isOneNote ? [`${spaced(labels.instrument)} ${noteName(labels.pitch)}`] : []), ...format].join(" · "));
-    if (document.activeElement !== $("own-name")) $("own-name").value = editor.name;
+    const { history, position } = editor.session;
     $("undo").disabled = position === 0 && !editor.takes.length;
     $("redo").disabled = position === history.length - 1;
     $("takes").hidden = !editor.takes.length;

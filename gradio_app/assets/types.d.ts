@@ -41,6 +41,7 @@ export interface Session {
   history: { id: number; description: string; seed?: number }[];
   takes: { id: string; seed: number }[];
   labels: { instrument: string; pitch: number };
+  unsure: boolean;
   guesses: { instrument: string; probability: number }[];
 }
 

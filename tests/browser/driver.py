@@ -81,6 +81,10 @@ class Editor:
     def settle(self):
         self.page.wait_for_function("document.getElementById('tb')?.ariaBusy === 'false'", polling=10)
 
+    def reload(self):
+        self.page.reload()
+        self.settle()
+
     def get(self, expression):
         return self.page.evaluate(f"() => {{ const {{ {_PARTS} }} = tonebrush; return {expression}; }}")
 
