@@ -7,6 +7,9 @@ from typing import Literal
 
 #: The largest chunk that is kept, and the most that one sound keeps.
 CHUNK_LIMIT, TOTAL_LIMIT = 2 * 2**20, 3 * 2**20
+#: The same for the chunks that can hold covers, which are counted apart. A FLAC block holds under 16 MiB.
+COVER_LIMIT = 15 * 2**20
+COVER_IDS = (b"PICT", b"id3 ", b"ID3 ")
 _MOST_CHUNKS = 1024
 #: Chunks that describe the audio itself, or only fill space. They would be wrong after an edit.
 DERIVED = {
@@ -90,6 +93,24 @@ def to_bytes(chunks: Iterable[Chunk]) -> bytes:
 
 def from_bytes(data: bytes) -> list[Chunk]:
     return [Chunk(outer.data[:4], outer.data[4:], outer.name) for outer in within(data)]
+
+
+def foreign_pieces(chunks: Iterable[Chunk]) -> Iterator[bytes]:
+    """Serialise the chunks that a WAV file cannot carry, in pieces that each fit a gRPC message.
+
+    Some clients read only the first piece, so that one holds whole chunks, and the covers that do not fit come last.
+    """
+    first, rest = b"", b""
+    for chunk in chunks:
+        if chunk.home == "WAV":
+            continue
+        stored = to_bytes([chunk])
+        if len(first) + len(stored) <= TOTAL_LIMIT:
+            first += stored
+        else:
+            rest += stored
+    yield first
+    yield from (rest[at : at + CHUNK_LIMIT] for at in range(0, len(rest), CHUNK_LIMIT))
 
 
 def text_of(data: bytes) -> str:
