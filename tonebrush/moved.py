@@ -21,6 +21,7 @@ _MOVES = (
     (_STUDIO, f"{_STUDIO}.repair", "cleaning gap_analysis gap_context gap_filling gap_networks gap_synthesis"),
 )
 MOVED = {f"{old}.{name}": f"{new}.{name}" for old, new, names in _MOVES for name in names.split()}
+MOVED[f"{_STUDIO}.inpainting"] = f"{_STUDIO}.edits"
 
 
 class _MovedModules(MetaPathFinder, Loader):

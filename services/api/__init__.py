@@ -5,8 +5,9 @@ from .edit import EditRpcs
 from .edit_length import EditLengthRpcs
 from .export import ExportRpcs
 from .flaws import FlawRpcs
+from .history import HistoryRpcs
 from .query import QueryRpcs
 
 
-class Api(CreateRpcs, QueryRpcs, ExportRpcs, EditRpcs, EditLengthRpcs, FlawRpcs):
+class Api(CreateRpcs, QueryRpcs, ExportRpcs, EditRpcs, EditLengthRpcs, FlawRpcs, HistoryRpcs):
     """Made with the models, a store and the limits."""

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, cast
 
 from tonebrush.editing.chain import Chain
-from tonebrush.editing.factory import representation
+from tonebrush.editing.edits import require_studio
 from tonebrush.errors import InvalidArgument
 from tonebrush.v1 import tonebrush_pb2 as pb
 
@@ -12,6 +12,7 @@ from .. import messages
 from ..sessions.session import Session
 from ..sessions.state import State
 from .commit import Committing, step_of
+from .painting import read_brush
 
 if TYPE_CHECKING:  # the detectors need numba, so they are imported when first used
     from tonebrush.restoration.detection import Flaw, Kind
@@ -76,10 +77,12 @@ class FlawRpcs(Committing):
         return pb.FindFlawsResponse(flaws=_write_flaws(flaws, state.rate))
 
     def RepairFlaws(self, request: pb.RepairFlawsRequest) -> pb.RepairFlawsResponse:
+        from tonebrush.editing import threads
+        from tonebrush.editing.studio.repair.cleaning import repair_flaws
+
         def apply(chain: Chain, session: Session) -> dict[str, object]:
+            require_studio(chain, "repair_flaws")
             state = session.current()
-            editor = representation(chain)
-            editor.require("repair_flaws")
             if request.HasField("given"):
                 flaws = sorted(_read_flaw(state, flaw) for flaw in request.given.flaws)
             else:
@@ -89,8 +92,8 @@ class FlawRpcs(Committing):
             spans = [(flaw.start, flaw.stop) for flaw in flaws]
             columns = chain.geometry.columns(state.seconds)
             draft = state.draft(chain, chain.geometry.columns_touched(spans, state.rate, columns))
-            brush = messages.brush_for(chain, pb.InpaintRequest(), state.labels(chain))
-            outcome = editor.repair_flaws(state, draft, flaws, brush)
+            with threads.editing():
+                outcome = repair_flaws(chain, state, draft, flaws, read_brush(chain, state.labels(chain)))
             session.push(step_of(chain, state, draft, outcome.description, outcome))
             return {"repaired": _write_flaws(flaws, state.rate)}
 

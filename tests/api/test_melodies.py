@@ -220,3 +220,23 @@ def test_a_bad_setting_is_named_and_changes_nothing(client, model, edit, cause):
         sound.inpaint(**edit)
     sound.refresh()
     assert sound.revision == 1
+
+
+@pytest.mark.parametrize(("freq", "warns"), [((150, 330), True), ((600, 5000), True), ((50, 20000), False)])
+def test_transposing_a_band_that_cuts_through_a_notes_partials_gets_a_notice(studio, freq, warns):
+    sound = opened(studio, played(57, seconds=1.0))
+    sound.inpaint(freq=freq, transpose=1)
+    assert ("only some of a note's partials" in sound.notice) == warns
+
+
+def test_a_band_that_holds_all_of_a_pure_tone_is_transposed_with_no_notice(studio):
+    sound = opened(studio, 0.3 * np.sin(2 * np.pi * 220 * np.arange(RATE) / RATE))
+    sound.inpaint(freq=(150, 330), transpose=1)
+    assert sound.notice == ""
+    assert pitch_between(mono(sound), 0.3, 0.7) == pytest.approx(58, abs=0.1)
+
+
+def test_the_history_names_the_sides_of_a_stereo_sound(studio):
+    sound = opened(studio, wide(played(57, seconds=1.0)))
+    sound.erase(time=(0.2, 0.4), channels=[1])
+    assert sound.history[-1].description == "erase 100%, 0.20–0.40 s, right channel"

@@ -1,12 +1,12 @@
 """What the edit chain needs of a way of picturing sound. Mel-IF is one, and partials are the other.
 
-A representation turns audio into pictures and pictures into audio, and joins new audio to old. It
-reaches the networks only through the `Chain` that it is made with.
+A representation turns audio into codes and codes into audio. It reaches the networks only through
+the `Chain` that it is made with. Edits are no part of it: see `edits.py`.
 """
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -17,9 +17,6 @@ from .chain import Brush, Example
 from .codemaps import Codemaps, Contour
 from .region import Selection
 from .track import CachedBlock, Levels, Patch, Track
-
-if TYPE_CHECKING:  # it needs numba
-    from ..restoration.detection import Flaw
 
 _MIDDLE_C = 60
 _NEAR_HINT = 0.8  # semitones; a stated root note that is this near to the pitch decides its label
@@ -60,7 +57,7 @@ class Outcome:
 
     maps: Codemaps
     patches: Sequence[Patch]  # the later lie over the earlier
-    description: str = ""  # of what was done; if it is empty, the caller's own words will do
+    description: str = ""  # of what was done, for the history
     notice: str = ""
     #: The analysis of the edited audio, where it is known.
     analysis: Mapping[CachedBlock, bytes] = field(default_factory=dict)
@@ -112,17 +109,7 @@ class Representation(Protocol):
     def decode(self, maps: Codemaps, seconds: float, gain: float) -> Clip:
         """A session's codemaps alone as audio, at this gain unless it would clip."""
 
-    def inpaint(
-        self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
-    ) -> list[Outcome]: ...
-
     def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps: ...
-
-    def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome: ...
-
-    def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome: ...
-
-    def repair_flaws(self, track: Track, maps: Codemaps, flaws: Sequence["Flaw"], brush: Brush) -> Outcome: ...
 
     def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
         """One note between two, and its pitch."""

@@ -1,8 +1,6 @@
-"""The Mel-IF representation of `classic`: edits are of whole cells, blended in the STFT."""
+"""The Mel-IF representation of `classic`."""
 
-import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable
 
 import numpy as np
 
@@ -10,15 +8,14 @@ from ...audio.clip import Clip
 from ...audio.files import MAX_SECONDS
 from ...errors import InvalidArgument
 from ...export import instrument
-from ...restoration.detection import Flaw
 from ...transcription.chords import chord_root
 from ...transcription.yin import detect_pitch
 from ..chain import Brush, Chain, Example
 from ..codemaps import Codemaps, Contour
 from ..region import Selection
-from ..representation import Opened, Outcome, Rendered, Retuning, chord_notice, pitch_label
-from ..track import Levels, Patched, Track
-from .canvas import Canvas, analyse, reencode, spectrogram, synthesise
+from ..representation import Opened, Rendered, chord_notice, pitch_label
+from ..track import Levels, Track
+from .canvas import analyse, spectrogram, synthesise
 
 
 class MelIFRepresentation:
@@ -38,10 +35,6 @@ class MelIFRepresentation:
 
     def require(self, feature: str) -> None:
         raise self._lacks(feature)
-
-    def _check_channels(self, selection: Selection) -> None:
-        if selection.channels:
-            raise self._lacks("channels")
 
     def _lacks(self, setting: str) -> InvalidArgument:
         problem = f"the {self.chain.name} model cannot honour {setting}"
@@ -95,43 +88,8 @@ class MelIFRepresentation:
     def decode(self, maps: Codemaps, seconds: float, gain: float) -> Clip:
         return synthesise(self.chain, maps, seconds, gain)[0]
 
-    def inpaint(
-        self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
-    ) -> list[Outcome]:
-        self._check_channels(selection)
-        canvas = Canvas(self.chain, track, selection)
-        sampled = self.chain.inpaint(maps, selection, brush, seeds)
-        column_samples = round(track.rate * self.config.column_seconds("top"))
-        sounding_columns = math.ceil(track.frames / column_samples)
-        selects_all = selection.layer == "top" and selection.mask[:, :sounding_columns].all()
-        retuning = None
-        if selects_all and not brush.own_pitch:
-            retuning = Retuning(semitones=None, midi=brush.pitch)
-        return [
-            Outcome(own, [patch], retuning=retuning)
-            for own, patch in zip(sampled.stored, canvas.paint(sampled), strict=True)
-        ]
-
     def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
         return self.chain.inpaint(maps, selection, brush, [seed]).stored[0]
-
-    def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome:
-        self._check_channels(selection)
-        canvas = Canvas(self.chain, track, selection)
-        sampled = self.chain.randomize(maps, selection, brush, seed)
-        return Outcome(sampled.stored[0], canvas.paint(sampled))
-
-    def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome:
-        self._check_channels(selection)
-        patch = Canvas(self.chain, track, selection).erase(strength)
-        # The codes are of the audio as it will be stored.
-        clip = patch.clip
-        quantised = Clip.from_raw(clip.raw(), clip.rate, clip.samples.shape[1], clip.depth)
-        erased = Patched(track, [replace(patch, clip=quantised)])
-        return Outcome(reencode(self.chain, erased, maps, selection), [patch])
-
-    def repair_flaws(self, track: Track, maps: Codemaps, flaws: Sequence[Flaw], brush: Brush) -> Outcome:
-        raise self._lacks("repair_flaws")
 
     def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
         raise self._lacks("morph")

@@ -7,8 +7,12 @@ import numpy as np
 
 from ...dsp.autoregression import extrapolate
 from ...process.progress import reporting
+from ..edits import Target
+from ..representation import Outcome
 from ..track import Track, local_offsets, read_padded
-from .splice import Area, Change, edge_hz
+from . import splice
+from .outcomes import Edit, make_outcomes
+from .splice import Area, Batch, Change, edge_hz
 
 _NARROW_EDGE_HZ = 30.0  # a filter with narrower edges rings long enough to notice a file's ends
 _RESOLVED_PERIODS = 2.0  # of a band's width, for which a selection must last to resolve the band
@@ -58,15 +62,16 @@ def _removes_offset(track: Track, area: Area) -> bool:
     return any(box.low <= 0 for box in area.boxes)
 
 
-def erase(track: Track, areas: Sequence[Area]) -> Iterator[Change]:
+def _erased_parts(track: Track, areas: Sequence[Area]) -> Iterator[Batch]:
     """Yield the changes that erase these areas, one part at a time."""
     parts = [(area, part) for area in areas for part in replace(area, edges_outside=True).parts()]
     for area, part in reporting("erasing", parts):
         keeps_offset = not _removes_offset(track, area)
-        yield part.faded(_erase_area(track, part.area, keeps_offset=keeps_offset))
+        change = _erase_area(track, part.area, keeps_offset=keeps_offset)
+        yield [[part.faded(change)]]
 
 
-def unresolved_notice(areas: Sequence[Area]) -> str:
+def _unresolved_notice(areas: Sequence[Area]) -> str:
     """Write a notice if a selection is too short to resolve its band. It is empty if none is."""
     for area in areas:
         width_hz = max(box.high for box in area.boxes) - min(box.low for box in area.boxes)
@@ -79,3 +84,11 @@ def unresolved_notice(areas: Sequence[Area]) -> str:
                 f"Select at least {needed_seconds:.2g} s, or a wider band."
             )
     return ""
+
+
+def erase(target: Target, strength: float) -> Outcome:
+    """Take this share of the amplitude off the selection."""
+    areas = splice.areas(target.boxes, target.track, None)
+    edit = Edit(_erased_parts(target.track, areas), f"erase {strength:.0%}", _unresolved_notice(areas))
+    (outcome,) = make_outcomes(target, edit, mix=strength)
+    return outcome

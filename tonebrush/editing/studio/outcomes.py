@@ -1,12 +1,11 @@
 """Turning an edit's changes into each take's audio patches and codemaps."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from ..chain import Chain
-from ..codemaps import PENDING, Codemaps
+from ..codemaps import PENDING
+from ..edits import Target
 from ..pitch_analysis import carried_analysis
-from ..region import Selection
 from ..representation import Outcome, Retuning
 from ..track import CachedBlock, Track
 from . import encoding
@@ -38,11 +37,19 @@ def _kept_analysis(track: Track, plan: Sequence[PlannedNote], *, replaces_all: b
     return carried_analysis(track, plan[0].start / track.rate, plan[-1].stop / track.rate, shifts)
 
 
+def with_labels(target: Target, instrument: int | None, pitch: int | None) -> Target:
+    """The target with these labels in its selected cells. A label that is None stays as it is."""
+    maps = target.maps.copy()
+    for layer, mask in target.selection.masks().items():
+        if instrument is not None:
+            maps[layer].instrument[mask] = instrument
+        if pitch is not None:
+            maps[layer].pitch[mask] = pitch
+    return replace(target, maps=maps)
+
+
 def make_outcomes(
-    chain: Chain,
-    track: Track,
-    maps: Codemaps,
-    selection: Selection,
+    target: Target,
     edit: Edit,
     *,
     mix: float | None = None,
@@ -54,6 +61,7 @@ def make_outcomes(
     The selected cells are left pending, to be encoded from the audio when their codes are first
     read. That costs a third of an edit, and most edits' codes are never read.
     """
+    track, selection = target.track, target.selection
     channels = selection.channels
     mixers = [Mixer(track, mix=mix, channels=channels, limiter=edit.limiter) for _ in range(takes)]
     for batch in edit.batches:
@@ -65,7 +73,7 @@ def make_outcomes(
 
     outcomes = []
     for take, mixer in enumerate(mixers):
-        draft = maps.copy()
+        draft = target.maps.copy()
         assert draft.contour
         if patches := mixer.finish():
             for layer, mask in selection.masks().items():
@@ -73,7 +81,7 @@ def make_outcomes(
         if mixer.curves:
             draft.contour.pitched[selection.bottom.all(axis=0)] = 1
         relabelled = selection.bottom if relabels else None
-        encoding.write_played_pitch(chain, draft, relabelled, mixer.curves)
+        encoding.write_played_pitch(target.chain, draft, relabelled, mixer.curves)
         analysis = f0_blocks
         if edit.kept_codes and replaces_all:
             analysis = f0_blocks | edit.kept_codes(take)

@@ -1,6 +1,6 @@
 """`Representation` for a picture of partials and noise."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +10,6 @@ from ...audio.files import MAX_RECORDING_SECONDS, MAX_SECONDS
 from ...errors import InvalidArgument
 from ...export import instrument
 from ...geometry import LAYERS
-from ...restoration.detection import Flaw
 from ...sinusoidal.analysis.recorded_note import RecordedNote
 from ...sinusoidal.synthesis.expression import USUAL_VELOCITY, velocity_gain
 from ...sinusoidal.synthesis.filtered_noise import multichannel_noise
@@ -21,15 +20,12 @@ from ..chain import Brush, Chain, Example
 from ..codemaps import PENDING, UNLABELLED, Codemaps, Contour, natural_seconds
 from ..pitch_analysis import melody_of
 from ..region import Selection
-from ..representation import Opened, Outcome, Rendered
+from ..representation import Opened, Rendered
 from ..spectrogram import melif_of
 from ..track import Levels, Track, Whole, at_level
-from . import encoding, erase, inpainting, opening, rendering, sampling
+from . import encoding, opening, rendering, sampling
 from .excerpt import Timeline
-from .inpainting import Request
-from .outcomes import Edit, make_outcomes
 from .repaint import timbre_transfer
-from .repair import cleaning
 from .splice import fade_in
 
 _RANGES = {
@@ -134,33 +130,8 @@ class SinusoidalRepresentation:
         samples, _ = at_level(rendering.render(self.chain, maps, seconds), gain)
         return Clip(samples, self.geometry.rate, "PCM_24")
 
-    @threads.editing()
-    def inpaint(
-        self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seeds: Sequence[int]
-    ) -> list[Outcome]:
-        return inpainting.inpaint(Request(self.chain, track, maps, selection, brush, seeds))
-
     def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
         return sampling.inpaint_in_place(self.chain, maps, selection, brush, seed)
-
-    def randomize(self, track: Track, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Outcome:
-        request = inpainting.with_codes(Request(self.chain, track, maps, selection, brush, [seed]))
-        maps = request.maps
-        (sampled,) = self.chain.randomize(maps, selection, brush, seed).stored
-        sampled = maps.with_codes(sampled.top.codes, sampled.bottom.codes)
-        edit = inpainting.retexture(request, [sampled])
-        (outcome,) = make_outcomes(self.chain, track, maps, selection, edit)
-        return replace(outcome, maps=sampled)
-
-    def erase(self, track: Track, maps: Codemaps, selection: Selection, strength: float) -> Outcome:
-        areas = inpainting.selected_areas(self.chain, track, selection, None)
-        batches = ([[change]] for change in erase.erase(track, areas))
-        edit = Edit(batches, notice=erase.unresolved_notice(areas))
-        return make_outcomes(self.chain, track, maps, selection, edit, mix=strength)[0]
-
-    @threads.editing()
-    def repair_flaws(self, track: Track, maps: Codemaps, flaws: Sequence[Flaw], brush: Brush) -> Outcome:
-        return cleaning.repair_flaws(self.chain, track, maps, flaws, brush)
 
     def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
         if not 0 <= amount <= 1:

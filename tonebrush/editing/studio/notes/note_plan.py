@@ -11,8 +11,8 @@ from ....transcription.f0 import FRAME_SECONDS
 from ....transcription.melody import Melody
 from ....transcription.notes import Note
 from ....transcription.onsets import onset_from_silence
-from ...chain import Brush
 from ...codemaps import Codemaps
+from ...requests import PitchChange
 from ...track import Track, read_padded
 from ..splice import Area
 
@@ -52,13 +52,6 @@ def selected_notes(melody: Melody, area: Area) -> list[Note]:
     """The notes in the area, without those that only reach into it by a sliver."""
     start, stop = area.seconds
     return melody.between(start + SNAP_SECONDS, stop - SNAP_SECONDS) or melody.between(start, stop)
-
-
-def shift_of(note: Note, brush: Brush) -> float:
-    """The semitones by which the brush moves a note. A named pitch keeps the note's own tuning."""
-    to_pitch = 0 if brush.own_pitch else brush.pitch - round(note.midi)
-    to_tune = round(note.midi) - note.midi if brush.tune else 0
-    return float(to_pitch + to_tune + (brush.transpose or 0))
 
 
 def in_labelled_octaves(melody: Melody, maps: Codemaps, column_seconds: float) -> Melody:
@@ -140,21 +133,22 @@ def plan_notes(
     config: ModelConfig,
     melody: Melody,
     area: Area,
-    brush: Brush,
+    change: PitchChange,
+    default_pitch: int,
     *,
     struck: bool,
 ) -> list[PlannedNote]:
-    """One new note for each recorded one. Where there is none, a single note at the brush's pitch."""
+    """One new note for each recorded one. Where there is none, a single note at `default_pitch`."""
     has_attack = area.attack is not None
     if not (notes := selected_notes(melody, area)):
-        midi = brush.pitch + (brush.transpose or 0)
+        midi = default_pitch + change.semitones
         pitch = playable(config, midi)
-        shift = (brush.transpose or 0) + pitch - round(midi)
+        shift = change.semitones + pitch - round(midi)
         return [PlannedNote(area.start, area.stop, None, shift, pitch, has_attack)]
     starts = [area.start, *(round(note.start * area.rate) for note in notes[1:])]
     plan = []
     for note, start, stop in zip(notes, starts, [*starts[1:], area.stop], strict=True):
-        shift = shift_of(note, brush)
+        shift = change.shift_of(note.midi)
         is_tongued = note.start > area.seconds[0] - SNAP_SECONDS and not note.slurred
         attack = struck or is_tongued or (has_attack and start == area.start)
         planned = PlannedNote(start, stop, note, shift, playable(config, note.midi + shift), attack)

@@ -6,8 +6,8 @@ from ....config import ModelConfig
 from ....instruments import pitch_range
 from ....pitches import note_name
 from ....transcription.notes import Note
-from ...chain import Brush
-from .note_plan import PlannedNote, shift_of
+from ...requests import PitchChange, Repaint
+from .note_plan import PlannedNote
 
 NO_NOTES = "The selection holds no note, so nothing was changed. To paint a new note there, give a pitch."
 NOTHING_TO_TRANSPOSE = "The selection holds no pitched sound, so nothing was transposed."
@@ -16,6 +16,10 @@ _REPAINTED_CHORDS = (
     "The selection holds chords. The model paints one note at a time, so each chord became a single note."
 )
 _TRANSPOSED_CHORDS = "The selection holds chords, which were transposed whole. Their notes cannot be moved one by one."
+_SPLIT_PARTIALS = (
+    "The selected band holds only some of a note's partials, so the others stay at the old pitch and may clash. "
+    "Select all frequencies to move the whole note."
+)
 
 
 def recorded_notes(plan: Sequence[PlannedNote]) -> list[Note]:
@@ -26,21 +30,21 @@ def _counted(count: int) -> str:
     return f"{count} note{'s' * (count != 1)}"
 
 
-def _played_pitches(plan: Sequence[PlannedNote], brush: Brush) -> list[int]:
+def _played_pitches(plan: Sequence[PlannedNote], change: PitchChange) -> list[int]:
     """The MIDI pitch of each recorded note after the edit, or else that of the one new note."""
-    pitches = [round(note.midi + shift_of(note, brush)) for note in recorded_notes(plan)]
+    pitches = [round(note.midi + change.shift_of(note.midi)) for note in recorded_notes(plan)]
     return pitches or [plan[0].pitch]
 
 
-def describe(plan: Sequence[PlannedNote], brush: Brush, timbre: str | None) -> str:
+def describe(plan: Sequence[PlannedNote], change: PitchChange, timbre: str | None) -> str:
     """Describe an edit in a few words.
 
     `timbre` names the new sound, as in "violin" or "like cello". It is None for a transposition.
     """
     notes = recorded_notes(plan)
-    moves = ["put in tune"] if brush.tune else []
-    if brush.transpose:
-        moves.append(f"transposed by {brush.transpose:+g}")
+    moves = ["put in tune"] if change.tune else []
+    if change.semitones:
+        moves.append(f"transposed by {change.semitones:+g}")
     if timbre is None:
         subject = _counted(len(notes)) if notes else "sound"
         if len(notes) == 1:
@@ -50,39 +54,46 @@ def describe(plan: Sequence[PlannedNote], brush: Brush, timbre: str | None) -> s
     is_example = timbre.startswith("like ")
     if len(notes) > 1:
         words = f"{_counted(len(notes))} {'' if is_example else 'as '}{timbre}"
-        if not brush.own_pitch:
-            words += f" {note_name(brush.pitch)}"
+        if change.pitch is not None:
+            words += f" {note_name(change.pitch)}"
     elif is_example:
         words = timbre
     else:
-        (pitch,) = _played_pitches(plan, brush)
+        (pitch,) = _played_pitches(plan, change)
         words = f"{timbre} {note_name(pitch)}"
     return ", ".join([words, *moves])
 
 
-def warnings(
-    config: ModelConfig,
-    plan: Sequence[PlannedNote],
-    brush: Brush,
-    *,
-    polyphonic: bool,
-    repaints: bool,
-) -> str:
-    """Warn of chords, of a melody that is set to one pitch, and of notes that are out of range."""
-    notes = recorded_notes(plan)
+def _has_chords(plan: Sequence[PlannedNote], *, polyphonic: bool) -> bool:
+    return polyphonic or any(note.chord for note in recorded_notes(plan))
+
+
+def about_transposition(plan: Sequence[PlannedNote], *, polyphonic: bool, splits_partials: bool) -> str:
+    """Warn of chords, and of a band that holds only some of a note's partials."""
     notices = []
-    if polyphonic or any(note.chord for note in notes):
-        notices.append(_REPAINTED_CHORDS if repaints else _TRANSPOSED_CHORDS)
-    if not brush.own_pitch and len({round(note.midi) for note in notes}) > 1:
+    if _has_chords(plan, polyphonic=polyphonic):
+        notices.append(_TRANSPOSED_CHORDS)
+    if splits_partials:
+        notices.append(_SPLIT_PARTIALS)
+    return " ".join(notices)
+
+
+def about_repaint(config: ModelConfig, plan: Sequence[PlannedNote], request: Repaint, *, polyphonic: bool) -> str:
+    """Warn of chords, of a melody that is set to one pitch, and of notes that are out of range."""
+    notes, change, instrument = recorded_notes(plan), request.pitch_change, request.brush.instrument
+    notices = []
+    if _has_chords(plan, polyphonic=polyphonic):
+        notices.append(_REPAINTED_CHORDS)
+    if change.pitch is not None and len({round(note.midi) for note in notes}) > 1:
         notices.append(
-            f"All {len(notes)} notes were set to {note_name(brush.pitch)}. "
+            f"All {len(notes)} notes were set to {note_name(change.pitch)}. "
             "To move a melody and keep its intervals, use transpose."
         )
-    if repaints and not brush.like:
-        lowest, highest = pitch_range(config, brush.instrument)
-        pitches = _played_pitches(plan, brush)
+    if not request.like:
+        lowest, highest = pitch_range(config, instrument)
+        pitches = _played_pitches(plan, change)
         if outside := sum(not lowest <= pitch <= highest for pitch in pitches):
-            name = config.instruments[brush.instrument].replace("_", " ")
+            name = config.instruments[instrument].replace("_", " ")
             verb = "lies" if outside == 1 else "lie"
             notices.append(
                 f"{_counted(outside).capitalize()} {verb} outside the real range of the {name}, "

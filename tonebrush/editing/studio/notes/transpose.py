@@ -1,19 +1,27 @@
 """Moving the recording's own notes to other pitches. No network is used."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import periodogram
 
 from ....dsp.filters import Band, band_pass
 from ....dsp.pitch_shift import shift_pitch, window_samples
 from ....pitches import midi_to_hertz
+from ....process.progress import reporting
 from ....transcription.f0 import FRAME_SECONDS
 from ....transcription.melody import Melody
+from ...edits import Target
+from ...representation import Outcome
+from ...requests import Transposition
 from ...track import Track, local_offsets, read_padded
-from ..splice import Area, Change
+from ..outcomes import Edit, make_outcomes
+from ..splice import Area, Batch, Change
+from . import note_plan, notices
 from .note_plan import PlannedNote
+from .passages import retuning, selected_passages
 
 _GLIDE_SECONDS = 0.016  # over which the shift changes between two notes
 _CURVE_STEP = 32  # samples between the points of the shift and f0 curves
@@ -24,6 +32,8 @@ _CHORD_RUMBLE_HZ = 15.0  # the same limit, where there is no f0
 # taken to be the lower of these two.
 _HIGHEST_HZ = 18_000
 _HIGHEST_SHARE_OF_RATE = 0.45
+_AUDIBLE_POWER_SHARE = 1e-3  # of a note's power; partials that hold less than this are not heard to clash
+_EXAMINED_SECONDS = 0.5  # of a note, in which its partials are measured
 
 
 def _make_shift_curve(
@@ -99,3 +109,61 @@ def transpose_area(track: Track, area: Area, melody: Melody, plan: Sequence[Plan
         return change
     new_midi = midi[frame_points] + semitones[frame_points]
     return replace(change, curve=(positions[frame_points] / rate, new_midi))
+
+
+def _splits_partials(track: Track, area: Area, planned: PlannedNote) -> bool:
+    """Whether a note that is moved has audible partials both inside and outside the area's bands."""
+    if area.full_band or not (planned.note and planned.shift):
+        return False
+    stop = min(planned.stop, planned.start + round(_EXAMINED_SECONDS * track.rate))
+    samples = track.read(planned.start, stop).samples
+    hertz, power = periodogram(samples, track.rate, "hann", axis=0)
+    f0_hz = float(midi_to_hertz(planned.note.midi))
+    harmonic_of_bin = np.round(hertz / f0_hz).astype(int)
+    peaks = np.zeros(harmonic_of_bin[-1] + 1)
+    np.maximum.at(peaks, harmonic_of_bin, power.sum(axis=1))
+    peaks[0] = 0  # what lies below the fundamental is rumble
+
+    partial_hz = np.arange(len(peaks)) * f0_hz
+    boxes = [box for box in area.boxes if box.start * track.rate < stop and box.stop * track.rate > planned.start]
+    is_selected = np.zeros(len(peaks), bool)
+    for box in boxes:
+        is_selected |= (box.low <= partial_hz) & (partial_hz < box.high)
+    return bool(min(peaks[is_selected].sum(), peaks[~is_selected].sum()) > _AUDIBLE_POWER_SHARE * peaks.sum())
+
+
+def _transposed_notes(target: Target, request: Transposition) -> Edit:
+    config, track, change = target.chain.config, target.track, request.pitch_change
+    passages = [passage for passage in selected_passages(target, request.blend.fade) if passage.is_pitched]
+    if not passages:
+        return Edit([], "no notes transposed", notices.NOTHING_TO_TRANSPOSE)
+    plan, steps, splits_partials = [], [], False
+    for passage in passages:
+        area, melody = replace(passage.area, attack=0.0), passage.melody
+        if area.start:
+            area = note_plan.start_at_onset(track, passage.area, melody, struck=False)
+        own_plan = note_plan.plan_notes(config, melody, area, change, request.brush.pitch, struck=True)
+        plan += own_plan
+        if any(planned.shift for planned in own_plan):
+            steps += [(part, melody, own_plan) for part in area.parts()]
+        splits_partials = splits_partials or any(_splits_partials(track, area, planned) for planned in own_plan)
+
+    def batches() -> Iterator[Batch]:
+        for part, melody, own_plan in reporting("transposing", steps):
+            moved = part.faded(transpose_area(track, part.area, melody, own_plan))
+            yield [[moved]] * len(request.seeds)
+
+    first = passages[0]
+    polyphonic = any(passage.has_chords for passage in passages)
+    return Edit(
+        batches(),
+        notices.describe(plan, change, None),
+        notices.about_transposition(plan, polyphonic=polyphonic, splits_partials=splits_partials),
+        plan=plan,
+        retuning=retuning(target, plan, first.melody, first.area, mix=request.blend.mix, sets_one_pitch=False),
+    )
+
+
+def transpose(target: Target, request: Transposition) -> list[Outcome]:
+    edit = _transposed_notes(target, request)
+    return make_outcomes(target, edit, mix=request.blend.mix, takes=len(request.seeds), relabels=True)
