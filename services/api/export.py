@@ -8,9 +8,11 @@ import numpy as np
 from tonebrush.audio.clip import Clip
 from tonebrush.audio.metadata import wav
 from tonebrush.editing.chain import Chain
+from tonebrush.editing.edits import require_studio
 from tonebrush.editing.factory import representation
 from tonebrush.errors import InvalidArgument
 from tonebrush.export import instrument
+from tonebrush.export.excerpt import Excerpt, find_excerpt
 from tonebrush.process.progress import report, reporting
 from tonebrush.transcription.yin import pitch_of
 from tonebrush.v1 import tonebrush_pb2 as pb
@@ -22,8 +24,12 @@ from .phrases import EXPORT_NOTICE, LOOP_NOTICE, is_phrase
 
 
 def opening_seconds(state: State) -> Clip:
-    """As much of the sound's start as one key of an instrument can hold."""
-    return state.read(0, min(state.frames, instrument.LONGEST_SECONDS * state.rate))
+    """As much of the sound as one key of an instrument can hold, from just before its first note."""
+    return _excerpt_of(state).clip
+
+
+def _excerpt_of(state: State) -> Excerpt:
+    return find_excerpt(state.read, state.rate, state.frames)
 
 
 def _keys(request: pb.ExportInstrumentRequest, usual_lowest: int, usual_highest: int) -> range:
@@ -40,9 +46,16 @@ def _from_one_note(chain: Chain, state: State, request: pb.ExportInstrumentReque
     loop_points = None
     if request.HasField("loop_points"):
         loop_points = (request.loop_points.start_seconds, request.loop_points.end_seconds)
-    clip = opening_seconds(state)
-    plan = instrument.from_one_note(clip, pitch, keys, request.loop, velocities, keyboard, loop_points)
-    return replace(plan, notice=EXPORT_NOTICE if is_phrase(chain, state) else "")
+    excerpt = _excerpt_of(state)
+    plan = instrument.from_one_note(
+        excerpt.clip, pitch, keys, request.loop, velocities, keyboard, loop_points, excerpt.start
+    )
+    notices = [plan.notice]
+    if is_phrase(chain, state, excerpt.start):
+        notices.append(EXPORT_NOTICE)
+    if excerpt.is_cut_short:
+        notices.append(f"The keys hold only the sound from {excerpt.start:g} to {excerpt.stop:g} s.")
+    return replace(plan, notice=" ".join(filter(None, notices)))
 
 
 def _from_each_note(
@@ -52,7 +65,7 @@ def _from_each_note(
     from tonebrush.export import splitting
 
     editor = representation(chain)
-    editor.require("split")
+    require_studio(chain, "split")
     if request.HasField("loop_points"):
         raise InvalidArgument("loop_points are for one note; with split, each note gets a loop of its own")
     recorded = splitting.recorded_notes(melody_of(state), state.read, state.rate, state.frames)
@@ -66,18 +79,20 @@ class ExportRpcs(Base):
         from tonebrush.timing import looping  # it needs numba
 
         state = self._state(request.version)
-        clip = instrument.prepared(opening_seconds(state))
+        excerpt = _excerpt_of(state)
+        clip = instrument.prepared(excerpt.clip)
         response = pb.FindLoopResponse(pitch=pitch_of(clip))
         for loop in wav.loops(state.metadata()):
             if loop.start < loop.stop <= state.frames:
                 response.loop.CopyFrom(messages.time_range(loop.start, loop.stop, state.rate))
                 return response
-        if is_phrase(self._chain_for(state.session.record), state):
+        if is_phrase(self._chain_for(state.session.record), state, excerpt.start):
             response.notice = LOOP_NOTICE
         if place := looping.find_loop(clip):
             pitch = response.pitch or state.step.pitch
             samples, start, stop = looping.make_loopable(clip.samples, clip.rate, place, pitch)
-            response.loop.CopyFrom(messages.time_range(start, stop, clip.rate))
+            offset = round(excerpt.start * clip.rate)
+            response.loop.CopyFrom(messages.time_range(offset + start, offset + stop, clip.rate))
             response.wav = replace(clip, samples=samples / max(1.0, np.abs(samples).max())).encode()
         return response
 

@@ -1,7 +1,7 @@
 """What to tell a user who gives a phrase to a tool that is made for one note."""
 
 from tonebrush.editing.chain import Chain
-from tonebrush.editing.factory import representation
+from tonebrush.editing.edits import is_studio
 from tonebrush.editing.track import Track
 
 RESIZE_NOTICE = (
@@ -13,10 +13,10 @@ EXPORT_NOTICE = "The sound is a phrase, so every key plays all of it. To make ea
 _EXAMINED_SECONDS = 20
 
 
-def is_phrase(chain: Chain, track: Track) -> bool:
+def is_phrase(chain: Chain, track: Track, start_seconds: float = 0.0) -> bool:
     """A model that does not follow notes treats every sound as one."""
-    if not representation(chain).labels_each_note:
+    if not is_studio(chain):
         return False
     from tonebrush.editing.pitch_analysis import melody_of  # it needs numba
 
-    return melody_of(track, 0, _EXAMINED_SECONDS).is_phrase
+    return melody_of(track, start_seconds, start_seconds + _EXAMINED_SECONDS).is_phrase

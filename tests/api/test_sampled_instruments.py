@@ -43,6 +43,53 @@ def test_repeats_at_other_levels_become_velocity_layers(studio, tmp_path):
     assert decibels(loud) > decibels(soft) + 10 and brightness(loud) > 1.5 * brightness(soft)
 
 
+def loops_of(notes):
+    return {key: [bool(wav.loops(layer.chunks)) for layer in layers] for key, layers in notes.items()}
+
+
+def test_short_notes_are_looped_in_tune_and_keys_without_a_loop_are_named(studio, tmp_path):
+    plucked = played(72, 1, decay=5)
+    sound = opened(studio, np.r_[tongued([60, 62.3, 64], seconds=0.22), plucked])
+    notes, sfz = exported(sound, tmp_path, 60, 72, 2, split=True, loop=True)
+    assert loops_of(notes) == {key: [key < 68] for key in range(60, 73, 2)}
+    assert "There is no sustain loop on G#4, A#4 and C5." in sound.notice
+    for key in (60, 62, 66):
+        heard = rendered(sfz, key, 100, 1.5, 1.5)
+        assert pitch_between(heard, 0.8, 1.2) == pytest.approx(key, abs=0.03)
+        assert np.ptp(levels_db(heard)[30:140]) < 1
+
+
+def test_a_blip_makes_no_layer(studio, tmp_path):
+    blip = 0.3 * tongued([60], seconds=0.2, rest=0.135)
+    sound = opened(studio, np.r_[tongued([60, 62, 64], seconds=0.2), blip, tongued([65, 67], seconds=0.2)])
+    assert [note.pitch for note in sound.notes] == [60, 62, 64, 60, 65, 67]
+    notes, _ = exported(sound, tmp_path, 60, 60, split=True)
+    assert len(notes[60]) == 1
+
+
+@pytest.mark.parametrize("model", ["classic", "studio"])
+def test_a_note_that_starts_late_is_what_the_keys_play(client, model, tmp_path):
+    samples = played(57, 13.5, 16_000, start=12.3) + 1e-5 * np.random.default_rng(0).standard_normal(216_000)
+    sound = opened(client, samples, 16_000, model=model)
+    found = sound.find_loop()
+    assert 12.3 < found.loop.start_seconds < found.loop.end_seconds < 13.5
+    assert found.pitch == pytest.approx(57, abs=0.05)
+
+    notes, _ = exported(sound, tmp_path, 60, 60, loop=(12.8, 13.3))
+    ((key,),) = notes.values()
+    assert key.clip.seconds == pytest.approx(1.2, abs=0.01) and not sound.notice
+    assert pitch_between(key.clip.samples[:, 0], 0.1, 0.4, 16_000) == pytest.approx(60, abs=0.05)
+    assert np.divide(wav.loops(key.chunks)[0][:2], 16_000) == pytest.approx([0.5, 1], abs=0.01)
+
+
+def test_an_export_says_what_it_leaves_out_and_refuses_silence(client, tmp_path):
+    sound = opened(client, played(57, 12, 8000, decay=0.2), 8000)
+    notice = sound.export_instrument(tmp_path / "kit.zip", 57, 57, loop=True)
+    assert "only the sound from 0 to 10 s" in notice and "No key has a sustain loop" in notice
+    with pytest.raises(tonebrush.InvalidArgument, match="all silence"):
+        opened(client, np.zeros(RATE)).export_instrument(tmp_path / "kit.zip", 57, 57)
+
+
 def test_the_cli_takes_several_files_of_any_rate(tmp_path):
     (folder := tmp_path / "notes").mkdir()
     (folder / "low.wav").write_bytes(file_of(played(50, 0.8, 44_100), 44_100))

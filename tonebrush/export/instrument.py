@@ -23,12 +23,12 @@ from ..limits import EXPORT_BYTES, MOST_VELOCITIES
 from ..pitches import note_name, to_hertz
 from ..transcription.yin import pitch_of
 from . import presets
+from .excerpt import LONGEST_SECONDS as LONGEST_SECONDS
 
 if TYPE_CHECKING:
     from ..timing.looping import LoopPlace
 
 Made = TypeVar("Made")
-LONGEST_SECONDS = 10
 PIANO = range(21, 109)
 _HIGHEST_RATE = 48_000
 _SHORTEST_LOOP_SECONDS = 0.05
@@ -37,6 +37,7 @@ _LONGEST_CROSSFADE_SECONDS = 0.2
 # The softest layer differs from the sound by this gain, and by this tilt above the fundamental.
 _SOFTEST_DB = -12.0
 _SOFTEST_DB_PER_OCTAVE = -4.5
+_NO_LOOP_NOTICE = "No key has a sustain loop, because the note dies away or is too short."
 
 #: Given a sound and its pitch label, it returns a function from a MIDI pitch to [sample, channel]
 #: audio of that sound at that pitch.
@@ -208,11 +209,17 @@ def from_one_note(
     velocities: int,
     keyboard: Keyboard,
     loop_points: tuple[float, float] | None = None,
+    start_seconds: float = 0.0,
 ) -> Plan:
-    """Plan an instrument. Any `loop_points`, in the clip's seconds, replace the loop search."""
-    seconds = clip.seconds
+    """Plan an instrument from a clip that starts `start_seconds` into its sound.
+
+    Any `loop_points`, in seconds of that sound, replace the loop search.
+    """
+    seconds = start_seconds + clip.seconds
     clip = without_lead(prepared(clip))
     check_size(clip.samples.size * len(keys), velocities)
+    if not clip.samples.any():
+        raise InvalidArgument("the sound is all silence, so there is no note to make keys from")
     place = None
     if loop_points:
         place = _given_loop(loop_points, seconds, lead_seconds=seconds - clip.seconds)
@@ -223,7 +230,7 @@ def from_one_note(
     def layers(key: int) -> list[Sample]:
         return finish_key(play(key), clip.rate, key, place, velocities)
 
-    return Plan(keys, clip.rate, layers)
+    return Plan(keys, clip.rate, layers, _NO_LOOP_NOTICE if loop and not place else "")
 
 
 def wav_of(sample: Sample, key: int, rate: int) -> bytes:

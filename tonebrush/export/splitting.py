@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,18 +13,24 @@ from ..audio.clip import Clip, fade_ends, resample
 from ..errors import InvalidArgument
 from ..limits import MOST_VELOCITIES
 from ..pitches import note_name
+from ..process.progress import reporting
+from ..timing import looping
 from ..timing.looping import LoopPlace
 from ..transcription.melody import Melody
-from ..transcription.yin import pitch_near
+from ..transcription.yin import pitch_near, pitch_of
 from . import instrument
+from .excerpt import LONGEST_SECONDS
 
 _SHORTEST_SHARE = 0.3  # of the median length; a shorter note is a slip or an ornament
+_BLIP_SECONDS = 0.1  # so is a note shorter than this, unless most notes are
 _LAYER_DB = 4.0  # between repeats of a pitch, which makes them velocity layers and not retakes
 _RELEASE_SECONDS = 1.0  # that are kept after a note's pitch is lost
 _BEFORE_NEXT_SECONDS = 0.01  # at which a note is cut off ahead of the next
 _MOST_RETUNING_SEMITONES = 0.5  # a pitch that is measured farther from the note's own is an error
+_STEADY_SEMITONES = 0.2  # a short loop that is farther from its note's pitch lies on a slide
 _RESAMPLED_SEMITONES = 4.5  # within which a key is resampled; farther, the formants are kept
 _FAR_SEMITONES = 7  # from the nearest recorded note, for which a key gets a notice
+_UNFIT_TO_LOOP = "die away, or hold no steady pitch for long enough"
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,17 +42,19 @@ class SourceNote:
     peak_db: float
 
 
+class _Analysis(NamedTuple):
+    midi: float  # the pitch by which the note is tuned
+    loop: LoopPlace | None
+
+
 def _choose_layers(repeats: Sequence[SourceNote]) -> list[SourceNote]:
-    """Choose the longest note at each clearly different level, from the softest up."""
-    loudest, *others = sorted(repeats, key=lambda note: -note.peak_db)
-    layers = [[loudest]]
-    for note in others:
-        is_retake = note.peak_db > layers[-1][0].peak_db - _LAYER_DB
-        if is_retake or len(layers) == MOST_VELOCITIES:
-            layers[-1].append(note)
-        else:
-            layers.append([note])
-    return [max(retakes, key=lambda note: note.seconds) for retakes in reversed(layers)]
+    """Choose the longest notes that differ clearly in level, from the softest up."""
+    layers: list[SourceNote] = []
+    for note in sorted(repeats, key=lambda note: -note.seconds):
+        is_retake = any(abs(note.peak_db - layer.peak_db) < _LAYER_DB for layer in layers)
+        if not is_retake:
+            layers.append(note)
+    return sorted(layers[:MOST_VELOCITIES], key=lambda note: note.peak_db)
 
 
 def _cut_note(read: Callable[[int, int], Clip], start: int, stop: int) -> Clip:
@@ -69,7 +78,10 @@ def recorded_notes(
     durations = [note.stop - note.start for note in melody.notes if not note.chord]
     if not durations:
         raise InvalidArgument("the sound has no single notes to split it into; export it without split")
-    shortest_seconds = _SHORTEST_SHARE * float(np.median(durations))
+    median_seconds = float(np.median(durations))
+    shortest_seconds = _SHORTEST_SHARE * median_seconds
+    if median_seconds > _BLIP_SECONDS:
+        shortest_seconds = max(shortest_seconds, _BLIP_SECONDS)
     cutoffs = [note.start - _BEFORE_NEXT_SECONDS for note in melody.notes[1:]] + [length / rate]
 
     by_pitch = defaultdict(list)
@@ -78,7 +90,7 @@ def recorded_notes(
         if note.chord or seconds < shortest_seconds:
             continue
         start = max(0, round((note.start - silence.MARGIN_SECONDS) * rate))
-        latest_seconds = min(cutoff_seconds, note.start + instrument.LONGEST_SECONDS)
+        latest_seconds = min(cutoff_seconds, note.start + LONGEST_SECONDS)
         stop = round(min(note.stop + _RELEASE_SECONDS, latest_seconds) * rate)
         recorded = SourceNote(
             read=partial(_cut_note, read, start, stop),
@@ -116,6 +128,47 @@ def _speed_up_loop(place: LoopPlace, speed: float) -> LoopPlace:
     return replace(place, start=start, stop=stop, fade=place.fade / speed)
 
 
+def _measure_held_pitch(clip: Clip, place: LoopPlace, midi: float) -> float | None:
+    """Measure the MIDI pitch that sounds while this loop repeats."""
+    samples, start, stop = looping.make_loopable(clip.samples, clip.rate, place, midi)
+    repeats = clip.rate // (stop - start) + 1  # about a second
+    return pitch_of(Clip(np.tile(samples[start:stop], (repeats, 1)), clip.rate))
+
+
+def _analyse(note: SourceNote, loop: bool) -> _Analysis:
+    clip = note.read()
+    midi = pitch_near(clip, note.midi, _MOST_RETUNING_SEMITONES)
+    if not loop:
+        return _Analysis(midi, None)
+    if place := looping.find_loop(clip):
+        return _Analysis(midi, place)
+    # A short loop holds one moment of the note, so the key is tuned by that moment.
+    place = looping.find_short_loop(clip)
+    held_midi = _measure_held_pitch(clip, place, midi) if place else None
+    if held_midi is None or abs(held_midi - midi) > _STEADY_SEMITONES:
+        return _Analysis(midi, None)
+    return _Analysis(held_midi, place)
+
+
+def _describe_missing_loops(loops: Mapping[int, Sequence[LoopPlace | None]]) -> str:
+    """Write a notice of the keys that lack a loop, given those of each key's recorded layers."""
+    if not any(any(layers) for layers in loops.values()):
+        return f"No key has a sustain loop, because the notes {_UNFIT_TO_LOOP}."
+    sentences = []
+    if keys := [key for key, layers in loops.items() if not any(layers)]:
+        sentences.append(f"There is no sustain loop on {_name_keys(keys)}.")
+    if keys := [key for key, layers in loops.items() if any(layers) and not all(layers)]:
+        sentences.append(f"Some velocity layers of {_name_keys(keys)} have no sustain loop.")
+    if sentences:
+        sentences.append(f"Their recorded notes {_UNFIT_TO_LOOP}.")
+    return " ".join(sentences)
+
+
+def _name_keys(keys: Sequence[int]) -> str:
+    *others, last = map(note_name, keys)
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def from_recorded_notes(
     recorded: Mapping[int, Sequence[SourceNote]],
     keys: range,
@@ -131,20 +184,20 @@ def from_recorded_notes(
     total_samples = sum(note.samples for notes in nearest.values() for note in notes)
     instrument.check_size(total_samples, velocities)
 
+    used_notes = list(dict.fromkeys(note for notes in nearest.values() for note in notes))
+    analyses = {note: _analyse(note, loop) for note in reporting("measuring notes", used_notes)}
+
     @lru_cache(MOST_VELOCITIES)
-    def prepare(note: SourceNote) -> tuple[Clip, float, LoopPlace | None]:
-        clip = note.read()
-        midi = pitch_near(clip, note.midi, _MOST_RETUNING_SEMITONES)
-        place = instrument.find_loop(clip) if loop else None
-        return clip, midi, place
+    def read(note: SourceNote) -> Clip:
+        return note.read()
 
     @lru_cache(MOST_VELOCITIES)
     def make_transposer(note: SourceNote) -> Callable[[int], np.ndarray]:
-        clip, _, _ = prepare(note)
-        return keyboard(clip, round(note.midi))
+        return keyboard(read(note), round(note.midi))
 
     def tune(note: SourceNote, key: int, layers: int) -> list[instrument.Sample]:
-        clip, midi, place = prepare(note)
+        clip = read(note)
+        midi, place = analyses[note]
         if abs(key - midi) > _RESAMPLED_SEMITONES:
             samples = make_transposer(note)(key)
         else:
@@ -158,5 +211,8 @@ def from_recorded_notes(
         layers_per_note = velocities if len(notes) == 1 else 1
         return [layer for note in notes for layer in tune(note, key, layers_per_note)]
 
-    first_clip, _, _ = prepare(nearest[keys[0]][0])
-    return instrument.Plan(keys, first_clip.rate, make_key, _describe_far_keys(recorded, keys))
+    notice = _describe_far_keys(recorded, keys)
+    if loop:
+        loops = {key: [analyses[note].loop for note in notes] for key, notes in nearest.items()}
+        notice = f"{notice} {_describe_missing_loops(loops)}".strip()
+    return instrument.Plan(keys, read(used_notes[0]).rate, make_key, notice)

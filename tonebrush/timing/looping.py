@@ -17,6 +17,9 @@ _CROSSFADE_SECONDS = 0.2  # a longer one hides more, and leaves less sustain to 
 _LEVELLING_SECONDS = 0.2  # slower changes of level are taken out of a loop; tremolo stays
 _GUARD_SECONDS = 0.02  # after the loop, over which the sound fades back to the recording
 
+_MIN_SHORT_LOOP_SECONDS = 0.03  # about one period of the lowest notes
+_SHORT_FADE_SHARE = 0.4  # of the sustain; under half, so that the crossfade fits into the loop
+
 
 @dataclass(frozen=True)
 class LoopPlace:
@@ -28,6 +31,7 @@ class LoopPlace:
     start: float
     stop: float
     fade: float
+    levelling: float = _LEVELLING_SECONDS  # slower changes of level are taken out of the loop
 
 
 def find_loop(clip: Clip) -> LoopPlace | None:
@@ -48,17 +52,35 @@ def find_loop(clip: Clip) -> LoopPlace | None:
     ample_seconds = min(_AMPLE_LOOP_SECONDS, loop_seconds.max())
     costs[loop_seconds < max(_MIN_LOOP_SECONDS, _MIN_LOOP_SHARE * ample_seconds)] = np.inf
 
+    if np.isinf(costs.min()):
+        return None
     start, stop = np.unravel_index(costs.argmin(), costs.shape)
     step_seconds = (envelope.settled + steps * sustain.step) / rate
     return LoopPlace(step_seconds[start], step_seconds[stop], fade_seconds)
 
 
-def _level_loop(samples: np.ndarray, rate: int, start: int, stop: int) -> np.ndarray:
+def find_short_loop(clip: Clip) -> LoopPlace | None:
+    """Loop all the sustain of a note that is too short for `find_loop`.
+
+    Such a loop holds no cycle of vibrato or tremolo, so its level is made fully even, and the key
+    holds a steady tone. None if the note dies away, or is too short even for this.
+    """
+    envelope = measure_envelope(clip.samples, clip.rate)
+    settled = envelope.settled / clip.rate
+    release = envelope.release / clip.rate
+    fade_seconds = _SHORT_FADE_SHARE * (release - settled)
+    start = settled + fade_seconds
+    if envelope.struck or release - start < _MIN_SHORT_LOOP_SECONDS:
+        return None
+    return LoopPlace(start, release, fade_seconds, levelling=_MIN_SHORT_LOOP_SECONDS)
+
+
+def _level_loop(samples: np.ndarray, rate: int, start: int, stop: int, seconds: float) -> np.ndarray:
     """A copy whose level is even between these samples.
 
     Before them the gain eases in from 1. After them it holds, so that the release follows on.
     """
-    rms = slow_rms(samples[start:stop], rate, _LEVELLING_SECONDS)[:, 0]
+    rms = slow_rms(samples[start:stop], rate, seconds)[:, 0]
     loop_gains = np.sqrt(np.mean(np.square(rms))) / rms
     lead_in = np.geomspace(1, loop_gains[0], start)
     gains = np.r_[lead_in, loop_gains, np.full(len(samples) - stop, loop_gains[-1])]
@@ -81,7 +103,7 @@ def make_loopable(samples: np.ndarray, rate: int, place: LoopPlace, pitch: float
     fade = min(fade, start)
     guard = min(round(_GUARD_SECONDS * rate), len(samples) - stop)
 
-    out = _level_loop(samples, rate, start - fade, stop + guard)
+    out = _level_loop(samples, rate, start - fade, stop + guard, place.levelling)
     after_loop = crossfade(out[start : start + guard], out[stop : stop + guard])
     out[stop - fade : stop] = crossfade(out[stop - fade : stop], out[start - fade : start])
     out[stop : stop + guard] = after_loop
