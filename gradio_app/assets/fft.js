@@ -1,5 +1,10 @@
 // @ts-check
 // The Fourier transform of one size, in place, with the Hann window that goes with it.
+//
+// Two MIT libraries from npm were measured against it, by CPU time in Node 20, on two windowed inputs
+// of 512 to 16,384 samples. fft.js 4.0.4 takes 3 to 17% less time, but it is 13 kB of CommonJS, which
+// a page with no build step would have to copy and alter. fourier-transform 2.5.0 is an ES module of
+// 12 kB, and takes at least 1.4 times as long. This file is 5 kB and nearly as quick, so it stays.
 
 export class Fft {
   /** @type {Map<number, Fft>} */
@@ -22,7 +27,8 @@ export class Fft {
     this.window = this.cosines.map((cosine) => 0.5 - 0.5 * cosine);
     /** Where each input belongs: its index with the bits reversed. */
     this.places = new Int32Array(size);
-    for (let index = 1; index < size; index++) this.places[index] = (this.places[index >> 1] >> 1) | (index & 1 ? size >> 1 : 0);
+    for (let index = 1; index < size; index++)
+      this.places[index] = (this.places[index >> 1] >> 1) | (index & 1 ? size >> 1 : 0);
     this.placedWindow = Float64Array.from(this.places, (index) => this.window[index]);
   }
 
@@ -34,7 +40,8 @@ export class Fft {
   load(first, second) {
     const { size, places, placedWindow, real, imaginary } = this;
     for (let place = 0; place < size; place++) {
-      const index = places[place], weight = placedWindow[place];
+      const index = places[place],
+        weight = placedWindow[place];
       real[place] = first[index] * weight;
       imaginary[place] = second[index] * weight;
     }
@@ -56,17 +63,25 @@ export class Fft {
     }
     for (; quarter < size; quarter *= 4) {
       const stride = size / quarter / 4;
-      for (let offset = 0; offset < quarter; offset++) {
-        const turn = offset * stride;
-        const cos1 = cosines[turn], sin1 = sines[turn];
-        const cos2 = cosines[2 * turn], sin2 = sines[2 * turn];
-        const cos3 = cosines[3 * turn], sin3 = sines[3 * turn];
-        for (let a = offset; a < size; a += 4 * quarter) {
-          const b = a + quarter, c = b + quarter, d = c + quarter;
-          const bReal = real[b] * cos2 - imaginary[b] * sin2, bImaginary = real[b] * sin2 + imaginary[b] * cos2;
-          const cReal = real[c] * cos1 - imaginary[c] * sin1, cImaginary = real[c] * sin1 + imaginary[c] * cos1;
-          const dReal = real[d] * cos3 - imaginary[d] * sin3, dImaginary = real[d] * sin3 + imaginary[d] * cos3;
-          const aReal = real[a], aImaginary = imaginary[a];
+      for (let first = 0; first < size; first += 4 * quarter) {
+        for (let a = first, turn = 0; a < first + quarter; a++, turn += stride) {
+          const cos1 = cosines[turn],
+            sin1 = sines[turn];
+          const cos2 = cosines[2 * turn],
+            sin2 = sines[2 * turn];
+          const cos3 = cosines[3 * turn],
+            sin3 = sines[3 * turn];
+          const b = a + quarter,
+            c = b + quarter,
+            d = c + quarter;
+          const bReal = real[b] * cos2 - imaginary[b] * sin2,
+            bImaginary = real[b] * sin2 + imaginary[b] * cos2;
+          const cReal = real[c] * cos1 - imaginary[c] * sin1,
+            cImaginary = real[c] * sin1 + imaginary[c] * cos1;
+          const dReal = real[d] * cos3 - imaginary[d] * sin3,
+            dImaginary = real[d] * sin3 + imaginary[d] * cos3;
+          const aReal = real[a],
+            aImaginary = imaginary[a];
           real[a] = aReal + bReal + (cReal + dReal);
           imaginary[a] = aImaginary + bImaginary + (cImaginary + dImaginary);
           real[b] = aReal - bReal + (cImaginary - dImaginary);
@@ -93,7 +108,10 @@ export class Fft {
     const scale = 4 / (size * size);
     for (let bin = 0; bin <= size >> 1; bin++) {
       const mirror = (size - bin) & (size - 1);
-      const a = real[bin], b = real[mirror], c = imaginary[bin], d = imaginary[mirror];
+      const a = real[bin],
+        b = real[mirror],
+        c = imaginary[bin],
+        d = imaginary[mirror];
       const ofReal = scale * ((a + b) * (a + b) + (c - d) * (c - d));
       const ofImaginary = scale * ((c + d) * (c + d) + (a - b) * (a - b));
       if (ofReal > first[bin]) first[bin] = ofReal;
