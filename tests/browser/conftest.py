@@ -1,6 +1,21 @@
+import os
+
 import pytest
 
 from .driver import CHROMIUM, Editor, chromium
+from .local_page import local_page
+
+# While working on the page, set this to test it without starting TorchServe and Redis.
+if os.environ.get("TEST_LOCAL_PAGE"):
+
+    @pytest.fixture(scope="package")
+    def stack(client):
+        with local_page(client) as running:
+            yield running
+
+    @pytest.fixture
+    def remote(client):
+        return client
 
 
 @pytest.fixture(scope="package")
