@@ -86,7 +86,6 @@ def run() -> None:
         oscillators.add_oscillators,
         oscillators.demodulate,
         kernels._interpolate,
-        kernels.windowed,
         kernels.summed_squares,
     )
     widths = (f"{loop.__name__} {vector_bits(loop)}" for loop in (*loops, kernels.range_sums))

@@ -5,6 +5,8 @@ It is an equal-gain law if they match, and an equal-power law if they are unrela
 
 import numpy as np
 
+from .windows import fade_in
+
 
 def _mix(
     first: np.ndarray,
@@ -25,8 +27,7 @@ def _mix(
 
 def crossfade(leaving: np.ndarray, arriving: np.ndarray) -> np.ndarray:
     """Fade from one [sample, channel] excerpt to another of the same length, at constant power."""
-    radians = (np.arange(len(leaving)) + 0.5) * (np.pi / 2 / max(1, len(leaving)))
-    share = np.sin(radians)[:, None] ** 2
+    share = fade_in(len(leaving), np.float64)[:, None]
     return _mix(leaving, arriving, share, weights=1.0)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import scipy.fft
 
 from ..audio.clip import fit
+from .windows import raised_cosine
 
 #: A filter rings for about this many periods of its edges' width.
 RINGING_PERIODS = 2.4
@@ -28,8 +29,8 @@ def _make_high_pass(bin_hz: np.ndarray, cutoff_hz: float, edge_hz: float) -> np.
     """Make the [bin] amplitude gains of a high-pass filter."""
     if cutoff_hz <= 0:
         return np.ones(len(bin_hz), np.float32)
-    progress = np.clip((bin_hz - cutoff_hz) / edge_hz + 0.5, 0, 1)
-    return np.asarray(np.sin(progress * (np.pi / 2), dtype=np.float32) ** 2)
+    progress = (bin_hz - cutoff_hz) / edge_hz + 0.5
+    return raised_cosine(progress, np.float32)
 
 
 def _make_response(bin_hz: np.ndarray, bands: list[Band]) -> np.ndarray:

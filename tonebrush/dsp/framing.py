@@ -1,13 +1,13 @@
-"""Analysis windows, and the spectra of frames centred on arbitrary samples."""
+"""Power spectra of an excerpt, from frames that are kept clear of its cut ends."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from ..geometry import read_only
-from .kernels import summed_squares, windowed
+from .kernels import summed_squares
+from .stft import windowed_spectra
+from .windows import blackman, hann  # noqa: F401
 
 #: The frames that cover each sample in `overlap_add`.
 OVERLAP = 4
@@ -29,19 +29,6 @@ BOTH_ENDS_CUT = Cut(start=True, stop=True)
 NO_END_CUT = Cut(start=False, stop=False)
 
 
-@lru_cache(64)
-def hann(size: int) -> np.ndarray:
-    """A periodic Hann window, as shared, read-only float32."""
-    radians = np.arange(size, dtype=np.float32) * np.float32(2 * np.pi / max(size, 1))
-    return read_only(0.5 - 0.5 * np.cos(radians))
-
-
-@lru_cache(64)
-def blackman(size: int) -> np.ndarray:
-    """A periodic Blackman window, as shared, read-only float32."""
-    return read_only(np.blackman(size + 1)[:-1].astype(np.float32))
-
-
 def clamp_centres(centres: np.ndarray, size: float, length: int, cut: Cut) -> np.ndarray:
     """Move frame centres so that no window of `size` reaches past a cut end of `length` samples."""
     start_is_cut, stop_is_cut = cut
@@ -61,8 +48,7 @@ def frame_spectra(samples: np.ndarray, centres: np.ndarray, window: np.ndarray, 
     centres = clamp_centres(centres, len(window), samples.shape[1], cut)
     starts = np.rint(centres).astype(np.intp) - len(window) // 2
     scaled_window = window * np.float32(np.sqrt(2 / (size * np.square(window).sum())))
-    frames = windowed(np.ascontiguousarray(samples, np.float32), starts, scaled_window, size)
-    return np.asarray(scipy.fft.rfft(frames, overwrite_x=True))
+    return windowed_spectra(samples, starts, scaled_window, size)
 
 
 def hann_spectra(samples: np.ndarray, starts: np.ndarray, size: int) -> np.ndarray:
@@ -70,8 +56,7 @@ def hann_spectra(samples: np.ndarray, starts: np.ndarray, size: int) -> np.ndarr
 
     Each frame is a Hann window of `size` samples from one of `starts`.
     """
-    frames = windowed(np.ascontiguousarray(samples, np.float32), starts, hann(size), size)
-    return np.asarray(scipy.fft.rfft(frames, overwrite_x=True))
+    return windowed_spectra(samples, starts, hann(size))
 
 
 def overlap_add(spectra: np.ndarray, size: int) -> np.ndarray:

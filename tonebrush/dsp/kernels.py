@@ -57,21 +57,6 @@ def sinc_interpolate(samples: np.ndarray, places: np.ndarray) -> np.ndarray:
 
 
 @njit(**JIT_OPTIONS)
-def windowed(samples: np.ndarray, starts: np.ndarray, window: np.ndarray, size: int) -> np.ndarray:
-    """Cut [channel, sample] audio into windowed frames, zero-padded to [channel, frame, size].
-
-    `starts` holds each frame's first sample. Whatever lies outside the audio is silence.
-    """
-    out = np.zeros((len(samples), len(starts), size), np.float32)
-    for channel in range(len(samples)):
-        for frame, start in enumerate(starts):
-            for j in range(max(0, -start), min(len(window), samples.shape[1] - start)):
-                sample = samples[channel, _index(start + j)]
-                out[channel, frame, _index(j)] = sample * window[_index(j)]
-    return out
-
-
-@njit(**JIT_OPTIONS)
 def summed_squares(spectrum: np.ndarray) -> np.ndarray:
     """Sum the squared magnitudes of complex [channel, value] over the channels."""
     out = np.zeros(spectrum.shape[1], np.float32)

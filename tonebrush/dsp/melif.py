@@ -12,6 +12,7 @@ import scipy.sparse
 
 from ..config import SpectrogramConfig
 from .stft import STFT
+from .windows import classic_hann
 
 #: [power of the fraction, neighbour]: twice the Catmull-Rom spline's coefficients.
 _CATMULL_ROM = np.array([[0, 2, 0, 0], [-1, 0, 1, 0], [2, -5, 4, -1], [-1, 3, -3, 1]])
@@ -57,7 +58,7 @@ class MelIF:
 
     def __init__(self, config: SpectrogramConfig) -> None:
         self.config = config
-        self.stft = STFT(config.window, config.hop)
+        self.stft = STFT(config.window, config.hop, classic_hann(config.window))
         self._axis = config.axis
         bin_hz = config.rate / config.window
         fft_bins = config.window // 2 + 1

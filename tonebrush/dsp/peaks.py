@@ -4,7 +4,8 @@ import numpy as np
 import scipy.fft
 
 from .curves import parabolic_peak_offset
-from .framing import BOTH_ENDS_CUT, blackman, frame_spectra, power_spectrum
+from .framing import BOTH_ENDS_CUT, frame_spectra, power_spectrum
+from .windows import blackman
 
 _MIN_SAMPLES = 64  # fewer give too few bins to tell a peak from its surroundings
 _MIN_PROMINENCE = 40.0  # power over the local floor (16 dB); less lets peaks of noise through

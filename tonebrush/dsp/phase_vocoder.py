@@ -9,6 +9,7 @@ import numpy as np
 from ..audio.clip import Clip, resample
 from .phase import nearest_peaks, wrap_phase
 from .stft import STFT
+from .windows import classic_hann
 
 _OVERLAP = 4  # frames over each sample
 _REJOIN_FRAMES = 24  # over which phases return to the source's; fewer detune the partials more
@@ -38,10 +39,10 @@ def phase_vocode(
     rotation, found on the mix by the [channel] gains `pan`, serves all channels and so keeps the
     stereo image. From `rejoin_frame` on the phases are the source's, so that it can be spliced on.
     """
-    stft = STFT(size, size // _OVERLAP)
+    stft = STFT(size, size // _OVERLAP, classic_hann(size))
     mono = samples @ pan.astype(np.float32)
     spectrum = stft.at(mono, centres)
-    one_hop_earlier = stft.at(np.pad(mono, (stft.hop, 0)), centres)
+    one_hop_earlier = stft.at(mono, centres - stft.hop)
     # This rotation makes each frame follow the last as if it had been read one hop after it.
     step_radians = np.angle(spectrum[:-1] * one_hop_earlier[1:].conj())
 
@@ -54,8 +55,8 @@ def phase_vocode(
         rotation_radians[frame + 1] = radians[peaks]
 
     rotation = np.exp(1j * rotation_radians)
-    channels = [stft.inverse(stft.at(channel, centres) * rotation) for channel in samples.T]
-    return np.stack(channels, axis=1)
+    stretched = stft.inverse(stft.at(samples.T, centres) * rotation)
+    return np.ascontiguousarray(stretched.T)
 
 
 def transpose_clip(clip: Clip, semitones: float, fundamental: float) -> Clip:

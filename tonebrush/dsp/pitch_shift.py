@@ -9,9 +9,11 @@ import numpy as np
 import scipy.fft
 from numba import njit
 
-from .framing import OVERLAP, hann_spectra, overlap_add, squared_magnitude
+from .framing import squared_magnitude
 from .kernels import JIT_OPTIONS, sinc_interpolate
+from .stft import STFT
 
+_OVERLAP = 4  # frames that cover each sample
 _WINDOW_PERIODS = 5.0  # of the lowest f0, which resolves its harmonics
 _SHORTEST_WINDOW_SECONDS = 0.036  # a shorter one makes noise sound rough
 _LOWEST_F0_QUANTILE = 0.1  # stands for the lowest f0, so that a brief dip does not set the window
@@ -124,7 +126,7 @@ def _release_phases(is_unshifted: np.ndarray, *, ends_unshifted: bool) -> np.nda
 def window_samples(lowest_f0_hz: float, rate: int) -> int:
     """The analysis window's length, which is also the context `shift_pitch` needs at each end."""
     seconds = max(_WINDOW_PERIODS / lowest_f0_hz, _SHORTEST_WINDOW_SECONDS)
-    return OVERLAP * scipy.fft.next_fast_len(round(seconds * rate / OVERLAP), real=True)
+    return _OVERLAP * scipy.fft.next_fast_len(round(seconds * rate / _OVERLAP), real=True)
 
 
 def shift_pitch(samples: np.ndarray, rate: int, semitones: np.ndarray, f0_hz: np.ndarray) -> np.ndarray:
@@ -134,14 +136,13 @@ def shift_pitch(samples: np.ndarray, rate: int, semitones: np.ndarray, f0_hz: np
     """
     lowest_f0_hz = float(np.quantile(f0_hz[::_F0_STRIDE], _LOWEST_F0_QUANTILE))
     size = window_samples(lowest_f0_hz, rate)
-    hop = size // OVERLAP
+    stft = STFT(size, size // _OVERLAP)
     ratios = np.exp2(semitones / 12)
     stretched_time = np.cumulative_sum(ratios, dtype=float, include_initial=True)  # of each sample
-    centres = _place_frames(stretched_time, hop)
-    channels = np.ascontiguousarray(samples, np.float32)
+    centres = _place_frames(stretched_time, stft.hop)
 
-    spectra = hann_spectra(channels, centres - size // 2, size)  # [channel, frame, bin]
-    hop_earlier = hann_spectra(channels, centres[1:] - size // 2 - hop, size)
+    spectra = stft.at(samples, centres)  # [channel, frame, bin]
+    hop_earlier = stft.at(samples, centres[1:] - stft.hop)
     power = squared_magnitude(spectra).sum(axis=0)
     # Each frame is rotated so that it follows the last as if it had been read one hop after it.
     advances = (spectra[:, :-1] * hop_earlier.conj()).sum(axis=0)
@@ -152,5 +153,4 @@ def shift_pitch(samples: np.ndarray, rate: int, semitones: np.ndarray, f0_hz: np
     kept_share = _release_phases(semitones[centres] == 0, ends_unshifted=semitones[-1] == 0)
     spectra *= _lock_phases(power, advances, kept_share) * formant_gains
 
-    stretched = overlap_add(spectra, size)[:, size // 2 :]  # from the first frame's centre
-    return sinc_interpolate(stretched, stretched_time[:-1])
+    return sinc_interpolate(stft.inverse(spectra), stretched_time[:-1])

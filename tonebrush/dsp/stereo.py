@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from numba import njit
 
-from .framing import BOTH_ENDS_CUT, frame_spectra, hann
+from .framing import BOTH_ENDS_CUT, frame_spectra
 from .kernels import JIT_OPTIONS
+from .windows import hann
 
 _FFT_SIZE = 4096  # samples; long enough to give neighbouring partials their own panning
 _MAX_FRAMES = 24  # for each excerpt, so that a long one costs no more than a short one

@@ -10,9 +10,10 @@ from itertools import pairwise
 import numpy as np
 import scipy.fft
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import istft, stft
 
 from ..dsp.filters import Band, band_pass
+from ..dsp.framing import power_spectrum
+from ..dsp.stft import STFT
 
 #: The audio that is read on each side. Where the band is intact there, it shows the band's shape.
 CONTEXT_SECONDS = 0.3
@@ -92,8 +93,8 @@ def _find_centres(edges_hz: np.ndarray) -> np.ndarray:
 
 
 def _smooth_power(spectra: np.ndarray) -> np.ndarray:
-    """Turn [channel, bin, frame] spectra into [bin, frame] power that is smoothed over time."""
-    power = np.square(np.abs(spectra)).sum(axis=0)
+    """Turn [channel, frame, bin] spectra into [bin, frame] power that is smoothed over time."""
+    power = power_spectrum(spectra).T
     return np.asarray(uniform_filter1d(power, _SMOOTHING_FRAMES).clip(min=0))
 
 
@@ -166,7 +167,7 @@ def _predict_envelope(
 def _find_intact_frames(intact: np.ndarray, centres: np.ndarray, window_size: int) -> np.ndarray:
     """Flag each frame whose centre has a window's length of `intact` samples on both sides."""
     is_clear = uniform_filter1d(intact.astype(float), 2 * window_size) > 1 - 1e-6
-    return np.asarray(is_clear.take(np.rint(centres).astype(int), mode="clip"))
+    return np.asarray(is_clear.take(centres, mode="clip"))
 
 
 def regenerate_band(
@@ -183,23 +184,23 @@ def regenerate_band(
     selected. The band's true spectrum there corrects the predicted envelope.
     """
     size = _OVERLAP * scipy.fft.next_fast_len(round(_WINDOW_SECONDS * rate / _OVERLAP), real=True)
-    framing = {"fs": rate, "nperseg": size, "noverlap": size - size // _OVERLAP}
+    stft = STFT(size, size // _OVERLAP)
+    bin_hz = stft.frequencies(rate)
 
     def measure_power(audio: np.ndarray) -> np.ndarray:
-        return _smooth_power(stft(audio.T, **framing)[2])
+        return _smooth_power(stft.forward(audio.T))
 
     length = len(samples)
     samples = np.pad(samples, ((0, max(0, size - length)), (0, 0)))
     kept = samples - band_pass(samples, rate, Band(low_hz, high_hz, _EDGE_HZ))
-    excitation = _make_excitation(kept, rate, low_hz, high_hz, rng)
-    bin_hz, frame_seconds, excitation = stft(excitation.T, **framing)
+    excitation = stft.forward(_make_excitation(kept, rate, low_hz, high_hz, rng).T)
 
     top_hz = min(high_hz, rate / 2)
     bottom_hz = max(low_hz, min(_EDGE_HZ, top_hz / 2))
     edges_hz = _divide_into_bands(bottom_hz, top_hz)
     centres_hz = _find_centres(edges_hz)
     target_db = _predict_envelope(measure_power(kept), bin_hz, low_hz, top_hz, centres_hz)
-    is_intact = _find_intact_frames(intact, frame_seconds * rate, size)
+    is_intact = _find_intact_frames(intact, stft.hop * np.arange(excitation.shape[1]), size)
     if is_intact.any():
         true_db = _measure_bands(measure_power(samples), bin_hz, edges_hz)
         error_db = np.median((true_db - target_db)[:, is_intact], axis=1, keepdims=True)
@@ -210,5 +211,4 @@ def regenerate_band(
     band_of_bin = np.searchsorted(edges_hz, bin_hz).clip(1, len(edges_hz) - 1) - 1
     is_in_band = (bin_hz >= low_hz - _EDGE_HZ) & (bin_hz <= top_hz + _EDGE_HZ)
     gains = 10 ** (gains_db[band_of_bin] / 20) * is_in_band[:, None]
-    _, regenerated = istft(excitation * gains.astype(np.float32), **framing)
-    return np.asarray(regenerated.T[:length], np.float32)
+    return stft.inverse(excitation * gains.T.astype(np.float32), length).T

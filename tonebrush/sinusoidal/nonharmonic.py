@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..dsp.framing import blackman
 from ..dsp.peaks import spectral_peaks
+from ..dsp.windows import blackman
 from ..geometry import Geometry
 from .synthesis.additive import oscillate
 from .synthesis.oscillators import demodulate

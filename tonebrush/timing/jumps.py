@@ -10,7 +10,8 @@ from scipy.ndimage import uniform_filter1d
 from ..audio.clip import Clip, resample
 from ..config import PRESETS
 from ..dsp.envelope import step_samples
-from ..dsp.framing import BOTH_ENDS_CUT, frame_spectra, hann, power_spectrum
+from ..dsp.framing import BOTH_ENDS_CUT, frame_spectra, power_spectrum
+from ..dsp.windows import hann
 from ..pitches import to_hertz
 from ..sinusoidal.analysis.f0_refinement import refine_f0
 from ..transcription.chords import single_pitch

@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..dsp.framing import NO_END_CUT, frame_spectra, hann, power_spectrum
+from ..dsp.framing import NO_END_CUT, frame_spectra, power_spectrum
+from ..dsp.windows import hann
 
 _WINDOW_SECONDS = 0.064  # long enough to part a chord's notes, and short enough for a fast note
 _BAND_HZ = (60.0, 2500.0)  # higher harmonics lie so close together that any sound seems to fit them

@@ -8,7 +8,7 @@ import scipy.fft
 from scipy.signal import find_peaks
 
 from ..dsp.curves import parabolic_peak_offset
-from ..dsp.framing import hann
+from ..dsp.windows import hann
 from ..pitches import from_hertz, to_hertz
 from .f0 import FRAME_SECONDS
 from .notes import ATTACK_LEAP_DB, SAME_PITCH_SEMITONES, Note

@@ -5,7 +5,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from ..dsp.framing import NO_END_CUT, frame_spectra, hann, power_spectrum
+from ..dsp.framing import NO_END_CUT, frame_spectra, power_spectrum
+from ..dsp.stft import cut_frames
+from ..dsp.windows import hann
 from ..pitches import midi_to_hertz, to_hertz
 
 _LEVEL_SECONDS = 0.04  # shows no ripple above 50 Hz, and still shows a tongued note's dip
@@ -23,8 +25,7 @@ _EMPHASIS_HZ = 400.0  # the corner of the pre-emphasis filter
 def level_db(mono: np.ndarray, centres: np.ndarray, rate: int) -> np.ndarray:
     """[frame] dB around these samples."""
     window = hann(round(_LEVEL_SECONDS * rate))
-    padded = np.pad(np.square(mono), (len(window) // 2, len(window)))
-    frames = np.lib.stride_tricks.sliding_window_view(padded, len(window))[centres]
+    frames = cut_frames(np.square(mono), centres - len(window) // 2, len(window))
     return np.asarray(10 * np.log10(frames @ (window / window.sum()) + 1e-12))
 
 

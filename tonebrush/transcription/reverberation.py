@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ..dsp.framing import blackman
+from ..dsp.windows import blackman
 from ..pitches import to_hertz
 from .notes import Note
 

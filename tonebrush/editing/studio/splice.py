@@ -9,6 +9,7 @@ from itertools import pairwise, repeat
 import numpy as np
 
 from ...dsp.filters import RINGING_PERIODS, Band, filter_banks
+from ...dsp.windows import fade_in, raised_cosine
 from ..region import Box, Span
 from ..track import Track
 
@@ -24,12 +25,6 @@ _FILE_FADE_IN_SECONDS = 0.001
 _FILE_FADE_OUT_SECONDS = 0.012
 _APART_SECONDS = 0.1  # boxes with less between them are made as one sound
 _HANDOVER_SECONDS = 0.015  # of the crossfade from one part of an area to the next
-
-
-def fade_in(length: int) -> np.ndarray:
-    """[sample] raised cosine from 0 to 1, with neither end."""
-    angles = (np.arange(length, dtype=np.float32) + 0.5) * (np.pi / 2 / max(length, 1))
-    return np.asarray(np.sin(angles) ** 2)
 
 
 def is_full_band(box: Box) -> bool:
@@ -201,8 +196,8 @@ class Area:
         rising = np.arange(start, min(stop, rise))
         falling = np.arange(max(start, int(self.length - fall)), stop)
         places = np.union1d(rising, falling)
-        progress = np.minimum(places / rise, (self.length - 1 - places) / fall).clip(0, 1)
-        addition[places.astype(int) - start] *= np.sin(progress[:, None] * (np.pi / 2)) ** 2
+        progress = np.minimum(places / rise, (self.length - 1 - places) / fall)
+        addition[places.astype(int) - start] *= raised_cosine(progress)[:, None]
 
     def replacing(
         self,

@@ -9,8 +9,9 @@ from scipy.ndimage import median_filter
 
 from ...audio.clip import resample
 from ...dsp.curves import parabolic_peak_offset
-from ...dsp.framing import Cut, frame_spectra, hann, power_spectrum
+from ...dsp.framing import Cut, frame_spectra, power_spectrum
 from ...dsp.kernels import viterbi_path
+from ...dsp.windows import hann
 from ...geometry import Geometry, read_only
 from ...pitches import to_hertz
 from ...transcription.melody import Melody

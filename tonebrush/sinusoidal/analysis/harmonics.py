@@ -12,8 +12,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ...dsp.curves import interpolate_rows
-from ...dsp.framing import NO_END_CUT, Cut, blackman, frame_spectra, hann, power_spectrum
+from ...dsp.framing import NO_END_CUT, Cut, frame_spectra, power_spectrum
 from ...dsp.kernels import range_sums
+from ...dsp.windows import blackman, hann
 from ...geometry import Geometry
 from ...pitches import to_hertz
 from ..tone import LEAST_FIRST_OFFSET, Tone, find_clear_partials, partial_count, ratios_with_offsets

@@ -9,8 +9,9 @@ import numpy as np
 import scipy.fft
 
 from ...dsp.curves import interpolate_rows
-from ...dsp.framing import Cut, clamp_centres, hann, power_spectrum
+from ...dsp.framing import Cut, clamp_centres, power_spectrum
 from ...dsp.kernels import sinc_interpolate
+from ...dsp.windows import hann
 from ...geometry import Geometry
 
 _PERIODS = 4  # in the short window, which resolves the harmonics under a Hann window

@@ -14,9 +14,9 @@ import scipy.sparse
 from numba import njit
 
 from ...dsp.curves import interpolate_rows
-from ...dsp.framing import hann
 from ...dsp.kernels import JIT_OPTIONS
 from ...dsp.stereo import StereoImage
+from ...dsp.windows import hann
 from ...geometry import Geometry, MelAxis
 from ..tone import Tone
 from .ultrasonic import UltrasonicNoise

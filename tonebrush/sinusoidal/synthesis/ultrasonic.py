@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from ...dsp.framing import BOTH_ENDS_CUT, blackman, frame_spectra, power_spectrum
+from ...dsp.framing import BOTH_ENDS_CUT, frame_spectra, power_spectrum
 from ...dsp.stereo import matrix_root
+from ...dsp.windows import blackman
 from ...geometry import MelAxis
 from ...pitches import midi_to_hertz
 from ..tone import Tone

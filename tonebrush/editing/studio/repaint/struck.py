@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ....dsp.windows import fade_in
 from ....pitches import to_hertz
 from ....sinusoidal.picture import interpolate_picture
 from ....sinusoidal.synthesis.expression import USUAL_VELOCITY
@@ -21,7 +22,7 @@ from ....transcription.melody import Melody
 from ...track import LOUDER, Track, read_padded
 from ..excerpt import Timeline
 from ..notes.note_plan import SNAP_SECONDS, PlannedNote, attack_seconds
-from ..splice import Area, Change, fade_in
+from ..splice import Area, Change
 from .ducking import ducking_gains
 from .note_synthesis import Voice, lock_to_recording, picture_to_tone, synthesise
 from .performance import Performance
