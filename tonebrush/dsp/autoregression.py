@@ -6,6 +6,7 @@ A model is its prediction error filter: float64 [order + 1] coefficients, of whi
 import numpy as np
 import scipy.fft
 import scipy.linalg
+import scipy.signal
 from numba import njit
 
 from .framing import squared_magnitude
@@ -104,7 +105,10 @@ def fit_burg(samples: np.ndarray, order: int) -> np.ndarray:
 
 @njit(**JIT_OPTIONS)
 def _run_all_pole_filter(buffer: np.ndarray, flipped_model: np.ndarray) -> None:
-    """Filter in place. The buffer's first samples, as many as the order, are the filter's state."""
+    """Filter in place. The buffer's first samples, as many as the order, are the filter's state.
+
+    At orders of 1024 to 4096, `scipy.signal.lfilter` was measured to take 9 to 15 times as long.
+    """
     order = len(flipped_model)
     for index in range(len(buffer) - order):
         buffer[index + order] -= _dot(buffer[index:], flipped_model, order)
@@ -124,18 +128,13 @@ def extrapolate(history: np.ndarray, count: int, order: int) -> np.ndarray:
     return synthesise(fit_burg(history, order), history, excitation=np.zeros(count))
 
 
-def _convolve(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    length = len(first) + len(second) - 1
-    size = scipy.fft.next_fast_len(length, real=True)
-    spectrum = scipy.fft.rfft(first, size) * scipy.fft.rfft(second, size)
-    return np.asarray(scipy.fft.irfft(spectrum, size)[:length])
-
-
 @njit(**JIT_OPTIONS)
 def _solve_toeplitz(column: np.ndarray, right_side: np.ndarray) -> np.ndarray:
     """Solve a symmetric Toeplitz system with this first column, by Levinson's recursion.
 
-    The result is NaN if the matrix is not positive definite.
+    The result is NaN if the matrix is not positive definite. For 240 to 4800 unknowns,
+    `scipy.linalg.solve_toeplitz` was measured to take 4 to 7 times as long, and it holds the
+    interpreter lock, which would stop every other edit meanwhile.
     """
     size = len(right_side)
     solution = np.zeros(size)
@@ -197,7 +196,7 @@ def fill_missing(model: np.ndarray, samples: np.ndarray, missing: np.ndarray) ->
     two_sided_correlation = np.r_[model_correlation[:0:-1], model_correlation]
     first = max(0, int(missing[0]) - order)
     excerpt = samples[first : int(missing[-1]) + order + 1]
-    gradient = _convolve(excerpt, two_sided_correlation)[missing - first + order]
+    gradient = scipy.signal.fftconvolve(excerpt, two_sided_correlation)[missing - first + order]
     correction = _solve_normal_equations(model_correlation, missing, gradient)
     guess = samples[missing]
     return np.asarray(guess - correction if np.isfinite(correction).all() else guess)

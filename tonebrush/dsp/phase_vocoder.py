@@ -2,6 +2,9 @@
 
 It uses the identity phase locking of Laroche and Dolson (1999): the bins around a spectral peak
 are all rotated as the peak is.
+
+It serves resizing and `classic`'s export, whose results must stay the same bit for bit. New work
+should use `pitch_shift`, whose phase locking is compiled, and which keeps the formants.
 """
 
 import numpy as np

@@ -34,7 +34,7 @@ def windowed_spectra(samples: np.ndarray, starts: np.ndarray, window: np.ndarray
     return np.asarray(scipy.fft.rfft(frames, fft_size or len(window), overwrite_x=True))
 
 
-def _overlap_add(frames: np.ndarray, hop: int) -> np.ndarray:
+def overlap_add(frames: np.ndarray, hop: int) -> np.ndarray:
     """Sum [..., frame, sample] frames that lie `hop` apart, from the first one's start."""
     *channels, count, size = frames.shape
     overlap = math.ceil(size / hop)
@@ -94,7 +94,7 @@ class STFT:
             length = count * self.hop
         frames = scipy.fft.irfft(spectra * self._centring, self.size, overwrite_x=True)
         frames *= self._synthesis_window
-        total = _overlap_add(frames, self.hop)
-        weight = _overlap_add(np.broadcast_to(self._squared_window, (count, self.size)), self.hop)
+        total = overlap_add(frames, self.hop)
+        weight = overlap_add(np.broadcast_to(self._squared_window, (count, self.size)), self.hop)
         kept = slice(self.size // 2, self.size // 2 + length)
         return np.asarray(total[..., kept] / np.maximum(weight[kept], np.finfo(np.float32).tiny))

@@ -39,5 +39,5 @@ def melif_of(
     stop = (frames.stop - first) * spec.hop
     centres = np.arange(start, stop, spec.hop // detail)
     melif = transform(spec)
-    before = melif.stft.at(np.pad(mono, (spec.hop, 0)), centres) if with_frequency else None
+    before = melif.stft.at(mono, centres - spec.hop) if with_frequency else None
     return melif.from_spectrum(melif.stft.at(mono, centres), before)

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from ..audio.clip import PEAK_CEILING, Clip, Depth
+from ..dsp.windows import hann
 
 #: An edit's power may exceed the loudest moment near it by this factor.
 LOUDER = 2.0
@@ -182,7 +183,7 @@ def local_offsets(track: Track, start: int, stop: int) -> np.ndarray:
     if not firsts:
         firsts = [0]
         size = min(size, track.frames)
-    window = np.sin(np.linspace(0, np.pi, size + 2, dtype=np.float32)[1:-1]) ** 2
+    window = hann(size + 1)[1:]
     sides = (track.read(first, first + size).samples for first in firsts)
     means = [window @ side / window.sum() for side in sides]
     opened = track.levels.mix.offsets
