@@ -29,6 +29,7 @@ from tonebrush.limits import (
 )
 from tonebrush.v1 import tonebrush_pb2 as pb
 
+from .sessions.decisions import AnyFlaw, FlawKind
 from .sessions.record import Record, Step
 from .sessions.session import Session
 from .sessions.state import State
@@ -36,6 +37,11 @@ from .sessions.state import State
 Response = TypeVar("Response", bound=Message)
 _INLINE_BYTES = 3 * 2**20
 _SETTINGS = ("mix", "fade", "seconds", "velocity", "vibrato", "transpose", "tune")
+_FLAW_KINDS: dict["pb.FlawKind.ValueType", FlawKind] = {
+    pb.FLAW_KIND_CLICK: "click",
+    pb.FLAW_KIND_DROPOUT: "dropout",
+    pb.FLAW_KIND_CLIPPING: "clipping",
+}
 Painting = pb.GenerateRequest | pb.InpaintRequest | pb.InpaintCodemapsRequest
 Timed = pb.Region | pb.Box | pb.GetSpectrogramRequest | pb.TrimRequest | pb.GetNotesRequest | pb.FlawSearch | pb.Flaw
 
@@ -94,6 +100,33 @@ def channels(given: Sequence[int], count: int) -> tuple[int, ...]:
         if not 0 <= channel < count:
             raise InvalidArgument(f"channel {channel} does not exist; the sound has {count}, counted from 0")
     return tuple(sorted(set(given)))
+
+
+def flaw_kinds(numbers: Sequence["pb.FlawKind.ValueType"]) -> list[FlawKind]:
+    """The kinds by name. No numbers stand for all of them."""
+    for number in numbers:
+        if number not in _FLAW_KINDS:
+            raise InvalidArgument(f"flaw kind {number} is unknown; choose from {', '.join(_FLAW_KINDS.values())}")
+    return [_FLAW_KINDS[number] for number in numbers or _FLAW_KINDS]
+
+
+def read_flaw(message: pb.Flaw, state: State) -> tuple[int, int, FlawKind, tuple[int, ...]]:
+    """A flaw's start and stop in frames, its kind and its channels."""
+    if not message.HasField("time"):
+        raise InvalidArgument("a flaw needs a time")
+    start, stop = (round(seconds * state.rate) for seconds in seconds_within(message, state.seconds))
+    start = min(start, state.frames - 1)
+    (kind,) = flaw_kinds([message.kind])
+    count = state.session.record.channels
+    return start, max(stop, start + 1), kind, channels(message.channels or range(count), count)
+
+
+def write_flaws(flaws: Iterable[AnyFlaw], rate: int) -> list[pb.Flaw]:
+    numbers = {name: number for number, name in _FLAW_KINDS.items()}
+    return [
+        pb.Flaw(kind=numbers[flaw.kind], time=time_range(flaw.start, flaw.stop, rate), channels=flaw.channels)
+        for flaw in flaws
+    ]
 
 
 def selection_in(config: ModelConfig, message: pb.Region, state: State) -> region.Selection:
@@ -189,7 +222,7 @@ def with_session(
     detail: int = pb.DETAIL_UNSPECIFIED,
     **fields: object,
 ) -> Response:
-    return kind(session=_write_session(chain, session, changed, detail), **fields)
+    return kind(session=write_session(chain, session, changed, detail), **fields)
 
 
 def _stand_in_notice(chain: Chain, record: Record) -> str:
@@ -214,13 +247,21 @@ def _write_take(take: Step, current: State) -> pb.Take:
     return pb.Take(id=str(take.id), seed=take.seed or 0, changed=_frames(changed))
 
 
-def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | None, detail: int) -> pb.Session:
+def set_preferences(message: pb.Session, record: Record) -> None:
+    preferences = record.preferences
+    is_take_heard = any(take.id == preferences.heard_take for take in record.takes)
+    message.name = record.name
+    message.sampler.CopyFrom(pb.SamplerSettings(**preferences.sampler.model_dump()))
+    message.heard_take_id = str(preferences.heard_take) if is_take_heard else ""
+    message.tool = preferences.tool
+
+
+def write_session(chain: Chain, session: Session, changed: tuple[int, int] | None, detail: int) -> pb.Session:
     record, state = session.record, session.current()
     instrument, pitch = state.labels(chain)
-    return pb.Session(
+    message = pb.Session(
         id=session.id,
         revision=record.revision,
-        name=record.name,
         labels=pb.Labels(instrument=chain.config.instruments[instrument], pitch=pitch),
         codemaps=_codemaps_of(chain, state, detail),
         sample_rate_hertz=record.rate,
@@ -234,7 +275,13 @@ def _write_session(chain: Chain, session: Session, changed: tuple[int, int] | No
         model=chain.name,
         guesses=[pb.Guess(instrument=n, probability=p) for n, p in record.guesses if n in chain.config.instruments],
         unsure=record.unsure,
+        has_original=record.has_original,
+        depth=state.depth,
+        dismissed_flaws=write_flaws(state.markers.dismissed, state.rate),
+        loop=time_range(*state.loop, state.rate) if state.loop else None,
     )
+    set_preferences(message, record)
+    return message
 
 
 def add_audio(message: pb.Session, session: Session) -> None:

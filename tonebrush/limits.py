@@ -7,6 +7,7 @@ from .audio.files import MAX_BYTES
 CHUNK_BYTES = 2**20
 MOST_TAKES = 8
 MOST_VELOCITIES = 8
+MOST_DISMISSED_FLAWS = 5000
 EXPORT_BYTES = 512 * 2**20  # of samples, before they are zipped
 HISTORY_STEPS = 64
 RECEIPTS = 64  # request ids that a session remembers

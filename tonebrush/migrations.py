@@ -9,7 +9,7 @@ from typing import Any
 
 from .config import MODEL_FORMAT
 
-SESSION_FORMAT = 3
+SESSION_FORMAT = 4
 
 Fields = dict[str, Any]
 
@@ -43,10 +43,34 @@ def _session_from_2(fields: Fields) -> Fields:
     return {**fields, **marked}
 
 
+def _session_from_3(fields: Fields) -> Fields:
+    """Format 3 said only whether a step came after a resize, and not after which. It held no decisions.
+
+    A resize is the step that stores all its audio again at a new length. A take never changes the length.
+    """
+    steps = []
+    last_resize, frames_before = 0, None
+    for step in fields["steps"]:
+        frames = step.get("frames")
+        if step.get("resized"):
+            is_stored_anew = not step.get("offset") and len(step["audio"]) * fields["block_frames"] >= (frames or 0)
+            if not last_resize or (is_stored_anew and frames != frames_before):
+                last_resize = step["id"]
+        steps.append({**step, "last_resize": last_resize})
+        frames_before = frames
+    current = steps[fields.get("position", 0)]
+    takes = [{**take, "last_resize": current["last_resize"]} for take in fields.get("takes", ())]
+    return {**fields, "steps": steps, "takes": takes}
+
+
+def _check_format(version: object, newest: int) -> None:
+    if not isinstance(version, int) or not 1 <= version <= newest:
+        raise UnknownFormat(version, newest)
+
+
 def _migrated(fields: Fields, steps: Mapping[int, Callable[[Fields], Fields]], newest: int) -> Fields:
     version = fields["format_version"]
-    if version != newest and (not isinstance(version, int) or version not in steps):
-        raise UnknownFormat(version, newest)
+    _check_format(version, newest)
     for older in range(version, newest):
         fields = {**steps[older](fields), "format_version": older + 1}
     return fields
@@ -56,8 +80,13 @@ def model_config(fields: Fields) -> Fields:
     return _migrated(fields, {1: _model_from_1}, MODEL_FORMAT)
 
 
+def check_session_format(fields: Fields) -> None:
+    """Raise `UnknownFormat` for a record that `session_record` could not bring up to date."""
+    _check_format(fields["format_version"], SESSION_FORMAT)
+
+
 def session_record(fields: Fields) -> Fields:
-    return _migrated(fields, {1: _session_from_1, 2: _session_from_2}, SESSION_FORMAT)
+    return _migrated(fields, {1: _session_from_1, 2: _session_from_2, 3: _session_from_3}, SESSION_FORMAT)
 
 
 def fingerprints_config(fields: Fields) -> bool:

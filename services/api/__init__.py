@@ -1,6 +1,7 @@
 """The RPCs of tonebrush.v1 as plain methods. The gRPC server and `tonebrush.local()` both call these."""
 
 from .create import CreateRpcs
+from .decisions import DecisionRpcs
 from .edit import EditRpcs
 from .edit_length import EditLengthRpcs
 from .export import ExportRpcs
@@ -9,5 +10,5 @@ from .history import HistoryRpcs
 from .query import QueryRpcs
 
 
-class Api(CreateRpcs, QueryRpcs, ExportRpcs, EditRpcs, EditLengthRpcs, FlawRpcs, HistoryRpcs):
+class Api(CreateRpcs, QueryRpcs, ExportRpcs, EditRpcs, EditLengthRpcs, FlawRpcs, HistoryRpcs, DecisionRpcs):
     """Made with the models, a store and the limits."""

@@ -13,7 +13,7 @@ from tonebrush.editing.codemaps import Codemaps
 from tonebrush.editing.factory import representation
 from tonebrush.editing.representation import Outcome, Retuning
 from tonebrush.editing.track import Patch, Patched
-from tonebrush.errors import Aborted
+from tonebrush.errors import Aborted, Cancelled, InvalidArgument
 from tonebrush.process.progress import reporting
 from tonebrush.v1 import tonebrush_pb2 as pb
 
@@ -27,7 +27,11 @@ from ..sessions.store import Conflict
 from . import sampler_metadata
 from .base import Base, checked_request_id
 
+#: Changes a session with its model's chain. It may return further fields for the response.
+Apply = Callable[[Chain, Session], Mapping[str, object] | None]
 _ATTEMPTS = 20
+_CANCELLED = "cancelled"  # stands for the kind of response, in the receipt of a request that must never be applied
+_NOTHING_CHANGED = "Nothing changed: the sound is the same after this edit, so no step was added."
 _HELD_BACK = (
     "The sound is so near full scale here that most of this edit was left out, to avoid clipping. "
     "Turn the sound down with a partial erase of all bands, and try again."
@@ -90,44 +94,128 @@ def step_of(
     return step
 
 
-class Committing(Base):
-    def _change(
-        self,
-        kind: type[Response],
-        change: pb.Change,
-        apply: Callable[[Chain, Session], Mapping[str, object] | None],
-        **fields: object,
-    ) -> Response:
-        """Load, apply and commit. If another call commits first, start again from its result.
+class Unchanged(Exception):
+    """An edit has found nothing to change. The message tells the user why."""
 
-        `apply` may return further fields for the response.
+
+def retrying(attempt: Callable[[], Response]) -> Response:
+    """The result of an attempt to load, change and save a session. If another call saves first, it starts again."""
+    for count in range(_ATTEMPTS):
+        try:
+            return attempt()
+        except Conflict:
+            time.sleep(min(random.uniform(0, 0.05 * count), current().remaining()))
+    raise Conflict
+
+
+def _changes_nothing(chain: Chain, before: State, after: State) -> bool:
+    """Whether a new step has the audio, labels and metadata of the step before it."""
+    if after.changed_from(before) or after.step.settings() != before.step.settings():
+        return False
+    # Where codes are encoded from the audio, they follow it. Elsewhere, new codes are a result in themselves.
+    return representation(chain).defers_encoding or not (after.step.codemaps or after.step.codemap_blocks)
+
+
+def _apply_unless_futile(apply: Apply, chain: Chain, session: Session) -> Mapping[str, object]:
+    """Run `apply`. If it adds a step that changes nothing, put the history back and raise `Unchanged`."""
+    record = session.record
+    earlier = record.model_copy()
+    before = session.current()
+    further_fields = apply(chain, session) or {}
+    after = session.current()
+    is_new_step = all(after.step is not step for step in earlier.steps)
+    if is_new_step and _changes_nothing(chain, before, after):
+        is_take = any(after.step is take for take in earlier.takes)
+        record.steps, record.position, record.revision = earlier.steps, earlier.position, earlier.revision
+        record.takes = [] if is_take else earlier.takes
+        raise Unchanged(after.step.notice or _NOTHING_CHANGED)
+    return further_fields
+
+
+def _receipt_key(kind: str, request_id: str) -> str:
+    return digest(f"{kind}/{request_id}".encode()) if checked_request_id(request_id) else ""
+
+
+def _has_changed(session: Session, request_id: str) -> bool:
+    """Whether a call of any kind with this request id has changed the session."""
+    for kind in pb.DESCRIPTOR.message_types_by_name:
+        receipt = session.receipt(_receipt_key(kind, request_id))
+        if receipt and not getattr(pb, kind).FromString(receipt).session.unchanged:
+            return True
+    return False
+
+
+def _save(session: Session, message: pb.Session) -> None:
+    """A new name or preference, stored while the work went on, is no reason to do it again. `message` gets them too."""
+    call = current()
+    while True:
+        call.remaining()
+        try:
+            return session.save()
+        except Conflict:
+            if not session.adopt_preferences(call.owner):
+                raise
+            messages.set_preferences(message, session.record)
+
+
+class Committing(Base):
+    def _change(self, kind: type[Response], change: pb.Change, apply: Apply, **fields: object) -> Response:
+        """Load the session, `apply` the change and save it, once for each request id.
+
+        `apply` may return further fields for the response, or raise `Unchanged` before it has touched the history.
         """
-        call = current()
-        receipt_key = ""
-        if checked_request_id(change.request_id):
-            receipt_key = digest(f"{kind.__name__}/{change.request_id}".encode())
-        for attempt in range(_ATTEMPTS):
-            try:
-                session = self._load(change.session_id)
-                if receipt := session.receipt(receipt_key):
-                    return kind.FromString(receipt)
-                revision = session.record.revision
-                if change.HasField("expected_revision") and change.expected_revision != revision:
-                    raise Aborted(f"the session is at revision {revision}, not {change.expected_revision}")
-                chain = self._chain_for(session.record)
-                before = session.current()
-                further_fields = apply(chain, session) or {}
-                changed = session.current().changed_from(before)
-                response = messages.with_session(
-                    kind, chain, session, changed=changed, detail=change.codemap_detail, **fields, **further_fields
-                )
-                if receipt_key:
-                    session.keep_receipt(receipt_key, response.SerializeToString())
-                if change.with_audio:
-                    messages.add_audio(cast(pb.InpaintResponse, response).session, session)
-                call.remaining()
+        receipt_key = _receipt_key(kind.__name__, change.request_id)
+
+        def attempt() -> Response:
+            session = self._load(change.session_id)
+            if receipt := session.receipt(receipt_key):
+                return kind.FromString(receipt)
+            if _receipt_key(_CANCELLED, change.request_id) in session.record.receipts:
+                raise Cancelled("the call was cancelled, and changed nothing")
+            revision = session.record.revision
+            if change.HasField("expected_revision") and change.expected_revision != revision:
+                raise Aborted(f"the session is at revision {revision}, not {change.expected_revision}")
+            response = kind(**fields, **self._applied(apply, session, change.codemap_detail))
+            message = cast(pb.InpaintResponse, response).session
+            if receipt_key:
+                session.keep_receipt(receipt_key, response.SerializeToString())
+            if change.with_audio:
+                messages.add_audio(message, session)
+            _save(session, message)
+            return response
+
+        return retrying(attempt)
+
+    def _applied(self, apply: Apply, session: Session, detail: int) -> dict[str, object]:
+        """Apply a change, and return the fields of its response."""
+        record = session.record
+        chain = self._chain_for(record)
+        before, takes_before = session.current(), record.takes
+        try:
+            further_fields, reason = _apply_unless_futile(apply, chain, session), ""
+        except Unchanged as unchanged:
+            further_fields, reason = {}, str(unchanged)
+        after = session.current()
+        changed = after.changed_from(before)
+        offers_takes = bool(record.takes) and record.takes is not takes_before
+        session.make_room()
+        message = messages.write_session(chain, session, changed, detail)
+        message.unchanged = after.step is before.step and not offers_takes
+        message.notice = reason or message.notice
+        return {"session": message, **further_fields}
+
+    def CancelChange(self, request: pb.CancelChangeRequest) -> pb.CancelChangeResponse:
+        if not request.request_id:
+            raise InvalidArgument("request_id is missing; give the one that the change was sent with")
+
+        def attempt() -> pb.CancelChangeResponse:
+            session = self._load(request.session_id)
+            too_late = _has_changed(session, request.request_id)
+            chain = self._chain_for(session.record)
+            message = messages.write_session(chain, session, None, pb.DETAIL_NONE)
+            if not too_late:  # a change that is still at work can no longer save, and its next attempt finds this
+                session.keep_receipt(_receipt_key(_CANCELLED, request.request_id), b"")
                 session.save()
-                return response
-            except Conflict:
-                time.sleep(min(random.uniform(0, 0.05 * attempt), call.remaining()))
-        raise Conflict
+            return pb.CancelChangeResponse(session=message, too_late=too_late)
+
+        return retrying(attempt)

@@ -30,7 +30,7 @@ from ..call import current
 from ..messages import Response
 from ..sessions.project import portable, read_project
 from ..sessions.recoding import instrument_in
-from ..sessions.record import Record
+from ..sessions.record import Record, printable_name
 from ..sessions.session import Session
 from ..sessions.state import State
 from .base import Base, checked_request_id
@@ -135,7 +135,7 @@ class CreateRpcs(Base):
     ) -> Session:
         """The model guesses an instrument or a pitch that is None."""
         editor = representation(chain)
-        name = "".join(letter for letter in name if letter.isprintable())[:200] or "sound"
+        name = printable_name(name) or "sound"
         state = self._begin(chain, name, file.clip, editor.measure(file.clip))
         opened = editor.open(state, instrument, pitch, root_note(file.chunks))
         labels = (opened.instrument, opened.pitch)

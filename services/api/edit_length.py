@@ -21,10 +21,15 @@ from .. import messages
 from ..sessions.record import Step
 from ..sessions.session import Session
 from ..sessions.state import State
-from .commit import Committing
+from .commit import Committing, Unchanged
 from .phrases import RESIZE_NOTICE, is_phrase
+from .sampler_metadata import with_chosen_loop
 
+_ALL_KEPT = "Nothing was trimmed: that time is the whole sound."
+_NO_SILENT_ENDS = "Nothing was trimmed: there is no silence at either end."
+_SAME_LENGTH = "Nothing was resized: the sound has that length already."
 _LOOP_DROPPED = "The file's loop did not lie within what is left, so it was dropped."
+_CHOSEN_LOOP_CUT = "The loop that you chose does not lie within what is left. Undo brings it back."
 _SEARCHED_SECONDS = 30  # before a long recording's first sound and after its last, for where its silence ends
 _MARGIN_SECONDS = 10  # of sound that is read next to each of those stretches
 _SOUND_SHARE = 1e-4  # of the loudest second's power
@@ -106,12 +111,14 @@ def _push_retimed(
     notices = [outline.notice]
     if len(wav.loops(moved)) < len(wav.loops(chunks)):
         notices.append(_LOOP_DROPPED)
+    if state.loop and not after.loop:
+        notices.append(_CHOSEN_LOOP_CUT)
 
     labels = state.labels(chain)
     step = session.new_step(chain, outline.description, labels, maps, outline.audio, seed=seed, notices=notices)
     step.frames = outline.frames
     step.offset = outline.offset
-    step.resized = outline.resized
+    step.last_resize = outline.last_resize
     step.metadata = session.add(to_bytes(moved)) if moved else None
     session.push(step)
 
@@ -125,6 +132,8 @@ class EditLengthRpcs(Committing):
             state = session.current()
             span = messages.time_span(request)
             start, stop = _sounding_frames(state) if span is None else frames_within(span, state.frames, state.rate)
+            if stop - start == state.frames:
+                raise Unchanged(_ALL_KEPT if span else _NO_SILENT_ENDS)
             changes = {
                 "description": f"trim to {start / state.rate:.2f}–{stop / state.rate:.2f} s",
                 "notice": "",
@@ -151,15 +160,20 @@ class EditLengthRpcs(Committing):
             state = session.current()
             if state.seconds > MAX_SECONDS + 1:
                 raise InvalidArgument(f"only a sound of up to {MAX_SECONDS} s can be resized; trim it first")
-            looped_until = max((loop.stop for loop in wav.loops(state.metadata())), default=0)
+            looped_until = max((loop.stop for loop in wav.loops(with_chosen_loop(state))), default=0)
             retimed = resize(state.whole(), request.seconds, seed, looped_until)
+            frames = len(retimed.clip.samples)
+            if frames == state.frames:
+                raise Unchanged(_SAME_LENGTH)
+            step_id = session.record.next_id
+            session.record.markers[step_id] = state.markers.moved(retimed.move, frames)
             changes = {
                 "description": f"resize from {state.seconds:.2f} to {retimed.clip.seconds:.2f} s",
                 "notice": RESIZE_NOTICE if is_phrase(chain, state) else "",
                 "audio": session.add_audio(retimed.clip),
-                "frames": len(retimed.clip.samples),
+                "frames": frames,
                 "offset": 0,
-                "resized": True,
+                "last_resize": step_id,
             }
             outline = state.step.model_copy(update=changes)
             _push_retimed(chain, state, outline, move=retimed.move, origins=retimed.origins, seed=seed)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tonebrush.audio.metadata.chunks import to_bytes
+from tonebrush.audio.metadata.chunks import foreign_pieces
 from tonebrush.config import ModelConfig
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
@@ -19,6 +19,7 @@ from ..sessions.project import write_project
 from ..sessions.state import State
 from .base import Base
 from .export import opening_seconds
+from .sampler_metadata import with_chosen_loop
 
 _TILE_COLUMNS = 8
 
@@ -49,8 +50,8 @@ class QueryRpcs(Base):
     def GetAudio(self, request: pb.GetAudioRequest) -> Iterator[pb.GetAudioResponse]:
         state = self._state(request.version)
         if request.with_foreign_metadata and not request.decoded:
-            foreign = [chunk for chunk in state.metadata() if chunk.home != "WAV"]
-            yield pb.GetAudioResponse(foreign_metadata=to_bytes(foreign))
+            for piece in foreign_pieces(state.metadata()):
+                yield pb.GetAudioResponse(foreign_metadata=piece)
         for chunk in messages.in_chunks(self._wav(state, request)):
             yield pb.GetAudioResponse(chunk=chunk)
 
@@ -60,7 +61,7 @@ class QueryRpcs(Base):
                 raise InvalidArgument("decoded audio comes whole; leave the frame range out")
             return [self._decoded_wav(state)]
         if not request.HasField("frames"):
-            return state.wav(0, state.frames, state.metadata())
+            return state.wav(0, state.frames, with_chosen_loop(state))
         start = request.frames.start
         stop = min(request.frames.end, state.frames)
         if not 0 <= start < stop:

@@ -1,4 +1,4 @@
-"""Keeping a file's root note and loops true through an edit."""
+"""Keeping a file's root note and loops true through an edit, and stating the user's own loop."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,6 +32,20 @@ def sounding_pitch(track: Track, expected: float) -> float:
     """The track's fractional MIDI pitch if it is measured near `expected`, and otherwise `expected` itself."""
     clip = track.read(0, min(track.frames, _MEASURED_SECONDS * track.rate))
     return pitch_near(clip, expected, _MOST_DETUNING_SEMITONES)
+
+
+def with_chosen_loop(state: State) -> list[Chunk]:
+    """The sound's metadata, with the loop that the user chose in place of the file's first."""
+    chunks = state.metadata()
+    if not state.loop:
+        return chunks
+    chosen = wav.Loop(*state.loop)
+    if loops := wav.loops(chunks):
+        return wav.with_loops(chunks, [chosen, *loops[1:]])
+    root, fraction = divmod(wav.root_pitch(chunks) or state.step.pitch, 1)
+    sampler = wav.sampler_chunk(wav.Sampler(int(root), 100 * fraction, [chosen]), state.rate)
+    without_loops = wav.find(chunks, b"smpl")
+    return [*(chunk for chunk in chunks if chunk is not without_loops), sampler]
 
 
 def _retuned(chunks: list[Chunk], edited: Track, retuning: Retuning) -> list[Chunk]:

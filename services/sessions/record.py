@@ -14,11 +14,17 @@ from tonebrush.config import Picture
 from tonebrush.errors import FailedPrecondition, InvalidArgument, first_problem
 from tonebrush.limits import HISTORY_STEPS, MOST_TAKES
 
+from .decisions import Markers, Preferences
+
 DIGEST_LENGTH = 24
+FIRST_STEP_ID = 1
+#: The fields of a step that stay as they are until another step changes them.
+INHERITED_FIELDS = {"frames", "offset", "last_resize", "depth", "metadata"}
 # The fields of a step that list blobs. Beyond so many entries in all, they are stored apart as the step's "listing".
 _LISTING_FIELDS = ("audio", "codemap_blocks", "analyses")
 _MOST_INLINE_ENTRIES = 64
 _MOST_TEXT_CHARACTERS = 600
+_MOST_NAME_CHARACTERS = 200
 Digest = Annotated[str, StringConstraints(pattern="^[0-9a-f]{24}$")]
 Text = Annotated[str, StringConstraints(max_length=_MOST_TEXT_CHARACTERS)]
 Counter = Annotated[int, Field(ge=0, lt=2**30)]
@@ -38,6 +44,10 @@ def joined_notices(*notices: str) -> str:
     return " ".join(filter(None, notices))[:_MOST_TEXT_CHARACTERS]
 
 
+def printable_name(name: str) -> str:
+    return "".join(letter for letter in name if letter.isprintable())[:_MOST_NAME_CHARACTERS]
+
+
 class Step(BaseModel):
     id: Counter
     description: Text
@@ -51,15 +61,19 @@ class Step(BaseModel):
     codemap_blocks: dict[NonNegativeInt, Digest] = {}
     audio: dict[NonNegativeInt, Digest]  # blocks; all of them in the first step, after a resize and at a new depth
     analyses: dict[Text, Digest] = {}  # results that the edit has carried over to its audio
-    # These four stay as they are until another step changes them.
+    # The next five are inherited from the step before.
     frames: PositiveInt | None = None  # once a trim or a resize has changed the length
     offset: Counter = 0  # the frames of the audio blocks that trims have cut from the start
-    resized: bool = False
+    last_resize: Counter = 0  # the id of the latest resize up to this step, if there is one
     depth: Depth | None = None  # once restored peaks have needed a float format
     metadata: Digest | None = None
     notice: Text = ""
     # Its codemaps under the weights that last read it, by their fingerprint, if those are not its own.
     recoded: dict[Text, Digest] = Field(default={}, max_length=1)
+
+    def settings(self) -> dict[str, Any]:
+        """What it says of the sound, apart from the audio and the codes."""
+        return self.model_dump(include={"instrument", "pitch", *INHERITED_FIELDS})
 
     def blobs(self) -> set[str]:
         names = {name for name in (self.codemaps, self.metadata) if name}
@@ -125,10 +139,13 @@ class Record(BaseModel):
     guesses: list[tuple[Text, Annotated[float, Field(ge=0, le=1)]]] = Field(default=[], max_length=10)
     unsure: bool = False
     revision: Counter = 1
-    next_id: Counter = 1
+    next_id: Counter = FIRST_STEP_ID
     steps: list[Step] = Field(max_length=HISTORY_STEPS)
     position: NonNegativeInt = 0
     takes: list[Step] = Field(default=[], max_length=MOST_TAKES)  # each follows the current step
+    # By the steps' `last_resize`. A resize moves a copy of the markers, so that its undo finds them as they were.
+    markers: dict[Counter, Markers] = Field(default={}, max_length=HISTORY_STEPS + 1)
+    preferences: Preferences = Preferences()
     receipts: dict[str, Digest] = {}  # the responses to recent request ids, oldest first
 
     @model_validator(mode="after")
@@ -142,6 +159,11 @@ class Record(BaseModel):
     @property
     def steps_and_takes(self) -> list[Step]:
         return self.steps + self.takes
+
+    @property
+    def has_original(self) -> bool:
+        """Whether the first step is the audio as it was opened. Formats up to 3 dropped it from a full history."""
+        return self.steps[0].id == FIRST_STEP_ID
 
     @property
     def notice(self) -> str:
@@ -176,10 +198,11 @@ class Record(BaseModel):
     ) -> "Record":
         """From any released format."""
         try:
-            fields = migrations.session_record({"format_version": 1, **from_json(data)})
+            fields = {"format_version": 1, **from_json(data)}
+            migrations.check_session_format(fields)
             if read_listings:
                 _restore_listings(fields, read_listings)
-            return cls.model_validate(fields)
+            return cls.model_validate(migrations.session_record(fields))
         except migrations.UnknownFormat as error:
             raise FailedPrecondition(f"the {what} {error}") from None
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:

@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
+from pydantic_core import from_json
 
 from tonebrush.audio.clip import Clip
 from tonebrush.editing.chain import Chain
@@ -16,13 +17,15 @@ from tonebrush.limits import HISTORY_STEPS, RECEIPTS, SESSION_BYTES
 from tonebrush.process.progress import reporting
 
 from . import stored_codemaps
+from .decisions import Preferences
 from .recoding import grid_of
-from .record import Record, Scale, Step, digest, joined_notices
+from .record import INHERITED_FIELDS, Record, Scale, Step, digest, joined_notices
 from .state import State
 from .store import Conflict, Store
 
 _BLOCKS_PER_SECOND = 4
 _BLOCKS_PER_REPORT = 240
+_MERGED = "earlier steps, then "
 _CACHE = "cache/"  # before the names of results that can be worked out again, which the record does not list
 
 
@@ -34,6 +37,10 @@ class Changes(NamedTuple):
     dropped: set[str]
 
 
+def _without_preferences(record_json: bytes) -> dict[str, object]:
+    return {key: value for key, value in from_json(record_json).items() if key not in ("name", "preferences")}
+
+
 class Session:
     def __init__(self, store: Store, id: str, record: Record, serial: int = 0) -> None:
         self.store, self.id, self.record, self.serial = store, id, record, serial
@@ -42,6 +49,7 @@ class Session:
         self._cached: dict[str, bytes | None] = {}  # likewise
         self._newly_cached: dict[str, bytes] = {}
         self.recoded = False  # a step has been encoded since it was loaded
+        self._loaded_json = b""
 
     @classmethod
     def load(cls, store: Store, id: str, owner: str) -> "Session":
@@ -56,6 +64,7 @@ class Session:
 
         session = cls(store, id, Record.parse(data, read_listings=read_listings), serial)
         session._stored.update(listings)
+        session._loaded_json = data
         return session
 
     @classmethod
@@ -142,6 +151,17 @@ class Session:
     def save(self) -> None:
         self.store.commit(self.id, self.serial, *self.changes())
 
+    def adopt_preferences(self, owner: str) -> bool:
+        """Catch up with the store, if other calls have changed only the name and the preferences. Says whether so."""
+        serial, data = self.store.load(self.id, owner)
+        if _without_preferences(data) != _without_preferences(self._loaded_json):
+            return False
+        latest = from_json(data)
+        self.record.name = latest["name"]
+        self.record.preferences = Preferences.model_validate(latest.get("preferences", {}))
+        self.serial = serial
+        return True
+
     def save_if_free(self) -> None:
         """Store what a read has worked out, unless another call is changing the session or there is no room."""
         with suppress(Conflict, ResourceExhausted):
@@ -194,7 +214,7 @@ class Session:
         record.instruments[chain.fingerprint] = list(chain.config.instruments)
         record.grids[chain.fingerprint] = grid_of(chain)
         before = record.steps[record.position] if record.steps else None
-        inherited = before.model_dump(include={"frames", "offset", "resized", "depth", "metadata"}) if before else {}
+        inherited = before.model_dump(include=INHERITED_FIELDS) if before else {}
         step = Step(
             id=record.next_id,
             description=description[:300],
@@ -227,28 +247,36 @@ class Session:
             record.position, record.takes, record.revision = position, [], record.revision + 1
 
     def push(self, step: Step) -> None:
-        """Make `step` current. It replaces the steps that were undone; the oldest go when there is no room."""
+        """Make `step` current. It replaces the steps that were undone."""
         record = self.record
-        record.steps[record.position + 1 :] = [step]
+        record.steps = [*record.steps[: record.position + 1], step]
         self.move_to(record.position + 1)
-        block_bytes = record.block_frames * self.current().frame_bytes
-        while len(record.steps) > HISTORY_STEPS or (
-            len(record.steps) > 2 and len(record.audio_blobs()) * block_bytes > SESSION_BYTES
-        ):
-            self._forget_first_step()
 
-    def _forget_first_step(self) -> None:
-        """The second step takes over all that it had left to the first."""
-        steps = self.record.steps[:2]
-        first, second = steps
-        state = State(self, steps)
-        base, blocks = stored_codemaps.base_and_blocks(steps)
-        second.audio = {index: state.blocks[index] for index in state.block_range(0, state.frames)}
-        second.codemaps = base.codemaps
-        second.columns = base.columns
-        second.codemap_blocks = blocks
-        second.analyses = first.analyses | second.analyses
-        del self.record.steps[0]
+    def make_room(self) -> None:
+        """Merge the oldest edits until the history fits. The first step, the current one and its undo always stay."""
+        record = self.record
+        block_bytes = record.block_frames * self.current().frame_bytes
+        while record.position > 2 and (
+            len(record.steps) > HISTORY_STEPS or len(record.audio_blobs()) * block_bytes > SESSION_BYTES
+        ):
+            self._merge_oldest_edits()
+        in_use = {step.last_resize for step in record.steps}
+        record.markers = {resize: markers for resize, markers in record.markers.items() if resize in in_use}
+
+    def _merge_oldest_edits(self) -> None:
+        """The third step takes over all that it had left to the second, which goes."""
+        steps = self.record.steps
+        first, dropped, kept = steps[:3]
+        state = State(self, steps[:3])
+        blocks = {index: state.blocks[index] for index in state.block_range(0, state.frames)}
+        kept.audio = {index: name for index, name in blocks.items() if name != first.audio.get(index)}
+        if not kept.codemaps:
+            kept.codemaps = dropped.codemaps
+            kept.columns = dropped.columns
+            kept.codemap_blocks = dropped.codemap_blocks | kept.codemap_blocks
+        kept.analyses = dropped.analyses | kept.analyses
+        kept.description = _MERGED + kept.description[:300]
+        del steps[1]
         self.record.position -= 1
 
     def receipt(self, request: str) -> bytes | None:

@@ -20,6 +20,7 @@ from tonebrush.errors import InvalidArgument
 from tonebrush.limits import CHUNK_BYTES
 
 from . import stored_codemaps
+from .decisions import Markers
 from .recoding import carried_labels, instrument_in
 from .record import DIGEST_LENGTH, Step, digest
 
@@ -91,7 +92,7 @@ class State:
         record = self.session.record
         mix = Mix(np.array(record.pan), np.array(record.offsets), record.gain)
         seconds = self.frames // self.rate + 1
-        if self.step.resized:  # where the sound was loud is no longer known
+        if self.step.last_resize:  # where the sound was loud is no longer known
             return Levels(mix, [max(record.loudness)] * seconds)
         first_second = self.step.offset // self.rate
         loudness = record.loudness[first_second : first_second + seconds + 1]
@@ -113,7 +114,19 @@ class State:
         """Fetch the audio of these frames in one call to the store, so that many small reads need none."""
         self.session.fetch(self._block_names(start, stop))
 
+    @cached_property
+    def markers(self) -> Markers:
+        """The user's loop and dismissed flaws, in this step's frames."""
+        untrimmed = self.session.record.markers.get(self.step.last_resize, Markers())
+        return untrimmed.moved(lambda frame: frame - self.step.offset, self.frames)
+
+    @property
+    def loop(self) -> tuple[int, int] | None:
+        """The start and stop of the sustain loop that the user chose."""
+        return self.markers.loop
+
     def metadata(self) -> list[Chunk]:
+        """The opened file's own, as the edits have kept it true. The user's loop is not in it."""
         return from_bytes(self.session.fetch([self.step.metadata])[0]) if self.step.metadata else []
 
     def wav(self, start: int, stop: int, chunks: Sequence[Chunk] = ()) -> Iterator[bytes]:

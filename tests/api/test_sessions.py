@@ -48,15 +48,18 @@ def test_history_behaves_like_a_list_with_a_cursor(client, moves):
 def test_history_is_bounded_and_stores_only_what_changed(client):
     sound = client.open(file_of(tone(57, 20)), 57, "organ")
     entry = client._transport.api.store._entries[sound.id]
-    sizes, heard = [], []
+    opened, sizes, heard, codes = mono(sound), [], [], []
     for seed in range(HISTORY_STEPS + 6):
         sound.randomize(time=(3.1, 3.5), layer="bottom", seed=seed)
         sizes.append(sum(map(len, entry.blobs.values())))
         heard.append(mono(sound))
+        codes.append(sound.bottom)
     assert sizes[1] - sizes[0] < 2 * 20 * 16_000 / 8 and sizes[-1] < 1.01 * sizes[-5]
     assert len(sound.history) == HISTORY_STEPS
-    sound.jump(sound.history[0].id)
-    assert np.array_equal(mono(sound), heard[6])
+    assert np.array_equal(mono(sound.original), opened)
+    sound.jump(sound.history[1].id)
+    assert np.array_equal(mono(sound), heard[7]) and np.array_equal(sound.bottom, codes[7])
+    assert sound.history[1].description.startswith("earlier steps, then randomize")
 
 
 def whole(sound):
@@ -151,7 +154,7 @@ def rewritten(data, change):
 @pytest.mark.parametrize(
     ("cause", "change"),
     [
-        ("has format 4.*upgrade", lambda record, _: record.update(format_version=4, steps="new")),
+        ("has format 5.*upgrade", lambda record, _: record.update(format_version=5, steps="new")),
         ("not a tonebrush project, or is damaged", lambda _, members: members.popitem()),
         ("does not match its digest", lambda _, members: members.update({list(members)[-1]: b"other"})),
         ("audio is missing", lambda record, _: record["steps"][0]["audio"].popitem()),

@@ -46,7 +46,7 @@ def test_models_first_a_released_orchestrator_edits_through_new_workers_and_its_
             assert resumed.model == "classic" and np.array_equal(resumed.bottom, sound.bottom)
             assert np.array_equal(mono(resumed), mono(sound))  # reading has not rewritten it
             resumed.undo()
-            with pytest.raises(tonebrush.FailedPrecondition, match="has format 3"):
+            with pytest.raises(tonebrush.FailedPrecondition, match="has format 4"):
                 sound.refresh()
         finally:
             old.terminate()

@@ -72,10 +72,10 @@ def sampling(seed: int | None, temperature: float | None, top_p: float | None, s
     )
 
 
-def time_range(time: Span | None) -> pb.TimeRange | None:
+def time_range(time: Span | None, name: str = "time") -> pb.TimeRange | None:
     if time is None:
         return None
-    start, stop = pair("time", time)
+    start, stop = pair(name, time)
     return pb.TimeRange(start_seconds=start, end_seconds=stop)
 
 

@@ -40,6 +40,25 @@ class Edit:
     changed: tuple[float, float] | None  # seconds; no sample outside them changed
     audio: Clip | None = field(default=None, compare=False, repr=False)  # of those seconds, if with_audio was given
     repaired: tuple[Flaw, ...] = ()  # by repair_flaws
+    unchanged: bool = field(default=False, compare=False)  # there was nothing to change, so no step was added
+
+
+@dataclass(frozen=True)
+class SamplerSettings:
+    """What a session remembers for `export_instrument`. What is None follows the sound."""
+
+    lowest: int | None = None
+    highest: int | None = None
+    step: int | None = None
+    velocities: int | None = None
+    split: bool | None = None
+    looped: bool | None = None
+
+    @classmethod
+    def from_message(cls, settings: pb.SamplerSettings) -> "SamplerSettings":
+        names = ("lowest_pitch", "highest_pitch", "step_semitones", "velocities", "split", "looped")
+        given = {field.name: value for field, value in settings.ListFields()}
+        return cls(*map(given.get, names))
 
 
 @dataclass(frozen=True)

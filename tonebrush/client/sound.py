@@ -14,7 +14,7 @@ from ..v1 import tonebrush_pb2 as pb
 from . import arguments
 from .arguments import Pitch, Span
 from .output import write_file
-from .results import Edit, Flaw, Spectrogram
+from .results import Edit, Flaw, SamplerSettings, Spectrogram
 from .transport import Transport
 from .version import Version, version_of
 
@@ -50,6 +50,8 @@ class Sound(Version):
     the changed audio, and that of any takes, in the same round trip; `with_labels`, to get the cells' labels too; and
     `progress`, a function that long work calls with its stage, parts done and parts in all. An error that `progress`
     raises cancels the change.
+
+    An edit that changes nothing adds no step: its result is `unchanged`, and `notice` says why.
     """
 
     def __init__(self, transport: Transport, state: pb.Session, codes_deferred: bool = False) -> None:
@@ -160,6 +162,30 @@ class Sound(Version):
         """Those on offer."""
         return [Take(self, take) for take in self.received.takes]
 
+    @property
+    def depth(self) -> str:
+        """The samples' format at the current step, such as PCM_24 or FLOAT."""
+        return self.received.depth
+
+    @property
+    def original(self) -> Version | None:
+        """The audio as it was opened. It is None only if an earlier release dropped it from a full history."""
+        return self.at(self.received.history[0].id) if self.received.has_original else None
+
+    @property
+    def dismissed_flaws(self) -> list[Flaw]:
+        return [Flaw.from_message(flaw) for flaw in self.received.dismissed_flaws]
+
+    @property
+    def loop(self) -> tuple[float, float] | None:
+        """The seconds of the sustain loop that `set_loop` chose, where they now lie."""
+        loop = self.received.loop
+        return (loop.start_seconds, loop.end_seconds) if self.received.HasField("loop") else None
+
+    @property
+    def sampler(self) -> SamplerSettings:
+        return SamplerSettings.from_message(self.received.sampler)
+
     def cell_labels(self, layer: str = "top") -> tuple[np.ndarray, np.ndarray]:
         """Each cell's instrument, as an index into `client.info().instruments`, and its pitch."""
         is_top = arguments.region(None, None, None, layer).layer == pb.LAYER_TOP
@@ -197,7 +223,7 @@ class Sound(Version):
                 else self.at(after.history[after.position].id).audio(changed)
             )
         repaired = tuple(Flaw.from_message(flaw) for flaw in getattr(response, "repaired", ()))
-        return Edit(getattr(response, "seed", None), changed, audio, repaired)
+        return Edit(getattr(response, "seed", None), changed, audio, repaired, after.unchanged)
 
     def inpaint(
         self,
@@ -329,6 +355,75 @@ class Sound(Version):
     def jump(self, step_id: int, **options: Any) -> Edit:
         """Go to the step of `history` that has this id."""
         return self._change("Jump", {"step_id": arguments.whole("step_id", step_id)}, **options)
+
+    def cancel(self, request_id: str) -> bool:
+        """Make sure that the change with this `request_id` is never made. The result is true if it already has been."""
+        request = pb.CancelChangeRequest(session_id=self.id, request_id=arguments.text("request_id", request_id))
+        response = self._transport.call("CancelChange", request)
+        self._adopt(response.session, codes_deferred=True)
+        return bool(response.too_late)
+
+    def _decide(self, step_id: int | None = None, **fields: Any) -> None:
+        """Store a decision with the session. It is no step of the history, and the revision stays."""
+        request = pb.UpdateSessionRequest(session_id=self.id, step_id=arguments.whole("step_id", step_id), **fields)
+        self._adopt(self._transport.call("UpdateSession", request).session, codes_deferred=True)
+
+    def rename(self, name: str) -> None:
+        """Give the sound the name that its project and the files of an exported instrument will bear."""
+        self._decide(name=arguments.text("name", name))
+
+    def dismiss_flaws(self, flaws: Sequence[Flaw], step_id: int | None = None) -> None:
+        """Leave these flaws, and any of the same kind that overlap them, out of `flaws` and `repair_flaws`.
+
+        Their seconds are those of the current step, or of the one with `step_id`.
+        """
+        self._decide(step_id, dismiss=arguments.flaw_list(flaws).flaws)
+
+    def restore_flaws(self, flaws: Sequence[Flaw], step_id: int | None = None) -> None:
+        """Take back the dismissal of these flaws."""
+        self._decide(step_id, restore=arguments.flaw_list(flaws).flaws)
+
+    def set_loop(self, loop: Span | None, step_id: int | None = None) -> None:
+        """Choose the sustain loop that saved files and exports get. None goes back to the file's own, or a found one.
+
+        Its seconds are those of the current step, or of the one with `step_id`.
+        """
+        if loop is None:
+            self._decide(step_id, clear_loop=True)
+        else:
+            self._decide(step_id, loop=arguments.time_range(loop, "loop"))
+
+    def set_sampler(
+        self,
+        lowest: Pitch | None = None,
+        highest: Pitch | None = None,
+        step: int | None = None,
+        velocities: int | None = None,
+        split: bool | None = None,
+        looped: bool | None = None,
+    ) -> None:
+        """Replace the settings in `sampler`, which the page shows. `export_instrument` takes its own arguments."""
+        settings = pb.SamplerSettings(
+            lowest_pitch=arguments.pitch_number(lowest),
+            highest_pitch=arguments.pitch_number(highest),
+            step_semitones=arguments.whole("step", step),
+            velocities=arguments.whole("velocities", velocities),
+            split=None if split is None else bool(split),
+            looped=None if looped is None else bool(looped),
+        )
+        self._decide(sampler=settings)
+
+    def close_takes(self) -> None:
+        """Withdraw the takes on offer, and keep none."""
+        self._decide(close_takes=True)
+
+    def hear_take(self, take_id: str | None) -> None:
+        """Remember which take is being listened to, as `received.heard_take_id`."""
+        self._decide(heard_take_id=arguments.text("take_id", take_id or ""))
+
+    def set_tool(self, tool: str) -> None:
+        """Remember which of an editor's tools is in hand, as `received.tool`."""
+        self._decide(tool=arguments.text("tool", tool))
 
     def fork(self, request_id: str | None = None, *, model: str | None = None) -> "Sound":
         """A copy with its history. With `model`, the copy goes on with that one."""

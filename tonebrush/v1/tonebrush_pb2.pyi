@@ -563,7 +563,7 @@ Global___Step: _TypeAlias = Step  # noqa: Y015
 
 @_typing.final
 class Take(_message.Message):
-    """A result of Inpaint that has not been applied. Any change to the session withdraws it."""
+    """A result of Inpaint that has not been applied. It is withdrawn when another step becomes the current one."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -646,12 +646,20 @@ class Session(_message.Message):
     MODEL_FIELD_NUMBER: _builtins.int
     GUESSES_FIELD_NUMBER: _builtins.int
     UNSURE_FIELD_NUMBER: _builtins.int
+    HAS_ORIGINAL_FIELD_NUMBER: _builtins.int
+    UNCHANGED_FIELD_NUMBER: _builtins.int
+    DEPTH_FIELD_NUMBER: _builtins.int
+    DISMISSED_FLAWS_FIELD_NUMBER: _builtins.int
+    LOOP_FIELD_NUMBER: _builtins.int
+    SAMPLER_FIELD_NUMBER: _builtins.int
+    HEARD_TAKE_ID_FIELD_NUMBER: _builtins.int
+    TOOL_FIELD_NUMBER: _builtins.int
     id: _builtins.str
     """Unguessable. Whoever has it, and the API key if there is one, can use the session."""
     revision: _builtins.int
-    """Rises with each change."""
+    """Rises each time that another step becomes the current one."""
     name: _builtins.str
-    """The file's name, or a name made from the labels."""
+    """The name that the user gave, or else the file's name, or a name made from the labels."""
     sample_rate_hertz: _builtins.int
     """Frames in a second."""
     channels: _builtins.int
@@ -670,6 +678,16 @@ class Session(_message.Message):
     """The served model that it belongs to."""
     unsure: _builtins.bool
     """The best guess is not to be relied on."""
+    has_original: _builtins.bool
+    """The first step of the history is the audio as it was opened. Only a session from an earlier release may lack it."""
+    unchanged: _builtins.bool
+    """The call that returned this was to change the session, and found nothing to change. After an edit, notice says why."""
+    depth: _builtins.str
+    """The samples' format at the current step: PCM_U8, PCM_16, PCM_24, PCM_32, FLOAT or DOUBLE."""
+    heard_take_id: _builtins.str
+    """The take on offer that the user is listening to, or empty."""
+    tool: _builtins.str
+    """The tool that the user has in hand, by the client's own name for it."""
     @_builtins.property
     def labels(self) -> Global___Labels:
         """The sound's own instrument and pitch: given, or else suggested and detected."""
@@ -680,7 +698,7 @@ class Session(_message.Message):
 
     @_builtins.property
     def history(self) -> _containers.RepeatedCompositeFieldContainer[Global___Step]:
-        """Oldest first."""
+        """Oldest first. The first always stays. When there is no room, the second is merged into the third."""
 
     @_builtins.property
     def takes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Take]:
@@ -693,6 +711,18 @@ class Session(_message.Message):
     @_builtins.property
     def guesses(self) -> _containers.RepeatedCompositeFieldContainer[Global___Guess]:
         """The likeliest instruments for the opened sound, best first. Empty if it was generated or labelled, or with classic."""
+
+    @_builtins.property
+    def dismissed_flaws(self) -> _containers.RepeatedCompositeFieldContainer[Global___Flaw]:
+        """The flaws that are to be left as they are, in order, in the seconds of the current step."""
+
+    @_builtins.property
+    def loop(self) -> Global___TimeRange:
+        """The sustain loop that the user chose, in the seconds of the current step. Unset while a trim cuts into it."""
+
+    @_builtins.property
+    def sampler(self) -> Global___SamplerSettings:
+        """The sampler's settings that the user chose."""
 
     def __init__(
         self,
@@ -714,14 +744,87 @@ class Session(_message.Message):
         model: _builtins.str = ...,
         guesses: _abc.Iterable[Global___Guess] | None = ...,
         unsure: _builtins.bool = ...,
+        has_original: _builtins.bool = ...,
+        unchanged: _builtins.bool = ...,
+        depth: _builtins.str = ...,
+        dismissed_flaws: _abc.Iterable[Global___Flaw] | None = ...,
+        loop: Global___TimeRange | None = ...,
+        sampler: Global___SamplerSettings | None = ...,
+        heard_take_id: _builtins.str = ...,
+        tool: _builtins.str = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "codemaps", b"codemaps", "labels", b"labels"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "codemaps", b"codemaps", "labels", b"labels", "loop", b"loop", "sampler", b"sampler"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "changed_wav", b"changed_wav", "channels", b"channels", "codemaps", b"codemaps", "frames", b"frames", "guesses", b"guesses", "history", b"history", "id", b"id", "labels", b"labels", "model", b"model", "name", b"name", "notice", b"notice", "position", b"position", "revision", b"revision", "sample_rate_hertz", b"sample_rate_hertz", "takes", b"takes", "unsure", b"unsure"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "changed_wav", b"changed_wav", "channels", b"channels", "codemaps", b"codemaps", "depth", b"depth", "dismissed_flaws", b"dismissed_flaws", "frames", b"frames", "guesses", b"guesses", "has_original", b"has_original", "heard_take_id", b"heard_take_id", "history", b"history", "id", b"id", "labels", b"labels", "loop", b"loop", "model", b"model", "name", b"name", "notice", b"notice", "position", b"position", "revision", b"revision", "sample_rate_hertz", b"sample_rate_hertz", "sampler", b"sampler", "takes", b"takes", "tool", b"tool", "unchanged", b"unchanged", "unsure", b"unsure"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Session: _TypeAlias = Session  # noqa: Y015
+
+@_typing.final
+class SamplerSettings(_message.Message):
+    """Settings that a client keeps for ExportInstrumentRequest. What is unset follows the sound."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    LOWEST_PITCH_FIELD_NUMBER: _builtins.int
+    HIGHEST_PITCH_FIELD_NUMBER: _builtins.int
+    STEP_SEMITONES_FIELD_NUMBER: _builtins.int
+    VELOCITIES_FIELD_NUMBER: _builtins.int
+    SPLIT_FIELD_NUMBER: _builtins.int
+    LOOPED_FIELD_NUMBER: _builtins.int
+    lowest_pitch: _builtins.int
+    """From 21 to 108."""
+    highest_pitch: _builtins.int
+    """From lowest_pitch to 108."""
+    step_semitones: _builtins.int
+    """From 1 to 12."""
+    velocities: _builtins.int
+    """From 1 to 8."""
+    split: _builtins.bool
+    """Each key is made from the nearest of the sound's notes."""
+    looped: _builtins.bool
+    """Held sounds get a sustain loop."""
+    def __init__(
+        self,
+        *,
+        lowest_pitch: _builtins.int | None = ...,
+        highest_pitch: _builtins.int | None = ...,
+        step_semitones: _builtins.int | None = ...,
+        velocities: _builtins.int | None = ...,
+        split: _builtins.bool | None = ...,
+        looped: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_looped", b"_looped", "_lowest_pitch", b"_lowest_pitch", "_split", b"_split", "_step_semitones", b"_step_semitones", "_velocities", b"_velocities", "highest_pitch", b"highest_pitch", "looped", b"looped", "lowest_pitch", b"lowest_pitch", "split", b"split", "step_semitones", b"step_semitones", "velocities", b"velocities"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch", "_looped", b"_looped", "_lowest_pitch", b"_lowest_pitch", "_split", b"_split", "_step_semitones", b"_step_semitones", "_velocities", b"_velocities", "highest_pitch", b"highest_pitch", "looped", b"looped", "lowest_pitch", b"lowest_pitch", "split", b"split", "step_semitones", b"step_semitones", "velocities", b"velocities"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__highest_pitch: _TypeAlias = _typing.Literal["highest_pitch"]  # noqa: Y015
+    _WhichOneofArgType__highest_pitch: _TypeAlias = _typing.Literal["_highest_pitch", b"_highest_pitch"]  # noqa: Y015
+    _WhichOneofReturnType__looped: _TypeAlias = _typing.Literal["looped"]  # noqa: Y015
+    _WhichOneofArgType__looped: _TypeAlias = _typing.Literal["_looped", b"_looped"]  # noqa: Y015
+    _WhichOneofReturnType__lowest_pitch: _TypeAlias = _typing.Literal["lowest_pitch"]  # noqa: Y015
+    _WhichOneofArgType__lowest_pitch: _TypeAlias = _typing.Literal["_lowest_pitch", b"_lowest_pitch"]  # noqa: Y015
+    _WhichOneofReturnType__split: _TypeAlias = _typing.Literal["split"]  # noqa: Y015
+    _WhichOneofArgType__split: _TypeAlias = _typing.Literal["_split", b"_split"]  # noqa: Y015
+    _WhichOneofReturnType__step_semitones: _TypeAlias = _typing.Literal["step_semitones"]  # noqa: Y015
+    _WhichOneofArgType__step_semitones: _TypeAlias = _typing.Literal["_step_semitones", b"_step_semitones"]  # noqa: Y015
+    _WhichOneofReturnType__velocities: _TypeAlias = _typing.Literal["velocities"]  # noqa: Y015
+    _WhichOneofArgType__velocities: _TypeAlias = _typing.Literal["_velocities", b"_velocities"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__highest_pitch) -> _WhichOneofReturnType__highest_pitch | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__looped) -> _WhichOneofReturnType__looped | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__lowest_pitch) -> _WhichOneofReturnType__lowest_pitch | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__split) -> _WhichOneofReturnType__split | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__step_semitones) -> _WhichOneofReturnType__step_semitones | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__velocities) -> _WhichOneofReturnType__velocities | None: ...
+
+Global___SamplerSettings: _TypeAlias = SamplerSettings  # noqa: Y015
 
 @_typing.final
 class Grid(_message.Message):
@@ -1591,7 +1694,7 @@ class GetAudioRequest(_message.Message):
     decoded: _builtins.bool
     """The codemaps alone, decoded at the model's rate, with nothing of an upload. Takes no frame range."""
     with_foreign_metadata: _builtins.bool
-    """Asks for foreign_metadata in the first response."""
+    """Asks for foreign_metadata."""
     @_builtins.property
     def version(self) -> Global___Version:
         """Whose audio."""
@@ -1627,7 +1730,9 @@ class GetAudioResponse(_message.Message):
     chunk: _builtins.bytes
     """The next bytes."""
     foreign_metadata: _builtins.bytes
-    """Metadata of an AIFF or FLAC file that WAV has no place for, for the Python client to write back."""
+    """Metadata of the opened file that WAV has no place for, for the Python client to write back. It comes in the first
+    responses, before any chunk, in pieces that are to be joined.
+    """
     def __init__(
         self,
         *,
@@ -2082,7 +2187,7 @@ class RepairFlawsRequest(_message.Message):
 
     @_builtins.property
     def given(self) -> Global___FlawList:
-        """These."""
+        """These, even if they were dismissed."""
 
     def __init__(
         self,
@@ -2373,8 +2478,9 @@ class FindLoopResponse(_message.Message):
     WAV_FIELD_NUMBER: _builtins.int
     PITCH_FIELD_NUMBER: _builtins.int
     NOTICE_FIELD_NUMBER: _builtins.int
+    EXCERPT_FIELD_NUMBER: _builtins.int
     wav: _builtins.bytes
-    """Where the loop is not the file's own: the first ten seconds as a WAV file, made fit to loop."""
+    """Where the loop is not the file's own: the excerpt as a WAV file, made fit to loop."""
     pitch: _builtins.float
     """As in DetectPitchResponse."""
     notice: _builtins.str
@@ -2383,6 +2489,10 @@ class FindLoopResponse(_message.Message):
     def loop(self) -> Global___TimeRange:
         """Unset for a sound that dies away."""
 
+    @_builtins.property
+    def excerpt(self) -> Global___TimeRange:
+        """The part of the sound that an instrument's keys are made from: ten seconds at most, from shortly before the note."""
+
     def __init__(
         self,
         *,
@@ -2390,10 +2500,11 @@ class FindLoopResponse(_message.Message):
         wav: _builtins.bytes = ...,
         pitch: _builtins.float | None = ...,
         notice: _builtins.str = ...,
+        excerpt: Global___TimeRange | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_pitch", b"_pitch", "loop", b"loop", "pitch", b"pitch"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_pitch", b"_pitch", "excerpt", b"excerpt", "loop", b"loop", "pitch", b"pitch"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_pitch", b"_pitch", "loop", b"loop", "notice", b"notice", "pitch", b"pitch", "wav", b"wav"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_pitch", b"_pitch", "excerpt", b"excerpt", "loop", b"loop", "notice", b"notice", "pitch", b"pitch", "wav", b"wav"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__pitch: _TypeAlias = _typing.Literal["pitch"]  # noqa: Y015
     _WhichOneofArgType__pitch: _TypeAlias = _typing.Literal["_pitch", b"_pitch"]  # noqa: Y015
@@ -2447,7 +2558,7 @@ Global___SaveProjectResponse: _TypeAlias = SaveProjectResponse  # noqa: Y015
 
 @_typing.final
 class ExportInstrumentRequest(_message.Message):
-    """An instrument to make from a sound's first ten seconds, or from each of its notes."""
+    """An instrument to make from up to ten seconds of a sound's note, or from each of its notes."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -2480,7 +2591,7 @@ class ExportInstrumentRequest(_message.Message):
     @_builtins.property
     def loop_points(self) -> Global___TimeRange:
         """Where the sustain loop lies in the sound, in place of the one that would be found. It must last 0.05 s or more,
-        within the first ten seconds. Its start moves by less than a period, to fit its end. Not with split.
+        within the excerpt that FindLoop names. Its start moves by less than a period, to fit its end. Not with split.
         """
 
     def __init__(
@@ -3214,6 +3325,173 @@ class JumpResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___JumpResponse: _TypeAlias = JumpResponse  # noqa: Y015
+
+@_typing.final
+class UpdateSessionRequest(_message.Message):
+    """Decisions to store. What is unset stays as it is."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_ID_FIELD_NUMBER: _builtins.int
+    STEP_ID_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    DISMISS_FIELD_NUMBER: _builtins.int
+    RESTORE_FIELD_NUMBER: _builtins.int
+    LOOP_FIELD_NUMBER: _builtins.int
+    CLEAR_LOOP_FIELD_NUMBER: _builtins.int
+    SAMPLER_FIELD_NUMBER: _builtins.int
+    CLOSE_TAKES_FIELD_NUMBER: _builtins.int
+    HEARD_TAKE_ID_FIELD_NUMBER: _builtins.int
+    TOOL_FIELD_NUMBER: _builtins.int
+    session_id: _builtins.str
+    """The session."""
+    step_id: _builtins.int
+    """The step in whose seconds the loop and the flaws are given. Unset means the current step."""
+    name: _builtins.str
+    """The sound's new name. It is cut to 200 characters, and loses those that cannot be printed."""
+    clear_loop: _builtins.bool
+    """Forgets the user's loop."""
+    close_takes: _builtins.bool
+    """Withdraws the takes on offer."""
+    heard_take_id: _builtins.str
+    """One of the takes on offer, or empty for none."""
+    tool: _builtins.str
+    """Up to 40 characters."""
+    @_builtins.property
+    def dismiss(self) -> _containers.RepeatedCompositeFieldContainer[Global___Flaw]:
+        """Flaws that searches are to leave out: any of the same kind that overlaps one of these in time and channel."""
+
+    @_builtins.property
+    def restore(self) -> _containers.RepeatedCompositeFieldContainer[Global___Flaw]:
+        """Flaws that are no longer dismissed, matched in the same way."""
+
+    @_builtins.property
+    def loop(self) -> Global___TimeRange:
+        """A loop of 0.05 s or more, in place of the file's own or the one that would be found."""
+
+    @_builtins.property
+    def sampler(self) -> Global___SamplerSettings:
+        """Replaces all of the sampler's settings."""
+
+    def __init__(
+        self,
+        *,
+        session_id: _builtins.str = ...,
+        step_id: _builtins.int | None = ...,
+        name: _builtins.str | None = ...,
+        dismiss: _abc.Iterable[Global___Flaw] | None = ...,
+        restore: _abc.Iterable[Global___Flaw] | None = ...,
+        loop: Global___TimeRange | None = ...,
+        clear_loop: _builtins.bool = ...,
+        sampler: Global___SamplerSettings | None = ...,
+        close_takes: _builtins.bool = ...,
+        heard_take_id: _builtins.str | None = ...,
+        tool: _builtins.str | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_heard_take_id", b"_heard_take_id", "_name", b"_name", "_step_id", b"_step_id", "_tool", b"_tool", "clear_loop", b"clear_loop", "heard_take_id", b"heard_take_id", "loop", b"loop", "loop_choice", b"loop_choice", "name", b"name", "sampler", b"sampler", "step_id", b"step_id", "tool", b"tool"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_heard_take_id", b"_heard_take_id", "_name", b"_name", "_step_id", b"_step_id", "_tool", b"_tool", "clear_loop", b"clear_loop", "close_takes", b"close_takes", "dismiss", b"dismiss", "heard_take_id", b"heard_take_id", "loop", b"loop", "loop_choice", b"loop_choice", "name", b"name", "restore", b"restore", "sampler", b"sampler", "session_id", b"session_id", "step_id", b"step_id", "tool", b"tool"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__heard_take_id: _TypeAlias = _typing.Literal["heard_take_id"]  # noqa: Y015
+    _WhichOneofArgType__heard_take_id: _TypeAlias = _typing.Literal["_heard_take_id", b"_heard_take_id"]  # noqa: Y015
+    _WhichOneofReturnType__name: _TypeAlias = _typing.Literal["name"]  # noqa: Y015
+    _WhichOneofArgType__name: _TypeAlias = _typing.Literal["_name", b"_name"]  # noqa: Y015
+    _WhichOneofReturnType__step_id: _TypeAlias = _typing.Literal["step_id"]  # noqa: Y015
+    _WhichOneofArgType__step_id: _TypeAlias = _typing.Literal["_step_id", b"_step_id"]  # noqa: Y015
+    _WhichOneofReturnType__tool: _TypeAlias = _typing.Literal["tool"]  # noqa: Y015
+    _WhichOneofArgType__tool: _TypeAlias = _typing.Literal["_tool", b"_tool"]  # noqa: Y015
+    _WhichOneofReturnType_loop_choice: _TypeAlias = _typing.Literal["loop", "clear_loop"]  # noqa: Y015
+    _WhichOneofArgType_loop_choice: _TypeAlias = _typing.Literal["loop_choice", b"loop_choice"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__heard_take_id) -> _WhichOneofReturnType__heard_take_id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__name) -> _WhichOneofReturnType__name | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__step_id) -> _WhichOneofReturnType__step_id | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tool) -> _WhichOneofReturnType__tool | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_loop_choice) -> _WhichOneofReturnType_loop_choice | None: ...
+
+Global___UpdateSessionRequest: _TypeAlias = UpdateSessionRequest  # noqa: Y015
+
+@_typing.final
+class UpdateSessionResponse(_message.Message):
+    """The result of storing decisions."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """The session afterwards, with its codemaps as for DETAIL_NONE."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___UpdateSessionResponse: _TypeAlias = UpdateSessionResponse  # noqa: Y015
+
+@_typing.final
+class CancelChangeRequest(_message.Message):
+    """A change that its caller has given up on."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_ID_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    session_id: _builtins.str
+    """The session."""
+    request_id: _builtins.str
+    """The one in that call's Change."""
+    def __init__(
+        self,
+        *,
+        session_id: _builtins.str = ...,
+        request_id: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "session_id", b"session_id"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CancelChangeRequest: _TypeAlias = CancelChangeRequest  # noqa: Y015
+
+@_typing.final
+class CancelChangeResponse(_message.Message):
+    """What became of the change."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    TOO_LATE_FIELD_NUMBER: _builtins.int
+    too_late: _builtins.bool
+    """The change had been made already, and stays. If not, its call ends with CANCELLED, and so does any repeat."""
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """The session as it stands, with its codemaps as for DETAIL_NONE."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+        too_late: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["session", b"session", "too_late", b"too_late"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___CancelChangeResponse: _TypeAlias = CancelChangeResponse  # noqa: Y015
 
 @_typing.final
 class DeleteSessionRequest(_message.Message):

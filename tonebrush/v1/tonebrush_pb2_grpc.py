@@ -201,6 +201,16 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.JumpRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.JumpResponse.FromString,
                 _registered_method=True)
+        self.UpdateSession = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/UpdateSession',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.UpdateSessionRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.UpdateSessionResponse.FromString,
+                _registered_method=True)
+        self.CancelChange = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/CancelChange',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.CancelChangeRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.CancelChangeResponse.FromString,
+                _registered_method=True)
         self.DeleteSession = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/DeleteSession',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.DeleteSessionRequest.SerializeToString,
@@ -309,7 +319,7 @@ class TonebrushServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def GetAudio(self, request, context):
-        """The sound as a WAV file, in chunks. The whole sound's has the metadata of the file that was opened.
+        """The sound as a WAV file, in chunks. The whole sound's has the opened file's metadata, and the user's loop.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -344,14 +354,14 @@ class TonebrushServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def FindFlaws(self, request, context):
-        """The sound's clicks, dropouts and clipping.
+        """The sound's clicks, dropouts and clipping, apart from those that were dismissed.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
     def FindLoop(self, request, context):
-        """The sound's sustain loop: the one that its file states, or else the one that an export would get.
+        """The sound's sustain loop: the user's, or else the one that its file states, or else the one that an export would get.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -455,6 +465,20 @@ class TonebrushServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def UpdateSession(self, request, context):
+        """Stores decisions about a sound that are not edits, such as its name. It adds no step, and the revision stays.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def CancelChange(self, request, context):
+        """Says whether a change has been made, and if it has not, makes sure that it never will be.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def DeleteSession(self, request, context):
         """Deletes a session.
         """
@@ -464,7 +488,8 @@ class TonebrushServiceServicer:
 
     def CallWithProgress(self, request_iterator, context):
         """Makes one of the calls that may take long, and reports its progress before its response. Cancelling it leaves the
-        session unchanged. Send one message, or for OpenAudio one for each chunk, and then close the stream.
+        session unchanged, unless the work had ended; CancelChange tells which. Send one message, or for OpenAudio one for
+        each chunk, and then close the stream.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -641,6 +666,16 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     servicer.Jump,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.JumpRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.JumpResponse.SerializeToString,
+            ),
+            'UpdateSession': grpc.unary_unary_rpc_method_handler(
+                    servicer.UpdateSession,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.UpdateSessionRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.UpdateSessionResponse.SerializeToString,
+            ),
+            'CancelChange': grpc.unary_unary_rpc_method_handler(
+                    servicer.CancelChange,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.CancelChangeRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.CancelChangeResponse.SerializeToString,
             ),
             'DeleteSession': grpc.unary_unary_rpc_method_handler(
                     servicer.DeleteSession,
@@ -1512,6 +1547,60 @@ class TonebrushService:
             '/tonebrush.v1.TonebrushService/Jump',
             tonebrush_dot_v1_dot_tonebrush__pb2.JumpRequest.SerializeToString,
             tonebrush_dot_v1_dot_tonebrush__pb2.JumpResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def UpdateSession(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/UpdateSession',
+            tonebrush_dot_v1_dot_tonebrush__pb2.UpdateSessionRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.UpdateSessionResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def CancelChange(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/CancelChange',
+            tonebrush_dot_v1_dot_tonebrush__pb2.CancelChangeRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.CancelChangeResponse.FromString,
             options,
             channel_credentials,
             insecure,
