@@ -1,38 +1,39 @@
-"""The `tonebrush` command. Each subcommand imports what it needs only when it runs."""
+"""The `tonebrush` command. Each subcommand imports what it needs only when it runs.
+
+The light client ships this file alone, so it imports the rest of the folder only within its functions.
+"""
 
 import argparse
 import importlib.util
-import io
 import sys
 from collections.abc import Sequence
 
-from ..errors import Error, InvalidArgument
-
 
 def build_parser() -> argparse.ArgumentParser:
-    from . import cleaning, serving, sounds, training
+    from importlib.metadata import version
 
-    parser = argparse.ArgumentParser(
-        prog="tonebrush", description="Select part of a recording's spectrogram and hear it regenerated."
-    )
+    from . import cleaning, creating, edits, exporting, listing, serving, training
+    from .options import Parser
+
+    parser = Parser(prog="tonebrush", description="Select part of a recording's spectrogram and hear it regenerated.")
+    parser.add_argument("--version", action="version", version=f"tonebrush {version('tonebrush')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for group in (serving, sounds, cleaning, training):
+    for group in (serving, creating, edits, exporting, listing, cleaning, training):
         group.register(commands)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command, and return its exit status."""
     if not importlib.util.find_spec("tonebrush.cli.serving"):
         print("tonebrush: the command needs the full tonebrush package, not only tonebrush-client", file=sys.stderr)
         return 1
-    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors == "strict":
-        sys.stdout.reconfigure(errors="backslashreplace")  # a pipe on Windows has no letters beyond its code page
-    arguments = build_parser().parse_args(argv)
-    try:
-        arguments.run(arguments)
-    except Error as error:
-        print(f"tonebrush: {error}", file=sys.stderr)
-        return 2 if isinstance(error, InvalidArgument) else 1
-    except KeyboardInterrupt:
-        return 130
-    return 0
+    from .exits import exit_status_of
+    from .terminal import escape_what_cannot_be_encoded
+
+    def run() -> int | None:
+        arguments = build_parser().parse_args(argv)
+        return arguments.run(arguments)
+
+    escape_what_cannot_be_encoded()
+    return exit_status_of(run)

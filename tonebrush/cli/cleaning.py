@@ -16,14 +16,14 @@ from ..client.output import write_file
 from ..errors import Error, FailedPrecondition, InvalidArgument, Unauthenticated, Unavailable
 from ..flaw_counts import count_in_words
 from .audio_files import audio_files
-from .options import Commands, add_client_settings, add_command, client_as_set, span
-from .progress_bar import progress_bar
-from .sounds import input_sound
+from .options import Commands, add_command, add_options, client_as_set, span
+from .progress_bar import ProgressBar
+from .sounds import INPUT, STUDIO, add_model_settings, result_of
 
 
 def register(commands: Commands) -> None:
     listing = add_command(commands, flaws)
-    listing.add_argument("input", help="an audio file, a project file or an example's name")
+    add_options(listing, [INPUT])
     _add_search_options(listing)
 
     cleaning = add_command(commands, clean)
@@ -56,18 +56,17 @@ def _add_search_options(parser: argparse.ArgumentParser) -> None:
         type=float,
         help="from 0, only the plainest flaws, to 1 (default 0.5)",
     )
-    parser.add_argument("--model", default="studio", metavar="NAME_OR_DIR", help="default: studio")
-    add_client_settings(parser)
+    add_model_settings(parser, STUDIO)
+    parser.set_defaults(model=STUDIO)
 
 
 def flaws(arguments: argparse.Namespace) -> None:
     """List a sound's clicks, dropouts and clipping."""
     search = arguments.time, arguments.kinds, arguments.sensitivity
-    with input_sound(arguments) as sound, progress_bar() as progress:
-        found = sound.flaws(*search, progress=progress)
-    for flaw in found:
-        channels = ",".join(map(str, flaw.channels))
-        print(f"{flaw.start:9.4f} {flaw.stop:9.4f}  {flaw.kind:8}  channels {channels}")
+    with result_of(lambda work: work.open_input(arguments).flaws(*search, progress=work.progress), arguments) as found:
+        for flaw in found:
+            channels = ",".join(map(str, flaw.channels))
+            print(f"{flaw.start:9.4f} {flaw.stop:9.4f}  {flaw.kind:8}  channels {channels}")
     print(f"found {count_in_words(flaw.kind for flaw in found)}", file=sys.stderr)
 
 
@@ -114,7 +113,7 @@ def _clean_file(
 ) -> tuple[Sequence[Flaw], str]:
     """Repair one file and write it. Return the flaws that were repaired, and any notices."""
     search = arguments.time, arguments.kinds, arguments.sensitivity
-    with progress_bar() as progress, warnings.catch_warnings(action="ignore"):
+    with ProgressBar() as progress, warnings.catch_warnings(action="ignore"):
         sound = client.open(source, progress=progress)
         try:
             repaired = sound.repair_flaws(*search, progress=progress).repaired

@@ -3,19 +3,53 @@
 import argparse
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 from ..client import Client, connect, local
+from .terminal import escaped
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 
-def add_command(commands: Commands, run: Callable[[argparse.Namespace], None]) -> argparse.ArgumentParser:
-    """A command named and described by its function."""
+class Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """The message may quote a file's name."""
+        super().error(escaped(message))
+
+
+class Option:
+    """The arguments of one `add_argument` call, kept so that commands can share them."""
+
+    def __init__(self, *flags: str, **settings: Any) -> None:
+        self.flags = flags
+        self.settings = settings
+
+    @property
+    def name(self) -> str:
+        """Its attribute among the parsed arguments: --top-p is top_p."""
+        return str(self.settings.get("dest", self.flags[-1].lstrip("-").replace("-", "_")))
+
+
+def add_options(parser: argparse.ArgumentParser, options: Iterable[Option]) -> None:
+    for option in options:
+        parser.add_argument(*option.flags, **option.settings)
+
+
+def given(arguments: argparse.Namespace, options: Iterable[Option]) -> dict[str, Any]:
+    """The options' values as keywords for a call. Those with no value are left to the call's own defaults."""
+    values = {option.name: getattr(arguments, option.name) for option in options}
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def add_command(
+    commands: Commands, run: Callable[[argparse.Namespace], int | None], options: Iterable[Option] = ()
+) -> argparse.ArgumentParser:
+    """A command named and described by its function, which may return an exit status."""
     parser = commands.add_parser(run.__name__.replace("_", "-"), help=run.__doc__, description=run.__doc__)
     parser.set_defaults(run=run)
+    add_options(parser, options)
     return parser
 
 
@@ -56,8 +90,9 @@ def connect_as_set(arguments: argparse.Namespace, model: str | None = None) -> C
     )
 
 
-def client_as_set(arguments: argparse.Namespace) -> Client:
-    return connect_as_set(arguments, arguments.model) if arguments.server else local(arguments.model)
+def client_as_set(arguments: argparse.Namespace, default_model: str | None = None) -> Client:
+    model = arguments.model or default_model
+    return connect_as_set(arguments, model) if arguments.server else local(model)
 
 
 def switch(text: str) -> bool:
@@ -85,3 +120,17 @@ def span(text: str) -> tuple[float, float]:
 
 def channel_list(text: str) -> list[int]:
     return [whole(0)(part) for part in text.split(",")]
+
+
+# The options that commands of several files share.
+TIME = Option("--time", type=span, metavar="FROM:TO", help="seconds (default: all)")
+SEED = Option("--seed", type=int, help="default: drawn, and printed")
+JSON = Option("--json", action="store_true", help="print the result as JSON")
+PAINTING = (
+    Option("--instrument", help="what to paint with"),
+    Option("--pitch", help="a MIDI number or a name such as C3"),
+    SEED,
+    Option("--temperature", type=float),
+    Option("--top-p", type=float),
+    Option("--strength", type=float, help="how hard the instrument label pulls"),
+)

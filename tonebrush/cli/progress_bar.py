@@ -1,23 +1,34 @@
 """Showing the progress of long work on the terminal."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import sys
+from typing import Self
 
-from ..process.progress import Listener
+from .terminal import escaped
 
 _QUIET_SECONDS = 0.5  # work that ends sooner shows no bar
 
 
-@contextmanager
-def progress_bar() -> Iterator[Listener]:
-    """A listener that draws one bar for each stage in turn."""
-    from tqdm import tqdm
+class ProgressBar:
+    """A progress listener that draws one bar for each stage in turn, and clears it at the end of its `with` block.
 
-    with tqdm(leave=False, delay=_QUIET_SECONDS, bar_format="{l_bar}{bar}| {elapsed}") as bar:
+    Only a terminal gets the bar, so that a log stays plain.
+    """
 
-        def show(stage: str, done: int, total: int) -> None:
-            bar.set_description_str(stage, refresh=False)
-            bar.total = total
-            bar.update(done - bar.n)
+    def __init__(self, subject: str = "") -> None:
+        self._prefix = f"{subject}: " if subject else ""
 
-        yield show
+    def __enter__(self) -> Self:
+        from tqdm import tqdm
+
+        is_terminal = bool(sys.stderr and sys.stderr.isatty())
+        layout = "{l_bar}{bar}| {elapsed}"
+        self._bar = tqdm(leave=False, delay=_QUIET_SECONDS, miniters=0, bar_format=layout, disable=not is_terminal)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
+
+    def __call__(self, stage: str, done: int, total: int) -> None:
+        self._bar.set_description_str(escaped(self._prefix + stage), refresh=False)
+        self._bar.total = total
+        self._bar.update(done - self._bar.n)

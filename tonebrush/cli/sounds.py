@@ -1,280 +1,180 @@
-"""The commands that make and edit sounds. An input or output named *.tonebrush is a project file."""
+"""Opening a command's sounds with the right model, and deleting their sessions afterwards."""
 
 import argparse
 import contextlib
-import sys
-import warnings
-from collections.abc import Iterator
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from ..client import Client, Sound, Version
+from ..client import Client, Sound
 from ..errors import Error, InvalidArgument
-from ..pitches import note_name
-from .audio_files import audio_files, joined
-from .options import Commands, add_client_settings, add_command, channel_list, client_as_set, span
-from .progress_bar import progress_bar
+from ..process.progress import Listener
+from .exits import deferring_interruption, unwinding_on_termination
+from .options import Option, add_client_settings, client_as_set
+from .progress_bar import ProgressBar
+from .standard_streams import rereadable
+from .terminal import notify
 
-_PROJECT = ".tonebrush"
-
-
-def register(commands: Commands) -> None:
-    parsers = {
-        run.__name__: add_command(commands, run)
-        for run in (generate, inpaint, randomize, erase, trim, resize, morph, reconstruct, export, notes, info)
-    }
-
-    def add(names: str, *flags: str, **options: Any) -> None:
-        for name in names.split():
-            parsers[name].add_argument(*flags, **options)
-
-    edits = "inpaint randomize erase"
-    add(
-        f"{edits} trim resize morph reconstruct export notes",
-        "input",
-        help="an audio file, a project file or an example's name",
-    )
-    add("info", "input", nargs="?", help="a sound to describe; without it, the model")
-    add(
-        f"generate {edits} trim resize morph reconstruct",
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        help=f".wav, .flac, .aiff, .mp3, .ogg, .opus or {_PROJECT}",
-    )
-    add(edits, "--time", type=span, metavar="FROM:TO", help="seconds (default: all)")
-    add(edits, "--freq", type=span, metavar="LOW:HIGH", help="hertz (default: all)")
-    add(edits, "--layer", default="top", help="top (default) or bottom")
-    add("generate inpaint", "--instrument", help="what to paint with")
-    add("generate inpaint", "--pitch", help="a MIDI number or a name such as C3")
-    add("generate inpaint randomize resize", "--seed", type=int, help="default: drawn, and printed")
-    add("generate inpaint", "--temperature", type=float)
-    add("generate inpaint", "--top-p", type=float)
-    add("generate inpaint", "--strength", type=float, help="how hard the instrument label pulls")
-    add("inpaint", "--takes", type=int, default=0, metavar="N", help="write N alternatives, as OUTPUT-1 and so on")
-    add("inpaint", "--mix", type=float, help="studio: the new sound's share, from 0 to 1")
-    add("inpaint", "--fade", type=float, metavar="SECONDS", help="studio: the length of each edge (default 0.02)")
-    add("inpaint", "--transpose", type=float, metavar="SEMITONES", help="studio: move every note, from -24 to 24")
-    add("inpaint", "--tune", action="store_true", help="studio: move each note to the nearest semitone")
-    add("inpaint erase", "--channels", type=channel_list, metavar="0,1", help="studio: change only these channels")
-    add("notes", "--time", type=span, metavar="FROM:TO", help="seconds (default: all)")
-    add("export", "others", nargs="*", type=Path, metavar="input", help="with --split: more files, or folders of them")
-    add("export", "--split", action="store_true", help="make each key from the nearest recorded note, with studio")
-    add("generate", "--seconds", type=float, help="studio: when the note is released (default about 3)")
-    add("generate", "--velocity", type=int, help="studio: from 1 to 127 (default 90)")
-    add("generate", "--vibrato", type=float, metavar="CENTS", help="studio: its depth (default: the instrument's)")
-    add("inpaint", "--like", metavar="SOUND", help="studio: take the timbre of this sound, in place of --instrument")
-    add("trim", "--time", type=span, metavar="FROM:TO", help="the seconds to keep (default: all but the silence)")
-    add("resize", "--seconds", type=float, required=True, help="the new length, from 0.05 to 60")
-    add("morph", "other", help="the second sound")
-    add("morph", "--amount", type=float, default=0.5, help="from 0, the first sound, to 1 (default 0.5)")
-    add("export", "--loop", action="store_true", help="give a held sound a sustain loop")
-    add("export", "--velocities", type=int, default=1, metavar="N", help="layers from soft to loud, up to 8")
-    add("erase", "--strength", type=float, default=1.0, help="the share of the amplitude to remove (default 1)")
-    add(f"{edits} export", "--input-pitch", help="the input's own pitch (default: detected)")
-    add(f"{edits} export", "--input-instrument", help="the input's own instrument (default: suggested)")
-    add("export", "-o", "--output", type=Path, required=True, help="the .zip to write")
-    add("export", "--lowest", help="default: an octave below the sound")
-    add("export", "--highest", help="default: an octave above it")
-    add("export", "--step", type=int, default=1, help="semitones between samples (default 1)")
-    for parser in parsers.values():
-        parser.add_argument(
-            "--model",
-            metavar="NAME_OR_DIR",
-            help="studio, classic (default), another that --server has, or without --server a folder",
-        )
-        add_client_settings(parser)
-    parsers["notes"].set_defaults(model="studio")
+Result = TypeVar("Result")
+PROJECT_SUFFIX = ".tonebrush"
+STUDIO = "studio"
+_STUDIO_ADVICE = "use the studio model"  # as the server's refusals word it
 
 
-def _given(arguments: argparse.Namespace, names: str) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in names.split()}
+class SoundName(str):
+    """The type of an argument that names a sound: an audio file, a project file, an example, or standard input."""
 
 
-def _open(client: Client, source: str, model: str | None, **labels: Any) -> Sound:
-    if source.lower().endswith(_PROJECT):
-        sound = client.open_project(source, model=model and client.info().model)
-    elif not Path(source).exists() and source in client.info().examples:
-        sound = client.example(source)
-    else:
-        with progress_bar() as progress:
-            return client.open(source, progress=progress, **labels)
-    if any(labels.values()):
-        sound.set_labels(**labels)
-    return sound
+INPUT = Option("input", type=SoundName, help="an audio file, a project file, an example's name, or - to read a pipe")
+INPUT_LABELS = (
+    Option("--input-pitch", help="the input's own pitch (default: detected)"),
+    Option("--input-instrument", help="the input's own instrument (default: suggested)"),
+)
 
 
-@contextlib.contextmanager
-def _deleted_after(sound: Sound) -> Iterator[Sound]:
-    try:
-        opening = sound.notice
-        yield sound
-        for notice in filter(None, dict.fromkeys((opening, sound.notice))):
-            print(notice, file=sys.stderr)
-    finally:
-        with contextlib.suppress(Error):  # it expires anyway
+def add_model_settings(parser: argparse.ArgumentParser, default_model: str | None) -> None:
+    """Add --model and --server. A `default_model` of None means the server's first, which is usually classic."""
+    default = default_model or "classic, or studio for what classic cannot do"
+    choices = "studio, classic, another that --server has, or without --server a folder"
+    parser.add_argument("--model", metavar="NAME_OR_DIR", help=f"{choices} (default: {default})")
+    parser.set_defaults(default_model=default_model)
+    add_client_settings(parser)
+
+
+class Workspace(contextlib.ExitStack):
+    """The sounds of one piece of work, and its notices. Leaving it deletes their sessions."""
+
+    def __init__(
+        self,
+        client: Client,
+        arguments: argparse.Namespace,
+        progress: Listener,
+        paths: Mapping[str, Path] | None = None,
+    ) -> None:
+        """`paths` says where to read each input that came through a pipe."""
+        super().__init__()
+        self.client = client
+        self.progress = progress
+        #: Every sound gets this model. Without one, a project keeps its own, and other sounds get the client's.
+        self.model = client.info().model if arguments.model else None
+        self.sounds: list[Sound] = []
+        self._paths = paths or {}
+        self._notices: list[str] = []
+        # A server may finish a call that is cancelled, and would then keep a session whose id nobody knows.
+        self._uninterrupted = deferring_interruption if arguments.server else contextlib.nullcontext
+
+    def create(self, call: Callable[..., Sound], *arguments: Any, **options: Any) -> Sound:
+        """Start a session with one of the client's calls."""
+        with self._uninterrupted():
+            sound = call(*arguments, model=self.model, **options)
+            self.callback(self._delete, sound)
+        self.sounds.append(sound)
+        self.note(sound.notice)
+        return sound
+
+    def _delete(self, sound: Sound) -> None:
+        with self._uninterrupted(), contextlib.suppress(Error):  # it expires anyway
             sound.delete()
 
-
-@contextlib.contextmanager
-def _sounds(arguments: argparse.Namespace, other: str | None = None) -> Iterator[tuple[Client, Sound, Sound | None]]:
-    """The input, or a new note, and the `other` sound if there is one, in sessions that are deleted afterwards."""
-    with client_as_set(arguments) as client, contextlib.ExitStack() as sessions:
-        if getattr(arguments, "others", None) or (
-            getattr(arguments, "split", False) and Path(arguments.input).is_dir()
-        ):
-            paths = [path for path, _ in audio_files([Path(arguments.input), *arguments.others])]
-            sound = client.open(joined(paths).encode(), name=arguments.output.stem)
-        elif "input" in arguments:
-            labels = {name: getattr(arguments, f"input_{name}", None) for name in ("instrument", "pitch")}
-            sound = _open(client, arguments.input, arguments.model, **labels)
+    def open(self, source: str, pitch: str | None = None, instrument: str | None = None) -> Sound:
+        path = self._paths.get(source, Path(source))
+        if is_project(source, path):
+            sound = self.create(self.client.open_project, path)
+        elif not path.exists() and source in self.client.info(self.model).examples:
+            sound = self.create(self.client.example, source)
         else:
-            sound = client.generate(
-                **_given(arguments, "instrument pitch seed temperature top_p strength seconds velocity vibrato")
-            )
-        sessions.enter_context(_deleted_after(sound))
-        yield client, sound, sessions.enter_context(_deleted_after(_open(client, other, None))) if other else None
+            return self.create(self.client.open, path, pitch, instrument, progress=self.progress)
+        if pitch or instrument:
+            sound.set_labels(instrument, pitch)
+        return sound
+
+    def open_input(self, arguments: argparse.Namespace) -> Sound:
+        pitch = getattr(arguments, "input_pitch", None)
+        instrument = getattr(arguments, "input_instrument", None)
+        return self.open(arguments.input, pitch, instrument)
+
+    def start_again(self, model: str) -> None:
+        """Delete the sounds, forget their notices, and give later ones this model."""
+        self.close()
+        self.sounds.clear()
+        self._notices.clear()
+        self.model = model
+
+    def note(self, notice: str) -> None:
+        self._notices.append(notice)
+
+    @property
+    def notices(self) -> list[str]:
+        """Those of opening the sounds, those that were noted, and those of each sound's last call; each once."""
+        latest = [sound.notice for sound in self.sounds]
+        return list(filter(None, dict.fromkeys(self._notices + latest)))
+
+
+def is_project(source: str, path: Path) -> bool:
+    """A project is known by its suffix. What came through a pipe has none, but only a project is a ZIP."""
+    was_piped = path != Path(source)
+    return source.lower().endswith(PROJECT_SUFFIX) or (was_piped and zipfile.is_zipfile(path))
 
 
 @contextlib.contextmanager
-def input_sound(arguments: argparse.Namespace) -> Iterator[Sound]:
-    with _sounds(arguments) as (_, sound, _):
-        yield sound
+def connected(arguments: argparse.Namespace) -> Iterator[Client]:
+    with unwinding_on_termination(), client_as_set(arguments, arguments.default_model) as client:
+        yield client
 
 
-def _save(version: Version, path: Path, seed: int | None, decoded: bool = False) -> None:
-    with warnings.catch_warnings(action="ignore"):
-        notice = version.save(path, decoded)
-    if notice:
-        print(notice, file=sys.stderr)
-    _say_written(path, seed)
+@contextlib.contextmanager
+def _piped_inputs(client: Client, arguments: argparse.Namespace) -> Iterator[dict[str, Path]]:
+    names = {value for value in vars(arguments).values() if isinstance(value, SoundName)}
+    limits = client.info().limits
+    most_bytes = max(limits.upload_bytes, limits.project_bytes)
+    with contextlib.ExitStack() as copies:
+        yield {name: copies.enter_context(rereadable(name, most_bytes)) for name in names}
 
 
-def _say_written(path: Path, seed: int | None) -> None:
-    print(f"wrote {path}" + ("" if seed is None else f" (seed {seed})"))
+def _may_need_studio(failed: Workspace) -> bool:
+    """Whether the user left the model open, studio is served, and some other model had a part in the failure."""
+    served = failed.client.info()
+    tried = {served.model, *(sound.model for sound in failed.sounds)}
+    return failed.model is None and STUDIO in served.models and tried != {STUDIO}
 
 
-def _write(sound: Sound, path: Path, decoded: bool = False) -> None:
-    if path.suffix.lower() == _PROJECT and not decoded:
-        sound.save_project(path)
-        _say_written(path, sound.seed)
-    else:
-        _save(sound, path, sound.seed, decoded)
+def _again_with_studio(work: Callable[[Workspace], Result], workspace: Workspace, refusal: InvalidArgument) -> Result:
+    workspace.start_again(STUDIO)
+    try:
+        result = work(workspace)
+    except InvalidArgument as studio_refusal:
+        if _STUDIO_ADVICE in str(refusal) or str(refusal) == str(studio_refusal):
+            raise studio_refusal from None
+        raise InvalidArgument(f"{refusal}. With studio: {studio_refusal}") from None
+    workspace.note("No --model was named, and this needs studio, so studio was used.")
+    return result
 
 
-def generate(arguments: argparse.Namespace) -> None:
-    """Generate a note."""
-    with input_sound(arguments) as sound:
-        _write(sound, arguments.output)
+def _with_a_model_that_can(work: Callable[[Workspace], Result], workspace: Workspace) -> Result:
+    """If no model is named and the work is refused, it is done once more with studio.
+
+    Only the server knows what its default model, or a project's own, can do. Trying that model first is therefore the
+    one way to leave every command that it can serve as it is.
+    """
+    try:
+        return work(workspace)
+    except InvalidArgument as refusal:
+        if not _may_need_studio(workspace):
+            raise
+        return _again_with_studio(work, workspace, refusal)
 
 
-def inpaint(arguments: argparse.Namespace) -> None:
-    """Regenerate a region of a sound. With studio, naming no instrument, pitch or --like repairs it."""
-    with _sounds(arguments, arguments.like) as (_, sound, like):
-        settings = _given(arguments, "time freq layer instrument pitch seed temperature top_p strength takes mix fade")
-        with progress_bar() as progress:
-            sound.inpaint(like=like, progress=progress, **settings, **_given(arguments, "transpose tune channels"))
-        if not sound.takes or arguments.output.suffix.lower() == _PROJECT:
-            _write(sound, arguments.output)
-            return
-        for number, take in enumerate(sound.takes, 1):
-            _save(take, arguments.output.with_stem(f"{arguments.output.stem}-{number}"), take.seed)
-
-
-def trim(arguments: argparse.Namespace) -> None:
-    """Cut a sound to a span, or cut the silence at its ends."""
-    with input_sound(arguments) as sound:
-        sound.trim(arguments.time)
-        _write(sound, arguments.output)
-
-
-def resize(arguments: argparse.Namespace) -> None:
-    """Make a note longer or shorter, and keep its attack and release."""
-    with input_sound(arguments) as sound:
-        sound.resize(arguments.seconds, arguments.seed)
-        _write(sound, arguments.output)
-
-
-def morph(arguments: argparse.Namespace) -> None:
-    """Make one note between two sounds. It needs --model studio."""
-    with _sounds(arguments, arguments.other) as (client, first, second):
-        assert second
-        with _deleted_after(client.morph(first, second, arguments.amount)) as sound:
-            _write(sound, arguments.output)
-
-
-def randomize(arguments: argparse.Namespace) -> None:
-    """Fill a region of a sound with random codes."""
-    with input_sound(arguments) as sound:
-        sound.randomize(**_given(arguments, "time freq layer seed"))
-        _write(sound, arguments.output)
-
-
-def erase(arguments: argparse.Namespace) -> None:
-    """Turn a region of a sound down, or silence it."""
-    with input_sound(arguments) as sound:
-        with progress_bar() as progress:
-            sound.erase(progress=progress, **_given(arguments, "time freq layer strength channels"))
-        _write(sound, arguments.output)
-
-
-def reconstruct(arguments: argparse.Namespace) -> None:
-    """Pass a sound through the codes alone."""
-    with input_sound(arguments) as sound:
-        _write(sound, arguments.output, decoded=True)
-
-
-def export(arguments: argparse.Namespace) -> None:
-    """Make a playable instrument, for SFZ players and Decent Sampler, from a sound."""
-
-    if arguments.others and not arguments.split:
-        raise InvalidArgument("several inputs need --split, which makes each key from the nearest of their notes")
-    if arguments.split:
-        arguments.model = arguments.model or "studio"
-
-    def show(done: int, total: int) -> None:
-        print(f"\rnote {done} of {total}", end="", file=sys.stderr, flush=True)
-
-    with input_sound(arguments) as sound:
-        sound.export_instrument(
-            arguments.output,
-            arguments.lowest,
-            arguments.highest,
-            arguments.step,
-            show,
-            **_given(arguments, "loop velocities split"),
-        )
-        print(file=sys.stderr)
-        print(f"wrote {arguments.output}")
-
-
-def notes(arguments: argparse.Namespace) -> None:
-    """List the notes of a melody: start and end in seconds, name, MIDI pitch and cents."""
-    with input_sound(arguments) as sound:
-        with progress_bar() as progress:
-            found = sound.find_notes(arguments.time, progress=progress)
-        for note in found:
-            print(f"{note.start:8.3f} {note.stop:8.3f}  {note_name(note.pitch):4} {note.pitch:3} {note.cents:+4.0f}")
-        if not found:
-            print("The sound has no single melodic line.", file=sys.stderr)
-
-
-def info(arguments: argparse.Namespace) -> None:
-    """Describe the model, or a sound with its detected labels and history."""
-    if arguments.input:
-        with input_sound(arguments) as sound:
-            print(f"{sound.name}: {sound.seconds:.2f} s, {sound.rate} Hz, {sound.channels} channel(s)")
-            print(f"model {sound.model}")
-            print(f"instrument {sound.instrument}, pitch {sound.pitch} ({note_name(sound.pitch)})")
-            if guesses := ", ".join(f"{name} {chance:.0%}" for name, chance in sound.guesses):
-                print(f"guesses{' (unsure)' if sound.unsure else ''}: {guesses}")
-            for position, step in enumerate(sound.history):
-                print(f"{'*' if position == sound.position else ' '} {step.id:3} {step.description}")
-        return
-    with client_as_set(arguments) as client:
-        model = client.info()
-    print(f"model {model.name} {model.fingerprint}, {model.sample_rate_hertz} Hz")
-    print(f"served as {model.model}; all served: {', '.join(model.models)}")
-    print(f"pitches: {note_name(model.lowest_pitch)} to {note_name(model.highest_pitch)}")
-    print(f"instruments: {', '.join(model.instruments)}\nexamples: {', '.join(model.examples)}")
+@contextlib.contextmanager
+def result_of(work: Callable[[Workspace], Result], arguments: argparse.Namespace) -> Iterator[Result]:
+    """Do a command's work and print its notices. Its sounds stay open within the block."""
+    with connected(arguments) as client, _piped_inputs(client, arguments) as paths:
+        bar = ProgressBar()
+        with Workspace(client, arguments, bar, paths) as workspace:
+            try:
+                with bar:
+                    result = _with_a_model_that_can(work, workspace)
+            finally:  # that a file was cut short may explain a failure too
+                for notice in workspace.notices:
+                    notify(notice)
+            yield result

@@ -1,0 +1,64 @@
+"""The commands that edit a sound. A new one is one more entry in `EDITS`, and gets studio unless it says otherwise."""
+
+from ..client import Sound
+from .edit_command import EditCommand
+from .options import PAINTING, SEED, TIME, Commands, Option, channel_list, span
+from .sounds import SoundName
+
+_FREQ = Option("--freq", type=span, metavar="LOW:HIGH", help="hertz (default: all)")
+_LAYER = Option("--layer", default="top", help="top (default) or bottom")
+_CHANNELS = Option("--channels", type=channel_list, metavar="0,1", help="studio: change only these channels")
+
+EDITS = (
+    EditCommand(
+        "inpaint",
+        "Regenerate a region of a sound. With studio, naming no instrument, pitch or --like repairs it.",
+        Sound.inpaint,
+        [
+            *(TIME, _FREQ, _LAYER, _CHANNELS, *PAINTING),
+            Option("--takes", type=int, metavar="N", help="write N alternatives, as OUTPUT-1 and so on"),
+            Option("--mix", type=float, help="studio: the new sound's share, from 0 to 1"),
+            Option("--fade", type=float, metavar="SECONDS", help="studio: the length of each edge (default 0.02)"),
+            Option("--transpose", type=float, metavar="SEMITONES", help="studio: move every note, from -24 to 24"),
+            Option("--tune", action="store_true", help="studio: move each note to the nearest semitone"),
+            Option("--like", type=SoundName, metavar="SOUND", help="studio: take this sound's timbre"),
+        ],
+        default_model=None,
+    ),
+    EditCommand(
+        "randomize",
+        "Fill a region of a sound with random codes.",
+        Sound.randomize,
+        [TIME, _FREQ, _LAYER, SEED],
+        default_model=None,
+    ),
+    EditCommand(
+        "erase",
+        "Turn a region of a sound down, or silence it.",
+        Sound.erase,
+        [
+            *(TIME, _FREQ, _LAYER, _CHANNELS),
+            Option("--strength", type=float, help="the share of the amplitude to remove (default 1)"),
+        ],
+        default_model=None,
+    ),
+    EditCommand(
+        "trim",
+        "Cut a sound to a span, or cut the silence at its ends.",
+        Sound.trim,
+        [Option("--time", type=span, metavar="FROM:TO", help="the seconds to keep (default: all but the silence)")],
+        default_model=None,
+    ),
+    EditCommand(
+        "resize",
+        "Make a note longer or shorter, and keep its attack and release.",
+        Sound.resize,
+        [Option("--seconds", type=float, required=True, help="the new length, from 0.05 to 60"), SEED],
+        default_model=None,
+    ),
+)
+
+
+def register(commands: Commands) -> None:
+    for edit in EDITS:
+        edit.register(commands)

@@ -1,0 +1,107 @@
+"""The commands that describe a model or a sound, as text or as JSON."""
+
+import argparse
+from collections.abc import Iterator
+from dataclasses import asdict
+from typing import Any
+
+from ..client import Client, Note, Sound
+from ..pitches import note_name
+from .options import JSON, TIME, Commands, Option, add_command
+from .sounds import INPUT, STUDIO, SoundName, Workspace, add_model_settings, connected, result_of
+from .terminal import notify, say, say_json
+
+Description = dict[str, Any]
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(commands, notes, [INPUT, TIME, JSON])
+    add_model_settings(parser, STUDIO)
+    parser.set_defaults(model=STUDIO)  # for a project of classic too
+
+    sound = Option("input", type=SoundName, nargs="?", help="a sound to describe; without it, the model")
+    parser = add_command(commands, info, [sound, JSON])
+    add_model_settings(parser, default_model=None)
+
+
+def notes(arguments: argparse.Namespace) -> None:
+    """List the notes of a melody: start and end in seconds, name, MIDI pitch and cents."""
+
+    def find_notes(workspace: Workspace) -> list[Note]:
+        return workspace.open_input(arguments).find_notes(arguments.time, progress=workspace.progress)
+
+    with result_of(find_notes, arguments) as found:
+        if not found:
+            notify("The sound has no single melodic line.")
+        if arguments.json:
+            say_json([asdict(note) | {"name": note_name(note.pitch)} for note in found])
+            return
+        for note in found:
+            say(f"{note.start:8.3f} {note.stop:8.3f}  {note_name(note.pitch):4} {note.pitch:3} {note.cents:+4.0f}")
+
+
+def info(arguments: argparse.Namespace) -> None:
+    """Describe the model, or a sound with its levels, detected labels and history."""
+    if arguments.input:
+        with result_of(lambda workspace: _describe_input(workspace, arguments), arguments) as description:
+            lines = _lines_on_sound(description)
+    else:
+        with connected(arguments) as client:
+            description = _describe_model(client)
+        lines = _lines_on_model(description)
+    if arguments.json:
+        say_json(description)
+        return
+    for line in lines:
+        say(line)
+
+
+def _describe_model(client: Client) -> Description:
+    model = client.info()
+    return {
+        "model": model.model,
+        "preset": model.name,
+        "fingerprint": model.fingerprint,
+        "rate": model.sample_rate_hertz,
+        "models": list(model.models),
+        "lowest_pitch": model.lowest_pitch,
+        "highest_pitch": model.highest_pitch,
+        "instruments": list(model.instruments),
+        "examples": list(model.examples),
+    }
+
+
+def _lines_on_model(model: Description) -> Iterator[str]:
+    yield f"model {model['preset']} {model['fingerprint']}, {model['rate']} Hz"
+    yield f"served as {model['model']}; all served: {', '.join(model['models'])}"
+    yield f"pitches: {note_name(model['lowest_pitch'])} to {note_name(model['highest_pitch'])}"
+    yield f"instruments: {', '.join(model['instruments'])}"
+    yield f"examples: {', '.join(model['examples'])}"
+
+
+def _describe_input(workspace: Workspace, arguments: argparse.Namespace) -> Description:
+    sound: Sound = workspace.open_input(arguments)
+    return {
+        "name": sound.name,
+        "seconds": sound.seconds,
+        "rate": sound.rate,
+        "channels": sound.channels,
+        "model": sound.model,
+        "instrument": sound.instrument,
+        "pitch": sound.pitch,
+        "guesses": [{"instrument": name, "probability": chance} for name, chance in sound.guesses],
+        "unsure": sound.unsure,
+        "history": [{"id": step.id, "description": step.description} for step in sound.history],
+        "position": sound.position,
+        "notices": workspace.notices,
+    }
+
+
+def _lines_on_sound(sound: Description) -> Iterator[str]:
+    yield f"{sound['name']}: {sound['seconds']:.2f} s, {sound['rate']} Hz, {sound['channels']} channel(s)"
+    yield f"model {sound['model']}"
+    yield f"instrument {sound['instrument']}, pitch {sound['pitch']} ({note_name(sound['pitch'])})"
+    if guesses := ", ".join(f"{guess['instrument']} {guess['probability']:.0%}" for guess in sound["guesses"]):
+        yield f"guesses{' (unsure)' if sound['unsure'] else ''}: {guesses}"
+    for position, step in enumerate(sound["history"]):
+        yield f"{'*' if position == sound['position'] else ' '} {step['id']:3} {step['description']}"
