@@ -46,6 +46,8 @@ def _from_one_note(chain: Chain, state: State, request: pb.ExportInstrumentReque
     loop_points = None
     if request.HasField("loop_points"):
         loop_points = (request.loop_points.start_seconds, request.loop_points.end_seconds)
+    elif request.loop and state.loop:
+        loop_points = (state.loop[0] / state.rate, state.loop[1] / state.rate)
     excerpt = _excerpt_of(state)
     plan = instrument.from_one_note(
         excerpt.clip, pitch, keys, request.loop, velocities, keyboard, loop_points, excerpt.start
@@ -81,7 +83,11 @@ class ExportRpcs(Base):
         state = self._state(request.version)
         excerpt = _excerpt_of(state)
         clip = instrument.prepared(excerpt.clip)
-        response = pb.FindLoopResponse(pitch=pitch_of(clip))
+        bounds = pb.TimeRange(start_seconds=excerpt.start, end_seconds=excerpt.stop)
+        response = pb.FindLoopResponse(pitch=pitch_of(clip), excerpt=bounds)
+        if state.loop:
+            response.loop.CopyFrom(messages.time_range(*state.loop, state.rate))
+            return response
         for loop in wav.loops(state.metadata()):
             if loop.start < loop.stop <= state.frames:
                 response.loop.CopyFrom(messages.time_range(loop.start, loop.stop, state.rate))

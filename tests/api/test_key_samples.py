@@ -36,6 +36,15 @@ def test_a_loop_outside_the_note_is_refused(studio, points):
         list(opened(studio, played(57, 1.2, start=0.3)).key_samples(60, 60, loop=points))
 
 
+def test_the_loop_that_the_session_keeps_is_found_and_exported(studio):
+    sound = opened(studio, played(57, 1.2))
+    sound.set_loop((0.3, 0.5))
+    (sample,) = sound.key_samples(60, 60, loop=True)
+    for loop in (sound.find_loop().loop, sample.loop):
+        assert (loop.start_seconds, loop.end_seconds) == pytest.approx((0.3, 0.5), abs=0.003)
+    assert not next(sound.key_samples(60, 60)).HasField("loop")
+
+
 def test_loop_points_do_not_go_with_split(studio):
     with pytest.raises(InvalidArgument, match="with split"):
         list(opened(studio, played(57, 1)).instrument_zip(loop=(0.2, 0.8), split=True))

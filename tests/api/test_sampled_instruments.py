@@ -73,6 +73,7 @@ def test_a_note_that_starts_late_is_what_the_keys_play(client, model, tmp_path):
     sound = opened(client, samples, 16_000, model=model)
     found = sound.find_loop()
     assert 12.3 < found.loop.start_seconds < found.loop.end_seconds < 13.5
+    assert (found.excerpt.start_seconds, found.excerpt.end_seconds) == (12, 13.5)
     assert found.pitch == pytest.approx(57, abs=0.05)
 
     notes, _ = exported(sound, tmp_path, 60, 60, loop=(12.8, 13.3))
@@ -82,12 +83,11 @@ def test_a_note_that_starts_late_is_what_the_keys_play(client, model, tmp_path):
     assert np.divide(wav.loops(key.chunks)[0][:2], 16_000) == pytest.approx([0.5, 1], abs=0.01)
 
 
-def test_an_export_says_what_it_leaves_out_and_refuses_silence(client, tmp_path):
+def test_an_export_says_what_it_leaves_out_and_when_it_is_silent(client, tmp_path):
     sound = opened(client, played(57, 12, 8000, decay=0.2), 8000)
     notice = sound.export_instrument(tmp_path / "kit.zip", 57, 57, loop=True)
     assert "only the sound from 0 to 10 s" in notice and "No key has a sustain loop" in notice
-    with pytest.raises(tonebrush.InvalidArgument, match="all silence"):
-        opened(client, np.zeros(RATE)).export_instrument(tmp_path / "kit.zip", 57, 57)
+    assert "all silence" in opened(client, np.zeros(RATE)).export_instrument(tmp_path / "kit.zip", 57, 57)
 
 
 def test_the_cli_takes_several_files_of_any_rate(tmp_path):

@@ -37,6 +37,7 @@ _LONGEST_CROSSFADE_SECONDS = 0.2
 # The softest layer differs from the sound by this gain, and by this tilt above the fundamental.
 _SOFTEST_DB = -12.0
 _SOFTEST_DB_PER_OCTAVE = -4.5
+_SILENCE_NOTICE = "The sound is all silence, and so is every key."
 _NO_LOOP_NOTICE = "No key has a sustain loop, because the note dies away or is too short."
 
 #: Given a sound and its pitch label, it returns a function from a MIDI pitch to [sample, channel]
@@ -218,8 +219,6 @@ def from_one_note(
     seconds = start_seconds + clip.seconds
     clip = without_lead(prepared(clip))
     check_size(clip.samples.size * len(keys), velocities)
-    if not clip.samples.any():
-        raise InvalidArgument("the sound is all silence, so there is no note to make keys from")
     place = None
     if loop_points:
         place = _given_loop(loop_points, seconds, lead_seconds=seconds - clip.seconds)
@@ -230,6 +229,8 @@ def from_one_note(
     def layers(key: int) -> list[Sample]:
         return finish_key(play(key), clip.rate, key, place, velocities)
 
+    if not clip.samples.any():
+        return Plan(keys, clip.rate, layers, _SILENCE_NOTICE)
     return Plan(keys, clip.rate, layers, _NO_LOOP_NOTICE if loop and not place else "")
 
 

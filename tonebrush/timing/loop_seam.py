@@ -7,6 +7,7 @@ import scipy.linalg
 import scipy.signal
 
 from ..dsp.crossfade import crossfade
+from ..dsp.windows import raised_cosine
 
 _FADE_SECONDS = (0.002, 0.005, 0.01, 0.02, 0.04)  # tried in turn
 _CONTEXT_SECONDS = 0.06  # at each end of the loop, to which the predictor is fitted
@@ -71,7 +72,7 @@ def _crossfade_channel(leaving: np.ndarray, arriving: np.ndarray) -> np.ndarray:
     ceiling = max(1.0, np.abs(leaving).max(), np.abs(arriving).max())
     if np.abs(faded).max() <= ceiling:
         return faded
-    share = np.sin(np.linspace(0, np.pi / 2, len(leaving))) ** 2
+    share = raised_cosine(np.linspace(0, 1, len(leaving)))
     return np.asarray(leaving * (1 - share) + arriving * share)
 
 
