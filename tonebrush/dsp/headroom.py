@@ -6,6 +6,8 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d, uniform_filter1d
 
 from ..audio.clip import PEAK_CEILING, Clip
+from .runs import runs
+from .windows import raised_cosine
 
 _SMOOTHING_SECONDS = 0.03  # of the limiter's gain; faster changes would distort low notes
 #: A peak affects the limiter's gain within this many seconds of it.
@@ -75,3 +77,41 @@ def add_within_headroom(excerpt: Clip, removal: np.ndarray, addition: np.ndarray
 def add_with_limiter(excerpt: Clip, removal: np.ndarray, addition: np.ndarray) -> Blended:
     """Do as `add_within_headroom`, but turn the addition down only around peaks that do not fit."""
     return _add(excerpt, removal, addition, evenly=False)
+
+
+def _find_repair_gains(base: np.ndarray, new: np.ndarray, ceiling: float, rate: int) -> np.ndarray:
+    """Find [sample, 1] limiter gains that return to 1 at both ends of each stretch of `new` sound.
+
+    A repair meets the waveform on both sides, so any other gain there would make a click.
+    """
+    reduction = 1 - _find_limiter_gains(base, new, ceiling, rate)[:, 0]
+    is_over = _measure_headroom(base, new, ceiling) < 1
+    longest_ramp = _SMOOTHING_SECONDS * rate
+    gains = np.ones(len(new), np.float32)
+    for start, stop in runs(new.any(axis=1)):
+        peaks = np.flatnonzero(is_over[start:stop])
+        if not len(peaks):
+            continue
+        from_start = np.arange(1, stop - start + 1)
+        from_end = from_start[::-1]
+        rise = from_start / min(from_start[peaks[0]], longest_ramp)
+        fall = from_end / min(from_end[peaks[-1]], longest_ramp)
+        gains[start:stop] -= reduction[start:stop] * raised_cosine(np.minimum(rise, fall))
+    return gains[:, None]
+
+
+def add_repair(excerpt: Clip, removal: np.ndarray, addition: np.ndarray, ceiling: float) -> Clip:
+    """Add a repair's [sample, channel] changes, and turn the result down where it passes `ceiling`.
+
+    Unlike `add_with_limiter`, it never holds the removal back, which would bring the flaw back.
+    """
+    samples, rate = excerpt.samples, excerpt.rate
+    repaired = samples + (removal + addition)
+    if np.abs(repaired).max() > ceiling:
+        base = samples + removal
+        addition_gains = _find_repair_gains(base, addition, ceiling, rate)
+        repaired = base + addition * np.maximum(addition_gains, _LEAST_GAIN)
+        is_changed = (removal != 0) | (addition != 0)
+        gains = _find_repair_gains(np.zeros_like(base), repaired * is_changed, ceiling, rate)
+        repaired = np.where(is_changed, repaired * gains, samples)
+    return Clip(repaired.astype(samples.dtype), rate, excerpt.depth)

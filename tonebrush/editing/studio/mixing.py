@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...audio.clip import Clip
 from ...dsp.dither import dither_changes
-from ...dsp.headroom import LIMITER_SECONDS, Blended, add_with_limiter, ceiling_of
+from ...dsp.headroom import LIMITER_SECONDS, Blended, add_repair, add_with_limiter, ceiling_of
 from ...dsp.runs import merged
 from ..track import Patch, Track
 from .splice import Change
@@ -25,14 +24,19 @@ class Mixer:
         *,
         mix: float | None = None,
         channels: Sequence[int] = (),
+        repair: bool = False,
         limiter: bool = True,
     ) -> None:
-        """`mix` scales every change, and `channels` confines it. Without `limiter`, peaks clip."""
+        """`mix` scales every change, and `channels` confines it.
+
+        What would clip is turned down. With `repair`, the waveform is kept continuous at each
+        change's ends, and none of the old sound comes back.
+        """
         count = len(track.levels.mix.pan)
         is_edited = np.isin(np.arange(count), channels or range(count))
         wet_share = 1 if mix is None else mix
         self._track = track
-        self._limiter = limiter
+        self._repair = repair or not limiter
         self._gains = (is_edited * wet_share).astype(np.float32)
         self._margin = round(LIMITER_SECONDS * track.rate)
         self._pending: list[Change] = []
@@ -86,12 +90,15 @@ class Mixer:
                 addition[in_span] += change.addition[in_change]
         removal *= self._gains
         addition *= self._gains
-        if self._limiter:
-            new, held_back = add_with_limiter(old, removal, addition)
-        else:
-            ceiling = ceiling_of(old.samples)
-            samples = (old.samples + (removal + addition)).clip(-ceiling, ceiling)
-            samples = samples.astype(old.samples.dtype)
-            new = Clip(samples, old.rate, old.depth)
+        if self._repair:
+            new = add_repair(old, removal, addition, self._ceiling_around(start, stop))
             held_back = False
+        else:
+            new, held_back = add_with_limiter(old, removal, addition)
         return Blended(dither_changes(old, new), held_back)
+
+    def _ceiling_around(self, start: int, stop: int) -> float:
+        """A repair may be as loud as the sound beside it, which passes full scale after declipping."""
+        first = max(0, start - self._margin)
+        last = min(self._track.frames, stop + self._margin)
+        return ceiling_of(self._track.read(first, last).samples)

@@ -21,7 +21,7 @@ class Edit:
     batches: Iterable[Batch]
     description: str = ""
     notice: str = ""
-    limiter: bool = True
+    is_repair: bool = False  # its changes continue the waveform, which `Mixer` must not break
     plan: Sequence[PlannedNote] = ()  # if the edit keeps the melody, but for these notes' shifts
     retuning: Retuning | None = None
     #: Gives a take's codes that a later repaint may go on from, once the batches have been read.
@@ -63,7 +63,7 @@ def make_outcomes(
     """
     track, selection = target.track, target.selection
     channels = selection.channels
-    mixers = [Mixer(track, mix=mix, channels=channels, limiter=edit.limiter) for _ in range(takes)]
+    mixers = [Mixer(track, mix=mix, channels=channels, repair=edit.is_repair) for _ in range(takes)]
     for batch in edit.batches:
         for mixer, changes in zip(mixers, batch, strict=True):
             mixer.add(changes)

@@ -16,7 +16,7 @@ def _repaired_gaps(target: Target, request: Repair) -> Edit:
     if not (gap_repair.has_context(gaps[0]) or len(gaps) > 1 or has_intact_channel):
         return new_note(target, request)
     batches = gap_repair.repair(target.chain, track, gaps, channels, request.brush, request.seeds)
-    return Edit(batches, "repair" if len(gaps) == 1 else f"{len(gaps)} repairs", limiter=False)
+    return Edit(batches, "repair" if len(gaps) == 1 else f"{len(gaps)} repairs", is_repair=True)
 
 
 def repair(target: Target, request: Repair) -> list[Outcome]:
