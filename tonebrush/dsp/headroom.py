@@ -12,6 +12,8 @@ from .windows import raised_cosine
 _SMOOTHING_SECONDS = 0.03  # of the limiter's gain; faster changes would distort low notes
 #: A peak affects the limiter's gain within this many seconds of it.
 LIMITER_SECONDS = 4 * _SMOOTHING_SECONDS
+# A repair's gain moves faster, so that one high peak does not leave a hole in the recording's level.
+_REPAIR_SMOOTHING_SECONDS = 0.001
 _LEAST_GAIN = 0.5  # on the new sound alone; beyond it, the whole change is limited
 _HELD_BACK_SHARE = 0.25  # of the change's RMS; if less fits, the change counts as held back
 
@@ -33,9 +35,11 @@ def _measure_headroom(base: np.ndarray, change: np.ndarray, ceiling: float) -> n
     return np.asarray(np.clip(share, 0, 1).min(axis=1))
 
 
-def _find_limiter_gains(base: np.ndarray, change: np.ndarray, ceiling: float, rate: int) -> np.ndarray:
-    """Find smooth [sample, 1] gains under which `change` fits on top of `base`."""
-    width = int(_SMOOTHING_SECONDS * rate) | 1
+def _find_limiter_gains(
+    base: np.ndarray, change: np.ndarray, ceiling: float, rate: int, seconds: float = _SMOOTHING_SECONDS
+) -> np.ndarray:
+    """Find [sample, 1] gains, smoothed over `seconds`, under which `change` fits on top of `base`."""
+    width = int(seconds * rate) | 1
     # Each minimum is held for the span of both moving averages, so that they never raise it.
     gains = minimum_filter1d(_measure_headroom(base, change, ceiling), 2 * width - 1)
     gains = uniform_filter1d(gains, width)
@@ -84,9 +88,9 @@ def _find_repair_gains(base: np.ndarray, new: np.ndarray, ceiling: float, rate: 
 
     A repair meets the waveform on both sides, so any other gain there would make a click.
     """
-    reduction = 1 - _find_limiter_gains(base, new, ceiling, rate)[:, 0]
+    reduction = 1 - _find_limiter_gains(base, new, ceiling, rate, _REPAIR_SMOOTHING_SECONDS)[:, 0]
     is_over = _measure_headroom(base, new, ceiling) < 1
-    longest_ramp = _SMOOTHING_SECONDS * rate
+    longest_ramp = _REPAIR_SMOOTHING_SECONDS * rate
     gains = np.ones(len(new), np.float32)
     for start, stop in runs(new.any(axis=1)):
         peaks = np.flatnonzero(is_over[start:stop])
