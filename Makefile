@@ -2,22 +2,31 @@ PYTHON ?= python3
 BIN := .venv/bin
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: run test check lint stubs lock benchmark
+.PHONY: run test check lint compiled-loops stubs lock benchmark
 
 run: .venv/installed
 	@exec $(BIN)/tonebrush up $(ARGS)
 
-test: lint examples/node/node_modules
-	$(BIN)/pytest -n 2 $(ARGS)
+# There are more processes than cores, because many tests wait for servers.
+test: .venv/installed-dev examples/node/node_modules
+	$(MAKE) -j2 lint compiled-loops
+	$(BIN)/pytest -n 3 $(ARGS)
 
 # The tests that need no server, browser, install or training.
-check: lint
-	$(BIN)/pytest -n 2 -m "not slow" tests/api tests/library $(ARGS)
+check: .venv/installed-dev
+	$(MAKE) -j2 lint compiled-loops
+	$(BIN)/pytest -n 2 -m "not slow" tests/api tests/cli tests/library $(ARGS)
 
+# Otherwise every process that starts before numba's cache is filled would compile them for itself.
+compiled-loops: .venv/installed-dev
+	$(BIN)/python -m tests.compiled_loops
+
+# Only the standard library's types differ on Windows, so the second mypy reads no other package.
 lint: .venv/installed-dev node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy & own=$$!; $(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32; status=$$?; wait $$own && exit $$status
+	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --no-site-packages --no-warn-unused-ignores --cache-dir .mypy_cache/win32
 	$(BIN)/buf lint protos
 	if command -v npm >/dev/null; then npm run --silent check; fi
 

@@ -16,13 +16,14 @@ settings.register_profile(
     "quick", max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("quick")
+SLOWEST_FILES = ("test_quality", "test_training", "test_packaging", "test_faults", "test_topology", "test_partials")
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Run all tests that need servers first and in one process, so that the shared servers start only once."""
-    need_servers = {item.path for item in items if "stack" in item.fixturenames or item.path.parent.name == "stack"}
-    items.sort(key=lambda item: item.path not in need_servers)
+    """Run the tests of the shared servers in one process, so that those start once, and start long work first."""
+    need_servers = {item.path for item in items if "stack" in item.fixturenames}
+    items.sort(key=lambda item: (item.path not in need_servers, item.path.stem not in SLOWEST_FILES))
     for item in items:
         item.add_marker(pytest.mark.xdist_group("servers" if item.path in need_servers else item.path.stem))
 

@@ -31,11 +31,22 @@ def _needed_names(requirements):
     return {name for name, _ in seen}
 
 
+def _entries(name):
+    """A package's files, and its folders that are Python packages. Folders that others may share are looked into."""
+    entries = set()
+    files = {file for file in metadata.files(name) if ".." not in file.parts}
+    for file in files:
+        packages = [folder for folder in file.parents[:-1] if folder / "__init__.py" in files]
+        entries.add(packages[-1] if packages else file)
+    return entries
+
+
 def borrow(requirements, site_packages):
-    """Link the files of the required packages, and of no others."""
+    """Link the required packages, and no others. A linked folder brings its compiled modules with it."""
     for name in _needed_names(requirements):
-        for file in metadata.files(name):
-            link = site_packages / file
-            if ".." not in file.parts and not link.is_symlink():
+        distribution = metadata.distribution(name)
+        for entry in _entries(name):
+            link = site_packages / entry
+            if not link.exists():
                 link.parent.mkdir(parents=True, exist_ok=True)
-                link.symlink_to(file.locate())
+                link.symlink_to(distribution.locate_file(entry))

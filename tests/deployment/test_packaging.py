@@ -13,6 +13,7 @@ from packaging.requirements import Requirement
 
 import tonebrush
 
+from ..compiled_loops import share_compiled_loops
 from ..servers import Stack, http
 from ..sounds import ROOT, mono
 from .borrowing import borrow, read_requirements
@@ -65,8 +66,10 @@ def test_installing_from_git_gives_the_wheels_files_and_its_command(wheel, repos
 
 def test_an_installed_copy_runs(wheel, install, tmp_path, client):
     install("--no-deps", wheel)
+    site_packages = next(tmp_path.glob("env/lib/*/site-packages"))
+    share_compiled_loops(site_packages / "tonebrush")
     # The dependencies are borrowed. A path in a .pth file does not bring the editable install with it.
-    (next(tmp_path.glob("env/lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    (site_packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     command = tmp_path / "env/bin/tonebrush"
     with Stack(tmp_path, command=[command]) as stack:
         assert str(tmp_path / "env") in " ".join(stack.process("torchserve").cmdline())
@@ -79,8 +82,9 @@ def test_an_installed_copy_runs(wheel, install, tmp_path, client):
 
 @pytest.mark.parametrize("image", ENTRY_POINTS)
 def test_an_images_dependencies_are_enough(image, wheel, install, tmp_path):
-    borrow(read_requirements(ROOT / "k8s/images" / f"{image}.txt"), next(tmp_path.glob("env/lib/*/site-packages")))
-    install("--no-deps", wheel)
+    site_packages = next(tmp_path.glob("env/lib/*/site-packages"))
+    borrow(read_requirements(ROOT / "k8s/images" / f"{image}.txt"), site_packages)
+    zipfile.ZipFile(wheel).extractall(site_packages)
     has_torch = f"bool(importlib.util.find_spec('torch')) is {image == 'models'}"
     run(
         tmp_path / "env/bin/python",

@@ -1,4 +1,3 @@
-import contextlib
 import os
 import subprocess
 import sys
@@ -10,7 +9,7 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tonebrush import Error, InvalidArgument, Unavailable
+from tonebrush import InvalidArgument, Unavailable
 from tonebrush.config import SHIPPED, SHIPPED_MODEL
 from tonebrush.engine import payload
 from tonebrush.engine.jobs import Inpaint
@@ -180,14 +179,28 @@ def test_one_bad_request_spares_its_batch_mates(worker):
             payload.unpack_response(answer)
 
 
-@pytest.mark.parametrize("alphabet", [st.integers(0, 255), st.sampled_from(b'0123456789-.,"IUF')], ids=["any", "json"])
-@given(data=st.data())
-def test_a_damaged_payload_gets_an_answer(worker, alphabet, data):
+@pytest.mark.parametrize("alphabet", [bytes(range(256)), b'0123456789-.,"IUF'], ids=["any", "json"])
+def test_a_damaged_payload_is_refused_with_its_cause_or_served_if_it_is_still_valid(worker, alphabet):
     valid = payload.pack_request([random_job("top", 0)], "v1")
-    changes = data.draw(st.dictionaries(st.integers(0, 700), alphabet, min_size=1, max_size=3))
-    (answer,) = worker.answer([bytes(changes.get(index, byte) for index, byte in enumerate(valid))])
-    with contextlib.suppress(Error):
-        assert all(result["codes"].shape == (32, 4) for result in payload.unpack_response(answer)[1])
+    rng = np.random.default_rng(0)
+    requests = [valid.replace(b'"seed":0', b'"seed":7')]
+    assert requests != [valid]
+    for _ in range(40):
+        damaged = bytearray(valid)
+        for index in rng.integers(700, size=rng.integers(1, 4)):
+            damaged[index] = rng.choice(list(alphabet))
+        requests.append(bytes(damaged))
+    served = []
+    for request in requests:
+        (answer,) = worker.answer([request])
+        try:
+            _, results = payload.unpack_response(answer)
+        except (InvalidArgument, Unavailable) as error:  # the second is for a damaged fingerprint
+            assert str(error)
+        else:
+            assert [result["codes"].shape for result in results] == [(32, 4)]
+            served.append(request)
+    assert requests[0] in served and len(served) < len(requests)
 
 
 @pytest.mark.slow

@@ -8,6 +8,7 @@ import stat
 import subprocess
 import uuid
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -20,6 +21,8 @@ import tonebrush
 from ..models import random_model
 from ..servers import TONEBRUSH, Stack, alive, certificate, eventually, http
 from ..sounds import mono
+
+KEYS = ["a-key-of-some-length", "another-key-of-some-length"]
 
 
 def failed_start(tmp_path, *flags):
@@ -74,19 +77,6 @@ def test_a_gpu_that_is_asked_for_must_work(tmp_path, flags):
     assert "cannot use the GPU cuda: " in failed_start(tmp_path, "--device", "cuda", "--no-ui", *flags)
 
 
-def test_with_no_native_netty_and_a_gpu_named_by_uuid_it_starts_and_stays_private(tmp_path, other_model):
-    variables = {
-        "JDK_JAVA_OPTIONS": "-Dio.netty.transport.noNative=true",
-        "CUDA_VISIBLE_DEVICES": f"MIG-{uuid.uuid4()}",
-    }
-    with Stack(tmp_path, "--no-ui", "--model", other_model, **variables) as stack:
-        assert tonebrush.connect(stack.address).generate("kazoo").inpaint(time=(0, 1)).changed
-        assert_private(stack)
-        properties = Path(stack.process("torchserve").cwd(), "config.properties").read_text()
-        statuses = [http(f"{url}/models")[0] for url in re.findall(r"_address=(http\S+)", properties)]
-        assert statuses == [400, 400]  # TorchServe's answer to a call with no token
-
-
 def test_everything_listens_on_loopback_and_the_backends_need_secrets(stack):
     assert_private(stack)
 
@@ -103,41 +93,80 @@ def assert_private(stack):
     assert {stat.S_IMODE(folder.stat().st_mode) for folder in (sock.parent, stack.data / "sessions")} == {0o700}
 
 
-def test_a_second_instance_with_tls_keys_and_login_restarts_on_other_weights(stack, remote, other_model, tmp_path):
-    cert, key = certificate(tmp_path)
-    keys = ["a-key-of-some-length", "another-key-of-some-length"]
-    secure = ["--tls-cert", cert, "--tls-key", key, "--api-keys", ",".join(keys)]
-    with Stack(tmp_path, *secure, "--login", "me:open sesame") as second:
-        mine, theirs, nobody = (tonebrush.connect(second.address, api_key=k, ca_file=cert) for k in (*keys, "wrong"))
-        mine_too, own = mine.example("cello-C3", model="studio"), theirs.example("flute-A4", model="studio")
-        for borrowing in (lambda: own.inpaint(like=mine_too), lambda: theirs.morph(own, mine_too)):
-            with pytest.raises(tonebrush.NotFound):
-                borrowing()
-        sound = mine.generate("organ", 60, 1)
+@pytest.fixture(scope="module")
+def secured(stack, tmp_path_factory):
+    """A second instance with TLS, keys and a login. The tests that use it go on from each other, in order."""
+    folder = tmp_path_factory.mktemp("secured")
+    cert, key = certificate(folder)
+    flags = ["--tls-cert", cert, "--tls-key", key, "--api-keys", ",".join(KEYS)]
+    with Stack(folder, *flags, "--login", "me:open sesame") as running:
+        sound = tonebrush.connect(running.address, api_key=KEYS[0], ca_file=cert).generate("organ", 60, 1)
         sound.inpaint(time=(0, 1), instrument="mallet")
-        heard, first = mono(sound), mono(sound.at(1))
-        for other, failure in (
-            (theirs, tonebrush.NotFound),
-            (remote, tonebrush.NotFound),
-            (nobody, tonebrush.Unauthenticated),
-            (tonebrush.connect(second.address, api_key=keys[0]), tonebrush.Unavailable),
-        ):
-            with pytest.raises(failure):
-                other.session(sound.id)
-        login = {"Authorization": "Basic bWU6b3BlbiBzZXNhbWU="}
-        for path in ("/", "/config", "/editor/main.js"):
-            assert (http(second.page + path)[0], http(second.page + path, headers=login)[0]) == (401, 200)
-        assert http(second.page + "/editor-api/info", b"{}", login)[0] == 422  # as another site's form would send it
-        assert not any(keys[0] in second.log(name) for name in ("orchestrator", "page", "models"))
-        processes = second.processes()
-        second.launcher.send_signal(signal.SIGINT)
-        assert second.launcher.wait(60) == 0 and eventually(lambda: not alive(processes), 5)
+        yield SimpleNamespace(
+            stack=running, folder=folder, flags=flags, cert=cert, sound=sound, steps=[mono(sound.at(1)), mono(sound)]
+        )
 
-    with Stack(tmp_path, *secure, "--no-ui", "--model", other_model) as third:
-        sound = tonebrush.connect(third.address, api_key=keys[0], ca_file=cert).session(sound.id)
-        assert (mono(sound) == heard).all() and (mono(sound.at(1)) == first).all()
-        sound.inpaint(time=(2, 3), instrument="kazoo")
-        assert len(sound.history) == 3 and (mono(sound)[:29_000] == heard[:29_000]).all()
-        processes = third.processes()
-        third.launcher.kill()  # even then, nothing stays behind
-        eventually(lambda: not alive(processes), 40)
+
+@pytest.fixture(scope="module")
+def restarted(secured, other_model):
+    """That instance's data under other weights, with no native netty and with a GPU that is named by its UUID."""
+    secured.stack.__exit__()
+    variables = {
+        "JDK_JAVA_OPTIONS": "-Dio.netty.transport.noNative=true",
+        "CUDA_VISIBLE_DEVICES": f"MIG-{uuid.uuid4()}",
+    }
+    with Stack(secured.folder, *secured.flags, "--no-ui", "--model", other_model, **variables) as running:
+        yield running
+
+
+def test_a_second_instance_keeps_each_keys_sessions_and_its_page_private(secured, remote):
+    second = secured.stack
+    mine, theirs, nobody = (
+        tonebrush.connect(second.address, api_key=k, ca_file=secured.cert) for k in (*KEYS, "wrong")
+    )
+    mine_too, own = mine.example("cello-C3", model="studio"), theirs.example("flute-A4", model="studio")
+    for borrowing in (lambda: own.inpaint(like=mine_too), lambda: theirs.morph(own, mine_too)):
+        with pytest.raises(tonebrush.NotFound):
+            borrowing()
+    for other, failure in (
+        (theirs, tonebrush.NotFound),
+        (remote, tonebrush.NotFound),
+        (nobody, tonebrush.Unauthenticated),
+        (tonebrush.connect(second.address, api_key=KEYS[0]), tonebrush.Unavailable),
+    ):
+        with pytest.raises(failure):
+            other.session(secured.sound.id)
+    login = {"Authorization": "Basic bWU6b3BlbiBzZXNhbWU="}
+    for path in ("/", "/config", "/editor/main.js"):
+        assert (http(second.page + path)[0], http(second.page + path, headers=login)[0]) == (401, 200)
+    assert http(second.page + "/editor-api/info", b"{}", login)[0] == 422  # as another site's form would send it
+    assert not any(KEYS[0] in second.log(name) for name in ("orchestrator", "page", "models"))
+
+
+def test_an_interrupt_stops_every_process(secured):
+    launcher, processes = secured.stack.launcher, secured.stack.processes()
+    launcher.send_signal(signal.SIGINT)
+    assert launcher.wait(60) == 0 and eventually(lambda: not alive(processes), 5)
+
+
+def test_a_session_goes_on_after_a_restart_on_other_weights(secured, restarted):
+    first, heard = secured.steps
+    sound = tonebrush.connect(restarted.address, api_key=KEYS[0], ca_file=secured.cert).session(secured.sound.id)
+    assert (mono(sound) == heard).all() and (mono(sound.at(1)) == first).all()
+    assert sound.inpaint(time=(2, 3), instrument="kazoo").changed
+    assert len(sound.history) == 3 and (mono(sound)[:29_000] == heard[:29_000]).all()
+
+
+def test_with_no_native_netty_and_a_gpu_named_by_uuid_it_starts_and_stays_private(secured, restarted):
+    client = tonebrush.connect(restarted.address, api_key=KEYS[0], ca_file=secured.cert)
+    assert client.generate("kazoo").inpaint(time=(0, 1)).changed
+    assert_private(restarted)
+    properties = Path(restarted.process("torchserve").cwd(), "config.properties").read_text()
+    statuses = [http(f"{url}/models")[0] for url in re.findall(r"_address=(http\S+)", properties)]
+    assert statuses == [400, 400]  # TorchServe's answer to a call with no token
+
+
+def test_even_a_killed_launcher_leaves_no_process_behind(restarted):
+    processes = restarted.processes()
+    restarted.launcher.kill()
+    eventually(lambda: not alive(processes), 40)
