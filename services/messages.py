@@ -1,14 +1,14 @@
 """Between protobuf messages and the library's types. Whatever comes in is checked here."""
 
 import secrets
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 from google.protobuf.message import Message
 
-from tonebrush.audio.files import MAX_CHANNELS, MAX_SAMPLES, MAX_SECONDS
+from tonebrush.audio.files import MAX_CHANNELS, MAX_SAMPLES
 from tonebrush.config import Layer, ModelConfig
 from tonebrush.editing import region
 from tonebrush.editing.chain import Brush, Chain
@@ -117,7 +117,7 @@ def read_flaw(message: pb.Flaw, state: State) -> tuple[int, int, FlawKind, tuple
     start, stop = (round(seconds * state.rate) for seconds in seconds_within(message, state.seconds))
     start = min(start, state.frames - 1)
     (kind,) = flaw_kinds([message.kind])
-    count = state.session.record.channels
+    count = state.record.channels
     return start, max(stop, start + 1), kind, channels(message.channels or range(count), count)
 
 
@@ -130,7 +130,7 @@ def write_flaws(flaws: Iterable[AnyFlaw], rate: int) -> list[pb.Flaw]:
 
 
 def selection_in(config: ModelConfig, message: pb.Region, state: State) -> region.Selection:
-    own = channels(message.channels, state.session.record.channels)
+    own = channels(message.channels, state.record.channels)
     return replace(selection(config, message, state.seconds), channels=own)
 
 
@@ -213,18 +213,6 @@ def _frames(span: tuple[int, int] | None) -> pb.FrameRange | None:
     return pb.FrameRange(start=span[0], end=span[1]) if span else None
 
 
-def with_session(
-    kind: Callable[..., Response],
-    chain: Chain,
-    session: Session,
-    *,
-    changed: tuple[int, int] | None = None,
-    detail: int = pb.DETAIL_UNSPECIFIED,
-    **fields: object,
-) -> Response:
-    return kind(session=write_session(chain, session, changed, detail), **fields)
-
-
 def _stand_in_notice(chain: Chain, record: Record) -> str:
     """Other weights of the same kind need no word, but a model of another kind edits differently."""
     if record.model in ("", chain.name) or not record.other_scales:
@@ -232,18 +220,8 @@ def _stand_in_notice(chain: Chain, record: Record) -> str:
     return f"This sound was made with the {record.model} model, which is not served here. Edits use {chain.name}."
 
 
-def _codemaps_of(chain: Chain, state: State, detail: int) -> pb.Codemaps:
-    """The codes of a long recording take long to work out and to send, so they never come unasked."""
-    defers = representation(chain).defers_encoding
-    if state.seconds > MAX_SECONDS + 1 or (defers and detail == pb.DETAIL_NONE):
-        return pb.Codemaps(model_fingerprint=chain.fingerprint)
-    with_codes = not defers or detail != pb.DETAIL_LABELS
-    maps = state.codemaps(chain, codes=with_codes)
-    return write_codemaps(chain, maps, with_codes=with_codes)
-
-
 def _write_take(take: Step, current: State) -> pb.Take:
-    changed = current.session.after(take).changed_from(current)
+    changed = current.after(take).changed_from(current)
     return pb.Take(id=str(take.id), seed=take.seed or 0, changed=_frames(changed))
 
 
@@ -256,14 +234,14 @@ def set_preferences(message: pb.Session, record: Record) -> None:
     message.tool = preferences.tool
 
 
-def write_session(chain: Chain, session: Session, changed: tuple[int, int] | None, detail: int) -> pb.Session:
+def write_session(chain: Chain, session: Session, codemaps: pb.Codemaps, changed: tuple[int, int] | None) -> pb.Session:
     record, state = session.record, session.current()
     instrument, pitch = state.labels(chain)
     message = pb.Session(
         id=session.id,
         revision=record.revision,
         labels=pb.Labels(instrument=chain.config.instruments[instrument], pitch=pitch),
-        codemaps=_codemaps_of(chain, state, detail),
+        codemaps=codemaps,
         sample_rate_hertz=record.rate,
         channels=record.channels,
         frames=state.frames,

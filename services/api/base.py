@@ -1,12 +1,16 @@
 """What the RPCs share."""
 
+from tonebrush.audio.files import MAX_SECONDS
 from tonebrush.editing.chain import Chain
+from tonebrush.editing.factory import representation
 from tonebrush.errors import InvalidArgument
 from tonebrush.jobs import Models, served
 from tonebrush.limits import Limits
 from tonebrush.v1 import tonebrush_pb2 as pb
 
+from .. import messages
 from ..call import current
+from ..sessions.encoding import complete_codemaps
 from ..sessions.record import Record
 from ..sessions.session import Session
 from ..sessions.state import State
@@ -21,10 +25,7 @@ class Base:
         return Session.load(self.store, session_id, current().owner)
 
     def _state(self, version: pb.Version) -> State:
-        session = self._load(version.session_id)
-        if version.HasField("take_id"):
-            return session.at_take(version.take_id)
-        return session.at_step(version.step_id) if version.HasField("step_id") else session.current()
+        return state_at(self._load(version.session_id), version)
 
     def _chain_for(self, record: Record) -> Chain:
         """A session's own model. If that is not served: the same weights by another name, or a model like it."""
@@ -38,6 +39,28 @@ class Base:
             ),
         )
         return Chain(self.models, best.name)
+
+
+def state_at(session: Session, version: pb.Version) -> State:
+    if version.HasField("take_id"):
+        return session.at_take(version.take_id)
+    return session.at_step(version.step_id) if version.HasField("step_id") else session.current()
+
+
+def describe(chain: Chain, session: Session, detail: int, changed: tuple[int, int] | None = None) -> pb.Session:
+    """Complete as much of the current codemaps as `detail` asks for, and return the session's message.
+
+    The codes of a long recording take long to work out and to send, so they never come unasked.
+    """
+    state = session.current()
+    defers = representation(chain).defers_encoding
+    if state.seconds > MAX_SECONDS + 1 or (defers and detail == pb.DETAIL_NONE):
+        codemaps = pb.Codemaps(model_fingerprint=chain.fingerprint)
+    else:
+        with_codes = not defers or detail != pb.DETAIL_LABELS
+        maps = complete_codemaps(chain, state, codes=with_codes)
+        codemaps = messages.write_codemaps(chain, maps, with_codes=with_codes)
+    return messages.write_session(chain, session, codemaps, changed)
 
 
 def checked_request_id(request_id: str) -> str:

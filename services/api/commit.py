@@ -23,9 +23,10 @@ from ..messages import Response
 from ..sessions.record import Step, digest, joined_notices
 from ..sessions.session import Session
 from ..sessions.state import State
+from ..sessions.steps import new_step
 from ..sessions.store import Conflict
 from . import sampler_metadata
-from .base import Base, checked_request_id
+from .base import Base, checked_request_id, describe
 
 #: Changes a session with its model's chain. It may return further fields for the response.
 Apply = Callable[[Chain, Session], Mapping[str, object] | None]
@@ -55,7 +56,7 @@ def _store_as_floats(state: State, patches: list[Patch], step: Step) -> None:
             samples = patched.read(max(0, start), stop).samples
             trimmed_frames = max(0, -start)
             samples = np.pad(samples, ((trimmed_frames, 0), (0, 0)))
-            step.audio[index] = state.session.add(Clip(samples, state.rate, step.depth).raw())
+            step.audio[index] = state.blobs.add(Clip(samples, state.rate, step.depth).raw())
 
 
 def _retuned_pitch(chain: Chain, pitch: int, retuning: Retuning) -> int:
@@ -67,7 +68,6 @@ def step_of(
     chain: Chain, state: State, draft: Codemaps, description: str, outcome: Outcome, seed: int | None = None
 ) -> Step:
     """The step that follows `state`, whose codemaps were read as `draft`. The file's sampler metadata stays true."""
-    session = state.session
     instrument, pitch = state.labels(chain)
     if outcome.retuning:
         pitch = _retuned_pitch(chain, pitch, outcome.retuning)
@@ -79,7 +79,7 @@ def step_of(
     maps, labels = outcome.maps, (instrument, pitch)
     spans = [(patch.start, patch.stop) for patch in patches]
     edited = chain.geometry.columns_touched(spans, state.rate, maps.columns)
-    step = session.new_step(chain, description, labels, maps, audio={}, seed=seed, draft=draft, edited=edited)
+    step = new_step(chain, state, description, labels, maps, audio={}, seed=seed, draft=draft, edited=edited)
     step.metadata = follow_up.metadata
 
     peak = max((float(np.abs(patch.clip.samples).max()) for patch in patches), default=0.0)
@@ -88,8 +88,8 @@ def step_of(
         notices.append(_WIDENED.format(decibels=20 * np.log10(peak)))
     else:
         step.audio = state.patched(patches)
-    analyses = session.after(step).keyed(outcome.analysis)
-    step.analyses = {name: session.add(data) for name, data in analyses.items()}
+    analyses = state.after(step).analyses.keyed(outcome.analysis)
+    step.analyses = {name: state.blobs.add(data) for name, data in analyses.items()}
     step.notice = joined_notices(*notices)
     return step
 
@@ -199,7 +199,7 @@ class Committing(Base):
         changed = after.changed_from(before)
         offers_takes = bool(record.takes) and record.takes is not takes_before
         session.make_room()
-        message = messages.write_session(chain, session, changed, detail)
+        message = describe(chain, session, detail, changed)
         message.unchanged = after.step is before.step and not offers_takes
         message.notice = reason or message.notice
         return {"session": message, **further_fields}
@@ -212,7 +212,7 @@ class Committing(Base):
             session = self._load(request.session_id)
             too_late = _has_changed(session, request.request_id)
             chain = self._chain_for(session.record)
-            message = messages.write_session(chain, session, None, pb.DETAIL_NONE)
+            message = describe(chain, session, pb.DETAIL_NONE)
             if not too_late:  # a change that is still at work can no longer save, and its next attempt finds this
                 session.keep_receipt(_receipt_key(_CANCELLED, request.request_id), b"")
                 session.save()

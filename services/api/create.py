@@ -32,8 +32,8 @@ from ..sessions.project import portable, read_project
 from ..sessions.recoding import instrument_in
 from ..sessions.record import Record, printable_name
 from ..sessions.session import Session
-from ..sessions.state import State
-from .base import Base, checked_request_id
+from ..sessions.steps import new_step
+from .base import Base, checked_request_id, describe
 from .phrases import MORPH_NOTICE, is_phrase
 
 Piece = TypeVar("Piece", pb.OpenAudioRequest, pb.OpenProjectRequest)
@@ -107,20 +107,20 @@ class CreateRpcs(Base):
         receipt = first.receipt(key)
         return kind.FromString(receipt) if receipt else _opened(kind, self._chain_for(first.record), first, detail)
 
-    def _begin(self, chain: Chain, name: str, clip: Clip, levels: Levels) -> State:
-        state = Session.begin(self.store, _new_id(), name, clip, levels)
-        state.session.record.model = chain.name
-        state.session.record.picture = chain.config.spectrogram.kind
-        return state
+    def _begin(self, chain: Chain, name: str, clip: Clip, levels: Levels) -> Session:
+        session = Session.begin(self.store, _new_id(), name, clip, levels)
+        session.record.model = chain.name
+        session.record.picture = chain.config.spectrogram.kind
+        return session
 
     def _from_codes(
         self, chain: Chain, made: Rendered, labels: tuple[int, int], verb: str, seed: int | None
     ) -> Session:
         name = chain.config.label(*labels)
-        state = self._begin(chain, name, made.clip, made.levels)
-        session = state.session
-        step = session.new_step(chain, f"{verb} {name}", labels, made.maps, state.step.audio, seed=seed)
-        session.record.steps.append(step)
+        session = self._begin(chain, name, made.clip, made.levels)
+        state = session.current()
+        step = new_step(chain, state, f"{verb} {name}", labels, made.maps, state.step.audio, seed=seed)
+        session.record.steps = [step]
         return session
 
     def _from_audio(self, chain: Chain, data: bytes, name: str, given: pb.Labels) -> Session:
@@ -136,16 +136,16 @@ class CreateRpcs(Base):
         """The model guesses an instrument or a pitch that is None."""
         editor = representation(chain)
         name = printable_name(name) or "sound"
-        state = self._begin(chain, name, file.clip, editor.measure(file.clip))
+        session = self._begin(chain, name, file.clip, editor.measure(file.clip))
+        state = session.current()
         opened = editor.open(state, instrument, pitch, root_note(file.chunks))
         labels = (opened.instrument, opened.pitch)
         notices = [*file.notices, opened.notice, _peak_notice(file.clip)]
 
-        session = state.session
-        step = session.new_step(chain, f"{verb} {name}", labels, opened.maps, state.step.audio, notices=notices)
-        step.metadata = session.add(to_bytes(file.chunks)) if file.chunks else None
+        step = new_step(chain, state, f"{verb} {name}", labels, opened.maps, state.step.audio, notices=notices)
+        step.metadata = session.blobs.add(to_bytes(file.chunks)) if file.chunks else None
         record = session.record
-        record.steps.append(step)
+        record.steps = [step]
         record.guesses = [(chain.config.instruments[index], chance) for index, chance in opened.guesses]
         record.unsure = opened.unsure
         return session
@@ -160,7 +160,7 @@ class CreateRpcs(Base):
     def _from_record(self, record: Record, blobs: Iterable[bytes], model: str) -> tuple[Chain, Session]:
         session = Session(self.store, _new_id(), record)
         for blob in blobs:
-            session.add(blob)
+            session.blobs.add(blob)
         return self._going_on_with(record, model), session
 
     def Generate(self, request: pb.GenerateRequest) -> pb.GenerateResponse:
@@ -221,10 +221,10 @@ class CreateRpcs(Base):
         def make() -> tuple[Chain, Session]:
             first = self._state(request.first)
             second = self._state(request.second)
-            chain = Chain(self.models, request.model) if request.model else self._chain_for(first.session.record)
+            chain = Chain(self.models, request.model) if request.model else self._chain_for(first.record)
             examples = Example(first, first.step.pitch), Example(second, second.step.pitch)
             clip, pitch = representation(chain).morph(*examples, request.amount)
-            name = f"{first.session.record.name[:80]} {request.amount:.0%} to {second.session.record.name[:80]}"
+            name = f"{first.record.name[:80]} {request.amount:.0%} to {second.record.name[:80]}"
             nearer = second if request.amount > 0.5 else first
             instrument, _ = nearer.labels(chain)
             notices = [MORPH_NOTICE] if is_phrase(chain, first) or is_phrase(chain, second) else []
@@ -236,11 +236,13 @@ class CreateRpcs(Base):
         def make() -> tuple[Chain, Session]:
             original = self._load(request.session_id)
             record = portable(original)
-            return self._from_record(record, original.fetch(list(record.blobs())), request.model)
+            return self._from_record(record, original.blobs.fetch(list(record.blobs())), request.model)
 
         return self._create(pb.ForkResponse, request.request_id, [request.SerializeToString()], make)
 
 
 def _opened(kind: type[Response], chain: Chain, session: Session, detail: int) -> Response:
-    fields: dict[str, Any] = {"seed": session.record.steps[0].seed or 0} if kind is pb.GenerateResponse else {}
-    return messages.with_session(kind, chain, session, detail=detail, **fields)
+    fields: dict[str, Any] = {"session": describe(chain, session, detail)}
+    if kind is pb.GenerateResponse:
+        fields["seed"] = session.record.steps[0].seed or 0
+    return kind(**fields)

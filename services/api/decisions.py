@@ -18,7 +18,7 @@ from ..sessions.decisions import (
 from ..sessions.record import printable_name
 from ..sessions.session import Session
 from ..sessions.state import State
-from .base import Base
+from .base import Base, describe
 from .commit import retrying
 
 _SHORTEST_LOOP_SECONDS = 0.05
@@ -101,9 +101,8 @@ class DecisionRpcs(Base):
             _update_preferences(record.preferences, request, session)
             if request.close_takes:
                 record.takes = []
-            chain = self._chain_for(record)
-            response = messages.with_session(pb.UpdateSessionResponse, chain, session, detail=pb.DETAIL_NONE)
+            message = describe(self._chain_for(record), session, pb.DETAIL_NONE)
             session.save()
-            return response
+            return pb.UpdateSessionResponse(session=message)
 
         return retrying(attempt)

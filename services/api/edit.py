@@ -16,8 +16,10 @@ from tonebrush.limits import MOST_TAKES, SESSION_BYTES
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
+from ..sessions.encoding import prepare_codemaps
 from ..sessions.session import Session
 from ..sessions.state import State
+from ..sessions.steps import new_step
 from .painting import read_brush, read_inpainting
 from .regions import RegionEditing, read_target, step_in_region
 from .sampler_metadata import sounding_pitch
@@ -110,13 +112,13 @@ class EditRpcs(RegionEditing):
             state = session.current()
             old = state.labels(chain)
             new = messages.labels(chain.config, request.labels, old)
-            before = state.draft(chain)
+            before = prepare_codemaps(chain, state)
             after = _relabelled(chain, before, old, new)
             maps = representation(chain).relabelled(state, before, after)
-            step = session.new_step(chain, f"label as {chain.config.label(*new)}", new, maps, audio={}, draft=before)
+            step = new_step(chain, state, f"label as {chain.config.label(*new)}", new, maps, audio={}, draft=before)
             if request.labels.HasField("pitch") and (chunks := state.metadata()):
                 root = sounding_pitch(state, expected=step.pitch)
-                step.metadata = session.add(to_bytes(with_root(chunks, root)))
+                step.metadata = state.blobs.add(to_bytes(with_root(chunks, root)))
             session.push(step)
 
         return self._change(pb.SetLabelsResponse, request.change, apply)

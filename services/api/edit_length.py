@@ -18,9 +18,11 @@ from tonebrush.transcription.yin import detect_pitch
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
+from ..sessions.encoding import prepare_codemaps
 from ..sessions.record import Step
 from ..sessions.session import Session
 from ..sessions.state import State
+from ..sessions.steps import add_audio, new_step
 from .commit import Committing, Unchanged
 from .phrases import RESIZE_NOTICE, is_phrase
 from .sampler_metadata import with_chosen_loop
@@ -79,7 +81,7 @@ def _sounding_frames(state: State) -> tuple[int, int]:
     return spans[0][0] + start, spans[-1][1] - trailing_silence
 
 
-def _push_retimed(
+def _retimed_step(
     chain: Chain,
     state: State,
     outline: Step,
@@ -87,17 +89,16 @@ def _push_retimed(
     move: Callable[[int], int],
     origins: Callable[[np.ndarray], np.ndarray],
     seed: int | None = None,
-) -> None:
-    """Add a step of another length, with the labels and the metadata moved to their new times.
+) -> Step:
+    """A step of another length, with the labels and the metadata moved to their new times.
 
     `outline` has its description, notice, audio and length. `move` maps old frames to new, and `origins` new to old.
     """
     from tonebrush.timing.jumps import align_splice
 
-    session = state.session
     rate = state.rate
     chunks = state.metadata()
-    after = session.after(outline)
+    after = state.after(outline)
 
     def fitted(loop: wav.Loop) -> wav.Loop:
         mono = after.whole().mono(rate)
@@ -105,7 +106,8 @@ def _push_retimed(
         return loop._replace(stop=align_splice(mono, rate, loop.start, loop.stop, pitch))
 
     columns = chain.geometry.columns(after.seconds)
-    labelled = state.draft(chain).at_times(chain.geometry, columns, lambda seconds: origins(seconds * rate) / rate)
+    draft = prepare_codemaps(chain, state)
+    labelled = draft.at_times(chain.geometry, columns, lambda seconds: origins(seconds * rate) / rate)
     maps = representation(chain).encode(after, labelled)
     moved = retimed_metadata(chunks, move, old_frames=state.frames, frames=after.frames, rate=rate, fitted=fitted)
     notices = [outline.notice]
@@ -115,12 +117,12 @@ def _push_retimed(
         notices.append(_CHOSEN_LOOP_CUT)
 
     labels = state.labels(chain)
-    step = session.new_step(chain, outline.description, labels, maps, outline.audio, seed=seed, notices=notices)
+    step = new_step(chain, state, outline.description, labels, maps, outline.audio, seed=seed, notices=notices)
     step.frames = outline.frames
     step.offset = outline.offset
     step.last_resize = outline.last_resize
-    step.metadata = session.add(to_bytes(moved)) if moved else None
-    session.push(step)
+    step.metadata = state.blobs.add(to_bytes(moved)) if moved else None
+    return step
 
 
 class EditLengthRpcs(Committing):
@@ -142,12 +144,13 @@ class EditLengthRpcs(Committing):
                 "offset": state.step.offset + start,
             }
             outline = state.step.model_copy(update=changes)
-            trimmed = session.after(outline)
+            trimmed = state.after(outline)
             fades = end_fades(
                 trimmed.read, trimmed.frames, state.rate, cuts_start=start > 0, cuts_stop=stop < state.frames
             )
             outline.audio = trimmed.patched([Patch(first, clip, held_back=False) for first, clip in fades])
-            _push_retimed(chain, state, outline, move=lambda old: old - start, origins=lambda new: new + start)
+            step = _retimed_step(chain, state, outline, move=lambda old: old - start, origins=lambda new: new + start)
+            session.push(step)
 
         return self._change(pb.TrimResponse, request.change, apply)
 
@@ -170,12 +173,12 @@ class EditLengthRpcs(Committing):
             changes = {
                 "description": f"resize from {state.seconds:.2f} to {retimed.clip.seconds:.2f} s",
                 "notice": RESIZE_NOTICE if is_phrase(chain, state) else "",
-                "audio": session.add_audio(retimed.clip),
+                "audio": add_audio(state.blobs, retimed.clip, state.record.block_frames),
                 "frames": frames,
                 "offset": 0,
                 "last_resize": step_id,
             }
             outline = state.step.model_copy(update=changes)
-            _push_retimed(chain, state, outline, move=retimed.move, origins=retimed.origins, seed=seed)
+            session.push(_retimed_step(chain, state, outline, move=retimed.move, origins=retimed.origins, seed=seed))
 
         return self._change(pb.ResizeResponse, request.change, apply, seed=seed)

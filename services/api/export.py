@@ -71,7 +71,7 @@ def _from_each_note(
     if request.HasField("loop_points"):
         raise InvalidArgument("loop_points are for one note; with split, each note gets a loop of its own")
     recorded = splitting.recorded_notes(melody_of(state), state.read, state.rate, state.frames)
-    state.session.save_if_free()
+    state.blobs.save_cache()
     keys = _keys(request, min(recorded), max(recorded))
     return splitting.from_recorded_notes(recorded, keys, request.loop, velocities, editor.keyboard)
 
@@ -92,7 +92,7 @@ class ExportRpcs(Base):
             if loop.start < loop.stop <= state.frames:
                 response.loop.CopyFrom(messages.time_range(loop.start, loop.stop, state.rate))
                 return response
-        if is_phrase(self._chain_for(state.session.record), state, excerpt.start):
+        if is_phrase(self._chain_for(state.record), state, excerpt.start):
             response.notice = LOOP_NOTICE
         if place := looping.find_loop(clip):
             pitch = response.pitch or state.step.pitch
@@ -105,7 +105,7 @@ class ExportRpcs(Base):
     def _plan(self, state: State, request: pb.ExportInstrumentRequest) -> instrument.Plan:
         make_plan = _from_each_note if request.split else _from_one_note
         velocities = request.velocities if request.HasField("velocities") else 1
-        return make_plan(self._chain_for(state.session.record), state, request, velocities)
+        return make_plan(self._chain_for(state.record), state, request, velocities)
 
     def GetKeySamples(self, request: pb.GetKeySamplesRequest) -> Iterator[pb.GetKeySamplesResponse]:
         plan = self._plan(self._state(request.instrument.version), request.instrument)
@@ -121,7 +121,7 @@ class ExportRpcs(Base):
         plan = self._plan(state, request)
         notice = plan.notice
         total = len(plan.keys)
-        pieces = instrument.write_zip(state.session.record.name, plan)
+        pieces = instrument.write_zip(state.record.name, plan)
         for count, piece in enumerate(pieces, 1):
             done = min(count, total)  # one more piece closes the archive
             report("exporting", done, total)

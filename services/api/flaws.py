@@ -9,6 +9,7 @@ from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
 from ..sessions.decisions import without_matches
+from ..sessions.encoding import prepare_codemaps
 from ..sessions.session import Session
 from ..sessions.state import State
 from .commit import Committing, step_of
@@ -38,7 +39,7 @@ class FlawRpcs(Committing):
     def FindFlaws(self, request: pb.FindFlawsRequest) -> pb.FindFlawsResponse:
         state = self._state(request.version)
         flaws = _search(state, request.search)
-        state.session.save_if_free()
+        state.blobs.save_cache()
         return pb.FindFlawsResponse(flaws=messages.write_flaws(flaws, state.rate))
 
     def RepairFlaws(self, request: pb.RepairFlawsRequest) -> pb.RepairFlawsResponse:
@@ -57,7 +58,7 @@ class FlawRpcs(Committing):
                 return {}
             spans = [(flaw.start, flaw.stop) for flaw in flaws]
             columns = chain.geometry.columns(state.seconds)
-            draft = state.draft(chain, chain.geometry.columns_touched(spans, state.rate, columns))
+            draft = prepare_codemaps(chain, state, chain.geometry.columns_touched(spans, state.rate, columns))
             with threads.editing():
                 outcome = repair_flaws(chain, state, draft, flaws, read_brush(chain, state.labels(chain)))
             session.push(step_of(chain, state, draft, outcome.description, outcome))

@@ -73,7 +73,7 @@ def _read_example(chain: Chain, request: pb.InpaintRequest, load: Callable[[pb.V
         raise InvalidArgument("give either an instrument or a sound to be like, not both")
     other = load(request.like)
     require_studio(chain, "like")
-    return Example(other, other.step.pitch, other.session.record.name[:_MOST_NAME_CHARACTERS])
+    return Example(other, other.step.pitch, other.record.name[:_MOST_NAME_CHARACTERS])
 
 
 def read_inpainting(

@@ -8,6 +8,7 @@ import numpy as np
 from tonebrush.audio.metadata.chunks import foreign_pieces
 from tonebrush.config import ModelConfig
 from tonebrush.editing.chain import Chain
+from tonebrush.editing.codemaps import Codemaps
 from tonebrush.editing.factory import representation
 from tonebrush.editing.region import Span, rectangle
 from tonebrush.errors import InvalidArgument
@@ -15,9 +16,10 @@ from tonebrush.transcription.yin import pitch_of
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
+from ..sessions.encoding import complete_codemaps, switch_scale
 from ..sessions.project import write_project
 from ..sessions.state import State
-from .base import Base
+from .base import Base, describe, state_at
 from .export import opening_seconds
 from .sampler_metadata import with_chosen_loop
 
@@ -36,16 +38,21 @@ class QueryRpcs(Base):
     def GetSession(self, request: pb.GetSessionRequest) -> pb.GetSessionResponse:
         session = self._load(request.session_id)
         chain = self._chain_for(session.record)
-        response = messages.with_session(pb.GetSessionResponse, chain, session, detail=request.codemap_detail)
+        message = describe(chain, session, request.codemap_detail)
         session.save_if_free()
-        return response
+        return pb.GetSessionResponse(session=message)
+
+    def _encoded(self, version: pb.Version) -> tuple[Chain, State, Codemaps]:
+        """A version with all of its codes. Those that were pending are stored, so that they are worked out once."""
+        session = self._load(version.session_id)
+        chain, state = self._chain_for(session.record), state_at(session, version)
+        maps = complete_codemaps(chain, state)
+        session.save_if_free()
+        return chain, state, maps
 
     def GetCodemaps(self, request: pb.GetCodemapsRequest) -> pb.GetCodemapsResponse:
-        state = self._state(request.version)
-        chain = self._chain_for(state.session.record)
-        response = pb.GetCodemapsResponse(codemaps=messages.write_codemaps(chain, state.codemaps(chain)))
-        state.session.save_if_free()
-        return response
+        chain, _, maps = self._encoded(request.version)
+        return pb.GetCodemapsResponse(codemaps=messages.write_codemaps(chain, maps))
 
     def GetAudio(self, request: pb.GetAudioRequest) -> Iterator[pb.GetAudioResponse]:
         state = self._state(request.version)
@@ -59,7 +66,7 @@ class QueryRpcs(Base):
         if request.decoded:
             if request.HasField("frames"):
                 raise InvalidArgument("decoded audio comes whole; leave the frame range out")
-            return [self._decoded_wav(state)]
+            return [self._decoded_wav(request.version)]
         if not request.HasField("frames"):
             return state.wav(0, state.frames, with_chosen_loop(state))
         start = request.frames.start
@@ -68,12 +75,10 @@ class QueryRpcs(Base):
             raise InvalidArgument(f"frames {start} to {request.frames.end} must rise, within 0 to {state.frames}")
         return state.wav(start, stop)
 
-    def _decoded_wav(self, state: State) -> bytes:
+    def _decoded_wav(self, version: pb.Version) -> bytes:
         """The sound as the model makes it from the codemaps alone."""
-        record = state.session.record
-        chain = self._chain_for(record)
-        maps = state.codemaps(chain)
-        state.session.save_if_free()
+        chain, state, maps = self._encoded(version)
+        record = state.record
         clip = representation(chain).decode(maps, state.seconds, record.gain / record.channels**0.5)
         return replace(clip, depth="PCM_16" if state.depth == "PCM_U8" else state.depth).encode()
 
@@ -82,8 +87,8 @@ class QueryRpcs(Base):
         detail = request.detail or 1
         if detail not in (1, 2, 4):
             raise InvalidArgument(f"detail {detail} must be 1, 2 or 4")
-        chain = self._chain_for(state.session.record)
-        state.session.suit(chain)
+        chain = self._chain_for(state.record)
+        switch_scale(chain, state)
         editor = representation(chain)
         spec = chain.config.spectrogram
         start, stop = _bottom_columns(chain.config, state.seconds, messages.time_span(request))
@@ -118,7 +123,7 @@ class QueryRpcs(Base):
             for note in melody_of(state, start, stop).between(start, stop)
             if not note.chord
         ]
-        state.session.save_if_free()
+        state.blobs.save_cache()
         return pb.GetNotesResponse(notes=notes)
 
     def SaveProject(self, request: pb.SaveProjectRequest) -> Iterator[pb.SaveProjectResponse]:

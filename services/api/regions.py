@@ -14,6 +14,7 @@ from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
 from ..messages import Response
+from ..sessions.encoding import prepare_codemaps
 from ..sessions.record import Step
 from ..sessions.session import Session
 from ..sessions.state import State
@@ -77,7 +78,7 @@ def read_target(chain: Chain, state: State, region: pb.Region) -> Target:
     selection = messages.selection_in(chain.config, region, state)
     if selection.channels:
         require_studio(chain, "channels")
-    maps = state.draft(chain, chain.geometry.columns_over(selection.bottom))
+    maps = prepare_codemaps(chain, state, chain.geometry.columns_over(selection.bottom))
     return Target(chain, state, maps, selection, state.labels(chain))
 
 

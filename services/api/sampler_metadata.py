@@ -115,5 +115,5 @@ def follow_edit(state: State, outcome: Outcome, *, mends: bool) -> FollowUp:
             patches.append(patch)
 
     chunks = wav.with_loops(chunks, loops)
-    metadata = state.step.metadata if chunks == original else state.session.add(to_bytes(chunks))
+    metadata = state.step.metadata if chunks == original else state.blobs.add(to_bytes(chunks))
     return FollowUp(metadata, patches, notice)

@@ -63,7 +63,8 @@ def without_matches(flaws: Sequence[AnyFlaw], others: Sequence[DismissedFlaw]) -
     stops = np.array([other.stop for other in others])
 
     def has_match(flaw: AnyFlaw) -> bool:
-        overlapping = (others[index] for index in np.flatnonzero((starts < flaw.stop) & (stops > flaw.start)))
+        overlaps = (starts < flaw.stop) & (stops > flaw.start)
+        overlapping = [others[index] for index in np.flatnonzero(overlaps).tolist()]
         return any(other.kind == flaw.kind and set(other.channels) & set(flaw.channels) for other in overlapping)
 
     return [flaw for flaw in flaws if not has_match(flaw)]

@@ -46,7 +46,7 @@ def write_project(session: Session) -> Iterator[bytes]:
     with outbox.archive() as archive:
         archive.writestr("session.json", record.model_dump_json(indent=1))
         for name in sorted(record.blobs()):
-            archive.writestr(f"blobs/{name}", session.fetch([name], keep=False)[0])
+            archive.writestr(f"blobs/{name}", session.blobs.fetch([name], keep=False)[0])
             yield outbox.take()
     yield outbox.take()
 

@@ -24,6 +24,7 @@ INHERITED_FIELDS = {"frames", "offset", "last_resize", "depth", "metadata"}
 _LISTING_FIELDS = ("audio", "codemap_blocks", "analyses")
 _MOST_INLINE_ENTRIES = 64
 _MOST_TEXT_CHARACTERS = 600
+MOST_DESCRIPTION_CHARACTERS = _MOST_TEXT_CHARACTERS // 2  # which leaves room for what a merge puts before it
 _MOST_NAME_CHARACTERS = 200
 Digest = Annotated[str, StringConstraints(pattern="^[0-9a-f]{24}$")]
 Text = Annotated[str, StringConstraints(max_length=_MOST_TEXT_CHARACTERS)]

@@ -7,6 +7,7 @@ import numpy as np
 from tonebrush.editing.codemaps import PENDING, Codemaps
 from tonebrush.geometry import Geometry
 
+from .blobs import Blobs
 from .record import Step
 
 BLOCK_COLUMNS = 8  # of the top map
@@ -21,7 +22,7 @@ def base_and_blocks(steps: Sequence[Step]) -> tuple[Step, dict[int, str]]:
     return steps[first], blocks
 
 
-def blocks_near(is_wanted: np.ndarray) -> set[int]:
+def _blocks_near(is_wanted: np.ndarray) -> set[int]:
     """The indices of the blocks that hold these top columns, and of the block on either side of each."""
     near: set[int] = set()
     for index in _blocks_holding(is_wanted):
@@ -46,6 +47,17 @@ def assemble(base: Codemaps, columns: int | None, blocks: Mapping[int, Codemaps]
         for target, values in zip(targets, sources, strict=True):
             target[:] = values
     return maps
+
+
+def read(blobs: Blobs, steps: Sequence[Step], wanted: np.ndarray | None = None) -> Codemaps:
+    """The last of these steps' codemaps. With top columns flagged as `wanted`, only blocks near those are read."""
+    base, blocks = base_and_blocks(steps)
+    assert base.codemaps
+    if wanted is not None:
+        near = _blocks_near(wanted)
+        blocks = {index: name for index, name in blocks.items() if index in near}
+    base_maps, *block_maps = map(Codemaps.from_bytes, blobs.fetch([base.codemaps, *blocks.values()]))
+    return assemble(base_maps, base.columns, dict(zip(blocks, block_maps, strict=True)))
 
 
 def _changed_columns(before: Codemaps, after: Codemaps) -> np.ndarray:
