@@ -143,11 +143,11 @@ def _analyse(note: SourceNote, loop: bool) -> _Analysis:
     if place := looping.find_loop(clip):
         return _Analysis(midi, place)
     # A short loop holds one moment of the note, so the key is tuned by that moment.
-    place = looping.find_short_loop(clip)
-    held_midi = _measure_held_pitch(clip, place, midi) if place else None
-    if held_midi is None or abs(held_midi - midi) > _STEADY_SEMITONES:
-        return _Analysis(midi, None)
-    return _Analysis(held_midi, place)
+    for place in looping.find_short_loops(clip):
+        held_midi = _measure_held_pitch(clip, place, midi)
+        if held_midi is not None and abs(held_midi - midi) <= _STEADY_SEMITONES:
+            return _Analysis(held_midi, place)
+    return _Analysis(midi, None)
 
 
 def _describe_missing_loops(loops: Mapping[int, Sequence[LoopPlace | None]]) -> str:

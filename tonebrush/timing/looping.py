@@ -59,20 +59,25 @@ def find_loop(clip: Clip) -> LoopPlace | None:
     return LoopPlace(step_seconds[start], step_seconds[stop], fade_seconds)
 
 
-def find_short_loop(clip: Clip) -> LoopPlace | None:
-    """Loop all the sustain of a note that is too short for `find_loop`.
+def find_short_loops(clip: Clip) -> list[LoopPlace]:
+    """Offer loops for a note that is too short for `find_loop`: over its sustain, and over each half.
 
     Such a loop holds no cycle of vibrato or tremolo, so its level is made fully even, and the key
-    holds a steady tone. None if the note dies away, or is too short even for this.
+    holds a steady tone. There are none if the note dies away, or is too short even for these.
     """
     envelope = measure_envelope(clip.samples, clip.rate)
+    if envelope.struck:
+        return []
     settled = envelope.settled / clip.rate
     release = envelope.release / clip.rate
-    fade_seconds = _SHORT_FADE_SHARE * (release - settled)
-    start = settled + fade_seconds
-    if envelope.struck or release - start < _MIN_SHORT_LOOP_SECONDS:
-        return None
-    return LoopPlace(start, release, fade_seconds, levelling=_MIN_SHORT_LOOP_SECONDS)
+    middle = (settled + release) / 2
+    places = []
+    for first, last in ((settled, release), (middle, release), (settled, middle)):
+        fade_seconds = _SHORT_FADE_SHARE * (last - first)
+        place = LoopPlace(first + fade_seconds, last, fade_seconds, levelling=_MIN_SHORT_LOOP_SECONDS)
+        if place.stop - place.start >= _MIN_SHORT_LOOP_SECONDS:
+            places.append(place)
+    return places
 
 
 def _level_loop(samples: np.ndarray, rate: int, start: int, stop: int, seconds: float) -> np.ndarray:
