@@ -3,14 +3,17 @@
 Music has few strong components in a spectrogram, and clipping adds many weak ones. So weak
 components are shrunk, the clipped samples are read back from the result, and that is repeated with
 a falling threshold. The result is held consistent with the clipping: no restored sample lies below
-the clipping level, and no other sample changes.
+the clipping level, and no other sample changes. A wrapped peak has lost nothing, and is put back exactly.
 """
 
 import numpy as np
 import scipy.fft
 from scipy.ndimage import binary_dilation, uniform_filter1d
 
-from ..dsp.framing import hann, squared_magnitude
+from ..dsp.framing import squared_magnitude
+from ..dsp.stft import overlap_add, windowed_spectra
+from ..dsp.windows import hann
+from .clipping import unwrap, wrapped_samples
 
 _HOP_SECONDS = 0.043  # half of the window
 _NEIGHBOUR_FRAMES = 5  # over which power is averaged, so that steady partials survive together
@@ -24,19 +27,18 @@ CONTEXT_SECONDS = 4 * _HOP_SECONDS
 
 
 def _shrink(blocks: np.ndarray, window: np.ndarray, threshold: float) -> np.ndarray:
-    """Apply empirical Wiener shrinkage to [block, sample] audio. Each frame is two blocks long."""
-    frames = np.hstack([blocks[:-1], blocks[1:]]) * window
-    spectra = scipy.fft.rfft(frames)
+    """Apply empirical Wiener shrinkage to [block, sample] audio, giving [sample].
+
+    Each frame is two blocks long. The squared windows add up to 1, so `STFT`'s scaling and weights
+    would only cost time.
+    """
+    count, hop = blocks.shape
+    spectra = windowed_spectra(blocks.ravel(), hop * np.arange(count - 1), window)
     power = squared_magnitude(spectra)
     power = uniform_filter1d(power, _NEIGHBOUR_FRAMES, axis=0)
     threshold_power = np.float32(threshold**2)
     spectra *= 1 - threshold_power / np.maximum(power, threshold_power)
-
-    first_halves, second_halves = np.hsplit(scipy.fft.irfft(spectra) * window, 2)
-    shrunk = np.zeros_like(blocks)
-    shrunk[:-1] = first_halves
-    shrunk[1:] += second_halves
-    return shrunk
+    return overlap_add(scipy.fft.irfft(spectra) * window, hop)[: blocks.size]
 
 
 def _estimate_peaks(blocks: np.ndarray, clipped_indices: np.ndarray) -> np.ndarray:
@@ -47,7 +49,7 @@ def _estimate_peaks(blocks: np.ndarray, clipped_indices: np.ndarray) -> np.ndarr
     clipping_levels = np.abs(estimate)
     for threshold in _THRESHOLDS * _PARTIAL_SHARE * len(window):
         previous = estimate
-        magnitudes = signs * _shrink(blocks, window, threshold).flat[clipped_indices]
+        magnitudes = signs * _shrink(blocks, window, threshold)[clipped_indices]
         estimate = signs * magnitudes.clip(clipping_levels, _MOST_GAIN * clipping_levels)
         blocks.flat[clipped_indices] = estimate + _MOMENTUM * (estimate - previous)
     return np.asarray(estimate)
@@ -56,6 +58,9 @@ def _estimate_peaks(blocks: np.ndarray, clipped_indices: np.ndarray) -> np.ndarr
 def declip(samples: np.ndarray, clipped: np.ndarray, rate: int) -> np.ndarray:
     """Return a float64 copy of [sample] audio, restored where the [sample] mask `clipped` is set."""
     restored = samples.astype(np.float64)
+    is_wrapped = clipped & wrapped_samples(samples)
+    restored[is_wrapped] = unwrap(restored[is_wrapped])
+    clipped = clipped & ~is_wrapped
     if not clipped.any():
         return restored
     hop = scipy.fft.next_fast_len(round(_HOP_SECONDS * rate), real=True)
