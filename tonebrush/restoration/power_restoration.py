@@ -12,7 +12,8 @@ import scipy.fft
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.signal.windows import tukey
 
-from ..dsp.framing import OVERLAP, hann_spectra, overlap_add, squared_magnitude
+from ..dsp.framing import squared_magnitude
+from ..dsp.stft import STFT
 from .interpolation import Gap
 
 # A short gap needs a short window, and a long one needs a window that resolves the partials.
@@ -20,7 +21,8 @@ _SHORT_WINDOW_SECONDS, _LONG_WINDOW_SECONDS = 0.021, 0.043
 _LONG_GAP_SECONDS = 0.06
 _SIDE_SECONDS = 0.043  # of each side, from which the expected spectrum is taken
 _EDGE_SECONDS = 0.005  # over which the addition fades in and out
-_HANN_MEAN_SQUARE = 3 / 8
+_OVERLAP = 4  # frames that cover each sample
+_WHITE_NOISE_POWER = 6  # in a bin of the STFT, times the frame's size, for noise of power 1
 
 # Gap seconds, and the share of the expected power that is restored. A short gap loses little.
 _SHARE_BY_LENGTH = ((0.005, 0.02, 0.06), (0.15, 0.6, 1.0))
@@ -45,7 +47,7 @@ _LEAST_NOISE_SHARE = 1e-4  # of the floor, which every gap gets so that each see
 class _Spectrogram:
     """The frames over a gap and its sides. They overlap by three quarters."""
 
-    hop: int
+    stft: STFT
     centres: np.ndarray  # [frame] samples
     spectra: np.ndarray  # [channel, frame, bin]
     power: np.ndarray  # [frame, bin] of all channels
@@ -55,13 +57,13 @@ def _analyse(samples: np.ndarray, gap: Gap, rate: int) -> _Spectrogram:
     start, stop = gap
     is_long = (stop - start) / rate > _LONG_GAP_SECONDS
     window_seconds = _LONG_WINDOW_SECONDS if is_long else _SHORT_WINDOW_SECONDS
-    hop = scipy.fft.next_fast_len(round(window_seconds * rate / OVERLAP), real=True)
+    hop = scipy.fft.next_fast_len(round(window_seconds * rate / _OVERLAP), real=True)
     side = round(_SIDE_SECONDS * rate)
     centres = np.arange(start - hop - side, stop + 2 * hop + side, hop)
-    size = OVERLAP * hop
-    spectra = hann_spectra(samples, centres - size // 2, size)
+    stft = STFT(_OVERLAP * hop, hop)
+    spectra = stft.at(samples, centres)
     power = squared_magnitude(spectra).sum(axis=0)
-    return _Spectrogram(hop, centres, spectra, power + np.float32(1e-30))
+    return _Spectrogram(stft, centres, spectra, power + np.float32(1e-30))
 
 
 def _expected_power(
@@ -99,11 +101,11 @@ def _noise_spectra(frames: _Spectrogram, is_side: np.ndarray, rng: np.random.Gen
 
     Each frame takes its balance and phase between the channels from a frame of the sides.
     """
-    count, hop = len(frames.centres), frames.hop
+    count, stft = len(frames.centres), frames.stft
     donors = rng.choice(np.flatnonzero(is_side), count)
-    white = rng.standard_normal((1, (count + OVERLAP) * hop), np.float32)
-    size = OVERLAP * hop
-    carrier = hann_spectra(white, hop * np.arange(count), size) / np.sqrt(size * _HANN_MEAN_SQUARE)
+    white = rng.standard_normal((1, count * stft.hop + stft.size), np.float32)
+    white_centres = stft.size // 2 + stft.hop * np.arange(count)
+    carrier = stft.at(white, white_centres) * np.sqrt(stft.size / _WHITE_NOISE_POWER)
     loudest_channel = np.abs(frames.spectra).sum(axis=(1, 2)).argmax()
     lead_phase = np.angle(frames.spectra[loudest_channel, donors])
     directions = frames.spectra[:, donors] / np.sqrt(frames.power[donors])
@@ -115,7 +117,7 @@ def missing_power(samples: np.ndarray, gap: Gap, rate: int, rng: np.random.Gener
     start, stop = gap
     seconds = (stop - start) / rate
     frames = _analyse(samples, gap, rate)
-    centres, hop = frames.centres, frames.hop
+    centres, hop = frames.centres, frames.stft.hop
     is_within = (centres >= hop) & (centres <= samples.shape[1] - hop)
     sides = [is_within & (centres <= start - hop), is_within & (centres >= stop + hop)]
     if not (sides := [side for side in sides if side.any()]):
@@ -132,8 +134,8 @@ def missing_power(samples: np.ndarray, gap: Gap, rate: int, rng: np.random.Gener
     least_power = _LEAST_NOISE_SHARE * np.minimum(expected, np.median(expected))
     noise = _noise_spectra(frames, sides[0] | sides[-1], rng)
     noise *= np.sqrt(np.maximum(noise_power, least_power))
-    addition = overlap_add(frames.spectra * (np.sqrt(gain) - 1) + noise, OVERLAP * hop)
+    addition = frames.stft.inverse(frames.spectra * (np.sqrt(gain) - 1) + noise)
 
-    first = start - centres[0] + OVERLAP * hop // 2
+    first = start - centres[0]
     fades = tukey(stop - start + 2, min(1.0, 2 * _EDGE_SECONDS / seconds))[1:-1]
     return np.asarray(addition[:, first : first + stop - start] * fades, np.float32)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ....dsp.crossfade import blend
 from ....dsp.runs import merged
+from ....dsp.windows import raised_cosine
 from ....process.stages import stage
 from ....restoration import cross_channel, interpolation
 from ....restoration.interpolation import Gap
@@ -176,8 +177,7 @@ def _waveform_share(gap: gap_analysis.GapAnalysis, length: int) -> np.ndarray:
         right_seconds = min(right_seconds, _AFTER_ATTACK_SECONDS)
     seconds = (np.arange(length) + 0.5) / gap.timeline.rate
     distances = np.stack([seconds / left_seconds, seconds[::-1] / right_seconds])
-    progress = np.clip((distances - 1) / _HANDOVER_WIDTH + 0.5, 0, 1)
-    shares = np.cos(progress * (np.pi / 2)) ** 2
+    shares = 1 - raised_cosine((distances - 1) / _HANDOVER_WIDTH + 0.5)
     return np.minimum(shares.sum(axis=0), 1).astype(np.float32)[:, None]
 
 
