@@ -48,7 +48,7 @@ def test_a_struck_note_that_is_damped_with_its_key_down_is_sampled_again(studio,
     def damped_at_first(*arguments, **named):
         samples.append(decode(*arguments, **named))
         if len(samples) == 1:
-            samples[0][0].decoded[..., 50:] = 0
+            samples[0][0].picture[..., 50:] = 0
         return samples[-1]
 
     monkeypatch.setattr(sampling, "_sample_once", damped_at_first)

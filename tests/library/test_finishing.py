@@ -6,8 +6,9 @@ from tonebrush.sinusoidal.analysis.harmonics import analyse
 from tonebrush.sinusoidal.picture import NOISE, PARTIAL, slots, to_picture
 from tonebrush.sinusoidal.transforms.postprocessing import (
     boost_fundamental,
+    ends_loud,
     enforce_decay,
-    is_still_sounding,
+    find_early_end,
     remove_rumble,
     rings_until_release,
     sustain_until_release,
@@ -27,23 +28,24 @@ def following(decibels):
     return picture
 
 
-def test_a_note_that_has_faded_or_ended_is_not_still_sounding():
-    assert is_still_sounding(CONFIG, following(0 * FRAMES), 60)
-    assert not is_still_sounding(CONFIG, following(-0.1 * FRAMES), 60)
-    assert not is_still_sounding(CONFIG, following(np.where(FRAMES < 300, 20, -5)), 60)
+def test_a_note_that_has_faded_or_ended_is_told_from_one_that_goes_on():
+    steady = following(0 * FRAMES)
+    assert ends_loud(CONFIG, steady, 60) and find_early_end(CONFIG, steady, 60) is None
+    assert not ends_loud(CONFIG, following(-0.1 * FRAMES), 60)
+    assert find_early_end(CONFIG, following(np.where(FRAMES < 300, 20, -5)), 60) == 299
 
 
 @pytest.mark.parametrize("end", [40, 100, 250])
 def test_a_held_note_that_ends_early_is_held_on_from_where_it_was(end):
     picture = following(np.interp(FRAMES, (0, 10, end, end + 30), (-30, 0, -1, -80)))
-    mended = sustain_until_release(CONFIG, picture, 60, 350)
+    mended = sustain_until_release(CONFIG, picture, find_early_end(CONFIG, picture, 60, 350))
     assert np.array_equal(mended[..., :end], picture[..., :end])
     assert mended[PARTIAL, :, 10:].min() > 0.76
 
 
 def test_a_held_note_may_fade_slowly_and_end_at_its_release():
     picture = following(np.interp(FRAMES, (0, 300, 330), (0, -25, -80)))
-    assert np.array_equal(sustain_until_release(CONFIG, picture, 60, 300), picture)
+    assert find_early_end(CONFIG, picture, 60, 300) is None
 
 
 def with_partials(decibels):
@@ -56,12 +58,13 @@ def with_partials(decibels):
 
 def test_a_held_note_keeps_a_partial_that_carried_it_and_may_lose_a_faint_one():
     fading = np.interp(FRAMES, (150, 260), (0, -60))
-    mended = sustain_until_release(CONFIG, with_partials([fading - 6, 0 * FRAMES]), 60)
+    picture = with_partials([fading - 6, 0 * FRAMES])
+    mended = sustain_until_release(CONFIG, picture, find_early_end(CONFIG, picture, 60))
     assert mended[PARTIAL, 0].min() > 0.88
     faint = with_partials([0 * FRAMES, fading - 30])
-    assert np.array_equal(sustain_until_release(CONFIG, faint, 60), faint)
+    assert find_early_end(CONFIG, faint, 60) is None
     growing = with_partials([np.interp(FRAMES, (40, 70), (-50, 0)), 0 * FRAMES - 45])
-    assert np.array_equal(sustain_until_release(CONFIG, growing, 60), growing)
+    assert find_early_end(CONFIG, growing, 60) is None
 
 
 def test_a_fundamental_is_raised_only_while_it_is_too_weak():

@@ -10,7 +10,7 @@ from ...geometry import SPLIT
 from ...jobs import note_number
 from ...keys import key_states
 from ...sinusoidal.synthesis.expression import USUAL_VELOCITY, choose_player
-from ...sinusoidal.transforms.postprocessing import postprocess, rings_until_release
+from ...sinusoidal.transforms.postprocessing import ends_loud, find_early_end, postprocess, rings_until_release
 from ...sinusoidal.transforms.sustain import extend_sustain
 from ..chain import Brush, Chain, Conditioning, Draft, new_note_column
 from ..codemaps import Codemaps
@@ -41,8 +41,8 @@ class NoteRequest:
 @dataclass(frozen=True)
 class SampledNote:
     codes: Codemaps
-    decoded: np.ndarray  # their [channel, bin, frame] picture
-    picture: np.ndarray  # the same after the corrections, if those have been made
+    picture: np.ndarray  # their [channel, bin, frame] picture, which `sample_notes` corrects
+    is_still_sounding: bool = False  # it is a held note whose last codes are neither fading nor over
 
 
 def player_for(chain: Chain, brush: Brush, pitch: int, seed: int) -> Player | None:
@@ -85,7 +85,7 @@ def _sample_once(chain: Chain, brush: Brush, requests: Sequence[NoteRequest], at
         first = request.context.columns if request.context else 0
         codes.append(take.select(np.arange(first, take.columns)))
     pictures = chain.decode_spans([(maps, 0, SPLIT * maps.columns) for maps in codes])
-    return [SampledNote(maps, picture, picture) for maps, picture in zip(codes, pictures, strict=True)]
+    return [SampledNote(maps, picture) for maps, picture in zip(codes, pictures, strict=True)]
 
 
 def _held_frames(chain: Chain, request: NoteRequest) -> int:
@@ -94,21 +94,26 @@ def _held_frames(chain: Chain, request: NoteRequest) -> int:
     return columns * chain.geometry.cell_frames("top")
 
 
-def _finish(chain: Chain, brush: Brush, request: NoteRequest, picture: np.ndarray) -> np.ndarray:
+def _finish(chain: Chain, brush: Brush, request: NoteRequest, note: SampledNote) -> SampledNote:
     config, width = chain.config, chain.geometry.cell_frames("top")
     struck = config.expression(brush.instrument).struck
     # The loop goes in before the last held column, in which the networks already begin to let go.
     loop_frame = _held_frames(chain, request) - width
-    picture = extend_sustain(config, picture, loop_frame, _looped_columns(chain, request) * width, struck)
-    return postprocess(
+    picture = extend_sustain(config, note.picture, loop_frame, _looped_columns(chain, request) * width, struck)
+    release = request.held_columns * width if request.held_columns < request.columns else None
+    early_end = None if struck else find_early_end(config, picture, request.pitch, release)
+    is_still_sounding = not struck and early_end is None and ends_loud(config, picture, request.pitch)
+    corrected = postprocess(
         config,
         picture,
         request.pitch,
         struck=struck,
         from_onset=request.from_onset,
-        release=request.held_columns * width if request.held_columns < request.columns else None,
+        release=release,
+        early_end=early_end,
         velocity=brush.velocity,
     )
+    return SampledNote(note.codes, corrected, is_still_sounding)
 
 
 def sample_notes(chain: Chain, brush: Brush, requests: Sequence[NoteRequest]) -> list[SampledNote]:
@@ -118,7 +123,7 @@ def sample_notes(chain: Chain, brush: Brush, requests: Sequence[NoteRequest]) ->
     def is_damped(index: int) -> bool:
         request = requests[index]
         release = _held_frames(chain, request)
-        return not rings_until_release(chain.config, notes[index].decoded, request.pitch, release)
+        return not rings_until_release(chain.config, notes[index].picture, request.pitch, release)
 
     doubted = list(range(len(requests))) if chain.config.expression(brush.instrument).struck else []
     for attempt in range(1, _ATTEMPTS):
@@ -127,10 +132,7 @@ def sample_notes(chain: Chain, brush: Brush, requests: Sequence[NoteRequest]) ->
         again = _sample_once(chain, brush, [requests[index] for index in doubted], attempt)
         for index, note in zip(doubted, again, strict=True):
             notes[index] = note
-    return [
-        replace(note, picture=_finish(chain, brush, request, note.decoded))
-        for request, note in zip(requests, notes, strict=True)
-    ]
+    return [_finish(chain, brush, request, note) for request, note in zip(requests, notes, strict=True)]
 
 
 def inpaint_in_place(chain: Chain, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:

@@ -2,7 +2,7 @@
 
 1. `rings_until_release` decides whether a struck note is sampled again.
 2. `sustain.extend_sustain` loops a note that is longer than those that the networks learnt.
-3. `postprocess` corrects the picture.
+3. `find_early_end` checks a held note, and `postprocess` corrects the picture.
 4. `apply_release` ends a new note. In a repaint, `skipped_attack` hurries a held one,
    `limit_attack_noise` cleans it, and `tilt_for_dynamics` lets it follow the playing.
    `sharpen_strike` restores the peak of a struck one.
@@ -91,9 +91,14 @@ def rings_until_release(config: ModelConfig, picture: np.ndarray, pitch: int, re
     return not (is_loud & is_damped).any()
 
 
-def _find_early_end(config: ModelConfig, held: np.ndarray, pitch: int, level_db: np.ndarray) -> int | None:
-    """The last good frame of a held note that ends, or that loses a partial which carried it."""
+def find_early_end(config: ModelConfig, picture: np.ndarray, pitch: int, release: int | None = None) -> int | None:
+    """The last good frame of a held note that ends before its `release` frame, if it does.
+
+    Losing a partial that carried the note counts as ending.
+    """
     spec = config.spectrogram
+    held = picture[..., :release]
+    level_db = _level_db(config, held, pitch)
     partial_levels = (slots(spec.axis, pitch).to_partials @ held[PARTIAL])[:_CARRYING_PARTIALS]
     share_db = spec.floor_db * (1 - partial_levels) - level_db  # [partial, frame]
 
@@ -113,23 +118,16 @@ def _find_early_end(config: ModelConfig, held: np.ndarray, pitch: int, level_db:
     return max(1, int(good_frames[-1]))
 
 
-def is_still_sounding(config: ModelConfig, picture: np.ndarray, pitch: int) -> bool:
-    """Whether a held note is whole and at a usual level on its last frame."""
-    level_db = _level_db(config, picture, pitch)
-    return level_db[-1] > _SOUNDING_DB and _find_early_end(config, picture, pitch, level_db) is None
+def ends_loud(config: ModelConfig, picture: np.ndarray, pitch: int) -> bool:
+    """Whether a held note is at a usual level on its last frame."""
+    return bool(_level_db(config, picture[..., -1:], pitch)[0] > _SOUNDING_DB)
 
 
-def sustain_until_release(
-    config: ModelConfig, picture: np.ndarray, pitch: int, release: int | None = None
-) -> np.ndarray:
-    """Loop a held note that ends before its `release` frame, or loses a partial that carried it."""
-    held = picture[..., :release]
-    last_good = _find_early_end(config, held, pitch, _level_db(config, held, pitch))
-    if last_good is None:
-        return picture
-    lost_frames = picture.shape[2] - last_good - 1
-    kept = picture[..., : last_good + 1]
-    return extend_sustain(config, kept, last_good, lost_frames, struck=False)
+def sustain_until_release(config: ModelConfig, picture: np.ndarray, early_end: int) -> np.ndarray:
+    """Replace all that follows frame `early_end` of a held note by a loop of what came before."""
+    lost_frames = picture.shape[2] - early_end - 1
+    kept = picture[..., : early_end + 1]
+    return extend_sustain(config, kept, early_end, lost_frames, struck=False)
 
 
 def smooth_sustain(
@@ -230,14 +228,19 @@ def postprocess(
     struck: bool,
     from_onset: bool,
     release: int | None,
+    early_end: int | None,
     velocity: int | None,
 ) -> np.ndarray:
-    """Correct a sampled picture for playing. `release` is the frame on which its key is let go."""
+    """Correct a sampled picture for playing.
+
+    `release` is the frame on which its key is let go, and `early_end` is what `find_early_end` gave.
+    """
     if struck:
         picture = enforce_decay(config, picture, pitch)
         picture = remove_rumble(config, picture, pitch)
     else:
-        picture = sustain_until_release(config, picture, pitch, release)
+        if early_end is not None:
+            picture = sustain_until_release(config, picture, early_end)
         picture = smooth_sustain(config, picture, from_onset=from_onset, release=release)
     if velocity:
         picture = tilt_for_velocity(config, picture, pitch, velocity)

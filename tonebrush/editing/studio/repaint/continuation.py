@@ -11,7 +11,6 @@ import numpy as np
 from ....geometry import SPLIT
 from ....jobs import Encode
 from ....sinusoidal.picture import interpolate_picture, to_picture
-from ....sinusoidal.transforms.postprocessing import is_still_sounding
 from ...chain import Chain
 from ...codemaps import UNLABELLED, Codemaps
 from ...track import CachedBlock, Track
@@ -86,8 +85,6 @@ def context_for_next(
     """
     block = _block_before(chain, track, planned.stop, instrument, planned.pitch)
     columns = sampled.codes.columns
-    if block.start < planned.start or columns < CONTEXT_COLUMNS:
-        return {}
-    if not is_still_sounding(chain.config, sampled.decoded, planned.pitch):
+    if block.start < planned.start or columns < CONTEXT_COLUMNS or not sampled.is_still_sounding:
         return {}
     return {block: sampled.codes.select(np.arange(columns - CONTEXT_COLUMNS, columns)).to_bytes()}
