@@ -18,6 +18,7 @@ from ..dsp.envelope import STEP_SECONDS, measure_envelope, seconds_to_steps, slo
 from ..dsp.headroom import ceiling_of
 from ..dsp.kernels import sinc_interpolate
 from ..dsp.phase_vocoder import choose_window_size, phase_vocode
+from ..dsp.windows import raised_cosine
 from ..errors import InvalidArgument
 from ..pitches import to_hertz
 from ..sinusoidal.synthesis.expression import random_modulation
@@ -105,7 +106,7 @@ def _resample_with_drift(
     """
     steps = np.arange(max(4, seconds_to_steps(length / rate)))
     from_ends = np.minimum(steps, steps[::-1]) / min(_DRIFT_TAPER_STEPS, len(steps) / 2)
-    taper = np.sin(np.pi / 2 * np.minimum(from_ends, 1)) ** 2
+    taper = raised_cosine(from_ends)
     modulation = random_modulation(rng, 2, len(steps), STEP_SECONDS, _DRIFT_BAND_HZ)
     pitch_drift, level_drift = modulation * taper * depth
     sample_steps = np.linspace(0, len(steps) - 1, length)
