@@ -17,8 +17,8 @@ import tonebrush
 from .sounds import ROOT
 
 #: The released commit of each stored format.
-RELEASES = {1: "68c51d0", 2: "4a7e93f"}
-RELEASED = RELEASES[2]
+RELEASES = {1: "68c51d0", 2: "4a7e93f", 3: "8343622"}
+RELEASED = RELEASES[3]
 TONEBRUSH = [sys.executable, "-m", "tonebrush"]
 _direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

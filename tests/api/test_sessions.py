@@ -1,6 +1,5 @@
 """History, project files, and data that earlier releases stored."""
 
-import contextlib
 import hashlib
 import io
 import json
@@ -81,6 +80,8 @@ def project(client):
     sound.erase(freq=(0, 300))
     sound.undo()
     sound.inpaint(takes=2)
+    sound.set_loop((0.5, 1))
+    sound.dismiss_flaws([tonebrush.Flaw("click", 0.1, 0.2)])
     return sound, b"".join(sound.project())
 
 
@@ -113,18 +114,41 @@ def released(version):
     return json.loads((FIXTURES / f"format-{version}.json").read_text("utf-8"))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_project_of_a_released_format_still_opens(client, version):
     sound = client.open_project(FIXTURES / f"format-{version}.tonebrush")
     assert whole(sound) == released(version)["whole"]
-    assert sound.inpaint(time=(0, 1)).changed
+    assert sound.original and sound.inpaint(time=(0, 1)).changed
 
 
-def test_the_sqlite_session_of_format_2_still_opens(client, tmp_path):
-    store = SqliteStore(shutil.copy(FIXTURES / "format-2.sqlite", tmp_path), Limits())
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_sqlite_session_of_a_released_format_still_opens(client, tmp_path, version):
+    store = SqliteStore(shutil.copy(FIXTURES / f"format-{version}.sqlite", tmp_path), Limits())
     served = Client(LocalTransport(Api(client._transport.api.models, store, Limits())))
-    sound = served.session(released(2)["sqlite_session"])
-    assert whole(sound) == released(2)["whole"] and sound.inpaint(time=(0, 1), instrument="flute").changed
+    sound = served.session(released(version)["sqlite_session"])
+    assert whole(sound) == released(version)["whole"] and sound.inpaint(time=(0, 1), instrument="flute").changed
+
+
+def test_a_loop_in_a_project_of_format_3_follows_its_trims_and_stays_within_its_resizes(client):
+    sound = client.open_project(FIXTURES / "format-3.tonebrush")
+    opened, trimmed, _, resized, trimmed_again, resized_again, _ = (step.id for step in sound.history)
+    sound.set_loop((1, 1.25), step_id=opened)
+    sound.set_loop((0.25, 0.5), step_id=resized)
+    sound.set_loop((0.5, 1))
+    sound.takes[0].accept()
+    assert sound.loop == (0.5, 1)
+    for step_id, loop in ((resized_again, (0.5, 1)), (trimmed_again, (0.25, 0.5)), (trimmed, (0.5, 0.75))):
+        sound.jump(step_id)
+        assert sound.loop == loop
+
+
+def test_a_project_that_had_lost_its_original_keeps_its_oldest_step_and_does_not_call_it_that(client):
+    sound = client.open_project(FIXTURES / "format-3-full-history.tonebrush")
+    oldest = sound.history[0]
+    audio = mono(sound.at(oldest.id))
+    sound.erase(strength=0.5)
+    assert len(sound.history) == HISTORY_STEPS and sound.history[0] == oldest
+    assert sound.original is None and np.array_equal(mono(sound.at(oldest.id)), audio)
 
 
 def test_the_model_folder_of_format_1_still_generates_the_same():
@@ -166,12 +190,25 @@ def test_a_bad_project_is_explained(client, project, cause, change):
         client.open_project(rewritten(project[1], change))
 
 
-def use_if_it_opens(client, data):
-    with contextlib.suppress(tonebrush.InvalidArgument, tonebrush.FailedPrecondition):
+def opens_and_works(client, data):
+    """False if the project is refused. One that opens must then work, with no error at all."""
+    try:
         sound = client.open_project(data)
-        sound.redo()
-        sound.erase(time=(0, 0.5), strength=0.5)
-        assert len(whole(sound)["audio"]) >= 2
+    except (tonebrush.InvalidArgument, tonebrush.FailedPrecondition) as refusal:
+        assert "project" in str(refusal)
+        return False
+    sound.redo()
+    sound.erase(time=(0, 0.5), strength=0.5)
+    assert len(whole(sound)["audio"]) == len(sound.history) + len(sound.takes) >= 2
+    return True
+
+
+def test_a_project_that_was_packed_again_or_has_a_harmless_change_still_works(client, project):
+    assert opens_and_works(client, rewritten(project[1], lambda *_: None))
+    assert opens_and_works(
+        client, rewritten(project[1], lambda record, _: record.update(name="x", position=0, takes=[]))
+    )
+    assert opens_and_works(client, project[1] + b"trailing bytes")
 
 
 @settings(max_examples=150)
@@ -180,10 +217,11 @@ def test_a_project_with_any_field_changed_works_or_is_refused(client, project, d
     values = st.sampled_from([None, -1, 0, 1, 3, 9000, 2**40, 1e300, "", "x", [], [1.0], {}, {"99": "0" * 24}])
 
     def change(record, _):
-        target = data.draw(st.sampled_from([record, record, *record["steps"], *record["takes"]]))
+        parts = [record["preferences"], *record["markers"].values(), *record["steps"], *record["takes"]]
+        target = data.draw(st.sampled_from([record, record, *parts]))
         target[data.draw(st.sampled_from(sorted(target)))] = data.draw(values)
 
-    use_if_it_opens(client, rewritten(project[1], change))
+    opens_and_works(client, rewritten(project[1], change))
 
 
 @settings(max_examples=100)
@@ -192,4 +230,4 @@ def test_a_project_with_damaged_bytes_works_or_is_refused(client, project, chang
     data = bytearray(project[1])
     for index, byte in changes.items():
         data[index] = byte
-    use_if_it_opens(client, bytes(data))
+    opens_and_works(client, bytes(data))

@@ -45,7 +45,7 @@ def serve(tmp_path, client):
         server.wait()
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_session_of_a_released_format_still_opens(serve, tmp_path, version):
     shutil.copy(FIXTURES / f"format-{version}.rdb", tmp_path / "dump.rdb")
     expected = released(version)

@@ -24,7 +24,8 @@ def released(request, tmp_path_factory):
 
 
 def run_in(folder, code, *arguments, **options):
-    check = "import tonebrush; assert not hasattr(tonebrush, 'Note')\n"
+    """Run code with the folder's own tonebrush imported, and not the installed one."""
+    check = "import os, tonebrush; assert os.path.samefile('tonebrush/__init__.py', tonebrush.__file__)\n"
     command = [sys.executable, "-c", check + code, *arguments]
     return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, **options).stdout
 
@@ -39,9 +40,9 @@ def test_models_first_a_released_orchestrator_edits_through_new_workers_and_its_
         try:
             eventually(lambda: http(f"http://127.0.0.1:{metrics}/readyz")[0] == 200)
             through_old = tonebrush.connect(f"127.0.0.1:{port}")
-            assert not through_old.info().struck
             sound = through_old.open(file_of(tone(57, 2)))
             sound.inpaint(time=(0, 1), instrument="mallet", seed=1)
+            assert not sound.depth  # no released orchestrator sends it
             resumed = remote.session(sound.id)
             assert resumed.model == "classic" and np.array_equal(resumed.bottom, sound.bottom)
             assert np.array_equal(mono(resumed), mono(sound))  # reading has not rewritten it
