@@ -14,6 +14,7 @@ from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
 from tonebrush.editing.track import Patch
 from tonebrush.errors import InvalidArgument
+from tonebrush.process.progress import report
 from tonebrush.transcription.yin import detect_pitch
 from tonebrush.v1 import tonebrush_pb2 as pb
 
@@ -32,6 +33,7 @@ _NO_SILENT_ENDS = "Nothing was trimmed: there is no silence at either end."
 _SAME_LENGTH = "Nothing was resized: the sound has that length already."
 _LOOP_DROPPED = "The file's loop did not lie within what is left, so it was dropped."
 _CHOSEN_LOOP_CUT = "The loop that you chose does not lie within what is left. Undo brings it back."
+_PARTS = 2  # that progress is reported in: the audio, and then the codes and metadata
 _SEARCHED_SECONDS = 30  # before a long recording's first sound and after its last, for where its silence ends
 _MARGIN_SECONDS = 10  # of sound that is read next to each of those stretches
 _SOUND_SHARE = 1e-4  # of the loudest second's power
@@ -133,6 +135,7 @@ class EditLengthRpcs(Committing):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             span = messages.time_span(request)
+            report("trimming", 0, _PARTS)
             start, stop = _sounding_frames(state) if span is None else frames_within(span, state.frames, state.rate)
             if stop - start == state.frames:
                 raise Unchanged(_ALL_KEPT if span else _NO_SILENT_ENDS)
@@ -149,7 +152,9 @@ class EditLengthRpcs(Committing):
                 trimmed.read, trimmed.frames, state.rate, cuts_start=start > 0, cuts_stop=stop < state.frames
             )
             outline.audio = trimmed.patched([Patch(first, clip, held_back=False) for first, clip in fades])
+            report("trimming", 1, _PARTS)
             step = _retimed_step(chain, state, outline, move=lambda old: old - start, origins=lambda new: new + start)
+            report("trimming", 2, _PARTS)
             session.push(step)
 
         return self._change(pb.TrimResponse, request.change, apply)
@@ -163,6 +168,7 @@ class EditLengthRpcs(Committing):
             state = session.current()
             if state.seconds > MAX_SECONDS + 1:
                 raise InvalidArgument(f"only a sound of up to {MAX_SECONDS} s can be resized; trim it first")
+            report("resizing", 0, _PARTS)
             looped_until = max((loop.stop for loop in wav.loops(with_chosen_loop(state))), default=0)
             retimed = resize(state.whole(), request.seconds, seed, looped_until)
             frames = len(retimed.clip.samples)
@@ -179,6 +185,9 @@ class EditLengthRpcs(Committing):
                 "last_resize": step_id,
             }
             outline = state.step.model_copy(update=changes)
-            session.push(_retimed_step(chain, state, outline, move=retimed.move, origins=retimed.origins, seed=seed))
+            report("resizing", 1, _PARTS)
+            step = _retimed_step(chain, state, outline, move=retimed.move, origins=retimed.origins, seed=seed)
+            report("resizing", 2, _PARTS)
+            session.push(step)
 
         return self._change(pb.ResizeResponse, request.change, apply, seed=seed)

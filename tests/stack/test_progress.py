@@ -6,7 +6,7 @@ import pytest
 import tonebrush
 
 from ..phrases import TUNE, heard, tongued
-from ..sounds import file_of, mono
+from ..sounds import file_of, mono, tone
 from .test_faults import stalled, wait_for_calls
 
 RATE = 8000
@@ -35,6 +35,26 @@ def test_long_work_reports_progress_lets_others_through_and_can_be_cancelled(sta
 
     sound.inpaint(instrument="violin", seed=1, progress=edit_another)
     assert note.revision == 2 and heard(mono(sound), 240, rate=RATE) == pytest.approx(TUNE * 30, abs=0.2)
+
+
+@pytest.mark.parametrize(("change", "argument", "stage"), [("trim", (0, 0.5), "trimming"), ("resize", 1.5, "resizing")])
+def test_a_change_of_length_reports_progress_and_can_be_cancelled(stack, remote, change, argument, stage):
+    sound, reports, answers = remote.open(file_of(tone(57, 1, RATE), RATE), 57, "organ"), [], []
+
+    def cancel(*_):
+        answers.append(sound.cancel("unwanted"))
+        raise tonebrush.Cancelled("enough")
+
+    # classic encodes the new length, so with the models stalled the change cannot finish before it is cancelled.
+    with stalled(stack.workers()), pytest.raises(tonebrush.Cancelled):
+        getattr(sound, change)(argument, progress=cancel, request_id="unwanted")
+    wait_for_calls(stack, 0)
+    sound.refresh()
+    assert answers == [False] and sound.seconds == 1
+
+    getattr(sound, change)(argument, progress=lambda *report: reports.append(report), request_id="wanted")
+    assert reports == [(stage, done, 2) for done in range(3)]
+    assert sound.cancel("wanted") and sound.seconds == np.max(argument)
 
 
 def test_an_error_comes_through_with_progress_too(remote):
