@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from tonebrush.errors import InvalidArgument, ResourceExhausted, Unauthenticated
-from tonebrush.limits import PROJECT_BYTES, Limits
+from tonebrush.limits import Limits
 
 _SHORTEST_KEY = 16
 
@@ -53,5 +53,5 @@ class Guard:
     def buffer(self, size: int) -> None:
         """Count upload bytes in, or with a negative size out again."""
         self._buffered += size
-        if size > 0 and self._buffered > PROJECT_BYTES + self._limits.upload_bytes:
+        if size > 0 and self._buffered > self._limits.project_bytes + self._limits.upload_bytes:
             raise ResourceExhausted("the server is busy with other large uploads; try again shortly")

@@ -24,7 +24,6 @@ from tonebrush.limits import (
     HISTORY_STEPS,
     MOST_TAKES,
     MOST_VELOCITIES,
-    PROJECT_BYTES,
     Limits,
 )
 from tonebrush.v1 import tonebrush_pb2 as pb
@@ -317,7 +316,7 @@ def write_info(
             takes=MOST_TAKES,
             history_steps=HISTORY_STEPS,
             session_idle_seconds=limits.idle_seconds,
-            project_bytes=PROJECT_BYTES,
+            project_bytes=limits.project_bytes,
             export_bytes=EXPORT_BYTES,
             velocities=MOST_VELOCITIES,
         ),

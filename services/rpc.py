@@ -17,7 +17,7 @@ import grpc
 from tonebrush.audio.files import check_size
 from tonebrush.client.transport import SLOWEST_BYTES_PER_SECOND
 from tonebrush.errors import Error, InvalidArgument
-from tonebrush.limits import CHUNK_BYTES, PROJECT_BYTES
+from tonebrush.limits import CHUNK_BYTES
 from tonebrush.process import progress
 from tonebrush.v1 import tonebrush_pb2 as pb
 
@@ -139,7 +139,8 @@ class Servicer:
             self._guard.buffer(-size)
 
     def _uploading(self, name: str) -> Callable[..., Any]:
-        limit = PROJECT_BYTES if name == "OpenProject" else self._api.limits.upload_bytes
+        limits = self._api.limits
+        limit = limits.project_bytes if name == "OpenProject" else limits.upload_bytes
 
         async def handle(requests: AsyncIterator[Any], context: grpc.aio.ServicerContext) -> Any:
             async with self._serving(name, context) as (run, excuse), self._upload(requests, limit, excuse) as pieces:

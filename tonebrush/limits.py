@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from .audio.files import MAX_BYTES
+from .audio.files import MAX_BYTES, MAX_SAMPLES
 
 CHUNK_BYTES = 2**20
 MOST_TAKES = 8
@@ -11,8 +11,9 @@ MOST_DISMISSED_FLAWS = 5000
 EXPORT_BYTES = 512 * 2**20  # of samples, before they are zipped
 HISTORY_STEPS = 64
 RECEIPTS = 64  # request ids that a session remembers
-SESSION_BYTES = 768 * 2**20  # of audio; beyond it the oldest steps go
-PROJECT_BYTES = 800 * 2**20
+_LARGEST_SOUND_BYTES = 4 * MAX_SAMPLES  # as floats
+#: Room for the largest sound four times: as it was opened, at the step before, at the current step, and as takes.
+SESSION_BYTES = 4 * _LARGEST_SOUND_BYTES
 
 
 @dataclass(frozen=True)
@@ -25,3 +26,18 @@ class Limits:
     calls_per_second: int = 1000  # for each API key, on each replica
     calls_at_once: int = 32
     call_seconds: int = 120  # the deadline of a call that has none, or a longer one
+    session_bytes: int = SESSION_BYTES  # of audio and metadata; the three limits below follow from it
+
+    @property
+    def history_bytes(self) -> int:
+        """Beyond this, the oldest edits are merged, for as long as one undo is left."""
+        return self.session_bytes // 2
+
+    @property
+    def takes_bytes(self) -> int:
+        return self.session_bytes // 4
+
+    @property
+    def project_bytes(self) -> int:
+        """Of a project file, packed or unpacked: a full session, and an eighth more for its codes and analyses."""
+        return self.session_bytes + self.session_bytes // 8

@@ -3,7 +3,7 @@
 from tonebrush.audio.files import MAX_SECONDS
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
-from tonebrush.errors import InvalidArgument
+from tonebrush.errors import InvalidArgument, ResourceExhausted
 from tonebrush.jobs import Models, served
 from tonebrush.limits import Limits
 from tonebrush.v1 import tonebrush_pb2 as pb
@@ -26,6 +26,15 @@ class Base:
 
     def _state(self, version: pb.Version) -> State:
         return state_at(self._load(version.session_id), version)
+
+    def _check_size(self, record: Record) -> None:
+        """No session grows past the limit, so that each can be saved as a project and opened again."""
+        size, limit = record.size(), self.limits.session_bytes
+        if size > limit:
+            raise ResourceExhausted(
+                f"the session would hold {size / 2**20:.0f} MiB, and the limit is {limit / 2**20:.0f} MiB; "
+                "use a shorter sound or selection, or fewer takes"
+            )
 
     def _chain_for(self, record: Record) -> Chain:
         """A session's own model. If that is not served: the same weights by another name, or a model like it."""

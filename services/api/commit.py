@@ -190,7 +190,7 @@ class Committing(Base):
         """Apply a change, and return the fields of its response."""
         record = session.record
         chain = self._chain_for(record)
-        before, takes_before = session.current(), record.takes
+        before, takes_before, size_before = session.current(), record.takes, record.size()
         try:
             further_fields, reason = _apply_unless_futile(apply, chain, session), ""
         except Unchanged as unchanged:
@@ -198,7 +198,9 @@ class Committing(Base):
         after = session.current()
         changed = after.changed_from(before)
         offers_takes = bool(record.takes) and record.takes is not takes_before
-        session.make_room()
+        session.make_room(self.limits.history_bytes)
+        if record.size() > size_before:
+            self._check_size(record)
         message = describe(chain, session, detail, changed)
         message.unchanged = after.step is before.step and not offers_takes
         message.notice = reason or message.notice

@@ -21,7 +21,6 @@ from tonebrush.editing.representation import Rendered
 from tonebrush.editing.track import Levels
 from tonebrush.errors import InvalidArgument
 from tonebrush.jobs import served
-from tonebrush.limits import PROJECT_BYTES
 from tonebrush.pitches import parse_pitch
 from tonebrush.v1 import tonebrush_pb2 as pb
 
@@ -143,9 +142,12 @@ class CreateRpcs(Base):
         notices = [*file.notices, opened.notice, _peak_notice(file.clip)]
 
         step = new_step(chain, state, f"{verb} {name}", labels, opened.maps, state.step.audio, notices=notices)
-        step.metadata = session.blobs.add(to_bytes(file.chunks)) if file.chunks else None
+        metadata = to_bytes(file.chunks)
+        step.metadata = session.blobs.add(metadata) if metadata else None
         record = session.record
         record.steps = [step]
+        record.metadata_bytes = len(metadata)
+        self._check_size(record)
         record.guesses = [(chain.config.instruments[index], chance) for index, chance in opened.guesses]
         record.unsure = opened.unsure
         return session
@@ -208,10 +210,10 @@ class CreateRpcs(Base):
         return self._create(pb.OpenCodemapsResponse, request.request_id, [request.SerializeToString()], make)
 
     def OpenProject(self, requests: Iterable[pb.OpenProjectRequest]) -> pb.OpenProjectResponse:
-        first, data = _joined(requests, PROJECT_BYTES)
+        first, data = _joined(requests, self.limits.project_bytes)
 
         def make() -> tuple[Chain, Session]:
-            record, blobs = read_project(data, lambda record: self._going_on_with(record, first.model))
+            record, blobs = read_project(data, self.limits, lambda record: self._going_on_with(record, first.model))
             return self._from_record(record, blobs, first.model)
 
         content = [first.request_id.encode(), first.model.encode(), data]

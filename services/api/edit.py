@@ -12,7 +12,7 @@ from tonebrush.editing.representation import Outcome
 from tonebrush.editing.requests import Repaint
 from tonebrush.errors import InvalidArgument
 from tonebrush.geometry import LAYERS
-from tonebrush.limits import MOST_TAKES, SESSION_BYTES
+from tonebrush.limits import MOST_TAKES
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
@@ -38,11 +38,11 @@ def _prefetch_around(chain: Chain, state: State, selection: Selection) -> None:
     state.prefetch(start_frame, stop_frame)
 
 
-def _check_room_for_takes(chain: Chain, state: State, selection: Selection, takes: int) -> None:
-    """The takes of a long recording may fill half of a session."""
+def _check_room_for_takes(chain: Chain, state: State, selection: Selection, takes: int, room_bytes: int) -> None:
+    """Refuse takes of a long recording that would not fit, before the work of making them."""
     seconds = selection.bottom.any(axis=0).sum() * chain.geometry.column_seconds("bottom")
     take_bytes = min(seconds, state.seconds) * state.rate * state.frame_bytes
-    most = max(1, int(SESSION_BYTES / 2 / take_bytes))
+    most = max(1, int(room_bytes / take_bytes))
     if takes > most and state.seconds > MAX_SECONDS + 1:
         raise InvalidArgument(
             f"{takes} takes of {seconds:.0f} s do not fit in a session; ask for {most}, or select less"
@@ -76,7 +76,7 @@ class EditRpcs(RegionEditing):
             state = session.current()
             inpainting = read_inpainting(chain, request, state.labels(chain), seeds, self._state)
             target = read_target(chain, state, request.region)
-            _check_room_for_takes(chain, state, target.selection, request.takes)
+            _check_room_for_takes(chain, state, target.selection, request.takes, self.limits.takes_bytes)
             if isinstance(inpainting, Repaint):
                 _prefetch_around(chain, state, target.selection)
             outcomes = shared_edits(chain).inpaint(target, inpainting)

@@ -127,7 +127,7 @@ class QueryRpcs(Base):
         return pb.GetNotesResponse(notes=notes)
 
     def SaveProject(self, request: pb.SaveProjectRequest) -> Iterator[pb.SaveProjectResponse]:
-        for chunk in messages.in_chunks(write_project(self._load(request.session_id))):
+        for chunk in messages.in_chunks(write_project(self._load(request.session_id), self.limits)):
             yield pb.SaveProjectResponse(chunk=chunk)
 
     def InpaintCodemaps(self, request: pb.InpaintCodemapsRequest) -> pb.InpaintCodemapsResponse:

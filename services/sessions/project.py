@@ -13,16 +13,20 @@ from tonebrush.audio.metadata.reading import is_sound
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import PENDING, UNLABELLED, Codemaps, under
 from tonebrush.engine.checks import check_map
-from tonebrush.errors import InvalidArgument
+from tonebrush.errors import InvalidArgument, ResourceExhausted
 from tonebrush.export.instrument import Outbox
 from tonebrush.geometry import SPLIT
-from tonebrush.limits import PROJECT_BYTES
+from tonebrush.limits import Limits
 
 from . import stored_codemaps
 from .record import DIGEST_LENGTH, Record, Step, digest
 from .session import Session
 
-_RECORD_BYTES = 8 * 2**20
+_RECORD_NAME = "session.json"
+_LARGEST_MEMBER_BYTES = 48 * 2**20  # more than metadata with its covers, or the record of the longest history
+# The most that packing adds: a member's two headers, and the framing of data that deflate cannot shrink.
+_MEMBER_OVERHEAD_BYTES = 256
+_BYTES_PER_DEFLATE_OVERHEAD = 1000
 _LARGEST_SAMPLE = 1e7
 # What reading a broken archive can raise.
 _ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, KeyError, EOFError, OSError, RuntimeError, ValueError, OverflowError)
@@ -40,24 +44,37 @@ def _stripped(record: Record) -> Record:
     return record
 
 
-def write_project(session: Session) -> Iterator[bytes]:
+def _members(session: Session) -> Iterator[tuple[str, bytes]]:
     record = portable(session)
+    yield _RECORD_NAME, record.model_dump_json(indent=1).encode()
+    for name in sorted(record.blobs()):
+        yield f"blobs/{name}", session.blobs.fetch([name], keep=False)[0]
+
+
+def write_project(session: Session, limits: Limits) -> Iterator[bytes]:
+    """The file in pieces. It fails sooner than make a file that `read_project` would refuse under these limits."""
     outbox = Outbox()
+    size = 0
     with outbox.archive() as archive:
-        archive.writestr("session.json", record.model_dump_json(indent=1))
-        for name in sorted(record.blobs()):
-            archive.writestr(f"blobs/{name}", session.blobs.fetch([name], keep=False)[0])
+        for name, data in _members(session):
+            size += len(data) + _MEMBER_OVERHEAD_BYTES + len(data) // _BYTES_PER_DEFLATE_OVERHEAD
+            if size > limits.project_bytes or len(data) > _LARGEST_MEMBER_BYTES:
+                raise ResourceExhausted(
+                    f"the project would be too large to open again, as the limit is {limits.project_bytes >> 20} MiB; "
+                    "close its takes, or save the sound itself"
+                )
+            archive.writestr(name, data)
             yield outbox.take()
     yield outbox.take()
 
 
-def read_project(data: bytes, choose_chain: Callable[[Record], Chain]) -> tuple[Record, list[bytes]]:
+def read_project(data: bytes, limits: Limits, choose_chain: Callable[[Record], Chain]) -> tuple[Record, list[bytes]]:
     """The record and blobs, checked so that nothing read later can be missing or out of range.
 
     `choose_chain` gives the model that will edit the project, against which its codemaps are checked.
     """
     try:
-        record, blobs = _unpack(data)
+        record, blobs = _unpack(data, limits.project_bytes)
     except InvalidArgument:
         raise
     except _ARCHIVE_ERRORS as error:
@@ -70,22 +87,37 @@ def read_project(data: bytes, choose_chain: Callable[[Record], Chain]) -> tuple[
     return record, list(blobs.values())
 
 
-def _unpack(data: bytes) -> tuple[Record, dict[str, bytes]]:
+def _unpack(data: bytes, most_bytes: int) -> tuple[Record, dict[str, bytes]]:
+    """No member is read beyond its stated size, so the sum of those bounds the memory that this takes."""
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        _check_is_project(archive.namelist())
         entries = archive.infolist()
-        if sum(entry.file_size for entry in entries) > PROJECT_BYTES:
-            raise InvalidArgument(f"the project unpacks to more than the limit of {PROJECT_BYTES // 2**20} MiB")
+        if sum(entry.file_size for entry in entries) > most_bytes:
+            raise InvalidArgument(f"the project unpacks to more than the limit of {most_bytes >> 20} MiB")
         if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
             raise zipfile.BadZipFile("it is packed with a method other than deflate")
-        record_json = _member(archive, "session.json", _RECORD_BYTES)
-        record = _stripped(Record.parse(record_json, "project"))
-        blobs = {name: _member(archive, f"blobs/{name}", PROJECT_BYTES) for name in record.blobs()}
+        record = _stripped(Record.parse(_member(archive, _RECORD_NAME), "project"))
+        blobs = {name: _member(archive, f"blobs/{name}") for name in record.blobs()}
     return record, blobs
 
 
-def _member(archive: zipfile.ZipFile, name: str, limit: int) -> bytes:
+def _check_is_project(names: Sequence[str]) -> None:
+    if _RECORD_NAME in names:
+        return
+    if any(name.endswith((".sfz", ".dspreset")) for name in names):
+        raise InvalidArgument(
+            "the file is an exported instrument, not a project; unzip it and open its .sfz or .dspreset file in a "
+            "sampler, or open one of its WAV files here"
+        )
+    raise InvalidArgument("the file is a ZIP archive, but not a tonebrush project; unzip it and open a sound from it")
+
+
+def _member(archive: zipfile.ZipFile, name: str) -> bytes:
+    size = archive.getinfo(name).file_size
+    if size > _LARGEST_MEMBER_BYTES:
+        raise zipfile.BadZipFile(f"{name} is larger than any part of a project")
     with archive.open(name) as member:
-        return member.read(min(limit, archive.getinfo(name).file_size))
+        return member.read(size)
 
 
 def _check_audio(

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, NonNegativeInt, PositiveInt, 
 from pydantic_core import from_json, to_json
 
 from tonebrush import migrations
-from tonebrush.audio.clip import Depth
+from tonebrush.audio.clip import SAMPLE_BYTES, Depth
 from tonebrush.audio.files import MAX_CHANNELS, MAX_RECORDING_SECONDS, RATES
 from tonebrush.config import Picture
 from tonebrush.errors import FailedPrecondition, InvalidArgument, first_problem
@@ -129,6 +129,7 @@ class Record(BaseModel):
     channels: int = Field(ge=1, le=MAX_CHANNELS)
     depth: Depth
     frames: PositiveInt  # as it was opened
+    metadata_bytes: Counter = 0  # likewise; an edit hardly changes the size
     block_frames: int = Field(ge=1000)
     pan: list[Annotated[float, Field(ge=-1.001, le=1.001)]]
     offsets: list[Level]
@@ -173,8 +174,15 @@ class Record(BaseModel):
             return next((take.notice for take in self.takes if take.notice), "")
         return self.steps[self.position].notice
 
-    def audio_blobs(self) -> set[str]:
-        return set().union(*(step.audio.values() for step in self.steps_and_takes))
+    def size(self, *, with_takes: bool = True) -> int:
+        """The bytes of its audio and metadata, which are nearly all that a large session holds."""
+        steps = self.steps_and_takes if with_takes else self.steps
+        sample_bytes: dict[str, int] = {}  # by block; steps share the blocks that they have not changed
+        for step in steps:
+            sample_bytes |= dict.fromkeys(step.audio.values(), SAMPLE_BYTES[step.depth or self.depth])
+        audio_bytes = sum(sample_bytes.values()) * self.block_frames * self.channels
+        metadata_versions = {step.metadata for step in steps if step.metadata}
+        return audio_bytes + len(metadata_versions) * self.metadata_bytes
 
     def blobs(self) -> set[str]:
         names = set(self.receipts.values())

@@ -8,7 +8,7 @@ from pydantic_core import from_json
 from tonebrush.audio.clip import Clip
 from tonebrush.editing.track import Levels
 from tonebrush.errors import InvalidArgument, NotFound, ResourceExhausted
-from tonebrush.limits import HISTORY_STEPS, RECEIPTS, SESSION_BYTES
+from tonebrush.limits import HISTORY_STEPS, RECEIPTS
 
 from .blobs import Blobs
 from .decisions import Preferences
@@ -143,13 +143,12 @@ class Session:
         record.steps = [*record.steps[: record.position + 1], step]
         self.move_to(record.position + 1)
 
-    def make_room(self) -> None:
+    def make_room(self, history_bytes: int) -> None:
         """Merge the oldest edits until the history fits. The first step, the current one and its undo always stay."""
         record = self.record
-        block_bytes = record.block_frames * self.current().frame_bytes
-        while record.position > 2 and (
-            len(record.steps) > HISTORY_STEPS or len(record.audio_blobs()) * block_bytes > SESSION_BYTES
-        ):
+        while record.position > 2:
+            if len(record.steps) <= HISTORY_STEPS and record.size(with_takes=False) <= history_bytes:
+                break
             self._merge_oldest_edits()
         in_use = {step.last_resize for step in record.steps}
         record.markers = {resize: markers for resize, markers in record.markers.items() if resize in in_use}
