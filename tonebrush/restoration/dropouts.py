@@ -29,7 +29,7 @@ _SHORTEST_ZEROS_SECONDS = 0.0003  # of digital silence
 _FEWEST_ZEROS = 8  # in a row; fewer may be a slow zero crossing
 _SHORTEST_NOISY_SECONDS = 0.004  # of a silence that holds noise; music has shorter lulls
 _NOISE_MARGIN = 2.5  # times a silence's peak, which the same noise may reach beside it
-_TAIL_MARGIN = 2.0  # on top of that, just before digital silence, where it may be a fade's end instead
+_TAIL_SECONDS = 0.001  # before digital silence, which are the end of the sound and no noise
 _LEAST_DEPTH = 3.0  # the median magnitude before a cut over the silence's RMS; a click has less
 _CODEC_SPREAD_SECONDS = 0.001  # beside a noisy silence, which the codec has damaged too
 
@@ -69,10 +69,11 @@ def _find_falls(magnitudes: np.ndarray, peaks: np.ndarray, rate: int) -> tuple[n
     `peaks` holds the greatest magnitude from each sample on, over the shortest noisy silence.
     """
     window = round(_SHORTEST_NOISY_SECONDS * rate)
+    tail = round(_TAIL_SECONDS * rate)
     noise_peaks = peaks.copy()
     silence_starts = _find_digital_silences(magnitudes, rate)[:, 0]
     for start in silence_starts.tolist():
-        noise_peaks[max(0, start - window) : start] *= _TAIL_MARGIN
+        noise_peaks[max(0, start - tail) : start] = np.inf
     noise_peaks[silence_starts] = 0
     places = window + np.flatnonzero(magnitudes[window - 1 : -1] > noise_peaks[window:])
     places = places[peaks[places - window] > _NOISE_MARGIN * noise_peaks[places]]
