@@ -6,8 +6,12 @@ sound.inpaint(time=(0, 0.15), instrument="marimba")
 sound.save("edited.wav")
 """
 
+from importlib import import_module as _import_module
+from importlib.util import find_spec as _find_spec
+from typing import Any as _Any
+
 from . import moved
-from .client import Client, Edit, Flaw, Note, Sound, Take, connect, local
+from .client import Client, Clip, Edit, Flaw, Loudness, Note, Sound, Take, connect, local
 from .errors import (
     Aborted,
     Cancelled,
@@ -21,16 +25,19 @@ from .errors import (
     Unavailable,
 )
 
+__version__ = "0.1.0"
 __all__ = [
     "Aborted",
     "Cancelled",
     "Client",
+    "Clip",
     "DeadlineExceeded",
     "Edit",
     "Error",
     "FailedPrecondition",
     "Flaw",
     "InvalidArgument",
+    "Loudness",
     "NotFound",
     "Note",
     "ResourceExhausted",
@@ -43,3 +50,10 @@ __all__ = [
 ]
 
 moved.install()
+
+
+def __getattr__(name: str) -> _Any:
+    """Import a submodule, such as `tonebrush.config`, when it is first used."""
+    if name.startswith("_") or not name.isidentifier() or not _find_spec(f"{__name__}.{name}"):
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return _import_module(f"{__name__}.{name}")

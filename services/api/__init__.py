@@ -7,8 +7,11 @@ from .edit_length import EditLengthRpcs
 from .export import ExportRpcs
 from .flaws import FlawRpcs
 from .history import HistoryRpcs
+from .loudness import LoudnessRpcs
 from .query import QueryRpcs
 
 
-class Api(CreateRpcs, QueryRpcs, ExportRpcs, EditRpcs, EditLengthRpcs, FlawRpcs, HistoryRpcs, DecisionRpcs):
+class Api(
+    CreateRpcs, QueryRpcs, LoudnessRpcs, ExportRpcs, EditRpcs, EditLengthRpcs, FlawRpcs, HistoryRpcs, DecisionRpcs
+):
     """Made with the models, a store and the limits."""

@@ -140,7 +140,7 @@ def test_the_cli_in_process(tmp_path, monkeypatch, capsys):
         ("reconstruct missing.wav -o out.wav", "cannot read missing.wav"),
         ("generate --instrument kazoo -o out.wav", "choose from bass"),
         ("generate -o nowhere/out.wav", "cannot write nowhere/out.wav"),
-        ("generate -o out.m4a", "use .wav, .flac, .aiff, .mp3"),
+        ("generate -o out.wma", "use .wav, .flac, .aiff, .mp3"),
         ("orchestrator", "TONEBRUSH_REDIS_URL"),
     ],
 )

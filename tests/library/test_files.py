@@ -72,7 +72,7 @@ def test_samples_survive_storage_bit_for_bit(depth):
         ("9 channels", lambda: file_of(np.zeros((10, 9)))),
         ("4000 Hz", lambda: file_of(np.zeros(10), 4000)),
         ("NaN", lambda: file_of(np.array([0, np.nan]), subtype="FLOAT")),
-        ("damaged or cut short", lambda: file_of(NOTE, 48_000, container="FLAC")[:9000]),
+        ("damaged or cut short", lambda: file_of(NOTE, 48_000, container="FLAC")[:900]),
     ],
 )
 def test_a_refusal_names_its_cause(cause, make):

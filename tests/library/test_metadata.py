@@ -120,7 +120,10 @@ def test_a_lossy_file_has_its_own_length_and_timing(data):
 def test_lossy_formats_take_any_rate_and_keep_the_title(name):
     data, notices = encode(Clip(np.tile(tone(57, 0.5, 35_467)[:, None], 3), 35_467), CHUNKS, name)
     assert wav.tags((file := read_file(data)).chunks)["title"] == "Ноты" and round(file.clip.seconds, 2) == 0.5
-    assert len(notices) == {"MP3": 2, "Ogg": 0, "Opus": 1}[name]
+    *about_audio, about_metadata = notices
+    assert len(about_audio) == {"MP3": 2, "Ogg": 0, "Opus": 1}[name]
+    assert all(words in about_metadata for words in ("the root note", "bext", "iXML", "acid"))
+    assert ("the loop" in about_metadata) == (name == "MP3")
 
 
 def test_abletons_protected_aiff_is_not_answered_with_aiff():

@@ -102,7 +102,7 @@ def test_a_loop_keeps_its_direction_through_aiff(kind, mode):
     ],
 )
 def test_a_loop_that_a_format_cannot_hold_gets_a_notice(name, loops, words):
-    data, (notice,) = encode(CLIP, sampler_chunks(57, loops=loops), name)
+    data, (notice,) = encode(CLIP, sampler_chunks(wav.NO_ROOT, loops=loops), name)
     assert words in notice and wav.loops(read_file(data).chunks) == loops[:-1]
 
 

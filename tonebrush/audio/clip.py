@@ -3,7 +3,7 @@
 import io
 import struct
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import soundfile
@@ -25,9 +25,31 @@ _SPEAKERS_GUID_TAIL = bytes.fromhex("00001000800000aa00389b71")
 _PAN_FRAMES = 200_000  # about this many frames of a long clip are used to measure its pan
 
 
+class Shape(NamedTuple):
+    """What a file's header says of its audio."""
+
+    rate: int
+    channels: int
+    depth: Depth
+    frames: int
+
+    @property
+    def seconds(self) -> float:
+        return self.frames / self.rate
+
+
+def widest(*depths: Depth) -> Depth:
+    return max(depths, key=list(SAMPLE_BYTES).index)
+
+
 def exact_dtype(depth: Depth) -> Literal["float32", "float64"]:
     """The smallest float type that holds every sample of this depth exactly."""
     return "float64" if depth in ("PCM_32", "DOUBLE") else "float32"
+
+
+def subtype_of(depth: Depth, container: str) -> str:
+    """libsndfile's name for a depth. Only WAV's 8-bit samples are unsigned."""
+    return "PCM_S8" if depth == "PCM_U8" and container in ("FLAC", "AIFF") else depth
 
 
 def quantisation_step(depth: Depth) -> float:
@@ -66,7 +88,7 @@ def wav_header(
     """Build the bytes that go before raw samples in a WAV file, so that one can be streamed.
 
     An odd number of sample bytes must be followed by a zero byte, and then by `trailer` bytes of
-    chunks. With a `layout`, the file is WAVE_FORMAT_EXTENSIBLE.
+    chunks. With a `layout`, the file is WAVE_FORMAT_EXTENSIBLE. Past 4 GiB, it is RF64.
     """
     bits = 8 * SAMPLE_BYTES[depth]
     frame_bytes = channels * SAMPLE_BYTES[depth]
@@ -79,9 +101,14 @@ def wav_header(
         extension = struct.pack("<HII", bits, layout.mask, format_tag) + guid_tail
         fmt += struct.pack("<H", len(extension)) + extension
     format_chunk = b"fmt " + struct.pack("<I", len(fmt)) + fmt
-    header = b"WAVE" + format_chunk + b"data" + struct.pack("<I", data_bytes)
-    riff_bytes = len(header) + data_bytes + data_bytes % 2 + trailer
-    return b"RIFF" + struct.pack("<I", riff_bytes) + header
+    riff_bytes = len(b"WAVE" + format_chunk) + 8 + data_bytes + data_bytes % 2 + trailer
+    if riff_bytes < 2**32 - 1:
+        data_header = b"data" + struct.pack("<I", data_bytes)
+        return b"RIFF" + struct.pack("<I", riff_bytes) + b"WAVE" + format_chunk + data_header
+    sizes = struct.Struct("<4sIQQQI")
+    size_chunk = sizes.pack(b"ds64", sizes.size - 8, riff_bytes + sizes.size, data_bytes, frames, 0)
+    see_size_chunk = b"\xff" * 4
+    return b"RF64" + see_size_chunk + b"WAVE" + size_chunk + format_chunk + b"data" + see_size_chunk
 
 
 @dataclass(frozen=True)
@@ -133,16 +160,17 @@ class Clip:
             target[:] = channel
         return integers
 
+    def for_libsndfile(self) -> np.ndarray:
+        """The samples in the type that libsndfile writes unchanged: floats, or the high bits of int32."""
+        if not self.depth.startswith("PCM"):
+            return self.samples
+        unused_bits = 32 - 8 * SAMPLE_BYTES[self.depth]
+        return self._integers() << unused_bits
+
     def encode(self, container: str = "WAV") -> bytes:
         """Encode the clip as a file, in a container that libsndfile knows by this name."""
-        is_signed_8_bit = self.depth == "PCM_U8" and container in ("FLAC", "AIFF")
-        subtype = "PCM_S8" if is_signed_8_bit else self.depth
-        samples = self.samples
-        if subtype.startswith("PCM"):
-            unused_bits = 32 - 8 * SAMPLE_BYTES[self.depth]
-            samples = self._integers() << unused_bits
         file = io.BytesIO()
-        soundfile.write(file, samples, self.rate, subtype, format=container)
+        soundfile.write(file, self.for_libsndfile(), self.rate, subtype_of(self.depth, container), format=container)
         return file.getvalue()
 
     def raw(self) -> bytes:

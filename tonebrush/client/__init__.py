@@ -4,6 +4,7 @@ import importlib.util
 from pathlib import Path
 
 from ..audio.clip import Clip
+from ..audio.loudness import Loudness
 from ..errors import FailedPrecondition
 from ..limits import Limits
 from .client import Client
@@ -12,7 +13,7 @@ from .sound import Sound, Take
 from .transport import GrpcTransport, LocalTransport
 from .version import Version
 
-__all__ = ["Client", "Clip", "Edit", "Flaw", "Note", "Sound", "Take", "Version", "connect", "local"]
+__all__ = ["Client", "Clip", "Edit", "Flaw", "Loudness", "Note", "Sound", "Take", "Version", "connect", "local"]
 
 
 def connect(

@@ -1,31 +1,23 @@
 """Starting and resuming sessions, and the calls that need none."""
 
-import os
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from ..audio import files
 from ..audio.clip import Clip
-from ..errors import InvalidArgument
 from ..limits import CHUNK_BYTES
 from ..process.progress import Listener
 from ..v1 import tonebrush_pb2 as pb
-from . import arguments
+from . import arguments, uploads
 from .arguments import Pitch, Span
 from .sound import Sound
 from .transport import Transport
+from .uploads import Audio, File
 from .version import Version, version_of
 
-File = str | Path | bytes
 
-
-def _pieces(kind: Any, file: File, limit: int, **first: Any) -> list[Any]:
-    if not isinstance(file, bytes | str | os.PathLike):
-        raise InvalidArgument(f"give a path or a file's bytes, not {type(file).__name__}")
-    data = file if isinstance(file, bytes) else files.read_bytes(file, limit)
-    files.check_size(len(data), limit)
+def _pieces(kind: Any, data: bytes, **first: Any) -> list[Any]:
     rest = (kind(chunk=data[at : at + CHUNK_BYTES]) for at in range(CHUNK_BYTES, len(data), CHUNK_BYTES))
     return [kind(chunk=data[:CHUNK_BYTES], **first), *rest]
 
@@ -96,27 +88,30 @@ class Client:
 
     def open(
         self,
-        file: File,
+        file: Audio,
         pitch: Pitch | None = None,
         instrument: str | None = None,
         *,
+        rate: int | None = None,
         name: str | None = None,
         model: str | None = None,
         request_id: str | None = None,
         progress: Listener | None = None,
     ) -> Sound:
-        """Open an audio file, given as a path or as bytes. Labels that are left out are detected.
+        """Open an audio file, given as a path, as bytes or as a binary file. Labels that are left out are detected.
 
+        `file` may also be a `Clip`, or an array of [frame] or [frame, channel] with its `rate` in hertz.
         `progress` is as for a change to a `Sound`.
         """
-        name = name or (Path(file).stem if isinstance(file, str | os.PathLike) else "")
+        name = name or uploads.name_of(file)
         first = {
             "name": arguments.text("name", name),
             "labels": arguments.labels(instrument, pitch),
             "codemap_detail": pb.DETAIL_NONE,
         }
         limit, id = self.info(model).limits.upload_bytes, arguments.request_id(request_id)
-        pieces = _pieces(pb.OpenAudioRequest, file, limit, request_id=id, model=self._named(model), **first)
+        data = uploads.audio_bytes(file, rate, limit)
+        pieces = _pieces(pb.OpenAudioRequest, data, request_id=id, model=self._named(model), **first)
         return Sound(self._transport, self._transport.call("OpenAudio", pieces, progress).session, codes_deferred=True)
 
     def example(self, name: str, request_id: str | None = None, *, model: str | None = None) -> Sound:
@@ -133,8 +128,7 @@ class Client:
             "OpenProject",
             _pieces(
                 pb.OpenProjectRequest,
-                file,
-                limit,
+                uploads.file_bytes(file, limit),
                 request_id=arguments.request_id(request_id),
                 model=arguments.text("model", model or ""),
             ),

@@ -4,21 +4,26 @@ import itertools
 import math
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..audio.clip import Clip
 from ..audio.files import MAX_RECORDING_SECONDS, decode
+from ..audio.loudness import Loudness
 from ..errors import InvalidArgument
-from ..process.progress import Listener
+from ..process.progress import LISTENER, Listener
 from ..v1 import tonebrush_pb2 as pb
 from . import arguments
 from .arguments import Pitch, Span
-from .output import format_of, write_audio, write_file
+from .output import Delivery, Target, format_of, write_audio, write_file
 from .results import Flaw, Note, Spectrogram
 from .transport import Transport
+
+
+def _check_listener(progress: Listener | None) -> None:
+    if progress is not None and not callable(progress):
+        raise InvalidArgument("progress must be a function of a stage's name, its parts done and its parts in all")
 
 
 @arguments.checking_keywords
@@ -30,12 +35,11 @@ class Version:
 
     def _call(self, method: str, request: Any, progress: Listener | None = None) -> Any:
         """Work on a long sound always reports its progress, because each report renews the call's timeout."""
-        if progress is not None and not callable(progress):
-            raise InvalidArgument("progress must be a function of a stage's name, its parts done and its parts in all")
+        _check_listener(progress)
         return self._transport.call(method, request, progress or ((lambda *_: None) if self._may_be_long else None))
 
     def wav(self, time: Span | None = None, decoded: bool = False) -> Iterator[bytes]:
-        """A WAV file in chunks."""
+        """A WAV file in chunks. With `time`, it holds only those seconds, and no metadata."""
         request = pb.GetAudioRequest(version=self._version, decoded=bool(decoded))
         if time is not None:
             start, stop = (
@@ -49,22 +53,55 @@ class Version:
         """The samples, as `.samples[frame, channel]` at `.rate`."""
         return decode(b"".join(self.wav(time, decoded)), MAX_RECORDING_SECONDS)
 
-    def save(self, path: str | Path, decoded: bool = False) -> str:
-        """Write WAV, FLAC, AIFF, MP3, Ogg or Opus, with the metadata that the format has a place for.
+    def save(
+        self,
+        path: Target,
+        decoded: bool = False,
+        *,
+        format: str | None = None,
+        rate: int | None = None,
+        bits: int | None = None,
+        bit_rate: float | None = None,
+        loudness: float | None = None,
+        progress: Listener | None = None,
+    ) -> str:
+        """Write WAV, FLAC, AIFF, MP3, M4A, Ogg or Opus, with the metadata that the format has a place for.
 
-        With `decoded`, the codemaps alone, with nothing of an upload mixed in. If the sound had to change to fit the
-        format, the result says how, and so does a warning.
+        `path` may be a binary file, which needs a `format` such as "flac". `rate` is in hertz. `bits` is 8, 16, 24 or
+        32 (floats), for a lossless format. `bit_rate` is in kbit/s, for a lossy one, and is by default that of the
+        file that was opened. `loudness` is in LUFS, and is reached by gain alone, up to true peaks of -1 dBTP.
+
+        With `decoded`, the codemaps alone, with nothing of an upload mixed in. If the sound or its metadata had to
+        change to fit the format, the result says how, and so does a warning.
         """
-        format_of(path)
+        delivery = Delivery(rate, bits, bit_rate, loudness)
+        delivery.check(format_of(path, format))
+        _check_listener(progress)
         request = pb.GetAudioRequest(version=self._version, decoded=bool(decoded), with_foreign_metadata=True)
         responses = self._transport.stream("GetAudio", request)
-        first = next(responses)
-        chunks = (response.chunk for response in itertools.chain([first], responses))
-        if notice := " ".join(write_audio(path, chunks, first.foreign_metadata)):
+        foreign = b""
+        while not (response := next(responses)).chunk:
+            foreign += response.foreign_metadata
+        chunks = (each.chunk for each in itertools.chain([response], responses))
+        listening = LISTENER.set(progress)
+        try:
+            notice = " ".join(write_audio(path, chunks, foreign, format, delivery))
+        finally:
+            LISTENER.reset(listening)
+        if notice:
             warnings.warn(notice, stacklevel=3)
         return notice
 
+    def loudness(self, *, progress: Listener | None = None) -> Loudness:
+        """The integrated loudness in LUFS and the true peak in dBTP, by ITU-R BS.1770."""
+        response = self._call("MeasureLoudness", pb.MeasureLoudnessRequest(version=self._version), progress)
+        return Loudness(
+            response.integrated_lufs if response.HasField("integrated_lufs") else None,
+            response.true_peak_dbtp if response.HasField("true_peak_dbtp") else None,
+        )
+
     def spectrogram(self, time: Span | None = None, detail: int = 1) -> Spectrogram:
+        """The picture that the page shows, of all the sound or of `time`. `detail` 2 or 4 gives more frames."""
         request = pb.GetSpectrogramRequest(
             version=self._version, time=arguments.time_range(time), detail=arguments.whole("detail", detail)
         )
@@ -164,7 +201,7 @@ class Version:
 
     def export_instrument(
         self,
-        path: str | Path,
+        path: Target,
         lowest: Pitch | None = None,
         highest: Pitch | None = None,
         step: int = 1,

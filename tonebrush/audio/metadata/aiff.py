@@ -1,10 +1,11 @@
 """Translating between AIFF's chunks and WAV's."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+from ..file_bytes import Bytes, pieces
 from . import id3, layout, wav
-from .chunks import Broken, Chunk, appended, packed, text_of, unpack
+from .chunks import Broken, Chunk, packed, text_of, unpack
 
 _TEXTS = {b"NAME": "title", b"AUTH": "artist", b"(c) ": "copyright", b"ANNO": "comment"}
 # INST holds the root, detune, key and velocity ranges and gain, then each loop's mode and markers.
@@ -175,6 +176,9 @@ def notices(chunks: Sequence[Chunk], channels: int) -> list[str]:
     return result
 
 
-def with_chunks(file: bytes, chunks: Sequence[Chunk], channels: int) -> bytes:
+def with_chunks(file: Bytes, chunks: Sequence[Chunk], channels: int) -> Iterator[bytes]:
     """Append to an AIFF file the metadata that it has a place for."""
-    return appended(file, packed(from_wav(chunks, channels), ">"), ">")
+    trailer = bytes(len(file) % 2) + packed(from_wav(chunks, channels), ">")
+    yield b"FORM" + struct.pack(">I", len(file) - 8 + len(trailer))
+    yield from pieces(file, 8)
+    yield trailer

@@ -5,11 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Literal
 
+from ..file_bytes import Bytes
+
 #: The largest chunk that is kept, and the most that one sound keeps.
 CHUNK_LIMIT, TOTAL_LIMIT = 2 * 2**20, 3 * 2**20
 #: The same for the chunks that can hold covers, which are counted apart. A FLAC block holds under 16 MiB.
 COVER_LIMIT = 15 * 2**20
-COVER_IDS = (b"PICT", b"id3 ", b"ID3 ")
+COVER_IDS = (b"PICT", b"id3 ", b"ID3 ", b"ilst")
 _MOST_CHUNKS = 1024
 #: Chunks that describe the audio itself, or only fill space. They would be wrong after an edit.
 DERIVED = {
@@ -45,13 +47,13 @@ def is_id(name: bytes) -> bool:
     return len(name) == 4 and all(32 <= byte < 127 for byte in name)
 
 
-def walk(data: bytes, at: int, order: Order) -> Iterator[tuple[bytes, int, int]]:
+def walk(data: Bytes, at: int, order: Order) -> Iterator[tuple[bytes, int, int]]:
     """Yield each chunk's id, its data's offset and its stated size, which may run past the end."""
     for _ in range(_MOST_CHUNKS):
         name = data[at : at + 4]
         if at + 8 > len(data) or not is_id(name):
             return
-        (size,) = struct.unpack_from(f"{order}I", data, at + 4)
+        (size,) = struct.unpack(f"{order}I", data[at + 4 : at + 8])
         yield name, at + 8, size
         at += 8 + size
         # An odd size is followed by a zero, which some programs forget.

@@ -11,9 +11,11 @@ import struct
 from collections.abc import Iterator, Sequence
 
 from ..channels import ChannelLayout
-from ..clip import SAMPLE_BYTES, Clip, wav_header
+from ..clip import SAMPLE_BYTES, Shape, wav_header
+from ..file_bytes import Bytes, pieces
 from . import aiff, comments, layout, wav
 from .chunks import DERIVED, Broken, Chunk, packed, unpack, walk, within
+from .tags import Tags
 
 _STREAM_INFO, _APPLICATION, _COMMENT, _CUE_SHEET, _PICTURE = 0, 2, 4, 5, 6
 _LAST_BLOCK = 0x80  # a flag in the byte that holds a block's type
@@ -24,20 +26,21 @@ _NOT_METADATA = DERIVED | {
     b"RIFF", b"RF64", b"FORM", b"fmt ", b"fact", b"data", b"FVER", b"COMM", b"SSND", b"CHAN",
 }  # fmt: skip
 #: Stored in place of a file's aiff blocks once they have been translated.
-_HAD_AIFF_BLOCKS = Chunk(b"APPL", b"aiff", "FLAC")
+HAD_AIFF_BLOCKS = Chunk(b"APPL", b"aiff", "FLAC")
 #: The masks of a file with no comment that names one, where they are not `ChannelLayout.usual`.
 _DEFAULT_MASKS = {5: 0x607, 6: 0x60F}
 _FALLBACK_RATE = 44_100  # for smpl's sample period, if aiff blocks lack their COMM
 
 
-def blocks(data: bytes) -> Iterator[tuple[int, int, int]]:
+def blocks(data: Bytes) -> Iterator[tuple[int, int, int]]:
     """Each block's type, where its data starts, and its size."""
     at = 4
     is_last = False
     while not is_last and at + 4 <= len(data):
-        is_last = bool(data[at] & _LAST_BLOCK)
-        kind = data[at] & ~_LAST_BLOCK
-        size = int.from_bytes(data[at + 1 : at + 4])
+        header = data[at : at + 4]
+        is_last = bool(header[0] & _LAST_BLOCK)
+        kind = header[0] & ~_LAST_BLOCK
+        size = int.from_bytes(header[1:])
         yield kind, at + 4, size
         at += 4 + size
 
@@ -76,7 +79,7 @@ def check(chunk: Chunk) -> None:
 
 
 def _is_untranslated_aiff_block(chunk: Chunk) -> bool:
-    return chunk.home == "FLAC" and _is_block_of(chunk, b"aiff") and chunk != _HAD_AIFF_BLOCKS
+    return chunk.home == "FLAC" and _is_block_of(chunk, b"aiff") and chunk != HAD_AIFF_BLOCKS
 
 
 def _aiff_blocks_to_wav(aiff_blocks: Sequence[Chunk]) -> list[Chunk]:
@@ -114,7 +117,7 @@ def with_aiff_blocks_translated(chunks: Sequence[Chunk]) -> list[Chunk]:
         list_kind = chunk.data[:4] if chunk.id == b"LIST" else b""
         if not wav.find(kept, chunk.id, list_kind):
             added.append(chunk)
-    return [*kept, *added, _HAD_AIFF_BLOCKS]
+    return [*kept, *added, HAD_AIFF_BLOCKS]
 
 
 def _default_layout(channels: int) -> ChannelLayout:
@@ -153,29 +156,28 @@ def to_wav(chunks: Sequence[Chunk], rate: int) -> list[Chunk]:
     return result
 
 
-def _riff_blocks(clip: Clip, chunks: Sequence[Chunk]) -> list[bytes]:
+def _riff_blocks(shape: Shape, chunks: Sequence[Chunk]) -> list[bytes]:
     """Build application blocks of a WAV file's chunks, if they say more than the comments do."""
     speakers = layout.stored_layout(chunks)
     loops = wav.loops(chunks)
     carried = [chunk for chunk in chunks if chunk.home == "WAV"]
     if len(loops) == 1 and loops[0].kind == wav.FORWARD:
         # A sampler would take this chunk's lack of a root for the lowest note.
-        loop_alone = wav.sampler_chunk(wav.Sampler(wav.NO_ROOT, loops=loops), clip.rate)
+        loop_alone = wav.sampler_chunk(wav.Sampler(wav.NO_ROOT, loops=loops), shape.rate)
         carried = [chunk for chunk in carried if chunk != loop_alone]
     if not carried and not (speakers and speakers.ambisonic):
         return []
-    frames, channels = clip.samples.shape
     trailer = [packed([chunk]) for chunk in carried]
-    header = wav_header(clip.rate, channels, clip.depth, frames, sum(map(len, trailer)), speakers)
+    header = wav_header(shape.rate, shape.channels, shape.depth, shape.frames, sum(map(len, trailer)), speakers)
     riff_header, format_chunk, data_header = header[:12], header[12:-8], header[-8:]
     return [b"riff" + part for part in (riff_header, format_chunk, data_header, *trailer)]
 
 
-def _aiff_blocks(clip: Clip, chunks: Sequence[Chunk]) -> list[bytes]:
+def _aiff_blocks(shape: Shape, chunks: Sequence[Chunk]) -> list[bytes]:
     """Build application blocks of the chunks that the same sound would have as an AIFF file."""
-    frames, channels = clip.samples.shape
-    sample_bytes = SAMPLE_BYTES[clip.depth]
-    common = aiff.common_chunk(channels, frames, 8 * sample_bytes, clip.rate)
+    frames, channels = shape.frames, shape.channels
+    sample_bytes = SAMPLE_BYTES[shape.depth]
+    common = aiff.common_chunk(channels, frames, 8 * sample_bytes, shape.rate)
     carried = [packed([chunk], ">") for chunk in (common, *aiff.from_wav(chunks, channels))]
     audio_bytes = frames * channels * sample_bytes
     sound_header = b"SSND" + struct.pack(">3I", 8 + audio_bytes, 0, 0)
@@ -184,28 +186,28 @@ def _aiff_blocks(clip: Clip, chunks: Sequence[Chunk]) -> list[bytes]:
     return [b"aiff" + part for part in (form_header, *carried, sound_header)]
 
 
-def encode(clip: Clip, chunks: Sequence[Chunk], tags: dict[str, str]) -> bytes:
-    """A FLAC file of a clip of up to 24 bits, with the metadata that it has a place for."""
-    file = clip.encode("FLAC")
-    if not chunks:
-        return file
+def with_metadata(file: Bytes, shape: Shape, chunks: Sequence[Chunk], tags: Tags) -> Iterator[bytes]:
+    """Give a newly encoded FLAC file the metadata that it has a place for."""
     written_comments = comments.from_chunks(chunks, tags)
     speakers = layout.stored_layout(chunks)
-    if speakers and speakers != _default_layout(clip.samples.shape[1]):
+    if speakers and speakers != _default_layout(shape.channels):
         written_comments.append((comments.CHANNEL_MASK, f"0x{speakers.mask:04X}"))
     flac_chunks = [chunk for chunk in chunks if chunk.home == "FLAC"]
-    own = [chunk for chunk in flac_chunks if chunk.id != b"TAGS" and chunk != _HAD_AIFF_BLOCKS]
-    foreign_blocks = _aiff_blocks if _HAD_AIFF_BLOCKS in chunks else _riff_blocks
+    own = [chunk for chunk in flac_chunks if chunk.id != b"TAGS" and chunk != HAD_AIFF_BLOCKS]
+    held = [chunk.data for chunk in own if chunk.id == b"PICT"]
+    own += [picture.chunk() for picture in tags.pictures if not any(picture.data in block for block in held)]
+    foreign_blocks = _aiff_blocks if HAD_AIFF_BLOCKS in chunks else _riff_blocks
 
     old = list(blocks(file))
     new = [(kind, file[start : start + size]) for kind, start, size in old if kind == _STREAM_INFO]
     new.append((_COMMENT, comments.serialise(written_comments)))
     kinds = {id: kind for kind, id in IDS.items()}
     new += [(kinds[chunk.id], chunk.data) for chunk in own if chunk.id in kinds]
-    new += [(_APPLICATION, data) for data in foreign_blocks(clip, chunks)]
+    new += [(_APPLICATION, data) for data in foreign_blocks(shape, chunks)]
     packed_blocks = []
     for number, (kind, data) in enumerate(new, 1):
         flag = _LAST_BLOCK if number == len(new) else 0
         packed_blocks.append(bytes([kind | flag]) + len(data).to_bytes(3) + data)
     _, last_start, last_size = old[-1]
-    return b"fLaC" + b"".join(packed_blocks) + file[last_start + last_size :]
+    yield b"fLaC" + b"".join(packed_blocks)
+    yield from pieces(file, last_start + last_size)

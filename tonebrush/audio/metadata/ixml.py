@@ -72,3 +72,17 @@ def moved(xml: bytes, move: Move, frames: int, rate: int) -> bytes:
         if (first_sample := _long_number(xml, names)) is not None:
             xml = _with_long_number(xml, names, first_sample + shift)
     return _moved_sync_points(xml, move, frames)
+
+
+def at_new_rate(xml: bytes, rate: int, new_rate: int, frames: int) -> bytes:
+    """The data of an iXML chunk, for a sound that was resampled and now has `frames` samples."""
+
+    def scaled(samples: int) -> int:
+        return round(samples * new_rate / rate)
+
+    # A timestamp that states its own rate stays true as it is.
+    has_timestamp_rate = bool(_number(xml, b"TIMESTAMP_SAMPLE_RATE"))
+    for names in [_TIME_REFERENCE] if has_timestamp_rate else [_TIME_REFERENCE, _TIMESTAMP]:
+        if (first_sample := _long_number(xml, names)) is not None:
+            xml = _with_long_number(xml, names, scaled(first_sample))
+    return _moved_sync_points(_with_number(xml, b"FILE_SAMPLE_RATE", new_rate), scaled, frames)

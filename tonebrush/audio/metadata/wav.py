@@ -12,8 +12,13 @@ TAGS = {
     b"INAM": "title", b"IART": "artist", b"ICOP": "copyright", b"ICMT": "comment", b"ICRD": "date",
     b"IPRD": "album", b"IGNR": "genre", b"ISFT": "software", b"ITRK": "tracknumber",
 }  # fmt: skip
+_RARE_TAGS = {
+    b"IENG": "engineer", b"IKEY": "keywords", b"ISBJ": "subject", b"ISRC": "source", b"ITCH": "encodedby",
+    b"ILNG": "language", b"IMED": "media", b"IPRT": "tracknumber",
+}  # fmt: skip
 _SMPL, _LOOP, _CUE = "<9I", "<6I", "<II4sIII"
 _TIME_REFERENCE = 338  # where bext holds the number of its first sample
+_LOUDNESS, _NOT_MEASURED = slice(412, 422), 0x7FFF  # bext's five loudness figures
 _LEAST_SIZES = {b"bext": _TIME_REFERENCE + 8, b"acid": 24, b"inst": 7}
 FORWARD, ALTERNATING, BACKWARD = 0, 1, 2  # the kinds of loop
 #: smpl, inst and AIFF's INST cannot leave the root out. This note, at 8 Hz, stands for none.
@@ -183,10 +188,19 @@ def cue_chunks(found: Sequence[Cue]) -> list[Chunk]:
     return chunks
 
 
-def tags(chunks: Sequence[Chunk]) -> dict[str, str]:
+def _info(chunks: Sequence[Chunk]) -> list[Chunk]:
     info = find(chunks, b"LIST", b"INFO")
-    listed = within(info.data, 4) if info else []
-    return {TAGS[tag.id]: text_of(tag.data) for tag in listed if tag.id in TAGS}
+    return within(info.data, 4) if info else []
+
+
+def tags(chunks: Sequence[Chunk]) -> dict[str, str]:
+    return {TAGS[tag.id]: text_of(tag.data) for tag in _info(chunks) if tag.id in TAGS}
+
+
+def rare_tags(chunks: Sequence[Chunk]) -> dict[str, str]:
+    """The texts of INFO that are not among `TAGS`. One with no usual name has its id for a name."""
+    rare = [tag for tag in _info(chunks) if tag.id not in TAGS and tag.id.isalnum()]
+    return {_RARE_TAGS.get(tag.id, tag.name.lower()): text_of(tag.data) for tag in rare}
 
 
 def tag_chunks(found: Mapping[str, str]) -> list[Chunk]:
@@ -234,6 +248,35 @@ def _moved_cue_spans(chunks: Sequence[Chunk], move: Move, frames: int) -> dict[b
         if start <= frames and (start >= 0 or stop > 0):
             spans[id] = max(start, 0), min(stop, frames)
     return spans
+
+
+def at_new_rate(chunks: Sequence[Chunk], rate: int, new_rate: int, frames: int) -> list[Chunk]:
+    """Count the loops, cues and time reference at `new_rate` hertz, at which the sound has `frames` samples."""
+
+    def scaled(samples: int) -> int:
+        return (samples * new_rate + rate // 2) // rate
+
+    def changed(chunk: Chunk) -> bytes:
+        data = chunk.data
+        if chunk.id == b"smpl":
+            return data[:8] + struct.pack("<I", 10**9 // new_rate) + data[12:]
+        if chunk.id == b"bext":
+            (first,) = unpack("<Q", data, _TIME_REFERENCE)
+            return data[:_TIME_REFERENCE] + struct.pack("<Q", scaled(first) % 2**64) + data[_TIME_REFERENCE + 8 :]
+        return data
+
+    result = moved(chunks, scaled, frames, fitted=lambda loop: loop)
+    return [replace(chunk, data=changed(chunk)) if chunk.home == "WAV" else chunk for chunk in result]
+
+
+def without_loudness(chunks: Sequence[Chunk]) -> list[Chunk]:
+    """Mark the loudness figures of a bext chunk, which has them from version 2 on, as not measured."""
+    bext = find(chunks, b"bext")
+    if not bext or len(bext.data) < _LOUDNESS.stop or unpack("<H", bext.data, _TIME_REFERENCE + 8)[0] < 2:
+        return list(chunks)
+    data = bytearray(bext.data)
+    data[_LOUDNESS] = struct.pack("<5H", *[_NOT_MEASURED] * 5)
+    return [replace(chunk, data=bytes(data)) if chunk is bext else chunk for chunk in chunks]
 
 
 def moved(chunks: Sequence[Chunk], move: Move, frames: int, fitted: Callable[[Loop], Loop]) -> list[Chunk]:
