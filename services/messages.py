@@ -11,11 +11,10 @@ from google.protobuf.message import Message
 from tonebrush.audio.files import MAX_CHANNELS, MAX_SAMPLES
 from tonebrush.config import Layer, ModelConfig
 from tonebrush.editing import region
-from tonebrush.editing.chain import Brush, Chain
+from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemap, Codemaps, Contour
 from tonebrush.editing.factory import representation
 from tonebrush.editing.representation import default_pitch
-from tonebrush.engine.checks import check_sampling
 from tonebrush.errors import FailedPrecondition, InvalidArgument
 from tonebrush.instruments import pitch_range
 from tonebrush.limits import (
@@ -35,13 +34,11 @@ from .sessions.state import State
 
 Response = TypeVar("Response", bound=Message)
 _INLINE_BYTES = 3 * 2**20
-_SETTINGS = ("mix", "fade", "seconds", "velocity", "vibrato", "transpose", "tune")
 _FLAW_KINDS: dict["pb.FlawKind.ValueType", FlawKind] = {
     pb.FLAW_KIND_CLICK: "click",
     pb.FLAW_KIND_DROPOUT: "dropout",
     pb.FLAW_KIND_CLIPPING: "clipping",
 }
-Painting = pb.GenerateRequest | pb.InpaintRequest | pb.InpaintCodemapsRequest
 Timed = pb.Region | pb.Box | pb.GetSpectrogramRequest | pb.TrimRequest | pb.GetNotesRequest | pb.FlawSearch | pb.Flaw
 
 
@@ -54,24 +51,6 @@ def labels(config: ModelConfig, message: pb.Labels, own: tuple[int, int]) -> tup
         config.instrument_index(message.instrument) if message.instrument else own[0],
         config.check_pitch(message.pitch) if message.HasField("pitch") else own[1],
     )
-
-
-def brush(config: ModelConfig, labels: tuple[int, int], sampling: pb.Sampling) -> Brush:
-    settings = dict(config.sampling) | {
-        field.name: value for field, value in sampling.ListFields() if field.name != "seed"
-    }
-    check_sampling(**settings)
-    return Brush(*labels, **settings)
-
-
-def brush_for(chain: Chain, request: Painting, own: tuple[int, int]) -> Brush:
-    """All that a request says of how to paint, checked against the model. `own` are the labels if it names none."""
-    named = request.labels
-    given = {field.name: value for field, value in request.ListFields() if field.name in _SETTINGS}
-    plain = brush(chain.config, labels(chain.config, named, own), request.sampling)
-    full = replace(plain, own_instrument=not named.instrument, own_pitch=not named.HasField("pitch"), **given)
-    representation(chain).check(full)
-    return full
 
 
 def seed(message: pb.Sampling | pb.RandomizeRequest | pb.ResizeRequest) -> int:

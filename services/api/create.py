@@ -12,10 +12,12 @@ import numpy as np
 import tonebrush
 from tonebrush.audio import files
 from tonebrush.audio.clip import Clip
+from tonebrush.audio.files import MAX_SECONDS
 from tonebrush.audio.metadata.chunks import to_bytes
 from tonebrush.audio.metadata.reading import AudioFile, read_file
 from tonebrush.audio.metadata.wav import root_note
 from tonebrush.editing.chain import Chain, Example
+from tonebrush.editing.edits import require_studio
 from tonebrush.editing.factory import representation
 from tonebrush.editing.representation import Rendered
 from tonebrush.editing.track import Levels
@@ -33,6 +35,7 @@ from ..sessions.record import Record, printable_name
 from ..sessions.session import Session
 from ..sessions.steps import new_step
 from .base import Base, checked_request_id, describe
+from .painting import read_new_note
 from .phrases import MORPH_NOTICE, is_phrase
 
 Piece = TypeVar("Piece", pb.OpenAudioRequest, pb.OpenProjectRequest)
@@ -168,9 +171,9 @@ class CreateRpcs(Base):
     def Generate(self, request: pb.GenerateRequest) -> pb.GenerateResponse:
         def make() -> tuple[Chain, Session]:
             chain, seed = Chain(self.models, request.model), messages.seed(request.sampling)
-            brush = messages.brush_for(chain, request, messages.default_labels(chain.config))
-            made = representation(chain).generate(brush, seed)
-            return chain, self._from_codes(chain, made, (brush.instrument, brush.pitch), "generate", seed)
+            note = read_new_note(chain, request)
+            made = representation(chain).generate(note, seed)
+            return chain, self._from_codes(chain, made, (note.brush.instrument, note.brush.pitch), "generate", seed)
 
         return self._create(pb.GenerateResponse, request.request_id, [request.SerializeToString()], make)
 
@@ -220,12 +223,19 @@ class CreateRpcs(Base):
         return self._create(pb.OpenProjectResponse, first.request_id, content, make)
 
     def Morph(self, request: pb.MorphRequest) -> pb.MorphResponse:
+        from tonebrush.editing.studio.repaint.timbre_transfer import morph  # it needs numba
+
         def make() -> tuple[Chain, Session]:
             first = self._state(request.first)
             second = self._state(request.second)
             chain = Chain(self.models, request.model) if request.model else self._chain_for(first.record)
             examples = Example(first, first.step.pitch), Example(second, second.step.pitch)
-            clip, pitch = representation(chain).morph(*examples, request.amount)
+            require_studio(chain, "morph")
+            if not 0 <= request.amount <= 1:
+                raise InvalidArgument(f"amount {request.amount:g} must be from 0 to 1")
+            if max(first.seconds, second.seconds) > MAX_SECONDS + 1:
+                raise InvalidArgument(f"a morph is of notes of up to {MAX_SECONDS} s; trim the sounds first")
+            clip, pitch = morph(chain.config, *examples, request.amount)
             name = f"{first.record.name[:80]} {request.amount:.0%} to {second.record.name[:80]}"
             nearer = second if request.amount > 0.5 else first
             instrument, _ = nearer.labels(chain)

@@ -52,14 +52,14 @@ def _check_room_for_takes(chain: Chain, state: State, selection: Selection, take
 def _relabelled(chain: Chain, before: Codemaps, old: tuple[int, int], new: tuple[int, int]) -> Codemaps:
     """The maps with the `new` instrument and pitch in the cells that had the `old` ones.
 
-    If the model labels each note, the old instrument is also replaced at every other pitch.
+    studio labels each note with its own pitch, so there the old instrument is replaced at every pitch.
     """
     old_instrument, old_pitch = old
     new_instrument, new_pitch = new
     has_instrument = {layer: before[layer].instrument == old_instrument for layer in LAYERS}
     has_both = {layer: has_instrument[layer] & (before[layer].pitch == old_pitch) for layer in LAYERS}
     after = before.relabelled(has_both, new_instrument, new_pitch)
-    if representation(chain).labels_each_note:
+    if is_studio(chain):
         for layer in LAYERS:
             after[layer].instrument[has_instrument[layer]] = new_instrument
     return after

@@ -21,6 +21,7 @@ from ..sessions.project import write_project
 from ..sessions.state import State
 from .base import Base, describe, state_at
 from .export import opening_seconds
+from .painting import read_brush
 from .sampler_metadata import with_chosen_loop
 
 _TILE_COLUMNS = 8
@@ -134,7 +135,8 @@ class QueryRpcs(Base):
         chain, seed = Chain(self.models, request.model), messages.seed(request.sampling)
         maps, labels = messages.read_codemaps(chain, request.codemaps, request.labels)
         selection = messages.selection(chain.config, request.region, maps.columns * chain.config.column_seconds("top"))
-        result = representation(chain).inpaint_codes(maps, selection, messages.brush_for(chain, request, labels), seed)
+        brush = read_brush(chain, labels, request.sampling)
+        result = representation(chain).inpaint_codes(maps, selection, brush, seed)
         return pb.InpaintCodemapsResponse(codemaps=messages.write_codemaps(chain, result), seed=seed)
 
     def DecodeCodemaps(self, request: pb.DecodeCodemapsRequest) -> Iterator[pb.DecodeCodemapsResponse]:

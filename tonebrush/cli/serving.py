@@ -29,7 +29,7 @@ _PORT = whole(0, 65535)
 _HANDED_ON = (
     "allow_insecure", "tls_cert", "tls_key", "tls_ca", "tls_name", "api_keys", "login", "threads", "max_upload_mib",
     "max_sessions", "session_idle_seconds", "max_calls_per_second", "max_calls_at_once", "max_call_seconds",
-    "allowed_hosts", "root_path", "device",
+    "allowed_hosts", "root_path", "device", "max_session_mib",
 )  # fmt: skip
 
 
@@ -84,6 +84,13 @@ def _add_orchestrator_settings(parser: argparse.ArgumentParser) -> None:
     add_setting(parser, "--tls-cert", "the server's certificate chain, as PEM", type=Path)
     add_setting(parser, "--tls-key", "its private key, as PEM", type=Path)
     add_setting(parser, "--api-keys", "keys that callers may use, with commas between", "")
+    add_setting(
+        parser,
+        "--max-session-mib",
+        "the most audio that a session holds; the largest project follows from it",
+        Limits.session_bytes >> 20,
+        type=whole(1),
+    )
     add_setting(
         parser,
         "--max-upload-mib",
@@ -164,6 +171,7 @@ def _orchestrator_settings(arguments: argparse.Namespace) -> "Settings":
         api_keys=[key.strip() for key in arguments.api_keys.split(",")] if arguments.api_keys else [],
         limits=Limits(
             upload_bytes=arguments.max_upload_mib << 20,
+            session_bytes=arguments.max_session_mib << 20,
             sessions=arguments.max_sessions,
             idle_seconds=arguments.session_idle_seconds,
             calls_per_second=arguments.max_calls_per_second,

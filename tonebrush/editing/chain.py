@@ -36,31 +36,14 @@ class Example:
 
 @dataclass(frozen=True)
 class Brush:
-    """What to paint with. Settings that are None were not given."""
+    """The labels and settings with which the networks sample."""
 
     instrument: int
     pitch: int
     temperature: float
     top_p: float
     strength: float  # how hard the instrument label pulls
-    own_instrument: bool = False  # none was named, so `instrument` is the sound's own
-    own_pitch: bool = False
-    mix: float | None = None  # the new sound's share
-    fade: float | None = None  # seconds
-    seconds: float | None = None  # until a new note's release
-    velocity: int | None = None
-    vibrato: float | None = None  # cents
-    like: Example | None = None
-    transpose: float | None = None  # semitones
-    tune: bool = False  # each note is moved to the nearest semitone
-
-    @property
-    def names_nothing(self) -> bool:
-        return self.own_instrument and self.own_pitch and self.like is None
-
-    @property
-    def only_transposes(self) -> bool:
-        return self.names_nothing and (self.transpose is not None or self.tune)
+    velocity: int | None = None  # None leaves it to the instrument's player
 
 
 @dataclass(frozen=True)

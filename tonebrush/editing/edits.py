@@ -50,9 +50,13 @@ def is_studio(chain: Chain) -> bool:
     return chain.config.spectrogram.kind == "partials"
 
 
+def needs_studio(chain: Chain, feature: str) -> InvalidArgument:
+    return InvalidArgument(f"the {chain.name} model cannot honour {feature}; use the studio model for that")
+
+
 def require_studio(chain: Chain, feature: str) -> None:
     if not is_studio(chain):
-        raise InvalidArgument(f"the {chain.name} model cannot honour {feature}; use the studio model for that")
+        raise needs_studio(chain, feature)
 
 
 def shared_edits(chain: Chain) -> SharedEdits:

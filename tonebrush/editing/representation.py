@@ -13,9 +13,10 @@ import numpy as np
 from ..audio.clip import Clip
 from ..config import ModelConfig
 from ..pitches import note_name
-from .chain import Brush, Example
+from .chain import Brush
 from .codemaps import Codemaps, Contour
 from .region import Selection
+from .requests import NewNote
 from .track import CachedBlock, Levels, Patch, Track
 
 _MIDDLE_C = 60
@@ -70,16 +71,8 @@ class Representation(Protocol):
     exact_selections: bool
     #: Edits leave their cells pending, to be encoded when the codes are first read.
     defers_encoding: bool
-    #: Each note of a recording is labelled with its own pitch.
-    labels_each_note: bool
     #: The longest sound that it opens.
     longest_seconds: int
-
-    def check(self, brush: Brush) -> None:
-        """Refuse a setting that cannot be honoured."""
-
-    def require(self, feature: str) -> None:
-        """Refuse a feature that rests on notes or exact selections, unless there are such."""
 
     def measure(self, clip: Clip) -> Levels: ...
 
@@ -101,7 +94,7 @@ class Representation(Protocol):
     def usual_contour(self, maps: Codemaps) -> Contour:
         """The contour for codemaps that bring none. A representation without contours refuses."""
 
-    def generate(self, brush: Brush, seed: int) -> Rendered: ...
+    def generate(self, note: NewNote, seed: int) -> Rendered: ...
 
     def realise(self, maps: Codemaps) -> Rendered:
         """The sound of a caller's codemaps, at an ordinary level."""
@@ -110,9 +103,6 @@ class Representation(Protocol):
         """A session's codemaps alone as audio, at this gain unless it would clip."""
 
     def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps: ...
-
-    def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
-        """One note between two, and its pitch."""
 
     def keyboard(self, clip: Clip, label: int) -> Callable[[int], np.ndarray]:
         """See `export.Keyboard`."""

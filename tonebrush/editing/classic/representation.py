@@ -6,39 +6,26 @@ import numpy as np
 
 from ...audio.clip import Clip
 from ...audio.files import MAX_SECONDS
-from ...errors import InvalidArgument
 from ...export import instrument
 from ...transcription.chords import chord_root
 from ...transcription.yin import detect_pitch
-from ..chain import Brush, Chain, Example
+from ..chain import Brush, Chain
 from ..codemaps import Codemaps, Contour
+from ..edits import needs_studio
 from ..region import Selection
 from ..representation import Opened, Rendered, chord_notice, pitch_label
+from ..requests import NewNote
 from ..track import Levels, Track
 from .canvas import analyse, spectrogram, synthesise
 
 
 class MelIFRepresentation:
-    exact_selections = defers_encoding = labels_each_note = False
+    exact_selections = defers_encoding = False
     longest_seconds = MAX_SECONDS
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         self.config = chain.config
-
-    def check(self, brush: Brush) -> None:
-        for name in ("mix", "fade", "seconds", "velocity", "vibrato", "like", "transpose"):
-            if getattr(brush, name) is not None:
-                raise self._lacks(name)
-        if brush.tune:
-            raise self._lacks("tune")
-
-    def require(self, feature: str) -> None:
-        raise self._lacks(feature)
-
-    def _lacks(self, setting: str) -> InvalidArgument:
-        problem = f"the {self.chain.name} model cannot honour {setting}"
-        return InvalidArgument(f"{problem}; use the studio model for that")
 
     def measure(self, clip: Clip) -> Levels:
         _, levels = analyse(self.config, clip)
@@ -75,10 +62,10 @@ class MelIFRepresentation:
         return after
 
     def usual_contour(self, maps: Codemaps) -> Contour:
-        raise self._lacks("a pitch curve")
+        raise needs_studio(self.chain, "a pitch curve")
 
-    def generate(self, brush: Brush, seed: int) -> Rendered:
-        return self.realise(self.chain.generate(brush, seed))
+    def generate(self, note: NewNote, seed: int) -> Rendered:
+        return self.realise(self.chain.generate(note.brush, seed))
 
     def realise(self, maps: Codemaps) -> Rendered:
         clip, gain = synthesise(self.chain, maps)
@@ -90,9 +77,6 @@ class MelIFRepresentation:
 
     def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
         return self.chain.inpaint(maps, selection, brush, [seed]).stored[0]
-
-    def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
-        raise self._lacks("morph")
 
     def keyboard(self, clip: Clip, label: int) -> Callable[[int], np.ndarray]:
         return instrument.shifted(clip, label)

@@ -10,6 +10,7 @@ import numpy as np
 
 from ...audio.clip import fade_ends, fit
 from ...dsp.runs import runs
+from ...dsp.windows import fade_in
 from ...geometry import SPLIT
 from ...jobs import PITCHES
 from ...process.progress import reporting
@@ -20,13 +21,11 @@ from ...sinusoidal.synthesis.expression import add_shimmer, generate_f0_cents, t
 from ...sinusoidal.synthesis.filtered_noise import mono_noise
 from ...sinusoidal.tone import partial_count
 from ...sinusoidal.transforms.postprocessing import apply_release
-from ..chain import Brush, Chain
+from ..chain import Chain
 from ..codemaps import Codemaps, Contour, commonest_by_column
+from ..requests import TAIL_SECONDS, NewNote
 from . import sampling
-from .splice import fade_in
 
-#: Seconds that a new note goes on after its release.
-TAIL_SECONDS = 1.0
 _SAMPLED_TAIL_SECONDS = 0.5  # by then a released note has fallen by 75 dB; its last frame is held
 _SPLICE_FRAMES = 4  # over which a release that was moved takes up its own level
 _PART_COLUMNS = 256  # top columns that are rendered at once, which is more than a minute
@@ -159,25 +158,25 @@ def _move_release(picture: np.ndarray, sampled: int, wanted: int, frames: int) -
     return moved
 
 
-def _generate_contour(chain: Chain, brush: Brush, columns: int, seed: int) -> Contour:
+def _generate_contour(chain: Chain, note: NewNote, columns: int, seed: int) -> Contour:
     """Generate a new note's f0 curve, inharmonicity and shimmer, for this many top columns."""
     geometry = chain.geometry
-    expression = chain.config.expression(brush.instrument)
-    inharmonicity = typical_inharmonicity(expression, brush.pitch)
+    expression = chain.config.expression(note.brush.instrument)
+    inharmonicity = typical_inharmonicity(expression, note.brush.pitch)
     contour = Contour.level(geometry, SPLIT * columns, inharmonicity, expression.shimmer)
     rng = np.random.default_rng([seed, 2])
     cents = contour.cents.reshape(-1)
-    cents[:] = generate_f0_cents(expression, len(cents), geometry.frame_seconds, brush.vibrato, rng)
+    cents[:] = generate_f0_cents(expression, len(cents), geometry.frame_seconds, note.vibrato, rng)
     return contour
 
 
-def new_note(chain: Chain, brush: Brush, seed: int) -> tuple[Codemaps, np.ndarray, float]:
+def new_note(chain: Chain, note: NewNote, seed: int) -> tuple[Codemaps, np.ndarray, float]:
     """Sample a new note. Returns maps with its labels and contour, its picture and its seconds."""
-    geometry = chain.geometry
+    geometry, brush = chain.geometry, note.brush
     column_seconds = geometry.column_seconds("top")
     column_frames = geometry.cell_frames("top")
     usual_seconds = chain.config.spectrogram.note_seconds
-    seconds = usual_seconds if brush.seconds is None else brush.seconds + TAIL_SECONDS
+    seconds = usual_seconds if note.seconds is None else note.seconds + TAIL_SECONDS
     held_columns = math.ceil((seconds - TAIL_SECONDS) / column_seconds - 1e-9)
     sampled_columns = held_columns + math.ceil(_SAMPLED_TAIL_SECONDS / column_seconds)
     player = sampling.player_for(chain, brush, brush.pitch, seed)
@@ -186,12 +185,12 @@ def new_note(chain: Chain, brush: Brush, seed: int) -> tuple[Codemaps, np.ndarra
 
     # The networks release a note on a column's edge.
     column_edge = held_columns * column_frames
-    release = column_edge if brush.seconds is None else round(brush.seconds / geometry.frame_seconds)
+    release = column_edge if note.seconds is None else round(note.seconds / geometry.frame_seconds)
     columns = geometry.columns(seconds)
     picture = _move_release(picture, column_edge, release, columns * column_frames)
     picture[..., math.ceil(seconds / geometry.frame_seconds) + 1 :] = 0
     picture = apply_release(chain.config, picture, release)
 
     blank = chain.blank(columns, brush.instrument, brush.pitch)
-    contour = _generate_contour(chain, brush, columns, seed)
+    contour = _generate_contour(chain, note, columns, seed)
     return replace(blank, contour=contour), picture, seconds

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...audio.clip import Clip, fit
-from ...audio.files import MAX_RECORDING_SECONDS, MAX_SECONDS
-from ...errors import InvalidArgument
+from ...audio.files import MAX_RECORDING_SECONDS
+from ...dsp.windows import fade_in
 from ...export import instrument
 from ...geometry import LAYERS
 from ...sinusoidal.analysis.recorded_note import RecordedNote
@@ -16,26 +16,17 @@ from ...sinusoidal.synthesis.filtered_noise import multichannel_noise
 from ...sinusoidal.synthesis.phase_locked import synthesise_partials
 from ...sinusoidal.transforms.transposition import transpose_tone
 from .. import threads
-from ..chain import Brush, Chain, Example
+from ..chain import Brush, Chain
 from ..codemaps import PENDING, UNLABELLED, Codemaps, Contour, natural_seconds
 from ..pitch_analysis import melody_of
 from ..region import Selection
 from ..representation import Opened, Rendered
+from ..requests import NewNote
 from ..spectrogram import melif_of
 from ..track import Levels, Track, Whole, at_level
 from . import encoding, opening, rendering, sampling
 from .excerpt import Timeline
-from .repaint import timbre_transfer
-from .splice import fade_in
 
-_RANGES = {
-    "mix": (0, 1, ""),
-    "fade": (0, 2, " s"),
-    "seconds": (0.1, MAX_SECONDS - rendering.TAIL_SECONDS, " s"),
-    "velocity": (1, 127, ""),
-    "vibrato": (0, 150, " cents"),
-    "transpose": (-24, 24, " semitones"),
-}
 _NOTE_GAIN = 0.3  # a new note's loudest moment at the highest velocity, as a root mean square
 _MAX_NOTE_PEAK = 0.98  # of full scale, so that a note with a high crest factor does not clip
 _KEY_FADES_PER_SECOND = 2000  # a transposed key fades in over half a millisecond, against a click
@@ -43,25 +34,13 @@ _SHOWN_BINS = 4  # of the spectrogram, for each of the picture's
 
 
 class SinusoidalRepresentation:
-    exact_selections = defers_encoding = labels_each_note = True
+    exact_selections = defers_encoding = True
     longest_seconds = MAX_RECORDING_SECONDS
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
         self.config = chain.config
         self.geometry = chain.geometry
-
-    def check(self, brush: Brush) -> None:
-        for name, (lowest, highest, unit) in _RANGES.items():
-            value = getattr(brush, name)
-            if value is not None and not lowest <= value <= highest:
-                allowed = f"from {lowest:g} to {highest:g}{unit}"
-                raise InvalidArgument(f"{name} {value:g} must be {allowed}")
-        if not brush.own_pitch and brush.transpose is not None:
-            raise InvalidArgument("give either pitch, which sets every note, or transpose, which moves each; not both")
-
-    def require(self, feature: str) -> None:
-        """It has them all."""
 
     def measure(self, clip: Clip) -> Levels:
         return opening.measure_levels(clip)
@@ -109,8 +88,8 @@ class SinusoidalRepresentation:
         mix = replace(levels.mix, offsets=np.zeros(1))
         return Rendered(maps, clip, replace(levels, mix=mix))
 
-    def generate(self, brush: Brush, seed: int) -> Rendered:
-        maps, picture, seconds = rendering.new_note(self.chain, brush, seed)
+    def generate(self, note: NewNote, seed: int) -> Rendered:
+        maps, picture, seconds = rendering.new_note(self.chain, note, seed)
         render = rendering.render_picture
         synthesis = threads.run_in_background(render, self.chain, maps, picture, seconds)
         maps = encoding.encode_picture(self.chain, picture, maps)
@@ -118,7 +97,7 @@ class SinusoidalRepresentation:
         highest_rms = self.measure(Clip(samples[:, None], self.geometry.rate)).mix.gain
         peak = max(float(np.abs(samples).max()), 1e-6)
         full_gain = min(_NOTE_GAIN / highest_rms, _MAX_NOTE_PEAK / peak)
-        gain = full_gain * velocity_gain(brush.velocity or USUAL_VELOCITY)
+        gain = full_gain * velocity_gain(note.brush.velocity or USUAL_VELOCITY)
         return self._rendered(maps, samples, gain)
 
     def realise(self, maps: Codemaps) -> Rendered:
@@ -132,14 +111,6 @@ class SinusoidalRepresentation:
 
     def inpaint_codes(self, maps: Codemaps, selection: Selection, brush: Brush, seed: int) -> Codemaps:
         return sampling.inpaint_in_place(self.chain, maps, selection, brush, seed)
-
-    def morph(self, first: Example, second: Example, amount: float) -> tuple[Clip, int]:
-        if not 0 <= amount <= 1:
-            raise InvalidArgument(f"amount {amount:g} must be from 0 to 1")
-        longest = max(example.track.frames / example.track.rate for example in (first, second))
-        if longest > MAX_SECONDS + 1:
-            raise InvalidArgument(f"a morph is of notes of up to {MAX_SECONDS} s; trim the sounds first")
-        return timbre_transfer.morph(self.config, first, second, amount)
 
     def keyboard(self, clip: Clip, label: int) -> Callable[[int], np.ndarray]:
         """Make a function that plays the clip at a MIDI pitch, as [sample, channel] audio.

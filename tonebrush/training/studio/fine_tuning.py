@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from ...editing.chain import Brush, Chain
 from ...editing.factory import representation
+from ...editing.requests import NewNote
 from ...engine.local import LocalModels
 from ...models.guesser import Guesser
 from ...process.atomic import atomic_write
@@ -39,9 +40,9 @@ def generate_replay_notes(base: Path, folder: Path, fill: int) -> list[Note]:
             pitch = config.nearest_octave(round(lowest + (highest - lowest) * (seed + 0.5) / count))
             path = folder / f"{index}-{pitch}-{seed}.flac"
             if not path.exists():
-                brush = Brush(index, pitch, **config.sampling.model_dump(), seconds=_NOTE_SECONDS)
+                note = NewNote(Brush(index, pitch, **config.sampling.model_dump()), _NOTE_SECONDS)
                 with atomic_write(path) as temporary:
-                    temporary.write_bytes(generator.generate(brush, seed).clip.encode("FLAC"))
+                    temporary.write_bytes(generator.generate(note, seed).clip.encode("FLAC"))
             notes.append(Note(str(path), name, pitch, "reminders", family=profile.family))
     return notes
 
