@@ -7,10 +7,6 @@ const UNCHECKED = [
   "piano",
   "dom",
   "notes",
-  "main",
-  "shortcuts",
-  "strips",
-  "tasks",
 ];
 
 export default [

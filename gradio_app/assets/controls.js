@@ -36,7 +36,8 @@ export function setText(id, text) {
  * Whether keys that are pressed here are text or choices, and not the editor's commands.
  * @param {EventTarget | null} target
  */
-export const takesText = (target) => target instanceof Element && target.matches("input:is([type=number], [type=search], [type=text])");
+export const takesText = (target) =>
+  target instanceof Element && target.matches("input:is([type=number], [type=search], [type=text])");
 
 /**
  * A field's number, or null if it is empty.
@@ -48,7 +49,36 @@ export const numberIn = (id) => (input(id).value === "" ? null : input(id).value
  * The value of a group of radio buttons.
  * @param {string} name
  */
-export const picked = (name) => /** @type {HTMLInputElement | null} */ (document.querySelector(`#tb [name=${name}]:checked`))?.value ?? "";
+export const picked = (name) =>
+  /** @type {HTMLInputElement | null} */ (document.querySelector(`#tb [name=${name}]:checked`))?.value ?? "";
+
+/**
+ * Marks a field whose value cannot be used, or with no reason takes the mark away.
+ * @param {string} id
+ * @param {string} reason
+ */
+export function refuse(id, reason) {
+  const field = /** @type {HTMLInputElement | HTMLSelectElement} */ (element(id));
+  field.setCustomValidity(reason);
+  field.ariaInvalid = reason ? "true" : null;
+}
+
+/**
+ * The reason for the first refused field that an element shows; empty if there is none.
+ * @param {string} id
+ */
+export function refusalIn(id) {
+  const refused = /** @type {HTMLInputElement[]} */ ([...element(id).querySelectorAll("[aria-invalid=true]")]);
+  return refused.find((field) => !field.closest("[hidden]"))?.validationMessage ?? "";
+}
+
+const TOUCH_TARGET = 44;
+
+/**
+ * The pixels from the middle of something in the picture within which a press takes it. A finger needs more.
+ * @param {number} withMouse
+ */
+export const reach = (withMouse) => (matchMedia("(pointer: coarse)").matches ? TOUCH_TARGET / 2 : withMouse);
 
 /** @param {HTMLCanvasElement} surface */
 export const penOf = (surface) => /** @type {CanvasRenderingContext2D} */ (surface.getContext("2d", { alpha: false }));

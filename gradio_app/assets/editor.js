@@ -6,14 +6,22 @@ import { removed } from "./heard.js";
 import { withProgress } from "./progress.js";
 import { receiveSession, receiveStep } from "./receiving.js";
 import { Region } from "./region.js";
+import { rememberReplacedTry, replacedTry } from "./replaced-try.js";
+import { sendChange } from "./sending.js";
 import { ask, Problem } from "./server.js";
 /** @import { Heard } from "./heard.js" */
 /** @import { Received } from "./receiving.js" */
 /** @import { Info, Job, Session, Version } from "./types.d.ts" */
+/**
+ * How a change ended, beyond what the session says. `droppedLastTry` is true if it took the place of a try.
+ * @typedef {{ wasCancelledTooLate: boolean, droppedLastTry: boolean }} Outcome
+ */
 
 const STORED = "tonebrush.session";
 const KEPT_BYTES = 768 * 2 ** 20; // of the audio of earlier steps; the others are fetched again when needed
 const QUICK_SECONDS = 4; // an edit of no more than this comes back in one piece, with no progress
+/** The fields of a session that are no part of any step. */
+const DECISIONS = /** @type {const} */ (["name", "loop", "sampler", "dismissals", "heardTakeId", "tool"]);
 
 /** Sends "opened" for a new sound, "edited" for a new state of it, and "view" when anything shown changes. */
 export class Editor extends EventTarget {
@@ -27,6 +35,8 @@ export class Editor extends EventTarget {
   comparing = null;
   /** @type {number | null} the only channel that is shown and edited */
   channel = null;
+  /** The tools that this model has. A sound starts on the first. */
+  tools = ["repair"];
   tool = "repair";
   name = "";
   working = false;
@@ -35,8 +45,6 @@ export class Editor extends EventTarget {
   #steps = new Map();
   /** @type {Map<number, Region>} what was selected when each step was made, by id */
   #selections = new Map();
-  /** @type {number | null} the try that the takes on offer would replace, and that comes back if none is kept */
-  #replacedByTakes = null;
 
   /** @param {Info} info */
   constructor(info) {
@@ -72,7 +80,21 @@ export class Editor extends EventTarget {
 
   /** What the server knows `result` by. @returns {Version} */
   get version() {
-    return { session: this.session.id, ...(this.audition === null ? { step: this.step.id } : { take: this.session.takes[this.audition].id }) };
+    return {
+      session: this.session.id,
+      ...(this.audition === null ? { step: this.step.id } : { take: this.session.takes[this.audition].id }),
+    };
+  }
+
+  /** The tool that the session opens with. */
+  get storedTool() {
+    return this.tools.includes(this.session.tool) ? this.session.tool : this.tools[0];
+  }
+
+  /** The id of the take that the session opens with, if any is on offer. */
+  get storedTake() {
+    const { takes, heardTakeId } = this.session;
+    return (takes.find(({ id }) => id === heardTakeId) ?? takes.at(0))?.id;
   }
 
   /** @param {Partial<Editor>} fields */
@@ -104,24 +126,40 @@ export class Editor extends EventTarget {
    * @param {string} kind @param {object} fields
    * @param {{ replace?: boolean, seconds?: number }} options With `replace`, the result stands in for the current step
    *   or for the takes on offer. `seconds` is how much of the sound may change.
+   * @returns {Promise<Outcome>}
    */
   async change(kind, fields, { replace = false, seconds = this.seconds } = {}) {
     const { selection } = this;
     if (this.takes.length && !replace) await this.keepTake();
-    const replaced = this.takes.length ? this.#replacedByTakes : replace ? this.step.id : null;
+    const parent = replace && !this.takes.length && this.session.history[this.session.position - 1];
+    const replaced = parent ? this.step.id : replacedTry(this.session);
     const received = await this.#restoringOnFailure(async (job) => {
-      const parent = replace && !this.takes.length && this.session.history[this.session.position - 1];
       const from = parent ? await this.#jumped(parent.id, job) : this;
-      const body = { ...this.#request(from.session, fields), is_long: seconds > QUICK_SECONDS };
-      return receiveSession(`change/${kind}`, body, from.current, job);
+      return sendChange(kind, fields, from, { job, isLong: seconds > QUICK_SECONDS });
     });
-    const { history, position, takes, frames, revision } = received.session;
-    if (takes.length || revision !== this.session.revision) {
+    const { history, position, takes, frames, unchanged } = received.session;
+    if (!unchanged) {
       for (const step of takes.length ? takes : [history[position]]) this.#selections.set(+step.id, selection);
     }
     if (frames !== this.session.frames) this.selection = new Region();
-    this.#replacedByTakes = takes.length ? replaced : null;
+    rememberReplacedTry(received.session, replaced);
     this.#adopt(received);
+    return { wasCancelledTooLate: received.wasCancelledTooLate, droppedLastTry: Boolean(parent) };
+  }
+
+  /**
+   * Stores a decision, such as a name or a dismissed flaw. It adds no step.
+   * @param {string} kind a method of the client's `Sound` @param {object} fields
+   */
+  async store(kind, fields) {
+    const { session } = await ask(`store/${kind}`, { session: this.session.id, arguments: fields });
+    this.#adoptDecisions(session);
+  }
+
+  /** Fetches the decisions, which another tab may have changed. */
+  async refreshDecisions() {
+    const { session } = await ask("state", { session: this.session.id });
+    this.#adoptDecisions(session);
   }
 
   /** Go to a step of the history, with the selection that belongs to the step undone or redone. @param {number} id */
@@ -130,19 +168,21 @@ export class Editor extends EventTarget {
     const selection = this.#selections.get(isUndo ? this.step.id : id) ?? this.selection;
     const received = await this.#restoringOnFailure((job) => this.#jumped(id, job));
     this.selection = received.session.frames === this.session.frames ? selection : new Region();
-    this.#adopt({ ...received, takes: [] });
+    await this.#adoptWithoutTakes(received);
   }
 
   /** @param {number | null} index */
   async keepTake(index = this.audition) {
     if (index === null) return;
-    const body = { ...this.#request(this.session, { take_id: this.session.takes[index].id }), with_audio: false };
-    this.#adopt(await receiveSession("change/accept", body, this.takes[index]));
+    const from = { session: this.session, current: this.takes[index] };
+    this.#adopt(await sendChange("accept", { take_id: this.session.takes[index].id }, from, { withAudio: false }));
   }
 
-  async discardTakes() {
-    if (this.#replacedByTakes !== null) await this.jump(this.#replacedByTakes);
-    else this.update({ takes: [], audition: null, comparing: null });
+  /** The try that the takes would have replaced comes back. */
+  async closeTakes() {
+    const replaced = replacedTry(this.session);
+    if (replaced === null) await this.#adoptWithoutTakes(this);
+    else await this.jump(replaced);
   }
 
   /** @param {string | null} which before, original or removed */
@@ -150,7 +190,8 @@ export class Editor extends EventTarget {
     if (!which) return this.update({ comparing: null });
     const { history, position, id } = this.session;
     const step = history[which === "original" ? 0 : Math.max(0, position - (this.takes.length ? 0 : 1))].id;
-    const earlier = this.#steps.get(step) ?? (await withProgress("Loading", (job) => receiveStep(id, step, this.current, job)));
+    const earlier =
+      this.#steps.get(step) ?? (await withProgress("Loading", (job) => receiveStep(id, step, this.current, job)));
     this.#steps.set(step, earlier);
     if (which === "removed" && earlier.frames !== this.result.frames) {
       throw new Problem({ message: "the last step changed the length, so the two sounds cannot be subtracted" });
@@ -158,21 +199,17 @@ export class Editor extends EventTarget {
     this.update({ comparing: { which, heard: which === "removed" ? removed(earlier, this.result) : earlier } });
   }
 
-  /** @param {Session} session @param {object} fields */
-  #request({ id, revision }, fields) {
-    return { session: id, arguments: { ...fields, expected_revision: revision } };
-  }
-
   /** No audio is sent for a step that is at hand. @param {number} id @param {Job} job */
   #jumped(id, job) {
     const held = this.#steps.get(id);
-    const body = { ...this.#request(this.session, { step_id: id }), with_audio: !held, is_long: !held };
-    return receiveSession("change/jump", body, held ?? this.current, job);
+    const from = { session: this.session, current: held ?? this.current };
+    return sendChange("jump", { step_id: id }, from, { job, withAudio: !held, isLong: !held });
   }
 
   /**
    * Work that fails or is cancelled may already have moved the session. It is then taken back to the step that is shown.
-   * @param {(job: Job) => Promise<Received>} work
+   * @template Result
+   * @param {(job: Job) => Promise<Result>} work
    */
   async #restoringOnFailure(work) {
     try {
@@ -187,8 +224,8 @@ export class Editor extends EventTarget {
   async #restore() {
     const { session } = await ask("state", { session: this.session.id });
     if (session.revision === this.session.revision) return;
-    const body = { ...this.#request(session, { step_id: this.step.id }), with_audio: false };
-    this.#adopt({ ...(await receiveSession("change/jump", body, this.current)), takes: [] });
+    const from = { session, current: this.current };
+    await this.#adoptWithoutTakes(await sendChange("jump", { step_id: this.step.id }, from, { withAudio: false }));
   }
 
   /** Lets go of the steps farthest from the current one, once they hold too much audio of their own. */
@@ -207,15 +244,28 @@ export class Editor extends EventTarget {
     this.#steps = kept;
   }
 
+  /** @param {Session} stored */
+  #adoptDecisions(stored) {
+    if (stored.id !== this.session.id) return;
+    for (const name of DECISIONS) Object.assign(this.session, { [name]: stored[name] });
+    this.update();
+  }
+
+  /** Takes that are still on offer are closed in the session too, or a reload would bring them back. @param {Received} received */
+  async #adoptWithoutTakes({ session, current }) {
+    if (session.takes.length) await ask("store/close_takes", { session: session.id, arguments: {} });
+    this.#adopt({ session: { ...session, takes: [] }, current, takes: [] });
+  }
+
   /** @param {Received} received */
   #adopt({ session, current, takes }) {
     const isNew = session.id !== this.session?.id;
-    Object.assign(this, { session, current, takes, audition: takes.length ? 0 : null, comparing: null });
-    if (!takes.length) this.#replacedByTakes = null;
+    Object.assign(this, { session, current, takes, comparing: null });
+    this.audition = takes.length ? session.takes.findIndex(({ id }) => id === this.storedTake) : null;
     this.#steps.set(this.step.id, current);
     this.#forgetFarSteps();
     if (isNew) {
-      Object.assign(this, { selection: new Region(), channel: null, tool: "repair", name: session.name });
+      Object.assign(this, { selection: new Region(), channel: null, tool: this.storedTool, name: session.name });
       this.#selections.clear();
       this.dispatchEvent(new Event("opened"));
     }

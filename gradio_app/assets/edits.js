@@ -1,41 +1,38 @@
 // @ts-check
 // Running the tools' edits. A second try at the same selection takes the place of the first.
 
+import { refusalIn } from "./controls.js";
 import { MOST_SEMITONES } from "./note-layer.js";
+import { sayOutcome } from "./outcomes.js";
 import { regionOf } from "./settings.js";
 import { complain, say } from "./tasks.js";
-import { interval } from "./words.js";
 /** @import { Editor } from "./editor.js" */
+/** @import { Melody } from "./melody.js" */
 /** @import { Player } from "./player.js" */
 /** @import { Region } from "./region.js" */
-/** @import { Tasks } from "./types.d.ts" */
+/** @import { Edit, Tasks } from "./types.d.ts" */
+/** @typedef {{ selection: Region, channel: number | null }} Place */
 /**
- * `steps` are the ids of the step or the takes that it made. A transposition keeps its semitones, and whether it tuned.
- * @typedef {{ tool: string, selection: Region, channel: number | null, fields: Record<string, any>, steps: number[] }} Try
+ * An edit with the step that it made, or else with the first of the takes that it offered. Once a take is kept it is
+ * no longer on offer, so nothing replaces it.
+ * @typedef {Edit & Place & { step?: number, firstTake?: string }} Try
  */
-/** @typedef {[string, string?]} Words What was done, and a tip about the keys. */
 
 const LEAD_SECONDS = 1; // played before an edit that lies far from where playing would start
 const HIGHLIGHT_MS = 200; // after which the selection shows that it is being worked on; drawing it would slow a quick edit
+const TRANSPOSING = "transposing"; // the series of all moves of notes, whichever tool is chosen
 
 export class Edits {
   /** @type {Try | null} */
   #last = null;
 
-  /** @param {Editor} editor @param {Tasks} tasks @param {Player} player */
-  constructor(editor, tasks, player) {
+  /** @param {Editor} editor @param {Melody} melody @param {Tasks} tasks @param {Player} player */
+  constructor(editor, melody, tasks, player) {
     this.editor = editor;
+    this.melody = melody;
     this.tasks = tasks;
     this.player = player;
     editor.addEventListener("opened", () => (this.#last = null));
-  }
-
-  /** The tool's last try, if it was at this selection and is still the current step or the takes on offer. @param {string} tool */
-  lastTry(tool) {
-    const { session, takes, step, selection, channel } = this.editor;
-    const last = this.#last;
-    const isAtSamePlace = last?.tool === tool && last.channel === channel && (last.selection === selection || (last.selection.empty && selection.empty));
-    return isAtSamePlace && last.steps.includes(takes.length ? +session.takes[0].id : step.id) ? last : null;
   }
 
   /** The selection and its channel, as an edit's arguments. */
@@ -44,61 +41,33 @@ export class Edits {
     return { ...regionOf(this.editor), ...(info.exact && channel !== null && { channels: [channel] }) };
   }
 
+  /** Whether the takes on offer were asked for in this tab. */
+  get hasOfferedTheTakes() {
+    return this.editor.takes.length > 0 && this.#last?.firstTake === this.editor.session.takes[0].id;
+  }
+
   /**
-   * Makes a change, plays it, and says what was done.
-   * @param {string} kind @param {object} fields @param {Words} words @param {{ replace?: boolean, seconds?: number }} options
+   * The last try of a series, if it was at this place and is still the current step or the takes on offer.
+   * @param {string | undefined} series @param {Place} place
    */
-  async #change(kind, fields, words, options) {
-    const { editor, player } = this;
-    editor.working = true;
-    const timer = setTimeout(() => editor.update(), HIGHLIGHT_MS);
-    await editor.change(kind, fields, options).finally(() => {
-      clearTimeout(timer);
-      editor.update({ working: false });
-    });
-    const start = editor.selection.bounds?.time[0] ?? 0;
-    const isFar = (/** @type {number} */ seconds) => start < seconds || start > seconds + 4 * LEAD_SECONDS;
-    if (isFar(player.cursor)) player.cursor = Math.max(0, start - LEAD_SECONDS);
-    if (!player.playing) {
-      if (player.span && (start < player.span[0] || start >= player.span[1])) player.span = null;
-      player.play();
-    } else if (!player.span && editor.seconds > 8 * LEAD_SECONDS && isFar(player.position ?? 0)) player.play();
-    if (editor.session.notice) complain(editor.session.notice);
-    say(...words);
+  lastTry(series, { selection, channel } = this.editor) {
+    const { takes, step } = this.editor;
+    const last = this.#last;
+    if (!series || last?.series !== series || last.channel !== channel) return null;
+    const isSameSelection = last.selection === selection || (last.selection.empty && selection.empty);
+    const isCurrent = takes.length ? this.hasOfferedTheTakes : last.step === step.id;
+    return isSameSelection && isCurrent ? last : null;
   }
 
-  /** A change to the whole sound. @param {string} kind @param {object} fields @param {Words} words */
-  changeAll(kind, fields, words) {
-    this.tasks.run(() => this.#change(kind, fields, words, {}));
+  /** Makes an edit in its turn, plays it, and says what happened. @param {Edit} edit */
+  run(edit) {
+    this.#queue((place) => this.#make(edit, place));
   }
 
-  /** The seconds from the selection's start to its end. */
-  get #seconds() {
-    const [start, stop] = this.editor.selection.bounds?.time ?? [0, this.editor.seconds];
-    return stop - start;
-  }
-
-  /** A change to the selection that builds on those before it. @param {string} kind @param {object} fields @param {Words} words */
-  changeSelection(kind, fields, words) {
-    const seconds = this.#seconds;
-    this.tasks.run(() => this.#change(kind, fields, words, { seconds }));
-  }
-
-  /** @param {Omit<Try, "steps">} attempt @param {Words} words @param {number} seconds */
-  async #attempt(attempt, words, seconds) {
-    const { editor } = this;
-    const isStillSelected = attempt.selection === editor.selection;
-    // A take that is being heard gives way only to further takes. Before any other edit, it is kept.
-    const replace = isStillSelected && Boolean(this.lastTry(attempt.tool)) && (!editor.takes.length || attempt.fields.takes > 0);
-    await this.#change("inpaint", attempt.fields, words, { replace, seconds });
-    this.#last = { ...attempt, steps: editor.takes.length ? editor.session.takes.map(({ id }) => +id) : [editor.step.id] };
-    editor.update();
-  }
-
-  /** Repairs or repaints the selection. @param {string} tool @param {object} fields @param {Words} words */
-  inpaint(tool, fields, words) {
-    const [{ selection, channel }, seconds] = [this.editor, this.#seconds];
-    this.tasks.run(() => this.#attempt({ tool, selection, channel, fields }, words, seconds));
+  /** A box around notes would move their fundamentals alone, so the notes themselves are selected in its place. */
+  selectWholeNotes() {
+    const notes = this.melody.wholeNotes(this.editor.selection);
+    if (notes !== this.editor.selection) this.editor.select(notes);
   }
 
   /**
@@ -107,18 +76,62 @@ export class Edits {
    * @param {{ semitones?: number, tune?: boolean }} move
    */
   transpose({ semitones = 0, tune = false }) {
-    const [{ editor }, seconds, place] = [this, this.#seconds, { ...this.place, layer: "top" }];
-    const { selection, channel } = editor;
-    this.tasks.run(async () => {
-      const before = selection === editor.selection && !editor.takes.length ? this.lastTry("pitch")?.fields : undefined;
-      const fields = { ...place, transpose: semitones + (before?.transpose ?? 0) || null, tune: tune || Boolean(before?.tune) };
-      if (Math.abs(fields.transpose ?? 0) > MOST_SEMITONES) return say("Notes move by two octaves at most.");
-      if (!fields.transpose && !fields.tune) {
-        if (before) await editor.jump(editor.session.history[editor.session.position - 1].id);
-        return say("The notes are as they were played.");
-      }
-      const done = [fields.transpose && `Transposed ${interval(fields.transpose)}.`, fields.tune && "Put in tune."];
-      await this.#attempt({ tool: "pitch", selection, channel, fields }, [done.filter(Boolean).join(" "), "Hold B for before."], seconds);
+    this.selectWholeNotes();
+    const { editor, place: region } = this;
+    this.#queue(async (place) => {
+      const before = editor.takes.length ? undefined : this.lastTry(TRANSPOSING, place)?.fields;
+      const total = semitones + (before?.transpose ?? 0);
+      const fields = { ...region, layer: "top", transpose: total || null, tune: tune || Boolean(before?.tune) };
+      if (Math.abs(total) > MOST_SEMITONES) return say("Notes move by two octaves at most.");
+      if (total || fields.tune) return this.#make({ call: "inpaint", fields, series: TRANSPOSING }, place);
+      if (before) await editor.jump(editor.session.history[editor.session.position - 1].id);
+      say("The notes are as they were played.");
     });
+  }
+
+  /** The task gets the place as it is now, though the user may select another meanwhile. @param {(place: Place) => unknown} task */
+  #queue(task) {
+    const { selection, channel } = this.editor;
+    const refusal = refusalIn("bounds");
+    if (refusal) complain(refusal);
+    else this.tasks.run(() => task({ selection, channel }));
+  }
+
+  /** @param {Edit} edit @param {Place} place */
+  async #make(edit, place) {
+    const { editor } = this;
+    const { call, fields, series, isOfWholeSound, tip = "Hold B for before." } = edit;
+    // A take that is being heard gives way only to further takes. Before any other edit, it is kept.
+    const replace = Boolean(this.lastTry(series, place)) && (!editor.takes.length || fields.takes > 0);
+    const [start, stop] = (!isOfWholeSound && place.selection.bounds?.time) || [0, editor.seconds];
+
+    editor.working = true;
+    const timer = setTimeout(() => editor.update(), HIGHLIGHT_MS);
+    try {
+      const outcome = await editor.change(call, fields, { replace, seconds: stop - start });
+      if (!editor.session.unchanged) {
+        const made = editor.takes.length ? { firstTake: editor.session.takes[0].id } : { step: editor.step.id };
+        this.#last = { ...edit, ...place, ...made };
+        this.#playFrom(isOfWholeSound ? 0 : start);
+      }
+      sayOutcome(editor, outcome, tip);
+    } finally {
+      clearTimeout(timer);
+      editor.update({ working: false });
+    }
+  }
+
+  /** Sees to it that an edit that starts at these seconds is soon heard. @param {number} start */
+  #playFrom(start) {
+    const { editor, player } = this;
+    /** @param {number} seconds */
+    const isFar = (seconds) => start < seconds || start > seconds + 4 * LEAD_SECONDS;
+    if (isFar(player.cursor)) player.cursor = Math.max(0, start - LEAD_SECONDS);
+    if (!player.playing) {
+      if (player.span && (start < player.span[0] || start >= player.span[1])) player.span = null;
+      player.play();
+    } else if (!player.span && editor.seconds > 8 * LEAD_SECONDS && isFar(player.position ?? 0)) {
+      player.play();
+    }
   }
 }

@@ -1,110 +1,232 @@
 // @ts-check
-// Clicks, dropouts and clipping: finding them, marking them on the timeline, and going through them.
+// Finding flaws, going through them, and dismissing or repairing them. They come in rows; see flaw_rows.py.
 
 import { button, element, input, numberIn, setText } from "./controls.js";
+import { sayOutcome } from "./outcomes.js";
 import { withProgress } from "./progress.js";
 import { Region } from "./region.js";
 import { ask } from "./server.js";
-import { complain, say } from "./tasks.js";
-import { capitalized, channelName, clock, counted, duration } from "./words.js";
+import { say } from "./tasks.js";
+import { capitalized, channelName, clock, duration } from "./words.js";
+/** @import { Heard } from "./heard.js" */
 /** @import { Player } from "./player.js" */
-/** @import { Grip, Stage } from "./stage.js" */
-/** @import { Action, Flaw, Point, Tasks } from "./types.d.ts" */
-/** @typedef {Flaw & { isDismissed?: boolean, repairedIn?: number }} Found `repairedIn` is the id of a step. */
+/** @import { Stage } from "./stage.js" */
+/** @import { Action, Flaw, FlawRow, Tasks } from "./types.d.ts" */
+/**
+ * The result of one search. It holds only for the states of the sound in `repairs`: the one that was searched, and
+ * those that repairs of its rows have made from that. For each, `repairs` has the rows that are repaired in it.
+ * @typedef {object} Search
+ * @property {FlawRow[]} rows
+ * @property {Map<Heard, Set<FlawRow>>} repairs
+ * @property {number | null} channel
+ * @property {number} dismissals the session's, as the rows show them
+ */
 
-const KINDS = { click: "click", dropout: "dropout", clipping: "clipped passage" };
-const COLOURS = { waiting: "#ff5d5d", repaired: "#6fe39a", dismissed: "#8d86a3" };
 const AROUND_SECONDS = 0.6; // that are played to either side of a flaw
-const FLAG = 7; // pixels from a flag's middle to its edge
-
-/** Such as "3 clicks and 1 dropout". @param {Flaw[]} flaws */
-function summary(flaws) {
-  const parts = [...Map.groupBy(flaws, ({ kind }) => kind)].map(([kind, own]) => counted(own.length, KINDS[kind]));
-  return new Intl.ListFormat("en-GB").format(parts);
-}
+/** @type {FlawRow[]} */
+const NO_ROWS = [];
 
 export class Flaws {
-  /** @type {Found[]} */
-  list = [];
-  /** @type {Found | null} */
-  current = null;
-  #frames = 0; // of the sound in which they were found
+  /** @type {Search | null} */
+  #search = null;
+  /** @type {FlawRow | null} */
+  #current = null;
+  /** @type {{ rows: FlawRow[], step: number } | null} */
+  #lastRepair = null;
+  #isSearchQueued = false;
 
   /** @param {Stage} stage @param {Tasks} tasks @param {Player} player */
   constructor(stage, tasks, player) {
-    this.stage = stage;
+    this.view = stage.view;
     this.editor = stage.editor;
     this.tasks = tasks;
     this.player = player;
-    this.editor.addEventListener("opened", () => (this.#frames = 0));
-    this.editor.addEventListener("edited", () => {
-      if (this.#frames !== this.editor.session.frames) [this.list, this.current] = [[], null];
+    this.editor.addEventListener("opened", () => (this.#search = this.#current = this.#lastRepair = null));
+    this.editor.addEventListener("view", () => {
+      this.#searchAgainIfStale();
+      this.#showPanel();
     });
-    this.editor.addEventListener("view", () => this.#showPanel());
     element("find").onclick = () => this.find();
-    input("sensitivity").addEventListener("change", () => this.#frames && this.find());
+    input("sensitivity").addEventListener("change", () => this.#search && this.find());
     element("previous-flaw").onclick = () => this.step(-1);
     element("next-flaw").onclick = () => this.step(1);
     element("hear-flaw").onclick = () => this.#hear(null);
     element("hear-removed").onclick = () => this.#hear("removed");
-    element("dismiss-flaw").onclick = () => this.dismiss();
-    element("repair-flaw").onclick = () => this.current && this.#repair([this.current]);
+    element("dismiss-flaw").onclick = () => this.#setDismissed(!this.current?.isDismissed);
+    element("repair-flaw").onclick = () => this.#repairCurrent();
   }
 
-  /** A flaw waits again once the step that repaired it is undone. @param {Found} flaw */
-  #stateOf({ isDismissed, repairedIn }) {
-    const { history, position } = this.editor.session;
-    const isRepaired = repairedIn !== undefined && (repairedIn < history[0].id || history.some(({ id }, index) => id === repairedIn && index <= position));
-    return isRepaired ? "repaired" : isDismissed ? "dismissed" : "waiting";
+  /** The last search, unless the sound or the chosen channel has changed since. */
+  get #validSearch() {
+    const { result, channel, session } = this.editor;
+    const search = this.#search;
+    const isValid =
+      search?.repairs.has(result) && search.channel === channel && search.dismissals === session.dismissals;
+    return isValid ? search : null;
   }
 
+  /** The rows, in order of time. */
+  get list() {
+    return this.#validSearch?.rows ?? NO_ROWS;
+  }
+
+  /** The row that the panel shows. */
+  get current() {
+    return this.#validSearch && this.#current;
+  }
+
+  /** A row waits again once the step that repaired it is undone. @param {FlawRow} row */
+  stateOf(row) {
+    if (this.#search?.repairs.get(this.editor.result)?.has(row)) return "repaired";
+    return row.isDismissed ? "dismissed" : "waiting";
+  }
+
+  get waitingRows() {
+    return this.list.filter((row) => this.stateOf(row) === "waiting");
+  }
+
+  /** @returns {Flaw[]} */
   get waiting() {
-    return this.list.filter((flaw) => this.#stateOf(flaw) === "waiting");
+    return this.waitingRows.flatMap((row) => row.flaws);
   }
 
   /** What the main button does while nothing is selected. @returns {Action} */
   get action() {
-    const { waiting } = this;
-    if (!waiting.length) return { label: "Find flaws", run: () => this.find() };
-    return { label: `Repair ${waiting.length > 1 ? `all ${waiting.length} flaws` : "1 flaw"}`, run: () => this.#repair(waiting) };
+    const { channel, session } = this.editor;
+    const count = this.waitingRows.reduce((sum, row) => sum + row.flaws.length, 0);
+    if (!count) return { label: "Find flaws", run: () => this.find() };
+    const where = channel === null ? "" : ` (${channelName(channel, session.channels)})`;
+    return { label: `Repair ${count > 1 ? `all ${count} flaws` : "1 flaw"}${where}`, run: () => this.#repairAll() };
   }
 
   find() {
     const { editor } = this;
     this.tasks.run(async () => {
-      const body = { ...editor.version, arguments: { sensitivity: numberIn("sensitivity") } };
-      const { flaws } = await withProgress("Finding flaws", (job) => ask("flaws", body, job));
-      const dismissed = new Set(this.list.filter((flaw) => flaw.isDismissed).map(({ kind, start }) => `${kind} ${start}`));
-      this.list = flaws.map((/** @type {Flaw} */ flaw) => ({ ...flaw, isDismissed: dismissed.has(`${flaw.kind} ${flaw.start}`) }));
-      [this.current, this.#frames] = [this.waiting[0] ?? this.list[0] ?? null, editor.session.frames];
+      const found = await this.#searchNow();
+      this.#current = this.waitingRows[0] ?? this.list[0] ?? null;
       editor.update({ tool: "repair", selection: new Region() });
-      if (this.current) this.stage.view.reveal([this.current.start, this.current.stop]);
-      if (flaws.length) say(`Found ${summary(flaws)}. Repair them all, or step through them.`, "[ and ] hear each.");
-      else say("No clicks, dropouts or clipping were found. Raise the sensitivity, or drag over what you hear.");
+      if (this.#current) this.view.reveal([this.#current.start, this.#current.stop]);
+      if (this.waitingRows.length) say(`Found ${found}. Repair them all, or step through them.`, "[ and ] hear each.");
+      else if (this.list.length) say("Found only what you have dismissed.");
+      else say(`Found ${found}. Raise the sensitivity, or drag over what you hear.`);
+    });
+  }
+
+  /** Returns what was found, in words. */
+  async #searchNow() {
+    const { editor } = this;
+    const { result, channel, version } = editor;
+    const body = { ...version, channel, arguments: { sensitivity: numberIn("sensitivity") } };
+    const { rows, found, dismissals } = await withProgress("Finding flaws", (job) => ask("flaws", body, job));
+    const place = this.#current?.start ?? 0;
+    editor.session.dismissals = dismissals;
+    this.#search = { rows, channel, dismissals, repairs: new Map([[result, new Set()]]) };
+    this.#current = this.list.find(({ stop }) => stop > place) ?? this.list.at(-1) ?? null;
+    return found;
+  }
+
+  /** Another edit may have mended flaws, moved them or made new ones. */
+  #searchAgainIfStale() {
+    const isStale = () => this.#search && !this.#validSearch && this.editor.tool === "repair";
+    if (this.#isSearchQueued || !isStale()) return;
+    this.#isSearchQueued = true;
+    this.tasks.runQuietly(async () => {
+      // After a failure or a Cancel, the main button offers to find flaws, and tells of what goes wrong then.
+      if (isStale()) await this.#searchNow().catch(() => (this.#search = null));
+      this.#isSearchQueued = false;
+      this.editor.update();
     });
   }
 
   /** @param {number} direction 1 or −1 */
   step(direction) {
-    if (this.current) this.#visit(this.list[(this.list.indexOf(this.current) + direction + this.list.length) % this.list.length]);
+    const { current, list } = this;
+    if (current) this.visit(list[(list.indexOf(current) + direction + list.length) % list.length]);
   }
 
-  dismiss() {
-    const { current } = this;
-    if (!current || this.#stateOf(current) === "repaired") return;
-    current.isDismissed = !current.isDismissed;
-    say(current.isDismissed ? "Dismissed. It will be left as it is." : "It will be repaired with the others.");
-    this.editor.update();
-  }
-
-  /** @param {Found} flaw */
-  #visit(flaw) {
-    this.current = flaw;
+  /** @param {FlawRow} row */
+  visit(row) {
+    this.#current = row;
     this.editor.update({ tool: "repair" });
     this.#hear(this.editor.comparing?.which ?? null);
   }
 
-  /** Plays the current flaw once, with a little of what is around it. @param {string | null} comparison */
+  /** What Delete does. The user may be thinking of the selection, so the flaw must lie in that, and in view. */
+  dismissIfAtHand() {
+    const { current, editor } = this;
+    if (!current) return;
+    /** @param {number[]} time */
+    const overlaps = ([start, stop]) => current.start < stop && current.stop > start;
+    if (!editor.selection.empty && !editor.selection.times.some(overlaps)) {
+      say("Delete dismisses the marked flaw, which is not in the selection. To silence the selection, choose Erase.");
+    } else if (!overlaps(this.view.time)) {
+      say("Delete dismisses the marked flaw, which is out of view.");
+    } else {
+      this.#setDismissed(true);
+    }
+  }
+
+  /**
+   * Runs a task on the current row. An edit that was still running may have outdated the row by then.
+   * @param {(row: FlawRow, search: Search) => Promise<void>} task
+   */
+  #withCurrent(task) {
+    const { current } = this;
+    if (!current) return;
+    this.tasks.run(() => {
+      const search = this.#validSearch;
+      if (!search?.rows.includes(current)) return say("The sound changed first, so the flaws are found again.");
+      if (this.stateOf(current) === "repaired") return say("That flaw has been repaired already. Undo brings it back.");
+      return task(current, search);
+    });
+  }
+
+  /** @param {boolean} isDismissed */
+  #setDismissed(isDismissed) {
+    const { editor } = this;
+    this.#withCurrent(async (row, search) => {
+      const fields = { flaws: row.flaws, step_id: editor.step.id };
+      await editor.refreshDecisions();
+      const isUpToDate = search.dismissals === editor.session.dismissals; // or else another tab has dismissed some
+      await editor.store(isDismissed ? "dismiss_flaws" : "restore_flaws", fields);
+      if (isUpToDate) search.dismissals = editor.session.dismissals;
+      row.isDismissed = isDismissed;
+      editor.update();
+      say(isDismissed ? "Dismissed. It will be left as it is." : "It will be repaired with the others.");
+    });
+  }
+
+  #repairCurrent() {
+    this.#withCurrent((row, search) => this.#repair([row], search));
+  }
+
+  #repairAll() {
+    this.tasks.run(async () => {
+      await this.editor.refreshDecisions(); // another tab may have dismissed some
+      if (!this.#validSearch) await this.#searchNow();
+      const search = this.#validSearch;
+      if (search && this.waitingRows.length) await this.#repair(this.waitingRows, search);
+      else say("No flaw is left to repair.");
+    });
+  }
+
+  /** @param {FlawRow[]} rows @param {Search} search */
+  async #repair(rows, search) {
+    const { editor } = this;
+    const repaired = new Set([...(search.repairs.get(editor.result) ?? []), ...rows]);
+    const seconds = rows.reduce((last, { stop }) => Math.max(last, stop), 0) - rows[0].start;
+    const outcome = await editor.change("repair_flaws", { flaws: rows.flatMap((row) => row.flaws) }, { seconds });
+    if (!editor.session.unchanged) {
+      search.repairs.set(editor.result, repaired);
+      this.#lastRepair = { rows, step: editor.step.id };
+      if (!this.#current || !rows.includes(this.#current)) this.#current = rows[0];
+      editor.update();
+      this.#playAround(this.#current);
+    }
+    sayOutcome(editor, outcome, "Hold R to hear only what was removed, or B for before.");
+  }
+
+  /** Plays the current row once, with a little of what is around it. @param {string | null} comparison */
   #hear(comparison) {
     const { current, editor, player } = this;
     if (!current) return;
@@ -115,73 +237,39 @@ export class Flaws {
     });
   }
 
-  /** @param {Flaw} flaw */
+  /** @param {FlawRow} row */
   #playAround({ start, stop }) {
-    const { player } = this;
-    this.stage.view.reveal([start - AROUND_SECONDS, stop + AROUND_SECONDS]);
-    player.span = [Math.max(0, start - AROUND_SECONDS), Math.min(this.editor.seconds, stop + AROUND_SECONDS)];
+    const { player, view } = this;
+    const first = start - AROUND_SECONDS;
+    const last = stop + AROUND_SECONDS;
+    view.reveal([first, Math.min(last, Math.max(first + view.length, start + AROUND_SECONDS))]);
+    player.span = [Math.max(0, first), Math.min(this.editor.seconds, last)];
     player.play(player.span[0], { loop: false });
   }
 
-  /** @param {Found[]} flaws */
-  #repair(flaws) {
-    const { editor } = this;
-    this.tasks.run(async () => {
-      const waiting = flaws.filter((flaw) => this.#stateOf(flaw) !== "repaired");
-      if (!waiting.length) return;
-      await editor.change("repair_flaws", { flaws: waiting }, { seconds: waiting[waiting.length - 1].stop - waiting[0].start });
-      for (const flaw of waiting) flaw.repairedIn = editor.step.id;
-      if (!this.current || !waiting.includes(this.current)) this.current = waiting[0];
-      editor.update();
-      this.#playAround(this.current);
-      if (editor.session.notice) complain(editor.session.notice);
-      say(`Repaired ${summary(waiting)}.`, "Hold R to hear only what was removed, or B for before.");
-    });
+  /** Such as "Dropout of 10 ms at 1.00 s, left" or "212 clicks from 3.10 s to 9.42 s". @param {FlawRow} row */
+  #describe({ name, start, stop, channels, flaws }) {
+    const count = this.editor.session.channels;
+    const when =
+      flaws.length > 1
+        ? `from ${clock(start, 2)} to ${clock(stop, 2)}`
+        : `of ${duration(stop - start)} at ${clock(start, 2)}`;
+    const where =
+      channels.length < count ? `, ${channels.map((channel) => channelName(channel, count)).join(" and ")}` : "";
+    return `${capitalized(name)} ${when}${where}`;
   }
 
   #showPanel() {
-    const { current, editor } = this;
+    const { current, list, editor } = this;
     element("flaw").hidden = !current;
-    setText("find", this.list.length ? "Find flaws again" : "Find flaws");
+    setText("find", list.length ? "Find flaws again" : "Find flaws");
     if (!current) return;
-    const [state, { channels }] = [this.#stateOf(current), editor.session];
-    const where = current.channels.length < channels ? `, ${current.channels.map((channel) => channelName(channel, channels)).join(" and ")}` : "";
-    setText("flaw-number", `${this.list.indexOf(current) + 1} of ${this.list.length}${state === "waiting" ? "" : `, ${state}`}`);
-    setText("flaw-text", `${capitalized(KINDS[current.kind])} of ${duration(current.stop - current.start)} at ${clock(current.start, 2)}${where}`);
+    const state = this.stateOf(current);
+    const isOfLastStep = this.#lastRepair?.step === editor.step.id && this.#lastRepair.rows.includes(current);
+    setText("flaw-number", `${list.indexOf(current) + 1} of ${list.length}${state === "waiting" ? "" : `, ${state}`}`);
+    setText("flaw-text", this.#describe(current));
     setText("dismiss-flaw", state === "dismissed" ? "Restore" : "Dismiss");
     button("dismiss-flaw").disabled = button("repair-flaw").disabled = state === "repaired";
-    button("hear-removed").hidden = state !== "repaired" || current.repairedIn !== editor.step.id;
-  }
-
-  /** @param {Flaw} flaw */
-  #flagX({ start, stop }) {
-    return this.stage.view.x((start + stop) / 2);
-  }
-
-  /** @param {CanvasRenderingContext2D} pen */
-  draw(pen) {
-    const { view } = this.stage;
-    const lane = view.top / this.editor.session.channels;
-    let lastX = -Infinity;
-    for (const flaw of this.list) {
-      const [x, isCurrent] = [this.#flagX(flaw), flaw === this.current];
-      if (flaw.stop < view.time[0] || flaw.start > view.time[1] || (x - lastX < 1 && !isCurrent)) continue;
-      lastX = x;
-      const [colour, width] = [COLOURS[this.#stateOf(flaw)], Math.max(2, view.x(flaw.stop) - view.x(flaw.start))];
-      pen.fillStyle = colour + (width > 2 ? "55" : "bb");
-      for (const channel of flaw.channels) pen.fillRect(x - width / 2, channel * lane, width, lane);
-      Object.assign(pen, { fillStyle: colour, strokeStyle: isCurrent ? "#fff" : "#000", lineWidth: isCurrent ? 2 : 1 });
-      const size = isCurrent ? FLAG + 2 : FLAG;
-      const flag = new Path2D(`M${x - size} ${view.top + 1.7 * size}h${2 * size}L${x} ${view.top}z`);
-      pen.fill(flag);
-      pen.stroke(flag);
-    }
-  }
-
-  /** @param {Point} point @returns {Grip | null} */
-  grip({ x, y }) {
-    const { view } = this.stage;
-    const flaw = y >= view.top && y <= view.top + 2.5 * FLAG && this.list.find((own) => Math.abs(this.#flagX(own) - x) <= FLAG + 2);
-    return flaw ? { cursor: "pointer", release: () => this.#visit(flaw) } : null;
+    button("hear-removed").hidden = !isOfLastStep;
   }
 }

@@ -1,11 +1,16 @@
+// @ts-check
 // Puts the editor together.
 
+import { enableBounds } from "./bounds.js";
 import { CellLayer } from "./cell-layer.js";
-import { $, make } from "./dom.js";
+import { element } from "./controls.js";
+import { storeDecisions } from "./decisions.js";
+import { make } from "./dom.js";
 import { Editor } from "./editor.js";
 import { Edits } from "./edits.js";
 import { enableExamples } from "./examples.js";
 import { continueExpired, enableFiles } from "./files.js";
+import { FlawLayer } from "./flaw-layer.js";
 import { Flaws } from "./flaws.js";
 import { stopGradioSpinner } from "./frames.js";
 import { Melody } from "./melody.js";
@@ -13,13 +18,14 @@ import { enableMoreTools } from "./more-tools.js";
 import { NoteLayer } from "./note-layer.js";
 import { enableOverview } from "./overview.js";
 import { enablePalette } from "./palette.js";
+import { followPhoneLayout } from "./phone-layout.js";
 import { Player } from "./player.js";
 import { followPlayback } from "./playhead.js";
 import { ignoreSecondPresses } from "./presses.js";
 import { enableRecent } from "./recent.js";
 import { Sampler } from "./sampler.js";
 import { enableSelecting } from "./selecting.js";
-import { ask, call } from "./server.js";
+import { ask, call, Problem } from "./server.js";
 import { enableSettings } from "./settings.js";
 import { enableShortcuts } from "./shortcuts.js";
 import { Stage } from "./stage.js";
@@ -30,65 +36,90 @@ import { Tools } from "./tools.js";
 import { enableTransport } from "./transport.js";
 import { counted } from "./words.js";
 import { enableZooming } from "./zooming.js";
+/** @import { Info } from "./types.d.ts" */
 
-const styled = new Promise((onload) => document.head.append(make("link", { rel: "stylesheet", href: new URL("editor.css", import.meta.url), onload })));
+const styled = new Promise((onload) => {
+  const href = new URL("editor.css", import.meta.url);
+  document.head.append(make("link", { rel: "stylesheet", href, onload }));
+});
 
-/** The session that this browser last edited; null if it has expired. */
+/** The session that this browser last edited; null if it has expired. @param {string} session */
 async function lastSession(session) {
   try {
     return (await ask("state", { session })).session;
   } catch (problem) {
-    if (problem.status !== "NOT_FOUND") throw problem;
-    return null;
+    if (problem instanceof Problem && problem.status === "NOT_FOUND") return null;
+    throw problem;
   }
 }
 
-/** That of the named model; else studio's, unless the operator has put a model of their own first. */
+/**
+ * That of the named model; else studio's, unless the operator has put a model of their own first.
+ * @param {string | null} model
+ */
 async function modelInfo(model) {
   const info = await call("info", { model });
-  return !model && info.model === "classic" && info.models.includes("studio") ? call("info", { model: "studio" }) : info;
+  const prefersStudio = !model && info.model === "classic" && info.models.includes("studio");
+  const chosen = prefersStudio ? await call("info", { model: "studio" }) : info;
+  return /** @type {Info} */ (/** @type {unknown} */ (chosen));
 }
 
-/** Listeners are called in the order in which they are added, so what holds state comes before what shows it. */
+/**
+ * Listeners are called in the order in which they are added, so what holds state comes before what shows it.
+ * @param {Info} info @param {Tasks} tasks
+ */
 function build(info, tasks) {
-  const [editor, player] = [new Editor(info), new Player()];
+  const editor = new Editor(info);
+  const player = new Player();
   const stage = new Stage(editor);
   const melody = new Melody(editor, stage.view);
-  const edits = new Edits(editor, tasks, player);
+  const edits = new Edits(editor, melody, tasks, player);
   const flaws = new Flaws(stage, tasks, player);
   const sampler = new Sampler(stage, melody, tasks, player);
   const notes = new NoteLayer(stage, melody, (semitones) => edits.transpose({ semitones }));
   const cells = new CellLayer(stage);
-  stage.layers.push(cells, notes, flaws, sampler);
+  stage.layers.push(cells, notes, new FlawLayer(stage, flaws), sampler);
 
   enableRecent(editor, tasks);
+  storeDecisions(editor, tasks);
   enableSettings(editor, tasks);
+  enableBounds(editor);
   enableTitle(editor, melody, tasks);
-  const keepTake = enableStrips(editor, tasks, player);
+  const keepTake = enableStrips(stage, tasks, player);
   const showInstrument = enablePalette(editor, melody, tasks, player);
-  const tools = new Tools(stage, { edits, melody, flaws, sampler, showInstrument, keepTake });
+  const tools = new Tools(stage, { editor, edits, melody, flaws, sampler, showInstrument, keepTake });
   enableMoreTools(edits);
   enableExamples(edits, tools);
   enableFiles(editor, tasks, player);
   enableOverview(stage, flaws);
   followPlayback(stage, player);
   const cursor = () => player.cursor;
-  enableSelecting(stage, { cursor, seek: (seconds) => player.seek(seconds), pinching: enableZooming(stage, cursor), released: () => tools.applyIfInstant() });
-  enableShortcuts({ editor, player, piano: sampler.piano, compare: enableTransport(editor, tasks, player), notes, flaws, edits });
+  enableSelecting(stage, {
+    cursor,
+    seek: (seconds) => player.seek(seconds),
+    pinching: enableZooming(stage, cursor),
+    released: (mode) => tools.selectionMade(mode),
+  });
+  const compare = enableTransport(editor, tasks, player);
+  enableShortcuts({ editor, player, piano: sampler.piano, compare, notes, flaws, edits });
 
   editor.addEventListener("opened", () => {
-    stage.canvas.focus({ preventScroll: true, focusVisible: false }); // so that Enter does what the main button says
+    const unseen = { preventScroll: true, focusVisible: false };
+    stage.canvas.focus(unseen); // so that Enter does what the main button says
     queueMicrotask(() => tools.choose(editor.tool)); // once the other parts have taken in the sound
     if (editor.session.notice) complain(editor.session.notice);
   });
-  $("longest").textContent = `, of up to ${counted(Math.floor(info.limits.soundSeconds / 60), "minute")}`;
-  window.tonebrush = { editor, player, stage, melody, flaws, sampler, cells }; // for the browser's console, and for tests
+  element("longest").textContent = `, of up to ${counted(Math.floor(info.limits.soundSeconds / 60), "minute")}`;
+  // For the browser's console, and for tests.
+  Object.assign(window, { tonebrush: { editor, player, stage, melody, flaws, sampler, cells } });
   return editor;
 }
 
 export function start() {
+  /** @type {Editor} */
   let editor;
   ignoreSecondPresses();
+  followPhoneLayout();
   const tasks = new Tasks({
     resync: async () => editor.open("session", { session: editor.session.id }),
     restart: () => continueExpired(editor),
@@ -96,13 +127,13 @@ export function start() {
   tasks.run(async () => {
     await styled;
     const { remembered } = Editor;
-    $("welcome").hidden = Boolean(remembered);
-    $("tb").hidden = false;
+    element("welcome").hidden = Boolean(remembered);
+    element("tb").hidden = false;
     stopGradioSpinner();
     const last = remembered && (await lastSession(remembered));
     editor ??= build(await modelInfo(last?.model ?? new URLSearchParams(location.search).get("model")), tasks);
-    if (last) await editor.open("session", { session: last.id }).finally(() => ($("welcome").hidden = false));
-    $("welcome").hidden = false;
+    if (last) await editor.open("session", { session: last.id }).finally(() => (element("welcome").hidden = false));
+    element("welcome").hidden = false;
     if (remembered && !last) complain("Your last session has expired. Saved projects still open.");
   });
 }

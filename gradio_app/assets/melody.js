@@ -1,6 +1,7 @@
 // @ts-check
 // The notes of the sound. They are fetched a stretch at a time, for what is in view, and again only where it changes.
 
+import { toHertz } from "./notes.js";
 import { Region } from "./region.js";
 import { ask } from "./server.js";
 /** @import { Editor } from "./editor.js" */
@@ -14,6 +15,19 @@ const CONTEXT_SECONDS = 1.5; // over which a change can move the notes beside it
 const REST_MS = 120;
 const RETRY_MS = 5000;
 const DOMINANT_SHARE = 0.7; // a note that holds this share of the sounding time makes a single note of the recording
+
+/** Whether the notes are several, and not one with a scoop or a noise beside it. @param {Note[]} notes */
+export function isPhrase(notes) {
+  const lengths = notes.map(({ start, stop }) => stop - start);
+  const total = lengths.reduce((sum, length) => sum + length, 0);
+  return lengths.length > 1 && Math.max(...lengths) < DOMINANT_SHARE * total;
+}
+
+/** The share of a note's length that lies in these spans of time. @param {Note} note @param {Span[]} times */
+function shareIn(note, times) {
+  const overlaps = times.map(([start, stop]) => Math.max(0, Math.min(stop, note.stop) - Math.max(start, note.start)));
+  return overlaps.reduce((sum, seconds) => sum + seconds, 0) / (note.stop - note.start);
+}
 
 export class Melody {
   /** @type {Map<number, { notes: Note[], isStale: boolean }>} the notes that sound in each tile */
@@ -36,14 +50,20 @@ export class Melody {
   /** @param {Span} time */
   #tilesOf([start, stop]) {
     const first = Math.floor(Math.max(0, start) / TILE_SECONDS);
-    return Array.from({ length: Math.ceil(Math.min(stop, this.editor.seconds) / TILE_SECONDS) - first }, (_, index) => first + index);
+    return Array.from(
+      { length: Math.ceil(Math.min(stop, this.editor.seconds) / TILE_SECONDS) - first },
+      (_, index) => first + index,
+    );
   }
 
   /** The next tile to fetch: one in view, or else any of a short sound. */
   get #wanted() {
     const { editor, view } = this;
     if (!editor.session || !editor.info.exact) return undefined;
-    const tiles = [...(view.length <= WIDEST_SECONDS ? this.#tilesOf(view.time) : []), ...(editor.seconds <= WIDEST_SECONDS ? this.#tilesOf([0, editor.seconds]) : [])];
+    const tiles = [
+      ...(view.length <= WIDEST_SECONDS ? this.#tilesOf(view.time) : []),
+      ...(editor.seconds <= WIDEST_SECONDS ? this.#tilesOf([0, editor.seconds]) : []),
+    ];
     return tiles.find((tile) => this.#tiles.get(tile)?.isStale ?? true);
   }
 
@@ -52,10 +72,8 @@ export class Melody {
     return this.#wanted === undefined;
   }
 
-  /** Whether the known notes are several, and not one with a scoop or a noise beside it. */
   get isPhrase() {
-    const lengths = this.notes.map(({ start, stop }) => stop - start);
-    return lengths.length > 1 && Math.max(...lengths) < DOMINANT_SHARE * lengths.reduce((sum, length) => sum + length);
+    return isPhrase(this.notes);
   }
 
   /** Whether the notes of these seconds have been fetched. @param {Span} time */
@@ -65,9 +83,21 @@ export class Melody {
 
   /** The notes of which a region holds at least this share of the length. @param {Region} region */
   within({ times }, share = 0.5) {
-    /** @param {Note} note */
-    const covered = (note) => times.reduce((sum, [start, stop]) => sum + Math.max(0, Math.min(stop, note.stop) - Math.max(start, note.start)), 0);
-    return times.length ? this.notes.filter((note) => covered(note) >= share * (note.stop - note.start)) : [];
+    return times.length ? this.notes.filter((note) => shareIn(note, times) >= share) : [];
+  }
+
+  /**
+   * The notes whose fundamentals a region holds, with all of their partials. If it holds none, all frequencies of its
+   * time. A region that has all frequencies already is returned itself.
+   * @param {Region} region
+   */
+  wholeNotes(region) {
+    const { nyquist } = this.view;
+    if (region.strips.every(({ freq }) => freq[0] <= 0 && freq[1] >= nyquist)) return region;
+    const boxed = this.notes.filter(
+      (note) => shareIn(note, region.timesAt(toHertz(note.pitch + note.cents / 100))) >= 0.5,
+    );
+    return boxed.length ? this.regionOf(boxed) : new Region([{ freq: [0, nyquist], times: region.times }]);
   }
 
   /** All frequencies, for as long as these notes sound. @param {Note[]} notes */
@@ -79,7 +109,9 @@ export class Melody {
       if (last && start <= last[1] + 1e-3) last[1] = stop;
       else times.push([start, stop]);
     }
-    return Object.assign(new Region(times.length ? [{ freq: [0, this.view.nyquist], times }] : []), { ofNotes: times.length > 0 });
+    return Object.assign(new Region(times.length ? [{ freq: [0, this.view.nyquist], times }] : []), {
+      ofNotes: times.length > 0,
+    });
   }
 
   #follow() {
@@ -91,7 +123,8 @@ export class Melody {
       this.notes = [];
     } else {
       for (const [start, stop] of heard.differences(last)) {
-        for (const tile of this.#tilesOf([start - CONTEXT_SECONDS, stop + CONTEXT_SECONDS])) Object.assign(this.#tiles.get(tile) ?? {}, { isStale: true });
+        for (const tile of this.#tilesOf([start - CONTEXT_SECONDS, stop + CONTEXT_SECONDS]))
+          Object.assign(this.#tiles.get(tile) ?? {}, { isStale: true });
       }
     }
     this.#schedule();

@@ -20,11 +20,13 @@ const RECIPES = [
 /** @param {Edits} edits */
 function enableLength(edits) {
   const { editor } = edits;
-  element("resizing").onsubmit = () => edits.changeAll("resize", { seconds: numberIn("length"), seed: numberIn("seed") }, ["Resized."]);
-  element("trim-silence").onclick = () => edits.changeAll("trim", {}, ["Trimmed the silence."]);
+  /** @param {string} call @param {object} fields */
+  const change = (call, fields) => edits.run({ call, fields, isOfWholeSound: true });
+  element("resizing").onsubmit = () => change("resize", { seconds: numberIn("length"), seed: numberIn("seed") });
+  element("trim-silence").onclick = () => change("trim", {});
   element("trim").onclick = () => {
     const { bounds } = editor.selection;
-    if (bounds) edits.changeAll("trim", { time: bounds.time }, ["Trimmed."]);
+    if (bounds) change("trim", { time: bounds.time });
     else say("Drag over the sound first, to say what to keep.");
   };
   editor.addEventListener("edited", () => (input("length").valueAsNumber = +editor.seconds.toFixed(3)));
@@ -42,12 +44,17 @@ function enableNewSounds({ editor, tasks, player }) {
     [menu("new-instrument").value, menu("new-pitch").value] = [instrument, `${pitch}`];
   });
   element("generating").onsubmit = () => {
-    const playing = info.exact && { seconds: numberIn("held"), velocity: numberIn("velocity"), vibrato: numberIn("vibrato") };
+    const playing = info.exact && {
+      seconds: numberIn("held"),
+      velocity: numberIn("velocity"),
+      vibrato: numberIn("vibrato"),
+    };
     const note = { instrument: menu("new-instrument").value, pitch: +menu("new-pitch").value };
     start("generate", { arguments: { ...note, model: info.model, ...sampling(), ...playing } });
   };
   element("morph").onclick = () => {
-    if (menu("towards").value) start("morph", { session: editor.session.id, other: menu("towards").value, amount: numberIn("how-far") });
+    if (menu("towards").value)
+      start("morph", { session: editor.session.id, other: menu("towards").value, amount: numberIn("how-far") });
     else say("Choose one of your recent sounds to morph towards.");
   };
 }
@@ -59,14 +66,14 @@ function enableExperiments(edits) {
   element("randomize").onclick = () => {
     if (editor.selection.empty) say("Drag over the sound first, to say where.");
     else if (editor.channel !== null) say("Randomizing changes every channel, so choose them all first.");
-    else edits.changeSelection("randomize", { ...regionOf(editor), seed: numberIn("seed") }, ["Randomized.", "Hold B for before."]);
+    else edits.run({ call: "randomize", fields: { ...regionOf(editor), seed: numberIn("seed") } });
   };
   for (const { text, pitch, layer, time, freq, ...recipe } of RECIPES) {
     const instrument = info.aliases[recipe.instrument] ?? recipe.instrument;
     if (!info.instruments.includes(instrument) || pitch < info.lowestPitch || pitch > info.highestPitch) continue;
     const onclick = () => {
       editor.select(Region.box(time ?? [0, editor.seconds], freq ?? [0, editor.session.sampleRateHertz / 2]));
-      edits.changeSelection("inpaint", { ...edits.place, ...sampling(), instrument, pitch, layer }, [`${text}.`, "Hold B for before."]);
+      edits.run({ call: "inpaint", fields: { ...edits.place, ...sampling(), instrument, pitch, layer } });
     };
     element("recipes").append(Object.assign(document.createElement("button"), { onclick, textContent: text }));
   }

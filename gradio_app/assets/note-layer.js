@@ -1,7 +1,7 @@
 // @ts-check
 // The notes over the spectrogram: drawing them, picking them, and dragging them to another pitch.
 
-import { clamp, input, menu } from "./controls.js";
+import { clamp, input, menu, reach } from "./controls.js";
 import { WIDEST_SECONDS } from "./melody.js";
 import { noteName, toHertz } from "./notes.js";
 import { SELECTED } from "./overlays.js";
@@ -95,7 +95,7 @@ export class NoteLayer {
     const { editor, view } = this.stage;
     const note = menu("shape").value === "rectangle" && from.y > view.top && this.#visible.find((own) => {
       const { left, width, y } = this.#placeOf(own);
-      return from.x >= left && from.x <= left + width + 1 && Math.abs(from.y - y) <= HEIGHT / 2 + 3;
+      return from.x >= left && from.x <= left + width + 1 && Math.abs(from.y - y) <= reach(HEIGHT / 2 + 3);
     });
     if (!note) return null;
     const semitonePixels = Math.max(LEAST_SEMITONE_PIXELS, this.#placeOf(note).y - this.#placeOf(note, 1).y);

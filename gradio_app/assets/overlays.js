@@ -9,6 +9,7 @@ import { noteName, spaced, toHertz } from "./notes.js";
 
 export const SELECTED = "#5ee6ff";
 const HANDLE = 7;
+const LEAST_HEIGHT = 2; // pixels, so that a band as narrow as a line is seen
 const LEAST_COVER = 0.1; // of a cell, as on the server
 
 /** @param {View} view @param {Box} box @returns {[number, number, number, number]} */
@@ -34,7 +35,11 @@ export function handlesOf(view, selection) {
 export function drawSelection(pen, view, selection, working) {
   const { boxes } = selection;
   const area = new Path2D();
-  for (const box of boxes) area.rect(...placeOf(view, box));
+  for (const box of boxes) {
+    const [left, top, width, height] = placeOf(view, box);
+    const padding = selection.strips.length > 1 ? Math.max(0, (LEAST_HEIGHT - height) / 2) : 0;
+    area.rect(left, top - padding, width, height + 2 * padding);
+  }
   const isPlain = boxes.length === 1 || selection.strips.length === 1;
   pen.fillStyle = SELECTED + (working ? "66" : isPlain ? "1c" : "55");
   pen.fill(area);

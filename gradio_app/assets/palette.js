@@ -27,15 +27,21 @@ export function enablePalette(editor, melody, tasks, player) {
 
   function search() {
     const query = input("search").value.trim();
-    const words = query.toLowerCase().split(/[\s_]+/);
+    const words = query
+      .toLowerCase()
+      .split(/[\s_]+/)
+      .map((word) => word.replace(/(?<=..[^s])s$/, "")); // plurals too
     let hasMatches = false; // under the heading that comes next, from the end up
     for (const item of /** @type {HTMLElement[]} */ ([...list.children]).reverse()) {
       const isHeading = item.matches("h3");
-      item.hidden = isHeading ? !hasMatches : !words.every((word) => `${item.textContent} ${item.title}`.includes(word));
+      item.hidden = isHeading
+        ? !hasMatches
+        : !words.every((word) => `${item.textContent} ${item.title}`.includes(word));
       hasMatches = !isHeading && (hasMatches || !item.hidden);
     }
     element("no-match").hidden = Boolean(list.querySelector("label:not([hidden])"));
-    element("no-match").textContent = `No instrument matches “${query}”. Try a family, such as ${familyOf(info.instruments[0]) || info.instruments[0]}, or clear the search.`;
+    element("no-match").textContent =
+      `No instrument matches “${query}”. Try a family, such as ${familyOf(info.instruments[0]) || info.instruments[0]}, or clear the search.`;
   }
 
   function fill() {
@@ -45,11 +51,21 @@ export function enablePalette(editor, melody, tasks, player) {
     const groups = [["like this sound", guesses], ...[...Map.groupBy(others, groupOf)].sort()];
     /** @param {string} name */
     function chip(name) {
-      const label = make("label", { title: groupOf(name) }, make("input", { type: "radio", name: "instrument", value: name, ariaDescription: groupOf(name) }), spaced(name));
+      const label = make(
+        "label",
+        { title: groupOf(name) },
+        make("input", { type: "radio", name: "instrument", value: name, ariaDescription: groupOf(name) }),
+        spaced(name),
+      );
       if (kindOf(name)) label.dataset.kind = kindOf(name);
       return label;
     }
-    list.replaceChildren(...groups.flatMap(([title, names]) => [...(title && names.length ? [make("h3", {}, title)] : []), ...names.map(chip)]));
+    list.replaceChildren(
+      ...groups.flatMap(([title, names]) => [
+        ...(title && names.length ? [make("h3", {}, title)] : []),
+        ...names.map(chip),
+      ]),
+    );
     input("search").value = "";
     search();
   }
@@ -71,7 +87,11 @@ export function enablePalette(editor, melody, tasks, player) {
     let pitch = melody.within(editor.selection)[0]?.pitch ?? editor.session.labels.pitch;
     while (pitch < lowest) pitch += 12;
     while (pitch > highest) pitch -= 12;
-    const packet = await ask("audition", { instrument, pitch: clamp(pitch, info.lowestPitch, info.highestPitch), model: info.model });
+    const packet = await ask("audition", {
+      instrument,
+      pitch: clamp(pitch, info.lowestPitch, info.highestPitch),
+      model: info.model,
+    });
     const buffer = await decodeWav(packet.part(packet.wav));
     player.stop();
     silence?.();

@@ -8,7 +8,7 @@ const DOUBLE_PRESS_MS = 400;
 
 export function ignoreSecondPresses() {
   const page = element("tb");
-  /** @type {{ button: Element, label: string | null, time: number } | null} */
+  /** @type {{ button: Element, time: number, isOfMouse: boolean } | null} */
   let last = null;
 
   /** @param {PointerEvent} click @param {Element} button */
@@ -17,8 +17,7 @@ export function ignoreSecondPresses() {
     if (button !== last?.button) return false;
     if (page.ariaBusy === "true") return true;
     // The system counts the clicks of a mouse, in `detail`. The presses of a key or a finger are timed here.
-    const isQuick = click.pointerType !== "mouse" && click.timeStamp - last.time < DOUBLE_PRESS_MS;
-    return isQuick && button.textContent !== last.label;
+    return click.pointerType !== "mouse" && !last.isOfMouse && click.timeStamp - last.time < DOUBLE_PRESS_MS;
   }
 
   /** @param {PointerEvent} click */
@@ -27,7 +26,7 @@ export function ignoreSecondPresses() {
     if (!button) return;
     const mayRepeat = button.closest("[data-repeats]") && (click.detail < 2 || button === last?.button);
     if (mayRepeat || !isSecondPress(click, button)) {
-      last = { button, label: button.textContent, time: click.timeStamp };
+      last = { button, time: click.timeStamp, isOfMouse: click.pointerType === "mouse" };
     } else {
       click.preventDefault();
       click.stopPropagation();

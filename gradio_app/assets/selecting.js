@@ -1,9 +1,10 @@
 // @ts-check
-// Selecting with a mouse, a finger, the arrow keys or typed bounds; seeking; and the readout under the pointer.
+// Selecting with a mouse, a finger or the arrow keys; seeking; and the readout under the pointer.
 
-import { clamp, element, input, menu, numberIn } from "./controls.js";
+import { clamp, element, input, menu, reach } from "./controls.js";
 import { noteName, toPitch } from "./notes.js";
 import { handlesOf } from "./overlays.js";
+import { pickPartials } from "./partials.js";
 import { Region } from "./region.js";
 import { laneAt } from "./waveform.js";
 import { capitalized, channelName, clock, dbfs, signed } from "./words.js";
@@ -13,7 +14,6 @@ import { capitalized, channelName, clock, dbfs, signed } from "./words.js";
 const NEAR = 8; // pixels within which a point takes an onset, an edge of the picture or a handle
 const SNAP_SECONDS = 0.05;
 const BRUSH_ROWS = 56; // its strokes keep to this many rows, so that a selection has few edges
-const MOST_HARMONICS = 32;
 const KEY_STEPS = 40; // across the view
 /** @type {Record<string, [number, number]>} */
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
@@ -40,8 +40,8 @@ class Shapes {
   seconds(x, isStart = false) {
     const { view } = this;
     const seconds = clamp(view.secondsAt(x), ...this.allTime);
-    const reach = Math.min(SNAP_SECONDS, (NEAR * view.length) / view.width);
-    return (isStart ? this.editor.shown.onsetWithin(seconds - reach, seconds + reach) : null) ?? seconds;
+    const snap = Math.min(SNAP_SECONDS, (NEAR * view.length) / view.width);
+    return (isStart ? this.editor.shown.onsetWithin(seconds - snap, seconds + snap) : null) ?? seconds;
   }
 
   /** @param {number} y */
@@ -56,7 +56,10 @@ class Shapes {
   rectangle(from, to, shape) {
     /** @type {Span} */
     const time = [this.seconds(Math.min(from.x, to.x), true), this.seconds(Math.max(from.x, to.x))];
-    return Region.box(shape === "band" ? this.allTime : time, shape === "time" ? this.allHertz : [this.hertz(from.y), this.hertz(to.y)]);
+    return Region.box(
+      shape === "band" ? this.allTime : time,
+      shape === "time" ? this.allHertz : [this.hertz(from.y), this.hertz(to.y)],
+    );
   }
 
   /** @param {Point} from @param {Point} to */
@@ -68,7 +71,9 @@ class Shapes {
     let region = new Region();
     for (let step = 0; step <= steps; step++) {
       const [x, y] = [from.x + ((to.x - from.x) * step) / steps, from.y + ((to.y - from.y) * step) / steps];
-      const [low, high] = [1, -1].map((sign) => sign * Math.max(radius, row / 2)).map((side) => this.hertz(view.top + row * Math.round((y + side - view.top) / row)));
+      const [low, high] = [1, -1]
+        .map((sign) => sign * Math.max(radius, row / 2))
+        .map((side) => this.hertz(view.top + row * Math.round((y + side - view.top) / row)));
       region = region.combined(Region.box([this.seconds(x - radius), this.seconds(x + radius)], [low, high]), "add");
     }
     return region;
@@ -81,38 +86,13 @@ class Shapes {
   partials({ x, y }, withHarmonics) {
     const { view, editor } = this;
     const seconds = this.seconds(x);
-    const hertz = editor.shown.strongest(seconds, [view.hertzAt(y + NEAR), view.hertzAt(y - NEAR)], editor.channel);
     const time = editor.selection.bounds?.time;
     const span = time && time[0] <= seconds && seconds <= time[1] ? time : this.allTime;
-    let region = new Region();
-    for (let number = 1; number <= (withHarmonics ? MOST_HARMONICS : 1) && number * hertz < view.nyquist; number++) {
-      const reach = Math.min(Math.max(30, 0.025 * number * hertz), 0.4 * hertz); // room for vibrato
-      region = region.combined(Region.box(span, [number * hertz - reach, Math.min(view.nyquist, number * hertz + reach)]), "add");
-    }
-    return region;
+    /** @type {Span} */
+    const near = [view.hertzAt(y + NEAR), view.hertzAt(y - NEAR)];
+    const point = { seconds, hertz: view.hertzAt(y), near, channel: editor.channel };
+    return pickPartials(editor.shown, point, span, withHarmonics);
   }
-}
-
-/** @param {Stage} stage @param {Shapes} shapes */
-function enableBounds({ editor }, shapes) {
-  const ids = ["from", "to", "low", "high"];
-  editor.addEventListener("view", () => {
-    const { bounds } = editor.selection;
-    const values = bounds ? [...bounds.time.map((seconds) => +seconds.toFixed(4)), ...bounds.freq.map(Math.round)] : [];
-    ids.forEach((id, index) => document.activeElement === input(id) || (input(id).value = `${values[index] ?? ""}`));
-  });
-  for (const id of ids) {
-    input(id).onchange = () => {
-      const [from, to, low, high] = ids.map((own, index) => {
-        const all = index < 2 ? shapes.allTime : shapes.allHertz;
-        return clamp(numberIn(own) ?? all[index % 2], ...all);
-      });
-      // While the bounds cross, the other is still to be typed.
-      if (from < to && low < high) editor.select(Region.box([from, to], [low, high]));
-    };
-  }
-  element("invert").onclick = () => editor.select(editor.everything.combined(editor.selection, "subtract"));
-  element("clear").onclick = () => editor.select(new Region());
 }
 
 /** The menu of channels. With `classic`, which edits all channels alike, it only chooses what is shown. @param {Stage} stage */
@@ -120,7 +100,10 @@ function enableChannels({ editor }) {
   const channels = menu("channel");
   editor.addEventListener("opened", () => {
     const count = editor.session.channels;
-    const each = Array.from({ length: count }, (_, channel) => new Option(`${capitalized(channelName(channel, count))} only`, `${channel}`));
+    const each = Array.from(
+      { length: count },
+      (_, channel) => new Option(`${capitalized(channelName(channel, count))} only`, `${channel}`),
+    );
     channels.replaceChildren(new Option(count === 2 ? "Both channels" : "All channels", ""), ...each);
     channels.hidden = count === 1;
   });
@@ -133,14 +116,17 @@ function readOut({ view, editor, spectrogram }, shapes, { x, y }) {
   const [seconds, { shown }] = [shapes.seconds(x), editor];
   const parts = [clock(seconds, view.length < 0.5 ? 4 : 3)];
   if (y < view.top) {
-    const reach = Math.max(0.01, view.length / view.width); // a whole cycle of a low note, or a pixel
-    parts.push(`peak ${dbfs(shown.level(laneAt(view, y, shown.channels), seconds - reach, seconds + reach))}`);
+    const around = Math.max(0.01, view.length / view.width); // a whole cycle of a low note, or a pixel
+    parts.push(`peak ${dbfs(shown.level(laneAt(view, y, shown.channels), seconds - around, seconds + around))}`);
   } else {
     const [hertz, size] = [clamp(view.hertzAt(y), ...view.freq), spectrogram.windowFrames];
     const pitch = toPitch(Math.max(hertz, 1));
-    const [low, high] = [y + 1, y - 1].map((edge) => Math.round((clamp(view.hertzAt(edge), ...view.freq) * size) / shown.rate));
+    const [low, high] = [y + 1, y - 1].map((edge) =>
+      Math.round((clamp(view.hertzAt(edge), ...view.freq) * size) / shown.rate),
+    );
     parts.push(`${hertz.toFixed(0)} Hz`);
-    if (hertz > 15) parts.push(`${noteName(Math.round(pitch))} ${signed(Math.round(100 * (pitch - Math.round(pitch))))}¢`);
+    if (hertz > 15)
+      parts.push(`${noteName(Math.round(pitch))} ${signed(Math.round(100 * (pitch - Math.round(pitch))))}¢`);
     parts.push(dbfs(Math.sqrt(Math.max(...shown.spectrum(seconds, size, editor.channel).subarray(low, high + 1)))));
   }
   element("readout").textContent = parts.join(" · ");
@@ -150,14 +136,15 @@ function readOut({ view, editor, spectrogram }, shapes, { x, y }) {
 function showBrushTip(point) {
   const [tip, size] = [element("brush-tip"), `${input("brush-size").value}px`];
   tip.hidden = !point || menu("shape").value !== "brush";
-  if (point && !tip.hidden) Object.assign(tip.style, { left: `${point.x}px`, top: `${point.y}px`, width: size, height: size });
+  if (point && !tip.hidden)
+    Object.assign(tip.style, { left: `${point.x}px`, top: `${point.y}px`, width: size, height: size });
 }
 
 /**
  * @typedef {object} Hooks
  * @property {(seconds: number) => void} seek
  * @property {() => number} cursor
- * @property {() => void} released a drag has made a selection
+ * @property {(mode: string) => void} released a drag has made a selection
  * @property {() => boolean} pinching
  */
 
@@ -172,14 +159,27 @@ function enableKeys(stage, shapes, { seek, cursor }) {
   };
   canvas.onkeydown = (event) => {
     if (event.altKey || event.ctrlKey || event.metaKey || !editor.session) return;
-    const from = { x: clamp(view.x(cursor()), view.left, view.left + view.width), y: view.y(stage.cursorHertz ?? view.hertzAt(view.top + view.height / 2)) };
-    if (event.code === "KeyP") return editor.select(editor.selection.combined(shapes.partials(from, event.shiftKey), menu("mode").value));
+    const from = {
+      x: clamp(view.x(cursor()), view.left, view.left + view.width),
+      y: view.y(stage.cursorHertz ?? view.hertzAt(view.top + view.height / 2)),
+    };
+    if (event.code === "KeyP")
+      return editor.select(editor.selection.combined(shapes.partials(from, event.shiftKey), menu("mode").value));
     if (!(event.key in ARROWS) || editor.selection.ofNotes) return;
     event.preventDefault();
     const [right, down] = ARROWS[event.key];
-    const to = { x: from.x + (right * view.width) / KEY_STEPS, y: clamp(from.y + (down * view.height) / KEY_STEPS, view.top, view.top + view.height) };
+    const to = {
+      x: from.x + (right * view.width) / KEY_STEPS,
+      y: clamp(from.y + (down * view.height) / KEY_STEPS, view.top, view.top + view.height),
+    };
     anchor = event.shiftKey ? (anchor ?? { ...from, before: editor.selection }) : null;
-    if (anchor) editor.select(anchor.before.combined(shapes.rectangle(anchor, to, Math.abs(anchor.y - to.y) < 1 ? "time" : "rectangle"), menu("mode").value));
+    if (anchor)
+      editor.select(
+        anchor.before.combined(
+          shapes.rectangle(anchor, to, Math.abs(anchor.y - to.y) < 1 ? "time" : "rectangle"),
+          menu("mode").value,
+        ),
+      );
     stage.cursorHertz = view.hertzAt(to.y);
     stage.cursorSeconds = shapes.seconds(to.x);
     seek(stage.cursorSeconds);
@@ -194,10 +194,17 @@ export function enableSelecting(stage, hooks) {
   const { canvas, view, editor } = stage;
   const shapes = new Shapes(stage);
   /** @param {PointerEvent} event */
-  const handleAt = ({ offsetX, offsetY, pointerType }) =>
-    handlesOf(view, editor.selection).find(({ x, y }) => Math.hypot(x - offsetX, y - offsetY) < (pointerType === "touch" ? 2 * NEAR : NEAR));
+  function handleAt({ offsetX, offsetY }) {
+    /** @param {Point} handle */
+    const distance = ({ x, y }) => Math.hypot(x - offsetX, y - offsetY);
+    const nearest = handlesOf(view, editor.selection)
+      .sort((a, b) => distance(a) - distance(b))
+      .at(0);
+    return nearest && distance(nearest) < reach(NEAR) ? nearest : undefined;
+  }
   /** What the uppermost layer has at a point. @param {Point} point */
-  const gripAt = (point) => stage.layers.reduce((/** @type {Grip | null} */ found, layer) => layer.grip?.(point) ?? found, null);
+  const gripAt = (point) =>
+    stage.layers.reduce((/** @type {Grip | null} */ found, layer) => layer.grip?.(point) ?? found, null);
   /**
    * @type {{ from: Point, last: Point, shape: string, mode: string, before: Region, drawn: Region, moved: boolean,
    *   handle: ReturnType<typeof handleAt>, grip: Grip | null } | null}
@@ -219,7 +226,8 @@ export function enableSelecting(stage, hooks) {
       if (handle.freq !== null) freq[handle.freq] = shapes.hertz(to.y);
       return editor.select(Region.box(time, freq));
     }
-    drag.drawn = shape === "brush" ? drag.drawn.combined(shapes.stroke(last, to), "add") : shapes.rectangle(from, to, shape);
+    drag.drawn =
+      shape === "brush" ? drag.drawn.combined(shapes.stroke(last, to), "add") : shapes.rectangle(from, to, shape);
     editor.select(before.combined(drag.drawn, drag.mode));
   }
 
@@ -235,10 +243,21 @@ export function enableSelecting(stage, hooks) {
     canvas.setPointerCapture(event.pointerId);
     const from = { x: event.offsetX, y: event.offsetY };
     const mode = event.shiftKey ? "add" : event.altKey ? "subtract" : menu("mode").value;
-    const pans = event.button === 1 || menu("shape").value === "pan" || from.x < view.left || from.y > view.top + view.height;
+    const pans =
+      event.button === 1 || menu("shape").value === "pan" || from.x < view.left || from.y > view.top + view.height;
     const shape = pans ? "pan" : from.y < view.top ? "time" : menu("shape").value;
     const handle = mode === "new" && ["rectangle", "band"].includes(shape) ? handleAt(event) : undefined;
-    drag = { from, last: from, shape, mode, before: editor.selection, drawn: new Region(), moved: false, handle, grip: pans || handle ? null : gripAt(from) };
+    drag = {
+      from,
+      last: from,
+      shape,
+      mode,
+      before: editor.selection,
+      drawn: new Region(),
+      moved: false,
+      handle,
+      grip: pans || handle ? null : gripAt(from),
+    };
     extend(from);
   };
   canvas.onpointermove = (event) => {
@@ -249,7 +268,13 @@ export function enableSelecting(stage, hooks) {
     const handle = drag?.handle ?? handleAt(event);
     const plain = (drag ? drag.grip : gripAt(point))?.cursor ?? (menu("shape").value === "pan" ? "grab" : "");
     showBrushTip(point);
-    canvas.style.cursor = !handle ? plain : handle.time === null ? "ns-resize" : handle.freq === null ? "ew-resize" : "move";
+    canvas.style.cursor = !handle
+      ? plain
+      : handle.time === null
+        ? "ns-resize"
+        : handle.freq === null
+          ? "ew-resize"
+          : "move";
   };
   canvas.onpointerup = (event) => {
     if (!drag) return;
@@ -263,7 +288,7 @@ export function enableSelecting(stage, hooks) {
     }
     if (picks) editor.select(before.combined(shapes.partials(from, shape === "harmonics"), mode));
     else if (!moved && shape !== "brush") return hooks.seek(shapes.seconds(from.x));
-    if (shape !== "pan" && mode !== "subtract") hooks.released();
+    if (shape !== "pan") hooks.released(mode);
   };
   canvas.onpointercancel = abandon;
   canvas.onpointerleave = () => {
@@ -273,5 +298,4 @@ export function enableSelecting(stage, hooks) {
   menu("shape").onchange = () => (element("brush-row").hidden = menu("shape").value !== "brush");
   enableChannels(stage);
   enableKeys(stage, shapes, hooks);
-  enableBounds(stage, shapes);
 }

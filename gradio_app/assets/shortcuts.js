@@ -1,63 +1,112 @@
+// @ts-check
 // The keyboard. Space, Enter and the arrows belong to a control that was reached with Tab, and otherwise to the editor.
 
-import { takesText } from "./controls.js";
-import { $ } from "./dom.js";
+import { element, takesText } from "./controls.js";
+/** @import { Editor } from "./editor.js" */
+/** @import { Edits } from "./edits.js" */
+/** @import { Flaws } from "./flaws.js" */
+/** @import { NoteLayer } from "./note-layer.js" */
+/** @import { Piano } from "./piano.js" */
+/** @import { Player } from "./player.js" */
+/**
+ * @typedef {{ editor: Editor, player: Player, piano: Piano, notes: NoteLayer, flaws: Flaws, edits: Edits,
+ *   compare: (which: string | null) => void }} Parts
+ */
 
+/** @type {Record<string, string>} */
 const COMPARED = { KeyB: "before", KeyO: "original", KeyR: "removed" };
 const OCTAVE = 12;
 
-export function enableShortcuts({ editor, player, piano, compare, notes, flaws, edits }) {
+/** @param {KeyboardEvent} event @param {string} selector */
+const isOn = ({ target }, selector) => target instanceof Element && target.matches(selector);
+
+/** A key that is held presses a button only once. @param {KeyboardEvent} event @param {Element | undefined} button */
+function press({ repeat }, button) {
+  if (!repeat && button instanceof HTMLElement) button.click();
+}
+
+/** Returns whether the key is a command. @param {KeyboardEvent} event @param {Editor} editor */
+function withControlKey(event, editor) {
+  const letter = event.key.toLowerCase();
+  if (letter === "z" && !event.shiftKey) press(event, element("undo"));
+  else if (letter === "z" || letter === "y") press(event, element("redo"));
+  else if (letter === "a") editor.select(editor.everything);
+  else return false;
+  return true;
+}
+
+/** Returns whether the key is one for notes or flaws. @param {KeyboardEvent} event @param {Parts} parts @param {boolean} tabbed */
+function onNotesOrFlaws(event, { editor, player: { cursor }, notes, flaws, edits }, tabbed) {
+  const { code, key, shiftKey, repeat } = event;
+  const arrowsAreFree = editor.selection.ofNotes && !isOn(event, tabbed ? "input" : "[type=range]");
+  if (code === "KeyN") {
+    notes.step(shiftKey ? -1 : 1, { extend: false, cursor });
+  } else if (arrowsAreFree && (key === "ArrowLeft" || key === "ArrowRight")) {
+    notes.step(key === "ArrowLeft" ? -1 : 1, { extend: shiftKey, cursor });
+  } else if (arrowsAreFree && (key === "ArrowUp" || key === "ArrowDown")) {
+    if (!repeat) edits.transpose({ semitones: (key === "ArrowUp" ? 1 : -1) * (shiftKey ? OCTAVE : 1) });
+  } else if (code === "KeyI" && (!editor.selection.empty || editor.tool === "pitch")) {
+    if (!repeat) edits.transpose({ tune: true });
+  } else if (code === "BracketLeft" || code === "BracketRight") {
+    flaws.step(code === "BracketLeft" ? -1 : 1);
+  } else if ((key === "Delete" || key === "Backspace") && editor.tool === "repair") {
+    if (!repeat) flaws.dismissIfAtHand();
+  } else {
+    return false;
+  }
+  return true;
+}
+
+/** @param {Parts} parts */
+export function enableShortcuts(parts) {
+  const { editor, piano, compare } = parts;
   let tabbed = false;
-  let comparedBy = null; // the key that is held for a comparison
+  /** @type {string | null} the key that is held for a comparison */
+  let comparedBy = null;
   addEventListener("pointerdown", () => (tabbed = false), true);
 
-  /** Whether the key is one of those for notes and flaws. */
-  function editsNotesOrFlaws({ code, key, shiftKey, repeat, target }) {
-    const cursor = player.cursor;
-    const arrowsAreFree = editor.selection.ofNotes && !(tabbed && target.matches("input"));
-    if (code === "KeyN") notes.step(shiftKey ? -1 : 1, { extend: false, cursor });
-    else if (arrowsAreFree && ["ArrowLeft", "ArrowRight"].includes(key)) notes.step(key === "ArrowLeft" ? -1 : 1, { extend: shiftKey, cursor });
-    else if (arrowsAreFree && ["ArrowUp", "ArrowDown"].includes(key)) repeat || edits.transpose({ semitones: (key === "ArrowUp" ? 1 : -1) * (shiftKey ? OCTAVE : 1) });
-    else if (code === "KeyI" && (!editor.selection.empty || editor.tool === "pitch")) repeat || edits.transpose({ tune: true });
-    else if (["BracketLeft", "BracketRight"].includes(code)) flaws.step(code === "BracketLeft" ? -1 : 1);
-    else if (["Delete", "Backspace"].includes(key) && editor.tool === "repair") repeat || flaws.dismiss();
-    else return false;
+  /** Returns whether the key is a command. @param {KeyboardEvent} event */
+  function command(event) {
+    const { code, key } = event;
+    // When a button in focus is disabled or removed, focus falls to the body. The next press was still meant for it.
+    const isForControl = tabbed && isOn(event, "button, summary, [type=checkbox], body");
+    if (event.ctrlKey || event.metaKey) return withControlKey(event, editor);
+    if (event.altKey) return false;
+    if (code in COMPARED) {
+      comparedBy = code;
+      if (!event.repeat) compare(COMPARED[code]);
+    } else if (key === " " && !isForControl) {
+      press(event, element(event.shiftKey ? "play-selection" : "play"));
+    } else if (key === "Enter" && !isForControl) {
+      press(event, element("apply"));
+    } else if (key === "Escape" && !document.querySelector(":popover-open")) {
+      press(event, element("clear"));
+    } else if (/^[1-8]$/.test(key) && editor.takes.length) {
+      press(event, element("takes").querySelectorAll(".hear")[+key - 1]);
+    } else {
+      return (editor.info.exact && onNotesOrFlaws(event, parts, tabbed)) || piano.keyDown(event);
+    }
     return true;
   }
 
-  addEventListener("keydown", (event) => {
-    const { code, key, target, repeat } = event;
-    const press = (button) => repeat || button?.click();
-    if (key === "Tab") tabbed = true;
-    if (key === "Escape" && !$("progress").hidden) return press($("cancel"));
-    if (event.defaultPrevented || takesText(target) || (tabbed && target.matches("select"))) return;
-    if (key === "?") return $("keys-panel").togglePopover();
-    if (!editor.session) return;
-    const onControl = tabbed && target.matches("button, summary, [type=checkbox]");
-    if (event.ctrlKey || event.metaKey) {
-      const letter = key.toLowerCase();
-      if (letter === "z" && !event.shiftKey) press($("undo"));
-      else if (letter === "z" || letter === "y") press($("redo"));
-      else if (letter === "a") editor.select(editor.everything);
-      else return;
-    } else if (event.altKey) return;
-    else if (code in COMPARED) {
-      if (!repeat) compare(COMPARED[(comparedBy = code)]);
-    } else if (key === " " && !onControl) press($(event.shiftKey ? "play-selection" : "play"));
-    else if (key === "Enter" && !onControl) press($("apply"));
-    else if (key === "Escape" && !document.querySelector(":popover-open")) press($("clear"));
-    else if (/^[1-8]$/.test(key) && editor.takes.length) press($("takes").querySelectorAll(".hear")[key - 1]);
-    else if (!(editor.info.exact && editsNotesOrFlaws(event)) && !piano.keyDown(event)) return;
-    event.preventDefault();
-  });
-
   function endComparison() {
-    if (comparedBy) compare((comparedBy = null));
+    if (comparedBy) compare(null);
+    comparedBy = null;
   }
+
+  addEventListener("keydown", (event) => {
+    const { key } = event;
+    if (key === "Tab") tabbed = true;
+    if (key === "Escape" && !element("progress").hidden) return press(event, element("cancel"));
+    if (event.defaultPrevented || takesText(event.target) || (tabbed && isOn(event, "select"))) return;
+    if (key === "?") element("keys-panel").togglePopover();
+    else if (editor.session && command(event)) event.preventDefault();
+  });
   addEventListener("keyup", (event) => {
     piano.lift(event.code);
     if (event.code === comparedBy) endComparison();
-    if (event.key === " " && !tabbed && editor.session && !takesText(event.target)) event.preventDefault(); // or it would also click the focused button
+    // Space has played or stopped, and must not also click the button that the pointer left in focus.
+    if (event.key === " " && !tabbed && editor.session && !takesText(event.target)) event.preventDefault();
   });
   addEventListener("blur", () => {
     piano.liftAll();

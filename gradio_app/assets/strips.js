@@ -1,68 +1,125 @@
+// @ts-check
 // The history strip, and the takes.
 
-import { setText } from "./controls.js";
-import { $, make } from "./dom.js";
+import { button, element, setText } from "./controls.js";
+import { make } from "./dom.js";
 import { nextFrame } from "./frames.js";
-import { spaced } from "./notes.js";
+import { describeStep } from "./outcomes.js";
 import { thumbnail } from "./spectrogram.js";
 import { say } from "./tasks.js";
+/** @import { Editor } from "./editor.js" */
+/** @import { Heard } from "./heard.js" */
+/** @import { Player } from "./player.js" */
+/** @import { Stage } from "./stage.js" */
+/** @import { Session, Span, Tasks } from "./types.d.ts" */
 
-const BADGES = { before: "Before", original: "Original", removed: "Only what was removed" };
+/** @type {Record<string, string>} */
+const BADGES = { removed: "Only what was removed" }; // the other comparisons are named as their buttons are
+const LEAD_SECONDS = 0.25; // played before the part in which a take differs
 
-/** Returns a function that keeps the take that is heard. */
-export function enableStrips(editor, tasks, player) {
-  const sayStep = () => say(`Now at: ${spaced(editor.step.description)}.`);
-  /** `find` gives the step once the tasks before this one are done. */
-  const jump = (find) => tasks.run(async () => {
-    const step = find(editor.session);
-    if (step) await editor.jump(step.id).then(sayStep);
-  });
-  const discard = () => tasks.run(() => editor.discardTakes().then(() => say("Closed the takes, and kept none.")));
-  const keep = (index = editor.audition) => tasks.run(async () => {
-    if (editor.takes.length) await editor.keepTake(index).then(() => say(`Kept take ${index + 1}.`));
-  });
-  $("undo").onclick = () => (editor.takes.length ? discard() : jump(({ history, position }) => history[position - 1]));
-  $("redo").onclick = () => jump(({ history, position }) => history[position + 1]);
+/** @param {Editor} editor @param {Tasks} tasks @param {() => void} closeTakes */
+function enableHistory(editor, tasks, closeTakes) {
+  const strip = element("history");
 
-  function takeCard(take, index) {
-    const hear = () => {
-      editor.update({ audition: index, comparing: null });
-      if (!player.playing) player.play();
-    };
-    const spans = take.differences(editor.current);
-    const picture = thumbnail(take, spans.length ? [spans[0][0], spans.at(-1)[1]] : [0, editor.seconds], 120, 56);
-    return make("div", { className: "take" },
-      make("button", { className: "hear", ariaLabel: `Hear take ${index + 1}`, onclick: hear }, picture, make("span", {}, `Take ${index + 1}`)),
-      make("button", { className: "keep", ariaLabel: `Keep take ${index + 1}`, onclick: () => keep(index) }, "Keep"));
+  /** @param {(session: Session) => { id: number } | undefined} find gives the step once earlier tasks are done */
+  function jump(find) {
+    tasks.run(async () => {
+      const step = find(editor.session);
+      if (!step) return;
+      await editor.jump(step.id);
+      say(`Now at: ${describeStep(editor.step)}.`);
+    });
   }
 
-  editor.addEventListener("edited", () => {
+  // The buttons are reused, since laying out new ones would delay the picture of every edit.
+  function showSteps() {
     const { history, position } = editor.session;
-
-    // The buttons are reused, since laying out new ones would delay the picture of every edit.
-    const hadFocus = $("history").contains(document.activeElement);
-    while ($("history").children.length > history.length) $("history").lastChild.remove();
+    const hadFocus = strip.contains(document.activeElement);
+    while (strip.children.length > history.length) strip.lastChild?.remove();
     history.forEach((step, index) => {
-      const button = $("history").children[index] ?? $("history").appendChild(make("button", {}));
-      const text = `${index + 1} · ${spaced(step.description).replace(", bottom", ", texture")}`;
-      if (button.textContent !== text) button.textContent = text;
-      Object.assign(button, { ariaCurrent: String(index === position), onclick: () => jump(() => step) });
+      const chip = strip.children[index] ?? strip.appendChild(make("button", {}));
+      const text = `${index + 1} · ${describeStep(step)}`;
+      if (chip.textContent !== text) chip.textContent = text;
+      Object.assign(chip, { ariaCurrent: String(index === position), onclick: () => jump(() => step) });
     });
-    const current = $("history").children[position];
-    nextFrame(() => ($("history").scrollLeft = current.offsetLeft + (current.offsetWidth - $("history").clientWidth) / 2));
+    const current = /** @type {HTMLElement} */ (strip.children[position]);
+    nextFrame(() => (strip.scrollLeft = current.offsetLeft + (current.offsetWidth - strip.clientWidth) / 2));
     if (hadFocus) current.focus();
+  }
 
-    const none = make("button", { className: "quiet", ariaLabel: "Keep none", title: "Keep none (Ctrl+Z)", onclick: discard }, "✕");
-    $("takes").replaceChildren(...editor.takes.map(takeCard), none);
-  });
-
+  element("undo").onclick = () =>
+    editor.takes.length ? closeTakes() : jump(({ history, position }) => history[position - 1]);
+  element("redo").onclick = () => jump(({ history, position }) => history[position + 1]);
+  editor.addEventListener("edited", showSteps);
   editor.addEventListener("view", () => {
     const { history, position } = editor.session;
-    $("undo").disabled = position === 0 && !editor.takes.length;
-    $("redo").disabled = position === history.length - 1;
-    $("takes").hidden = !editor.takes.length;
-    $("takes").querySelectorAll(".hear").forEach((button, index) => (button.ariaPressed = String(index === editor.audition)));
-    setText("badge", BADGES[editor.comparing?.which] ?? (editor.audition === null ? "" : `Take ${editor.audition + 1}`));
+    button("undo").disabled = position === 0 && !editor.takes.length;
+    button("redo").disabled = position === history.length - 1;
   });
-  return () => keep();
+}
+
+/** Returns a function that keeps the take that is heard. @param {Stage} stage @param {Tasks} tasks @param {Player} player */
+export function enableStrips({ editor, view }, tasks, player) {
+  const strip = element("takes");
+
+  function close() {
+    tasks.run(async () => {
+      if (!editor.takes.length) return;
+      await editor.closeTakes();
+      say("Closed the takes, and kept none.");
+    });
+  }
+
+  /** @param {number | null} index */
+  function keep(index) {
+    const { takes } = editor;
+    tasks.run(async () => {
+      if (index === null || takes !== editor.takes) return;
+      await editor.keepTake(index);
+      say(`Kept take ${index + 1}.`);
+    });
+  }
+
+  /** @param {number} index @param {Span} differing */
+  function hear(index, differing) {
+    const [start] = differing;
+    editor.update({ audition: index, comparing: null });
+    if (player.span && (start < player.span[0] - LEAD_SECONDS || start >= player.span[1])) player.span = null;
+    player.cursor = Math.max(0, start - LEAD_SECONDS);
+    view.reveal([start, start]);
+    player.play();
+  }
+
+  /** @param {Heard} take @param {number} index */
+  function card(take, index) {
+    const edges = take.differences(editor.current).flat();
+    /** @type {Span} */
+    const differing = [edges[0] ?? 0, edges.at(-1) ?? editor.seconds];
+    const number = index + 1;
+    const face = [thumbnail(take, differing, 120, 56), make("span", {}, `Take ${number}`)];
+    return make(
+      "div",
+      { className: "take" },
+      make(
+        "button",
+        { className: "hear", ariaLabel: `Hear take ${number}`, onclick: () => hear(index, differing) },
+        ...face,
+      ),
+      make("button", { className: "keep", ariaLabel: `Keep take ${number}`, onclick: () => keep(index) }, "Keep"),
+    );
+  }
+
+  enableHistory(editor, tasks, close);
+  editor.addEventListener("edited", () => {
+    const none = { className: "quiet", ariaLabel: "Keep none", title: "Keep none (Ctrl+Z)", onclick: close };
+    strip.replaceChildren(...editor.takes.map(card), make("button", none, "✕"));
+  });
+  editor.addEventListener("view", () => {
+    const { takes, audition, comparing } = editor;
+    strip.hidden = !takes.length;
+    strip.querySelectorAll(".hear").forEach((face, index) => (face.ariaPressed = String(index === audition)));
+    const take = audition === null ? "" : `Take ${audition + 1}`;
+    setText("badge", comparing ? (BADGES[comparing.which] ?? element(comparing.which).textContent) : take);
+  });
+  return () => keep(editor.audition);
 }

@@ -1,54 +1,100 @@
+// @ts-check
 // Running one request at a time, and telling the user when one fails and how to go on.
 
-import { $ } from "./dom.js";
+import { element } from "./controls.js";
+import { capitalized } from "./words.js";
+/** @import { Problem } from "./server.js" */
 
-export const sentence = (text) => text[0].toUpperCase() + text.slice(1).replace(/\.?$/, ".");
+/** @param {string} text */
+export const sentence = (text) => capitalized(text).replace(/\.?$/, ".");
 
-/** `keys` is a tip that is left out on a touch screen. */
+/** Writes the line under the picture. @param {string} text @param {string} keys a tip that a touch screen leaves out */
 export function say(text, keys = "") {
-  $("hint").textContent = keys && !matchMedia("(hover: none) and (pointer: coarse)").matches ? `${text} ${keys}` : text;
+  const hasKeys = !matchMedia("(hover: none) and (pointer: coarse)").matches;
+  element("hint").textContent = keys && hasKeys ? `${text} ${keys}` : text;
 }
 
-export function complain(text, label, action) {
-  $("problem").hidden = false;
-  $("problem-text").textContent = text;
-  Object.assign($("way-on"), { hidden: !label, textContent: label ?? "", onclick: action });
-  $("dismiss").onclick = () => ($("problem").hidden = true);
+/**
+ * @param {string} id of a panel that holds a text, a button for the way on, and one that closes it
+ * @param {string} text @param {string} label @param {() => void} [action]
+ */
+function showMessage(id, text, label, action) {
+  const panel = element(id);
+  const [words, wayOn, close] = panel.children;
+  panel.hidden = false;
+  words.textContent = text;
+  Object.assign(wayOn, { hidden: !label, textContent: label, onclick: action });
+  Object.assign(close, { onclick: () => (panel.hidden = true) });
+}
+
+/** An alert, for what went wrong. @param {string} text @param {string} label @param {() => void} [action] */
+export const complain = (text, label = "", action) => showMessage("problem", text, label, action);
+
+/** A calm notice. Its button closes it. @param {string} text @param {string} label @param {() => void} [action] */
+export function inform(text, label = "", action) {
+  showMessage("notice", text, label, () => {
+    element("notice").hidden = true;
+    action?.();
+  });
 }
 
 export class Tasks {
+  /** @type {Promise<unknown>} */
   #last = Promise.resolve();
   #pending = 0;
 
-  /** `resync` reloads the session; `restart` makes a new one from what the browser still holds. */
+  /**
+   * `resync` reloads the session; `restart` makes a new one from what the browser still holds.
+   * @param {{ resync: () => Promise<unknown>, restart: () => unknown }} waysOn
+   */
   constructor({ resync, restart }) {
-    Object.assign(this, { resync, restart });
+    this.resync = resync;
+    this.restart = restart;
   }
 
+  /** Does what the user asked for, in its turn. The last task's messages go. @param {() => unknown} task */
   run(task) {
+    this.runQuietly(() => {
+      element("problem").hidden = element("notice").hidden = true;
+      return task();
+    });
+  }
+
+  /** Does what the page needs of its own accord, and leaves the messages as they are. @param {() => unknown} task */
+  runQuietly(task) {
     this.#pending++;
-    $("tb").ariaBusy = "true";
+    element("tb").ariaBusy = "true";
     this.#last = this.#last
-      .then(() => ($("problem").hidden = true))
       .then(task)
       .catch((problem) => this.#report(problem, task))
-      .finally(() => ($("tb").ariaBusy = String(--this.#pending > 0)));
+      .finally(() => (element("tb").ariaBusy = String(--this.#pending > 0)));
   }
 
-  async #report(problem, task) {
-    if (problem.status === "CANCELLED") {
-      say("Cancelled. Nothing has changed.");
-    } else if (problem.status === "NOT_FOUND" && (await this.resync().then(() => true, () => false))) {
-      complain(sentence(problem.message)); // the session is there, so it was a take that had gone
-    } else if (problem.status === "NOT_FOUND") {
-      complain("This session has expired. The sound is still in this tab.", "Continue with it", () => this.run(this.restart));
-    } else if (problem.status === "ABORTED") {
-      await this.resync().catch(() => {});
+  /** Returns whether the session could be loaded. */
+  #resynced() {
+    return this.resync().then(
+      () => true,
+      () => false,
+    );
+  }
+
+  /** @param {Problem} problem @param {() => unknown} task */
+  async #report({ status, message }, task) {
+    if (status === "CANCELLED") {
+      say("Cancelled. The sound is as it was.");
+    } else if (status === "NOT_FOUND" && (await this.#resynced())) {
+      complain(sentence(message)); // the session is there, so it was a take that had gone
+    } else if (status === "NOT_FOUND") {
+      complain("This session has expired. The sound is still in this tab.", "Continue with it", () =>
+        this.run(this.restart),
+      );
+    } else if (status === "ABORTED") {
+      await this.#resynced();
       complain("The sound had changed meanwhile. This is its latest state; repeat your last step if it is missing.");
-    } else if (["UNAVAILABLE", "DEADLINE_EXCEEDED"].includes(problem.status)) {
+    } else if (status === "UNAVAILABLE" || status === "DEADLINE_EXCEEDED") {
       complain("The server cannot be reached. Your edits so far are saved.", "Try again", () => this.run(task));
     } else {
-      complain(sentence(problem.message));
+      complain(sentence(message));
     }
   }
 }

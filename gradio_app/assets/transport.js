@@ -1,7 +1,7 @@
 // @ts-check
 // Playing, soloing and comparing.
 
-import { button, element, input } from "./controls.js";
+import { button, element, input, setText } from "./controls.js";
 import { solo } from "./solo.js";
 import { say } from "./tasks.js";
 /** @import { Editor } from "./editor.js" */
@@ -42,6 +42,8 @@ export function enableTransport(editor, tasks, player) {
     const hasEarlier = editor.session.position > 0 || editor.takes.length > 0;
     for (const id of COMPARISONS) Object.assign(button(id), { ariaPressed: String(editor.comparing?.which === id), disabled: !hasEarlier });
   });
+  // Earlier releases dropped the original from a full history.
+  editor.addEventListener("edited", () => setText("original", editor.session.hasOriginal ? "Original" : "Earliest"));
   editor.addEventListener("opened", () => {
     input("solo").checked = false;
     player.stop();

@@ -25,6 +25,7 @@ export interface Info {
   frameSeconds: number;
   top: Grid;
   bottom: Grid;
+  limits: { soundSeconds: number; uploadBytes: string; projectBytes: string };
   sampling: { temperature: number; topP: number; strength: number };
 }
 
@@ -34,6 +35,25 @@ export interface Session {
   name: string;
   model: string;
   notice: string;
+  /** The part of the server's notice that only tells how the pitch was labelled. It is left out of `notice`. */
+  labelNotice: string;
+  /** The last change changed nothing, and `notice` says why. */
+  unchanged: boolean;
+  hasOriginal: boolean;
+  depth: string;
+  tool: string;
+  heardTakeId: string;
+  /** A checksum of the dismissed flaws. */
+  dismissals: number;
+  loop?: { startSeconds: number; endSeconds: number };
+  sampler?: {
+    lowestPitch?: number;
+    highestPitch?: number;
+    stepSemitones?: number;
+    velocities?: number;
+    split?: boolean;
+    looped?: boolean;
+  };
   frames: number;
   channels: number;
   sampleRateHertz: number;
@@ -65,10 +85,20 @@ export interface Note {
 }
 
 export interface Flaw {
-  kind: "click" | "dropout" | "clipping";
+  kind: string;
   start: number;
   stop: number;
   channels: number[];
+}
+
+/** One flaw, or a dense stretch of clicks. Its name is such as "dropout" or "212 clicks". */
+export interface FlawRow {
+  name: string;
+  start: number;
+  stop: number;
+  channels: number[];
+  isDismissed: boolean;
+  flaws: Flaw[];
 }
 
 /** Interleaved samples, as a WAV file holds them. `stop` is where the run of pieces that it belongs to ends. */
@@ -100,10 +130,26 @@ export interface Job {
 
 export interface Tasks {
   run(task: () => unknown): void;
+  runQuietly(task: () => unknown): void;
 }
 
-/** What the main button says and does for a tool. Without `run`, it is disabled. */
+/** A change to the sound, as a call of the Python client. */
+export interface Edit {
+  /** A method of `Sound` that returns an `Edit`. */
+  call: string;
+  /** Its keyword arguments. */
+  fields: Record<string, any>;
+  /** About the keys, said after the outcome. */
+  tip?: string;
+  /** Edits of one series at the same selection are tries: each takes the place of the last. */
+  series?: string;
+  /** It takes no notice of the selection. */
+  isOfWholeSound?: boolean;
+}
+
+/** What the main button says for a tool, and the edit that it makes or the function that it runs. With neither, it is disabled. */
 export interface Action {
   label: string;
+  edit?: Edit;
   run?: () => void;
 }

@@ -61,7 +61,7 @@ def test_rectangles_handles_the_brush_and_partials_in_a_short_file(editor):
     assert band_db(editor.heard, 3000, 860, 900) == pytest.approx(band_db(before, 3000, 860, 900), abs=1)
     editor.page.uncheck("#solo")
     editor.choose("Erase")
-    editor.click("Erase 400 ms")
+    editor.apply()
     assert band_db(editor.heard, 3000, 860, 900) < band_db(before, 3000, 860, 900) - 15
     assert band_db(editor.heard, 3000, 420, 460) == pytest.approx(band_db(before, 3000, 420, 460), abs=0.1)
 
@@ -75,7 +75,7 @@ def test_the_keyboard_alone_edits_and_every_control_has_a_name(editor, remote):
         editor.press(key)
     assert "Hz" in remote.session(editor.session).history[1].description
     unnamed = "(e) => !(e.ariaLabel || (e.matches('button') ? e : e.labels[0])?.textContent || e.hidden)"
-    controls = "[...document.querySelectorAll('#tb :is(button, input, select, [tabindex]):not(#way-on)')]"
+    controls = "[...document.querySelectorAll('#tb :is(button, input, select, [tabindex]):not(.message > [hidden])')]"
     assert not editor.get(f"{controls}.filter({unnamed}).map((e) => e.outerHTML)")
     editor.click("4 takes")
     scrolling = "(e) => e.scrollHeight > e.clientHeight + 1 || e.scrollWidth > e.clientWidth + 1"

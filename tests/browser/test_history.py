@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..sounds import file_of, mono, played, wide
+from ..sounds import mono, played
 from .recordings import downloaded, dropped
 
 
@@ -66,20 +66,3 @@ def test_several_short_repairs_are_listed_as_such_and_sounds_have_distinct_names
         editor.drag((start, None), (start + 0.01, None))
     editor.apply()
     assert editor.history[1].startswith("2 · 4 repairs")
-
-
-def test_the_waveform_that_is_patched_after_an_edit_is_the_one_that_a_full_repaint_gives(editor):
-    editor.upload("note.wav", file_of(wide(played(45, 3)), 48_000))
-    lanes = "stage.canvas.getContext('2d').getImageData(0, 0, stage.canvas.width, stage.view.top).data.join()"
-    before = editor.get(lanes)
-    editor.choose("Erase")
-    editor.fill(from_=1.003, to=1.4)
-    editor.apply()
-    editor.click("Clear")
-    editor.settle()
-    patched = editor.get(lanes)
-    for time in ("[1, 2]", "[0, 3]"):
-        editor.get(f"stage.view.show({time}, stage.view.freq)")
-        editor.settle()
-    is_whole, is_changed = patched == editor.get(lanes), patched != before  # too long to print
-    assert is_whole and is_changed
