@@ -10,15 +10,14 @@ from collections.abc import Sequence
 
 
 def build_parser() -> argparse.ArgumentParser:
-    from importlib.metadata import version
-
-    from . import cleaning, creating, edits, exporting, listing, serving, training
+    from .. import __version__
+    from . import cleaning, creating, edits, exporting, finding, listing, projects, serving, training
     from .options import Parser
 
     parser = Parser(prog="tonebrush", description="Select part of a recording's spectrogram and hear it regenerated.")
-    parser.add_argument("--version", action="version", version=f"tonebrush {version('tonebrush')}")
+    parser.add_argument("--version", action="version", version=f"tonebrush {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for group in (serving, creating, edits, exporting, listing, cleaning, training):
+    for group in (serving, creating, edits, projects, exporting, listing, finding, cleaning, training):
         group.register(commands)
     return parser
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..audio import files
 from ..audio.clip import Clip, resample
 from ..audio.metadata.reading import read_file
-from ..audio.metadata.writing import FORMATS
+from ..client.output import FORMATS
 from ..errors import InvalidArgument
 
 #: Of the containers that open. Video files are among them, for their sound.

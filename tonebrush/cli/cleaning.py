@@ -1,160 +1,143 @@
-"""The commands that find and repair clicks, dropouts and clipping."""
+"""The command that repairs the clicks, dropouts and clipping of files and folders."""
 
 import argparse
-import contextlib
-import sys
-import warnings
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-from ..audio.files import read_bytes
-from ..audio.metadata.writing import FORMATS
-from ..client import Client, Flaw
-from ..client.arguments import flaw_search
+from ..client import Flaw, Sound
 from ..client.output import write_file
-from ..errors import Error, FailedPrecondition, InvalidArgument, Unauthenticated, Unavailable
+from ..errors import InvalidArgument
 from ..flaw_counts import count_in_words
-from .audio_files import audio_files
-from .options import Commands, add_command, add_options, client_as_set, span
-from .progress_bar import ProgressBar
-from .sounds import INPUT, STUDIO, add_model_settings, result_of
+from ..limits import CHUNK_BYTES
+from ..process.progress import Listener
+from .audio_files import FoundFile, find_audio_files
+from .batches import INPUTS, Batch, FileReport, raise_if_any_failed
+from .finding import SEARCH_OPTIONS, check_search, search
+from .options import JSON, Commands, Option, add_command
+from .outputs import DELIVERY, FORMAT, Output
+from .recordings import Span, open_recording
+from .sounds import STUDIO, Workspace, add_model_settings, connected
+from .standard_streams import STANDARD_STREAM
+from .targets import names_one_file, refuse_overwriting, targets_in
+from .terminal import notify, say, say_json
+
+_OPTIONS = (
+    INPUTS,
+    Option("-o", "--output", help="a folder; or for one input, an audio file or - to write a pipe"),
+    *SEARCH_OPTIONS,
+    Option("--dry-run", action="store_true", help="say what would be repaired, and write nothing"),
+    Option("--skip-existing", action="store_true", help="skip each input whose output is there already"),
+    FORMAT,
+    *DELIVERY,
+    JSON,
+)
+
+
+@dataclass
+class _Cleaning(FileReport):
+    output: str | None = None
+    counts: Counter[str] = field(default_factory=Counter)  # of each kind of flaw
+
+    def count(self, flaws: Sequence[Flaw]) -> None:
+        self.counts.update(flaw.kind for flaw in flaws)
 
 
 def register(commands: Commands) -> None:
-    listing = add_command(commands, flaws)
-    add_options(listing, [INPUT])
-    _add_search_options(listing)
-
-    cleaning = add_command(commands, clean)
-    cleaning.add_argument(
-        "inputs",
-        nargs="+",
-        type=Path,
-        metavar="input",
-        help="audio files, or folders of them",
-    )
-    cleaning.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        help="a folder, or for one file an audio file",
-    )
-    _add_search_options(cleaning)
-
-
-def _add_search_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--time", type=span, metavar="FROM:TO", help="seconds (default: all)")
-    parser.add_argument(
-        "--kinds",
-        type=lambda text: text.split(","),
-        help="of click,dropout,clipping (default: all)",
-    )
-    parser.add_argument(
-        "--sensitivity",
-        type=float,
-        help="from 0, only the plainest flaws, to 1 (default 0.5)",
-    )
+    parser = add_command(commands, clean, _OPTIONS)
     add_model_settings(parser, STUDIO)
-    parser.set_defaults(model=STUDIO)
 
 
-def flaws(arguments: argparse.Namespace) -> None:
-    """List a sound's clicks, dropouts and clipping."""
-    search = arguments.time, arguments.kinds, arguments.sensitivity
-    with result_of(lambda work: work.open_input(arguments).flaws(*search, progress=work.progress), arguments) as found:
-        for flaw in found:
-            channels = ",".join(map(str, flaw.channels))
-            print(f"{flaw.start:9.4f} {flaw.stop:9.4f}  {flaw.kind:8}  channels {channels}")
-    print(f"found {count_in_words(flaw.kind for flaw in found)}", file=sys.stderr)
+def _repair(arguments: argparse.Namespace, sound: Sound, time: Span | None, progress: Listener) -> Sequence[Flaw]:
+    """Every fix, in its order. The sound is a whole file, or a piece of a long one."""
+    return sound.repair_flaws(time, arguments.kinds, arguments.sensitivity, progress=progress).repaired
 
 
-def _identify_file(path: Path) -> object:
-    """Return a value that is the same for all names of one file, links included."""
-    return (path.stat().st_dev, path.stat().st_ino) if path.exists() else path.resolve()
+def _plan_outputs(files: Sequence[FoundFile], arguments: argparse.Namespace) -> Sequence[Output | None]:
+    """Check and list the output of each file. A dry run may have none."""
+    if arguments.output is None:
+        if arguments.dry_run:
+            return [None] * len(files)
+        raise InvalidArgument("name a folder or a file to write with -o, or add --dry-run")
+    if arguments.output == STANDARD_STREAM and arguments.json:
+        raise InvalidArgument("standard output cannot hold both the sound and --json; name a file with -o")
+    sources = [file.path for file in files]
+    if names_one_file(arguments.output):
+        if len(files) > 1:
+            raise InvalidArgument(f"{len(files)} files cannot be written to {arguments.output}; name a folder")
+        names = [arguments.output]
+    elif Path(STANDARD_STREAM) in sources:
+        raise InvalidArgument("standard input has no name to be written under; give -o a file's name, or -")
+    else:
+        names = [str(target) for target in targets_in(Path(arguments.output), files, arguments.format)]
+    refuse_overwriting(sources, [Path(name) for name in names if name != STANDARD_STREAM])
+    return [Output.named(name, arguments) for name in names]
 
 
-def _pair_with_targets(inputs: Sequence[Path], output: Path) -> list[tuple[Path, Path]]:
-    """List each file to clean, with the path to which it is to be written."""
-    found = list(audio_files(inputs, skipped=output))
-    is_one_file = output.suffix and output.suffix.lower() in FORMATS and not output.is_dir()
-    if is_one_file:
-        if len(found) > 1:
-            raise InvalidArgument(f"{len(found)} files cannot be written to {output}; name a folder")
-        source, _ = found[0]
-        return [(source, output)]
-    jobs = []
-    for source, name in found:
-        is_writable = name.suffix.lower() in FORMATS
-        jobs.append((source, output / (name if is_writable else name.with_suffix(".wav"))))
-    return jobs
+def _is_asked_for_as_it_is(source: str, output: Output) -> bool:
+    """If so, a file with no flaws is copied, so that a lossy one is not encoded again."""
+    source_suffix = Path(source).suffix.lower() or ".wav"
+    return source != STANDARD_STREAM and source_suffix == output.suffix and not output.delivery
 
 
-def _refuse_overwriting(jobs: Sequence[tuple[Path, Path]]) -> None:
-    """Raise an error if a target is one of the sources, or is the target of several."""
-    sources = {_identify_file(source) for source, _ in jobs}
-    targets = Counter(target for _, target in jobs)
-    for target in targets:
-        if _identify_file(target) in sources:
-            problem = f"{target} is an input, and inputs are never overwritten"
-            raise InvalidArgument(f"{problem}; choose another output")
-    for target, count in targets.items():
-        if count > 1:
-            problem = f"several inputs would be written to {target}"
-            raise InvalidArgument(f"{problem}; give their common folder instead")
+def _copy(source: Path, output: Output) -> None:
+    with source.open("rb") as file, output.path() as path:
+        write_file(path, iter(partial(file.read, CHUNK_BYTES), b""))
 
 
-def _clean_file(
-    client: Client,
-    source: Path,
-    target: Path,
-    arguments: argparse.Namespace,
-) -> tuple[Sequence[Flaw], str]:
-    """Repair one file and write it. Return the flaws that were repaired, and any notices."""
-    search = arguments.time, arguments.kinds, arguments.sensitivity
-    with ProgressBar() as progress, warnings.catch_warnings(action="ignore"):
-        sound = client.open(source, progress=progress)
-        try:
-            repaired = sound.repair_flaws(*search, progress=progress).repaired
-            target.parent.mkdir(parents=True, exist_ok=True)
-            if not repaired and source.suffix.lower() == target.suffix.lower():
-                write_file(target, [read_bytes(source)])  # so a lossy file is not encoded again
-                return repaired, ""
-            repair_notice = sound.notice if repaired else ""
-            save_notice = sound.save(target)
-            return repaired, f"{repair_notice} {save_notice}".strip()
-        finally:
-            with contextlib.suppress(Error):  # it expires anyway
-                sound.delete()
+def _clean_file(arguments: argparse.Namespace, report: _Cleaning, output: Output | None, workspace: Workspace) -> None:
+    with open_recording(workspace, report.file, arguments.time) as recording:
+        if arguments.dry_run or not output:
+            recording.examine(partial(search, arguments), report.count)
+            return
+        Path(output.name).parent.mkdir(parents=True, exist_ok=True)
+        may_copy = _is_asked_for_as_it_is(report.file, output)
+        if not recording.rewrite(partial(_repair, arguments), report.count, output, only_if_changed=may_copy):
+            _copy(workspace.path_of(report.file), output)
+
+
+def _line_on_file(report: _Cleaning, output: Output | None, *, is_dry_run: bool) -> str:
+    flaws = count_in_words(report.counts.elements())
+    if not is_dry_run:
+        outcome = f"repaired {flaws}; wrote {output}"
+    else:
+        outcome = f"found {flaws}; would write {output}" if output else f"found {flaws}"
+    return " ".join([f"{report.file}: {outcome}.", *report.notices])
+
+
+def _summary(reports: Sequence[_Cleaning], *, is_dry_run: bool) -> str:
+    done = [report for report in reports if report.is_done]
+    skipped = sum(bool(report.skipped) for report in reports)
+    files = f"{len(done)} of {len(reports) - skipped} files"
+    flaws = count_in_words(kind for report in done for kind in report.counts.elements())
+    summary = f"searched {files}, and found {flaws}" if is_dry_run else f"cleaned {files}, and repaired {flaws}"
+    return f"{summary}; skipped {skipped}" if skipped else summary
 
 
 def clean(arguments: argparse.Namespace) -> None:
     """Repair the clicks, dropouts and clipping of files or folders. Inputs are never overwritten."""
-    from tqdm import tqdm
+    check_search(arguments)
+    found = find_audio_files(arguments.inputs, excluded=Path(arguments.output) if arguments.output else None)
+    outputs = _plan_outputs(found.files, arguments)
+    tell = notify if arguments.json or arguments.output == STANDARD_STREAM else say
+    passed_over = [_Cleaning(str(path)).skip(reason) for path, reason in found.skipped.items()]
 
-    # The options are checked here, so that a wrong one fails once and not for each file.
-    flaw_search(arguments.time, arguments.kinds, arguments.sensitivity)
-    jobs = _pair_with_targets(arguments.inputs, arguments.output)
-    _refuse_overwriting(jobs)
-
-    all_kinds: list[str] = []
-    failures = 0
-    with client_as_set(arguments) as client:
-        for source, target in tqdm(jobs, "cleaning", unit="file"):
-            try:
-                repaired, notice = _clean_file(client, source, target, arguments)
-            except (Unauthenticated, Unavailable):
-                raise
-            except (Error, OSError) as error:
-                failures += 1
-                tqdm.write(f"{source}: failed: {error}", sys.stderr)
-            else:
-                kinds = [flaw.kind for flaw in repaired]
-                all_kinds += kinds
-                report = f"{source}: repaired {count_in_words(kinds)}; wrote {target}. {notice}"
-                tqdm.write(report.strip())
-    cleaned = len(jobs) - failures
-    print(f"cleaned {cleaned} of {len(jobs)} files, and repaired {count_in_words(all_kinds)}")
-    if failures:
-        raise FailedPrecondition(f"{failures} of {len(jobs)} files could not be cleaned")
+    reports = []
+    with connected(arguments) as client:
+        batch = Batch(client, arguments, len(found.files))
+        for number, (file, output) in enumerate(zip(found.files, outputs, strict=True), 1):
+            report = _Cleaning(str(file.path), output=output.name if output else None)
+            reports.append(report)
+            if arguments.skip_existing and output and output.exists():
+                report.skip(f"{output} exists")
+                continue
+            batch.attempt(number, report, partial(_clean_file, arguments, report, output))
+            if report.is_done:
+                tell(_line_on_file(report, output, is_dry_run=arguments.dry_run))
+    reports += passed_over
+    tell(_summary(reports, is_dry_run=arguments.dry_run))
+    if arguments.json:
+        say_json([vars(report) for report in reports])
+    raise_if_any_failed(reports, "cleaned")

@@ -35,7 +35,7 @@ def generate(arguments: argparse.Namespace) -> None:
 
     output = Output.from_arguments(arguments)
     with result_of(new_note, arguments) as sound:
-        output.write(sound)
+        output.write(sound, sound.seed)
 
 
 def morph(arguments: argparse.Namespace) -> None:
@@ -48,7 +48,7 @@ def morph(arguments: argparse.Namespace) -> None:
 
     output = Output.from_arguments(arguments)
     with result_of(note_between, arguments) as sound:
-        output.write(sound)
+        output.write(sound, sound.seed)
 
 
 def reconstruct(arguments: argparse.Namespace) -> None:
@@ -57,4 +57,4 @@ def reconstruct(arguments: argparse.Namespace) -> None:
     if output.is_project:
         raise InvalidArgument("reconstruct writes an audio file, and cannot write a project")
     with result_of(lambda workspace: workspace.open_input(arguments), arguments) as sound:
-        output.write(sound, decoded=True)
+        output.write(sound, sound.seed, decoded=True)

@@ -34,10 +34,7 @@ class EditCommand:
         if has_takes and output.is_standard_output and not output.is_project:
             raise InvalidArgument("--takes writes numbered files, so it needs a file's name in place of -o -")
         with result_of(lambda workspace: self._edit(workspace, arguments), arguments) as sound:
-            if has_takes:
-                output.write_takes(sound)
-            else:
-                output.write(sound)
+            output.write_edited(sound, has_takes=has_takes)
 
     def _edit(self, workspace: Workspace, arguments: argparse.Namespace) -> Sound:
         sound = workspace.open_input(arguments)

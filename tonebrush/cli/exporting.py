@@ -1,8 +1,10 @@
 """The command that makes a playable instrument."""
 
 import argparse
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from ..client import Sound
 from ..errors import InvalidArgument
@@ -12,9 +14,11 @@ from .outputs import Output
 from .sounds import INPUT, INPUT_LABELS, STUDIO, Workspace, add_model_settings, result_of
 from .standard_streams import STANDARD_STREAM, check_standard_output
 
-_INSTRUMENT_OPTIONS = (
-    Option("--split", action="store_true", help="make each key from the nearest recorded note, with studio"),
-    Option("--loop", action="store_true", help="give a held sound a sustain loop"),
+_SWITCH = argparse.BooleanOptionalAction
+#: Named as in `Sound.sampler`, where a project remembers them.
+SAMPLER_OPTIONS = (
+    Option("--split", action=_SWITCH, help="make each key from the nearest recorded note, with studio"),
+    Option("--loop", dest="looped", action=_SWITCH, help="give a held sound a sustain loop"),
     Option("--velocities", type=int, metavar="N", help="layers from soft to loud, up to 8"),
     Option("--lowest", help="default: an octave below the sound"),
     Option("--highest", help="default: an octave above it"),
@@ -27,7 +31,7 @@ def register(commands: Commands) -> None:
         "others", nargs="*", type=Path, metavar="input", help="with --split: more files, or folders of them"
     )
     output = Option("-o", "--output", required=True, help="the .zip to write, or - to write a pipe")
-    parser = add_command(commands, export, [INPUT, others, output, *_INSTRUMENT_OPTIONS, *INPUT_LABELS])
+    parser = add_command(commands, export, [INPUT, others, output, *SAMPLER_OPTIONS, *INPUT_LABELS])
     add_model_settings(parser, default_model=None)
 
 
@@ -44,6 +48,14 @@ def _open_recordings(workspace: Workspace, arguments: argparse.Namespace) -> Sou
     return workspace.create(workspace.client.open, clip.encode(), name=name)
 
 
+def _settings(sound: Sound, arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keywords of `export_instrument`: the options that are given, and for the others what a project remembers."""
+    remembered = {name: value for name, value in asdict(sound.sampler).items() if value is not None}
+    settings = remembered | given(arguments, SAMPLER_OPTIONS)
+    settings["loop"] = settings.pop("looped", sound.loop is not None)
+    return settings
+
+
 def export(arguments: argparse.Namespace) -> None:
     """Make a playable instrument, for SFZ players and Decent Sampler, from a sound."""
     if arguments.others and not arguments.split:
@@ -58,7 +70,7 @@ def export(arguments: argparse.Namespace) -> None:
         sound = _open_recordings(workspace, arguments)
         progress = partial(workspace.progress, "making notes")
         with output.path() as path:
-            sound.export_instrument(path, progress=progress, **given(arguments, _INSTRUMENT_OPTIONS))
+            sound.export_instrument(path, progress=progress, **_settings(sound, arguments))
 
     with result_of(write_instrument, arguments):
         output.report_written()

@@ -1,11 +1,12 @@
 """The commands that describe a model or a sound, as text or as JSON."""
 
 import argparse
+import json
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from ..client import Client, Note, Sound
+from ..client import Client, Note
 from ..pitches import note_name
 from .options import JSON, TIME, Commands, Option, add_command
 from .sounds import INPUT, STUDIO, SoundName, Workspace, add_model_settings, connected, result_of
@@ -80,28 +81,48 @@ def _lines_on_model(model: Description) -> Iterator[str]:
 
 
 def _describe_input(workspace: Workspace, arguments: argparse.Namespace) -> Description:
-    sound: Sound = workspace.open_input(arguments)
+    sound = workspace.open_input(arguments)
+    loudness = sound.loudness(progress=workspace.progress)
     return {
         "name": sound.name,
         "seconds": sound.seconds,
         "rate": sound.rate,
         "channels": sound.channels,
+        "depth": sound.depth,
+        "loudness": loudness.lufs,
+        "true_peak": loudness.true_peak,
         "model": sound.model,
         "instrument": sound.instrument,
         "pitch": sound.pitch,
         "guesses": [{"instrument": name, "probability": chance} for name, chance in sound.guesses],
         "unsure": sound.unsure,
+        "loop": sound.loop,
+        "sampler": {name: value for name, value in asdict(sound.sampler).items() if value is not None},
+        "dismissed_flaws": [asdict(flaw) for flaw in sound.dismissed_flaws],
         "history": [{"id": step.id, "description": step.description} for step in sound.history],
         "position": sound.position,
         "notices": workspace.notices,
     }
 
 
+def _level(decibels: float | None, unit: str) -> str:
+    """Silence has no level, and a very short sound has no loudness."""
+    return "not measurable" if decibels is None else f"{decibels:.1f} {unit}"
+
+
 def _lines_on_sound(sound: Description) -> Iterator[str]:
     yield f"{sound['name']}: {sound['seconds']:.2f} s, {sound['rate']} Hz, {sound['channels']} channel(s)"
+    yield f"loudness {_level(sound['loudness'], 'LUFS')}, true peak {_level(sound['true_peak'], 'dBTP')}"
     yield f"model {sound['model']}"
     yield f"instrument {sound['instrument']}, pitch {sound['pitch']} ({note_name(sound['pitch'])})"
     if guesses := ", ".join(f"{guess['instrument']} {guess['probability']:.0%}" for guess in sound["guesses"]):
         yield f"guesses{' (unsure)' if sound['unsure'] else ''}: {guesses}"
+    if sound["loop"]:
+        start, stop = sound["loop"]
+        yield f"loop {start:.3f}–{stop:.3f} s"
+    if sound["sampler"]:
+        yield "for export: " + ", ".join(f"{name} {json.dumps(value)}" for name, value in sound["sampler"].items())
+    for flaw in sound["dismissed_flaws"]:
+        yield f"dismissed: {flaw['kind']} at {flaw['start']:.4f}–{flaw['stop']:.4f} s"
     for position, step in enumerate(sound["history"]):
         yield f"{'*' if position == sound['position'] else ' '} {step['id']:3} {step['description']}"

@@ -32,6 +32,10 @@ class Option:
         return str(self.settings.get("dest", self.flags[-1].lstrip("-").replace("-", "_")))
 
 
+def flag_of(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
 def add_options(parser: argparse.ArgumentParser, options: Iterable[Option]) -> None:
     for option in options:
         parser.add_argument(*option.flags, **option.settings)
@@ -47,7 +51,8 @@ def add_command(
     commands: Commands, run: Callable[[argparse.Namespace], int | None], options: Iterable[Option] = ()
 ) -> argparse.ArgumentParser:
     """A command named and described by its function, which may return an exit status."""
-    parser = commands.add_parser(run.__name__.replace("_", "-"), help=run.__doc__, description=run.__doc__)
+    name = run.__name__.strip("_").replace("_", "-")
+    parser = commands.add_parser(name, help=run.__doc__, description=run.__doc__)
     parser.set_defaults(run=run)
     add_options(parser, options)
     return parser

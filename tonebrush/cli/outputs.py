@@ -3,27 +3,46 @@
 import argparse
 import contextlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
+from ..audio.clip import Clip
+from ..audio.metadata.chunks import Chunk
 from ..client import Sound, Version
-from ..client.output import format_of
+from ..client.output import Delivery, format_of, write_blocks
 from ..errors import InvalidArgument
-from .options import Option, given
+from ..process.progress import LISTENER, Listener
+from .options import Option, flag_of, given
+from .progress_bar import ProgressBar
 from .sounds import PROJECT_SUFFIX
 from .standard_streams import STANDARD_STREAM, check_standard_output, to_standard_output
 from .terminal import notify, say
+
+
+def _kilobits(text: str) -> float:
+    """Read 320, or 320k as FFmpeg has it."""
+    try:
+        return float(text.lower().removesuffix("k"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} must be a number of kbit/s, such as 320") from None
 
 
 def _suffix(text: str) -> str:
     return "." + text.lower().removeprefix(".")
 
 
-FORMAT = Option("--format", type=_suffix, help="the format of standard output, named like its suffix (default wav)")
+FORMAT = Option(
+    "--format", type=_suffix, help="wav, flac, aiff, mp3, m4a, ogg, opus or tonebrush (default: by the suffix, or wav)"
+)
 #: These are keywords of `save`.
-DELIVERY: tuple[Option, ...] = ()
+DELIVERY = (
+    Option("--rate", type=int, metavar="HZ", help="the sample rate to write (default: the sound's own)"),
+    Option("--bits", type=int, help="of a lossless file: 8, 16, 24, or 32 for floats (default: the sound's own)"),
+    Option("--bit-rate", type=_kilobits, metavar="KBIT/S", help="of a lossy file (default: that of the input)"),
+    Option("--loudness", type=float, metavar="LUFS", help="reach this by gain alone, with true peaks under -1 dBTP"),
+)
 OUTPUT_OPTIONS = (
     Option("-o", "--output", required=True, help=f"an audio file, a {PROJECT_SUFFIX} project, or - to write a pipe"),
     FORMAT,
@@ -33,34 +52,32 @@ OUTPUT_OPTIONS = (
 
 @dataclass(frozen=True)
 class Output:
-    """Where a command writes, and how. Making one checks it, so that a mistake is found before the work is done."""
+    """Where a command writes, and how."""
 
     name: str  # a path, or STANDARD_STREAM
     suffix: str  # in lower case; it stands for the format
     delivery: dict[str, Any]
 
     @classmethod
-    def from_arguments(cls, arguments: argparse.Namespace) -> Self:
-        name = arguments.output
+    def named(cls, name: str, arguments: argparse.Namespace) -> Self:
+        """The options are checked here, so that a mistake is found before the work is done."""
         if name == STANDARD_STREAM:
             check_standard_output()
-            suffix = arguments.format or ".wav"
-        else:
-            suffix = Path(name).suffix.lower()
-            if arguments.format not in (None, suffix):
-                raise InvalidArgument(f"--format is for -o -; the format of {name} follows its suffix")
-            if not Path(name).parent.is_dir():
-                raise InvalidArgument(f"cannot write {name}: there is no folder {Path(name).parent}")
+        suffix = arguments.format or Path(name).suffix.lower() or ".wav"
         output = cls(name, suffix, given(arguments, DELIVERY))
-        output.check()
+        if not output.is_project:
+            Delivery(**output.delivery).check(format_of(name, suffix))
+        elif output.delivery:
+            flag = flag_of(next(iter(output.delivery)))
+            raise InvalidArgument(f"{flag} is for audio files; a project keeps its sound as it is")
         return output
 
-    def check(self) -> None:
-        if not self.is_project:
-            format_of(f"output{self.suffix}")
-        elif self.delivery:
-            flag = "--" + next(iter(self.delivery)).replace("_", "-")
-            raise InvalidArgument(f"{flag} is for audio files; a project keeps its sound as it is")
+    @classmethod
+    def from_arguments(cls, arguments: argparse.Namespace) -> Self:
+        folder = Path(arguments.output).parent
+        if not folder.is_dir():
+            raise InvalidArgument(f"cannot write {arguments.output}: there is no folder {folder}")
+        return cls.named(arguments.output, arguments)
 
     @property
     def is_project(self) -> bool:
@@ -69,6 +86,9 @@ class Output:
     @property
     def is_standard_output(self) -> bool:
         return self.name == STANDARD_STREAM
+
+    def exists(self) -> bool:
+        return not self.is_standard_output and Path(self.name).exists()
 
     def numbered(self, number: int) -> Self:
         path = Path(self.name)
@@ -83,34 +103,42 @@ class Output:
         else:
             yield Path(self.name)
 
-    def report(self, line: str) -> None:
-        """Print a line of the result, but never among the bytes of a file."""
-        (notify if self.is_standard_output else say)(line)
+    def __str__(self) -> str:
+        return "standard output" if self.is_standard_output else str(Path(self.name))
 
     def report_written(self, seed: int | None = None) -> None:
-        where = "standard output" if self.is_standard_output else Path(self.name)
-        self.report(f"wrote {where}" + ("" if seed is None else f" (seed {seed})"))
+        """Say that the file was written, but never among its bytes."""
+        report = notify if self.is_standard_output else say
+        report(f"wrote {self}" + ("" if seed is None else f" (seed {seed})"))
 
-    def save(self, version: Version, decoded: bool = False) -> str:
-        """Write an audio file, and return the notice of saving it."""
+    def save(self, version: Version, progress: Listener, *, decoded: bool = False) -> str:
+        """Write a project or an audio file, and return the notice of saving it."""
         with self.path() as path, warnings.catch_warnings(action="ignore"):  # the warning repeats the notice
-            return version.save(path, decoded, **self.delivery)
+            if self.is_project and isinstance(version, Sound):
+                version.save_project(path)
+                return ""
+            return version.save(path, decoded, format=self.suffix, progress=progress, **self.delivery)
 
-    def write(self, sound: Sound, *, decoded: bool = False) -> None:
-        """Write a project or an audio file, and say so."""
-        if self.is_project:
+    def save_stream(self, clips: Iterable[Clip], chunks: Sequence[Chunk], progress: Listener) -> str:
+        """As `save`, for audio that comes in blocks, with its metadata."""
+        listening = LISTENER.set(progress)
+        try:
             with self.path() as path:
-                sound.save_project(path)
-        else:
-            notify(self.save(sound, decoded))
-        self.report_written(sound.seed)
+                return " ".join(write_blocks(path, clips, chunks, self.suffix, Delivery(**self.delivery)))
+        finally:
+            LISTENER.reset(listening)
 
-    def write_takes(self, sound: Sound) -> None:
-        """Write each take to a numbered file. A project holds them all."""
-        if self.is_project:
-            self.write(sound)
+    def write(self, version: Version, seed: int | None = None, *, decoded: bool = False) -> None:
+        """Save, print the notice, and say what was written."""
+        with ProgressBar() as progress:
+            notice = self.save(version, progress, decoded=decoded)
+        notify(notice)
+        self.report_written(seed)
+
+    def write_edited(self, sound: Sound, *, has_takes: bool) -> None:
+        """Write the sound, or each of its new takes to a numbered file. A project holds them all."""
+        if self.is_project or not (has_takes and sound.takes):
+            self.write(sound, sound.seed)
             return
         for number, take in enumerate(sound.takes, 1):
-            output = self.numbered(number)
-            notify(output.save(take))
-            output.report_written(take.seed)
+            self.numbered(number).write(take, take.seed)

@@ -59,6 +59,7 @@ class Workspace(contextlib.ExitStack):
         #: Every sound gets this model. Without one, a project keeps its own, and other sounds get the client's.
         self.model = client.info().model if arguments.model else None
         self.sounds: list[Sound] = []
+        self._arguments = arguments
         self._paths = paths or {}
         self._notices: list[str] = []
         # A server may finish a call that is cancelled, and would then keep a session whose id nobody knows.
@@ -77,8 +78,15 @@ class Workspace(contextlib.ExitStack):
         with self._uninterrupted(), contextlib.suppress(Error):  # it expires anyway
             sound.delete()
 
+    def another(self) -> "Workspace":
+        """A workspace for sounds that are to be deleted sooner, and whose notices are kept apart."""
+        return Workspace(self.client, self._arguments, self.progress)
+
+    def path_of(self, source: str) -> Path:
+        return self._paths.get(source, Path(source))
+
     def open(self, source: str, pitch: str | None = None, instrument: str | None = None) -> Sound:
-        path = self._paths.get(source, Path(source))
+        path = self.path_of(source)
         if is_project(source, path):
             sound = self.create(self.client.open_project, path)
         elif not path.exists() and source in self.client.info(self.model).examples:

@@ -1,0 +1,108 @@
+"""Cutting a stream of audio into overlapping pieces, and joining the pieces again once they have been worked on.
+
+    piece 0   |------------- own -------------|- context -|
+    piece 1                       |- context -|------------- own -------------|- context -|
+
+Neighbours meet in the middle of their overlap, so each has heard the context on both sides of all that it gives.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..audio.clip import Clip
+from ..client import Flaw
+
+_CROSSFADE_SECONDS = 0.1  # two periods of the lowest audible tone, and so too slow to be heard as a click
+
+
+@dataclass(frozen=True)
+class Piece:
+    clip: Clip
+    start: int  # frames into the recording, as are the next two
+    own_start: int
+    own_stop: int
+
+    @property
+    def stop(self) -> int:
+        return self.start + len(self.clip.samples)
+
+    @property
+    def offset(self) -> float:
+        """Its start in seconds."""
+        return self.start / self.clip.rate
+
+    def between(self, start: int, stop: int) -> np.ndarray:
+        """The samples of these frames of the recording."""
+        return self.clip.samples[start - self.start : stop - self.start]
+
+
+def overlapping_pieces(blocks: Iterable[Clip], frames: int, context: int) -> Iterator[Piece]:
+    """Put the end of the block before in front of each block. There are `frames` in all.
+
+    Every block but the last must hold at least twice the `context`, which is in frames too.
+    """
+    previous = None
+    for block in blocks:
+        if previous is None:
+            clip, start, own_start = block, 0, 0
+        else:
+            start, own_start = previous.stop - 2 * context, previous.own_stop
+            clip = replace(block, samples=np.concatenate([previous.between(start, previous.stop), block.samples]))
+        stop = start + len(clip.samples)
+        previous = Piece(clip, start, own_start, own_stop=stop if stop == frames else stop - context)
+        yield previous
+
+
+def joined_audio(pieces: Iterable[Piece]) -> Iterator[Clip]:
+    """Each piece's own audio, which starts with a crossfade from the piece before.
+
+    Where the two agree, the samples stay bit for bit.
+    """
+    outgoing = None
+    for piece in pieces:
+        samples = piece.between(piece.own_start, piece.own_stop).copy()
+        if outgoing is not None:
+            incoming = samples[: len(outgoing)]
+            fade_out = np.linspace(1, 0, len(outgoing), dtype=samples.dtype)[:, None]
+            incoming += fade_out * (outgoing - incoming)
+        fade_frames = round(_CROSSFADE_SECONDS * piece.clip.rate)
+        outgoing = piece.between(piece.own_stop, piece.own_stop + fade_frames).copy()
+        yield replace(piece.clip, samples=samples)
+
+
+class FlawJoiner:
+    """Turns the flaws of each piece in turn into those of the recording. One that lies across a join counts once."""
+
+    def __init__(self) -> None:
+        self._crossing: list[Flaw] = []  # they run on into the next piece
+
+    def add(self, piece: Piece, flaws: Sequence[Flaw]) -> list[Flaw]:
+        """Take flaws in the piece's seconds, and return those that are now complete, in the recording's seconds."""
+        own_start = piece.own_start / piece.clip.rate
+        own_stop = piece.own_stop / piece.clip.rate
+        shifted = [replace(flaw, start=flaw.start + piece.offset, stop=flaw.stop + piece.offset) for flaw in flaws]
+        own = [flaw for flaw in shifted if flaw.stop > own_start and flaw.start < own_stop]
+
+        joined = self._crossing
+        earlier_count = len(joined)
+        for flaw in own:
+            same = [index for index in range(earlier_count) if _overlap(joined[index], flaw)]
+            if same:
+                joined[same[0]] = _united(joined[same[0]], flaw)
+            else:
+                joined.append(flaw)
+
+        is_last = piece.own_stop == piece.stop
+        self._crossing = [] if is_last else [flaw for flaw in joined if flaw.stop > own_stop]
+        return [flaw for flaw in joined if is_last or flaw.stop <= own_stop]
+
+
+def _overlap(first: Flaw, second: Flaw) -> bool:
+    return first.kind == second.kind and first.start < second.stop and second.start < first.stop
+
+
+def _united(earlier: Flaw, later: Flaw) -> Flaw:
+    channels = sorted({*earlier.channels, *later.channels})
+    return replace(earlier, stop=max(earlier.stop, later.stop), channels=channels)
