@@ -68,7 +68,8 @@ def breakdown(stack: Stack, title: str, work: Callable[[int], object], stages: S
     whole = np.mean(interleaved({"edit": work}, rounds)["edit"])
     spent = dict(zip(stages, 1000 * (totals() - before) / (rounds + 1), strict=True))
     spent["transport and the rest"] = whole - sum(spent.values())
-    row(f"{title} by stage, mean ms", ", ".join(f"{name} {ms:.1f}" for name, ms in spent.items()))
+    parts = ", ".join(f"{name} {ms:.1f}" for name, ms in spent.items())
+    row(f"{title} by stage, mean ms", f"{whole:.1f} in all: {parts}")
 
 
 def run(stack: Stack) -> None:
