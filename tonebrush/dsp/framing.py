@@ -3,15 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
 
 from .kernels import summed_squares
 from .stft import windowed_spectra
 from .windows import blackman, hann  # noqa: F401
 
-#: The frames that cover each sample in `overlap_add`.
 OVERLAP = 4
-_OVERLAP_GAIN = 1.5  # the sum of squared Hann windows at that overlap
 
 
 class Cut(NamedTuple):
@@ -57,17 +54,6 @@ def hann_spectra(samples: np.ndarray, starts: np.ndarray, size: int) -> np.ndarr
     Each frame is a Hann window of `size` samples from one of `starts`.
     """
     return windowed_spectra(samples, starts, hann(size))
-
-
-def overlap_add(spectra: np.ndarray, size: int) -> np.ndarray:
-    """Invert `hann_spectra` whose frames lie `size / OVERLAP` apart, from the first frame's start."""
-    channels, count, _ = spectra.shape
-    frames = scipy.fft.irfft(spectra, size) * (hann(size) / np.float32(_OVERLAP_GAIN))
-    parts = frames.reshape(channels, count, OVERLAP, -1)
-    total = np.zeros((channels, count + OVERLAP - 1, size // OVERLAP), np.float32)
-    for part in range(OVERLAP):
-        total[:, part : part + count] += parts[:, :, part]
-    return total.reshape(channels, -1)
 
 
 def squared_magnitude(spectrum: np.ndarray) -> np.ndarray:

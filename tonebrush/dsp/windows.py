@@ -1,8 +1,9 @@
 """Analysis windows and raised-cosine fades.
 
 The windows are periodic, as overlap-add needs. For a symmetric one, use `np.hanning`, and for a
-linear fade, `audio.clip.fade_ends`. Only `editing/classic/blend.py` has a raised cosine of its own,
-because its rounding is part of `classic`'s results.
+linear fade, `audio.clip.fade_ends`. Two raised cosines are written out elsewhere, because stored
+results depend on their rounding: `classic`'s fades in `editing/classic/blend.py`, and the octave
+bands in `sinusoidal/analysis/harmonics.py`, from which `studio`'s codes are made.
 """
 
 from functools import lru_cache

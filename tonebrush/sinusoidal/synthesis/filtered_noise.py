@@ -102,7 +102,10 @@ def _mix_sources(magnitudes: np.ndarray, phases: np.ndarray, mixing: np.ndarray,
 
 @njit(**JIT_OPTIONS)
 def _overlap_add(frames: np.ndarray, window: np.ndarray, out: np.ndarray) -> None:
-    """Add [channel, frame, sample] frames, windowed and half overlapping, to [channel, sample]."""
+    """Add [channel, frame, sample] frames, windowed and half overlapping, to [channel, sample].
+
+    Doing that with `stft.overlap_add` was measured to take four times as long.
+    """
     hop = len(window) // 2
     for channel in range(len(out)):
         for frame in range(frames.shape[1] - 1):
