@@ -1,4 +1,7 @@
-"""Project files: a ZIP of a session's record, as session.json, and its blobs."""
+"""Project files: a ZIP of a session's record, as session.json, and its blobs.
+
+A large one takes long to pack or unpack, so both report their progress, which renews the server's limit on a call.
+"""
 
 import io
 import math
@@ -17,6 +20,7 @@ from tonebrush.errors import InvalidArgument, ResourceExhausted
 from tonebrush.export.instrument import Outbox
 from tonebrush.geometry import SPLIT
 from tonebrush.limits import Limits
+from tonebrush.process.progress import reporting
 
 from . import stored_codemaps
 from .record import DIGEST_LENGTH, Record, Step, digest
@@ -47,7 +51,7 @@ def _stripped(record: Record) -> Record:
 def _members(session: Session) -> Iterator[tuple[str, bytes]]:
     record = portable(session)
     yield _RECORD_NAME, record.model_dump_json(indent=1).encode()
-    for name in sorted(record.blobs()):
+    for name in reporting("packing", sorted(record.blobs())):
         yield f"blobs/{name}", session.blobs.fetch([name], keep=False)[0]
 
 
@@ -97,7 +101,7 @@ def _unpack(data: bytes, most_bytes: int) -> tuple[Record, dict[str, bytes]]:
         if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
             raise zipfile.BadZipFile("it is packed with a method other than deflate")
         record = _stripped(Record.parse(_member(archive, _RECORD_NAME), "project"))
-        blobs = {name: _member(archive, f"blobs/{name}") for name in record.blobs()}
+        blobs = {name: _member(archive, f"blobs/{name}") for name in reporting("unpacking", sorted(record.blobs()))}
     return record, blobs
 
 
@@ -208,6 +212,6 @@ def _check(record: Record, blobs: dict[str, bytes], chain: Chain) -> None:
     current = lineages[record.position]
     lineages += [[*current, take] for take in record.takes]
     checked: set[tuple[str, str]] = set()
-    for lineage in lineages:
+    for lineage in reporting("checking", lineages):
         _check_audio(record, lineage, blobs, checked)
         _check_codemaps(record, lineage, blobs, chain)

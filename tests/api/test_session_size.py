@@ -12,6 +12,8 @@ import tonebrush
 from tonebrush.audio.files import MAX_SAMPLES
 from tonebrush.client import Client, LocalTransport
 from tonebrush.limits import Limits
+from tonebrush.process.progress import LISTENER
+from tonebrush.v1 import tonebrush_pb2 as pb
 
 from ..sounds import file_of, mono, tone
 from .test_sessions import rewritten, whole
@@ -75,6 +77,18 @@ def test_a_session_from_before_the_limit_was_lowered_can_be_undone_but_is_not_sa
     assert lowered.session(sound.id).undo().changed
     with pytest.raises(tonebrush.ResourceExhausted, match="too large to open again"):
         b"".join(lowered.session(sound.id).project())
+
+
+def test_saving_and_opening_a_project_report_progress_which_keeps_a_long_call_alive(studio):
+    api, stages = studio._transport.api, set()
+    sound = studio.open(file_of(tone(57, 0.5, 8000), 8000), 57, "organ")
+    token = LISTENER.set(lambda stage, *_: stages.add(stage))
+    try:
+        pieces = api.SaveProject(pb.SaveProjectRequest(session_id=sound.id))
+        api.OpenProject([pb.OpenProjectRequest(chunk=piece.chunk) for piece in pieces])
+    finally:
+        LISTENER.reset(token)
+    assert {"packing", "unpacking"} <= stages
 
 
 def packed_tightly(data):
