@@ -36,9 +36,10 @@ def test_models_first_a_released_orchestrator_edits_through_new_workers_and_its_
     port, metrics = free_port(), free_port()
     settings = {name: value for name, value in stack.process("orchestrator").environ().items() if "TONEBRUSH_" in name}
     settings |= {"TONEBRUSH_PORT": str(port), "TONEBRUSH_METRICS_PORT": str(metrics)}
+    settings["NUMBA_OPT"] = "0"  # its rehearsal compiles loops for a single use, so optimising them would be time lost
     with subprocess.Popen([*TONEBRUSH, "orchestrator"], cwd=released, env=os.environ | settings) as old:
         try:
-            eventually(lambda: http(f"http://127.0.0.1:{metrics}/readyz")[0] == 200)
+            eventually(lambda: http(f"http://127.0.0.1:{metrics}/readyz")[0] == 200, 300)
             through_old = tonebrush.connect(f"127.0.0.1:{port}")
             sound = through_old.open(file_of(tone(57, 2)))
             sound.inpaint(time=(0, 1), instrument="mallet", seed=1)
