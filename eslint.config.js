@@ -3,7 +3,6 @@ import globals from "globals";
 
 // These are older than the checks. Every other script is linted, and starts with @ts-check.
 const UNCHECKED = [
-  "files",
   "piano",
   "dom",
   "notes",

@@ -1,6 +1,7 @@
 """Answers that are a run of packets: the progress of some work, then its result, then audio in pieces."""
 
 import asyncio
+import itertools
 import struct
 import threading
 from collections import deque
@@ -56,6 +57,11 @@ def streamed(work: Callable[[Listener], Iterable[bytes]]) -> StreamingResponse:
 
     # The header asks a proxy such as nginx to pass each report on at once.
     return StreamingResponse(packets(), media_type=BINARY, headers={"X-Accel-Buffering": "no"})
+
+
+def download(chunks: Iterator[bytes]) -> StreamingResponse:
+    """The first chunk is fetched at once, so that a failure still gets its own status."""
+    return StreamingResponse(itertools.chain([next(chunks)], chunks), media_type=BINARY)
 
 
 def audio_packets(wav: Iterable[bytes], start: int, take: int | None = None) -> Iterator[bytes]:

@@ -6,13 +6,15 @@ import { CellLayer } from "./cell-layer.js";
 import { element } from "./controls.js";
 import { storeDecisions } from "./decisions.js";
 import { make } from "./dom.js";
+import { enableDownloads } from "./downloads.js";
 import { Editor } from "./editor.js";
 import { Edits } from "./edits.js";
 import { enableExamples } from "./examples.js";
-import { continueExpired, enableFiles } from "./files.js";
+import { enableOpening } from "./files.js";
 import { FlawLayer } from "./flaw-layer.js";
 import { Flaws } from "./flaws.js";
 import { stopGradioSpinner } from "./frames.js";
+import { enableLoudness } from "./loudness.js";
 import { Melody } from "./melody.js";
 import { enableMoreTools } from "./more-tools.js";
 import { NoteLayer } from "./note-layer.js";
@@ -22,7 +24,9 @@ import { followPhoneLayout } from "./phone-layout.js";
 import { Player } from "./player.js";
 import { followPlayback } from "./playhead.js";
 import { ignoreSecondPresses } from "./presses.js";
-import { enableRecent } from "./recent.js";
+import { Recent } from "./recent.js";
+import { enableRecording } from "./recording.js";
+import { Recovery } from "./recovery.js";
 import { Sampler } from "./sampler.js";
 import { enableSelecting } from "./selecting.js";
 import { ask, call, Problem } from "./server.js";
@@ -75,12 +79,12 @@ function build(info, tasks) {
   const melody = new Melody(editor, stage.view);
   const edits = new Edits(editor, melody, tasks, player);
   const flaws = new Flaws(stage, tasks, player);
-  const sampler = new Sampler(stage, melody, tasks, player);
+  const sampler = new Sampler(stage, tasks, player);
   const notes = new NoteLayer(stage, melody, (semitones) => edits.transpose({ semitones }));
   const cells = new CellLayer(stage);
   stage.layers.push(cells, notes, new FlawLayer(stage, flaws), sampler);
 
-  enableRecent(editor, tasks);
+  new Recent(editor, tasks);
   storeDecisions(editor, tasks);
   enableSettings(editor, tasks);
   enableBounds(editor);
@@ -90,7 +94,10 @@ function build(info, tasks) {
   const tools = new Tools(stage, { editor, edits, melody, flaws, sampler, showInstrument, keepTake });
   enableMoreTools(edits);
   enableExamples(edits, tools);
-  enableFiles(editor, tasks, player);
+  enableOpening(editor, tasks);
+  enableRecording(editor, tasks, player);
+  enableDownloads(editor, tasks);
+  enableLoudness(editor);
   enableOverview(stage, flaws);
   followPlayback(stage, player);
   const cursor = () => player.cursor;
@@ -118,11 +125,13 @@ function build(info, tasks) {
 export function start() {
   /** @type {Editor} */
   let editor;
+  /** @type {Recovery} */
+  let recovery;
   ignoreSecondPresses();
   followPhoneLayout();
   const tasks = new Tasks({
     resync: async () => editor.open("session", { session: editor.session.id }),
-    restart: () => continueExpired(editor),
+    restart: () => recovery.continueExpired(),
   });
   tasks.run(async () => {
     await styled;
@@ -132,6 +141,7 @@ export function start() {
     stopGradioSpinner();
     const last = remembered && (await lastSession(remembered));
     editor ??= build(await modelInfo(last?.model ?? new URLSearchParams(location.search).get("model")), tasks);
+    recovery ??= new Recovery(editor);
     if (last) await editor.open("session", { session: last.id }).finally(() => (element("welcome").hidden = false));
     element("welcome").hidden = false;
     if (remembered && !last) complain("Your last session has expired. Saved projects still open.");

@@ -4,7 +4,7 @@ import { $, make } from "./dom.js";
 import { noteName, range } from "./notes.js";
 import { Problem } from "./server.js";
 
-const [LOWEST, HIGHEST] = [21, 108];
+export const [LOWEST, HIGHEST] = [21, 108];
 const CLICKED_MS = 500; // for which a key sounds when a screen reader clicks it
 const ROW = [..."AWSEDFTGYHUJK"].map((letter) => `Key${letter}`);
 

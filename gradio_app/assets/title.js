@@ -4,7 +4,7 @@
 import { input, menu, setText } from "./controls.js";
 import { fillPitches } from "./dom.js";
 import { noteName, spaced } from "./notes.js";
-import { say } from "./tasks.js";
+import { sayOutcome } from "./outcomes.js";
 import { duration } from "./words.js";
 /** @import { Editor } from "./editor.js" */
 /** @import { Melody } from "./melody.js" */
@@ -17,8 +17,8 @@ export function enableTitle(editor, melody, tasks) {
   /** @param {{ instrument?: string, pitch?: number }} labels */
   function setLabels(labels) {
     tasks.run(async () => {
-      await editor.change("set_labels", labels);
-      say(`Now at: ${spaced(editor.step.description)}.`);
+      const outcome = await editor.change("set_labels", labels);
+      sayOutcome(editor, outcome, "");
     });
   }
 
@@ -39,9 +39,9 @@ export function enableTitle(editor, melody, tasks) {
     // One instrument and one pitch describe a single note, and would mislead on anything else.
     const isOneNote = !info.exact || (melody.knows([0, editor.seconds]) && melody.notes.length > 0 && !melody.isPhrase);
     if (isOneNote) facts.unshift(`${spaced(labels.instrument)} ${noteName(labels.pitch)}`);
-    setText("name", editor.name);
+    setText("name", editor.session.name);
     setText("facts", facts.join(" · "));
-    if (document.activeElement !== input("own-name")) input("own-name").value = editor.name;
+    if (document.activeElement !== input("own-name")) input("own-name").value = editor.session.name;
   }
 
   menu("own-instrument").append(...info.instruments.toSorted().map((name) => new Option(spaced(name), name)));

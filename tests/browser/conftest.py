@@ -1,8 +1,9 @@
 import os
 
 import pytest
+from playwright.sync_api import sync_playwright
 
-from .driver import CHROMIUM, Editor, chromium
+from .driver import CHROMIUM, Editor, launch_chromium
 from .local_page import local_page
 
 # While working on the page, set this to test it without starting TorchServe and Redis.
@@ -19,10 +20,16 @@ if os.environ.get("TEST_LOCAL_PAGE"):
 
 
 @pytest.fixture(scope="package")
-def browser():
+def playwright():
+    with sync_playwright() as running:
+        yield running
+
+
+@pytest.fixture(scope="package")
+def browser(playwright):
     if not CHROMIUM:
         pytest.skip("needs Chromium")
-    with chromium() as running:
+    with launch_chromium(playwright) as running:
         yield running
 
 

@@ -1,4 +1,4 @@
-"""Driving the editor in Chromium."""
+"""Driving the editor in a browser."""
 
 import base64
 import contextlib
@@ -10,6 +10,7 @@ from playwright.sync_api import sync_playwright
 from tonebrush.pitches import to_hertz
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+FIREFOX = shutil.which("firefox-esr")
 _FLAGS = """--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync
     --use-fake-device-for-media-stream --use-fake-ui-for-media-stream"""
 
@@ -38,6 +39,7 @@ _RESET = """() => {
     window.voices = [];
 }"""
 _RECORD_VOICES = """() => {
+    window.voices = [];
     const { start, stop } = AudioBufferSourceNode.prototype;
     AudioBufferSourceNode.prototype.start = function (when) {
         const { buffer, loop, loopStart, loopEnd } = this;
@@ -52,10 +54,19 @@ _RECORD_VOICES = """() => {
 }"""
 
 
+def launch_chromium(playwright):
+    return playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS.split())
+
+
+def launch_firefox(playwright):
+    """The channel drives an ordinary Firefox over WebDriver BiDi, and not Playwright's own build."""
+    return playwright.firefox.launch(channel="moz-firefox", executable_path=FIREFOX)
+
+
 @contextlib.contextmanager
 def chromium():
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS.split())
+        yield launch_chromium(playwright)
 
 
 class Editor:
@@ -77,6 +88,7 @@ class Editor:
     def record_voices(self):
         """From now on, `voices` lists each buffer that the page sounds."""
         self.page.evaluate(_RECORD_VOICES)
+        self.page.add_init_script(f"({_RECORD_VOICES})()")
 
     def settle(self):
         self.page.wait_for_function("document.getElementById('tb')?.ariaBusy === 'false'", polling=10)
