@@ -9,6 +9,10 @@ import numpy as np
 from ..channels import ChannelLayout
 from ..clip import Clip
 
+#: Audio whose first timestamp is later than this was recorded from the middle of a broadcast. Any other starts at 0.
+LATEST_START_SECONDS = 5
+ROUNDING_SECONDS = 0.01  # by which a muxer may misplace the start
+
 
 @dataclass
 class Findings:

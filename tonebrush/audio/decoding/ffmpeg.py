@@ -9,8 +9,8 @@ from ...errors import InvalidArgument
 from ..clip import Clip
 from ..file_bytes import Bytes, as_file
 from ..metadata import mp4
-from .bounds import RATES, Bounds
-from .decoder import Findings, Gap, Silence
+from .bounds import PADDING_SECONDS, RATES, Bounds
+from .decoder import LATEST_START_SECONDS, ROUNDING_SECONDS, Findings, Gap, Silence
 from .packets import PacketDecoder, speakers_of
 from .timestamps import with_gaps
 from .truncation import is_cut_short
@@ -109,9 +109,20 @@ def _unpadded_frames(data: Bytes, tags: Mapping[str, str], stream: "av.AudioStre
 def _origin_seconds(container: "InputContainer", stream: "av.AudioStream") -> float:
     """The timestamp at which the file starts to play. A piece of a live stream starts with its earliest track."""
     is_whole_movie = "mp4" in container.format.name and stream.frames
-    if is_whole_movie:
+    earliest = max(0.0, (container.start_time or 0) / 1e6)
+    # A muxer may shift all tracks by a little, to keep an encoder's delay from having negative timestamps.
+    has_lost_its_start = PADDING_SECONDS < earliest <= LATEST_START_SECONDS
+    return 0.0 if is_whole_movie or has_lost_its_start else earliest
+
+
+def _stated_end_seconds(container: "InputContainer", stream: "av.AudioStream") -> float:
+    """The timestamp at which a Matroska track ends, or 0. After damage, its demuxer skips to the next cluster."""
+    if "matroska" not in container.format.name:
         return 0.0
-    return max(0.0, (container.start_time or 0) / 1e6)
+    if tagged := re.fullmatch(r"(\d{2}):(\d{2}):(\d{2}\.\d+)", stream.metadata.get("DURATION", "")):
+        tagged_seconds = 3600 * int(tagged[1]) + 60 * int(tagged[2]) + float(tagged[3])
+        return min(tagged_seconds, (container.duration or 0) / 1e6)
+    return (container.duration or 0) / 1e6 if len(container.streams) == 1 else 0.0
 
 
 def packets_of(container: "InputContainer", stream: "av.AudioStream", findings: Findings) -> Iterator["av.Packet"]:
@@ -134,6 +145,7 @@ class _Track:
         self._container, self._stream, self._findings = container, stream, findings
         self.tick_seconds = float(stream.time_base or 0)
         self.has_failed = False
+        self.end_seconds = 0.0  # the timestamp at which the decoded audio ends
         self.failed_seconds = 0.0  # since the last packet that was decoded
 
     def timed_clips(self) -> Iterator[tuple[float | None, Clip]]:
@@ -147,7 +159,9 @@ class _Track:
             self._findings.coded_bytes += packet.size
             for timestamp, clip in timed:
                 self.failed_seconds = 0.0
-                yield None if timestamp is None else timestamp * self.tick_seconds, clip
+                seconds = None if timestamp is None else timestamp * self.tick_seconds
+                self.end_seconds = (self.end_seconds if seconds is None else seconds) + clip.seconds
+                yield seconds, clip
 
 
 def _placed_clips(container: "InputContainer", stream: "av.AudioStream", findings: Findings) -> Iterator[Clip]:
@@ -160,15 +174,17 @@ def _placed_clips(container: "InputContainer", stream: "av.AudioStream", finding
         return
     start_seconds, clip = first
     lead_seconds = (start_seconds or 0) - _origin_seconds(container, stream)
-    if lead_seconds > clip.seconds / 2 + track.tick_seconds:
+    if lead_seconds > max(clip.seconds / 2, ROUNDING_SECONDS) + track.tick_seconds:
         lead = (Gap if track.has_failed else Silence).like(clip, round(lead_seconds * clip.rate))
         if findings.unpadded_frames and not track.has_failed:
             findings.unpadded_frames += len(lead.samples)
         yield lead
     for clip in with_gaps(itertools.chain([first], timed), track.tick_seconds):
         yield clip
-    if track.failed_seconds > 0 and not findings.is_cut_short:
-        yield Gap.like(clip, round(track.failed_seconds * clip.rate))
+    unread_seconds = _stated_end_seconds(container, stream) - track.end_seconds
+    lost_seconds = unread_seconds if unread_seconds > PADDING_SECONDS else track.failed_seconds
+    if lost_seconds > 0 and not findings.is_cut_short:
+        yield Gap.like(clip, round(lost_seconds * clip.rate))
 
 
 def decode(data: Bytes, bounds: Bounds, findings: Findings) -> Iterator[Clip]:

@@ -1,7 +1,9 @@
 """Decoding MP3 and raw AAC files. Their frames are counted first, because their headers may be absent or wrong."""
 
 import itertools
+import statistics
 import struct
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -22,6 +24,7 @@ _USUAL_ENCODER_DELAYS = (528, 576)
 _HAS_FRAME_COUNT = 1  # a flag of the Xing header
 _XING_FIELD_BYTES = (4, 4, 100, 4)  # of the optional fields, in the order of their flags
 _LAME_DELAY_AT = 21
+_RECENT_FRAMES = 16  # whose sizes stand for those of lost ones
 _MOST_TAG_BYTES = 2**25
 
 
@@ -59,7 +62,17 @@ class _Run:
     stop: int = 0
     frames: int = 0  # of audio
     coded_bytes: int = 0
-    lost_bytes: dict[int, int] = field(default_factory=dict)  # by the start of the frame that follows them
+    recent_sizes: deque[int] = field(default_factory=lambda: deque(maxlen=_RECENT_FRAMES))  # bytes
+    #: For each damaged stretch, the frames that its bytes would make, by the start of the frame that follows it.
+    lost: dict[int, float] = field(default_factory=dict)
+
+    def add(self, frame: Frame) -> None:
+        size = frame.stop - frame.start
+        self.recent_sizes.append(size)
+        if frame.lost_bytes and frame.start != self.start:
+            self.lost[frame.start] = frame.lost_bytes / statistics.mean(self.recent_sizes)
+        self.frames += 1
+        self.coded_bytes += size
 
     @property
     def stated_frames(self) -> int | None:
@@ -71,9 +84,9 @@ class _Run:
 
     def lost_frames(self, is_cut_short: bool) -> dict[int, int]:
         """Estimate the frames that each damaged stretch held. A stated count makes up the longest one's."""
-        lost = {at: round(size * self.frames / self.coded_bytes) for at, size in self.lost_bytes.items()}
+        lost = {at: round(frames) for at, frames in self.lost.items()}
         if lost and self.stated_frames and self.stated_frames >= self.frames and not is_cut_short:
-            longest = max(lost, key=self.lost_bytes.__getitem__)
+            longest = max(lost, key=self.lost.__getitem__)
             lost[longest] = max(0, lost[longest] + self.stated_frames - self.frames - sum(lost.values()))
         return lost
 
@@ -90,12 +103,9 @@ def _runs(data: Bytes, bounds: Bounds) -> list[_Run]:
             run = _Run(frame.format, run.stop if run else 0, frame.start, xing)
             runs.append(run)
             check_part_count(len(runs))
-        elif frame.lost_bytes:
-            run.lost_bytes[frame.start] = frame.lost_bytes
         run.stop = frame.stop
         if not xing:
-            run.frames += 1
-            run.coded_bytes += frame.stop - frame.start
+            run.add(frame)
         bounds.check_length((earlier_seconds + run.seconds) / 2)  # the exact length is checked as it is decoded
     return [run for run in runs if run.frames]
 

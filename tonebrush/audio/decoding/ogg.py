@@ -13,15 +13,14 @@ from ..file_bytes import Bytes, joined
 from ..metadata import ogg
 from . import ffmpeg, libsndfile
 from .bounds import Bounds, check_part_count
-from .decoder import Findings, Gap, Part, trimmed
+from .decoder import LATEST_START_SECONDS, ROUNDING_SECONDS, Findings, Gap, Part, Unreliable, trimmed
 from .packets import PacketDecoder
 
 _CODECS = {b"OpusHead": "opus", b"\x01vorbis": "vorbis", b"\x7fFLAC": "flac"}
 _OPUS_HEADER = struct.Struct("<10xHI")  # the samples to skip at the start, and the rate of the encoder's input
 _VORBIS_NOMINAL_BIT_RATE = struct.Struct("<20xi")
 _FLAC_STREAM_INFO = slice(17, 51)
-#: If more pages than these are absent before the first audio, the file was recorded from the middle of a broadcast.
-_MOST_LOST_FIRST_PAGES = 4
+_VORBIS_RATE, _FLAC_RATE = slice(12, 16), slice(27, 30)  # in the first packet; FLAC's is the high 20 bits
 
 
 @dataclass
@@ -32,6 +31,7 @@ class _Link:
     stop: int = 0
     audio_streams: list[ogg.Page] = field(default_factory=list)  # the first page of each; the first one is opened
     last_page: ogg.Page | None = None  # of the opened stream
+    first_granule: int = 0  # at the end of the first page of audio
     coded_bytes: int = 0
     has_lost_pages: bool = False
 
@@ -45,6 +45,7 @@ class _Link:
             self.has_lost_pages = True
         is_header = page.granule == 0
         self.coded_bytes = 0 if is_header else self.coded_bytes + len(page.body)
+        self.first_granule = self.first_granule or max(0, page.granule)
         self.last_page = page
 
 
@@ -65,6 +66,12 @@ def nominal_bit_rate(vorbis_header: bytes) -> int:
     """The bits per second that a Vorbis stream's quality usually takes, or 0 if its first packet does not say."""
     (bit_rate,) = _VORBIS_NOMINAL_BIT_RATE.unpack_from(vorbis_header.ljust(_VORBIS_NOMINAL_BIT_RATE.size, b"\0"))
     return int(max(0, bit_rate))
+
+
+def _granule_rate(codec: str, first_packet: bytes) -> int:
+    if codec == "vorbis":
+        return int.from_bytes(first_packet[_VORBIS_RATE], "little")
+    return ogg.OPUS_RATE if codec == "opus" else int.from_bytes(first_packet[_FLAC_RATE]) >> 4
 
 
 def _packets_by_page(data: Bytes, stream: int) -> Iterator[tuple[ogg.Page, list[bytes], int]]:
@@ -111,10 +118,12 @@ def _decoder(codec: str, headers: list[bytes], findings: Findings) -> PacketDeco
     return PacketDecoder.of(codec, findings, setup)
 
 
-def _decode_pages(data: Bytes, first_page: ogg.Page, codec: str, findings: Findings) -> Iterator[Clip]:
+def _decode_pages(
+    data: Bytes, first_page: ogg.Page, codec: str, starts_at_zero: bool, findings: Findings
+) -> Iterator[Clip]:
     headers = [first_page.body]
     decoder = None
-    position = None  # in the units of granule positions, once there is audio
+    position = 0 if starts_at_zero else None  # in the units of granule positions
     clip = None
     for page, packets, lost_pages in _packets_by_page(data, first_page.stream):
         if decoder is None:
@@ -127,13 +136,11 @@ def _decode_pages(data: Bytes, first_page: ogg.Page, codec: str, findings: Findi
         clips = [each for result in decoded for each in result or []]
         clip = clips[0] if clips else clip
         if clip is None:
-            position = 0
             continue
         frames = sum(len(each.samples) for each in clips)
         has_failed = None in decoded
         if position is None:
-            is_start_lost = has_failed or 0 < lost_pages <= _MOST_LOST_FIRST_PAGES
-            position = 0 if is_start_lost else max(0, page.granule - frames)
+            position = page.granule - frames
         missing = page.granule - position - frames if page.granule >= 0 else 0
         longest_packet = max((len(each.samples) for each in clips), default=0)
         if missing > (0 if has_failed or lost_pages else longest_packet / 2):
@@ -152,6 +159,8 @@ def _part(data: Bytes, link: _Link, bounds: Bounds) -> Part:
     skipped_frames, input_rate = 0, None
     if codec == "opus" and len(first_page.body) >= _OPUS_HEADER.size:
         skipped_frames, input_rate = _OPUS_HEADER.unpack_from(first_page.body)
+    rate = _granule_rate(codec, first_page.body)
+    starts_at_zero = link.first_granule <= LATEST_START_SECONDS * rate
 
     def report(findings: Findings) -> None:
         if codec != "flac":
@@ -163,11 +172,18 @@ def _part(data: Bytes, link: _Link, bounds: Bounds) -> Part:
 
     def with_libsndfile(findings: Findings) -> Iterator[Clip]:
         report(findings)
-        return libsndfile.decode(data, bounds, findings)
+        seconds = 0.0
+        for clip in libsndfile.decode(data, bounds, findings):
+            seconds += clip.seconds
+            yield clip
+        # libsndfile takes audio that is absent from the first page for a late start.
+        stated_frames = link.last_page.granule - skipped_frames if link.last_page and starts_at_zero else 0
+        if (seconds + ROUNDING_SECONDS) * rate < stated_frames:
+            raise Unreliable
 
     def with_ffmpeg(findings: Findings) -> Iterator[Clip]:
         report(findings)
-        return trimmed(_decode_pages(data, first_page, codec, findings), skipped_frames)
+        return trimmed(_decode_pages(data, first_page, codec, starts_at_zero, findings), skipped_frames)
 
     # An input rate of 0 means that it is unspecified (RFC 7845), but libsndfile would decode at 8 kHz.
     return [with_ffmpeg] if link.has_lost_pages or input_rate == 0 else [with_libsndfile, with_ffmpeg]

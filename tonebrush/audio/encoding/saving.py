@@ -29,7 +29,6 @@ from .spool import Spool, temporary_file
 from .tagging import metadata_notices, tagged
 from .wav_file import wav_ends
 
-_MOST_ENCODINGS = 4  # of a lossy file, to bring it to its loudness
 _MOST_AIFF_BYTES = 2**32 - 2**26  # of samples, which leaves room for the metadata
 _ALAC_CHANNELS = (1, 2, 3, 5, 6)  # for the others, ALAC's layouts are not the usual ones
 #: Writes blocks of audio to an empty file.
@@ -63,18 +62,16 @@ def _lossy_encoder(name: str, kilobits: float | None, shape: Shape, tags: Tags) 
 
 def _encode_lossy(file: IO[bytes], encode: Encoder, spool: Spool, gain: float, target_lufs: float | None) -> list[str]:
     """Encode the spool, and again with a corrected gain until the decoded file has its loudness. Return notices."""
-    for _ in range(_MOST_ENCODINGS):
+
+    def decoded_at(decibels: float) -> Iterator[Clip]:
         file.seek(0)
         file.truncate()
-        encode(file, spool.blocks("encoding", gain))
-        clips = decoded_once(FileBytes(file))
-        if target_lufs is None:
-            return level.overshoot_notices(max((peak_of(clip.samples) for clip in clips), default=0))
-        reached = measure(clips)
-        correction_db = level.decibels_to_target(reached, target_lufs)
-        if abs(correction_db) <= level.TOLERANCE_DB:
-            break
-        gain *= 10 ** (correction_db / 20)
+        encode(file, spool.blocks("encoding", gain * 10 ** (decibels / 20)))
+        return decoded_once(FileBytes(file))
+
+    if target_lufs is None:
+        return level.overshoot_notices(max((peak_of(clip.samples) for clip in decoded_at(0)), default=0))
+    reached = level.search_gain(lambda decibels: measure(decoded_at(decibels)), target_lufs)
     return level.loudness_notices(reached.lufs, target_lufs)
 
 
