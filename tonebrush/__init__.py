@@ -54,6 +54,8 @@ moved.install()
 
 def __getattr__(name: str) -> _Any:
     """Import a submodule, such as `tonebrush.config`, when it is first used."""
+    if name == "metadata":  # it was once a package of its own
+        return _import_module(f"{__name__}.audio.metadata")
     if name.startswith("_") or not name.isidentifier() or not _find_spec(f"{__name__}.{name}"):
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return _import_module(f"{__name__}.{name}")

@@ -1,7 +1,6 @@
 """Three to eight channels in and out of files, against FFmpeg's command as another reader and writer."""
 
 import json
-import shutil
 import struct
 import subprocess
 
@@ -11,12 +10,14 @@ import soundfile
 
 from tonebrush.audio.channels import ChannelLayout, downmix
 from tonebrush.audio.clip import Clip
+from tonebrush.audio.encoding.delivery import Delivery
 from tonebrush.audio.metadata.chunks import to_bytes
 from tonebrush.audio.metadata.layout import layout_chunks, stored_layout
 from tonebrush.audio.metadata.reading import is_sound, read_file
 from tonebrush.audio.metadata.writing import FORMATS, encode
 
-needs_ffmpeg = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs the ffmpeg command")
+from ..encoded import needs_ffmpeg
+
 RATE = 48_000
 HERTZ = {"FL": 300, "FR": 400, "FC": 500, "LFE": 60, "BL": 700, "BR": 800, "BC": 900, "SL": 1000, "SR": 1100}
 #: By FFmpeg's names for them, in WAV's order.
@@ -106,6 +107,7 @@ def test_what_ffmpeg_writes_opens_with_each_tone_at_its_speaker(name, suffix, co
     ("name", "suffix"),
     [
         *((name, suffix) for name in VORBIS_LAYOUTS for suffix in ("ogg", "opus")),
+        *((name, "m4a") for name in ("3.0", "5.0", "5.1", "7.1")),
         *((name, suffix) for name in ("2.1", "4.0", "5.0", "5.1", "6.1", "7.1") for suffix in ("wav", "flac", "aiff")),
     ],
 )
@@ -152,6 +154,15 @@ def test_the_mp3_downmix_has_ffmpegs_gains(name, tmp_path):
     mixes = (soundfile.read(tmp_path / "out.mp3")[0], expected.reshape(-1, 2))
     ours, theirs = (np.abs(np.fft.rfft(mix, axis=0))[[hertz // 5 for hertz in HERTZ.values()]] for mix in mixes)
     np.testing.assert_allclose(ours / theirs.max(), theirs / theirs.max(), atol=0.03)
+
+
+@pytest.mark.parametrize("format", ["M4A", "Opus"])
+@pytest.mark.parametrize("name", VORBIS_LAYOUTS)
+def test_each_tone_keeps_its_channel_at_a_set_bit_rate(name, format):
+    speakers = LAYOUTS[name].split()
+    chunks = layout_chunks(ChannelLayout.of(speakers), len(speakers))
+    file = read_file(encode(Clip(tones(name), RATE), chunks, format, Delivery(bit_rate=384))[0])
+    assert hertz_of(file.clip.samples) == hertz_of(tones(name))
 
 
 def test_a_clip_with_no_layout_is_mixed_down_with_its_centre_in_the_middle():

@@ -1,6 +1,8 @@
 """Decoding FLAC files that are damaged, cut short or joined. Each frame's header says where its audio lies."""
 
-from collections.abc import Iterator
+import itertools
+import re
+from collections.abc import Iterable, Iterator
 from functools import partial
 
 from ...errors import InvalidArgument
@@ -15,6 +17,8 @@ from .packets import PacketDecoder
 #: A FLAC file's signature, and the header of its stream information as the first of several blocks or the only one.
 _STARTS = (b"fLaC\0\0\0\x22", b"fLaC\x80\0\0\x22")
 _LONGEST_BLOCK, _TOTAL_FRAMES = slice(10, 12), slice(21, 26)  # in the file; the total is the low 36 bits
+_RATE_AND_DEPTH_BITS = 0x0F0F  # of the third and fourth bytes of a frame's header
+_MOST_MERGED = 16
 _NUMBER_AT = 4  # in a frame's header
 
 
@@ -31,6 +35,22 @@ def _first_sample(frame: bytes, block_frames: int) -> int:
     return number if has_variable_blocks else number * block_frames
 
 
+def _frames_within(packet: bytes) -> list[bytes]:
+    """FFmpeg may give a damaged frame and the next as one packet. Find those after the first by their headers."""
+    starts = [found.start() for found in re.finditer(re.escape(packet[:2]), packet)]
+    # The frames of a stream share their sample rate and their depth.
+    shared = int.from_bytes(packet[2:4]) & _RATE_AND_DEPTH_BITS
+    starts = [at for at in starts[1:] if int.from_bytes(packet[at + 2 : at + 4]) & _RATE_AND_DEPTH_BITS == shared]
+    return [packet[start:stop] for start, stop in itertools.pairwise([*starts[:_MOST_MERGED], len(packet)])]
+
+
+def _decoded(packets: Iterable[bytes], decoder: PacketDecoder) -> Iterator[tuple[bytes, list[Clip] | None]]:
+    for packet in packets:
+        yield packet, (clips := decoder.clips(packet))
+        if not clips:
+            yield from ((frame, decoder.clips(frame)) for frame in _frames_within(packet))
+
+
 def _decode_frames(data: Bytes, findings: Findings) -> Iterator[Clip]:
     block_frames = int.from_bytes(data[_LONGEST_BLOCK])
     stated_frames = int.from_bytes(data[_TOTAL_FRAMES]) % 2**36
@@ -41,8 +61,8 @@ def _decode_frames(data: Bytes, findings: Findings) -> Iterator[Clip]:
     with ffmpeg.open_container(data) as container:
         stream = ffmpeg.default_track(container)
         decoder = PacketDecoder(stream.codec_context, findings)
-        for frame in filter(None, map(bytes, ffmpeg.packets_of(container, stream, findings))):
-            clips = decoder.clips(frame)
+        packets = (bytes(packet) for packet in ffmpeg.packets_of(container, stream, findings) if packet.size)
+        for frame, clips in _decoded(packets, decoder):
             has_failed = not clips
             if not clips:
                 continue

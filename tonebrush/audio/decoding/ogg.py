@@ -123,7 +123,7 @@ def _decode_pages(
 ) -> Iterator[Clip]:
     headers = [first_page.body]
     decoder = None
-    position = 0 if starts_at_zero else None  # in the units of granule positions
+    position = None  # in the units of granule positions, once there is audio
     clip = None
     for page, packets, lost_pages in _packets_by_page(data, first_page.stream):
         if decoder is None:
@@ -136,14 +136,19 @@ def _decode_pages(
         clips = [each for result in decoded for each in result or []]
         clip = clips[0] if clips else clip
         if clip is None:
+            position = 0 if starts_at_zero else None
             continue
         frames = sum(len(each.samples) for each in clips)
         has_failed = None in decoded
-        if position is None:
-            position = page.granule - frames
-        missing = page.granule - position - frames if page.granule >= 0 else 0
         longest_packet = max((len(each.samples) for each in clips), default=0)
-        if missing > (0 if has_failed or lost_pages else longest_packet / 2):
+        least_gap = 0 if has_failed or lost_pages else longest_packet / 2
+        if position is None:
+            # A muxer may shift all granule positions by a little, and a broadcast starts anywhere.
+            offset = page.granule - frames
+            is_only_page = page.flags & ogg.LAST
+            position = 0 if starts_at_zero and (offset > least_gap or is_only_page) else offset
+        missing = page.granule - position - frames if page.granule >= 0 else 0
+        if missing > least_gap:
             before_gap = decoded[: decoded.index(None)] if has_failed and not lost_pages else []
             clips.insert(sum(len(result or []) for result in before_gap), Gap.like(clip, missing))
             frames += missing

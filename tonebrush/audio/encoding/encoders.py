@@ -10,7 +10,7 @@ import soundfile
 from ..blocks import regrouped
 from ..channels import ChannelLayout
 from ..clip import Clip, Shape, subtype_of
-from ..metadata.tags import Tags
+from ..metadata.tags import Chapter, Tags
 from .arrangement import vorbis_order
 
 #: libsndfile's container and codec for the lossy formats that it writes.
@@ -44,6 +44,9 @@ def write_at_quality(
 
 
 def _chapter_list(tags: Tags, shape: Shape) -> list[Any]:
+    """An MP4's chapters leave no time out, so one with no title is added before a first that starts late."""
+    if tags.chapters and tags.chapters[0].start_ms:
+        tags = Tags(chapters=[Chapter(0), *tags.chapters])
     chapters = []
     for number, (chapter, stop_ms) in enumerate(tags.chapter_spans(round(1000 * shape.seconds))):
         times = {"start": chapter.start_ms, "end": stop_ms, "time_base": Fraction(1, 1000)}
