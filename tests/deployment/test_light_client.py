@@ -20,7 +20,7 @@ assert tonebrush.__file__.startswith(sys.prefix)
 for module in pkgutil.walk_packages(tonebrush.__path__, "tonebrush."):
     if module.name != "tonebrush.__main__":
         importlib.import_module(module.name)
-for name in ("torch", "gradio", "scipy", "av", "tonebrush.services", "tonebrush.models", "tonebrush.editing"):
+for name in ("torch", "gradio", "scipy", "tonebrush.services", "tonebrush.models", "tonebrush.editing"):
     assert importlib.util.find_spec(name) is None, name
 
 client = tonebrush.connect(sys.argv[1])
@@ -29,9 +29,11 @@ before = sound.audio().samples
 edit = sound.inpaint(time=(0.2, 0.4), seed=1, with_audio=True)
 assert sound.pitch == 57 and edit.audio.rate == 48_000 and (sound.audio().samples != before).any()
 assert sound.spectrogram().levels.any() and sound.top.any()
-for suffix in ("wav", "flac", "aiff", "mp3", "ogg", "opus"):
+for suffix in ("wav", "flac", "aiff", "mp3", "ogg", "opus", "m4a"):
     sound.save(f"out.{suffix}")
     assert client.open(f"out.{suffix}").seconds == sound.seconds
+sound.save("quiet.mp3", rate=44_100, bit_rate=96, loudness=-30)
+assert abs(client.open("quiet.mp3").loudness().lufs + 30) < 0.2 and tonebrush.__version__
 sound.save_project("out.tonebrush")
 assert client.open_project("out.tonebrush").history == sound.history
 try:
@@ -66,7 +68,9 @@ def test_it_is_small_and_works_through_a_server(source, wheel, repository, envir
     wanted = wheel if source == "wheel" else f"git+{repository.as_uri()}#subdirectory=clients/python"
     afresh = ["--reinstall-package", "tonebrush-client", "--compile-bytecode"]
     uv("pip", "install", "--python", python, *afresh, "-c", ROOT / "constraints.txt", wanted)
-    assert sum(path.stat().st_size for path in (environment / "lib").rglob("*") if path.is_file()) < 150e6
+    sizes = {path: path.stat().st_size for path in (environment / "lib").rglob("*") if path.is_file()}
+    pyav_bytes = sum(size for path, size in sizes.items() if {"av", "av.libs"} & set(path.parts))
+    assert sum(sizes.values()) - pyav_bytes < 150e6 and pyav_bytes < 150e6
 
     (tmp_path / "note.flac").write_bytes(file_of(tone(57, 0.6, 48_000), 48_000, container="FLAC"))
     options = {"cwd": tmp_path, "env": OUTSIDE, "capture_output": True, "encoding": "utf-8"}

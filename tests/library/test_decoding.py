@@ -31,13 +31,14 @@ NO_XING = {"write_xing": "0", "id3v2_version": "0"}
 
 
 def with_short_pages(data):
-    return remuxed(data, "ogg", lambda *_: True, page_duration="100000", avoid_negative_ts="disabled")
+    return remuxed(data, "ogg", lambda *_: True, page_duration="100000")
 
 
 FILES = {
     "mp3": compressed(SWEEP, RATE, "mp3", "libmp3lame", 128_000),
     "bare mp3": compressed(SWEEP, RATE, "mp3", "libmp3lame", 128_000, muxer_options=NO_XING),
-    "vorbis": with_short_pages(file_of(SWEEP, RATE, "VORBIS", "OGG")),
+    "vorbis": file_of(SWEEP, RATE, "VORBIS", "OGG"),
+    "paged vorbis": with_short_pages(file_of(SWEEP, RATE, "VORBIS", "OGG")),
     "opus": with_short_pages(file_of(SWEEP, RATE, "OPUS", "OGG")),
     "flac": file_of(SWEEP, RATE, container="FLAC"),
     "aac": compressed(SWEEP, RATE, "adts", "aac", 64_000),
@@ -119,16 +120,24 @@ def spoiling(spoilt):
     return change
 
 
+def with_a_bad_packet_on_its_first_page(vorbis):
+    """The page's checksum is right, as when the damage came before the file was written."""
+    page = next(page for page in ogg.pages(vorbis) if page.granule > 0)
+    packets = [packet for packet, _ in page.packet_parts()]
+    packets[3] = b"\xff" * len(packets[3])
+    return vorbis[: page.start] + replace(page, body=b"".join(packets)).serialise(page.number) + vorbis[page.stop :]
+
+
 DAMAGED = {
     **{f"{name}, bad bytes": overwritten(FILES[name], 0.5, 500) for name in ("mp3", "bare mp3", "opus", "webm")},
-    "vorbis, bad bytes": overwritten(FILES["vorbis"], 0.8, 50),
+    "paged vorbis, bad bytes": overwritten(FILES["paged vorbis"], 0.8, 50),
     "flac, bad bytes": overwritten(FILES["flac"], 0.5, 50),
     "aac, bad bytes": overwritten(FILES["aac"], 0.5, 200),
-    "vorbis, lost packets": remuxed(FILES["vorbis"], "ogg", dropping(30, 35), page_duration="100000"),
+    "paged vorbis, lost packets": remuxed(FILES["paged vorbis"], "ogg", dropping(30, 35), page_duration="100000"),
     "opus, lost packets": remuxed(FILES["opus"], "ogg", dropping(30, 35), page_duration="100000"),
     "webm, lost packets": remuxed(FILES["webm"], "webm", dropping(30, 55)),
     "webm, one lost packet": remuxed(FILES["webm"], "webm", dropping(30, 31)),
-    "vorbis, bad packet on the first page": remuxed(FILES["vorbis"], "ogg", spoiling(20), avoid_negative_ts="disabled"),
+    "vorbis, bad packet on the first page": with_a_bad_packet_on_its_first_page(FILES["vorbis"]),
     "opus, bad packet": remuxed(FILES["opus"], "ogg", spoiling(20)),
     "m4a, bad packet": remuxed(FILES["m4a"], "ipod", spoiling(20), movie_timescale=str(RATE)),
 }
@@ -187,9 +196,9 @@ def test_a_jump_of_the_timestamps_adds_no_more_than_the_limit():
 
 def test_audio_that_starts_late_in_an_mp4_keeps_its_time():
     file = read_file(
-        compressed(SWEEP, RATE, "mp4", "aac", start=RATE // 2, muxer_options={"movie_timescale": str(RATE)})
+        compressed(SWEEP, RATE, "mp4", "aac", 64_000, start=RATE // 2, muxer_options={"movie_timescale": str(RATE)})
     )
-    assert_ends_alike(file.clip.samples[:, 0], np.r_[np.zeros(RATE // 2), SWEEP])
+    assert_ends_alike(file.clip.samples[:, 0], np.r_[np.zeros(RATE // 2), samples_of(FILES["m4a"])])
     assert "late" in file.notices[0]
 
 
@@ -228,7 +237,7 @@ def test_the_default_track_opens_with_a_notice(container):
 
 
 WHOLE = {
-    **{name: data for name, data in FILES.items() if name != "m4a"},
+    **{name: data for name, data in FILES.items() if name not in ("m4a", "vorbis")},
     "fragmented mp4": compressed(SWEEP, RATE, "mp4", "aac", muxer_options={"movflags": "empty_moov"}),
     **{container: file_of(SWEEP, RATE, container=container) for container in ("W64", "CAF", "AU", "RF64")},
 }

@@ -29,14 +29,6 @@ class _SequentialFile(soundfile.SoundFile):
         return False
 
 
-def can_open(data: Bytes) -> bool:
-    try:
-        soundfile.SoundFile(as_file(data)).close()
-    except soundfile.SoundFileError:
-        return False
-    return True
-
-
 def _has_vorbis_order(ogg: Bytes) -> bool:
     """Whether this is Vorbis, or Opus of mapping family 1. Other families name no speakers."""
     first_page = ogg[:128]

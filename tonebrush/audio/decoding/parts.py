@@ -9,6 +9,9 @@ from .bounds import Bounds
 from .decoder import Part
 from .frame_headers import after_tags
 
+#: Of WAV in its four forms, AIFF, CAF, AU and Matroska.
+_OTHER_SIGNATURES = (b"RIFF", b"RIFX", b"RF64", b"riff", b"FORM", b"caff", b".snd", b"\x1a\x45\xdf\xa3")
+
 
 def _is_ableton_protected(data: Bytes) -> bool:
     """Whether this is an AIFC file whose COMM chunk names Ableton's compression type."""
@@ -19,10 +22,11 @@ def _is_ableton_protected(data: Bytes) -> bool:
 
 def _is_mpeg(data: Bytes) -> bool:
     """Whether this is MP3 or raw AAC. FFmpeg is asked only about a file that may start with something else."""
+    header = data[:8]
+    if header.startswith(_OTHER_SIGNATURES) or header.endswith(b"ftyp"):
+        return False
     if mpeg.starts_with_frames(data):
         return True
-    if data[4:8] == b"ftyp" or (data[:3] != b"ID3" and data[:1] != b"\xff" and libsndfile.can_open(data)):
-        return False
     try:
         with ffmpeg.open_container(data) as container:
             return container.format.name in ("mp3", "aac")

@@ -17,6 +17,7 @@ from .arrangement import vorbis_order
 _LIBSNDFILE_CODECS = {"MP3": ("MP3", "MPEG_LAYER_III"), "Ogg": ("OGG", "VORBIS"), "Opus": ("OGG", "OPUS")}
 USUAL_COMPRESSION = 0.2  # of libsndfile's range, from the best quality to the smallest file
 _LIBSNDFILE_BLOCK = 16_384  # the Vorbis encoder takes what it is given onto the stack
+_HIGH_AAC_KILOBITS_PER_CHANNEL = 64
 #: FFmpeg's muxer and encoder for each codec. The tags are added afterwards.
 _FFMPEG_CODECS = {
     "mp3": ("mp3", "libmp3lame"), "opus": ("ogg", "libopus"), "aac": ("ipod", "aac"), "alac": ("ipod", "alac"),
@@ -54,6 +55,16 @@ def _chapter_list(tags: Tags, shape: Shape) -> list[Any]:
     return chapters
 
 
+def _encoder_options(codec: str, kilobits: float, channels: int) -> dict[str, str]:
+    if codec == "opus":
+        return {"vbr": "constrained", "mapping_family": "1" if channels > 2 else "0"}
+    if codec != "aac":
+        return {}
+    # Noise substitution raises peaks. The usual coder falls far short of a high bit rate, and the fast one does not.
+    is_high = kilobits >= _HIGH_AAC_KILOBITS_PER_CHANNEL * channels
+    return {"aac_pns": "0", "aac_coder": "fast" if is_high else "twoloop"}
+
+
 def write_with_ffmpeg(
     file: IO[bytes], blocks: Iterable[np.ndarray], shape: Shape, codec: str, kilobits: float, tags: Tags
 ) -> None:
@@ -63,9 +74,7 @@ def write_with_ffmpeg(
     muxer, encoder = _FFMPEG_CODECS[codec]
     layout = "+".join(ChannelLayout.usual(shape.channels).speakers(shape.channels))
     muxer_options = {"mp3": {"id3v2_version": "0"}, "ipod": {"movie_timescale": str(shape.rate)}}.get(muxer, {})
-    encoder_options = {}
-    if codec == "opus":
-        encoder_options = {"vbr": "constrained", "mapping_family": "1" if shape.channels > 2 else "0"}
+    encoder_options = _encoder_options(codec, kilobits, shape.channels)
     with av.open(file, "w", format=muxer, container_options=muxer_options) as container:
         stream = container.add_stream(encoder, shape.rate, encoder_options, layout=layout)
         assert isinstance(stream, av.AudioStream)
