@@ -118,14 +118,15 @@ def _decoder(codec: str, headers: list[bytes], findings: Findings) -> PacketDeco
     return PacketDecoder.of(codec, findings, setup)
 
 
-def _decode_pages(
-    data: Bytes, first_page: ogg.Page, codec: str, starts_at_zero: bool, findings: Findings
-) -> Iterator[Clip]:
+def _decoded_pages(
+    data: Bytes, first_page: ogg.Page, codec: str, findings: Findings
+) -> Iterator[tuple[ogg.Page, list[list[Clip] | None], int]]:
+    """Yield each page that has any audio, with each packet's clips or None, and the pages lost since the last."""
     headers = [first_page.body]
     decoder = None
-    position = None  # in the units of granule positions, once there is audio
-    clip = None
-    for page, packets, lost_pages in _packets_by_page(data, first_page.stream):
+    lost_pages = 0
+    for page, packets, newly_lost in _packets_by_page(data, first_page.stream):
+        lost_pages += newly_lost
         if decoder is None:
             headers += [packet for packet in packets if _is_header(codec, packet)]
             packets = [packet for packet in packets if not _is_header(codec, packet)]
@@ -133,28 +134,37 @@ def _decode_pages(
                 continue
             decoder = _decoder(codec, headers, findings)
         decoded = [decoder.clips(packet) for packet in packets]
-        clips = [each for result in decoded for each in result or []]
-        clip = clips[0] if clips else clip
-        if clip is None:
-            position = 0 if starts_at_zero else None
-            continue
-        frames = sum(len(each.samples) for each in clips)
-        has_failed = None in decoded
-        longest_packet = max((len(each.samples) for each in clips), default=0)
-        least_gap = 0 if has_failed or lost_pages else longest_packet / 2
+        if any(decoded):
+            yield page, decoded, lost_pages
+            lost_pages = 0
+
+
+def _decode_pages(
+    data: Bytes, first_page: ogg.Page, codec: str, starts_at_zero: bool, findings: Findings
+) -> Iterator[Clip]:
+    position = None  # in the units of granule positions, once there is audio
+    for page, decoded, lost_pages in _decoded_pages(data, first_page, codec, findings):
+        clips = [clip for result in decoded for clip in result or []]
+        frames = sum(len(clip.samples) for clip in clips)
+        packet_frames = max(len(clip.samples) for clip in clips)
+        bad_packets = decoded.count(None)
+        is_last = page.flags & ogg.LAST
+        least_gap = 0 if bad_packets or lost_pages else packet_frames / 2
         if position is None:
             # A muxer may shift all granule positions by a little, and a broadcast starts anywhere.
             offset = page.granule - frames
-            is_only_page = page.flags & ogg.LAST
-            position = 0 if starts_at_zero and (offset > least_gap or is_only_page) else offset
-        missing = page.granule - position - frames if page.granule >= 0 else 0
+            position = 0 if starts_at_zero and (offset > least_gap or is_last) else offset
+
+        missing = page.granule - position - frames
+        if is_last:  # its granule position leaves out the padding, and so tells too little of a loss
+            missing = max(missing, bad_packets * packet_frames)
         if missing > least_gap:
-            before_gap = decoded[: decoded.index(None)] if has_failed and not lost_pages else []
-            clips.insert(sum(len(result or []) for result in before_gap), Gap.like(clip, missing))
+            before_gap = decoded[: decoded.index(None)] if bad_packets and not lost_pages else []
+            clips.insert(sum(len(result or []) for result in before_gap), Gap.like(clips[0], missing))
             frames += missing
-        # The last page's granule position leaves out the padding of its last packet.
-        is_padded = page.flags & ogg.LAST and -longest_packet <= missing < 0
-        yield from trimmed(clips, 0, frames + missing if is_padded else None)
+
+        padding = position + frames - page.granule
+        yield from trimmed(clips, 0, frames - padding if is_last and padding <= packet_frames else None)
         position += frames
 
 

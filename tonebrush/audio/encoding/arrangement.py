@@ -25,9 +25,10 @@ class Arrangement:
         return np.stack([silence if source is None else samples[:, source] for source in self.sources], axis=1)
 
 
-def vorbis_order(channels: int) -> list[int | None]:
+def vorbis_order(channels: int) -> list[int]:
     """Where each channel of a Vorbis stream lies in WAV's order."""
-    return vorbis_sources(ChannelLayout.usual(channels), channels) or []
+    sources = vorbis_sources(ChannelLayout.usual(channels), channels) or []
+    return [source for source in sources if source is not None]
 
 
 def _in_usual_layout(name: str, layout: ChannelLayout | None, channels: int) -> Arrangement:
