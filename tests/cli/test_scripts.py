@@ -17,7 +17,7 @@ from hypothesis import strategies as st
 
 import tonebrush
 from tonebrush.cli import build_parser, progress_bar
-from tonebrush.cli.terminal import escaped
+from tonebrush.process.escaping import escaped
 
 from ..servers import TONEBRUSH
 from ..sounds import ROOT, file_of

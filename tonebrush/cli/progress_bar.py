@@ -3,7 +3,7 @@
 import sys
 from typing import Self
 
-from .terminal import escaped
+from ..process.escaping import escaped
 
 _QUIET_SECONDS = 0.5  # work that ends sooner shows no bar
 

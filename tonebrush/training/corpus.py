@@ -18,6 +18,7 @@ from ..audio.metadata.wav import root_note
 from ..config import FAMILIES, instrument_name
 from ..errors import InvalidArgument
 from ..pitches import note_name
+from ..process.escaping import escaped
 from ..transcription.yin import pitch_of
 from . import naming
 from .labels import Label, composed, read_labels
@@ -59,7 +60,7 @@ def scan(folder: Path, background: bool = False, details: bool = False) -> Scan:
         raise InvalidArgument(f"{folder} is not a folder")
     labels, found = read_labels(folder, details), Scan()
     by_folder: dict[Path, list[tuple[Note, naming.Clues | None]]] = defaultdict(list)
-    for path in tqdm(sorted(_candidates(folder)), desc=f"read {folder.name}", unit="file"):
+    for path in tqdm(sorted(_candidates(folder)), desc=escaped(f"read {folder.name}"), unit="file"):
         try:
             by_folder[path.parent].append(_note(path, folder, labels.pop(composed(path), Label()), background))
         except InvalidArgument as error:

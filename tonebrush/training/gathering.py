@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ..errors import InvalidArgument
 from ..process.atomic import atomic_write
+from ..process.escaping import escaped
 from . import corpus, loop, soundfont
 from .corpus import Note
 
@@ -47,7 +48,7 @@ def gather(
         notes += found.notes
         lines = [*(f"found {line}" for line in found.inferred), *(f"skipped {line}" for line in found.skipped)]
         for line in lines if loop.rank() == 0 else ():
-            print(line, file=sys.stderr)
+            print(escaped(line), file=sys.stderr)
     taught = {name for note in notes if not note.background for name in (note.instrument, note.family)}
     if not taught:
         raise InvalidArgument(f"no usable notes in {', '.join(map(str, data))}")

@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from ..audio.clip import Clip, resample
 from ..errors import FailedPrecondition, InvalidArgument
+from ..process.escaping import escaped
 
 _PROGRAMS = {
     "keyboard": range(8),
@@ -41,7 +42,7 @@ def render(font: Path, folder: Path, rate: int = 16_000, pitches: range = range(
     maker = re.sub("[^a-z0-9]", "", font.stem.lower()) or "font"
     programs = [(family, n) for family, numbers in _PROGRAMS.items() for n in numbers]
     written = 0
-    for family, program in tqdm(programs, desc=f"render {font.name}", unit="program"):
+    for family, program in tqdm(programs, desc=escaped(f"render {font.name}"), unit="program"):
         if not synth.sfpreset_name(loaded, 0, program):
             continue
         synth.program_select(0, loaded, 0, program)
