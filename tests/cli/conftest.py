@@ -64,9 +64,8 @@ def sessions(monkeypatch):
 
 @pytest.fixture
 def short_pieces(monkeypatch):
-    """Send what lasts more than two seconds in pieces, which meet at 1 s, 3 s, 5 s and so on."""
-    monkeypatch.setattr(recordings, "PIECE_SECONDS", 2)
-    monkeypatch.setattr(recordings, "CONTEXT_SECONDS", 1)
+    """Send what lasts more than two seconds in pieces of four, which meet at 3 s, 5 s and so on."""
+    monkeypatch.setattr(recordings, "PIECE_SECONDS", 4)
     monkeypatch.setattr(recordings, "_fits_one_session", lambda path, stream, limits: stream.seconds <= 2)
 
 

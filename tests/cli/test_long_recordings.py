@@ -2,6 +2,7 @@
 
 import os
 import signal
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,36 +19,45 @@ from tonebrush.cli.pieces import FlawJoiner, joined_audio, overlapping_pieces
 from .conftest import RATE, note, read, still_open, write
 
 SECONDS = 7
-JOINS = (1, 3, 5)  # the seconds at which the pieces meet
+JOINS = (3, 5)  # the seconds at which the pieces meet
 CLEAN = note(SECONDS)
 
 
 def damaged():
     """It has a click on one join, a dropout across another, and clicks where two pieces overlap and where none do."""
-    samples = note(SECONDS, clicks=[1, 2.5, 3.05, 6.5])
+    samples = note(SECONDS, clicks=[1, 2.5, 3, 6.5])
     samples[round(4.99 * RATE) : round(5.01 * RATE)] = 0
     return samples
 
 
-def pieces_of(samples, frames, context, rate=100):
-    blocks = (Clip(samples[start : start + frames], rate) for start in range(0, len(samples), frames))
-    return list(overlapping_pieces(blocks, len(samples), context))
+def pieces_of(samples, most_frames, context, rate=100):
+    blocks = (Clip(samples[start : start + 37], rate) for start in range(0, len(samples), 37))
+    return list(overlapping_pieces(blocks, most_frames, context))
 
 
 @given(length=st.integers(1, 300), context=st.integers(1, 20), spare=st.integers(0, 40))
 def test_pieces_that_are_left_alone_join_to_the_same_samples(length, context, spare):
     samples = np.random.default_rng(0).standard_normal((length, 2), np.float32)
-    pieces = pieces_of(samples, 2 * context + spare, context)
+    samples[length // 3 : length // 2] = 0
+    pieces = pieces_of(samples, 4 * context + spare, context)
     assert np.array_equal(np.concatenate([clip.samples for clip in joined_audio(pieces)]), samples)
     assert all(piece.own_start - piece.start == context for piece in pieces[1:])
     assert all(piece.stop - piece.own_stop == context for piece in pieces[:-1])
+    assert all(len(piece.clip.samples) <= 4 * context + spare for piece in pieces)
+
+
+@given(start=st.integers(100, 2000), length=st.integers(50, 350))
+def test_a_long_silence_of_one_channel_lies_within_one_piece(start, length):
+    samples = np.ones((2500, 3), np.float32) * [1, 1, 0]
+    samples[start : start + length, 1] = 1e-4
+    pieces = pieces_of(samples, 1000, 50)
+    assert len(pieces) > 2 and any(piece.own_start <= start and start + length <= piece.own_stop for piece in pieces)
 
 
 def test_pieces_that_differ_are_joined_without_a_step():
-    pieces = pieces_of(np.zeros((3000, 1), np.float32), 1000, 200, rate=1000)
-    for number, piece in enumerate(pieces):
-        piece.clip.samples[:] = number
-    joined = np.concatenate([clip.samples for clip in joined_audio(pieces)])[:, 0]
+    pieces = pieces_of(np.zeros((2000, 1), np.float32), 1000, 200, rate=1000)
+    raised = [replace(piece, clip=Clip(piece.clip.samples + number, 1000)) for number, piece in enumerate(pieces)]
+    joined = np.concatenate([clip.samples for clip in joined_audio(raised)])[:, 0]
     assert (joined[0], joined[-1]) == (0, 2) and np.abs(np.diff(joined)).max() < 0.011
 
 
@@ -57,7 +67,7 @@ def test_each_flaw_is_counted_once_however_many_pieces_it_crosses(edges, context
     edges = sorted(edges)
     spans = list(zip(edges[::2], edges[1::2], strict=False))
     joiner, found = FlawJoiner(), []
-    for piece in pieces_of(np.zeros((300, 1)), 2 * context + spare, context, rate):
+    for piece in pieces_of(np.zeros((300, 1)), 4 * context + spare, context, rate):
         seen = [np.clip(span, piece.start, piece.stop) - piece.start for span in spans]
         flaws = [tonebrush.Flaw("clipping", start / rate, stop / rate, [0]) for start, stop in seen if start < stop]
         found += joiner.add(piece, flaws)
@@ -69,7 +79,7 @@ def test_flaws_at_the_joins_are_found_once_and_repaired_whole(run, client, sessi
         file.title = "Side A"
         file.write(damaged())
     (report,) = run("flaws side.flac --json").json
-    assert [flaw["start"] for flaw in report["flaws"]] == pytest.approx([1, 2.5, 3.05, 4.99, 6.5], abs=0.005)
+    assert [flaw["start"] for flaw in report["flaws"]] == pytest.approx([1, 2.5, 3, 4.99, 6.5], abs=0.005)
     assert len(sessions) == len(JOINS) + 1
     assert "found 4 clicks, 1 dropout" in run("clean side.flac --dry-run").out
     assert "repaired 4 clicks, 1 dropout" in run("clean side.flac -o out.flac").out
@@ -79,7 +89,7 @@ def test_flaws_at_the_joins_are_found_once_and_repaired_whole(run, client, sessi
         assert (file.title, file.subtype, file.frames) == ("Side A", "PCM_24", len(CLEAN))
     assert np.abs(read("out.flac") - CLEAN).max() < 0.05
     changed_seconds = np.flatnonzero(read("out.flac") != read("side.flac")) / RATE
-    assert np.abs(changed_seconds[:, None] - [1, 2.5, 3.05, 5, 6.5]).min(axis=1).max() < 0.03
+    assert np.abs(changed_seconds[:, None] - [1, 2.5, 3, 5, 6.5]).min(axis=1).max() < 0.03
 
 
 def test_a_time_is_in_the_recordings_seconds_and_other_pieces_are_not_sent(run, sessions, short_pieces):

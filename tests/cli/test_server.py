@@ -13,7 +13,7 @@ from .test_long_recordings import damaged
 def test_a_long_recording_is_cleaned_as_it_is_in_process(run, stack, remote, sessions, short_pieces):
     write("side.wav", damaged())
     assert "repaired 4 clicks, 1 dropout" in run(f"clean side.wav -o there.wav --server {stack.address}").out
-    assert len(sessions) == 4 and not still_open(remote, sessions)
+    assert len(sessions) == 3 and not still_open(remote, sessions)
     run("clean side.wav -o here.wav")
     assert Path("there.wav").read_bytes() == Path("here.wav").read_bytes()
 

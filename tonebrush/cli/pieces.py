@@ -6,6 +6,7 @@
 Neighbours meet in the middle of their overlap, so each has heard the context on both sides of all that it gives.
 """
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -15,6 +16,7 @@ from ..audio.clip import Clip
 from ..client import Flaw
 
 _CROSSFADE_SECONDS = 0.1  # two periods of the lowest audible tone, and so too slow to be heard as a click
+_SILENCE_SHARE = 1e-3  # of a channel's peak; lossy coding leaves a little noise in a dropout
 
 
 @dataclass(frozen=True)
@@ -38,21 +40,40 @@ class Piece:
         return self.clip.samples[start - self.start : stop - self.start]
 
 
-def overlapping_pieces(blocks: Iterable[Clip], frames: int, context: int) -> Iterator[Piece]:
-    """Put the end of the block before in front of each block. There are `frames` in all.
+def _choose_join(samples: np.ndarray, rate: int, context: int) -> int:
+    """The last frame in the later half of [frame, channel] audio that has its context, and no silence around it.
 
-    Every block but the last must hold at least twice the `context`, which is in frames too.
+    A dropout is known by both of its edges, and may be far longer than the context, so no join may lie within one.
     """
-    previous = None
+    window = math.ceil(_CROSSFADE_SECONDS * rate)
+    least_peaks = _SILENCE_SHARE * np.abs(samples).max(axis=0)
+
+    def is_sounding(start: int) -> bool:
+        peaks = np.abs(samples[max(0, start) : start + window]).max(axis=0, initial=0)
+        return bool((peaks >= least_peaks).all())
+
+    latest = len(samples) - context
+    for join in range(latest, len(samples) // 2, -window):
+        if all(map(is_sounding, (join - window, join, join + window))):
+            return join
+    return latest
+
+
+def overlapping_pieces(blocks: Iterable[Clip], most_frames: int, context: int) -> Iterator[Piece]:
+    """Cut a recording into pieces of up to `most_frames`, which must be at least four times the frames of `context`."""
+    waiting = None
+    start = own_start = 0
     for block in blocks:
-        if previous is None:
-            clip, start, own_start = block, 0, 0
-        else:
-            start, own_start = previous.stop - 2 * context, previous.own_stop
-            clip = replace(block, samples=np.concatenate([previous.between(start, previous.stop), block.samples]))
-        stop = start + len(clip.samples)
-        previous = Piece(clip, start, own_start, own_stop=stop if stop == frames else stop - context)
-        yield previous
+        samples = block.samples if waiting is None else np.concatenate([waiting.samples, block.samples])
+        while len(samples) > most_frames:
+            join = _choose_join(samples[:most_frames], block.rate, context)
+            yield Piece(replace(block, samples=samples[: join + context]), start, own_start, own_stop=start + join)
+            own_start = start + join
+            start = own_start - context
+            samples = samples[join - context :]
+        waiting = replace(block, samples=samples)
+    if waiting is not None:
+        yield Piece(waiting, start, own_start, own_stop=start + len(waiting.samples))
 
 
 def joined_audio(pieces: Iterable[Piece]) -> Iterator[Clip]:

@@ -20,8 +20,9 @@ from .pieces import FlawJoiner, Piece, joined_audio, overlapping_pieces
 from .sounds import Workspace, is_project
 
 LONGEST_SECONDS = 3 * 3600
-PIECE_SECONDS = 120  # without its context
-CONTEXT_SECONDS = 4  # on each side of a join; more than is read around a flaw, to find it or to repair it
+PIECE_SECONDS = 120  # at most, with its context
+CONTEXT_SECONDS = 4  # on each side of a join, or a quarter of a shorter piece
+_LEAST_CONTEXT_SECONDS = 1  # which holds the longest dropout that is filled, and the sound beside it
 _MOST_PIECE_SAMPLES = 2**24  # over all channels, which bounds the memory at high rates
 _WAV_HEADER_BYTES = 1024  # at most
 
@@ -118,10 +119,10 @@ class _LongRecording:
 
     def _treated_pieces(self, treat: Treatment, on_flaws: FlawListener) -> Iterator[Piece]:
         stream = self._stream
-        frames, context = _piece_sizes(stream, self._workspace.client.info().limits)
+        most_frames, context = _piece_sizes(stream, self._workspace.client.info().limits)
         joiner = FlawJoiner()
         notices: dict[float, str] = {}
-        for piece in overlapping_pieces(stream.blocks(frames), stream.frames, context):
+        for piece in overlapping_pieces(stream.blocks(most_frames // 2), most_frames, context):
             try:
                 treated, flaws, notices[piece.offset] = self._treat(piece, treat)
             except Error as error:
@@ -155,15 +156,15 @@ class _LongRecording:
 
 
 def _piece_sizes(stream: AudioStream, limits: pb.Limits) -> tuple[int, int]:
-    """The frames of a piece without its context, and those of the context, within the server's limits."""
+    """The most frames of a piece, and the frames of its context on each side, within the server's limits."""
     uploadable_samples = (limits.upload_bytes - _WAV_HEADER_BYTES) // SAMPLE_BYTES[stream.depth]
     most_samples = min(_MOST_PIECE_SAMPLES, uploadable_samples)
-    most_frames = min(most_samples // stream.channels, limits.sound_seconds * stream.rate)
-    context = min(round(CONTEXT_SECONDS * stream.rate), most_frames // 4)  # the two take up to half of a piece
-    if most_frames // 4 < stream.rate:
+    most_frames = min(most_samples // stream.channels, min(PIECE_SECONDS, limits.sound_seconds) * stream.rate)
+    context = min(CONTEXT_SECONDS * stream.rate, most_frames // 4)
+    if context < _LEAST_CONTEXT_SECONDS * stream.rate:
         limit = f"{limits.upload_bytes / 2**20:g} MiB"
         raise InvalidArgument(f"the server's limit of {limit} on an upload is too low even for pieces of this file")
-    return min(round(PIECE_SECONDS * stream.rate), most_frames - 2 * context), context
+    return most_frames, context
 
 
 def _summarised(notices: dict[float, str]) -> Iterator[str]:
