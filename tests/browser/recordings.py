@@ -31,3 +31,25 @@ def dropped(editor, samples, name="take.wav"):
 
 def downloaded(editor):
     return decode(editor.download("Download WAV")).samples.squeeze()
+
+
+def downloaded_again_after_reload(editor):
+    """The download, which a reload must not change."""
+    before = downloaded(editor)
+    editor.reload()
+    assert np.array_equal(downloaded(editor), before)
+    return before
+
+
+def with_clicks(samples, seconds, channel=...):
+    """A copy with a click at each of these seconds, in one channel or in all."""
+    flawed = samples.copy()
+    click = np.random.default_rng(0).uniform(-0.3, 0.3, 12)
+    for start in np.round(np.multiply(seconds, RATE)).astype(int):
+        flawed.T[channel, start : start + len(click)] += click
+    return flawed
+
+
+def differs_at(first, second, seconds):
+    """For each of these seconds, whether two sounds differ in the millisecond that follows."""
+    return [bool(between(first - second, RATE, start, start + 0.001).any()) for start in seconds]

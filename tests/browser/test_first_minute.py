@@ -66,5 +66,7 @@ def test_instruments_are_marked_searched_heard_and_kept_in_view(editor):
 
     editor.page.fill("#search", "theremin")
     assert "No instrument matches “theremin”" in editor.page.inner_text("#no-match:visible")
+    editor.page.fill("#search", "strings")
+    assert {"cello", "violin"} <= set(editor.page.locator("#instruments label:visible").all_inner_texts())
     editor.page.fill("#search", "bass struck")
     assert editor.page.locator("#instruments label:visible").all_inner_texts() == ["electric bass", "upright bass"]
