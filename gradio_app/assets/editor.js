@@ -38,7 +38,6 @@ export class Editor extends EventTarget {
   /** The tools that this model has. A sound starts on the first. */
   tools = ["repair"];
   tool = "repair";
-  name = "";
   working = false;
   selection = new Region();
   /** @type {Map<number, Heard>} the audio of the steps that are at hand, by id */
@@ -265,7 +264,7 @@ export class Editor extends EventTarget {
     this.#steps.set(this.step.id, current);
     this.#forgetFarSteps();
     if (isNew) {
-      Object.assign(this, { selection: new Region(), channel: null, tool: this.storedTool, name: session.name });
+      Object.assign(this, { selection: new Region(), channel: null, tool: this.storedTool });
       this.#selections.clear();
       this.dispatchEvent(new Event("opened"));
     }

@@ -6,7 +6,7 @@ import { make } from "./dom.js";
 import { nextFrame } from "./frames.js";
 import { describeStep } from "./outcomes.js";
 import { thumbnail } from "./spectrogram.js";
-import { say } from "./tasks.js";
+import { complain, say } from "./tasks.js";
 /** @import { Editor } from "./editor.js" */
 /** @import { Heard } from "./heard.js" */
 /** @import { Player } from "./player.js" */
@@ -76,6 +76,7 @@ export function enableStrips({ editor, view }, tasks, player) {
     tasks.run(async () => {
       if (index === null || takes !== editor.takes) return;
       await editor.keepTake(index);
+      if (editor.session.notice) complain(editor.session.notice);
       say(`Kept take ${index + 1}.`);
     });
   }

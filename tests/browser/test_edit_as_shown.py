@@ -150,8 +150,8 @@ def test_clicking_a_take_plays_the_part_that_differs(editor):
     dropped(editor, played(57, 3))
     editor.fill(from_=2.5, to=2.6)
     editor.click("4 takes")
-    editor.get(
-        "[player.seek(0), player.addEventListener('change', () => (window.at = player.position), { once: true })]"
-    )
+    editor.get("player.seek(0)")
+    editor.get("player.addEventListener('change', () => (window.startedAt = player.position))")
     editor.click("Hear take 2")
-    assert 2.1 < editor.get("window.at") < 2.5
+    assert 2.1 < editor.get("startedAt") < 2.5
+    assert np.array_equal(downloaded(editor)[::16], editor.heard)

@@ -1,10 +1,11 @@
 """Crackle, and the notices that come with an opened file."""
 
+import numpy as np
 from tonebrush.gradio_app.flaw_rows import flaw_rows
 from tonebrush.gradio_app.session_packets import split_notice
 
 from tonebrush.client import Flaw
-from tonebrush.config import ModelConfig
+from tonebrush.config import PRESETS
 from tonebrush.editing.representation import chord_notice, pitch_label
 
 from ..sounds import file_of, played
@@ -44,8 +45,8 @@ def test_thousands_of_clicks_make_few_rows_and_other_flaws_keep_their_own():
 
 
 def test_damage_is_an_alert_that_covers_nothing_and_the_pitch_label_is_none(editor):
-    low_note = file_of(played(21, 1), RATE)
-    editor.upload("cut.wav", low_note[:-20_000])
+    noise = file_of(np.random.default_rng(0).normal(0, 0.1, RATE), RATE)
+    editor.upload("cut.wav", noise[:-20_000])
     assert "cut short" in editor.problem and "labelled" not in editor.problem
     alert, picture = (editor.page.locator(name).bounding_box() for name in ("#problem", "#picture"))
     assert alert["y"] >= picture["y"] + picture["height"]
@@ -54,7 +55,7 @@ def test_damage_is_an_alert_that_covers_nothing_and_the_pitch_label_is_none(edit
 
 
 def test_every_notice_of_the_pitch_label_is_told_from_the_others():
-    config = ModelConfig()
+    config = PRESETS["paper"]
     before, after = "The file is cut short at 1.5 s.", "The sound peaks 2.0 dB above full scale."
     for label in (chord_notice(60), pitch_label(config, None)[1], pitch_label(config, 5)[1]):
         assert split_notice(f"{before} {label} {after}") == (f"{before} {after}", label)

@@ -256,7 +256,7 @@ def test_recent_sounds_lose_nothing_and_serve_like_and_morph(editor, remote):
     editor.pick(like="soft reed")
     editor.fill(from_=0.2, to=0.6)
     editor.apply()
-    assert "like dull" in remote.session(editor.session).history[1].description
+    assert "like soft reed" in remote.session(editor.session).history[1].description
     editor.choose("More")
     editor.unfold("Morph")
     editor.pick(towards="soft reed")
@@ -310,5 +310,5 @@ def test_recording(editor, remote):
     editor.click("Record")
     editor.wait("window.recorded?.() > 0.7")  # by the audio's own clock, not the wall's
     editor.click("Stop recording")
-    editor.wait("editor.name === 'recording'")
+    editor.wait("editor.session?.name === 'recording'")
     assert remote.session(editor.session).seconds > 0.3
