@@ -92,7 +92,7 @@ def _find_repair_gains(base: np.ndarray, new: np.ndarray, ceiling: float, rate: 
     is_over = _measure_headroom(base, new, ceiling) < 1
     longest_ramp = _REPAIR_SMOOTHING_SECONDS * rate
     gains = np.ones(len(new), np.float32)
-    for start, stop in runs(new.any(axis=1)):
+    for start, stop in runs(np.count_nonzero(new, axis=1)):
         peaks = np.flatnonzero(is_over[start:stop])
         if not len(peaks):
             continue
