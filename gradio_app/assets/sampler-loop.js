@@ -140,7 +140,10 @@ export class SamplerLoop {
       pen.fillRect(x - handleWidth / 2, 0, handleWidth, handleWidth + 8);
     }
     pen.fillRect(left, 0, right - left, 3);
-    pen.fillText("loop", (left + right) / 2, 12);
+    const middle = (left + right) / 2;
+    pen.fillRect(middle - 16, 0, 32, 15);
+    pen.fillStyle = "#000";
+    pen.fillText("loop", middle, 8);
   }
 
   /** A press takes the nearer line. @param {Point} point @param {Span} loop @returns {Grip | null} */

@@ -236,7 +236,10 @@ def test_a_note_that_starts_late_is_exported_with_its_loop(editor):
 
 def test_on_a_narrow_phone_the_sampler_fits_and_a_finger_can_take_a_loop_line(visit):
     editor = visit(viewport={"width": 320, "height": 640}, has_touch=True, is_mobile=True)
+    assert not editor.page.is_visible("#play")
     opened_in_sampler(editor, played(57, 2))
+    nav_buttons = editor.page.locator("nav button")
+    assert nav_buttons.evaluate_all("(all) => all.every((one) => one.scrollWidth <= one.clientWidth)")
     editor.pick(lowest="A3", highest="A3")
     editor.fill(loop_start=0.5, loop_stop=1.5)
     editor.page.locator("#picture").scroll_into_view_if_needed()
