@@ -3,9 +3,11 @@
 Interpolation predicts only what can be predicted, so wavering partials, breath and bow noise fade
 towards a gap's middle. The spectrum that the two sides lead one to expect is restored in two steps.
 What is left of each partial is amplified, which keeps its phase. Noise makes up the rest.
+A gap in a rest gets only noise, with the spectrum of the room.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.fft
@@ -23,23 +25,19 @@ _SIDE_SECONDS = 0.043  # of each side, from which the expected spectrum is taken
 _EDGE_SECONDS = 0.005  # over which the addition fades in and out
 _OVERLAP = 4  # frames that cover each sample
 _WHITE_NOISE_POWER = 6  # in a bin of the STFT, times the frame's size, for noise of power 1
+_SUM_OVER_BINS = _WHITE_NOISE_POWER / 2  # of a frame's power, for any sound of power 1
 
-# Gap seconds, and the share of the expected power that is restored. A short gap loses little.
-_SHARE_BY_LENGTH = ((0.005, 0.02, 0.06), (0.15, 0.6, 1.0))
-# The strongest partials are predicted best, so in a short gap a dip in one is more often a true beat
-# than a loss. Partials go from weak to strong between these decibels below the strongest.
-_STRONG_DB = (-35.0, -15.0)
-_WEAK_SHARE = 1.15  # a little more than all, which leaves the least spectral error
-_STRONG_SHARE_BY_LENGTH = ((0.07, 0.11), (0.2, 0.6))
-# The floor among strong partials is treated likewise. Its decibels are below the whole power, so
-# that no part of a broad noise counts as strong.
-_STRONG_FLOOR_DB = (-28.0, -18.0)
-_STRONG_FLOOR_SHARE_BY_LENGTH = ((0.07, 0.11), (0.1, 1.0))
+# Interpolation loses a component as the gap outlasts the time for which that stays predictable. Its
+# strongest partials stay so for longest, and until then a dip in one is more often a true beat.
+_WEAK_COHERENCE_SECONDS = 0.02
+_STRONG_COHERENCE_SECONDS = 0.2
+_WEAK_DB, _STRONG_DB = -30.0, -15.0  # of the whole power, so that no part of a broad noise is strong
 _PARTIAL_BINS = 5  # over which a partial's level holds
 _MOST_GAIN = 4.0  # on power; what has faded further is too little like the lost audio
 _PEAK_NOISE_SHARE = 0.5  # of a partial's expected power, up to which noise may stand in for it
 _FLOOR_BINS = 25  # over which the spectrum's floor is the median
 _FLOOR_SPREAD = 2.0  # times the median, which bins of noise reach by chance
+_ROOM_TONE_RATIO = 4.0  # in power, within which a frame is as quiet as a rest
 _LEAST_NOISE_SHARE = 1e-4  # of the floor, which every gap gets so that each seed gives its own take
 
 
@@ -51,19 +49,29 @@ class _Spectrogram:
     centres: np.ndarray  # [frame] samples
     spectra: np.ndarray  # [channel, frame, bin]
     power: np.ndarray  # [frame, bin] of all channels
+    sides: tuple[np.ndarray, np.ndarray]  # [frame] flags of those before the gap, and after it
+
+    @cached_property
+    def smoothed(self) -> np.ndarray:
+        """The power, averaged over neighbouring bins."""
+        return np.asarray(uniform_filter1d(self.power, 3, axis=1).clip(min=1e-30))
+
+    @property
+    def present(self) -> np.ndarray:
+        """The power that a frame is taken to hold, averaged over neighbouring frames too."""
+        return np.asarray(uniform_filter1d(self.smoothed, 3, axis=0).clip(min=1e-30))
 
 
-def _analyse(samples: np.ndarray, gap: Gap, rate: int) -> _Spectrogram:
+def _analyse(samples: np.ndarray, gap: Gap, side: int, window_seconds: float, rate: int) -> _Spectrogram:
     start, stop = gap
-    is_long = (stop - start) / rate > _LONG_GAP_SECONDS
-    window_seconds = _LONG_WINDOW_SECONDS if is_long else _SHORT_WINDOW_SECONDS
     hop = scipy.fft.next_fast_len(round(window_seconds * rate / _OVERLAP), real=True)
-    side = round(_SIDE_SECONDS * rate)
     centres = np.arange(start - hop - side, stop + 2 * hop + side, hop)
     stft = STFT(_OVERLAP * hop, hop)
     spectra = stft.at(samples, centres)
     power = squared_magnitude(spectra).sum(axis=0)
-    return _Spectrogram(stft, centres, spectra, power + np.float32(1e-30))
+    is_within = (centres >= hop) & (centres <= samples.shape[1] - hop)
+    sides = is_within & (centres <= start - hop), is_within & (centres >= stop + hop)
+    return _Spectrogram(stft, centres, spectra, power + np.float32(1e-30), sides)
 
 
 def _expected_power(
@@ -83,17 +91,13 @@ def _expected_power(
     return expected, floor
 
 
-def _wanted_power(expected: np.ndarray, floor: np.ndarray, seconds: float) -> tuple[np.ndarray, np.ndarray]:
-    """The [frame, bin] power to restore in a gap of so many seconds: of the floor, and above it."""
+def _lost_share(expected: np.ndarray, seconds: float) -> np.ndarray:
+    """The share of the expected [frame, bin] power that is restored in a gap of so many seconds."""
     partial_power = maximum_filter1d(expected, _PARTIAL_BINS, axis=1)
-    of_strongest_db = 10 * np.log10(partial_power / expected.max(axis=1, keepdims=True))
-    of_whole_db = 10 * np.log10(partial_power / expected.sum(axis=1, keepdims=True))
-    strong_share = np.interp(seconds, *_STRONG_SHARE_BY_LENGTH)
-    peak_shares = np.interp(of_strongest_db, _STRONG_DB, (_WEAK_SHARE, strong_share))
-    strong_floor_share = np.interp(seconds, *_STRONG_FLOOR_SHARE_BY_LENGTH)
-    floor_shares = np.interp(of_whole_db, _STRONG_FLOOR_DB, (1, strong_floor_share))
-    share = np.interp(seconds, *_SHARE_BY_LENGTH)
-    return share * floor_shares * floor, share * peak_shares * (expected - floor)
+    strength_db = 10 * np.log10(partial_power / expected.sum(axis=1, keepdims=True))
+    strength = np.interp(strength_db, (_WEAK_DB, _STRONG_DB), (0, 1))
+    coherence_seconds = _WEAK_COHERENCE_SECONDS ** (1 - strength) * _STRONG_COHERENCE_SECONDS**strength
+    return np.asarray(1 - np.exp(-seconds / coherence_seconds))
 
 
 def _noise_spectra(frames: _Spectrogram, is_side: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -112,30 +116,58 @@ def _noise_spectra(frames: _Spectrogram, is_side: np.ndarray, rng: np.random.Gen
     return np.asarray(directions * np.exp(-1j * lead_phase) * carrier)
 
 
+def _synthesise_within(frames: _Spectrogram, spectra: np.ndarray, gap: Gap, rate: int) -> np.ndarray:
+    """Turn [channel, frame, bin] spectra into the gap's [channel, sample], faded at its edges."""
+    start, stop = gap
+    first = start - frames.centres[0]
+    fades = tukey(stop - start + 2, min(1.0, 2 * _EDGE_SECONDS * rate / (stop - start)))[1:-1]
+    return np.asarray(frames.stft.inverse(spectra)[:, first : first + stop - start] * fades, np.float32)
+
+
 def missing_power(samples: np.ndarray, gap: Gap, rate: int, rng: np.random.Generator) -> np.ndarray:
     """[channel, sample] to add within a gap of [channel, sample] that has been interpolated."""
     start, stop = gap
     seconds = (stop - start) / rate
-    frames = _analyse(samples, gap, rate)
-    centres, hop = frames.centres, frames.stft.hop
-    is_within = (centres >= hop) & (centres <= samples.shape[1] - hop)
-    sides = [is_within & (centres <= start - hop), is_within & (centres >= stop + hop)]
-    if not (sides := [side for side in sides if side.any()]):
+    window_seconds = _LONG_WINDOW_SECONDS if seconds > _LONG_GAP_SECONDS else _SHORT_WINDOW_SECONDS
+    frames = _analyse(samples, gap, round(_SIDE_SECONDS * rate), window_seconds, rate)
+    if not (sides := [side for side in frames.sides if side.any()]):
         return np.zeros((len(samples), stop - start), np.float32)
 
-    smoothed = uniform_filter1d(frames.power, 3, axis=1).clip(min=1e-30)
-    present = uniform_filter1d(smoothed, 3, axis=0).clip(min=1e-30)
-    progress = np.clip((centres - start) / (stop - start), 0, 1).astype(np.float32)[:, None]
-    expected, floor = _expected_power(smoothed, sides, progress)
-    floor, peaks = _wanted_power(expected, floor, seconds)
-
-    gain = np.clip((floor + peaks) / present, 1, _MOST_GAIN)
-    noise_power = floor + _PEAK_NOISE_SHARE * peaks - gain * present
+    progress = np.clip((frames.centres - start) / (stop - start), 0, 1).astype(np.float32)[:, None]
+    expected, floor = _expected_power(frames.smoothed, sides, progress)
+    share = _lost_share(expected, seconds)
+    present = frames.present
+    gain = np.clip(share * expected / present, 1, _MOST_GAIN)
+    noise_power = share * (floor + _PEAK_NOISE_SHARE * (expected - floor)) - gain * present
     least_power = _LEAST_NOISE_SHARE * np.minimum(expected, np.median(expected))
     noise = _noise_spectra(frames, sides[0] | sides[-1], rng)
     noise *= np.sqrt(np.maximum(noise_power, least_power))
-    addition = frames.stft.inverse(frames.spectra * (np.sqrt(gain) - 1) + noise)
+    return _synthesise_within(frames, frames.spectra * (np.sqrt(gain) - 1) + noise, gap, rate)
 
-    first = start - centres[0]
-    fades = tukey(stop - start + 2, min(1.0, 2 * _EDGE_SECONDS / seconds))[1:-1]
-    return np.asarray(addition[:, first : first + stop - start] * fades, np.float32)
+
+def missing_room_tone(
+    samples: np.ndarray,
+    gap: Gap,
+    rest_power: float,
+    rate: int,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """The same for a gap in a rest, whose samples have the mean square `rest_power`.
+
+    A rest may be too brief to show its spectrum, so that is taken from all frames that are as quiet.
+    """
+    start, stop = gap
+    frames = _analyse(samples, gap, max(start, samples.shape[1] - stop), _SHORT_WINDOW_SECONDS, rate)
+    is_side = frames.sides[0] | frames.sides[1]
+    if not is_side.any():
+        return np.zeros((len(samples), stop - start), np.float32)
+
+    mean_squares = frames.power.sum(axis=1) / (_SUM_OVER_BINS * len(samples))
+    distances = np.where(is_side, np.abs(np.log(mean_squares / rest_power)), np.inf)
+    is_quiet = distances <= max(np.log(_ROOM_TONE_RATIO), distances.min())
+    room_power = min(mean_squares[is_quiet].mean(), _ROOM_TONE_RATIO * rest_power)
+    spectrum = np.median(frames.smoothed[is_quiet], axis=0)  # which no stray click changes
+    spectrum *= room_power * _SUM_OVER_BINS * len(samples) / spectrum.sum()
+    noise = _noise_spectra(frames, is_quiet, rng)
+    noise *= np.sqrt(np.maximum(spectrum - frames.present, 0))
+    return _synthesise_within(frames, noise, gap, rate)
