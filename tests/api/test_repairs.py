@@ -184,3 +184,40 @@ def test_wavering_partials_keep_their_level_in_the_middle_of_a_short_gap(studio)
     note = along(midi)
     before, after = (between(own, RATE, 1.035, 1.065) for own in (note, repaired(studio, note, (1, 1.1))))
     assert band_db(after, RATE, 2000, 4400) == pytest.approx(band_db(before, RATE, 2000, 4400), abs=2.5)
+
+
+def rest_before(sound):
+    """A note, a rest from 0.4 to 1 s, and then this sound, all over hiss and hum."""
+    note = played(57, 0.4) * np.linspace(20, 0, 19_200).clip(max=1)
+    samples = np.r_[note, np.zeros(28_800), sound, played(60, 0.4)]
+    hum = 3e-4 * np.sin(2 * np.pi * 100 * np.arange(len(samples)) / RATE)
+    return samples + hum + 3e-4 * np.random.default_rng(1).standard_normal(len(samples))
+
+
+SIBILANT = 0.03 * np.diff(np.random.default_rng(2).standard_normal(4801))
+
+
+@pytest.mark.parametrize(
+    ("sound", "gap"),
+    [
+        (SIBILANT, (0.5, 1.03)),
+        (SIBILANT, (0.42, 0.98)),
+        (played(64, 0.1), (0.7, 0.985)),
+        (played(64, 0.1), (0.93, 0.985)),
+    ],
+    ids=["into an s", "nearly all", "up to a note", "short"],
+)
+def test_a_gap_in_a_rest_gets_room_tone_whatever_lies_beside_it(studio, sound, gap):
+    truth = rest_before(sound)
+    fill = between(repaired(studio, truth, gap), RATE, gap[0], min(gap[1], 1))
+    room = between(truth, RATE, gap[0], min(gap[1], 1))
+    for band in ((150, 1000), (1000, 4000), (4000, 16_000)):
+        assert band_db(fill, RATE, *band) == pytest.approx(band_db(room, RATE, *band), abs=4), band
+
+
+def test_a_long_gap_in_noise_gets_no_partials(studio):
+    noise = 0.01 * np.random.default_rng(0).standard_normal(3 * RATE)
+    fill = between(repaired(studio, noise, (1, 2)), RATE, 1.1, 1.9)
+    _, power = scipy.signal.welch(fill, RATE, nperseg=2048)
+    assert power[2:600].max() < 2.5 * np.median(power[2:600])
+    assert decibels(fill) == pytest.approx(decibels(noise), abs=1.5)

@@ -7,16 +7,15 @@ import numpy as np
 
 from ..audio.clip import Clip
 from ..dsp.dither import dither_changes
-from ..dsp.windows import fade_in
 from ..restoration import cross_channel, interpolation
 from ..restoration.detection import Flaw
 from ..restoration.dropouts import LONGEST_FILLED_SECONDS, find_in_channels
+from ..restoration.rests import RING_OUT_SECONDS, ring_out
 from .track import Patch, Track
 
 _READ_SECONDS = 8  # at once, in the search for a silence's end
 _SOUND_RATIO = 4.0  # by which sound stands out of the noise of a silence
 _EDGE_SECONDS = 0.01  # beside a dropout, within which a click is only its edge
-_FADE_SECONDS = 0.02  # over which the sound dies away into a dropout that is not filled
 _MOST_PREDICTED_SECONDS = 60  # of a dropout that is filled from another channel, as of any gap
 _MOST_LISTED = 3  # dropouts whose times a notice gives
 
@@ -94,7 +93,7 @@ def is_too_long(track: Track, flaw: Flaw) -> bool:
 
 def _fade_into(track: Track, flaw: Flaw, *, from_end: bool) -> Patch:
     """Let the sound at one edge of a dropout go on into it, and die away."""
-    length = round(_FADE_SECONDS * track.rate)
+    length = round(RING_OUT_SECONDS * track.rate)
     context = round(interpolation.CONTEXT_SECONDS * track.rate)
     if from_end:
         start = flaw.stop - length
@@ -105,12 +104,8 @@ def _fade_into(track: Track, flaw: Flaw, *, from_end: bool) -> Patch:
 
     old = track.read(start, start + length)
     samples = old.samples.copy()
-    for channel, side in zip(flaw.channels, sides, strict=True):
-        gap = (len(side), len(side) + length)
-        continued = interpolation.interpolate_gaps(np.pad(side, (0, length)), [gap], track.rate)[len(side) :]
-        peak = np.abs(side).max(initial=0)
-        faded = (continued * fade_in(length)[::-1]).clip(-peak, peak)
-        samples[:, channel] = faded[::-1] if from_end else faded
+    tails = ring_out(sides, length, track.rate).T
+    samples[:, list(flaw.channels)] = tails[::-1] if from_end else tails
     return Patch(start, dither_changes(old, Clip(samples, old.rate, old.depth)), held_back=False)
 
 

@@ -14,9 +14,9 @@ from ....dsp.crossfade import blend
 from ....dsp.runs import merged
 from ....dsp.windows import raised_cosine
 from ....process.stages import stage
-from ....restoration import cross_channel, interpolation
+from ....restoration import cross_channel, interpolation, rests
 from ....restoration.interpolation import Gap
-from ....restoration.power_restoration import missing_power
+from ....restoration.power_restoration import missing_power, missing_room_tone
 from ... import threads
 from ...chain import Brush, Chain
 from ...track import Track, local_offsets, read_padded
@@ -67,6 +67,7 @@ class _Excerpt:
     channels: list[int]  # the damaged ones
     predicted: np.ndarray  # [damaged channel, sample] that the intact channels predict
     residual: np.ndarray  # the rest of those channels, with the gaps interpolated
+    rest: rests.Rest | None  # that holds its one gap, if that is in a rest
 
     def local(self, gap: Gap) -> Gap:
         return gap[0] - self.first, gap[1] - self.first
@@ -119,7 +120,14 @@ def _interpolate_around(damage: Damage, own: Gap, seconds: float) -> _Excerpt:
 
     with stage("interpolation"):
         predicted, residual = zip(*threads.parallel_map(interpolate, damage.channels), strict=True)
-    return _Excerpt(first, rate, audio, damage.channels, np.array(predicted), np.array(residual))
+    excerpt = _Excerpt(first, rate, audio, damage.channels, np.array(predicted), np.array(residual), rest=None)
+
+    # Another channel tells better than the sides whether a gap was in a rest.
+    start, stop = gap = excerpt.local(own)
+    if gap in gaps and not excerpt.predicted.any() and (rest := rests.find_rest(excerpt.residual, gap, rate)):
+        excerpt.residual[:, start:stop] = rests.interpolate_in_rest(excerpt.residual, gap, rest, rate)
+        return replace(excerpt, rest=rest)
+    return excerpt
 
 
 def _restore_power(excerpt: _Excerpt, gaps: Sequence[Gap], seed: int) -> np.ndarray:
@@ -128,7 +136,10 @@ def _restore_power(excerpt: _Excerpt, gaps: Sequence[Gap], seed: int) -> np.ndar
     filled = excerpt.audio.copy()
     filled[:, excerpt.channels] = excerpt.interpolated
     for start, stop in gaps:
-        addition = missing_power(excerpt.residual, (start, stop), excerpt.rate, rng)
+        if excerpt.rest:
+            addition = missing_room_tone(excerpt.residual, (start, stop), excerpt.rest.power, excerpt.rate, rng)
+        else:
+            addition = missing_power(excerpt.residual, (start, stop), excerpt.rate, rng)
         filled[start:stop, excerpt.channels] += addition.T
     return filled
 
@@ -205,10 +216,10 @@ def fill_long_gap(
     seconds = (stop - start) / excerpt.rate
     is_predicted = excerpt.predicted.any(axis=1)
     most_seconds = _MOST_PREDICTED_SECONDS if is_predicted.any() else _CHORD_HANDOVER[0][-1]
-    restored_gaps = [(start, stop)] if seconds <= most_seconds else []
+    restored_gaps = [(start, stop)] if seconds <= most_seconds or excerpt.rest else []
     takes = [_restore_power(excerpt, restored_gaps, seed) for seed in seeds]
 
-    if is_predicted.all():
+    if is_predicted.all() or excerpt.rest:
         return [[_to_change(area, excerpt, filled)] for filled in takes]
 
     gap = _analyse_sides(chain, damage.track, excerpt, (start, stop))
@@ -218,9 +229,13 @@ def fill_long_gap(
 
     batch = []
     fills = gap_synthesis.fill_gap(chain, gap, start, stop, brush, seeds)
-    for filled, fill in zip(takes, fills, strict=True):
+    for filled, fill, seed in zip(takes, fills, seeds, strict=True):
         inside = np.s_[start:stop, excerpt.channels]
         filled[inside] = blend(fill.samples, filled[inside], share)
+        if not gap.pitched:
+            # With no note to follow, the model holds each sinusoid steady, and loses those that waver.
+            rng = np.random.default_rng([seed, 7, excerpt.first])
+            filled[inside] += missing_power(filled[:, excerpt.channels].T, (start, stop), excerpt.rate, rng).T
         curve = fill.curve and (fill.curve[0] + excerpt.first / excerpt.rate, fill.curve[1])
         batch.append([replace(_to_change(area, excerpt, filled), curve=curve)])
     return batch

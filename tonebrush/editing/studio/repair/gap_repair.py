@@ -3,6 +3,7 @@
 | Gap | Method |
 |---|---|
 | Another channel is intact and related | Predicted from that channel, and the rest as below |
+| In a rest | Room tone, with whatever the rest alone predicts |
 | Short | Autoregressive interpolation of the waveform |
 | Long | The same near its edges, and the sinusoidal model in its middle |
 | A band that does not carry the sound, for long | Regenerated from the other frequencies |

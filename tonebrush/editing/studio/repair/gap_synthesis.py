@@ -50,8 +50,9 @@ def holds_attack(gap: GapAnalysis) -> bool:
     """Whether the right side's note starts within the gap, out of silence or over a dying note."""
     left, right = gap.left, gap.right
     if not (left and right):
-        return bool(right)
-    is_restruck = _both_decay(left, right) and right.level_db > left.level_db + _RESTRUCK_DB
+        return bool(right) and gap.pitched
+    # The levels of a chord leave out its notes, so they show nothing so slight as a new strike.
+    is_restruck = gap.pitched and _both_decay(left, right) and right.level_db > left.level_db + _RESTRUCK_DB
     return is_restruck or _rises_from_silence(left, right)
 
 
@@ -158,7 +159,8 @@ def _make_note_takes(
     is_long = len(hole) >= _VARIED_COLUMNS * geometry.cell_frames("bottom")
     needs_networks = attack_frame is not None or (left is not None and is_long)
     is_in_range = chain.config.lowest_pitch <= plain.pitch <= chain.config.highest_pitch
-    if not (needs_networks and is_in_range):
+    # The networks know only notes, and would give a breath or a room the partials of one.
+    if not (gap.pitched and needs_networks and is_in_range):
         return [plain] * len(seeds)
 
     inside = np.s_[:, hole.start : hole.stop]
