@@ -211,7 +211,7 @@ def test_a_gap_in_a_rest_gets_room_tone_whatever_lies_beside_it(studio, sound, g
     truth = rest_before(sound)
     fill = between(repaired(studio, truth, gap), RATE, gap[0], min(gap[1], 1))
     room = between(truth, RATE, gap[0], min(gap[1], 1))
-    for band in ((150, 1000), (1000, 4000), (4000, 16_000)):
+    for band in ((0, 250), (250, 1000), (1000, 4000), (4000, 16_000)):  # the first holds the hum
         assert band_db(fill, RATE, *band) == pytest.approx(band_db(room, RATE, *band), abs=4), band
 
 
