@@ -58,9 +58,9 @@ def launch_chromium(playwright):
     return playwright.chromium.launch(executable_path=CHROMIUM, args=_FLAGS.split())
 
 
-def launch_firefox(playwright):
+def launch_firefox(playwright, downloads):
     """The channel drives an ordinary Firefox over WebDriver BiDi, and not Playwright's own build."""
-    return playwright.firefox.launch(channel="moz-firefox", executable_path=FIREFOX)
+    return playwright.firefox.launch(channel="moz-firefox", executable_path=FIREFOX, downloads_path=downloads)
 
 
 @contextlib.contextmanager
@@ -70,11 +70,13 @@ def chromium():
 
 
 class Editor:
+    timeout_ms = 45_000
+
     def __init__(self, browser, url, beside=None, **options):
         """`beside` is another editor, in whose browser this one is a second tab."""
         options = {"viewport": {"width": 1280, "height": 720}, **options}
         self.page = (beside.page.context if beside else browser.new_context(**options)).new_page()
-        self.page.set_default_timeout(45_000)
+        self.page.set_default_timeout(self.timeout_ms)
         self.origin, self.errors, self.requests = "/".join(url.split("/")[:3]), [], []
         self.page.on("pageerror", lambda error: self.errors.append(error))
         self.page.on("request", lambda request: self.requests.append(request.url))
