@@ -9,6 +9,8 @@ import av
 import numpy as np
 import pytest
 import soundfile
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from tonebrush import Clip, InvalidArgument
 from tonebrush.audio.channels import ChannelLayout
@@ -334,7 +336,7 @@ def test_a_clip_an_array_and_a_file_object_open_and_a_file_object_is_saved(clien
 
 
 @pytest.mark.parametrize(
-    ("given", "rate", "words"),
+    ("audio", "rate", "words"),
     [
         (STEREO, None, "needs its sample rate"),
         (STEREO.T, RATE, r"\[frame, channel\]"),
@@ -347,6 +349,22 @@ def test_a_clip_an_array_and_a_file_object_open_and_a_file_object_is_saved(clien
     ],
     ids=range(8),
 )
-def test_what_cannot_be_opened_says_why(given, rate, words, client):
+def test_what_cannot_be_opened_says_why(audio, rate, words, client):
     with pytest.raises(InvalidArgument, match=words):
-        client.open(given, rate=rate)
+        client.open(audio, rate=rate)
+
+
+@needs_ffmpeg
+@pytest.mark.parametrize("source", ["mp3", "m4a"])
+@settings(max_examples=40)
+@given(changes=st.dictionaries(st.floats(0, 0.999), st.sampled_from([0, 1, 3, 127, 255]), min_size=1, max_size=6))
+def test_a_damaged_tag_is_still_moved_and_translated(source, changes, tagged):
+    own = next(chunk for chunk in tagged[source].chunks if chunk.id in (b"id3 ", b"ilst"))
+    data = bytearray(own.data)
+    for share, byte in changes.items():
+        data[int(share * len(data))] = byte
+    chunks = [Chunk(own.id, bytes(data), own.home)]
+    chunks = retimed(chunks, lambda sample: sample - 50, old_frames=900, frames=800, rate=RATE, fitted=None)
+    for name in ("WAV", "FLAC"):
+        file = read_file(encode(Clip(STEREO[:800], RATE), chunks, name)[0])
+        assert len(file.clip.samples) == 800 and not file.notices
