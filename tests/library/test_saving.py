@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from tonebrush import Clip, InvalidArgument
 from tonebrush.audio.channels import ChannelLayout
 from tonebrush.audio.clip import wav_header
+from tonebrush.audio.decoding.frame_headers import MPEG_1_KILOBITS
 from tonebrush.audio.loudness import Loudness, measure
 from tonebrush.audio.metadata import comments, id3, translation, wav
 from tonebrush.audio.metadata.chunks import Chunk, foreign_pieces, from_bytes, to_bytes
@@ -169,6 +170,15 @@ def test_the_bit_rate_is_the_one_asked_for_or_the_files_own(name, source, asked,
     file = read_file(data)
     assert stored_codec(file.chunks).bit_rate == pytest.approx(1000 * kilobits, rel=0.005 if name == "MP3" else 0.1)
     assert file.clip.seconds == pytest.approx(CLIP.seconds, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("rate", "kilobits"), [(22_050, 48), (22_050, 144), *((RATE, each) for each in MPEG_1_KILOBITS[5:])]
+)
+def test_an_mp3_keeps_the_sounds_level_at_any_bit_rate(rate, kilobits):
+    sine = 0.5 * np.sin(0.1 * np.arange(10_000))[:, None]
+    data, _ = encode(Clip(sine, rate), [], "MP3", Delivery(bit_rate=kilobits))
+    assert read_file(data).clip.samples.std() == pytest.approx(sine.std(), rel=0.004)
 
 
 def test_a_bit_rate_that_the_codec_lacks_gets_a_notice():

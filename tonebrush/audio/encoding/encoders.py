@@ -18,6 +18,8 @@ _LIBSNDFILE_CODECS = {"MP3": ("MP3", "MPEG_LAYER_III"), "Ogg": ("OGG", "VORBIS")
 USUAL_COMPRESSION = 0.2  # of libsndfile's range, from the best quality to the smallest file
 _LIBSNDFILE_BLOCK = 16_384  # the Vorbis encoder takes what it is given onto the stack
 _HIGH_AAC_KILOBITS_PER_CHANNEL = 64
+#: At a constant bit rate, LAME turns its input down: by the factor for that many kbit/s, or else by the usual one.
+_LAME_SCALES, _USUAL_LAME_SCALE = {192: 0.97, 224: 0.98, 256: 1.0, 320: 1.0}, 0.95
 #: FFmpeg's muxer and encoder for each codec. The tags are added afterwards.
 _FFMPEG_CODECS = {
     "mp3": ("mp3", "libmp3lame"), "opus": ("ogg", "libopus"), "aac": ("ipod", "aac"), "alac": ("ipod", "alac"),
@@ -75,6 +77,7 @@ def write_with_ffmpeg(
     layout = "+".join(ChannelLayout.usual(shape.channels).speakers(shape.channels))
     muxer_options = {"mp3": {"id3v2_version": "0"}, "ipod": {"movie_timescale": str(shape.rate)}}.get(muxer, {})
     encoder_options = _encoder_options(codec, kilobits, shape.channels)
+    scale = _LAME_SCALES.get(round(kilobits), _USUAL_LAME_SCALE) if codec == "mp3" else 1.0
     with av.open(file, "w", format=muxer, container_options=muxer_options) as container:
         stream = container.add_stream(encoder, shape.rate, encoder_options, layout=layout)
         assert isinstance(stream, av.AudioStream)
@@ -90,7 +93,7 @@ def write_with_ffmpeg(
             if codec == "alac":
                 samples, sample_format = Clip(block, shape.rate, shape.depth).for_libsndfile(), "s32"
             else:
-                samples, sample_format = block.astype(np.float32), "flt"
+                samples, sample_format = (block / scale).astype(np.float32), "flt"
             frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), sample_format, layout)
             frame.sample_rate, frame.pts = shape.rate, position
             container.mux(stream.encode(frame))
