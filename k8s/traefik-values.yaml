@@ -8,4 +8,4 @@ ports:
     exposedPort: 443
     transport:
       respondingTimeouts:
-        readTimeout: 40m # the default of 60 s would end a large upload
+        readTimeout: 20m # the default of 60 s would end a large upload

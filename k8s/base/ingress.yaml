@@ -5,7 +5,7 @@ metadata:
   # Gradio's queue, which HARP uses, lives in one pod. Traefik reads its affinity from the Service.
   annotations:
     nginx.ingress.kubernetes.io/affinity: cookie
-    nginx.ingress.kubernetes.io/proxy-body-size: 2304m
+    nginx.ingress.kubernetes.io/proxy-body-size: 1152m
     nginx.ingress.kubernetes.io/proxy-buffering: "off"
     nginx.ingress.kubernetes.io/proxy-read-timeout: "900"
     nginx.ingress.kubernetes.io/proxy-send-timeout: "900"

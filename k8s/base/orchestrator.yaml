@@ -24,6 +24,8 @@ spec:
           command: [tonebrush, orchestrator]
           env:
             - {name: TONEBRUSH_HOST, value: 0.0.0.0}
+            # Half the default, because opening a project takes over three times its size in memory.
+            - {name: TONEBRUSH_MAX_SESSION_MIB, value: "1024"}
             - {name: TONEBRUSH_PORT, value: "50051"}
             - {name: TONEBRUSH_METRICS_PORT, value: "9464"}
             - {name: TONEBRUSH_VQVAE_ADDRESS, value: "dns:///model-vqvae:7070"}
@@ -58,7 +60,7 @@ spec:
               sleep: {seconds: 5}
           resources:
             requests: {cpu: 500m, memory: 768Mi}
-            limits: {memory: 4Gi}
+            limits: {memory: 6Gi}
           volumeMounts:
             - {name: tmp, mountPath: /tmp} # for compiled code
             - {name: grpc-tls, mountPath: /etc/grpc-tls, readOnly: true}

@@ -25,5 +25,5 @@ spec:
   hostnames: [tonebrush.example.com]
   rules:
     - backendRefs: [{name: page, port: 80}]
-      # The largest project, 2304 MiB, at 8 Mbit/s. Traefik ignores this, and needs k8s/traefik-values.yaml instead.
-      timeouts: {request: 40m}
+      # The largest project, 1152 MiB, at 8 Mbit/s. Traefik ignores this, and needs k8s/traefik-values.yaml instead.
+      timeouts: {request: 20m}
