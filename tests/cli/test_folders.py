@@ -91,3 +91,9 @@ def test_clean_works_in_a_pipe(run):
     piped = run("clean - -o -", stdin=Path("takes/clicks.wav").read_bytes())
     assert piped.data == Path("named.wav").read_bytes() and "repaired 2 clicks" in piped.err
     assert np.abs(read("named.wav") - note()).max() < 0.05
+
+
+def test_a_file_is_copied_only_into_its_own_format(run):
+    Path("unnamed").write_bytes(Path("takes/clean.flac").read_bytes())
+    run("clean unnamed -o out.wav")
+    assert soundfile.info("out.wav").format == "WAV"

@@ -156,3 +156,18 @@ def test_an_interruption_leaves_no_file_and_no_session(run, client, sessions, sh
     run("clean side.wav -o out.wav", status=128 + signal_number)
     assert sorted(os.listdir()) == ["out.wav", "side.wav"] and Path("out.wav").read_text() == "an earlier result"
     assert len(sessions) == 2 and not still_open(client, sessions)
+
+
+def test_a_dropout_that_outlasts_the_context_is_found_whole(run, short_pieces, monkeypatch):
+    monkeypatch.setattr(recordings, "PIECE_SECONDS", 8)
+    monkeypatch.setattr(recordings, "CONTEXT_SECONDS", 1)
+    samples = note(10)
+    samples[round(5.7 * RATE) : round(8.3 * RATE)] = 0  # the first piece ends at 8 s, and would meet the next at 7 s
+    write("side.wav", samples)
+    (report,) = run("flaws side.wav --json").json
+    (flaw,) = report["flaws"]
+    assert (flaw["kind"], flaw["start"], flaw["stop"]) == (
+        "dropout",
+        pytest.approx(5.7, abs=0.01),
+        pytest.approx(8.3, abs=0.01),
+    )

@@ -76,12 +76,6 @@ def _plan_outputs(files: Sequence[FoundFile], arguments: argparse.Namespace) -> 
     return [Output.named(name, arguments) for name in names]
 
 
-def _is_asked_for_as_it_is(source: str, output: Output) -> bool:
-    """If so, a file with no flaws is copied, so that a lossy one is not encoded again."""
-    source_suffix = Path(source).suffix.lower() or ".wav"
-    return source != STANDARD_STREAM and source_suffix == output.suffix and not output.delivery
-
-
 def _copy(source: Path, output: Output) -> None:
     with source.open("rb") as file, output.path() as path:
         write_file(path, iter(partial(file.read, CHUNK_BYTES), b""))
@@ -93,7 +87,8 @@ def _clean_file(arguments: argparse.Namespace, report: _Cleaning, output: Output
             recording.examine(partial(search, arguments), report.count)
             return
         Path(output.name).parent.mkdir(parents=True, exist_ok=True)
-        may_copy = _is_asked_for_as_it_is(report.file, output)
+        # A file with no flaws is copied, so that a lossy one is not encoded again.
+        may_copy = Path(report.file).suffix.lower() == output.suffix and not output.delivery
         if not recording.rewrite(partial(_repair, arguments), report.count, output, only_if_changed=may_copy):
             _copy(workspace.path_of(report.file), output)
 
