@@ -3,9 +3,12 @@
 import io
 import zipfile
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import tonebrush
 from tonebrush.audio.metadata import wav
@@ -126,6 +129,30 @@ def test_markers_follow_a_resize_and_are_as_they_were_after_its_undo(note):
     assert note.loop == (0.5, 1) and note.dismissed_flaws[0].start == 2.498
     note.redo()
     assert note.loop == (3, 3.5)
+
+
+@settings(max_examples=6)
+@given(st.lists(st.sampled_from(["erase", "trim", "resize", "undo"]), min_size=5, max_size=8))
+def test_every_step_that_is_left_keeps_its_audio_and_loop_as_old_steps_are_merged(studio, moves):
+    sound = studio.open(file_of(tone(57, 1.5, 8000), 8000), 57, "organ")
+    sound.set_loop((0.7, 0.9))
+    changes = {
+        "erase": lambda: sound.erase(time=(0.1, 0.3), strength=0.1),
+        "trim": lambda: sound.trim((0.05, 9)),
+        "resize": lambda: sound.resize(sound.seconds + 0.1, seed=1),
+        "undo": sound.undo,
+    }
+    as_made = {sound.history[0].id: (mono(sound), sound.loop)}
+    with mock.patch("tonebrush.services.sessions.session.HISTORY_STEPS", 3):
+        for move in moves:
+            changes[move]()
+            as_made.setdefault(sound.history[sound.position].id, (mono(sound), sound.loop))
+    copy = studio.open_project(b"".join(sound.project()))
+    assert copy.original and len(copy.history) <= 3
+    for step in copy.history:
+        copy.jump(step.id)
+        audio, loop = as_made[step.id]
+        assert np.array_equal(mono(copy), audio) and loop and copy.loop == loop
 
 
 def test_the_chosen_loop_stands_in_for_the_files_own_until_it_is_cleared(studio, note):
