@@ -240,13 +240,13 @@ def write_session(chain: Chain, session: Session, codemaps: pb.Codemaps, changed
     return message
 
 
-def add_audio(message: pb.Session, session: Session) -> None:
-    """Fill in changed_wav, for the sound and its takes, if all of it fits in one message."""
+def add_audio(message: pb.Session, session: Session, response_bytes: int) -> None:
+    """Fill in changed_wav, for the sound and its takes, if all of it fits in a response that has this size so far."""
     current = session.current()
     parts: list[tuple[pb.Session | pb.Take, State]] = [(message, current)]
     parts += [(take, session.at_take(take.id)) for take in message.takes]
     changed_frames = sum(part.changed.end - part.changed.start for part, _ in parts)
-    if changed_frames * current.frame_bytes > _INLINE_BYTES:
+    if response_bytes + changed_frames * current.frame_bytes > _INLINE_BYTES:
         return
     for part, state in parts:
         if part.HasField("changed"):

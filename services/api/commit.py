@@ -180,7 +180,7 @@ class Committing(Base):
             if receipt_key:
                 session.keep_receipt(receipt_key, response.SerializeToString())
             if change.with_audio:
-                messages.add_audio(message, session)
+                messages.add_audio(message, session, response.ByteSize())
             _save(session, message)
             return response
 
