@@ -30,17 +30,27 @@ def run_in(folder, code, *arguments, **options):
     return subprocess.run(command, cwd=folder, check=True, stdout=subprocess.PIPE, **options).stdout
 
 
+def repainted_codes(client, maker):
+    """The bottom codes that `client` samples with studio, in a note from `maker`."""
+    note = maker.generate("flute", 70, 1, model="studio", seconds=0.5)
+    labels = {"instrument": "violin", "pitch": 70}
+    return client.inpaint_codemaps(note.top, note.bottom, time=(0, 0.5), seed=1, model="studio", **labels)[1]
+
+
 def test_models_first_a_released_orchestrator_edits_through_new_workers_and_its_session_goes_on(
     released, stack, remote
 ):
     port, metrics = free_port(), free_port()
     settings = {name: value for name, value in stack.process("orchestrator").environ().items() if "TONEBRUSH_" in name}
     settings |= {"TONEBRUSH_PORT": str(port), "TONEBRUSH_METRICS_PORT": str(metrics)}
-    settings["NUMBA_OPT"] = "0"  # its rehearsal compiles loops for a single use, so optimising them would be time lost
     with subprocess.Popen([*TONEBRUSH, "orchestrator"], cwd=released, env=os.environ | settings) as old:
         try:
-            eventually(lambda: http(f"http://127.0.0.1:{metrics}/readyz")[0] == 200, 300)
             through_old = tonebrush.connect(f"127.0.0.1:{port}")
+            if eventually(through_old.info).struck:
+                # From format 3 on, its rehearsal must first compile most of studio, so it is not waited for.
+                assert np.array_equal(repainted_codes(through_old, remote), repainted_codes(remote, remote))
+            else:
+                eventually(lambda: http(f"http://127.0.0.1:{metrics}/readyz")[0] == 200)
             sound = through_old.open(file_of(tone(57, 2)))
             sound.inpaint(time=(0, 1), instrument="mallet", seed=1)
             assert not sound.depth  # no released orchestrator sends it
@@ -51,7 +61,7 @@ def test_models_first_a_released_orchestrator_edits_through_new_workers_and_its_
             with pytest.raises(tonebrush.FailedPrecondition, match="has format 4"):
                 sound.refresh()
         finally:
-            old.terminate()
+            old.kill()
 
 
 def test_a_released_client_gets_classic_from_a_new_server(released, stack, remote):
