@@ -14,6 +14,7 @@ from .measures import RATE, mel_distance_db, opened, pitch_accuracy, read_mono, 
 
 _SECONDS = 12  # of each recording
 _GAP_MS = (2, 20, 80, 300)
+_RANDOM_GAP_MS = ((2, 8), (8, 40), (40, 120), (120, 500))
 _MARGIN_SECONDS = 0.5  # that a gap keeps from the recording's ends
 _LEAST_MELODY_SHARE = 0.5  # of a recording, which notes must fill for it to be repainted
 
@@ -28,12 +29,18 @@ def _gap_starts(mono: np.ndarray, length: int, count: int, rng: np.random.Genera
 
 
 def gap_scores(
-    client: tonebrush.Client, recordings: Sequence[np.ndarray], ms: int, count: int, seed: int
+    client: tonebrush.Client, recordings: Sequence[np.ndarray], ms: int, count: int, seed: int, most_ms: int = 0
 ) -> np.ndarray:
-    """The means over all gaps, as [tonebrush or baseline, SDR or mel distance]."""
-    rng, length, scores = np.random.default_rng([seed, ms]), ms * RATE // 1000, []
+    """The means over all gaps, as [tonebrush or baseline, SDR or mel distance].
+
+    With `most_ms`, the lengths are random between `ms` and that, evenly on a logarithmic scale.
+    """
+    rng, scores = np.random.default_rng([seed, ms]), []
+    shortest = ms * RATE // 1000
+    longest = max(ms, most_ms) * RATE // 1000
     for mono in recordings:
-        for start in _gap_starts(mono, length, count, rng):
+        for start in _gap_starts(mono, longest, count, rng):
+            length = round(shortest * (longest / shortest) ** rng.random()) if most_ms else shortest
             # Only the audio within 1.5 s is opened, which is more than a repair reads.
             first = max(0, start - 3 * RATE // 2)
             truth, gap = mono[first : start + length + 3 * RATE // 2], slice(start - first, start - first + length)
@@ -80,15 +87,17 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.quality", description=__doc__)
     parser.add_argument("inputs", nargs="+", type=Path, help="folders of recordings of over 1.3 s, or such files")
     parser.add_argument("--gaps", type=int, default=4, help="of each length, in each recording (default 4)")
+    parser.add_argument("--random-lengths", action="store_true", help="from 2 to 500 ms, in four ranges")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args(argv)
     recordings = [read_mono(path, _SECONDS) for path, _ in audio_files(arguments.inputs)]
     client = tonebrush.local("studio")
 
     print("| Gap | SDR | The baseline's | Mel distance | The baseline's |\n|---|---|---|---|---|")
-    for ms in _GAP_MS:
-        figures = gap_scores(client, recordings, ms, arguments.gaps, arguments.seed).T.ravel()
-        print(f"| {ms} ms | {' | '.join(f'{figure:.1f} dB' for figure in figures)} |", flush=True)
+    for ms, most_ms in _RANDOM_GAP_MS if arguments.random_lengths else [(ms, 0) for ms in _GAP_MS]:
+        figures = gap_scores(client, recordings, ms, arguments.gaps, arguments.seed, most_ms).T.ravel()
+        name = f"{ms} to {most_ms}" if most_ms else f"{ms}"
+        print(f"| {name} ms | {' | '.join(f'{figure:.1f} dB' for figure in figures)} |", flush=True)
     if len(scores := melody_scores(client, recordings, arguments.seed)):
         print(f"\n| Pitch accuracy, on {len(scores)} melodies | Mean | Worst |\n|---|---|---|")
         for name, own in zip(
