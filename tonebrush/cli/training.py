@@ -6,6 +6,7 @@ import os
 from pathlib import Path
 
 from ..config import PRESETS, SHIPPED_MODEL
+from ..errors import InvalidArgument
 from ..models.manifest import locate
 from .options import Commands, add_command, add_device
 
@@ -28,6 +29,11 @@ def register(commands: Commands) -> None:
         help="the model to fine-tune: studio, classic (default) or a folder",
     )
     start.add_argument("--preset", choices=PRESETS, help="start fresh with these sizes")
+    start.add_argument(
+        "--network",
+        choices=["click_detector"],
+        help="train this analysis network, and not a model, on mixtures of the notes and recordings in the folders",
+    )
     parser.add_argument("--minutes", type=float, default=30, help="time budget, earlier runs included (default 30)")
     parser.add_argument("--steps", type=int, help="stop each network after this many steps")
     parser.add_argument(
@@ -94,6 +100,25 @@ def render(arguments: argparse.Namespace) -> None:
     print(f"wrote {soundfont.render(arguments.soundfont, arguments.output)} notes to {arguments.output}")
 
 
+def _train_analysis_network(arguments: argparse.Namespace) -> None:
+    from ..training.analysis import trainer
+    from ..training.loop import Budget
+
+    model_options = {
+        "--stage": arguments.stages,
+        "--background": arguments.background,
+        "--in-tune-only": arguments.in_tune_only,
+        "--hold-out": arguments.hold_out,
+        "--learning-rate": arguments.learning_rate is not None,
+    }
+    if given := [option for option, value in model_options.items() if value]:
+        raise InvalidArgument(f"{given[0]} is for training a model, and cannot be used with --network")
+    budget = Budget(arguments.minutes, arguments.steps)
+    scores = trainer.train(arguments.network, arguments.data, arguments.output, budget, arguments.seed)
+    print(json.dumps(scores, indent=2))
+    print(f"wrote {arguments.output / arguments.network}.onnx")
+
+
 def train(arguments: argparse.Namespace) -> None:
     """Train or fine-tune a model. Run the same command again to resume."""
     from ..models.devices import best_device
@@ -101,7 +126,10 @@ def train(arguments: argparse.Namespace) -> None:
 
     os.environ["TONEBRUSH_DEVICE"] = arguments.device
     best_device()  # fails now, if it is going to
-    options = {name: value for name, value in vars(arguments).items() if name not in ("run", "device")}
+    if arguments.network:
+        _train_analysis_network(arguments)
+        return
+    options = {name: value for name, value in vars(arguments).items() if name not in ("run", "device", "network")}
     pipeline.train(pipeline.Training(**options))
     if not arguments.stages:
         print(f"serve it with: tonebrush up --model {arguments.output}")

@@ -5,7 +5,6 @@ value depends only on the audio within `CONTEXT_SECONDS` of its frame, so a long
 analysed in blocks.
 """
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -14,7 +13,9 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ..audio.clip import fit, resample
+from ..dsp.stft import cut_frames
 from ..pitches import hertz_to_midi, midi_to_hertz
+from ..process import onnx_runtime
 from .harmonicity import ShortTimeSpectra
 from .onsets import level_db, level_leaps, spectral_flux
 from .yin import yin
@@ -85,11 +86,10 @@ class PitchFrames:
 
 @cache
 def pitch_tracker() -> "swift_f0.SwiftF0":
-    # Unless told otherwise before it is imported, ONNX Runtime reports its use to its maker.
-    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+    onnx_runtime.disable_telemetry()
     import swift_f0
 
-    return swift_f0.SwiftF0(threads=1, spin=False)
+    return swift_f0.SwiftF0(threads=onnx_runtime.THREADS, spin=onnx_runtime.SPIN)
 
 
 def _yin_readings(mono: np.ndarray, readings: np.ndarray, band: _YinBand) -> tuple[np.ndarray, np.ndarray]:
@@ -97,8 +97,7 @@ def _yin_readings(mono: np.ndarray, readings: np.ndarray, band: _YinBand) -> tup
     window = round(band.window_seconds * band.rate)
     longest = round(band.rate / band.lowest_hz)
     starts = readings * round(2 * FRAME_SECONDS * band.rate)
-    padded = np.pad(resample(mono, _RATE, band.rate), ((window - longest // 2) // 2, window))
-    frames = np.lib.stride_tricks.sliding_window_view(padded, window)[starts]
+    frames = cut_frames(resample(mono, _RATE, band.rate), starts - (window - longest // 2) // 2, window)
     frames /= frames.std(axis=1, keepdims=True) + 1e-9
     periods, aperiodicity = yin(frames, int(band.rate / band.highest_hz), longest)
     return hertz_to_midi(band.rate / periods), aperiodicity

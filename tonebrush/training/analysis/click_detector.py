@@ -1,0 +1,180 @@
+"""The click detector: its network, its examples and its loss."""
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from torch import Tensor, nn
+from torch.nn import functional
+
+from ...config import Recipe
+from ...restoration import click_features
+from ...restoration.click_features import FEATURES, HOP, POOLED_FRAMES
+from .mixtures import Chances, Damage, make_mixture
+from .signals import pick, random_gain
+from .sources import Sources
+from .trainer import Task
+
+_EXAMPLE_SAMPLES = 1280 * HOP
+_CHANCES = Chances(
+    damage={
+        Damage.NONE: 38,
+        Damage.ISOLATED_CLICKS: 33,
+        Damage.RECORD_CRACKLE: 18,
+        Damage.RECORDED_CRACKLE: 4,
+        Damage.LOST_SAMPLES: 7,
+    },
+    steady_noise=0.7,
+    event=0.1,
+    low_pass=0.45,
+    lossy_codec=0.08,
+)
+
+# A click's prominence is its power over that of all else, once both are whitened.
+_CLEAR_PROMINENCE = 3.0  # a click above this must be found
+_HIDDEN_PROMINENCE = 0.7  # one below this must not be; between the two, either answer will do
+_CLICK_FRAMES = 19  # reach from a click's peak to the end of the longest click, on both sides
+_TAIL_SHARE = 1e-3  # of a click's peak power, below which its tail is not part of it
+_LEAST_CLICK_POWER = 1e-7  # relative to the loudest moment; nobody would hear less
+_LEAST_BACKGROUND_POWER = 0.02  # whitened; in digital silence, a click must still pass the features' floor
+_UNSCORED = -1.0  # the target of a frame in which either answer will do
+
+_EVENT_FRAMES = 32  # within which clicks are scored as one event
+_FRAME_WEIGHT = 0.12  # beside that of an event
+_UNLABELLED_SHARE = 0.05  # of true clicks, that are taken to have been in the recordings already
+_FALSE_ALARM_WEIGHT = 1.5  # of a mixture with no clicks
+
+
+class _Convolution(nn.Linear):
+    """A dilated convolution over [batch, channel, 1, frame]. Its weight is a matrix, as Muon needs."""
+
+    def __init__(self, inputs: int, outputs: int, taps: int = 1, dilation: int = 1) -> None:
+        super().__init__(taps * inputs, outputs)
+        self.kernel_shape = outputs, 1, taps, inputs
+        self.dilation = dilation
+        self.padding = dilation * (taps // 2)
+
+    def forward(self, frames: Tensor) -> Tensor:
+        kernel = self.weight.view(self.kernel_shape).permute(0, 3, 1, 2)
+        return functional.conv2d(frames, kernel, self.bias, padding=(0, self.padding), dilation=(1, self.dilation))
+
+
+class _ResidualStack(nn.ModuleList):
+    def __init__(self, width: int, dilations: tuple[int, ...]) -> None:
+        super().__init__(_Convolution(width, width, 3, dilation) for dilation in dilations)
+
+    def forward(self, frames: Tensor) -> Tensor:
+        for convolution in self:
+            frames = frames + convolution(frames).relu()
+        return frames
+
+
+class ClickDetector(nn.Module):
+    """Maps [batch, frame, feature] to the [batch, frame] logits of a click.
+
+    A click's shape is read frame by frame. What tells it from a drum or a pluck is the 0.2 s to
+    either side, which is read at a lower frame rate, where it costs little.
+    """
+
+    def __init__(self, width: int = 64, context_width: int = 64) -> None:
+        super().__init__()
+        self.embed = _Convolution(FEATURES, width)
+        self.shape = _ResidualStack(width, (1, 2, 4))
+        self.to_context = _Convolution(width, context_width)
+        self.context = _ResidualStack(context_width, (1, 2, 4, 8, 16, 32, 1))
+        self.from_context = _Convolution(context_width, width)
+        self.decide = _ResidualStack(width, (1, 2, 1))
+        self.to_logit = _Convolution(width, 1)
+        nn.init.constant_(self.to_logit.bias, -4)  # clicks are rare
+
+    def forward(self, features: Tensor) -> Tensor:
+        frames = self.shape(self.embed(features[:, None].permute(0, 3, 1, 2)))
+        pooled = functional.max_pool2d(frames, (1, POOLED_FRAMES))
+        context = self.context(self.to_context(pooled))
+        # Unnormalised, the context grows in training until it drowns the frames' own detail.
+        context = self.from_context(context / (context.square().mean(dim=1, keepdim=True) + 1e-4).sqrt())
+        frames = frames + functional.interpolate(context, scale_factor=(1.0, float(POOLED_FRAMES)))
+        return self.to_logit(self.decide(frames)).flatten(1)
+
+
+def _frame_power(samples: np.ndarray) -> np.ndarray:
+    return np.asarray(np.square(samples).reshape(-1, HOP).mean(axis=1))
+
+
+def _label_frames(clicks: np.ndarray, whitened_clicks: np.ndarray, whitened_rest: np.ndarray) -> np.ndarray:
+    """Return 1 for each frame of a clear click, 0 for each with none, and otherwise `_UNSCORED`.
+
+    Whitening smears a click, so it gives only the prominence, and the click itself gives the extent.
+    """
+    background = uniform_filter1d(_frame_power(whitened_rest), _CLICK_FRAMES)
+    background = np.maximum(background, _LEAST_BACKGROUND_POWER)
+    prominence = maximum_filter1d(_frame_power(whitened_clicks) / background, _CLICK_FRAMES)
+    power = _frame_power(clicks)
+    share_of_peak = power / (maximum_filter1d(power, _CLICK_FRAMES) + 1e-20)
+    is_loud = power > _LEAST_CLICK_POWER
+    is_in_click = is_loud & (share_of_peak > _TAIL_SHARE) & (share_of_peak * prominence > _HIDDEN_PROMINENCE)
+    labels = np.where(prominence > _CLEAR_PROMINENCE, 1, _UNSCORED)
+    return np.where(is_in_click, labels, 0).astype(np.float32)
+
+
+def _make_example(rng: Generator, sources: Sources) -> tuple[np.ndarray, np.ndarray]:
+    """Return a mixture's [frame, feature] input and its [frame] labels."""
+    mixture = make_mixture(rng, sources, _EXAMPLE_SAMPLES, _CHANCES)
+    gain = pick(rng, (-1, 1)) * random_gain(rng, pick(rng, (-15, -40)), 0)
+    extended = click_features.extend(gain * mixture.samples)
+    spectra = click_features.long_spectra(extended)
+    gains = click_features.whitening_gains(spectra)
+    whitened = click_features.resynthesise(gains * spectra, _EXAMPLE_SAMPLES)
+    features = click_features.describe_frames(extended, whitened)
+    if not mixture.clicks.any():
+        return features, np.zeros(len(features), np.float32)
+
+    clicks = gain * mixture.clicks
+    click_spectra = click_features.long_spectra(np.pad(clicks, (len(extended) - len(clicks)) // 2))
+    whitened_clicks = click_features.resynthesise(gains * click_spectra, _EXAMPLE_SAMPLES)
+    return features, _label_frames(clicks, whitened_clicks, whitened - whitened_clicks)
+
+
+def _pool_events(logits: Tensor, labels: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """Return each event's highest logit, whether it holds a clear click, and whether it is far from any."""
+    highest = logits.unflatten(1, (-1, _EVENT_FRAMES)).amax(dim=2)
+    has_click = labels.unflatten(1, (-1, _EVENT_FRAMES)).amax(dim=2) > 0
+    reach = _CLICK_FRAMES // 2
+    nearby = functional.max_pool1d(labels.abs(), _EVENT_FRAMES + 2 * reach, _EVENT_FRAMES, padding=reach)
+    return highest, has_click, nearby == 0
+
+
+def _false_alarm_loss(logits: Tensor) -> Tensor:
+    """Cross-entropy where no click was added, allowing that the recording may have one of its own.
+
+    Without that bound, those clicks teach the network to doubt even the plainest ones.
+    """
+    return -torch.log(_UNLABELLED_SHARE + (1 - _UNLABELLED_SHARE) * torch.sigmoid(-logits))
+
+
+def _loss(logits: Tensor, labels: Tensor) -> Tensor:
+    """Cross-entropy of frames, for a click's extent, and of events, for whether it is one.
+
+    Each mixture's clicks count by the square root of their number, or crackle would outweigh all else.
+    """
+    frame_losses = (labels == 1) * functional.softplus(-logits) + (labels == 0) * _false_alarm_loss(logits)
+    highest, has_click, is_clear = _pool_events(logits, labels)
+    event_losses = has_click * functional.softplus(-highest) + is_clear * _false_alarm_loss(highest)
+    counts = has_click.sum(dim=1)
+    weights = torch.where(is_clear.all(dim=1), _FALSE_ALARM_WEIGHT, counts.clamp(min=1).rsqrt())
+    return weights * (event_losses.sum(dim=1) + _FRAME_WEIGHT * frame_losses.sum(dim=1))
+
+
+def _scores(logits: Tensor, labels: Tensor) -> dict[str, float]:
+    """At a few probabilities: the share of clicks found, and the false alarms in a clean minute."""
+    highest, has_click, is_clear = _pool_events(logits, labels)
+    in_clean_mixtures = highest[is_clear.all(dim=1)].sigmoid()
+    minutes = in_clean_mixtures.numel() * _EVENT_FRAMES * HOP / click_features.RATE / 60
+    scores = {}
+    for probability in (0.5, 0.9, 0.98):
+        scores[f"found at {probability}"] = (highest[has_click].sigmoid() > probability).float().mean().item()
+        scores[f"false alarms a minute at {probability}"] = ((in_clean_mixtures > probability).sum() / minutes).item()
+    return scores
+
+
+TASK = Task(ClickDetector, Recipe(optimizer="muon", learning_rate=8e-4, batch=18), _make_example, _loss, _scores)
