@@ -69,6 +69,7 @@ def _ffmpeg(file: bytes, audio_filter: str) -> Work:
 def _beside_ffmpeg(client: tonebrush.Client) -> None:
     """Both sides go from a file to a file, so ours includes opening and reading back."""
     clicked, clean = phrase(30, clicks_a_second=1), phrase(9)
+    crackling = phrase(30, clicks_a_second=100)
 
     def through(file: bytes, change: Callable[[tonebrush.Sound], object]) -> Work:
         def work(_: int) -> None:
@@ -81,11 +82,14 @@ def _beside_ffmpeg(client: tonebrush.Client) -> None:
     work = {
         "clean": through(clicked, lambda sound: sound.repair_flaws()),
         "adeclick": _ffmpeg(clicked, "adeclick"),
+        "clean crackle": through(crackling, lambda sound: sound.repair_flaws()),
+        "adeclick crackle": _ffmpeg(crackling, "adeclick"),
         "transpose": through(clean, lambda sound: sound.inpaint(transpose=3)),
         "rubberband": _ffmpeg(clean, f"rubberband=pitch={2 ** (3 / 12)}:formant=preserved"),
     }
     ratios = {
         "Finding and repairing 30 clicks in 30 s, over FFmpeg's `adeclick`": ("clean", "adeclick"),
+        "The same with 3,000 clicks": ("clean crackle", "adeclick crackle"),
         "Transposing a 9 s phrase, over FFmpeg's `rubberband`": ("transpose", "rubberband"),
     }
     compare(work, 5, ratios)

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from tonebrush.audio.files import decode
 from tonebrush.restoration.dropouts import find_in_channels
 
-from ..phrases import RATE, slurred
-from ..sounds import ffmpeg_file, played
+from ..phrases import RATE, sdr, slurred
+from ..sounds import decibels, ffmpeg_file, mono, opened, played
 
 TIME = np.arange(2 * RATE) / RATE
 HISS = np.random.default_rng(0).standard_normal(len(TIME))
@@ -93,3 +93,48 @@ def test_a_rest_that_follows_a_release_is_no_dropout(wave, hertz, attack, releas
 )
 def test_silence_that_is_cut_on_purpose_is_no_dropout(samples):
     assert found(samples) == [[]]
+
+
+def test_a_dropout_in_both_channels_is_filled_at_the_level_of_its_sides(studio):
+    truth = np.c_[NOTE[:RATE], 0.3 * np.sin(2 * np.pi * 40 * TIME[:RATE])]
+    damaged = truth.copy()
+    damaged[24_000:26_400] = 0
+    sound = opened(studio, damaged)
+    assert [flaw.channels for flaw in sound.repair_flaws(kinds=["dropout"]).repaired] == [[0, 1]]
+    for fill, lost in zip(sound.audio().samples[24_000:26_400].T, truth[24_000:26_400].T, strict=True):
+        assert decibels(fill) == pytest.approx(decibels(lost), abs=1)
+
+
+LOW_RATE = 8000
+
+
+def with_hole(start, stop, seconds):
+    note = played(57, seconds, LOW_RATE)
+    note[round(start * LOW_RATE) : round(stop * LOW_RATE)] = 0
+    return note
+
+
+@pytest.mark.parametrize(("start", "stop"), [(0.5, 1.7), (7.5, 16.9)], ids=["in one block", "over three"])
+def test_a_hole_too_long_to_fill_is_one_dropout_whose_edges_are_faded(studio, start, stop):
+    damaged = with_hole(start, stop, stop + 0.5)
+    sound = opened(studio, damaged, LOW_RATE)
+    near = [flaw for flaw in sound.flaws() if start - 0.1 < flaw.start < stop + 0.1]
+    assert [(flaw.kind, flaw.start, flaw.stop) for flaw in near] == [
+        ("dropout", pytest.approx(start, abs=0.001), pytest.approx(stop, abs=0.001))
+    ]
+    sound.repair_flaws(kinds=["dropout"])
+    assert f"{start:.2f}–{stop:.2f} s is too long to fill" in sound.notice
+    changed = np.flatnonzero(np.abs(mono(sound) - damaged) > 1e-6) / LOW_RATE
+    assert np.minimum(np.abs(changed - start - 0.01), np.abs(changed - stop + 0.01)).max() < 0.0115
+    assert sound.flaws(kinds=["dropout"]) == []
+
+
+def test_silence_after_the_last_sound_is_no_dropout(studio):
+    assert opened(studio, with_hole(0.5, 2, 2), LOW_RATE).flaws(kinds=["dropout"]) == []
+
+
+def test_a_long_hole_in_one_channel_is_filled_from_the_other(studio):
+    truth = with_hole(0, 0, 2.5)
+    sound = opened(studio, np.c_[truth, 0.5 * with_hole(0.7, 1.8, 2.5)], LOW_RATE)
+    sound.repair_flaws(kinds=["dropout"])
+    assert sdr(0.5 * truth, sound.audio().samples[:, 1]) > 30 and "too long" not in sound.notice

@@ -1,58 +1,53 @@
 """A track's flaws: finding them in blocks, and restoring its clipped peaks."""
 
-import json
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
 from ..audio.clip import Clip, quantisation_step
 from ..dsp.runs import merged
 from ..process.progress import reporting
-from ..restoration import declipping, detection
+from ..restoration import clicks, clipping, declipping, detection
 from ..restoration.detection import Flaw
 from . import threads
+from .dropouts import follow_long_dropouts
 from .track import CachedBlock, Patch, Track
 
-_BLOCK_SECONDS = 8  # a whole number of the click detector's own blocks
+_BLOCK_SECONDS = 8
 _BLOCKS_AT_ONCE = 2  # that are searched in parallel between two reports of progress
 _DECLIPPED_SECONDS = 4  # at once, which bounds the memory
 _DECLIPPING_BRIDGE_SECONDS = 0.5  # clipping with less between it shares context, so is one span
 
 
 def _find_in_block(track: Track, block: CachedBlock, sensitivity: float) -> bytes:
-    """Find the flaws that start in a block. They are encoded for the cache, in track samples."""
+    """Search a block, and encode its findings for the cache."""
     first = max(0, block.start)
     last = min(block.stop, track.frames)
-    samples = np.ascontiguousarray(track.read(first, last).samples.T)
     block_size = _BLOCK_SECONDS * track.rate
-    own_start = block.index * block_size - first
-    flaws = detection.find_flaws(
-        samples,
-        track.rate,
+    findings = detection.search_block(
+        np.ascontiguousarray(track.read(first, last).samples.T),
+        first,
+        own=range(block.index * block_size, (block.index + 1) * block_size),
+        rate=track.rate,
         step=quantisation_step(track.depth),
         loudest_rms=track.levels.mix.gain,
-        own=slice(own_start, own_start + block_size),
         sensitivity=sensitivity,
     )
-    in_track = [replace(flaw, start=flaw.start + first, stop=flaw.stop + first) for flaw in flaws]
-    return json.dumps([astuple(flaw) for flaw in in_track]).encode()
+    return findings.to_bytes()
 
 
-def _decode_flaws(data: bytes) -> list[Flaw]:
-    rows = json.loads(data)
-    return [Flaw(start, stop, kind, tuple(channels)) for start, stop, kind, channels in rows]
-
-
-def _list_blocks(start: int, stop: int, rate: int, sensitivity: float) -> list[CachedBlock]:
-    """List the blocks in which a flaw that touches these samples may start, with their context."""
-    size = _BLOCK_SECONDS * rate
-    context = round(detection.CONTEXT_SECONDS * rate)
+def _list_blocks(track: Track, start: int, stop: int, sensitivity: float) -> list[CachedBlock]:
+    """List the blocks that decide which flaws touch these samples, with their context."""
+    size = _BLOCK_SECONDS * track.rate
+    context = round(detection.CONTEXT_SECONDS * track.rate)
+    reach = clicks.DENSITY_SECONDS * track.rate + context
+    settings = f"{sensitivity:g} {clicks.DETECTOR.digest}"
     blocks = []
-    for index in range(max(0, start - context) // size, -(-stop // size)):
+    for index in range(max(0, start - reach) // size, -(-min(stop + reach, track.frames) // size)):
         first = index * size - context
         last = (index + 1) * size + context
-        blocks.append(CachedBlock("flaws", index, first, last, f"{sensitivity:g}"))
+        blocks.append(CachedBlock("flaws", index, first, last, settings))
     return blocks
 
 
@@ -79,10 +74,10 @@ def find_flaws(
             results += threads.parallel_map(search_block, batch)
         return results
 
-    encoded = track.cached(_list_blocks(start, stop, track.rate, sensitivity), search_blocks)
-    found = [flaw for data in encoded for flaw in _decode_flaws(data)]
+    encoded = track.cached(_list_blocks(track, start, stop, sensitivity), search_blocks)
+    found = [detection.Findings.from_bytes(data) for data in encoded]
     wanted = []
-    for flaw in detection.join_blocks(found, track.rate):
+    for flaw in follow_long_dropouts(track, detection.list_flaws(found, track.rate, track.frames, sensitivity)):
         if flaw.kind in kinds and flaw.start < stop and flaw.stop > start:
             if flaw.kind == "clipping":
                 flaw = replace(flaw, start=max(flaw.start, start), stop=min(flaw.stop, stop))
@@ -98,7 +93,7 @@ def _declip_span(track: Track, start: int, stop: int, flaws: Sequence[Flaw]) -> 
     own = slice(start - first, stop - first)
     channels = clip.samples.shape[1]
     step = quantisation_step(track.depth)
-    least_level = detection.least_clipping_level(track.levels.mix.gain, channels)
+    least_level = clipping.least_clipping_level(track.levels.mix.gain, channels)
     margin = round(declipping.CONTEXT_SECONDS * track.rate)
 
     def restore_channel(index: int) -> np.ndarray:
@@ -110,7 +105,7 @@ def _declip_span(track: Track, start: int, stop: int, flaws: Sequence[Flaw]) -> 
         if not is_chosen.any():
             return channel
         # Clipped samples within the margin are restored too, or they would distort the estimate.
-        is_clipped = detection.clipped_samples(channel, step, least_level)
+        is_clipped = clipping.clipped_samples(channel, step, least_level, track.rate)
         is_clipped[: max(0, own.start - margin)] = False
         is_clipped[own.stop + margin :] = False
         return np.where(is_chosen, declipping.declip(channel, is_clipped, track.rate), channel)

@@ -2,13 +2,16 @@
 
 import numpy as np
 import scipy.fft
+import scipy.signal
 
-from ..dsp.framing import OVERLAP, hann_spectra
+from ..dsp.stft import windowed_spectra
+from ..dsp.windows import hann
 from .interpolation import Gap
 
 #: The audio to either side of a gap from which the relation between the channels is learnt.
 CONTEXT_SECONDS = 0.5
 _WINDOW_SECONDS = 0.043  # covers the delays between microphones, and a room's early reflections
+_OVERLAP = 4  # frames that cover each sample
 _LEAST_FRAMES = 8  # a filter that is learnt from fewer would fit by chance
 _SHRINKAGE = 0.03  # of each bin's power; it pulls the bin's filter towards the broadband gains
 _LEAST_SHRINKAGE = 1e-6  # of the mean bin's power, so that empty bins can be solved too
@@ -22,7 +25,7 @@ def _fit_wiener_filter(channels: np.ndarray, starts: np.ndarray, size: int) -> n
     The frames have `size` samples and begin at `starts`. The result is [other channel, tap], with
     a delay of half its length.
     """
-    spectra = hann_spectra(channels, starts, size).astype(complex)
+    spectra = windowed_spectra(channels, starts, hann(size)).astype(complex)
     covariance = np.einsum("afk,bfk->kab", spectra.conj(), spectra)  # [bin, channel, channel]
     among_inputs = covariance[:, 1:, 1:]
     with_target = covariance[:, 1:, :1]
@@ -43,9 +46,8 @@ def _filter_and_sum(channels: np.ndarray, taps: np.ndarray) -> np.ndarray:
     """Filter [channel, sample] audio by centred [channel, tap] filters, and sum the channels."""
     length = channels.shape[1]
     delay = taps.shape[1] // 2
-    fft_size = scipy.fft.next_fast_len(length + taps.shape[1], real=True)
-    spectrum = (scipy.fft.rfft(channels, fft_size) * scipy.fft.rfft(taps, fft_size)).sum(axis=0)
-    return np.asarray(scipy.fft.irfft(spectrum, fft_size)[delay : delay + length])
+    filtered = scipy.signal.fftconvolve(channels, taps, axes=1)
+    return np.asarray(filtered.sum(axis=0)[delay : delay + length])
 
 
 def predict_from_others(
@@ -63,7 +65,7 @@ def predict_from_others(
     is_clear = np.ones(len(damaged), bool)  # a frame that starts here touches no gap
     for start, stop in gaps:
         is_clear[max(0, start - size) : stop] = False
-    starts = np.arange(0, len(damaged) - size, size // OVERLAP)
+    starts = np.arange(0, len(damaged) - size, size // _OVERLAP)
     starts = starts[is_clear[starts]]
     if len(starts) < _LEAST_FRAMES or not intact.any():
         return None

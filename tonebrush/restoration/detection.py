@@ -1,5 +1,10 @@
-"""Joining the clicks, dropouts and clipping of each channel into one list of flaws."""
+"""Joining the clicks, dropouts and clipping of each channel into one list of flaws.
 
+A recording is searched in blocks. Clicks are chosen only once the blocks are joined, because each
+depends on the clicks for some seconds around it.
+"""
+
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -7,14 +12,15 @@ from typing import Literal
 import numpy as np
 
 from ..dsp.runs import run_edges
-from .clicks import USUAL_SENSITIVITY, find_clicks, scale_threshold
+from .clicks import USUAL_SENSITIVITY, Candidate, choose_clicks, find_candidates, scale_threshold
 from .clipping import clipped_samples, least_clipping_level
-from .dropouts import find_dropouts
+from .dropouts import find_dropouts, find_in_channels
 from .interpolation import Gap
 
 __all__ = [
     "CONTEXT_SECONDS",
     "USUAL_SENSITIVITY",
+    "Findings",
     "Flaw",
     "Kind",
     "clipped_samples",
@@ -22,14 +28,16 @@ __all__ = [
     "find_flaws",
     "join_blocks",
     "least_clipping_level",
+    "list_flaws",
+    "search_block",
 ]
 
 Kind = Literal["click", "dropout", "clipping"]
-#: The audio to either side of a flaw's start that decides whether it is one. It is a whole number
-#: of the click detector's blocks.
+#: The audio to either side of a block that its search reads.
 CONTEXT_SECONDS = 0.6
-_CLICK_CLEARANCE_SAMPLES = 8  # a click this near to a flaw of another kind is that flaw's edge
-_LEAST_DROPOUT_SHARE = 0.01  # of the RMS of the recording's loudest moment
+_CLIPPING_CLEARANCE_SAMPLES = 8  # a click this near to clipped samples is their corner
+_DROPOUT_CLEARANCE_SECONDS = 0.003  # and this near to a dropout is its edge, which a codec may smear
+_LEAST_DROPOUT_SHARE = 0.01  # of the RMS of the recording's loudest moment, at the usual sensitivity
 _LEAST_DROPOUT_STEPS = 4  # quantisation steps of RMS; a fainter sound rounds to zero by itself
 _CLIPPING_BRIDGE_SECONDS = 0.05  # clipped peaks with less between them are one flaw
 
@@ -40,6 +48,24 @@ class Flaw:
     stop: int
     kind: Kind
     channels: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Findings:
+    """What starts within one block, in the samples of the whole recording."""
+
+    flaws: list[Flaw]  # dropouts and clipping
+    candidates: list[list[Candidate]]  # for clicks, in each channel
+
+    def to_bytes(self) -> bytes:
+        rows = [(flaw.start, flaw.stop, flaw.kind, flaw.channels) for flaw in self.flaws]
+        return json.dumps([rows, self.candidates]).encode()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Findings":
+        rows, channels = json.loads(data)
+        flaws = [Flaw(start, stop, kind, tuple(indices)) for start, stop, kind, indices in rows]
+        return cls(flaws, [[Candidate(*row) for row in channel] for channel in channels])
 
 
 def _merge_across_channels(flaws: Sequence[Flaw], bridge: int = 0) -> list[Flaw]:
@@ -55,6 +81,59 @@ def _merge_across_channels(flaws: Sequence[Flaw], bridge: int = 0) -> list[Flaw]
     return sorted(result)
 
 
+def _reject_edges(
+    candidates: list[Candidate],
+    is_clipped: np.ndarray,
+    dropouts: list[Gap],
+    rate: int,
+) -> list[Candidate]:
+    """Leave out the candidates that are only the corners of clipping or the edges of dropouts."""
+    is_edge = np.zeros(len(is_clipped), bool)
+    clipping = run_edges(is_clipped, 2 * _CLIPPING_CLEARANCE_SAMPLES).tolist()
+    dropout_clearance = round(_DROPOUT_CLEARANCE_SECONDS * rate)
+    for spans, clearance in ((clipping, _CLIPPING_CLEARANCE_SAMPLES), (dropouts, dropout_clearance)):
+        for start, stop in spans:
+            is_edge[max(0, start - clearance) : stop + clearance] = True
+    return [candidate for candidate in candidates if not is_edge[candidate.start : candidate.stop].any()]
+
+
+def search_block(
+    samples: np.ndarray,
+    first: int,
+    own: range,
+    rate: int,
+    step: float,
+    loudest_rms: float,
+    sensitivity: float,
+    *,
+    open_ended: bool = True,
+) -> Findings:
+    """Search [channel, sample] audio that begins at the recording's sample `first`.
+
+    `own` is the block's samples in the recording, and the others are context. `step` is the file's
+    quantisation step, and `loudest_rms` is the level of the recording's loudest moment.
+    `sensitivity` runs from 0 to 1. With `open_ended`, a silence that runs past the audio's end is
+    listed, for the caller to follow.
+    """
+    least_rms = scale_threshold(_LEAST_DROPOUT_SHARE, sensitivity) * loudest_rms
+    least_rms = max(least_rms, _LEAST_DROPOUT_STEPS * step)
+    least_level = least_clipping_level(loudest_rms, len(samples))
+    bridge = round(_CLIPPING_BRIDGE_SECONDS * rate)
+
+    flaws: list[Flaw] = []
+    candidates = []
+    dropouts_by_channel = find_in_channels(samples, rate, least_rms, open_ended=open_ended)
+    for index, (channel, dropouts) in enumerate(zip(samples, dropouts_by_channel, strict=True)):
+        flaws += [Flaw(first + start, first + stop, "dropout", (index,)) for start, stop in dropouts]
+        is_clipped = clipped_samples(channel, step, least_level, rate)
+        clipping = run_edges(is_clipped[own.start - first : own.stop - first], bridge) + own.start
+        flaws += [Flaw(start, stop, "clipping", (index,)) for start, stop in clipping.tolist()]
+        found = _reject_edges(find_candidates(channel, rate, loudest_rms), is_clipped, dropouts, rate)
+        moved = (Candidate(first + start, first + stop, log_odds, size) for start, stop, log_odds, size in found)
+        candidates.append([candidate for candidate in moved if candidate.start in own])
+    return Findings([flaw for flaw in _merge_across_channels(flaws) if flaw.start in own], candidates)
+
+
 def join_blocks(flaws: Sequence[Flaw], rate: int) -> list[Flaw]:
     """Sort the flaws of neighbouring blocks, and merge clipping that runs across a block's end."""
     clipping = [flaw for flaw in flaws if flaw.kind == "clipping"]
@@ -63,17 +142,15 @@ def join_blocks(flaws: Sequence[Flaw], rate: int) -> list[Flaw]:
     return sorted(others + _merge_across_channels(clipping, bridge))
 
 
-def _reject_edges(clicks: list[Gap], is_clipped: np.ndarray, dropouts: list[Gap]) -> list[Gap]:
-    """Leave out the clicks that are only the corners of clipping or the edges of dropouts."""
-    is_edge = is_clipped
-    if dropouts:
-        is_edge = is_clipped | np.isin(np.arange(len(is_clipped)), dropouts)
-    kept = []
-    for start, stop in clicks:
-        first = max(0, start - _CLICK_CLEARANCE_SAMPLES)
-        if not is_edge[first : stop + _CLICK_CLEARANCE_SAMPLES].any():
-            kept.append((start, stop))
-    return kept
+def list_flaws(blocks: Sequence[Findings], rate: int, length: int, sensitivity: float) -> list[Flaw]:
+    """List the flaws of consecutive blocks in order. `length` is the samples in the whole recording."""
+    clicks = []
+    for index, by_block in enumerate(zip(*(block.candidates for block in blocks), strict=True)):
+        candidates = [candidate for own in by_block for candidate in own]
+        chosen = choose_clicks(candidates, rate, length, sensitivity)
+        clicks += [Flaw(start, stop, "click", (index,)) for start, stop in chosen]
+    others = [flaw for block in blocks for flaw in block.flaws]
+    return join_blocks(others + _merge_across_channels(clicks), rate)
 
 
 def find_flaws(
@@ -84,24 +161,7 @@ def find_flaws(
     own: slice,
     sensitivity: float = USUAL_SENSITIVITY,
 ) -> list[Flaw]:
-    """Find the flaws of [channel, sample] audio that start within its `own` samples, in order.
-
-    The other samples are context. `step` is the file's quantisation step, and `loudest_rms` is the
-    level of the whole recording's loudest moment. `sensitivity` runs from 0 to 1.
-    """
-    least_rms = scale_threshold(_LEAST_DROPOUT_SHARE, sensitivity) * loudest_rms
-    least_rms = max(least_rms, _LEAST_DROPOUT_STEPS * step)
-    least_level = least_clipping_level(loudest_rms, len(samples))
-    bridge = round(_CLIPPING_BRIDGE_SECONDS * rate)
-
-    flaws: list[Flaw] = []
-    for index, channel in enumerate(samples):
-        dropouts = find_dropouts(channel, np.delete(samples, index, axis=0), rate, least_rms)
-        is_clipped = clipped_samples(channel, step, least_level)
-        clipping = run_edges(is_clipped[own], bridge) + own.start
-        clicks = find_clicks(channel, rate, loudest_rms, sensitivity)
-        clicks = _reject_edges(clicks, is_clipped, dropouts)
-        flaws += [Flaw(start, stop, "click", (index,)) for start, stop in clicks]
-        flaws += [Flaw(start, stop, "dropout", (index,)) for start, stop in dropouts]
-        flaws += [Flaw(start, stop, "clipping", (index,)) for start, stop in clipping.tolist()]
-    return [flaw for flaw in _merge_across_channels(flaws) if own.start <= flaw.start < own.stop]
+    """Find the flaws that start within the `own` samples of [channel, sample] audio, as one block."""
+    length = samples.shape[1]
+    findings = search_block(samples, 0, range(length)[own], rate, step, loudest_rms, sensitivity, open_ended=False)
+    return list_flaws([findings], rate, length, sensitivity)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.signal.windows import tukey
 
 from ..dsp.autoregression import extrapolate, fill_missing, fit_burg
+from ..dsp.windows import fade_in
 
 #: A gap's first sample, and one past its last.
 Gap = tuple[int, int]
@@ -59,7 +60,7 @@ def _extrapolate_inwards(before: np.ndarray, after: np.ndarray, count: int, rate
     """
     forwards = _extrapolate_side(before, count, rate)
     backwards = _extrapolate_side(after[::-1], count, rate)[::-1]
-    fade_out = 0.5 + 0.5 * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+    fade_out = fade_in(count, np.float64)[::-1]
     full_length = _FULL_WEIGHT_SHARE * CONTEXT_SECONDS * rate
     forward_weights = fade_out * min(len(before) / full_length, 1) ** 2
     backward_weights = (1 - fade_out) * min(len(after) / full_length, 1) ** 2
