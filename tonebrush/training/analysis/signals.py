@@ -3,7 +3,7 @@
 Audio is [sample] at `RATE`. Lengths are in samples, and other times in seconds.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -17,10 +17,10 @@ Item = TypeVar("Item")
 
 
 def pick(rng: Generator, items: Sequence[Item]) -> Item:
-    return items[rng.integers(len(items))]
+    return items[int(rng.integers(len(items)))]
 
 
-def pick_weighted(rng: Generator, weights: dict[Item, float]) -> Item:
+def pick_weighted(rng: Generator, weights: Mapping[Item, float]) -> Item:
     chances = np.array(list(weights.values()))
     return list(weights)[rng.choice(len(chances), p=chances / chances.sum())]
 

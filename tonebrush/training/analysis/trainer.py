@@ -60,7 +60,7 @@ class _ReplayObjective:
         new_places = (self._made + np.arange(new_count)) % len(self._losses)
         self._made += new_count
         self._losses[new_places] = 0
-        for place in new_places:
+        for place in new_places.tolist():
             self._examples[place] = self._task.example(rng, self._sources)
         priorities = np.sqrt(self._losses[: len(self._examples)]) + 1e-9
         replayed = rng.choice(len(priorities), batch - new_count, replace=False, p=priorities / priorities.sum())

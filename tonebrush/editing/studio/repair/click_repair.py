@@ -96,7 +96,7 @@ def _repair_piece(track: Track, clicks: Sequence[Flaw], piece: Gap) -> list[Chan
     own = piece[0] - first, piece[1] - first
     by_channel = [_repair_channel(audio, spans, index, own, track.rate) for index in range(len(audio))]
     addition = np.array(by_channel, np.float32)
-    changed = run_edges(addition.any(axis=0), round(_BRIDGE_SECONDS * track.rate))
+    changed = run_edges(np.abs(addition).max(axis=0) > 0, round(_BRIDGE_SECONDS * track.rate))
     parts = [(first + start, addition[:, start:stop].T) for start, stop in changed.tolist()]
     return [Change(start, np.zeros_like(part), part) for start, part in parts]
 
