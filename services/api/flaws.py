@@ -18,7 +18,7 @@ from .painting import read_brush
 if TYPE_CHECKING:  # the detectors need numba, so they are imported when first used
     from tonebrush.restoration.detection import Flaw
 
-_MOST_FLAWS = 50_000  # which fit in one message
+_MOST_FLAWS = 115_000  # at up to 34 bytes each, they fit in a message of 4 MiB beside the session
 
 
 def _search(state: State, search: pb.FlawSearch) -> list["Flaw"]:

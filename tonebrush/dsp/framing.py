@@ -6,9 +6,6 @@ import numpy as np
 
 from .kernels import summed_squares
 from .stft import windowed_spectra
-from .windows import blackman, hann  # noqa: F401
-
-OVERLAP = 4
 
 
 class Cut(NamedTuple):
@@ -46,14 +43,6 @@ def frame_spectra(samples: np.ndarray, centres: np.ndarray, window: np.ndarray, 
     starts = np.rint(centres).astype(np.intp) - len(window) // 2
     scaled_window = window * np.float32(np.sqrt(2 / (size * np.square(window).sum())))
     return windowed_spectra(samples, starts, scaled_window, size)
-
-
-def hann_spectra(samples: np.ndarray, starts: np.ndarray, size: int) -> np.ndarray:
-    """Transform [channel, sample] audio to unscaled [channel, frame, FFT bin] spectra.
-
-    Each frame is a Hann window of `size` samples from one of `starts`.
-    """
-    return windowed_spectra(samples, starts, hann(size))
 
 
 def squared_magnitude(spectrum: np.ndarray) -> np.ndarray:

@@ -19,6 +19,7 @@ from ..models.guesser import Guesser
 from ..models.manifest import fingerprint, read_config, stored_weights, weights_path, write_config
 from ..models.transformer import Transformer
 from ..models.vqvae import VQVAE
+from ..process.escaping import escaped
 from . import corpus, loop, runs
 from .corpus import Note
 from .gathering import gather as gather
@@ -111,7 +112,10 @@ def _prepare(training: Training) -> tuple[ModelConfig, list[Note]]:
     config = config.model_copy(update={"instruments": names})
     if loop.rank():
         return config, notes
-    print(f"{len(notes)} notes to train on, {len(held)} held out; instruments: {', '.join(names)}", file=sys.stderr)
+    print(
+        f"{len(notes)} notes to train on, {len(held)} held out; instruments: {escaped(', '.join(names))}",
+        file=sys.stderr,
+    )
     runs.claim(training.output, training.work, training.preset, config, notes)
     if not training.preset:
         runs.hold_to(training.work, {"--from": f"the model with fingerprint {fingerprint(training.base)}"})

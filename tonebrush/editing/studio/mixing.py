@@ -25,7 +25,6 @@ class Mixer:
         mix: float | None = None,
         channels: Sequence[int] = (),
         repair: bool = False,
-        limiter: bool = True,
     ) -> None:
         """`mix` scales every change, and `channels` confines it.
 
@@ -36,7 +35,7 @@ class Mixer:
         is_edited = np.isin(np.arange(count), channels or range(count))
         wet_share = 1 if mix is None else mix
         self._track = track
-        self._repair = repair or not limiter
+        self._repair = repair
         self._gains = (is_edited * wet_share).astype(np.float32)
         self._margin = round(LIMITER_SECONDS * track.rate)
         self._pending: list[Change] = []
