@@ -90,4 +90,15 @@ def test_folders_keep_apart(folder):
 
 def test_the_page_uses_only_the_client():
     used = {name.split(".")[1] for _, name in imports("gradio_app") if name.startswith("tonebrush.")}
-    assert used <= {"gradio_app", "Client", "Sound", "Edit", "Error", "InvalidArgument", "client", "limits", "process"}
+    assert used <= {
+        "gradio_app",
+        "Client",
+        "Sound",
+        "Edit",
+        "Error",
+        "InvalidArgument",
+        "client",
+        "limits",
+        "process",
+        "flaw_counts",
+    }
