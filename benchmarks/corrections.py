@@ -18,7 +18,7 @@ from tonebrush.pitches import to_hertz
 from tonebrush.sinusoidal.tone import Tone
 from tonebrush.sinusoidal.transforms import postprocessing
 
-from .measures import RATE, opened, samples_of
+from .measures import RATE, opened, samples_of, share_at_pitch
 
 _RELEASE = 200  # in the 10 ms steps of `levels_db`
 _MOST_COMPARED = 30  # notes for each correction
@@ -140,6 +140,7 @@ CORRECTIONS = [
         None,
         play=lambda client, note: np.stack([_generate(client, note, velocity=v, seconds=0.5) for v in (30, 127)]),
     ),
+    Correction("boost_fundamental", "Share of frames in tune", lambda x, note: share_at_pitch(x, note.pitch), None),
     Correction(
         "apply_release",
         "dB 0.5 s after its release",

@@ -9,6 +9,7 @@ from tonebrush.audio import files
 from tonebrush.audio.clip import Clip
 from tonebrush.dsp.stft import STFT
 from tonebrush.evaluation.measures import mel_bands
+from tonebrush.pitches import hertz_to_midi
 from tonebrush.transcription.f0 import pitch_tracker
 
 RATE = 48_000
@@ -51,3 +52,10 @@ def pitch_accuracy(original: np.ndarray, edited: np.ndarray, semitones: float = 
     before, after = (pitch_tracker().detect(samples.astype(np.float32), RATE) for samples in (original, edited))
     error = np.abs(12 * np.log2(after.pitch_hz / before.pitch_hz) - semitones)
     return float(np.mean(error[before.confidence > 0.9] < 0.5))
+
+
+def share_at_pitch(samples: np.ndarray, pitch: int) -> float:
+    """The share of a note's loud frames that lie within 50 cents of this MIDI pitch."""
+    found = pitch_tracker().detect(samples.astype(np.float32), RATE)
+    is_loud = found.loudness_db > found.loudness_db.max() - 25
+    return float(np.mean(np.abs(hertz_to_midi(found.pitch_hz[is_loud]) - pitch) < 0.5))

@@ -5,6 +5,7 @@ from tonebrush.config import PRESETS
 from tonebrush.sinusoidal.analysis.harmonics import analyse
 from tonebrush.sinusoidal.picture import NOISE, PARTIAL, slots, to_picture
 from tonebrush.sinusoidal.transforms.postprocessing import (
+    boost_fundamental,
     ends_loud,
     enforce_decay,
     find_early_end,
@@ -64,6 +65,12 @@ def test_a_held_note_keeps_a_partial_that_carried_it_and_may_lose_a_faint_one():
     assert find_early_end(CONFIG, faint, 60) is None
     growing = with_partials([np.interp(FRAMES, (40, 70), (-50, 0)), 0 * FRAMES - 45])
     assert find_early_end(CONFIG, growing, 60) is None
+
+
+def test_a_fundamental_is_raised_only_while_it_is_too_weak():
+    picture = with_partials([np.interp(FRAMES, (100, 200), (0, -30)), 0 * FRAMES])
+    fundamental = 100 * (boost_fundamental(CONFIG, picture, 60)[PARTIAL, 0] - 1)
+    assert not fundamental[:100].any() and fundamental[220:] == pytest.approx(10 * np.log10(0.12 / 0.88), abs=0.1)
 
 
 def test_a_struck_note_may_die_fast_or_be_released_but_is_not_damped():

@@ -9,7 +9,7 @@
 
 Pictures are [channel, bin, frame]. Their levels are linear in dB, from 0 at the floor to 1 at 0 dB.
 
-`python -m benchmarks.corrections` measures what each of them is worth.
+The model card gives what each of them is worth.
 """
 
 from dataclasses import replace
@@ -47,6 +47,9 @@ _BELOW_F0 = (0.6, 0.9)  # shares of the f0, between which rumble gives way to th
 
 _TILT_DB = 0.04  # in each octave above the fundamental, for each step of velocity
 _TILTED_OCTAVES = 5  # above which the tilt levels off
+_LEAST_OWN_SHARE = 0.12  # of the power, in partials that the octave and the twelfth above lack
+_MOST_BOOST_DB = 30.0  # so that a fundamental that is only noise is not raised without limit
+_FADED_SHARE = 1e-4  # of the note's highest power; what is fainter is mostly noise, and not boosted
 
 # Seconds into a note, and the most noise that it may have then, against its partials.
 _ATTACK_NOISE_DB = ((0.25, 0.4), (-20.0, 0.0))
@@ -196,6 +199,27 @@ def tilt_for_velocity(config: ModelConfig, picture: np.ndarray, pitch: int, velo
     return tilted
 
 
+def boost_fundamental(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
+    """Boost the fundamental wherever the note would be heard an octave or a twelfth too high."""
+    spec = config.spectrogram
+    layout = slots(spec.axis, pitch)
+    power = to_power(spec, layout.to_partials @ picture[PARTIAL])  # [partial, frame]
+    series_powers = [power[multiple - 1 :: multiple].sum(axis=0) for multiple in (1, 2, 3)]
+    powers = np.stack([power[0], *series_powers]).astype(float)
+    smoothed = uniform_filter1d(powers, config.geometry.cell_frames("top"), mode="nearest")
+    fundamental, total, of_octave, of_twelfth = smoothed.clip(min=0) + 1e-20
+
+    own_power = total - np.maximum(of_octave, of_twelfth)
+    wanted_power = _LEAST_OWN_SHARE * (total - _FADED_SHARE * total.max())
+    missing_power = np.maximum(wanted_power - own_power, 0) / (1 - _LEAST_OWN_SHARE)
+    boost_db = np.minimum(10 * np.log10(1 + missing_power / fundamental), _MOST_BOOST_DB)
+    boost = boost_db / -spec.floor_db
+    bins = layout.nearest == 0
+    boosted = picture.copy()
+    boosted[PARTIAL, bins] += np.minimum(boost.astype(np.float32), picture[PARTIAL, bins])
+    return boosted
+
+
 def postprocess(
     config: ModelConfig,
     picture: np.ndarray,
@@ -220,7 +244,7 @@ def postprocess(
         picture = smooth_sustain(config, picture, from_onset=from_onset, release=release)
     if velocity:
         picture = tilt_for_velocity(config, picture, pitch, velocity)
-    return picture
+    return boost_fundamental(config, picture, pitch)
 
 
 def apply_release(config: ModelConfig, picture: np.ndarray, release: int) -> np.ndarray:
