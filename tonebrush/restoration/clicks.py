@@ -44,6 +44,7 @@ _LONE_SIZE = 0.05  # below which a click that stands alone is left
 _SURE_SIZE = 0.01  # below which it is no evidence of crackle
 _EDGE_SHARE = 0.02  # of its size, at which a click starts and ends
 _ECHO_SHARE = 0.4  # of a larger candidate, below which one beside it may be its echo
+_CRACKLE_ECHO_SHARE = 0.06  # the same in crackle, where small clicks do lie beside large ones
 _ECHO_SECONDS = 0.015
 
 
@@ -114,12 +115,12 @@ def _density(starts: np.ndarray, is_counted: np.ndarray, rate: int, length: int)
     return np.asarray(counts / np.maximum((lasts - firsts) / rate, DENSITY_SECONDS))
 
 
-def _flag_echoes(starts: np.ndarray, sizes: np.ndarray, rate: int) -> np.ndarray:
-    """Flag the candidates beside a much larger one, which whitening repeats at the music's period."""
+def _shares_of_largest(starts: np.ndarray, sizes: np.ndarray, rate: int) -> np.ndarray:
+    """Each candidate's size over the largest beside it, which whitening repeats at the music's period."""
     firsts = np.searchsorted(starts, starts - _ECHO_SECONDS * rate)
     lasts = np.searchsorted(starts, starts + _ECHO_SECONDS * rate)
     largest = np.array([sizes[first:last].max() for first, last in zip(firsts, lasts, strict=True)])
-    return np.asarray(sizes < _ECHO_SHARE * largest)
+    return np.asarray(sizes / np.maximum(largest, np.finfo(float).tiny))
 
 
 def choose_clicks(candidates: Sequence[Candidate], rate: int, length: int, sensitivity: float) -> list[Gap]:
@@ -132,15 +133,15 @@ def choose_clicks(candidates: Sequence[Candidate], rate: int, length: int, sensi
     starts, _, log_odds, sizes = np.array(candidates).T
     log_odds += _LOG_ODDS_RANGE * (sensitivity - USUAL_SENSITIVITY)
     sizes /= scale_threshold(1, sensitivity)
-    is_echo = _flag_echoes(starts, sizes, rate)
-    is_sure = (log_odds > _SURE_LOG_ODDS) & (sizes > _SURE_SIZE) & ~is_echo
+    shares = _shares_of_largest(starts, sizes, rate)
+    is_sure = (log_odds > _SURE_LOG_ODDS) & (sizes > _SURE_SIZE) & (shares >= _ECHO_SHARE)
     density = _density(starts, is_sure, rate, length)
     crackle = np.interp(density, (_SPARSE_PER_SECOND, _DENSE_PER_SECOND), (0, 1))
 
     least_log_odds = np.interp(crackle, (0, 1), (_SURE_LOG_ODDS, _CRACKLE_LOG_ODDS))
     is_likely = log_odds > least_log_odds
     is_large = sizes > _LONE_SIZE * (1 - crackle)
-    is_distinct = ~is_echo | (crackle == 1)  # in crackle, small clicks do lie beside large ones
+    is_distinct = shares >= np.where(crackle == 1, _CRACKLE_ECHO_SHARE, _ECHO_SHARE)
     return [(start, stop) for start, stop, _, _ in compress(candidates, is_likely & is_large & is_distinct)]
 
 
