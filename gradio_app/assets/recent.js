@@ -91,6 +91,7 @@ export class Recent {
   /** A name that an earlier release kept only in this browser goes to the session. */
   #onOpened() {
     this.#flush();
+    this.#show();
     const { id } = this.editor.session;
     const entry = entryOf(id);
     if (entry && entry.sessionName === undefined) this.#rename(id, entry.name);

@@ -21,6 +21,7 @@ from .recordings import RATE, dropped, tune
 
 def exported(editor):
     """The ZIP's samples, from the lowest up, and its SFZ file."""
+    editor.page.locator("#apply", has_text="Export an instrument of").wait_for()  # the keys are counted later
     archive = zipfile.ZipFile(io.BytesIO(editor.download(editor.action)))
     names = sorted(archive.namelist())
     samples = [decode(archive.read(name)).samples[:, 0] for name in names if name.endswith(".wav")]
