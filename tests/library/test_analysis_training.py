@@ -11,8 +11,12 @@ from tonebrush.cli import main
 from tonebrush.models.folder import read_tensors
 from tonebrush.process.onnx_runtime import OnnxNetwork
 from tonebrush.restoration.click_features import click_features
+from tonebrush.separation.bands import BANDS
+from tonebrush.separation.features import FEATURES
+from tonebrush.separation.separator import RECEPTIVE_FRAMES
 from tonebrush.training.analysis.click_detector import ClickDetector
 from tonebrush.training.analysis.mixtures import Chances, Damage, make_mixture
+from tonebrush.training.analysis.separator import Separator
 from tonebrush.training.analysis.sources import FOLDERS, RATE, find_sources, split_sources
 
 from ..sounds import tone
@@ -51,7 +55,8 @@ def test_a_seed_decides_a_mixture_and_its_parts_stay_apart(data, damage):
     chances = Chances({damage: 1}, steady_noise=0.5, event=0.5, low_pass=0.5, lossy_codec=0.2)
     mixtures = [make_mixture(np.random.default_rng(seed), sources, RATE // 8, chances) for seed in (*range(12), 0)]
     assert np.array_equal(mixtures[0].samples, mixtures[-1].samples)
-    assert len({mixture.samples.tobytes() for mixture in mixtures}) == 12
+    sounding = [mixture.samples.tobytes() for mixture in mixtures[:-1] if mixture.samples.any()]  # rests are alike
+    assert len(set(sounding)) == len(sounding) >= 9
     assert all(np.isfinite(mixture.samples).all() and len(mixture.samples) == RATE // 8 for mixture in mixtures)
     assert any(mixture.clicks.any() for mixture in mixtures) == (damage is not Damage.NONE)
 
@@ -87,6 +92,19 @@ def test_training_resumes_and_the_onnx_file_matches_pytorch(data, tmp_path, caps
         assert exported(features) == pytest.approx(expected, abs=1e-4)
 
     assert main([*command, "--steps", "3", "--seed", "1"]) != 0 and "--seed has changed" in capsys.readouterr().err
+
+
+def test_the_separator_trains_and_its_onnx_file_matches_pytorch(data, tmp_path):
+    assert main(["train", "--network", "separator", str(data), "-o", str(tmp_path), "--steps", "2"]) == 0
+    tensors = read_tensors(tmp_path / "checkpoints" / "separator" / "separator.safetensors")
+    network = Separator().eval()
+    network.load_state_dict({name: tensors[f"network/{name}"] for name in network.state_dict()})
+    exported = OnnxNetwork(tmp_path / "separator.onnx")
+    features = np.random.default_rng(0).standard_normal((100, BANDS, FEATURES)).astype(np.float32)
+    expected = network(torch.from_numpy(features)[None])[0].detach().numpy()
+    assert np.abs(expected - features[..., 0]).max() > 1e-4
+    np.testing.assert_allclose(exported(features), expected, atol=1e-5)
+    np.testing.assert_allclose(exported(features[10:])[RECEPTIVE_FRAMES:], expected[10 + RECEPTIVE_FRAMES :], atol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import fftconvolve
 
-from . import percussion, voices
+from . import ensembles, percussion, voices
 from .signals import (
     add_at,
     biquad,
@@ -44,6 +44,7 @@ class Music:
 
 #: Makes the [sample] audio of a note, given its MIDI pitch and its greatest length.
 _Instrument = Callable[[Generator, float, int], np.ndarray]
+_Player = Callable[[Generator, Sources, int], Music]
 
 
 def _random_speed(rng: Generator) -> float:
@@ -121,8 +122,27 @@ def _applause(rng: Generator, sources: Sources, length: int) -> Music:
     return Music(_in_room(rng, sources, claps) if rng.random() < 0.6 else claps, [])
 
 
+def _ensemble(rng: Generator, sources: Sources, length: int) -> Music:
+    samples, notes = ensembles.ensemble(rng, sources, length)
+    if rng.random() < 0.6:
+        samples = _in_room(rng, sources, samples, longest=to_samples(1.5))
+    return Music(samples, [PlayedNote(*note) for note in notes])
+
+
+def _talk(rng: Generator, sources: Sources, length: int) -> Music:
+    """Recorded speech that goes on throughout, with short pauses."""
+    samples = np.zeros(length, np.float32)
+    speed = log_uniform(rng, 0.8, 1.3)
+    start = -to_samples(rng.uniform(0, 1))
+    while start < length:
+        words = play(pick(rng, sources["speech"]), 0, length - start, speed)
+        add_at(samples, random_gain(rng, -6, 0) * faded(words, 0.01, 0.01), start)
+        start += len(words) + to_samples(rng.uniform(0, 0.2))
+    return Music(samples, None)
+
+
 # How often each kind of sound leads, and how often it accompanies another.
-_LEADS = {
+_LEADS: dict[_Player, float] = {
     _recorded_music: 30,
     _sampler: 13,
     _held_note: 7,
@@ -134,14 +154,25 @@ _LEADS = {
     _held_tone: 13,
     _plucks: 3,
 }
+#: The same for seconds of sound such as people record, rather than moments that resemble a click.
+PERFORMANCES: dict[_Player, float] = {
+    _recorded_music: 38,
+    _ensemble: 40,
+    _talk: 10,
+    _held_note: 4,
+    _drums: 3,
+    _synthesiser: 2,
+    _plucks: 2,
+    _held_tone: 1,
+}
 _ACCOMPANIMENTS = {_drums: 8, _sampler: 4, _recorded_music: 3, _synthesiser: 2, _held_tone: 1, _plucks: 1}
 
 
-def _in_room(rng: Generator, sources: Sources, samples: np.ndarray) -> np.ndarray:
+def _in_room(rng: Generator, sources: Sources, samples: np.ndarray, longest: int = _LONGEST_ROOM) -> np.ndarray:
     """Add a room's reflections, from well below the direct sound to a little above it."""
     response = pick(rng, sources["rooms"]).read()
     first = int(np.abs(response).argmax()) + _DIRECT_SAMPLES
-    reflections = np.pad(response[first : first + _LONGEST_ROOM], (_DIRECT_SAMPLES, 0))
+    reflections = np.pad(response[first : first + longest], (_DIRECT_SAMPLES, 0))
     reflections /= np.linalg.norm(reflections) + 1e-9
     return np.asarray(samples + random_gain(rng, -18, 3) * fftconvolve(samples, reflections)[: len(samples)])
 
@@ -153,9 +184,9 @@ def _distorted(rng: Generator, samples: np.ndarray) -> np.ndarray:
     return biquad(shaped, "low", log_uniform(rng, 3000, 9000), 1.2) if rng.random() < 0.5 else shaped
 
 
-def make_music(rng: Generator, sources: Sources, length: int) -> Music:
+def make_music(rng: Generator, sources: Sources, length: int, leads: dict[_Player, float] = _LEADS) -> Music:
     """Make `length` samples with an RMS of 1, unless they are silent."""
-    parts = [pick_weighted(rng, _LEADS)(rng, sources, length)]
+    parts = [pick_weighted(rng, leads)(rng, sources, length)]
     samples = unit_rms(parts[0].samples)
     while rng.random() < 0.25:
         parts.append(pick_weighted(rng, _ACCOMPANIMENTS)(rng, sources, length))
