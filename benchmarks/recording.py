@@ -19,7 +19,7 @@ def recording(seconds: float) -> bytes:
     return file_of(np.resize(note, (round(seconds * _RATE), 2)), _RATE, "PCM_24")
 
 
-def phrase(seconds: float, clicks_a_second: float = 0) -> bytes:
+def phrase(seconds: float, clicks_a_second: float = 0, hiss: float = 1e-5) -> bytes:
     """A stereo saxophone phrase of 9 s, repeated. A made-up tune stands in where the recording is absent."""
     path = SHARED / "data" / "phrases" / "line_saxophone_1.flac"
     tune = files.read(path).mono(_RATE) if path.exists() else tongued(rate=_RATE)
@@ -28,7 +28,7 @@ def phrase(seconds: float, clicks_a_second: float = 0) -> bytes:
     for place in rng.integers(_RATE // 10, len(samples) - _RATE // 10, round(seconds * clicks_a_second)):
         samples[place : place + 12] += 0.1 * rng.standard_normal(12)
     # Faint noise makes each repeat differ, as in a real recording. Blocks that were alike would be stored only once.
-    stereo = samples[:, None] * np.array([0.8, 0.6], np.float32) + 1e-5 * rng.standard_normal(
+    stereo = samples[:, None] * np.array([0.8, 0.6], np.float32) + hiss * rng.standard_normal(
         (len(samples), 2), np.float32
     )
     return file_of(stereo, _RATE, "PCM_24")

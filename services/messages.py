@@ -39,7 +39,16 @@ _FLAW_KINDS: dict["pb.FlawKind.ValueType", FlawKind] = {
     pb.FLAW_KIND_DROPOUT: "dropout",
     pb.FLAW_KIND_CLIPPING: "clipping",
 }
-Timed = pb.Region | pb.Box | pb.GetSpectrogramRequest | pb.TrimRequest | pb.GetNotesRequest | pb.FlawSearch | pb.Flaw
+Timed = (
+    pb.Region
+    | pb.Box
+    | pb.GetSpectrogramRequest
+    | pb.TrimRequest
+    | pb.GetNotesRequest
+    | pb.FlawSearch
+    | pb.Flaw
+    | pb.NoiseSample
+)
 
 
 def default_labels(config: ModelConfig) -> tuple[int, int]:

@@ -11,7 +11,7 @@ from importlib.util import find_spec as _find_spec
 from typing import Any as _Any
 
 from . import moved
-from .client import Client, Clip, Edit, Flaw, Loudness, Note, Sound, Take, connect, local
+from .client import Client, Clip, Edit, Flaw, Loudness, Noise, Note, Sound, Take, connect, local
 from .errors import (
     Aborted,
     Cancelled,
@@ -38,6 +38,7 @@ __all__ = [
     "Flaw",
     "InvalidArgument",
     "Loudness",
+    "Noise",
     "NotFound",
     "Note",
     "ResourceExhausted",

@@ -8,10 +8,20 @@ from .export import ExportRpcs
 from .flaws import FlawRpcs
 from .history import HistoryRpcs
 from .loudness import LoudnessRpcs
+from .noise import NoiseRpcs
 from .query import QueryRpcs
 
 
 class Api(
-    CreateRpcs, QueryRpcs, LoudnessRpcs, ExportRpcs, EditRpcs, EditLengthRpcs, FlawRpcs, HistoryRpcs, DecisionRpcs
+    CreateRpcs,
+    QueryRpcs,
+    LoudnessRpcs,
+    ExportRpcs,
+    EditRpcs,
+    EditLengthRpcs,
+    FlawRpcs,
+    HistoryRpcs,
+    NoiseRpcs,
+    DecisionRpcs,
 ):
     """Made with the models, a store and the limits."""

@@ -5,7 +5,7 @@ from tonebrush.audio.metadata.chunks import to_bytes
 from tonebrush.audio.metadata.tuning import with_root
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemaps
-from tonebrush.editing.edits import Target, is_studio, shared_edits
+from tonebrush.editing.edits import Target, is_studio, require_studio, shared_edits
 from tonebrush.editing.factory import representation
 from tonebrush.editing.region import Selection
 from tonebrush.editing.representation import Outcome
@@ -103,7 +103,12 @@ class EditRpcs(RegionEditing):
             raise InvalidArgument(f"strength {strength:g} must be above 0 and at most 1")
 
         def erase(target: Target) -> Outcome:
-            return shared_edits(target.chain).erase(target, strength)
+            if not request.room_tone:
+                return shared_edits(target.chain).erase(target, strength)
+            from tonebrush.editing.studio.erase import erase_to_room_tone  # it needs numba
+
+            require_studio(target.chain, "room_tone")
+            return erase_to_room_tone(target, strength)
 
         return self._edit_region(pb.EraseResponse, request, erase)
 

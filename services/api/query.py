@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tonebrush.audio.clip import Clip
 from tonebrush.audio.metadata.chunks import foreign_pieces
+from tonebrush.audio.metadata.writing import wav_ends
 from tonebrush.config import ModelConfig
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemaps
@@ -33,6 +35,19 @@ def _bottom_columns(config: ModelConfig, seconds: float, span: Span | None) -> t
     in_columns = np.array(span or (0, np.inf)) / config.column_seconds("bottom")
     start, stop = np.clip(in_columns, 0, count)
     return int(start), int(np.ceil(stop))
+
+
+def _removed_wav(state: State, start: int, stop: int) -> Iterator[bytes]:
+    """These frames of the step before `state`, less its own."""
+    before = replace(state, steps=state.steps[:-1] or state.steps)
+    if (before.frames, before.step.offset) != (state.frames, state.step.offset):
+        raise InvalidArgument("the last step changed the sound's length, so what it removed cannot be lined up with it")
+    header, trailer = wav_ends(state.rate, state.record.channels, "FLOAT", stop - start, ())
+    yield header
+    for first in range(start, stop, state.rate):
+        old, new = (own.read(first, min(first + state.rate, stop), keep=False) for own in (before, state))
+        yield Clip(old.samples - new.samples, state.rate, "FLOAT").raw()
+    yield trailer
 
 
 class QueryRpcs(Base):
@@ -67,14 +82,18 @@ class QueryRpcs(Base):
         if request.decoded:
             if request.HasField("frames"):
                 raise InvalidArgument("decoded audio comes whole; leave the frame range out")
+            if request.removed:
+                raise InvalidArgument("ask for either the decoded or the removed audio, not both")
             return [self._decoded_wav(request.version)]
         if not request.HasField("frames"):
+            if request.removed:
+                return _removed_wav(state, 0, state.frames)
             return state.wav(0, state.frames, with_chosen_loop(state))
         start = request.frames.start
         stop = min(request.frames.end, state.frames)
         if not 0 <= start < stop:
             raise InvalidArgument(f"frames {start} to {request.frames.end} must rise, within 0 to {state.frames}")
-        return state.wav(start, stop)
+        return _removed_wav(state, start, stop) if request.removed else state.wav(start, stop)
 
     def _decoded_wav(self, version: pb.Version) -> bytes:
         """The sound as the model makes it from the codemaps alone."""

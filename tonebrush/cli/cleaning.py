@@ -1,13 +1,13 @@
-"""The command that repairs the clicks, dropouts and clipping of files and folders."""
+"""The command that cleans files and folders of clicks, dropouts and clipping, and of hum and noise."""
 
 import argparse
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from ..client import Flaw, Sound
+from ..client import Edit, Flaw, Sound
 from ..client.output import write_file
 from ..errors import InvalidArgument
 from ..flaw_counts import count_in_words
@@ -16,9 +16,9 @@ from ..process.progress import Listener
 from .audio_files import FoundFile, find_audio_files
 from .batches import INPUTS, Batch, FileReport, raise_if_any_failed
 from .finding import SEARCH_OPTIONS, check_search, search
-from .options import JSON, Commands, Option, add_command
+from .options import HUM_FREQUENCY, JSON, REDUCTION, Commands, Option, add_command
 from .outputs import DELIVERY, FORMAT, Output
-from .recordings import Span, open_recording
+from .recordings import Span, Treatment, open_recording
 from .sounds import STUDIO, Workspace, add_model_settings, connected
 from .standard_streams import STANDARD_STREAM
 from .targets import names_one_file, refuse_overwriting, targets_in
@@ -28,6 +28,11 @@ _OPTIONS = (
     INPUTS,
     Option("-o", "--output", help="a folder; or for one input, an audio file or - to write a pipe"),
     *SEARCH_OPTIONS,
+    Option("--dehum", action="store_true", help="also remove hum"),
+    HUM_FREQUENCY,
+    Option("--denoise", action="store_true", help="also turn steady noise down"),
+    Option("--noise", metavar="SOUND", help="a recording of the noise alone (default: it is estimated in each file)"),
+    REDUCTION,
     Option("--dry-run", action="store_true", help="say what would be repaired, and write nothing"),
     Option("--skip-existing", action="store_true", help="skip each input whose output is there already"),
     FORMAT,
@@ -40,6 +45,7 @@ _OPTIONS = (
 class _Cleaning(FileReport):
     output: str | None = None
     counts: Counter[str] = field(default_factory=Counter)  # of each kind of flaw
+    removed: list[str] = field(default_factory=list)  # "hum" and "noise", where there was any
 
     def count(self, flaws: Sequence[Flaw]) -> None:
         self.counts.update(flaw.kind for flaw in flaws)
@@ -51,8 +57,31 @@ def register(commands: Commands) -> None:
 
 
 def _repair(arguments: argparse.Namespace, sound: Sound, time: Span | None, progress: Listener) -> Sequence[Flaw]:
-    """Every fix, in its order. The sound is a whole file, or a piece of a long one."""
     return sound.repair_flaws(time, arguments.kinds, arguments.sensitivity, progress=progress).repaired
+
+
+def _removal(report: _Cleaning, name: str, edit: Callable[..., Edit], **settings: object) -> Treatment:
+    def treat(sound: Sound, time: Span | None, progress: Listener) -> Sequence[Flaw]:
+        if not edit(sound, time, progress=progress, **settings).unchanged and name not in report.removed:
+            report.removed.append(name)
+        return []
+
+    return treat
+
+
+def _noise_removals(arguments: argparse.Namespace, report: _Cleaning, workspace: Workspace) -> Iterator[Treatment]:
+    """These come after the repairs, since they would smear a click. Hum is first: it can be subtracted exactly."""
+    if arguments.dehum:
+        yield _removal(report, "hum", Sound.remove_hum, frequency=arguments.frequency)
+    if arguments.denoise:
+        noise = workspace.enter_context(workspace.another()).open(arguments.noise) if arguments.noise else None
+        yield _removal(report, "noise", Sound.denoise, noise=noise, reduction=arguments.reduction)
+
+
+def _check_noise_options(arguments: argparse.Namespace) -> None:
+    for setting, switch in (("frequency", "dehum"), ("noise", "denoise"), ("reduction", "denoise")):
+        if getattr(arguments, setting) is not None and not getattr(arguments, switch):
+            raise InvalidArgument(f"--{setting} is a setting of --{switch}; add that")
 
 
 def _plan_outputs(files: Sequence[FoundFile], arguments: argparse.Namespace) -> Sequence[Output | None]:
@@ -83,23 +112,26 @@ def _copy(source: Path, output: Output) -> None:
 
 def _clean_file(arguments: argparse.Namespace, report: _Cleaning, output: Output | None, workspace: Workspace) -> None:
     with open_recording(workspace, report.file, arguments.time) as recording:
+        removals = list(_noise_removals(arguments, report, workspace))
         if arguments.dry_run or not output:
-            recording.examine(partial(search, arguments), report.count)
+            recording.examine([partial(search, arguments), *removals], report.count)
             return
         Path(output.name).parent.mkdir(parents=True, exist_ok=True)
         # A file with no flaws is copied, so that a lossy one is not encoded again.
         may_copy = Path(report.file).suffix.lower() == output.suffix and not output.delivery
-        if not recording.rewrite(partial(_repair, arguments), report.count, output, only_if_changed=may_copy):
+        treatments: list[Treatment] = [partial(_repair, arguments), *removals]
+        if not recording.rewrite(treatments, report.count, output, only_if_changed=may_copy):
             _copy(workspace.path_of(report.file), output)
 
 
 def _line_on_file(report: _Cleaning, output: Output | None, *, is_dry_run: bool) -> str:
     flaws = count_in_words(report.counts.elements())
-    if not is_dry_run:
-        outcome = f"repaired {flaws}; wrote {output}"
-    else:
-        outcome = f"found {flaws}; would write {output}" if output else f"found {flaws}"
-    return " ".join([f"{report.file}: {outcome}.", *report.notices])
+    outcomes = [f"found {flaws}" if is_dry_run else f"repaired {flaws}"]
+    if report.removed:
+        outcomes.append(f"{'would remove' if is_dry_run else 'removed'} {' and '.join(report.removed)}")
+    if output:
+        outcomes.append(f"{'would write' if is_dry_run else 'wrote'} {output}")
+    return " ".join([f"{report.file}: {'; '.join(outcomes)}.", *report.notices])
 
 
 def _summary(reports: Sequence[_Cleaning], *, is_dry_run: bool) -> str:
@@ -112,8 +144,9 @@ def _summary(reports: Sequence[_Cleaning], *, is_dry_run: bool) -> str:
 
 
 def clean(arguments: argparse.Namespace) -> None:
-    """Repair the clicks, dropouts and clipping of files or folders. Inputs are never overwritten."""
+    """Clean files or folders of clicks, dropouts and clipping, and if asked of hum and noise. Inputs are kept."""
     check_search(arguments)
+    _check_noise_options(arguments)
     found = find_audio_files(arguments.inputs, excluded=Path(arguments.output) if arguments.output else None)
     outputs = _plan_outputs(found.files, arguments)
     tell = notify if arguments.json or arguments.output == STANDARD_STREAM else say

@@ -1,13 +1,20 @@
 """The commands that edit a sound. A new one is one more entry in `EDITS`, and gets studio unless it says otherwise."""
 
+import re
+
 from ..client import Sound
 from .edit_command import EditCommand
-from .options import PAINTING, SEED, TIME, Commands, Option, channel_list, span
+from .options import HUM_FREQUENCY, PAINTING, REDUCTION, SEED, TIME, Commands, Option, channel_list, span
 from .sounds import SoundName
 
 _FREQ = Option("--freq", type=span, metavar="LOW:HIGH", help="hertz (default: all)")
 _LAYER = Option("--layer", default="top", help="top (default) or bottom")
 _CHANNELS = Option("--channels", type=channel_list, metavar="0,1", help="studio: change only these channels")
+
+
+def _span_or_sound(text: str) -> tuple[float, float] | SoundName:
+    return span(text) if re.fullmatch(r"[\d.]*:[\d.]*", text) else SoundName(text)
+
 
 EDITS = (
     EditCommand(
@@ -39,8 +46,39 @@ EDITS = (
         [
             *(TIME, _FREQ, _LAYER, _CHANNELS),
             Option("--strength", type=float, help="the share of the amplitude to remove (default 1)"),
+            Option("--room-tone", action="store_true", help="studio: leave the recording's own noise, not silence"),
         ],
         default_model=None,
+        can_write_removed=True,
+    ),
+    EditCommand(
+        "denoise",
+        "Turn steady noise down: hiss, fans and rumble.",
+        Sound.denoise,
+        [
+            *(TIME, _FREQ, _CHANNELS, REDUCTION),
+            Option(
+                "--noise",
+                type=_span_or_sound,
+                metavar="FROM:TO|SOUND",
+                help="seconds of the input that hold the noise alone, or a sound that does (default: it is estimated)",
+            ),
+        ],
+        can_write_removed=True,
+    ),
+    EditCommand(
+        "remove-hum",
+        "Subtract mains hum or a buzz, with its harmonics.",
+        Sound.remove_hum,
+        [TIME, _FREQ, _CHANNELS, HUM_FREQUENCY],
+        can_write_removed=True,
+    ),
+    EditCommand(
+        "remove-intrusion",
+        "Take a cough, a knock or a beep out of a region, and keep the music beneath it.",
+        Sound.remove_intrusion,
+        [TIME, _FREQ, _CHANNELS],
+        can_write_removed=True,
     ),
     EditCommand(
         "trim",

@@ -48,7 +48,7 @@ def search(arguments: argparse.Namespace, sound: Sound, time: Span | None, progr
 def _find(arguments: argparse.Namespace, findings: _Findings, workspace: Workspace) -> None:
     found: list[Flaw] = []
     with open_recording(workspace, findings.file, arguments.time) as recording:
-        recording.examine(partial(search, arguments), found.extend)
+        recording.examine([partial(search, arguments)], found.extend)
     findings.flaws = sorted(found, key=lambda flaw: flaw.start)
 
 

@@ -2,11 +2,13 @@
 
 import argparse
 import json
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
 from ..client import Client, Note
+from ..flaw_counts import count_in_words
 from ..pitches import note_name
 from .options import JSON, TIME, Commands, Option, add_command
 from .sounds import INPUT, STUDIO, SoundName, Workspace, add_model_settings, connected, result_of
@@ -42,7 +44,7 @@ def notes(arguments: argparse.Namespace) -> None:
 
 
 def info(arguments: argparse.Namespace) -> None:
-    """Describe the model, or a sound with its levels, detected labels and history."""
+    """Describe the model, or a sound with its levels, flaws, noise, detected labels and history."""
     if arguments.input:
         with result_of(lambda workspace: _describe_input(workspace, arguments), arguments) as description:
             lines = _lines_on_sound(description)
@@ -83,6 +85,8 @@ def _lines_on_model(model: Description) -> Iterator[str]:
 def _describe_input(workspace: Workspace, arguments: argparse.Namespace) -> Description:
     sound = workspace.open_input(arguments)
     loudness = sound.loudness(progress=workspace.progress)
+    flaws = sound.flaws(progress=workspace.progress)
+    noise = sound.noise(progress=workspace.progress)
     return {
         "name": sound.name,
         "seconds": sound.seconds,
@@ -91,6 +95,10 @@ def _describe_input(workspace: Workspace, arguments: argparse.Namespace) -> Desc
         "depth": sound.depth,
         "loudness": loudness.lufs,
         "true_peak": loudness.true_peak,
+        "flaws": Counter(flaw.kind for flaw in flaws),
+        "noise_floor": noise.floor,
+        "hum_frequency": noise.hum_frequency,
+        "hum_level": noise.hum_level,
         "model": sound.model,
         "instrument": sound.instrument,
         "pitch": sound.pitch,
@@ -110,9 +118,24 @@ def _level(decibels: float | None, unit: str) -> str:
     return "not measurable" if decibels is None else f"{decibels:.1f} {unit}"
 
 
+def _lines_on_faults(sound: Description) -> Iterator[str]:
+    """What the recording has, each with the command that removes it."""
+    flaws = count_in_words(sound["flaws"].elements())
+    yield f"{flaws}: use tonebrush clean" if sound["flaws"] else flaws
+    if sound["hum_frequency"] is None:
+        yield "no hum"
+    else:
+        yield f"hum at {sound['hum_frequency']:.1f} Hz, {sound['hum_level']:.0f} dBFS: use tonebrush remove-hum"
+    if sound["noise_floor"] is None:
+        yield "no steady noise"
+    else:
+        yield f"noise floor {sound['noise_floor']:.0f} dBFS: use tonebrush denoise"
+
+
 def _lines_on_sound(sound: Description) -> Iterator[str]:
     yield f"{sound['name']}: {sound['seconds']:.2f} s, {sound['rate']} Hz, {sound['channels']} channel(s)"
     yield f"loudness {_level(sound['loudness'], 'LUFS')}, true peak {_level(sound['true_peak'], 'dBTP')}"
+    yield from _lines_on_faults(sound)
     yield f"model {sound['model']}"
     yield f"instrument {sound['instrument']}, pitch {sound['pitch']} ({note_name(sound['pitch'])})"
     if guesses := ", ".join(f"{guess['instrument']} {guess['probability']:.0%}" for guess in sound["guesses"]):

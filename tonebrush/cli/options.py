@@ -130,6 +130,8 @@ def channel_list(text: str) -> list[int]:
 # The options that commands of several files share.
 TIME = Option("--time", type=span, metavar="FROM:TO", help="seconds (default: all)")
 SEED = Option("--seed", type=int, help="default: drawn, and printed")
+REDUCTION = Option("--reduction", type=float, metavar="DB", help="the most noise to take off, up to 60 (default 18)")
+HUM_FREQUENCY = Option("--frequency", type=float, metavar="HZ", help="where to look for the hum (default: 45 to 130)")
 JSON = Option("--json", action="store_true", help="print the result as JSON")
 PAINTING = (
     Option("--instrument", help="what to paint with"),

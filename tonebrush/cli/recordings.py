@@ -34,10 +34,12 @@ FlawListener = Callable[[Sequence[Flaw]], object]
 
 
 class Recording(Protocol):
-    def examine(self, treat: Treatment, on_flaws: FlawListener) -> None:
+    def examine(self, treatments: Sequence[Treatment], on_flaws: FlawListener) -> None:
         """Treat the recording, and write nothing."""
 
-    def rewrite(self, treat: Treatment, on_flaws: FlawListener, output: Output, *, only_if_changed: bool) -> bool:
+    def rewrite(
+        self, treatments: Sequence[Treatment], on_flaws: FlawListener, output: Output, *, only_if_changed: bool
+    ) -> bool:
         """Treat the recording and write the result. Return whether it was written."""
 
 
@@ -61,19 +63,35 @@ def _fits_one_session(path: Path, stream: AudioStream, limits: pb.Limits) -> boo
     )
 
 
+def _apply(
+    treatments: Sequence[Treatment], sound: Sound, time: Span | None, progress: Listener
+) -> tuple[list[Flaw], list[str]]:
+    """Treat the sound in this order. Return the flaws, and each different notice."""
+    flaws: list[Flaw] = []
+    notices = []
+    for treat in treatments:
+        flaws += treat(sound, time, progress)
+        notices.append(sound.notice)
+    return flaws, list(filter(None, dict.fromkeys(notices)))
+
+
 @dataclass
 class _WholeRecording:
     workspace: Workspace
     sound: Sound
     time: Span | None
 
-    def examine(self, treat: Treatment, on_flaws: FlawListener) -> None:
-        on_flaws(treat(self.sound, self.time, self.workspace.progress))
-        self.workspace.note(self.sound.notice)
+    def examine(self, treatments: Sequence[Treatment], on_flaws: FlawListener) -> None:
+        flaws, notices = _apply(treatments, self.sound, self.time, self.workspace.progress)
+        on_flaws(flaws)
+        for notice in notices:
+            self.workspace.note(notice)
 
-    def rewrite(self, treat: Treatment, on_flaws: FlawListener, output: Output, *, only_if_changed: bool) -> bool:
+    def rewrite(
+        self, treatments: Sequence[Treatment], on_flaws: FlawListener, output: Output, *, only_if_changed: bool
+    ) -> bool:
         opened_revision = self.sound.revision
-        self.examine(treat, on_flaws)
+        self.examine(treatments, on_flaws)
         if only_if_changed and self.sound.revision == opened_revision:
             return False
         self.workspace.note(output.save(self.sound, self.workspace.progress))
@@ -99,13 +117,15 @@ class _LongRecording:
             within = f"within 0:{stream.seconds:g} s"
             raise InvalidArgument(f"time {start:g}:{stop:g} must go from a lower to a higher value, {within}")
 
-    def examine(self, treat: Treatment, on_flaws: FlawListener) -> None:
-        for _ in self._treated_pieces(treat, on_flaws):
+    def examine(self, treatments: Sequence[Treatment], on_flaws: FlawListener) -> None:
+        for _ in self._treated_pieces(treatments, on_flaws):
             pass
 
-    def rewrite(self, treat: Treatment, on_flaws: FlawListener, output: Output, *, only_if_changed: bool) -> bool:
+    def rewrite(
+        self, treatments: Sequence[Treatment], on_flaws: FlawListener, output: Output, *, only_if_changed: bool
+    ) -> bool:
         def treated_audio() -> Iterator[Clip]:
-            yield from joined_audio(self._treated_pieces(treat, on_flaws))
+            yield from joined_audio(self._treated_pieces(treatments, on_flaws))
             if only_if_changed and not self._is_changed:
                 raise _NothingChanged
 
@@ -117,14 +137,14 @@ class _LongRecording:
             return False
         return True
 
-    def _treated_pieces(self, treat: Treatment, on_flaws: FlawListener) -> Iterator[Piece]:
+    def _treated_pieces(self, treatments: Sequence[Treatment], on_flaws: FlawListener) -> Iterator[Piece]:
         stream = self._stream
         most_frames, context = _piece_sizes(stream, self._workspace.client.info().limits)
         joiner = FlawJoiner()
         notices: dict[float, str] = {}
         for piece in overlapping_pieces(stream.blocks(most_frames // 2), most_frames, context):
             try:
-                treated, flaws, notices[piece.offset] = self._treat(piece, treat)
+                treated, flaws, notices[piece.offset] = self._treat(piece, treatments)
             except Error as error:
                 raise type(error)(f"in the piece from {piece.offset:g} s: {error}") from None
             on_flaws(joiner.add(piece, flaws))
@@ -132,7 +152,7 @@ class _LongRecording:
         for notice in _summarised(notices):
             self._workspace.note(notice)
 
-    def _treat(self, piece: Piece, treat: Treatment) -> tuple[Piece, Sequence[Flaw], str]:
+    def _treat(self, piece: Piece, treatments: Sequence[Treatment]) -> tuple[Piece, Sequence[Flaw], str]:
         """Return the treated piece, its flaws, and the treatment's notice."""
 
         def progress(*_: object) -> None:
@@ -147,8 +167,8 @@ class _LongRecording:
             sound = workspace.create(workspace.client.open, piece.clip.encode(), progress=progress)
             opened_revision = sound.revision
             opening_notice = sound.notice  # such as that the piece has no one pitch, which says nothing of the file
-            flaws = treat(sound, (start, stop), progress)
-            notice = "" if sound.notice == opening_notice else sound.notice
+            flaws, notices = _apply(treatments, sound, (start, stop), progress)
+            notice = " ".join(notice for notice in notices if notice != opening_notice)
             if sound.revision == opened_revision:
                 return piece, flaws, notice
             self._is_changed = True

@@ -8,12 +8,25 @@ from ..audio.loudness import Loudness
 from ..errors import FailedPrecondition
 from ..limits import Limits
 from .client import Client
-from .results import Edit, Flaw, Note
+from .results import Edit, Flaw, Noise, Note
 from .sound import Sound, Take
 from .transport import GrpcTransport, LocalTransport
 from .version import Version
 
-__all__ = ["Client", "Clip", "Edit", "Flaw", "Loudness", "Note", "Sound", "Take", "Version", "connect", "local"]
+__all__ = [
+    "Client",
+    "Clip",
+    "Edit",
+    "Flaw",
+    "Loudness",
+    "Noise",
+    "Note",
+    "Sound",
+    "Take",
+    "Version",
+    "connect",
+    "local",
+]
 
 
 def connect(

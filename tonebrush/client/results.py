@@ -35,6 +35,20 @@ class Flaw:
 
 
 @dataclass(frozen=True)
+class Noise:
+    """Levels are root mean squares in dBFS. What a recording does not have is None."""
+
+    floor: float | None  # the steady noise's level, with any hum
+    hum_frequency: float | None  # hertz
+    hum_level: float | None
+
+    @classmethod
+    def from_message(cls, noise: pb.MeasureNoiseResponse) -> "Noise":
+        given = {field.name: value for field, value in noise.ListFields()}
+        return cls(*map(given.get, ("floor_dbfs", "hum_hertz", "hum_dbfs")))
+
+
+@dataclass(frozen=True)
 class Edit:
     seed: int | None  # the one that was used, if codes were drawn
     changed: tuple[float, float] | None  # seconds; no sample outside them changed

@@ -322,14 +322,75 @@ class Sound(Version):
         mask: Any = None,
         boxes: Any = None,
         channels: Sequence[int] | None = None,
+        room_tone: bool = False,
         **options: Any,
     ) -> Edit:
-        """Scale a region's amplitude by 1 − strength."""
+        """Scale a region's amplitude by 1 − strength. With `room_tone`, the recording's own noise stays there."""
         fields = {
             "region": arguments.region(time, freq, mask, layer, boxes, channels),
             "strength": arguments.number("strength", strength),
+            "room_tone": bool(room_tone),
         }
         return self._change("Erase", fields, **options)
+
+    def denoise(
+        self,
+        time: Span | None = None,
+        freq: Span | None = None,
+        *,
+        noise: Span | Version | None = None,
+        reduction: float | None = None,
+        boxes: Any = None,
+        channels: Sequence[int] | None = None,
+        **options: Any,
+    ) -> Edit:
+        """Turn steady noise down, by at most `reduction` decibels (default 18).
+
+        `noise` is seconds of this sound that hold the noise alone, or another sound that does. Without it, the noise
+        is estimated, and a clean recording is left as it is.
+        """
+        sample = None
+        if isinstance(noise, Version):
+            sample = pb.NoiseSample(version=version_of("noise", noise))
+        elif noise is not None:
+            start, stop = arguments.pair("noise", noise)
+            sample = pb.NoiseSample(time=pb.TimeRange(start_seconds=start, end_seconds=stop))
+        fields = {
+            "region": arguments.region(time, freq, None, "top", boxes, channels),
+            "noise": sample,
+            "reduction_decibels": arguments.number("reduction", reduction),
+        }
+        return self._change("Denoise", fields, **options)
+
+    def remove_hum(
+        self,
+        time: Span | None = None,
+        freq: Span | None = None,
+        *,
+        frequency: float | None = None,
+        boxes: Any = None,
+        channels: Sequence[int] | None = None,
+        **options: Any,
+    ) -> Edit:
+        """Subtract mains hum or a buzz. `frequency` says where to look for its fundamental, in hertz."""
+        fields = {
+            "region": arguments.region(time, freq, None, "top", boxes, channels),
+            "frequency_hertz": arguments.number("frequency", frequency),
+        }
+        return self._change("RemoveHum", fields, **options)
+
+    def remove_intrusion(
+        self,
+        time: Span | None = None,
+        freq: Span | None = None,
+        *,
+        boxes: Any = None,
+        channels: Sequence[int] | None = None,
+        **options: Any,
+    ) -> Edit:
+        """Take a cough, a knock or a beep out of a region that lies loosely around it, and keep the music beneath."""
+        fields = {"region": arguments.region(time, freq, None, "top", boxes, channels)}
+        return self._change("RemoveIntrusion", fields, **options)
 
     def trim(self, time: Span | None = None, **options: Any) -> Edit:
         """Keep only these seconds; without them, cut the silence at both ends."""

@@ -17,7 +17,7 @@ from ..v1 import tonebrush_pb2 as pb
 from . import arguments
 from .arguments import Pitch, Span
 from .output import Delivery, Target, format_of, write_audio, write_file
-from .results import Flaw, Note, Spectrogram
+from .results import Flaw, Noise, Note, Spectrogram
 from .transport import Transport
 
 
@@ -38,9 +38,12 @@ class Version:
         _check_listener(progress)
         return self._transport.call(method, request, progress or ((lambda *_: None) if self._may_be_long else None))
 
-    def wav(self, time: Span | None = None, decoded: bool = False) -> Iterator[bytes]:
-        """A WAV file in chunks. With `time`, it holds only those seconds, and no metadata."""
-        request = pb.GetAudioRequest(version=self._version, decoded=bool(decoded))
+    def wav(self, time: Span | None = None, decoded: bool = False, *, removed: bool = False) -> Iterator[bytes]:
+        """A WAV file in chunks. With `time`, it holds only those seconds, and no metadata.
+
+        With `removed`, it holds what the method of that name gives.
+        """
+        request = pb.GetAudioRequest(version=self._version, decoded=bool(decoded), removed=bool(removed))
         if time is not None:
             start, stop = (
                 round(min(max(0, t * self.rate), 2**30)) if not math.isnan(t) else 0
@@ -52,6 +55,10 @@ class Version:
     def audio(self, time: Span | None = None, decoded: bool = False) -> Clip:
         """The samples, as `.samples[frame, channel]` at `.rate`."""
         return decode(b"".join(self.wav(time, decoded)), MAX_RECORDING_SECONDS)
+
+    def removed(self, time: Span | None = None) -> Clip:
+        """The audio that the last step took out. Added to `audio()`, it gives the sound as it was before that step."""
+        return decode(b"".join(self.wav(time, removed=True)), MAX_RECORDING_SECONDS)
 
     def save(
         self,
@@ -99,6 +106,10 @@ class Version:
             response.integrated_lufs if response.HasField("integrated_lufs") else None,
             response.true_peak_dbtp if response.HasField("true_peak_dbtp") else None,
         )
+
+    def noise(self, *, progress: Listener | None = None) -> Noise:
+        """The level of the steady noise, and the hum's frequency and level."""
+        return Noise.from_message(self._call("MeasureNoise", pb.MeasureNoiseRequest(version=self._version), progress))
 
     def spectrogram(self, time: Span | None = None, detail: int = 1) -> Spectrogram:
         """The picture that the page shows, of all the sound or of `time`. `detail` 2 or 4 gives more frames."""

@@ -1691,10 +1691,13 @@ class GetAudioRequest(_message.Message):
     FRAMES_FIELD_NUMBER: _builtins.int
     DECODED_FIELD_NUMBER: _builtins.int
     WITH_FOREIGN_METADATA_FIELD_NUMBER: _builtins.int
+    REMOVED_FIELD_NUMBER: _builtins.int
     decoded: _builtins.bool
     """The codemaps alone, decoded at the model's rate, with nothing of an upload. Takes no frame range."""
     with_foreign_metadata: _builtins.bool
     """Asks for foreign_metadata."""
+    removed: _builtins.bool
+    """What the step took out, as floats: the audio before it less its own. It is silence for the first step."""
     @_builtins.property
     def version(self) -> Global___Version:
         """Whose audio."""
@@ -1710,10 +1713,11 @@ class GetAudioRequest(_message.Message):
         frames: Global___FrameRange | None = ...,
         decoded: _builtins.bool = ...,
         with_foreign_metadata: _builtins.bool = ...,
+        removed: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["frames", b"frames", "version", b"version"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["decoded", b"decoded", "frames", b"frames", "version", b"version", "with_foreign_metadata", b"with_foreign_metadata"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["decoded", b"decoded", "frames", b"frames", "removed", b"removed", "version", b"version", "with_foreign_metadata", b"with_foreign_metadata"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1927,6 +1931,71 @@ class MeasureLoudnessResponse(_message.Message):
     def WhichOneof(self, oneof_group: _WhichOneofArgType__true_peak_dbtp) -> _WhichOneofReturnType__true_peak_dbtp | None: ...
 
 Global___MeasureLoudnessResponse: _TypeAlias = MeasureLoudnessResponse  # noqa: Y015
+
+@_typing.final
+class MeasureNoiseRequest(_message.Message):
+    """A sound whose noise is wanted."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def version(self) -> Global___Version:
+        """The sound."""
+
+    def __init__(
+        self,
+        *,
+        version: Global___Version | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___MeasureNoiseRequest: _TypeAlias = MeasureNoiseRequest  # noqa: Y015
+
+@_typing.final
+class MeasureNoiseResponse(_message.Message):
+    """Levels are root mean squares over all channels, in decibels from full scale."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FLOOR_DBFS_FIELD_NUMBER: _builtins.int
+    HUM_HERTZ_FIELD_NUMBER: _builtins.int
+    HUM_DBFS_FIELD_NUMBER: _builtins.int
+    floor_dbfs: _builtins.float
+    """The steady noise's level, with any hum. Unset if there is too little for Denoise to find."""
+    hum_hertz: _builtins.float
+    """The hum's fundamental. Unset if there is no hum."""
+    hum_dbfs: _builtins.float
+    """The level of that hum."""
+    def __init__(
+        self,
+        *,
+        floor_dbfs: _builtins.float | None = ...,
+        hum_hertz: _builtins.float | None = ...,
+        hum_dbfs: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_floor_dbfs", b"_floor_dbfs", "_hum_dbfs", b"_hum_dbfs", "_hum_hertz", b"_hum_hertz", "floor_dbfs", b"floor_dbfs", "hum_dbfs", b"hum_dbfs", "hum_hertz", b"hum_hertz"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_floor_dbfs", b"_floor_dbfs", "_hum_dbfs", b"_hum_dbfs", "_hum_hertz", b"_hum_hertz", "floor_dbfs", b"floor_dbfs", "hum_dbfs", b"hum_dbfs", "hum_hertz", b"hum_hertz"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__floor_dbfs: _TypeAlias = _typing.Literal["floor_dbfs"]  # noqa: Y015
+    _WhichOneofArgType__floor_dbfs: _TypeAlias = _typing.Literal["_floor_dbfs", b"_floor_dbfs"]  # noqa: Y015
+    _WhichOneofReturnType__hum_dbfs: _TypeAlias = _typing.Literal["hum_dbfs"]  # noqa: Y015
+    _WhichOneofArgType__hum_dbfs: _TypeAlias = _typing.Literal["_hum_dbfs", b"_hum_dbfs"]  # noqa: Y015
+    _WhichOneofReturnType__hum_hertz: _TypeAlias = _typing.Literal["hum_hertz"]  # noqa: Y015
+    _WhichOneofArgType__hum_hertz: _TypeAlias = _typing.Literal["_hum_hertz", b"_hum_hertz"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__floor_dbfs) -> _WhichOneofReturnType__floor_dbfs | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__hum_dbfs) -> _WhichOneofReturnType__hum_dbfs | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__hum_hertz) -> _WhichOneofReturnType__hum_hertz | None: ...
+
+Global___MeasureNoiseResponse: _TypeAlias = MeasureNoiseResponse  # noqa: Y015
 
 @_typing.final
 class Note(_message.Message):
@@ -2253,6 +2322,10 @@ class CallWithProgressRequest(_message.Message):
     MEASURE_LOUDNESS_FIELD_NUMBER: _builtins.int
     TRIM_FIELD_NUMBER: _builtins.int
     RESIZE_FIELD_NUMBER: _builtins.int
+    DENOISE_FIELD_NUMBER: _builtins.int
+    REMOVE_HUM_FIELD_NUMBER: _builtins.int
+    REMOVE_INTRUSION_FIELD_NUMBER: _builtins.int
+    MEASURE_NOISE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def open_audio(self) -> Global___OpenAudioRequest:
         """A chunk for OpenAudio."""
@@ -2297,6 +2370,22 @@ class CallWithProgressRequest(_message.Message):
     def resize(self) -> Global___ResizeRequest:
         """For Resize."""
 
+    @_builtins.property
+    def denoise(self) -> Global___DenoiseRequest:
+        """For Denoise."""
+
+    @_builtins.property
+    def remove_hum(self) -> Global___RemoveHumRequest:
+        """For RemoveHum."""
+
+    @_builtins.property
+    def remove_intrusion(self) -> Global___RemoveIntrusionRequest:
+        """For RemoveIntrusion."""
+
+    @_builtins.property
+    def measure_noise(self) -> Global___MeasureNoiseRequest:
+        """For MeasureNoise."""
+
     def __init__(
         self,
         *,
@@ -2311,12 +2400,16 @@ class CallWithProgressRequest(_message.Message):
         measure_loudness: Global___MeasureLoudnessRequest | None = ...,
         trim: Global___TrimRequest | None = ...,
         resize: Global___ResizeRequest | None = ...,
+        denoise: Global___DenoiseRequest | None = ...,
+        remove_hum: Global___RemoveHumRequest | None = ...,
+        remove_intrusion: Global___RemoveIntrusionRequest | None = ...,
+        measure_noise: Global___MeasureNoiseRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "open_audio", b"open_audio", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "trim", b"trim"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["denoise", b"denoise", "erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "trim", b"trim"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "open_audio", b"open_audio", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "trim", b"trim"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["denoise", b"denoise", "erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "trim", b"trim"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize"]  # noqa: Y015
+    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize", "denoise", "remove_hum", "remove_intrusion", "measure_noise"]  # noqa: Y015
     _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_request) -> _WhichOneofReturnType_request | None: ...
 
@@ -2370,6 +2463,10 @@ class CallWithProgressResponse(_message.Message):
     MEASURE_LOUDNESS_FIELD_NUMBER: _builtins.int
     TRIM_FIELD_NUMBER: _builtins.int
     RESIZE_FIELD_NUMBER: _builtins.int
+    DENOISE_FIELD_NUMBER: _builtins.int
+    REMOVE_HUM_FIELD_NUMBER: _builtins.int
+    REMOVE_INTRUSION_FIELD_NUMBER: _builtins.int
+    MEASURE_NOISE_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def progress(self) -> Global___Progress:
         """A report."""
@@ -2418,6 +2515,22 @@ class CallWithProgressResponse(_message.Message):
     def resize(self) -> Global___ResizeResponse:
         """Of Resize."""
 
+    @_builtins.property
+    def denoise(self) -> Global___DenoiseResponse:
+        """Of Denoise."""
+
+    @_builtins.property
+    def remove_hum(self) -> Global___RemoveHumResponse:
+        """Of RemoveHum."""
+
+    @_builtins.property
+    def remove_intrusion(self) -> Global___RemoveIntrusionResponse:
+        """Of RemoveIntrusion."""
+
+    @_builtins.property
+    def measure_noise(self) -> Global___MeasureNoiseResponse:
+        """Of MeasureNoise."""
+
     def __init__(
         self,
         *,
@@ -2433,12 +2546,16 @@ class CallWithProgressResponse(_message.Message):
         measure_loudness: Global___MeasureLoudnessResponse | None = ...,
         trim: Global___TrimResponse | None = ...,
         resize: Global___ResizeResponse | None = ...,
+        denoise: Global___DenoiseResponse | None = ...,
+        remove_hum: Global___RemoveHumResponse | None = ...,
+        remove_intrusion: Global___RemoveIntrusionResponse | None = ...,
+        measure_noise: Global___MeasureNoiseResponse | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "trim", b"trim"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["denoise", b"denoise", "erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "trim", b"trim"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "trim", b"trim"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["denoise", b"denoise", "erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "trim", b"trim"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_response: _TypeAlias = _typing.Literal["progress", "open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize"]  # noqa: Y015
+    _WhichOneofReturnType_response: _TypeAlias = _typing.Literal["progress", "open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize", "denoise", "remove_hum", "remove_intrusion", "measure_noise"]  # noqa: Y015
     _WhichOneofArgType_response: _TypeAlias = _typing.Literal["response", b"response"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_response) -> _WhichOneofReturnType_response | None: ...
 
@@ -2957,8 +3074,11 @@ class EraseRequest(_message.Message):
     CHANGE_FIELD_NUMBER: _builtins.int
     REGION_FIELD_NUMBER: _builtins.int
     STRENGTH_FIELD_NUMBER: _builtins.int
+    ROOM_TONE_FIELD_NUMBER: _builtins.int
     strength: _builtins.float
     """The share of the amplitude to remove: above 0, at most 1. Unset means 1."""
+    room_tone: _builtins.bool
+    """Leaves the recording's own noise, and not silence. It needs studio."""
     @_builtins.property
     def change(self) -> Global___Change:
         """The session."""
@@ -2973,10 +3093,11 @@ class EraseRequest(_message.Message):
         change: Global___Change | None = ...,
         region: Global___Region | None = ...,
         strength: _builtins.float | None = ...,
+        room_tone: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_strength", b"_strength", "change", b"change", "region", b"region", "strength", b"strength"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_strength", b"_strength", "change", b"change", "region", b"region", "strength", b"strength"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_strength", b"_strength", "change", b"change", "region", b"region", "room_tone", b"room_tone", "strength", b"strength"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__strength: _TypeAlias = _typing.Literal["strength"]  # noqa: Y015
     _WhichOneofArgType__strength: _TypeAlias = _typing.Literal["_strength", b"_strength"]  # noqa: Y015
@@ -3007,6 +3128,216 @@ class EraseResponse(_message.Message):
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___EraseResponse: _TypeAlias = EraseResponse  # noqa: Y015
+
+@_typing.final
+class NoiseSample(_message.Message):
+    """Audio that holds a noise alone."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def version(self) -> Global___Version:
+        """The sound that holds it. Unset means the one that is being edited."""
+
+    @_builtins.property
+    def time(self) -> Global___TimeRange:
+        """At least 0.2 s of that sound. Unset means all of it."""
+
+    def __init__(
+        self,
+        *,
+        version: Global___Version | None = ...,
+        time: Global___TimeRange | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time", "version", b"version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["time", b"time", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NoiseSample: _TypeAlias = NoiseSample  # noqa: Y015
+
+@_typing.final
+class DenoiseRequest(_message.Message):
+    """Steady noise to turn down."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGE_FIELD_NUMBER: _builtins.int
+    REGION_FIELD_NUMBER: _builtins.int
+    NOISE_FIELD_NUMBER: _builtins.int
+    REDUCTION_DECIBELS_FIELD_NUMBER: _builtins.int
+    reduction_decibels: _builtins.float
+    """The most that is taken off: above 0, at most 60. Unset means 18."""
+    @_builtins.property
+    def change(self) -> Global___Change:
+        """The session."""
+
+    @_builtins.property
+    def region(self) -> Global___Region:
+        """The only part that may change."""
+
+    @_builtins.property
+    def noise(self) -> Global___NoiseSample:
+        """Unset means that the noise is estimated from the recording."""
+
+    def __init__(
+        self,
+        *,
+        change: Global___Change | None = ...,
+        region: Global___Region | None = ...,
+        noise: Global___NoiseSample | None = ...,
+        reduction_decibels: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_reduction_decibels", b"_reduction_decibels", "change", b"change", "noise", b"noise", "reduction_decibels", b"reduction_decibels", "region", b"region"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reduction_decibels", b"_reduction_decibels", "change", b"change", "noise", b"noise", "reduction_decibels", b"reduction_decibels", "region", b"region"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__reduction_decibels: _TypeAlias = _typing.Literal["reduction_decibels"]  # noqa: Y015
+    _WhichOneofArgType__reduction_decibels: _TypeAlias = _typing.Literal["_reduction_decibels", b"_reduction_decibels"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reduction_decibels) -> _WhichOneofReturnType__reduction_decibels | None: ...
+
+Global___DenoiseRequest: _TypeAlias = DenoiseRequest  # noqa: Y015
+
+@_typing.final
+class DenoiseResponse(_message.Message):
+    """The result of denoising. A clean recording is unchanged, with a notice."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """The session afterwards."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DenoiseResponse: _TypeAlias = DenoiseResponse  # noqa: Y015
+
+@_typing.final
+class RemoveHumRequest(_message.Message):
+    """Hum to subtract."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGE_FIELD_NUMBER: _builtins.int
+    REGION_FIELD_NUMBER: _builtins.int
+    FREQUENCY_HERTZ_FIELD_NUMBER: _builtins.int
+    frequency_hertz: _builtins.float
+    """Where to look for its fundamental, from 40 to 140. Unset means anywhere from 45 to 130."""
+    @_builtins.property
+    def change(self) -> Global___Change:
+        """The session."""
+
+    @_builtins.property
+    def region(self) -> Global___Region:
+        """The only part that may change."""
+
+    def __init__(
+        self,
+        *,
+        change: Global___Change | None = ...,
+        region: Global___Region | None = ...,
+        frequency_hertz: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_frequency_hertz", b"_frequency_hertz", "change", b"change", "frequency_hertz", b"frequency_hertz", "region", b"region"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_frequency_hertz", b"_frequency_hertz", "change", b"change", "frequency_hertz", b"frequency_hertz", "region", b"region"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__frequency_hertz: _TypeAlias = _typing.Literal["frequency_hertz"]  # noqa: Y015
+    _WhichOneofArgType__frequency_hertz: _TypeAlias = _typing.Literal["_frequency_hertz", b"_frequency_hertz"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__frequency_hertz) -> _WhichOneofReturnType__frequency_hertz | None: ...
+
+Global___RemoveHumRequest: _TypeAlias = RemoveHumRequest  # noqa: Y015
+
+@_typing.final
+class RemoveHumResponse(_message.Message):
+    """The result of removing hum. A recording with none is unchanged, with a notice."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """The session afterwards."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RemoveHumResponse: _TypeAlias = RemoveHumResponse  # noqa: Y015
+
+@_typing.final
+class RemoveIntrusionRequest(_message.Message):
+    """A short sound to take out. The region may lie loosely around it, and last up to 10 s."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGE_FIELD_NUMBER: _builtins.int
+    REGION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def change(self) -> Global___Change:
+        """The session."""
+
+    @_builtins.property
+    def region(self) -> Global___Region:
+        """The only part that may change."""
+
+    def __init__(
+        self,
+        *,
+        change: Global___Change | None = ...,
+        region: Global___Region | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "region", b"region"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "region", b"region"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RemoveIntrusionRequest: _TypeAlias = RemoveIntrusionRequest  # noqa: Y015
+
+@_typing.final
+class RemoveIntrusionResponse(_message.Message):
+    """The result of removing an intrusion."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """The session afterwards."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RemoveIntrusionResponse: _TypeAlias = RemoveIntrusionResponse  # noqa: Y015
 
 @_typing.final
 class TrimRequest(_message.Message):

@@ -116,6 +116,11 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureLoudnessRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureLoudnessResponse.FromString,
                 _registered_method=True)
+        self.MeasureNoise = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/MeasureNoise',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureNoiseRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureNoiseResponse.FromString,
+                _registered_method=True)
         self.GetNotes = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/GetNotes',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesRequest.SerializeToString,
@@ -155,6 +160,21 @@ class TonebrushServiceStub:
                 '/tonebrush.v1.TonebrushService/RepairFlaws',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsResponse.FromString,
+                _registered_method=True)
+        self.Denoise = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/Denoise',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.DenoiseRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.DenoiseResponse.FromString,
+                _registered_method=True)
+        self.RemoveHum = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/RemoveHum',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.RemoveHumRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.RemoveHumResponse.FromString,
+                _registered_method=True)
+        self.RemoveIntrusion = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/RemoveIntrusion',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.RemoveIntrusionRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.RemoveIntrusionResponse.FromString,
                 _registered_method=True)
         self.AcceptTake = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/AcceptTake',
@@ -346,6 +366,13 @@ class TonebrushServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def MeasureNoise(self, request, context):
+        """The sound's noise floor and hum.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def GetNotes(self, request, context):
         """The notes of the sound's melody.
         """
@@ -397,6 +424,27 @@ class TonebrushServiceServicer:
 
     def RepairFlaws(self, request, context):
         """Repairs clicks, dropouts and clipping, as one step. It needs studio.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Denoise(self, request, context):
+        """Turns steady noise down: hiss, fans and rumble. It needs studio.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RemoveHum(self, request, context):
+        """Subtracts mains hum or a buzz, with its harmonics. It needs studio.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def RemoveIntrusion(self, request, context):
+        """Takes a cough, a knock or a beep out of a region, and keeps the music beneath it. It needs studio.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -582,6 +630,11 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureLoudnessRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureLoudnessResponse.SerializeToString,
             ),
+            'MeasureNoise': grpc.unary_unary_rpc_method_handler(
+                    servicer.MeasureNoise,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureNoiseRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.MeasureNoiseResponse.SerializeToString,
+            ),
             'GetNotes': grpc.unary_unary_rpc_method_handler(
                     servicer.GetNotes,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesRequest.FromString,
@@ -621,6 +674,21 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     servicer.RepairFlaws,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsResponse.SerializeToString,
+            ),
+            'Denoise': grpc.unary_unary_rpc_method_handler(
+                    servicer.Denoise,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.DenoiseRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.DenoiseResponse.SerializeToString,
+            ),
+            'RemoveHum': grpc.unary_unary_rpc_method_handler(
+                    servicer.RemoveHum,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.RemoveHumRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.RemoveHumResponse.SerializeToString,
+            ),
+            'RemoveIntrusion': grpc.unary_unary_rpc_method_handler(
+                    servicer.RemoveIntrusion,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.RemoveIntrusionRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.RemoveIntrusionResponse.SerializeToString,
             ),
             'AcceptTake': grpc.unary_unary_rpc_method_handler(
                     servicer.AcceptTake,
@@ -1099,6 +1167,33 @@ class TonebrushService:
             _registered_method=True)
 
     @staticmethod
+    def MeasureNoise(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/MeasureNoise',
+            tonebrush_dot_v1_dot_tonebrush__pb2.MeasureNoiseRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.MeasureNoiseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def GetNotes(request,
             target,
             options=(),
@@ -1304,6 +1399,87 @@ class TonebrushService:
             '/tonebrush.v1.TonebrushService/RepairFlaws',
             tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsRequest.SerializeToString,
             tonebrush_dot_v1_dot_tonebrush__pb2.RepairFlawsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Denoise(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/Denoise',
+            tonebrush_dot_v1_dot_tonebrush__pb2.DenoiseRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.DenoiseResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RemoveHum(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/RemoveHum',
+            tonebrush_dot_v1_dot_tonebrush__pb2.RemoveHumRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.RemoveHumResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def RemoveIntrusion(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/RemoveIntrusion',
+            tonebrush_dot_v1_dot_tonebrush__pb2.RemoveIntrusionRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.RemoveIntrusionResponse.FromString,
             options,
             channel_credentials,
             insecure,

@@ -7,16 +7,20 @@ import numpy as np
 
 from ...dsp.autoregression import extrapolate
 from ...process.progress import reporting
+from ...separation.bands import bands_at
+from ...separation.noise_floor import NoiseFloor, room_tone
 from ..edits import Target
 from ..representation import Outcome
 from ..track import Track, local_offsets, read_padded
 from . import splice
 from .outcomes import Edit, make_outcomes
+from .repair.noise_survey import NoiseSurvey
 from .splice import Area, Batch, Change, edge_hz
 
 _NARROW_EDGE_HZ = 30.0  # a filter with narrower edges rings long enough to notice a file's ends
 _RESOLVED_PERIODS = 2.0  # of a band's width, for which a selection must last to resolve the band
 _HISTORY_SECONDS = 1.5  # from which a file is extrapolated past its end
+_ROOM_TONE_CONTEXT_SECONDS = 5  # to either side of the selection, in which the noise is measured
 _EXTRAPOLATION_ORDER = 4096  # long enough to span several periods of mains hum
 
 
@@ -32,8 +36,8 @@ def _extrapolate_end(samples: np.ndarray, count: int, first_valid: int, rate: in
         channel[-count:] = predicted.clip(history.min(), history.max())
 
 
-def _erase_area(track: Track, area: Area, *, keeps_offset: bool) -> Change:
-    """Make the change that removes an area's sound, with or without the DC offset."""
+def _erase_area(track: Track, area: Area, floor: NoiseFloor | None, *, keeps_offset: bool) -> Change:
+    """Make the change that removes an area's sound, with or without the DC offset, and leaves `floor` in its place."""
     start, stop = area.reach
     no_offsets = 0 * track.levels.mix.offsets
     offsets = local_offsets(track, area.start, area.stop) if keeps_offset else no_offsets
@@ -48,7 +52,10 @@ def _erase_area(track: Track, area: Area, *, keeps_offset: bool) -> Change:
         padding_after = stop - track.frames
         _extrapolate_end(old[::-1], padding_before, padding_after, track.rate)
         _extrapolate_end(old, padding_after, padding_before, track.rate)
-    return area.replacing(old)
+    if floor is None:
+        return area.replacing(old)
+    rng = np.random.default_rng([7, area.start])
+    return area.replacing(old, unrelated=room_tone(bands_at(track.rate), floor, stop - start, rng).T)
 
 
 def _removes_offset(track: Track, area: Area) -> bool:
@@ -62,12 +69,12 @@ def _removes_offset(track: Track, area: Area) -> bool:
     return any(box.low <= 0 for box in area.boxes)
 
 
-def _erased_parts(track: Track, areas: Sequence[Area]) -> Iterator[Batch]:
+def _erased_parts(track: Track, areas: Sequence[Area], floor: NoiseFloor | None = None) -> Iterator[Batch]:
     """Yield the changes that erase these areas, one part at a time."""
     parts = [(area, part) for area in areas for part in replace(area, edges_outside=True).parts()]
     for area, part in reporting("erasing", parts):
         keeps_offset = not _removes_offset(track, area)
-        change = _erase_area(track, part.area, keeps_offset=keeps_offset)
+        change = _erase_area(track, part.area, floor, keeps_offset=keeps_offset)
         yield [[part.faded(change)]]
 
 
@@ -90,5 +97,17 @@ def erase(target: Target, strength: float) -> Outcome:
     """Take this share of the amplitude off the selection."""
     areas = splice.areas(target.boxes, target.track, None)
     edit = Edit(_erased_parts(target.track, areas), f"erase {strength:.0%}", _unresolved_notice(areas))
+    (outcome,) = make_outcomes(target, edit, mix=strength)
+    return outcome
+
+
+def erase_to_room_tone(target: Target, strength: float) -> Outcome:
+    """Erase as `erase` does, but down to the recording's own noise and not to silence."""
+    track = target.track
+    areas = splice.areas(target.boxes, track, None)
+    context = _ROOM_TONE_CONTEXT_SECONDS * track.rate
+    start, stop = max(0, areas[0].start - context), min(track.frames, areas[-1].stop + context)
+    floor = NoiseSurvey(track, range(len(track.levels.mix.pan)), start, stop).floor
+    edit = Edit(_erased_parts(track, areas, floor), f"erase {strength:.0%} to room tone", _unresolved_notice(areas))
     (outcome,) = make_outcomes(target, edit, mix=strength)
     return outcome

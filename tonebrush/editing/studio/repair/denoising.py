@@ -1,0 +1,76 @@
+"""Turning steady noise down: hiss, fans and rumble."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ....audio.clip import resample
+from ....errors import InvalidArgument
+from ....separation.bands import Bands, bands_at
+from ....separation.hints import Hint, SampledNoise
+from ....separation.separator import RECEPTIVE_FRAMES, wanted_share
+from ...edits import Target
+from ...representation import Outcome
+from ...track import Track
+from .noise_survey import SHORTEST_SECONDS, NoiseSurvey
+from .subtraction import read_channels, selected_areas, selected_channels, subtract, unchanged
+
+_SHORTEST_SAMPLE_SECONDS = 0.2
+_LONGEST_SAMPLE_SECONDS = 20  # more of a sample adds nothing to its spectrum
+_CLEAN = "No steady noise was found, so nothing was changed. If you hear one, give a part that holds it alone."
+
+
+@dataclass(frozen=True)
+class NoiseSample:
+    """Samples of a track that hold the noise alone."""
+
+    track: Track
+    start: int
+    stop: int
+
+
+def _hint_from(sample: NoiseSample, target: Target, bands: Bands) -> SampledNoise:
+    track = sample.track
+    seconds = (sample.stop - sample.start) / track.rate
+    if seconds < _SHORTEST_SAMPLE_SECONDS - 1 / track.rate:
+        raise InvalidArgument(f"the noise lasts {seconds:.3g} s; give at least {_SHORTEST_SAMPLE_SECONDS} s of it")
+    has_same_channels = len(track.levels.mix.pan) == len(target.track.levels.mix.pan)
+    stop = min(sample.stop, sample.start + _LONGEST_SAMPLE_SECONDS * track.rate)
+    samples = read_channels(track, sample.start, stop, selected_channels(target) if has_same_channels else None)
+    power = bands.power(bands.spectra_within(resample(samples.T, track.rate, bands.rate).T))
+    has_sound = power.sum(axis=1) > 1e-6 * power.sum(axis=1).max()
+    if not np.ptp(samples, axis=1).any():
+        raise InvalidArgument("the noise that was given is digital silence; give a part in which the noise is heard")
+    return SampledNoise.of(power[has_sound])
+
+
+def _noise_between(survey: NoiseSurvey, hint: Hint, depth: float, start: int, stop: int) -> np.ndarray:
+    """The share `depth` of the noise. The frames lie on the track's own grid, so that parts agree where they meet."""
+    bands, hop = survey.bands, survey.bands.stft.hop
+    first = (start // hop - RECEPTIVE_FRAMES) * hop
+    last = stop + RECEPTIVE_FRAMES * hop
+    spectra = bands.stft.forward(read_channels(survey.track, first, last, survey.channels))
+    mask = wanted_share(bands, spectra, hint, survey.loudest)
+    spectra *= bands.spread(np.float32(depth) * (1 - mask))
+    return bands.stft.inverse(spectra)[:, start - first : stop - first]
+
+
+def denoise(target: Target, sample: NoiseSample | None, reduction_db: float) -> Outcome:
+    """Turn the selection's steady noise down by at most `reduction_db`. Without a `sample`, it is estimated."""
+    track = target.track
+    areas = selected_areas(target)
+    survey = NoiseSurvey(track, selected_channels(target), areas[0].start, areas[-1].stop)
+    hint: Hint
+    if sample:
+        hint = _hint_from(sample, target, bands_at(track.rate))
+    elif target.seconds < SHORTEST_SECONDS:
+        raise InvalidArgument(
+            f"the noise of a sound of under {SHORTEST_SECONDS} s cannot be estimated; give another sound as the noise"
+        )
+    elif survey.is_clean:
+        return unchanged(target, _CLEAN)
+    else:
+        hint = survey.hint
+    noise = partial(_noise_between, survey, hint, 1 - 10 ** (-reduction_db / 20))
+    return subtract(target, lambda _: noise, "denoising", f"denoise by {reduction_db:g} dB")

@@ -1,0 +1,85 @@
+"""Finding a recording's steady noise, from excerpts all over it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ....process.progress import reporting
+from ....separation.bands import Bands, bands_at
+from ....separation.hints import SURVEY_GROUP, SURVEY_HOPS, EstimatedNoise
+from ....separation.noise_floor import NoiseFloor, mean_square, measure_floor
+from ....separation.separator import wanted_share
+from ...track import Track
+from .subtraction import evenly_spread, read_channels
+
+#: Less audio than this has no quiet moments from which to estimate a noise.
+SHORTEST_SECONDS = 0.5
+_LEAST_SURVEYED_SECONDS = 6  # a shorter selection is surveyed with what lies around it
+_MOST_GROUPS = 400  # of frames, whose statistics are taken
+_EXCERPT_SECONDS = 3  # in which the floor is measured
+_MOST_EXCERPTS = 4
+# A floor that is further than this below the sound, or below full scale, is not worth an edit.
+_CLEAN_SHARE = 10 ** (-55 / 10)
+_CLEAN_POWER = 10 ** (-90 / 10)
+
+
+@dataclass(frozen=True)
+class NoiseSurvey:
+    """What these channels of a track hold, in and around a span of samples."""
+
+    track: Track
+    channels: Sequence[int]
+    start: int
+    stop: int
+
+    @property
+    def bands(self) -> Bands:
+        return bands_at(self.track.rate)
+
+    @property
+    def _span(self) -> tuple[int, int]:
+        length = max(self.stop - self.start, _LEAST_SURVEYED_SECONDS * self.track.rate)
+        start = max(0, min((self.start + self.stop - length) // 2, self.track.frames - length))
+        return start, min(start + length, self.track.frames)
+
+    @cached_property
+    def _power(self) -> np.ndarray:
+        """[frame, band], for groups of frames that hold no digital silence."""
+        stft = self.bands.stft
+        stride = SURVEY_HOPS * stft.hop
+        start, stop = self._span
+        groups = []
+        for first, _ in evenly_spread(start, stop - stft.size + stride, SURVEY_GROUP * stride, _MOST_GROUPS):
+            last = first + (SURVEY_GROUP - 1) * stride + stft.size
+            samples = read_channels(self.track, first, last, self.channels)
+            hops = samples.reshape(len(samples), -1, stft.hop)
+            if np.ptp(hops, axis=2).any(axis=0).all():
+                groups.append(self.bands.power(self.bands.spectra_within(samples, SURVEY_HOPS)))
+        return np.concatenate(groups) if groups else np.zeros((SURVEY_GROUP, len(self.bands.widths)), np.float32)
+
+    @property
+    def loudest(self) -> float:
+        """The highest band power."""
+        return float(self._power.max())
+
+    @cached_property
+    def hint(self) -> EstimatedNoise:
+        return EstimatedNoise.of(self._power)
+
+    @cached_property
+    def floor(self) -> NoiseFloor:
+        def masked(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+            stop = max(stop, start + self.bands.stft.size)
+            spectra = self.bands.spectra_within(read_channels(self.track, start, stop, self.channels))
+            return spectra, wanted_share(self.bands, spectra, self.hint, self.loudest)
+
+        spans = evenly_spread(*self._span, _EXCERPT_SECONDS * self.track.rate, _MOST_EXCERPTS)
+        excerpts = (masked(*span) for span in reporting("measuring noise", spans))
+        return measure_floor(self.bands, excerpts, self.hint.between_partials)
+
+    @property
+    def is_clean(self) -> bool:
+        sound_power = mean_square(self._power.mean(axis=0) * self.bands.widths)
+        return self.floor.exposed_power <= max(_CLEAN_SHARE * sound_power, _CLEAN_POWER)
