@@ -56,15 +56,18 @@ def _add_reading(api: APIRouter, client: Client) -> None:
         take: Name = None,
         channel: Annotated[int | None, Body()] = None,
     ) -> Response:
-        """With `channel`, the flaws of that one alone."""
+        """With `channel`, the flaws of that one alone. The hum and the noise floor are those of all channels."""
 
         def work(progress: Listener) -> list[bytes]:
             sound = client.session(session)
-            found = call_with(version_in(sound, step, take).flaws, arguments | {"progress": progress})
+            searched = version_in(sound, step, take)
+            found = call_with(searched.flaws, arguments | {"progress": progress})
+            noise = searched.noise(progress=progress)
             waiting = in_channel(found, channel)
             rows = flaw_rows(waiting, in_channel(sound.dismissed_flaws, channel))
             words = count_in_words((flaw.kind for flaw in waiting), last_separator=" and ")
-            return [Packet().close(rows=rows, found=words, dismissals=dismissals_checksum(sound))]
+            levels = {"floor": noise.floor, "humFrequency": noise.hum_frequency, "humLevel": noise.hum_level}
+            return [Packet().close(rows=rows, found=words, noise=levels, dismissals=dismissals_checksum(sound))]
 
         return streamed(work)
 

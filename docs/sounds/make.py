@@ -3,12 +3,14 @@
 Every call has seed 1, so nothing is picked from several tries.
 """
 
+import argparse
 import io
 from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import soundfile
+from scipy.signal import butter, sosfilt
 
 import tonebrush
 
@@ -27,6 +29,8 @@ MELODY: Tune = [
 SLOW_TUNE: Tune = [(50, 1.5, True), (57, 1.5, False), (55, 1, True), (53, 1, False), (52, 1.5, True), (50, 2.5, False)]
 _BEAT_SECONDS, _LEAD_SECONDS, _TONGUING_SECONDS = 0.55, 0.15, 0.05
 _CLICK_SECONDS, _DROPOUT, _OVERLOAD = (0.62, 1.41, 2.75, 4.6), (2.05, 2.07), (3.2, 3.45)
+NOISY_EXAMPLE = EXAMPLES / "saxophone-noisy.flac"
+_NOISE_ALONE_SECONDS, _MAINS_HZ, _COUGH = 0.5, 50, (2.0, 2.35)
 
 client = tonebrush.local(model="studio")
 
@@ -81,6 +85,26 @@ def damaged(sound: tonebrush.Sound) -> np.ndarray:
     return samples
 
 
+def noisy(sound: tonebrush.Sound) -> np.ndarray:
+    """Its samples with hiss, mains hum and a burst like a cough, after a moment of the hiss and the hum alone."""
+    melody, noise = sound.audio().samples[:, 0], np.random.default_rng(SEED)
+    samples = np.pad(melody, (round(_NOISE_ALONE_SECONDS * RATE), 0))
+    seconds = np.arange(len(samples)) / RATE
+    hiss = 0.05 * noise.standard_normal(len(samples))
+    hum = 0.15 * sum(np.sin(2 * np.pi * _MAINS_HZ * k * seconds + k**2) / k for k in range(1, 9))
+    breath = sosfilt(butter(2, (300, 3000), "band", fs=RATE, output="sos"), noise.standard_normal(len(samples)))
+    through_cough = np.interp(seconds, _COUGH, (0, 1))
+    cough = 6 * breath * np.minimum(1, 20 * through_cough) * (1 - through_cough) ** 2
+    return samples + melody.std() * (hiss + hum + cough)
+
+
+def clean_up(sound: tonebrush.Sound) -> None:
+    start, stop = _COUGH
+    sound.remove_intrusion((start - 0.05, stop + 0.05))
+    sound.remove_hum()
+    sound.denoise()
+
+
 def write(name: str, sound: tonebrush.Sound, edit: Callable[[tonebrush.Sound], object]) -> None:
     """One file: the sound before, a pause, and the sound after."""
     before = sound.audio().samples
@@ -102,8 +126,15 @@ def make_phrases() -> None:
     write("phrase-cleaned", client.open(wav_of(flawed_phrase)), lambda sound: sound.repair_flaws())
 
 
-def main() -> None:
-    make_phrases()
+def make_noisy_example() -> None:
+    soundfile.write(NOISY_EXAMPLE, noisy(phrase(MELODY, "saxophone")), RATE, "PCM_16")
+
+
+def make_noise_removed() -> None:
+    write("noise-removed", client.open(NOISY_EXAMPLE.read_bytes()), clean_up)
+
+
+def make_notes() -> None:
     for name in NOTES.split():
         instrument, pitch = name.split("-")
         samples = client.generate(instrument, pitch, SEED).audio().samples
@@ -119,6 +150,21 @@ def main() -> None:
     write("organ-with-violin-highs", note("pipe_organ", "G3"), paint("violin", freq=(1500, 20_000)))
     write("horn-longer", note("horn", "F3"), lambda sound: sound.resize(4.5, SEED))
     write("sax-like-a-cello", note("saxophone", "D3"), lambda sound: sound.inpaint(like=note("cello", "D3"), seed=SEED))
+
+
+PARTS = {
+    "phrases": make_phrases,
+    "noisy-example": make_noisy_example,
+    "noise-removed": make_noise_removed,
+    "notes": make_notes,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS), help="the parts to make")
+    for name in parser.parse_args().only:
+        PARTS[name]()
 
 
 if __name__ == "__main__":

@@ -25,6 +25,7 @@ const TRANSPOSING = "transposing"; // the series of all moves of notes, whicheve
 export class Edits {
   /** @type {Try | null} */
   #last = null;
+  #isAdjustmentQueued = false;
 
   /** @param {Editor} editor @param {Melody} melody @param {Tasks} tasks @param {Player} player */
   constructor(editor, melody, tasks, player) {
@@ -35,10 +36,15 @@ export class Edits {
     editor.addEventListener("opened", () => (this.#last = null));
   }
 
+  /** The chosen channel, as an edit's argument. */
+  get channels() {
+    const { info, channel } = this.editor;
+    return info.exact && channel !== null ? { channels: [channel] } : {};
+  }
+
   /** The selection and its channel, as an edit's arguments. */
   get place() {
-    const { info, channel } = this.editor;
-    return { ...regionOf(this.editor), ...(info.exact && channel !== null && { channels: [channel] }) };
+    return { ...regionOf(this.editor), ...this.channels };
   }
 
   /** Whether the takes on offer were asked for in this tab. */
@@ -54,7 +60,8 @@ export class Edits {
     const { takes, step } = this.editor;
     const last = this.#last;
     if (!series || last?.series !== series || last.channel !== channel) return null;
-    const isSameSelection = last.selection === selection || (last.selection.empty && selection.empty);
+    const isSameSelection =
+      last.isOfWholeSound || last.selection === selection || (last.selection.empty && selection.empty);
     const isCurrent = takes.length ? this.hasOfferedTheTakes : last.step === step.id;
     return isSameSelection && isCurrent ? last : null;
   }
@@ -62,6 +69,24 @@ export class Edits {
   /** Makes an edit in its turn, plays it, and says what happened. @param {Edit} edit */
   run(edit) {
     this.#queue((place) => this.#make(edit, place));
+  }
+
+  /**
+   * Makes the last try of a series again with other settings, if it is still current. They are read when its turn
+   * comes, so the values that a slider passes meanwhile are skipped.
+   * @param {string} series @param {() => Record<string, unknown>} readSettings
+   */
+  adjust(series, readSettings) {
+    if (this.#isAdjustmentQueued) return;
+    this.#isAdjustmentQueued = true;
+    this.tasks.runQuietly(async () => {
+      this.#isAdjustmentQueued = false;
+      const last = this.lastTry(series);
+      const settings = readSettings();
+      if (!last || Object.entries(settings).every(([name, value]) => last.fields[name] === value)) return;
+      const { selection, channel } = last;
+      await this.#make({ ...last, fields: { ...last.fields, ...settings } }, { selection, channel });
+    });
   }
 
   /** A box around notes would move their fundamentals alone, so the notes themselves are selected in its place. */
@@ -100,10 +125,11 @@ export class Edits {
   /** @param {Edit} edit @param {Place} place */
   async #make(edit, place) {
     const { editor } = this;
-    const { call, fields, series, isOfWholeSound, tip = "Hold B for before." } = edit;
+    const { call, fields, series, isOfWholeSound, keepsListening, tip = "Hold B for before." } = edit;
     // A take that is being heard gives way only to further takes. Before any other edit, it is kept.
     const replace = Boolean(this.lastTry(series, place)) && (!editor.takes.length || fields.takes > 0);
     const [start, stop] = (!isOfWholeSound && place.selection.bounds?.time) || [0, editor.seconds];
+    const comparison = keepsListening && replace && editor.comparing?.which;
 
     editor.working = true;
     const timer = setTimeout(() => editor.update(), HIGHLIGHT_MS);
@@ -112,7 +138,9 @@ export class Edits {
       if (!editor.session.unchanged) {
         const made = editor.takes.length ? { firstTake: editor.session.takes[0].id } : { step: editor.step.id };
         this.#last = { ...edit, ...place, ...made };
-        this.#playFrom(isOfWholeSound ? 0 : start);
+        if (comparison) await editor.compare(comparison);
+        if (!keepsListening) this.#playFrom(isOfWholeSound ? 0 : start);
+        else if (!this.player.playing) this.player.play();
       }
       sayOutcome(editor, outcome, tip);
     } finally {

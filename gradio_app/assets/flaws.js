@@ -2,21 +2,24 @@
 // Finding flaws, going through them, and dismissing or repairing them. They come in rows; see flaw_rows.py.
 
 import { button, element, input, numberIn, setText } from "./controls.js";
-import { sayOutcome } from "./outcomes.js";
+import { HEAR_REMOVED_TIP, sayOutcome } from "./outcomes.js";
 import { withProgress } from "./progress.js";
 import { Region } from "./region.js";
 import { ask } from "./server.js";
 import { say } from "./tasks.js";
-import { capitalized, channelName, clock, duration } from "./words.js";
+import { capitalized, channelName, clock, counted, duration } from "./words.js";
 /** @import { Heard } from "./heard.js" */
 /** @import { Player } from "./player.js" */
 /** @import { Stage } from "./stage.js" */
-/** @import { Action, Flaw, FlawRow, Tasks } from "./types.d.ts" */
+/** @import { Action, Flaw, FlawRow, Noise, Tasks } from "./types.d.ts" */
 /**
  * The result of one search. It holds only for the states of the sound in `repairs`: the one that was searched, and
  * those that repairs of its rows have made from that. For each, `repairs` has the rows that are repaired in it.
  * @typedef {object} Search
  * @property {FlawRow[]} rows
+ * @property {string} found the flaws that were waiting then, in words
+ * @property {number} count of those flaws
+ * @property {Noise} noise
  * @property {Map<Heard, Set<FlawRow>>} repairs
  * @property {number | null} channel
  * @property {number} dismissals the session's, as the rows show them
@@ -25,6 +28,9 @@ import { capitalized, channelName, clock, duration } from "./words.js";
 const AROUND_SECONDS = 0.6; // that are played to either side of a flaw
 /** @type {FlawRow[]} */
 const NO_ROWS = [];
+
+/** The number of flaws in these rows. @param {FlawRow[]} rows */
+const countOf = (rows) => rows.reduce((sum, row) => sum + row.flaws.length, 0);
 
 export class Flaws {
   /** @type {Search | null} */
@@ -35,8 +41,12 @@ export class Flaws {
   #lastRepair = null;
   #isSearchQueued = false;
 
-  /** @param {Stage} stage @param {Tasks} tasks @param {Player} player */
-  constructor(stage, tasks, player) {
+  /**
+   * @param {Stage} stage @param {Tasks} tasks @param {Player} player
+   * @param {() => boolean} isAdjusting whether a slider is making tries, which a search after each would hold up
+   */
+  constructor(stage, tasks, player, isAdjusting) {
+    this.isAdjusting = isAdjusting;
     this.view = stage.view;
     this.editor = stage.editor;
     this.tasks = tasks;
@@ -47,6 +57,7 @@ export class Flaws {
       this.#showPanel();
     });
     element("find").onclick = () => this.find();
+    element("repair-found").onclick = () => this.#repairAll();
     input("sensitivity").addEventListener("change", () => this.#search && this.find());
     element("previous-flaw").onclick = () => this.step(-1);
     element("next-flaw").onclick = () => this.step(1);
@@ -68,6 +79,16 @@ export class Flaws {
   /** The rows, in order of time. */
   get list() {
     return this.#validSearch?.rows ?? NO_ROWS;
+  }
+
+  /** Whether the last search holds for the sound as it is. */
+  get isUpToDate() {
+    return this.#validSearch !== null;
+  }
+
+  /** The hum and the noise floor. While a slider makes tries, they are those from before the first. */
+  get noise() {
+    return (this.isAdjusting() ? this.#search : this.#validSearch)?.noise ?? null;
   }
 
   /** The row that the panel shows. */
@@ -93,7 +114,7 @@ export class Flaws {
   /** What the main button does while nothing is selected. @returns {Action} */
   get action() {
     const { channel, session } = this.editor;
-    const count = this.waitingRows.reduce((sum, row) => sum + row.flaws.length, 0);
+    const count = countOf(this.waitingRows);
     if (!count) return { label: "Find flaws", run: () => this.find() };
     const where = channel === null ? "" : ` (${channelName(channel, session.channels)})`;
     return { label: `Repair ${count > 1 ? `all ${count} flaws` : "1 flaw"}${where}`, run: () => this.#repairAll() };
@@ -106,7 +127,11 @@ export class Flaws {
       this.#current = this.waitingRows[0] ?? this.list[0] ?? null;
       editor.update({ tool: "repair", selection: new Region() });
       if (this.#current) this.view.reveal([this.#current.start, this.#current.stop]);
-      if (this.waitingRows.length) say(`Found ${found}. Repair them all, or step through them.`, "[ and ] hear each.");
+      const steady = [this.noise?.humFrequency ? ["hum"] : [], this.noise?.floor ? ["steady noise"] : []].flat();
+      const besides = steady.length ? ` It also has ${steady.join(" and ")}.` : "";
+      if (this.waitingRows.length)
+        say(`Found ${found}. Repair them all, or step through them.${besides}`, "[ and ] hear each.");
+      else if (steady.length) say(`Found ${steady.join(" and ")}. For a cough or a knock, drag over it.`);
       else if (this.list.length) say("Found only what you have dismissed.");
       else say(`Found ${found}. Raise the sensitivity, or drag over what you hear.`);
     });
@@ -117,17 +142,18 @@ export class Flaws {
     const { editor } = this;
     const { result, channel, version } = editor;
     const body = { ...version, channel, arguments: { sensitivity: numberIn("sensitivity") } };
-    const { rows, found, dismissals } = await withProgress("Finding flaws", (job) => ask("flaws", body, job));
+    const { rows, found, noise, dismissals } = await withProgress("Finding flaws", (job) => ask("flaws", body, job));
     const place = this.#current?.start ?? 0;
     editor.session.dismissals = dismissals;
-    this.#search = { rows, channel, dismissals, repairs: new Map([[result, new Set()]]) };
+    const count = countOf(rows.filter((/** @type {FlawRow} */ row) => !row.isDismissed));
+    this.#search = { rows, found, count, noise, channel, dismissals, repairs: new Map([[result, new Set()]]) };
     this.#current = this.list.find(({ stop }) => stop > place) ?? this.list.at(-1) ?? null;
     return found;
   }
 
   /** Another edit may have mended flaws, moved them or made new ones. */
   #searchAgainIfStale() {
-    const isStale = () => this.#search && !this.#validSearch && this.editor.tool === "repair";
+    const isStale = () => this.#search && !this.#validSearch && this.editor.tool === "repair" && !this.isAdjusting();
     if (this.#isSearchQueued || !isStale()) return;
     this.#isSearchQueued = true;
     this.tasks.runQuietly(async () => {
@@ -223,7 +249,7 @@ export class Flaws {
       editor.update();
       this.#playAround(this.#current);
     }
-    sayOutcome(editor, outcome, "Hold R to hear only what was removed, or B for before.");
+    sayOutcome(editor, outcome, HEAR_REMOVED_TIP);
   }
 
   /** Plays the current row once, with a little of what is around it. @param {string | null} comparison */
@@ -259,7 +285,19 @@ export class Flaws {
     return `${capitalized(name)} ${when}${where}`;
   }
 
+  #showFinding() {
+    const search = this.#validSearch;
+    element("found-flaws").hidden = !search;
+    if (!search) return;
+    const count = countOf(this.waitingRows);
+    const isAsFound = count === search.count;
+    if (count) setText("found-flaws-text", isAsFound ? capitalized(search.found) : `${counted(count, "flaw")} left`);
+    else setText("found-flaws-text", this.list.length ? "No flaw is left" : "No clicks, dropouts or clipping");
+    element("repair-found").hidden = !count;
+  }
+
   #showPanel() {
+    this.#showFinding();
     const { current, list, editor } = this;
     element("flaw").hidden = !current;
     setText("find", list.length ? "Find flaws again" : "Find flaws");

@@ -6,6 +6,8 @@ import { spaced } from "./notes.js";
 import { complain, say } from "./tasks.js";
 /** @import { Editor, Outcome } from "./editor.js" */
 
+export const HEAR_REMOVED_TIP = "Hold R to hear only what was removed, or B for before.";
+
 /** A step's description in the page's words. @param {{ description: string }} step */
 export const describeStep = ({ description }) => spaced(description).replace(", bottom", ", texture");
 

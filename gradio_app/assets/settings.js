@@ -35,7 +35,7 @@ export function enableSettings(editor, tasks) {
     for (const reading of element("settings").querySelectorAll("input[type=range] + output")) {
       const slider = /** @type {HTMLInputElement} */ (reading.previousElementSibling);
       const text = slider.id === "mix" && mix() === null ? "auto" : slider.valueAsNumber.toFixed(slider.step === "1" ? 0 : 2);
-      reading.textContent = slider.ariaValueText = text;
+      reading.textContent = slider.ariaValueText = text + (slider.dataset.unit ?? "");
     }
     element("advanced-changed").hidden = valuesOf() === defaults; // a setting that is folded away must not act unseen
   }
@@ -46,9 +46,11 @@ export function enableSettings(editor, tasks) {
 
   // What suited one recording would be a surprise in the next.
   editor.addEventListener("opened", () => {
-    for (const id of ["mix", "amount", "sensitivity", "fade", "paint-transpose"]) input(id).value = input(id).defaultValue;
+    for (const id of ["mix", "amount", "sensitivity", "reduction", "hum-frequency", "fade", "paint-transpose"]) input(id).value = input(id).defaultValue;
     for (const id of ["like", "pitch"]) menu(id).value = "";
     choose("layer", "top");
+    choose("repair-method", "intrusion");
+    input("room-tone").checked = false;
     show();
   });
   editor.addEventListener("edited", () => setText("last-seed", editor.step.seed === undefined ? "" : `This step's seed was ${editor.step.seed}.`));

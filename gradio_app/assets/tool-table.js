@@ -1,8 +1,10 @@
 // @ts-check
 // The tools. Each has a row here, and a panel with `data-tool` in tools.html.
 
-import { menu, numberIn, picked } from "./controls.js";
+import { input, menu, numberIn, picked } from "./controls.js";
 import { noteName, spaced } from "./notes.js";
+import { HEAR_REMOVED_TIP } from "./outcomes.js";
+import { hasPartToRepair, isSilenceSelected, keepsTheMusic, REPAIRING } from "./repair-method.js";
 import { mix, sampling } from "./settings.js";
 import { subject } from "./subject.js";
 import { interval } from "./words.js";
@@ -10,9 +12,10 @@ import { interval } from "./words.js";
 /** @import { Edits } from "./edits.js" */
 /** @import { Flaws } from "./flaws.js" */
 /** @import { Melody } from "./melody.js" */
+/** @import { NoiseFixes } from "./noise.js" */
 /** @import { Sampler } from "./sampler.js" */
 /** @import { Action } from "./types.d.ts" */
-/** @typedef {{ editor: Editor, edits: Edits, melody: Melody, flaws: Flaws, sampler: Sampler }} Parts */
+/** @typedef {{ editor: Editor, edits: Edits, melody: Melody, flaws: Flaws, noise: NoiseFixes, sampler: Sampler }} Parts */
 /**
  * @typedef {object} Tool
  * @property {string} name on its tab
@@ -21,7 +24,7 @@ import { interval } from "./words.js";
  * @property {string} [tip] about its keys
  * @property {string} [inexactHint] in place of the hint, for a model with no exact edits
  * @property {boolean} [needsExactEdits] other models hide it
- * @property {boolean} [offersTakes] its edit takes the argument `takes`
+ * @property {boolean} [offersTakes] its `inpaint` edit may be asked for as takes
  * @property {boolean} [usesPitchLabel] it shows the notice, if any, of how the sound's pitch was labelled
  * @property {boolean} [worksOnNotes] it fits the view to the notes, and a box selects the notes in it
  * @property {(parts: Parts) => Action} [action] what the main button says and does; without it, there is none
@@ -31,8 +34,8 @@ import { interval } from "./words.js";
 export const TOOLS = {
   repair: {
     name: "Repair",
-    title: "Remove clicks, dropouts and noises",
-    hint: "Find flaws marks clicks, dropouts and clipping. For any other noise, drag over it.",
+    title: "Remove clicks, dropouts, hum, hiss and coughs",
+    hint: "Find flaws looks for clicks, dropouts, clipping, hum and hiss. For a cough, drag over it.",
     inexactHint: "Drag over what you want to repair.",
     offersTakes: true,
     action: repair,
@@ -85,18 +88,22 @@ function inpaintFields({ editor, edits }) {
   return { ...edits.place, ...sampling(), ...fade };
 }
 
-/** A repair names nothing, and always replaces all that is selected. @param {Parts} parts @returns {Action} */
+/** With no part selected, it finds flaws, and then offers their fixes in order. @param {Parts} parts @returns {Action} */
 function repair(parts) {
-  const { editor, flaws } = parts;
-  const { selection, everything, info, channel } = editor;
-  // Selecting everything leaves no sound to repair it from, so it is taken as a wish to find the flaws.
-  const isEverything = everything.combined(selection, "subtract").empty && channel === null;
-  if (info.exact && (selection.empty || isEverything)) return flaws.action;
-  if (selection.empty) return { label: "Select what to repair" };
+  const { editor, edits, flaws, noise } = parts;
+  if (editor.info.exact && !hasPartToRepair(editor)) return (!flaws.waitingRows.length && noise.action) || flaws.action;
+  if (editor.selection.empty) return { label: "Select what to repair" };
+  if (keepsTheMusic(edits)) {
+    const fields = { boxes: edits.place.boxes, ...edits.channels };
+    return {
+      label: `Repair ${subject(editor)}, and keep the music`,
+      edit: { call: "remove_intrusion", fields, series: REPAIRING, tip: HEAR_REMOVED_TIP },
+    };
+  }
   const fields = { ...inpaintFields(parts), layer: "top" };
   return {
     label: `Repair ${subject(editor)}`,
-    edit: { call: "inpaint", fields, series: "repair", tip: TRY_TIP },
+    edit: { call: "inpaint", fields, series: REPAIRING, tip: TRY_TIP, fillsSilence: isSilenceSelected(edits) },
   };
 }
 
@@ -133,8 +140,11 @@ function erase({ editor, edits }) {
   if (editor.selection.empty) return { label: "Select what to erase" };
   const strength = numberIn("amount") ?? 1;
   const decibels = -20 * Math.log10(1 - strength);
+  const words = strength < 1 ? `Turn ${subject(editor)} down by ${decibels.toFixed(1)} dB` : `Erase ${subject(editor)}`;
+  const leavesRoomTone = editor.info.exact && input("room-tone").checked;
+  const fields = { ...edits.place, strength, room_tone: leavesRoomTone };
   return {
-    label: strength < 1 ? `Turn ${subject(editor)} down by ${decibels.toFixed(1)} dB` : `Erase ${subject(editor)}`,
-    edit: { call: "erase", fields: { ...edits.place, strength }, tip: "Hold R to hear only what was removed." },
+    label: leavesRoomTone ? `${words}, and leave room tone` : words,
+    edit: { call: "erase", fields, tip: HEAR_REMOVED_TIP },
   };
 }

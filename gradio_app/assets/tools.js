@@ -144,7 +144,7 @@ export class Tools {
     const { label, edit, run } = this.#mainAction();
     setText("apply", label);
     button("apply").disabled = !edit && !run;
-    element("offer").hidden = !(this.#tool.offersTakes && this.#toolAction().edit);
+    element("offer").hidden = !(this.#tool.offersTakes && this.#toolAction().edit?.call === "inpaint");
     element("find").hidden = label === "Find flaws";
     setText("label-notice", this.#tool.usesPitchLabel ? session.labelNotice : "");
     input("paint-transpose").disabled = Boolean(menu("pitch").value);

@@ -101,6 +101,13 @@ export interface FlawRow {
   flaws: Flaw[];
 }
 
+/** Levels are in dBFS, and the frequency in hertz. What a recording does not have is null. */
+export interface Noise {
+  floor: number | null;
+  humFrequency: number | null;
+  humLevel: number | null;
+}
+
 /** Interleaved samples, as a WAV file holds them. `stop` is where the run of pieces that it belongs to ends. */
 export interface AudioPiece {
   start: number;
@@ -145,6 +152,10 @@ export interface Edit {
   series?: string;
   /** It takes no notice of the selection. */
   isOfWholeSound?: boolean;
+  /** It is heard everywhere, so playing goes on from where it is, and a comparison outlasts a new try. */
+  keepsListening?: boolean;
+  /** It repairs a selection that was silent before the first try. */
+  fillsSilence?: boolean;
 }
 
 /** What the main button says for a tool, and the edit that it makes or the function that it runs. With neither, it is disabled. */

@@ -122,6 +122,14 @@ class Editor:
         self.page.get_by_role("button", name=name, exact=True, disabled=False).click(force=True)
         self.settle()
 
+    def click_twice(self, selector):
+        """A double click whose second half lands after the page has done what the first asked for."""
+        self.page.hover(selector)
+        for count in (1, 2):
+            self.page.mouse.down(click_count=count)
+            self.page.mouse.up(click_count=count)
+            self.settle()
+
     def apply(self):
         """Presses the main button, whatever it says."""
         self.page.click("#apply:enabled", force=True)

@@ -77,6 +77,7 @@ def test_the_keyboard_alone_edits_and_every_control_has_a_name(editor, remote):
     unnamed = "(e) => !(e.ariaLabel || (e.matches('button') ? e : e.labels[0])?.textContent || e.hidden)"
     controls = "[...document.querySelectorAll('#tb :is(button, input, select, [tabindex]):not(.message > [hidden])')]"
     assert not editor.get(f"{controls}.filter({unnamed}).map((e) => e.outerHTML)")
+    editor.choose("Replace it wholly")
     editor.click("4 takes")
     scrolling = "(e) => e.scrollHeight > e.clientHeight + 1 || e.scrollWidth > e.clientWidth + 1"
     assert not editor.get(f"[...document.querySelectorAll('html, #tb')].filter({scrolling}).map((e) => e.tagName)")
@@ -97,6 +98,7 @@ def test_seeking_looping_and_comparing_keep_the_place(editor):
     editor.wait("document.getElementById('meter').ariaValueNow > -15")
 
     editor.drag((3, None), (3.5, None))
+    editor.choose("Replace it wholly")
     for name in ("Play selection", "Repair 500 ms", "Before"):
         editor.click(name)
         assert 2.98 < editor.get("player.position") < 3.52

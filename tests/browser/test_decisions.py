@@ -38,6 +38,7 @@ def test_repairing_all_flaws_keeps_a_repair_made_by_hand(editor):
     original = dropped(editor, with_clicks(played(57, 1.8), CLICKS))
     editor.click("Find flaws")
     editor.fill(from_=0.88, to=0.92)
+    editor.choose("Replace it wholly")
     editor.apply()
     by_hand = downloaded(editor)
     editor.click("Clear")
@@ -64,6 +65,7 @@ def test_the_heard_take_the_tool_and_closed_takes_outlast_a_reload(editor):
 def test_the_try_that_takes_would_replace_comes_back_after_a_reload(editor):
     dropped(editor, played(57, 1))
     editor.fill(from_=0.3, to=0.4)
+    editor.choose("Replace it wholly")
     editor.apply()
     tried = downloaded(editor)
     editor.click("4 takes")

@@ -149,6 +149,7 @@ def test_a_late_cancel_says_that_the_edit_was_made(editor):
 def test_clicking_a_take_plays_the_part_that_differs(editor):
     dropped(editor, played(57, 3))
     editor.fill(from_=2.5, to=2.6)
+    editor.choose("Replace it wholly")
     editor.click("4 takes")
     editor.get("player.seek(0)")
     editor.get("player.addEventListener('change', () => (window.startedAt = player.position))")

@@ -10,6 +10,7 @@ def test_failures_give_a_message_and_a_way_on(editor, remote):
     editor.upload("notes.txt", b"These are words.")
     assert "The file is not audio" in editor.problem
     editor.drag((1, None), (1.2, None))
+    editor.choose("Replace it wholly")
 
     editor.page.route("**/editor-api/**", lambda route: route.abort())
     editor.apply()

@@ -25,7 +25,7 @@ def open_example(editor, title):
     editor.wait_for_notes()
 
 
-def test_three_examples_each_show_one_job(visit):
+def test_four_examples_each_show_one_job(visit):
     editor = visit(color_scheme="dark")
     assert editor.page.get_by_text("Drop a recording here").is_visible() and not editor.page.is_visible("#picture")
     assert editor.page.evaluate(_FRAMES_ASKED_FOR) == 0  # an idle page lets the browser rest
@@ -36,6 +36,9 @@ def test_three_examples_each_show_one_job(visit):
     open_example(editor, "Clean a recording")
     editor.press("Enter")
     assert "4 clicks, 1 dropout and 1 clipped passage" in editor.page.inner_text("#hint")
+    open_example(editor, "Remove noise")
+    editor.press("Enter")
+    assert editor.action == "Remove hum at 50 Hz" and "Noise floor at" in editor.page.inner_text("#findings")
     open_example(editor, "Repaint a melody")
     assert editor.action == "Repaint 11 notes as violin"
     open_example(editor, "Make an instrument")
@@ -46,7 +49,7 @@ def test_three_examples_each_show_one_job(visit):
         assert editor.page.locator("[data-tool]:visible").count() == 1 and not editor.get(_CUT_OFF)
         assert not re.search("top-p|seed|studio", editor.page.inner_text("#tb"), re.IGNORECASE)
     placeholders = editor.get("[...document.querySelectorAll('#tb [placeholder]')].map((e) => e.placeholder)")
-    assert placeholders == ["Search the instruments…"]
+    assert placeholders == ["As it is", "Search the instruments…"]
 
 
 def test_instruments_are_marked_searched_heard_and_kept_in_view(editor):

@@ -141,6 +141,7 @@ def test_mending_a_flaw_takes_no_setting_from_the_last_file(editor):
     editor.fill(mix=0.5)
     editor.choose("Repair")
     editor.drag((0.98, None), (1.12, None))
+    editor.choose("Replace it wholly")
     editor.press("Enter")
     mended = downloaded(editor)
     assert np.array_equal(editor.heard, mended[::16]) and editor.get("player.playing")

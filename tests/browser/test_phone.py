@@ -22,6 +22,7 @@ def test_every_tool_fits_320_pixels_with_large_targets_in_the_order_of_tab(visit
     editor = visit(has_touch=True, is_mobile=True, viewport={"width": 320, "height": 640})
     dropped(editor, with_clicks(wide(played(57, 1)), [0.5]))
     editor.click("Find flaws")
+    editor.fill(from_=0.2, to=0.4)
     editor.get(
         "document.querySelectorAll('#tb details').forEach((part) => Object.assign(part, { name: '', open: true }))"
     )

@@ -17,15 +17,6 @@ _ENTER_TWICE = """(async () => {
 })()"""
 
 
-def click_twice(editor, selector):
-    """A double click whose second half lands after the page has done what the first asked for."""
-    editor.page.hover(selector)
-    for count in (1, 2):
-        editor.page.mouse.down(click_count=count)
-        editor.page.mouse.up(click_count=count)
-        editor.settle()
-
-
 def test_a_kept_take_is_neither_repainted_by_a_double_click_nor_replaced_by_the_next_try(editor):
     dropped(editor, played(57, 1))
     editor.choose("Repaint")
@@ -34,7 +25,7 @@ def test_a_kept_take_is_neither_repainted_by_a_double_click_nor_replaced_by_the_
     editor.click("4 takes")
     editor.press("3")
     take = downloaded(editor)
-    click_twice(editor, "#apply")
+    editor.click_twice("#apply")
     assert np.array_equal(downloaded(editor), take) and len(editor.history) == 2
 
     editor.apply()
@@ -47,7 +38,7 @@ def test_a_selection_is_turned_down_once_and_enter_on_undo_presses_nothing_else(
     original = dropped(editor, played(57, 1))
     editor.choose("Erase")
     editor.fill(amount=0.5, from_=0.2, to=0.8)
-    click_twice(editor, "#apply")
+    editor.click_twice("#apply")
     assert len(editor.history) == 2
     editor.click("Undo")
     editor.get(_ENTER_TWICE)
