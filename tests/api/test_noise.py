@@ -71,6 +71,12 @@ def test_a_clean_recording_is_left_alone_with_a_notice(studio, melody):
     assert sound.noise() == tonebrush.Noise(None, None, None)
 
 
+def test_a_sound_too_short_to_judge_is_left_alone_with_a_notice(studio):
+    sound = opened(studio, hiss(RATE // 4) + hum(RATE // 4, 50))
+    assert sound.denoise().unchanged and "cannot be estimated" in sound.notice
+    assert sound.remove_hum().unchanged and "cannot be told from a note" in sound.notice
+
+
 def test_a_sample_from_another_sound_at_another_rate_cleans_only_the_chosen_channel(studio, melody):
     noisy = np.stack([melody + hiss(len(melody), seed=seed) for seed in (1, 2)], axis=1)
     sample = opened(studio, hiss(96_000, 0.01 * 2**0.5), 96_000)

@@ -4,10 +4,14 @@ import os
 import signal
 from pathlib import Path
 
+import pytest
+
 import tonebrush
 
 from .conftest import note, still_open, write
 from .test_long_recordings import damaged
+
+pytestmark = pytest.mark.slow
 
 
 def test_a_long_recording_is_cleaned_as_it_is_in_process(run, stack, remote, sessions, short_pieces):

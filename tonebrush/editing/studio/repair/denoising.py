@@ -18,6 +18,10 @@ from .subtraction import read_channels, selected_areas, selected_channels, subtr
 
 _SHORTEST_SAMPLE_SECONDS = 0.2
 _LONGEST_SAMPLE_SECONDS = 20  # more of a sample adds nothing to its spectrum
+_TOO_SHORT = (
+    f"The noise of a sound of under {SHORTEST_SECONDS} s cannot be estimated, so nothing was changed. "
+    "Give another sound as the noise."
+)
 _CLEAN = "No steady noise was found, so nothing was changed. If you hear one, give a part that holds it alone."
 
 
@@ -65,9 +69,7 @@ def denoise(target: Target, sample: NoiseSample | None, reduction_db: float) -> 
     if sample:
         hint = _hint_from(sample, target, bands_at(track.rate))
     elif target.seconds < SHORTEST_SECONDS:
-        raise InvalidArgument(
-            f"the noise of a sound of under {SHORTEST_SECONDS} s cannot be estimated; give another sound as the noise"
-        )
+        return unchanged(target, _TOO_SHORT)
     elif survey.is_clean:
         return unchanged(target, _CLEAN)
     else:

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from ....errors import InvalidArgument
 from ....process.progress import reporting
 from ....separation.hum import HIGHEST_HZ, LOWEST_HZ, Hum, estimate_hum, find_hum
 from ...edits import Target
@@ -19,6 +18,7 @@ _CONTEXT_SECONDS = 4  # to either side of the selection and of each part, from w
 _EXCERPT_SECONDS = 10  # in which it is looked for
 _MOST_EXCERPTS = 4
 _NO_HUM = f"No hum from {LOWEST_HZ:g} to {HIGHEST_HZ:g} Hz was found, so nothing was changed."
+_TOO_SHORT = f"Hum cannot be told from a note in a sound of under {SHORTEST_SECONDS} s, so nothing was changed."
 _GIVE_FREQUENCY = "If you hear one, give its frequency."
 
 
@@ -46,7 +46,7 @@ def _hum_between(track: Track, channels: Sequence[int], hertz: float, start: int
 def remove_hum(target: Target, near_hz: float | None) -> Outcome:
     """Subtract the selection's hum. `near_hz` says where to look for its fundamental."""
     if target.seconds < SHORTEST_SECONDS:
-        raise InvalidArgument(f"hum cannot be told from a note in a sound of under {SHORTEST_SECONDS} s")
+        return unchanged(target, _TOO_SHORT)
     track, channels, areas = target.track, selected_channels(target), selected_areas(target)
     hum = search(track, channels, *_with_context(track, areas[0].start, areas[-1].stop), near_hz)
     if hum is None and near_hz is None:
