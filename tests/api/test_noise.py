@@ -212,3 +212,10 @@ def test_what_a_trim_removed_cannot_be_lined_up(studio, melody):
     sound.trim((0.5, 1))
     with pytest.raises(tonebrush.InvalidArgument, match="changed the sound's length"):
         sound.removed()
+
+
+def test_hum_goes_from_the_first_moment_of_the_noisy_example(studio):
+    sound = studio.example("saxophone-noisy")
+    before = band_db(mono(sound, time=(0, 0.5)), RATE, 45, 55)
+    sound.remove_hum()
+    assert band_db(mono(sound, time=(0, 0.5)), RATE, 45, 55) < before - 25

@@ -36,6 +36,7 @@ _DRIFT_STEPS = 81
 _DRIFT_WINDOW_FRAMES = 7  # the standard deviation of the window in which the frequency is measured
 _DRIFT_COST = 1.0  # in log likelihood, of a change by one step from frame to frame
 _PHASE_STIFFNESS = 3e7  # the inverse variance of the phase's third difference, in radians
+_TRACKING_ROUNDS = 8  # a stretch that starts out of phase has little weight, and is drawn in slowly
 _AMPLITUDE_FRAMES = 25  # the standard deviation of the window in which amplitudes are averaged
 _INTERFERENCE_FRAMES = 3
 _SECTIONS = 3  # of an excerpt, in each of which a hum must be heard
@@ -169,6 +170,18 @@ def _fine_drift(measured: np.ndarray, amplitudes: np.ndarray, precisions: np.nda
     return np.asarray(solveh_banded(banded, weights * 2 * np.pi * drift + pulls) / (2 * np.pi))
 
 
+def _refine_drift(
+    measured: np.ndarray, is_whole: np.ndarray, precisions: np.ndarray, drift: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Estimate the amplitudes and the drift in turn. Return the drift, and the log likelihood of the fit."""
+    numbers = np.arange(1, measured.shape[2] + 1)
+    for _ in range(_TRACKING_ROUNDS):
+        turned = measured * np.exp(-2j * np.pi * drift[:, None, None] * numbers)
+        amplitudes, precisions = _estimate_amplitudes(turned, is_whole, precisions, _AMPLITUDE_FRAMES)
+        drift = _fine_drift(turned, amplitudes, precisions, drift)
+    return drift, float(np.log(precisions[is_whole]).sum())
+
+
 def _track(samples: np.ndarray, rate: int, hertz: float) -> np.ndarray:
     """The fundamental's phase at each frame's centre, in cycles."""
     hop_seconds = _hop(rate) / rate
@@ -176,11 +189,11 @@ def _track(samples: np.ndarray, rate: int, hertz: float) -> np.ndarray:
     harmonics = int(min(_TRACKED_HZ, 0.45 * rate) / hertz)
     measured, is_whole = _demodulate(samples, rate, steady, harmonics)
     precisions = _precisions(measured, is_whole)
-    drift = _coarse_drift(measured, precisions, hertz, hop_seconds)
-    for _ in range(4):
-        turned = measured * np.exp(-2j * np.pi * drift[:, None, None] * np.arange(1, harmonics + 1))
-        amplitudes, precisions = _estimate_amplitudes(turned, is_whole, precisions, _AMPLITUDE_FRAMES)
-        drift = _fine_drift(turned, amplitudes, precisions, drift)
+    coarse = _coarse_drift(measured, precisions, hertz, hop_seconds)
+    # The coarse curve can stray near an end of the audio, and then holds on there. So a straight line is tried too.
+    straight = np.median(np.diff(coarse)) * np.arange(len(coarse))
+    fits = [_refine_drift(measured, is_whole, precisions, drift) for drift in (coarse, straight)]
+    drift, _ = max(fits, key=lambda fit: fit[1])
     return np.asarray(steady + drift)
 
 
