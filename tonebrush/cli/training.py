@@ -31,7 +31,7 @@ def register(commands: Commands) -> None:
     start.add_argument("--preset", choices=PRESETS, help="start fresh with these sizes")
     start.add_argument(
         "--network",
-        choices=["click_detector", "separator"],
+        choices=["click_detector", "separator", "note_separator", "transcriber"],
         help="train this analysis network, and not a model, on mixtures of the notes and recordings in the folders",
     )
     parser.add_argument("--minutes", type=float, default=30, help="time budget, earlier runs included (default 30)")

@@ -16,6 +16,7 @@ from scipy.signal import find_peaks
 from ..audio.clip import resample
 from ..dsp.stft import cut_frames, overlap_add, windowed_spectra
 from ..dsp.windows import hann
+from .viterbi import likeliest_path
 
 #: The range of fundamentals that are looked for.
 LOWEST_HZ, HIGHEST_HZ = 45.0, 130.0
@@ -126,21 +127,6 @@ def _estimate_amplitudes(
     return amplitudes, precisions
 
 
-def _likeliest_path(scores: np.ndarray) -> np.ndarray:
-    """The [frame] index of a path through [frame, step] scores that seldom changes its step, by Viterbi's method."""
-    steps = np.arange(scores.shape[1])
-    costs = _DRIFT_COST * np.square(steps[:, None] - steps)
-    totals, origins = scores[0], []
-    for row in scores[1:]:
-        arriving = totals - costs
-        origins.append(arriving.argmax(axis=1))
-        totals = arriving.max(axis=1) + row
-    path = [int(totals.argmax())]
-    for origin in reversed(origins):
-        path.append(int(origin[path[-1]]))
-    return np.array(path[::-1])
-
-
 def _coarse_drift(measured: np.ndarray, precisions: np.ndarray, hertz: float, hop_seconds: float) -> np.ndarray:
     """The [frame] cycles by which the fundamental leads a steady one, from the frequency that fits each moment."""
     numbers = np.arange(1, measured.shape[2] + 1)
@@ -155,7 +141,8 @@ def _coarse_drift(measured: np.ndarray, precisions: np.ndarray, hertz: float, ho
         sums = (window @ turned.view(np.float32).reshape(len(own), -1)).view(np.complex64).reshape(turned.shape)
         coherence = np.abs(sums) ** 2 / (window @ own_precisions + 1e-30)[..., None]
         scores += np.log1p(coherence).sum(axis=1)
-    drift_hz = gaussian_filter1d(offsets_hz[_likeliest_path(scores / measured.shape[1])], _DRIFT_WINDOW_FRAMES)
+    path = likeliest_path(scores / measured.shape[1], _DRIFT_COST)
+    drift_hz = gaussian_filter1d(offsets_hz[path], _DRIFT_WINDOW_FRAMES)
     return np.asarray(np.cumsum(drift_hz) * hop_seconds)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor, nn
-from torch.nn import functional
 
 from ...config import Recipe
 from ...separation.bands import BANDS, bands_at
@@ -22,6 +21,7 @@ from ...separation.hints import (
     SampledNoise,
 )
 from . import noises
+from .layers import Residual
 from .music import PERFORMANCES, make_music
 from .signals import faded, log_uniform, pick, pick_weighted, random_gain, to_samples
 from .sources import RATE, Sources
@@ -41,35 +41,6 @@ _LEVEL_WEIGHT = 0.5  # of a decibel of error in those levels, beside a decibel o
 _LEAST_ERROR = 1e-4  # as a share of the music's energy; a smaller error earns little more
 
 
-class _Convolution(nn.Linear):
-    """A convolution over [batch, channel, frame, band]. Its weight is a matrix, as Muon needs."""
-
-    def __init__(self, inputs: int, outputs: int, frames: int = 1, bands: int = 1, dilation: int = 1) -> None:
-        super().__init__(frames * bands * inputs, outputs)
-        self.kernel_shape = outputs, frames, bands, inputs
-        self.dilation = dilation
-        self.padding = dilation * (frames // 2), dilation * (bands // 2)
-
-    def forward(self, cells: Tensor) -> Tensor:
-        """The cells are [batch, frame, band, channel], so that a change of level is only a reshape."""
-        kernel = self.weight.view(self.kernel_shape).permute(0, 3, 1, 2)
-        convolved = functional.conv2d(cells.permute(0, 3, 1, 2), kernel, self.bias, 1, self.padding, self.dilation)
-        return convolved.permute(0, 2, 3, 1)
-
-
-class _Residual(nn.ModuleList):
-    """Residual convolutions of three taps. Each is given as its axis, "time" or "frequency", and its dilation."""
-
-    def __init__(self, width: int, *layers: tuple[str, int]) -> None:
-        shapes = {"time": (3, 1), "frequency": (1, 3)}
-        super().__init__(_Convolution(width, width, *shapes[axis], dilation) for axis, dilation in layers)
-
-    def forward(self, cells: Tensor) -> Tensor:
-        for convolution in self:
-            cells = cells + convolution(cells).relu()
-        return cells
-
-
 def _regrouped(cells: Tensor, count: int) -> Tensor:
     """Share each frame's channels among this many cells."""
     return cells.reshape(cells.shape[0], -1, count, cells.shape[2] * cells.shape[3] // count)
@@ -87,16 +58,16 @@ class Separator(nn.Module):
         self.middle_cells = BANDS // _POOLING
         self.coarse_cells = self.middle_cells // _POOLING
         self.to_middle = nn.Linear(_POOLING * FEATURES, middle)
-        self.middle_down = _Residual(middle, ("time", 1), ("frequency", 1), ("time", 2))
+        self.middle_down = Residual(middle, ("time", 1), ("frequency", 1), ("time", 2))
         self.to_coarse = nn.Linear(_POOLING * middle, coarse)
-        self.coarse_down = _Residual(coarse, ("frequency", 1), ("time", 1), ("frequency", 2), ("time", 4))
+        self.coarse_down = Residual(coarse, ("frequency", 1), ("time", 1), ("frequency", 2), ("time", 4))
         self.summarise = nn.Linear(coarse, _SUMMARY_WIDTH)
         self.to_whole = nn.Linear(self.coarse_cells * _SUMMARY_WIDTH, whole)
-        self.whole = _Residual(whole, ("time", 1), ("time", 3), ("time", 9))
+        self.whole = Residual(whole, ("time", 1), ("time", 3), ("time", 9))
         self.from_whole = nn.Linear(whole, coarse)
-        self.coarse_up = _Residual(coarse, ("frequency", 4), ("time", 8), ("time", 2))
+        self.coarse_up = Residual(coarse, ("frequency", 4), ("time", 8), ("time", 2))
         self.from_coarse = nn.Linear(coarse, _POOLING * middle)
-        self.middle_up = _Residual(middle, ("time", 4), ("frequency", 1), ("time", 1))
+        self.middle_up = Residual(middle, ("time", 4), ("frequency", 1), ("time", 1))
         self.from_middle = nn.Linear(middle, _POOLING * _FINE_WIDTH)
         self.to_fine = nn.Linear(_POOLING * FEATURES, _POOLING * _FINE_WIDTH)
         self.to_logits = nn.Linear(_POOLING * _FINE_WIDTH, _POOLING)
