@@ -148,7 +148,7 @@ def plan_notes(
     starts = [area.start, *(round(note.start * area.rate) for note in notes[1:])]
     plan = []
     for note, start, stop in zip(notes, starts, [*starts[1:], area.stop], strict=True):
-        shift = change.shift_of(note.midi)
+        shift = change.shift_for(note)
         is_tongued = note.start > area.seconds[0] - SNAP_SECONDS and not note.slurred
         attack = struck or is_tongued or (has_attack and start == area.start)
         planned = PlannedNote(start, stop, note, shift, playable(config, note.midi + shift), attack)

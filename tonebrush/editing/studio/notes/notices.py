@@ -13,9 +13,12 @@ NO_NOTES = "The selection holds no note, so nothing was changed. To paint a new 
 NOTHING_TO_TRANSPOSE = "The selection holds no pitched sound, so nothing was transposed."
 NO_CONTEXT = "All of the sound is selected, which leaves nothing to repair it from, so a new note took its place."
 _REPAINTED_CHORDS = (
-    "The selection holds chords. The model paints one note at a time, so each chord became a single note."
+    "The selection holds chords, and each became a single note. "
+    "To repaint each note of a chord, select the notes themselves."
 )
-_TRANSPOSED_CHORDS = "The selection holds chords, which were transposed whole. Their notes cannot be moved one by one."
+_TRANSPOSED_CHORDS = (
+    "The selection holds chords, which were transposed whole. To move one note of a chord, select the note itself."
+)
 _SPLIT_PARTIALS = (
     "The selected band holds only some of a note's partials, so the others stay at the old pitch and may clash. "
     "Select all frequencies to move the whole note."
@@ -32,7 +35,7 @@ def _counted(count: int) -> str:
 
 def _played_pitches(plan: Sequence[PlannedNote], change: PitchChange) -> list[int]:
     """The MIDI pitch of each recorded note after the edit, or else that of the one new note."""
-    pitches = [round(note.midi + change.shift_of(note.midi)) for note in recorded_notes(plan)]
+    pitches = [round(note.midi + change.shift_for(note)) for note in recorded_notes(plan)]
     return pitches or [plan[0].pitch]
 
 
@@ -43,8 +46,13 @@ def describe(plan: Sequence[PlannedNote], change: PitchChange, timbre: str | Non
     """
     notes = recorded_notes(plan)
     moves = ["put in tune"] if change.tune else []
-    if change.semitones:
-        moves.append(f"transposed by {change.semitones:+g}")
+    shifts = {change.semitones}
+    if change.note_shifts and not change.tune:
+        shifts = {change.semitones + own.semitones for own in change.note_shifts}
+    if len(shifts) > 1:
+        moves.append("transposed, each by its own interval")
+    elif shift := shifts.pop():
+        moves.append(f"transposed by {shift:+g}")
     if timbre is None:
         subject = _counted(len(notes)) if notes else "sound"
         if len(notes) == 1:
