@@ -4,6 +4,7 @@ The depths come from the instrument's `ExpressionProfile`. The constants here gi
 its rates and its variety: more variety makes takes differ more, and each of them less typical.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -105,6 +106,27 @@ def generate_f0_cents(
     scoop_decay = np.exp(-time_seconds / expression.scoop_seconds)
     scoop_cents = expression.scoop * rng.uniform(*_SCOOP_RANGE) * scoop_decay
     return np.asarray(vibrato_cents + random_cents + scoop_cents, np.float32)
+
+
+def generate_line_cents(
+    expression: ExpressionProfile,
+    starts: Sequence[int],
+    attacks: Sequence[bool],
+    frames: int,
+    seconds: float,
+    rng: np.random.Generator,
+) -> np.ndarray:
+    """Generate the [frame] cents of notes that follow each other, and start on these frames.
+
+    Each starts its vibrato afresh, and only those with an attack scoop. The first may start before frame 0.
+    """
+    slurred = expression.model_copy(update={"scoop": 0.0})
+    curves = [
+        generate_f0_cents(expression if attack else slurred, stop - start, seconds, None, rng)
+        for start, stop, attack in zip(starts, [*starts[1:], frames], attacks, strict=True)
+    ]
+    cents = np.concatenate(curves)
+    return np.asarray(cents[np.maximum(np.arange(frames) - starts[0], 0)])
 
 
 def vibrato_of(cents: np.ndarray, seconds: float) -> np.ndarray:

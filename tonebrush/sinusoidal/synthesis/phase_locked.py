@@ -167,12 +167,15 @@ def synthesise_partials(
     image: StereoImage,
     lock: PhaseLock | None,
     rng: np.random.Generator,
+    first_turn: float = 0.0,
 ) -> np.ndarray:
     """Synthesise a tone's partials as [channel, sample] audio at the model's rate.
 
-    Partials that are not locked start at random phases, and are panned by `image`.
+    Partials that are not locked start at random phases, and are panned by `image`. A tone goes on
+    from another if it has the same random phases, and that one's f0 phase as its `first_turn`.
     """
     f0_turns = turns(geometry, tone.pitch, tone.cents)
+    f0_turns += first_turn
     ratios = tone.ratios
     mono_amplitudes = amplitudes(geometry, tone)
     median_f0_hz = to_hertz(tone.pitch) * 2 ** (np.median(tone.cents) / 1200)

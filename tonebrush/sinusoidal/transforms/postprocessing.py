@@ -18,6 +18,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from ...config import ModelConfig
+from ...dsp.filters import low_pass
 from ...geometry import Geometry
 from ...pitches import to_hertz
 from ..picture import LEVELS, NOISE, PARTIAL, slots, to_power
@@ -44,6 +45,9 @@ _MOST_SWELL_DB = 4.0  # of a struck note, whose strings may beat
 _DEEPEST_BEAT_DB = 20.0  # one real struck note in a hundred recovers from a deeper dip
 _RUMBLE_DB = -10.0  # the most that the noise below the fundamental keeps, against the partials
 _BELOW_F0 = (0.6, 0.9)  # shares of the f0, between which rumble gives way to the note
+_HIGHEST_RUMBLE_HZ = 300.0  # what lies above this under a high note is its breath or its bow
+_RUMBLE_CUT_DB = 60.0
+_THUMP_SECONDS = (0.016, 0.1)  # after a strike, between which that cut comes in
 
 _TILT_DB = 0.04  # in each octave above the fundamental, for each step of velocity
 _TILTED_OCTAVES = 5  # above which the tilt levels off
@@ -65,7 +69,7 @@ _STRIKE_LEVEL_FRAMES = 5  # over which its level is averaged, so that no single 
 _MOST_SHARPENING = 10.0  # on power; more would raise the noise before the strike
 
 
-def _level_db(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
+def partials_db(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
     """[frame] dB of all partials together."""
     spec = config.spectrogram
     power = slots(spec.axis, pitch).shares @ to_power(spec, picture[PARTIAL])
@@ -81,7 +85,7 @@ def _recent_peak_db(config: ModelConfig, level_db: np.ndarray) -> np.ndarray:
 def rings_until_release(config: ModelConfig, picture: np.ndarray, pitch: int, release: int) -> bool:
     """Whether a struck note decays freely until its `release` frame, and is not damped early."""
     width = config.geometry.cell_frames("top")
-    level_db = _level_db(config, picture[..., :release], pitch)
+    level_db = partials_db(config, picture[..., :release], pitch)
     frames = np.arange(width, len(level_db) - width)
     lost_db = level_db.max() - level_db[frames]
     next_fall_db = level_db[frames] - level_db[frames + width]
@@ -98,7 +102,7 @@ def find_early_end(config: ModelConfig, picture: np.ndarray, pitch: int, release
     """
     spec = config.spectrogram
     held = picture[..., :release]
-    level_db = _level_db(config, held, pitch)
+    level_db = partials_db(config, held, pitch)
     partial_levels = (slots(spec.axis, pitch).to_partials @ held[PARTIAL])[:_CARRYING_PARTIALS]
     share_db = spec.floor_db * (1 - partial_levels) - level_db  # [partial, frame]
 
@@ -120,7 +124,7 @@ def find_early_end(config: ModelConfig, picture: np.ndarray, pitch: int, release
 
 def ends_loud(config: ModelConfig, picture: np.ndarray, pitch: int) -> bool:
     """Whether a held note is at a usual level on its last frame."""
-    return bool(_level_db(config, picture[..., -1:], pitch)[0] > _SOUNDING_DB)
+    return bool(partials_db(config, picture[..., -1:], pitch)[0] > _SOUNDING_DB)
 
 
 def sustain_until_release(config: ModelConfig, picture: np.ndarray, early_end: int) -> np.ndarray:
@@ -154,7 +158,7 @@ def smooth_sustain(
 def enforce_decay(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
     """Keep a struck note from swelling again after its first top column."""
     width = config.geometry.cell_frames("top")
-    level_db = _level_db(config, picture, pitch)
+    level_db = partials_db(config, picture, pitch)
     swell_limit_db = _recent_peak_db(config, level_db) + _MOST_SWELL_DB
     beat_limit_db = level_db + _DEEPEST_BEAT_DB
     limit_db = np.minimum(swell_limit_db, beat_limit_db)  # that each frame sets for all later ones
@@ -167,7 +171,7 @@ def enforce_decay(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.nd
     return decaying
 
 
-def remove_rumble(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
+def limit_thump(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.ndarray:
     """Leave no more than a thump below the fundamental, where a room can outweigh a soft note."""
     spec = config.spectrogram
     is_below = np.interp(spec.axis.centres / to_hertz(pitch), _BELOW_F0, (1, 0)).astype(np.float32)
@@ -180,6 +184,37 @@ def remove_rumble(config: ModelConfig, picture: np.ndarray, pitch: int) -> np.nd
     cleaned = picture.copy()
     cleaned[NOISE] = np.maximum(picture[NOISE] - cut_db / -spec.floor_db * is_below[:, None], 0)
     return cleaned
+
+
+def _rumble_edge_hz(pitch: int) -> np.ndarray:
+    """The two frequencies between which rumble gives way to the note's own noise."""
+    return np.multiply(_BELOW_F0, min(to_hertz(pitch), _HIGHEST_RUMBLE_HZ))
+
+
+def remove_rumble(config: ModelConfig, picture: np.ndarray, pitch: int, keeps_thump: bool) -> np.ndarray:
+    """Cut the noise below a note, which is that of the rooms that the networks learnt.
+
+    With `keeps_thump`, the picture starts with a strike, whose own low noise stays.
+    """
+    spec = config.spectrogram
+    cut_db = np.interp(spec.axis.centres, _rumble_edge_hz(pitch), (_RUMBLE_CUT_DB, 0))[:, None]
+    if keeps_thump:
+        seconds = np.arange(picture.shape[2]) * config.geometry.frame_seconds
+        cut_db = cut_db * np.interp(seconds, _THUMP_SECONDS, (0, 1))
+    cleaned = picture.copy()
+    cleaned[NOISE] = np.maximum(picture[NOISE] - cut_db.astype(np.float32) / -spec.floor_db, 0)
+    return cleaned
+
+
+def filter_rumble(noise: np.ndarray, rate: int, pitch: int, keeps_thump: bool) -> np.ndarray:
+    """Do as `remove_rumble` does, to a note's [sample, channel] noise that is already synthesised."""
+    low_hz, high_hz = _rumble_edge_hz(pitch)
+    rumble = low_pass(noise, rate, (low_hz + high_hz) / 2, edge_hz=high_hz - low_hz)
+    if keeps_thump:
+        strike = rumble[: round(_THUMP_SECONDS[1] * rate)]
+        cut_db = np.interp(np.arange(len(strike)) / rate, _THUMP_SECONDS, (0, _RUMBLE_CUT_DB))
+        strike *= 1 - 10 ** (-cut_db[:, None] / 20)
+    return np.asarray(noise - rumble)
 
 
 def tilt_for_velocity(config: ModelConfig, picture: np.ndarray, pitch: int, velocity: int) -> np.ndarray:
@@ -237,11 +272,12 @@ def postprocess(
     """
     if struck:
         picture = enforce_decay(config, picture, pitch)
-        picture = remove_rumble(config, picture, pitch)
+        picture = limit_thump(config, picture, pitch)
     else:
         if early_end is not None:
             picture = sustain_until_release(config, picture, early_end)
         picture = smooth_sustain(config, picture, from_onset=from_onset, release=release)
+    picture = remove_rumble(config, picture, pitch, struck and from_onset)
     if velocity:
         picture = tilt_for_velocity(config, picture, pitch, velocity)
     return boost_fundamental(config, picture, pitch)
@@ -262,15 +298,20 @@ def _find_onset(level_db: np.ndarray) -> int:
     return int(np.argmax(level_db >= level_db.max() - _STARTED_DB))
 
 
+def attack_frames(config: ModelConfig, picture: np.ndarray, pitch: int) -> int:
+    """Count the frames before a held note comes near its full level."""
+    count = round(_FULL_LEVEL_SECONDS / config.geometry.frame_seconds)
+    return _find_onset(partials_db(config, picture[..., :count], pitch))
+
+
 def skipped_attack(config: ModelConfig, picture: np.ndarray, pitch: int, recorded_power: np.ndarray) -> int:
     """Count the frames by which a picture's attack is slower than a recorded note's.
 
     They are left out, since raised to the recording's [frame] power they would be a noise burst.
     """
     count = round(_FULL_LEVEL_SECONDS / config.geometry.frame_seconds)
-    sampled_db = _level_db(config, picture[..., :count], pitch)
     recorded_db = 10 * np.log10(recorded_power[:count] + 1e-30)
-    return max(0, _find_onset(sampled_db) - _find_onset(recorded_db))
+    return max(0, attack_frames(config, picture, pitch) - _find_onset(recorded_db))
 
 
 def limit_attack_noise(geometry: Geometry, tone: Tone, seconds: np.ndarray) -> Tone:

@@ -23,7 +23,8 @@ from ..splice import Change
 from .note_synthesis import Voice, lock_to_recording, picture_to_tone, synthesise
 from .performance import Performance
 
-_CROSSFADE_FRAMES = 3  # from one note's timbre to the next
+#: From one note's timbre to the next.
+CROSSFADE_FRAMES = 3
 # Both timbres are played at one f0, so across a wider leap a crossfade would be heard as a chirp.
 _WIDE_LEAP_SEMITONES = 7
 # Between these shares of the power, a selected band comes to carry the note, and keeps its level.
@@ -128,21 +129,25 @@ def _play_note(
     return tone.scaled(_level_gains(performance, tone, frames))
 
 
+def crossfade_share(frames: np.ndarray, start: int, width: int = CROSSFADE_FRAMES) -> np.ndarray:
+    """The share, on these frames, of a note that takes over from another on frame `start`."""
+    return np.asarray(np.clip((frames - start + 0.5) / width + 0.5, 0, 1))
+
+
 def _join_notes(line: Line, pictures: Sequence[np.ndarray], midi: np.ndarray, rng: np.random.Generator) -> Tone:
     """All the notes as one tone, each crossfaded into the next."""
     count = line.performance.frames
-    edges = [-_CROSSFADE_FRAMES, *line.starts[1:], count + _CROSSFADE_FRAMES]
+    edges = [-CROSSFADE_FRAMES, *line.starts[1:], count + CROSSFADE_FRAMES]
     leaps = [0, *np.abs(np.diff([planned.pitch for planned in line.plan])), 0]
-    widths = [1 if leap > _WIDE_LEAP_SEMITONES else _CROSSFADE_FRAMES for leap in leaps]
+    widths = [1 if leap > _WIDE_LEAP_SEMITONES else CROSSFADE_FRAMES for leap in leaps]
 
     def passed(edge: int, frames: range) -> np.ndarray:
-        distance = np.arange(frames.start, frames.stop) - edges[edge] + 0.5
-        return np.asarray(np.clip(distance / widths[edge] + 0.5, 0, 1))
+        return crossfade_share(np.arange(frames.start, frames.stop), edges[edge], widths[edge])
 
     tones, first_frames = [], []
     for index, (planned, picture) in enumerate(zip(line.plan, pictures, strict=True)):
-        first = max(0, edges[index] - _CROSSFADE_FRAMES)
-        frames = range(first, min(count, edges[index + 1] + _CROSSFADE_FRAMES))
+        first = max(0, edges[index] - CROSSFADE_FRAMES)
+        frames = range(first, min(count, edges[index + 1] + CROSSFADE_FRAMES))
         tone = _play_note(line, planned, picture, frames, midi, rng)
         tones.append(tone.scaled(passed(index, frames) - passed(index + 1, frames)))
         first_frames.append(first)

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from ....dsp.windows import fade_in
+from ....geometry import Geometry
 from ....pitches import to_hertz
 from ....sinusoidal.picture import interpolate_picture
 from ....sinusoidal.synthesis.expression import USUAL_VELOCITY
@@ -27,6 +28,8 @@ from .ducking import ducking_gains
 from .note_synthesis import Voice, lock_to_recording, picture_to_tone, synthesise
 from .performance import Performance
 
+#: To either side of a note, in which its oscillators rise and fall.
+MARGIN_FRAMES = 2
 _OVER_BODY_DB = 2.5  # how far a strike peaks above the note that it is painted on
 _BODY_SECONDS = 1.0  # of the recorded note, over which its level is taken
 _BODY_QUANTILE = 0.7  # of its power, which lies below the attack's peak and above any dips
@@ -36,7 +39,6 @@ _INAUDIBLE_DB = 55.0  # below its strike, where a note is cut off
 _FADED_DB = 20.0  # a recorded note that is this far below its peak at the selection's end is over
 _VELOCITY_STEPS_PER_DB = 2.0  # by which a note softer than the loudest near it is struck less hard
 _LOWEST_VELOCITY = 35  # so that a very soft note is not dulled without limit
-_MARGIN_FRAMES = 2  # to either side of a note, in which its oscillators rise and fall
 _FAINT_SHARE = 1e-3  # of the loudest power; an unvoiced moment below it is room tone, and stays
 _ROOM_TONE_FRAMES = 3  # over which room tone fades in and out, so that it does not click
 # The recording returns in full over the shorter of these seconds and this share of the area.
@@ -47,9 +49,33 @@ _DUCKING_SECONDS = 0.024
 _DUCKING_PERIODS = 2
 
 
-class _Powers(NamedTuple):
-    strike: float  # that a new note peaks at
-    loudest: float  # of the sound near it, when that was opened
+class Strike(NamedTuple):
+    power: float  # that the note peaks at
+    velocity: int  # which sets its brightness
+
+
+def velocity_for(power: float, loudest_power: float) -> int:
+    """The velocity of a note of this power, beside the loudest near it."""
+    softer_db = min(0.0, 10 * np.log10(power / loudest_power + 1e-12))
+    return max(_LOWEST_VELOCITY, round(USUAL_VELOCITY + _VELOCITY_STEPS_PER_DB * softer_db))
+
+
+def release_seconds(voice: Voice, held_seconds: float) -> float:
+    """The seconds after its start at which a note that is held for so long is damped."""
+    return max(held_seconds, SNAP_SECONDS) + (0 if voice.damped else _UNDAMPED_SECONDS)
+
+
+def fall_seconds(voice: Voice) -> float:
+    """How long a damped note takes to die away."""
+    fall_db_per_second = min(RELEASE_DB, voice.room.decay_db) if voice.room else RELEASE_DB
+    return min(_INAUDIBLE_DB / fall_db_per_second, _UNDAMPED_SECONDS)
+
+
+def release_db(voice: Voice, seconds: np.ndarray) -> np.ndarray:
+    """The gain at these times after a note is damped, which may be negative."""
+    released_seconds = np.maximum(seconds, 0)
+    gains_db = -RELEASE_DB * released_seconds
+    return np.maximum(gains_db, voice.room.tail_db(released_seconds)) if voice.room else gains_db
 
 
 def is_cut_short(planned: PlannedNote, area: Area, melody: Melody) -> bool:
@@ -72,12 +98,8 @@ def ring_seconds(voice: Voice, planned: PlannedNote, area: Area) -> tuple[float,
     until_end = area_stop + area.fade - start
     if planned.note is None or planned.note.stop > area_stop:
         return np.inf, until_end
-    release = max(planned.note.stop - start, SNAP_SECONDS)
-    if not voice.damped:
-        release += _UNDAMPED_SECONDS
-    fall_db_per_second = min(RELEASE_DB, voice.room.decay_db) if voice.room else RELEASE_DB
-    fall_seconds = _INAUDIBLE_DB / fall_db_per_second
-    return release, min(release + min(fall_seconds, _UNDAMPED_SECONDS), until_end)
+    release = release_seconds(voice, planned.note.stop - start)
+    return release, min(release + fall_seconds(voice), until_end)
 
 
 def usual_power(track: Track, area: Area) -> float:
@@ -111,14 +133,14 @@ def _strike_power(track: Track, area: Area, planned: PlannedNote) -> float:
     return float(min(wanted_power, ceiling))
 
 
-def _make_struck_tone(
+def make_struck_tone(
     voice: Voice,
     timeline: Timeline,
     first: int,
     picture: np.ndarray,
     pitch: int,
     midi: np.ndarray,
-    powers: _Powers,
+    strike: Strike,
     rng: np.random.Generator,
 ) -> Tone:
     """Turn a picture into a tone that is struck on frame `first`, with the [frame] f0 `midi`."""
@@ -126,13 +148,22 @@ def _make_struck_tone(
     seconds = (np.arange(len(midi)) - first) * geometry.frame_seconds
     # A note's first frame is half silence, so a strike is taken from its second.
     picture = interpolate_picture(picture, 1 + seconds / voice.config.geometry.frame_seconds)
-    softer_db = min(0.0, 10 * np.log10(powers.strike / powers.loudest + 1e-12))
-    velocity = max(_LOWEST_VELOCITY, round(USUAL_VELOCITY + _VELOCITY_STEPS_PER_DB * softer_db))
-    if velocity < USUAL_VELOCITY:
-        picture = tilt_for_velocity(voice.config, picture, pitch, velocity)
+    if strike.velocity != USUAL_VELOCITY:
+        picture = tilt_for_velocity(voice.config, picture, pitch, strike.velocity)
     tone = picture_to_tone(voice, timeline, picture, pitch, midi, rng)
     gains = sharpen_strike(tone.power(geometry) + 1e-20, first)
-    return tone.scaled(powers.strike * gains)
+    return tone.scaled(strike.power * gains)
+
+
+def damp(voice: Voice, geometry: Geometry, tone: Tone, release: float, strike: Strike) -> Tone:
+    """Damp a tone `release` seconds after its strike on frame `MARGIN_FRAMES`, and end it once it is inaudible."""
+    seconds = (np.arange(tone.frames) - MARGIN_FRAMES) * geometry.frame_seconds
+    tone = tone.scaled(10 ** (release_db(voice, seconds - release) / 10))
+    is_audible = tone.power(geometry) >= strike.power * 10 ** (-_INAUDIBLE_DB / 10)
+    last_audible = np.flatnonzero(is_audible).max(initial=MARGIN_FRAMES + 1)
+    tone = tone.part(range(min(tone.frames, last_audible + MARGIN_FRAMES)))
+    is_before_last = np.arange(tone.frames) < tone.frames - 1
+    return tone.scaled(is_before_last)
 
 
 def _strike_whole_note(
@@ -141,34 +172,22 @@ def _strike_whole_note(
     area: Area,
     planned: PlannedNote,
     picture: np.ndarray,
-    powers: _Powers,
+    strike: Strike,
     rng: np.random.Generator,
 ) -> Change | None:
     """Add one note that takes only its time, pitch and strength from the recording."""
     geometry = performance.geometry
-    first = _MARGIN_FRAMES
+    first = MARGIN_FRAMES
     timeline = Timeline.placing(geometry, area.rate, planned.start, first)
-    release_seconds, total_seconds = ring_seconds(voice, planned, area)
-    frames = first + math.ceil(total_seconds / geometry.frame_seconds) + _MARGIN_FRAMES
+    release, total_seconds = ring_seconds(voice, planned, area)
+    frames = first + math.ceil(total_seconds / geometry.frame_seconds) + MARGIN_FRAMES
     if planned.note:
         note_midi = planned.note.midi + planned.shift
     else:
         note_midi = planned.pitch + planned.shift - round(planned.shift)
     midi = np.full(frames, note_midi)
-    tone = _make_struck_tone(voice, timeline, first, picture, planned.pitch, midi, powers, rng)
-
-    seconds = (np.arange(frames) - first) * geometry.frame_seconds
-    released_seconds = np.maximum(seconds - release_seconds, 0)
-    gains_db = -RELEASE_DB * released_seconds
-    if voice.room:
-        gains_db = np.maximum(gains_db, voice.room.tail_db(released_seconds))
-    tone = tone.scaled(10 ** (gains_db / 10))
-
-    is_audible = tone.power(geometry) >= powers.strike * 10 ** (-_INAUDIBLE_DB / 10)
-    last_audible = np.flatnonzero(is_audible).max(initial=first + 1)
-    tone = tone.part(range(min(frames, last_audible + _MARGIN_FRAMES)))
-    is_before_last = np.arange(tone.frames) < tone.frames - 1
-    tone = tone.scaled(is_before_last)
+    tone = make_struck_tone(voice, timeline, first, picture, planned.pitch, midi, strike, rng)
+    tone = damp(voice, geometry, tone, release, strike)
 
     note_area = area.between(planned.start, timeline.sample(tone.frames))
     if not note_area:
@@ -220,8 +239,8 @@ def strike_notes(
     changes = []
     for planned, picture in zip(plan, pictures, strict=True):
         strike_power = own_power or _strike_power(track, area, planned)
-        powers = _Powers(strike=strike_power, loudest=loudest_power)
-        if change := _strike_whole_note(voice, performance, area, planned, picture, powers, rng):
+        strike = Strike(strike_power, velocity_for(strike_power, loudest_power))
+        if change := _strike_whole_note(voice, performance, area, planned, picture, strike, rng):
             changes.append(change)
     return changes
 
@@ -242,9 +261,10 @@ def strike_start_of_note(
     area = performance.area
     timeline = performance.timeline
     inside = performance.inside
-    powers = _Powers(strike=_strike_power(track, area, planned), loudest=usual_power(track, area))
+    strike_power, loudest_power = _strike_power(track, area, planned), usual_power(track, area)
+    strike = Strike(strike_power, velocity_for(strike_power, loudest_power))
     midi = performance.midi + planned.shift
-    tone = _make_struck_tone(voice, timeline, inside.start, picture, planned.pitch, midi, powers, rng)
+    tone = make_struck_tone(voice, timeline, inside.start, picture, planned.pitch, midi, strike, rng)
     is_at_recorded_pitch = np.full(performance.frames, not planned.shift)
     tone, lock = lock_to_recording(tone, performance, is_at_recorded_pitch)
     partials, noise = synthesise(tone, timeline, performance, area.reach, lock, rng)
@@ -260,7 +280,7 @@ def strike_start_of_note(
         area.rate,
         start=area.start - origin,
         seconds=max(_DUCKING_SECONDS, _DUCKING_PERIODS / recorded_f0_hz),
-        ceiling=powers.loudest,
+        ceiling=loudest_power,
     )
     change = area.replacing(old, in_phase=new * new_gains, kept=np.maximum(old_gains, returned))
     return replace(change, curve=(timeline.seconds(inside), midi[inside]))

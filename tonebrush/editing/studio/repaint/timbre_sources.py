@@ -21,13 +21,17 @@ from ..notes.note_plan import PlannedNote
 from ..sampling import NoteRequest, SampledNote
 from . import continuation, timbre_transfer
 
-_ATTACK_SECONDS = 0.4  # of a held note, which are played at their own speed
-_SUSTAIN_SPEED = 0.5  # after that it is steady, so half as many columns will do
+#: The start of a held note, which is played at its own speed.
+ATTACK_SECONDS = 0.4
+#: After that it is steady, so half as many columns will do.
+SUSTAIN_SPEED = 0.5
+#: The most that is sampled of a struck note; by then it has died away.
+LONGEST_STRUCK_SECONDS = 12.0
+#: Between the seeds of a take's notes, clear of those of windows and attempts.
+SEED_STEP = 2**44
 _FADING_FRAMES = 4  # at a note's end, which are not worth a column and may repeat the last frame
-_LONGEST_STRUCK_SECONDS = 12.0  # that are sampled; by then a note has died away
 _EXAMPLE_SECONDS = 6  # to either side of a long example's loudest second
 _SPARE_FRAMES = 8  # of an example's picture, for the crossfade into the next note
-_SEED_STEP = 2**44  # between the seeds of a take's notes, clear of those of windows and attempts
 
 #: For each take, a [channel, bin, frame] picture of each note from its start.
 Pictures = list[list[np.ndarray]]
@@ -56,13 +60,13 @@ class SampledTimbres:
         """[frame]: the frame of the sampled note that is played there."""
         frame_seconds = self.chain.geometry.frame_seconds
         struck = self.chain.config.expression(self.brush.instrument).struck
-        seconds = min(seconds, _LONGEST_STRUCK_SECONDS) if struck else seconds
+        seconds = min(seconds, LONGEST_STRUCK_SECONDS) if struck else seconds
         frames = np.arange(math.ceil(seconds / frame_seconds) + 2, dtype=float)
         if struck:
             return frames
-        attack_frames = planned.attack * _ATTACK_SECONDS / frame_seconds
+        attack_frames = planned.attack * ATTACK_SECONDS / frame_seconds
         sustain_frames = np.maximum(frames - attack_frames, 0)
-        return np.asarray(np.minimum(frames, attack_frames) + _SUSTAIN_SPEED * sustain_frames)
+        return np.asarray(np.minimum(frames, attack_frames) + SUSTAIN_SPEED * sustain_frames)
 
     def _sample(self, columns: dict[_Timbre, int], first: PlannedNote) -> None:
         """Sample so many top columns of each timbre, for every take."""
@@ -74,7 +78,7 @@ class SampledTimbres:
             if (pitch, attack) == (first.pitch, first.attack):
                 context = continuation.context_of(chain, self.track, self.maps, first, brush.instrument)
             requests += [
-                NoteRequest(pitch, count, seed + _SEED_STEP * number, player, attack, context=context)
+                NoteRequest(pitch, count, seed + SEED_STEP * number, player, attack, context=context)
                 for seed, player in zip(self.seeds, players, strict=True)
             ]
         notes = threads.in_two_halves(partial(sampling.sample_notes, chain, brush), requests)
@@ -134,7 +138,7 @@ class ExampleTimbres:
 
     def __call__(self, plan: Sequence[PlannedNote], seconds: Sequence[float]) -> Pictures:
         notes = list(enumerate(zip(plan, seconds, strict=True)))
-        return [[self._picture(*note, seed + index * _SEED_STEP) for index, note in notes] for seed in self.seeds]
+        return [[self._picture(*note, seed + index * SEED_STEP) for index, note in notes] for seed in self.seeds]
 
 
 @dataclass(frozen=True)
