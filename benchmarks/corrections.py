@@ -124,10 +124,16 @@ CORRECTIONS = [
         play=lambda client, note: _generate(client, note, seconds=3.8),
     ),
     Correction(
-        "remove_rumble",
+        "limit_thump",
         "dB below the fundamental",
         lambda x, note: band_db(x, RATE, 0, 0.6 * to_hertz(note.pitch)) - band_db(x, RATE, 0, RATE),
         True,
+    ),
+    Correction(
+        "remove_rumble",
+        "dB below 100 Hz and half the fundamental",
+        lambda x, note: band_db(x, RATE, 0, min(100, to_hertz(note.pitch) / 2)),
+        None,
     ),
     Correction(
         "sustain_until_release", "dB just before the release", lambda x, _: _relative_db(x)[170:190].mean(), False

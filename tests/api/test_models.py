@@ -10,6 +10,7 @@ import pytest
 import tonebrush
 from tonebrush.config import PRESETS, SHIPPED
 from tonebrush.models.manifest import fingerprint
+from tonebrush.sinusoidal.transforms import postprocessing
 
 from .. import pinned
 from ..models import model_of, with_other_fingerprint
@@ -24,7 +25,8 @@ def test_classic_gives_what_it_gave_when_it_was_released(client):
         assert np.abs(values.astype(int) - released[name]).max() <= (8 if name.endswith("audio") else 0), name
 
 
-def test_studios_new_notes_resizes_and_morphs_are_what_they_were_when_released(studio):
+def test_studios_new_notes_resizes_and_morphs_are_what_they_were_when_released_but_for_rumble(studio, monkeypatch):
+    monkeypatch.setattr(postprocessing, "remove_rumble", lambda config, picture, *_: picture)
     released = np.load(ROOT / "tests/fixtures/studio-2.npz")
     for name, samples in pinned.studio_results(studio).items():
         assert np.abs(samples.astype(int) - released[name]).max() <= 8, name  # CPUs round differently

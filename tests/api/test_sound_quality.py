@@ -8,6 +8,7 @@ from functools import cache
 import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import butter, sosfiltfilt
 
 from benchmarks.baseline import fill_by_extrapolation
 from benchmarks.measures import mel_distance_db, sdr_db
@@ -116,3 +117,15 @@ def test_new_notes_are_in_tune_and_only_struck_ones_decay(client, model, rate):
         note = mono(client.generate(instrument, pitch, 1, model=model))
         assert pitch_between(note, 0.2, 0.5, rate) == pytest.approx(pitch, abs=0.25)  # 0.1
         assert (Meter(rate).decay(note) > 2) == is_struck  # held: under −2 dB; struck: over 6 dB
+
+
+def rumble_db(samples):
+    """The level below 100 Hz, every 10 ms."""
+    return levels_db(sosfiltfilt(butter(8, 100, fs=RATE, output="sos"), samples))
+
+
+@pytest.mark.parametrize("instrument", ["violin", "flute", "piano"])
+def test_a_new_note_and_a_repaint_have_no_rumble_after_their_attack(studio, instrument):
+    new = mono(studio.generate(instrument, 60, 1, seconds=1))
+    repainted = edited(studio, played(60, 1), instrument=instrument)
+    assert rumble_db(new)[15:90].max() < -65 and rumble_db(repainted)[15:90].max() < -65

@@ -9,7 +9,7 @@ from tonebrush.sinusoidal.transforms.postprocessing import (
     ends_loud,
     enforce_decay,
     find_early_end,
-    remove_rumble,
+    limit_thump,
     rings_until_release,
     sustain_until_release,
 )
@@ -109,7 +109,7 @@ def test_rumble_that_outweighs_a_note_is_turned_down_and_a_clean_note_stays():
         to_picture(CONFIG.spectrogram, analyse(CONFIG.geometry, sound[None], 89, 120), 0.5)
         for sound in (note, note + rumble)
     )
-    assert np.array_equal(remove_rumble(CONFIG, clean, 89), clean)
-    lost_db, hertz = 100 * (noisy - remove_rumble(CONFIG, noisy, 89)), CONFIG.geometry.axis.centres
+    assert np.array_equal(limit_thump(CONFIG, clean, 89), clean)
+    lost_db, hertz = 100 * (noisy - limit_thump(CONFIG, noisy, 89)), CONFIG.geometry.axis.centres
     assert lost_db[NOISE, hertz < 300].min() > 20
     assert not lost_db[NOISE, hertz > 1300].any() and not lost_db[PARTIAL].any()

@@ -16,6 +16,7 @@ from ....sinusoidal.picture import to_picture
 from ....sinusoidal.synthesis.filtered_noise import multichannel_noise
 from ....sinusoidal.synthesis.phase_locked import synthesise_partials
 from ....sinusoidal.tone import Tone
+from ....sinusoidal.transforms.postprocessing import remove_rumble
 from ....sinusoidal.transforms.transposition import transpose_tone
 from ...chain import Example
 
@@ -63,7 +64,7 @@ def expression_of(example: RecordedNote) -> ExpressionProfile:
     return ExpressionProfile(struck=example.struck, shimmer=_SHIMMER_DB, stretches=inharmonicity)
 
 
-def _remove_rumble(geometry: Geometry, tone: Tone, old_pitch: int) -> Tone:
+def _lower_exposed_noise(geometry: Geometry, tone: Tone, old_pitch: int) -> Tone:
     """Turn down the noise below a raised tone's fundamental, where it would lie exposed.
 
     It falls by 6 dB per octave, as far down as the old fundamental.
@@ -99,9 +100,10 @@ def picture_like(
     fade_out = np.clip((end - positions) / _FADE_OUT_FRAMES, 0, 1)
     tone = interpolate_tone(example.tone, positions).scaled(fade_out)
     tone = transpose_tone(geometry, tone, pitch, body=1.0)
-    tone = _remove_rumble(geometry, tone, old_pitch=example.tone.pitch)
+    tone = _lower_exposed_noise(geometry, tone, old_pitch=example.tone.pitch)
     peak_rms = float(np.sqrt(tone.power(geometry).max()) + 1e-12)
-    return to_picture(config.spectrogram, tone, peak_rms)
+    picture = to_picture(config.spectrogram, tone, peak_rms)
+    return remove_rumble(config, picture, pitch, keeps_thump=example.struck and starts)
 
 
 def _align_note(note: RecordedNote, marks: np.ndarray) -> Tone:
