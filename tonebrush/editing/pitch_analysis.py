@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..process.progress import reporting
-from ..transcription.f0 import CONTEXT_SECONDS, FRAME_SECONDS, PitchFrames, estimate_f0
+from ..transcription.f0 import CONTEXT_SECONDS, FRAME_SECONDS, TRACKED_RMS, PitchFrames, estimate_f0
 from ..transcription.melody import NEIGHBOURHOOD_SECONDS, Melody, find_melody
 from ..transcription.note_refinement import Reader
 from . import threads
@@ -16,8 +16,6 @@ _KIND = "f0"
 _BLOCK_FRAMES = 128
 _BLOCK_SECONDS = _BLOCK_FRAMES * FRAME_SECONDS
 _BLOCKS_AT_ONCE = 16  # between two reports of progress
-#: The level at which the tracker is given a track's loudest moment.
-TRACKED_RMS = 0.2
 # [field, 1] steps in which `PitchFrames` are stored as 16-bit numbers. Pitch's is 0.4 cents.
 _STORED_STEPS = np.float32(2.0) ** np.array([[-8], [-14], [-7], [-7], [-7], [-14], [-14]], np.float32)
 

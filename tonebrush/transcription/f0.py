@@ -26,6 +26,8 @@ if TYPE_CHECKING:
 FRAME_SECONDS = 0.008
 #: The audio to either side that affects a frame, through SwiftF0 and the resampler.
 CONTEXT_SECONDS = 0.192
+#: The level at which the tracker is given a track's loudest moment.
+TRACKED_RMS = 0.2
 #: A frame with at least this confidence has a pitch. SwiftF0 is calibrated to it.
 VOICED_CONFIDENCE = 0.5
 #: A larger step between two readings is a change of note, and is not interpolated.

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter
 from scipy.signal import find_peaks
 
-from .f0 import FRAME_SECONDS, PitchFrames
+from .f0 import FRAME_SECONDS, TRACKED_RMS, PitchFrames
 from .pitch_curves import remove_vibrato
 from .pitch_segments import Segment, fit_segments
 
@@ -59,6 +59,16 @@ class Note:
     midi: float  # the fractional pitch at its centre
     slurred: bool  # it is reached from the note before with no attack of its own
     chord: bool = False  # other pitches sound with it, so that it is no part of a melody
+    strength: float = 0.8  # from 0 to 1: how hard it was played, as a share of the highest MIDI velocity
+    confidence: float = 1.0  # from 0 to 1: how sure it is that there is such a note
+
+
+def strength_of(level_db: float) -> float:
+    """A note's strength from its peak level, where the recording's loudest moment has `TRACKED_RMS`.
+
+    Amplitude goes with the square of the strength, as it does with velocity in General MIDI.
+    """
+    return min(1.0, float(np.sqrt(10 ** (level_db / 20) / TRACKED_RMS)))
 
 
 def is_harmonic_interval(semitones: float) -> bool:
@@ -273,5 +283,8 @@ def segment_notes(frames: PitchFrames, first_seconds: float = 0.0) -> list[Note]
         slurred = follows_on and not (is_tongued[segment.start] or is_struck[segment.start])
         start = first_seconds + segment.start * FRAME_SECONDS
         stop = first_seconds + segment.stop * FRAME_SECONDS
-        notes.append(Note(start, stop, _centre_pitch(frames, midi, segment), slurred))
+        strength = strength_of(level_db[segment.frames].max())
+        confidence = float(frames.confidence[segment.frames].mean())
+        centre = _centre_pitch(frames, midi, segment)
+        notes.append(Note(start, stop, centre, slurred, strength=strength, confidence=confidence))
     return notes

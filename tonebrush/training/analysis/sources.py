@@ -29,6 +29,8 @@ class Recording:
     path: Path
     source: str  # what it was cut from or played by; validation holds out whole sources
     pitch: int | None = None  # MIDI, if it is one note
+    instrument: str | None = None  # as a note's labels name them
+    group: str | None = None
 
     @cached_property
     def _pcm(self) -> np.ndarray:
@@ -51,7 +53,7 @@ Sources = dict[str, list[Recording]]
 def _find_notes(folder: Path) -> list[Recording]:
     labels = sorted(read_labels(folder, details=True).items())
     return [
-        Recording(path, label.source or path.parent.name, label.pitch)
+        Recording(path, label.source or path.parent.name, label.pitch, label.instrument, label.group)
         for path, label in labels
         if label.pitch is not None
     ]
