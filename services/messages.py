@@ -13,6 +13,7 @@ from tonebrush.config import Layer, ModelConfig
 from tonebrush.editing import region
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemap, Codemaps, Contour
+from tonebrush.editing.edits import is_studio
 from tonebrush.editing.factory import representation
 from tonebrush.editing.representation import default_pitch
 from tonebrush.errors import FailedPrecondition, InvalidArgument
@@ -21,10 +22,15 @@ from tonebrush.limits import (
     CHUNK_BYTES,
     EXPORT_BYTES,
     HISTORY_STEPS,
+    INTRUSION_CONTEXT_SECONDS,
+    INTRUSION_SECONDS,
+    MOST_NOTES,
+    MOST_SIMULTANEOUS_NOTES,
     MOST_TAKES,
     MOST_VELOCITIES,
     Limits,
 )
+from tonebrush.transcription.tuning import SCALES
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .sessions.decisions import AnyFlaw, FlawKind
@@ -45,6 +51,9 @@ Timed = (
     | pb.GetSpectrogramRequest
     | pb.TrimRequest
     | pb.GetNotesRequest
+    | pb.SetNotesRequest
+    | pb.TuneRequest
+    | pb.EstimateTuningRequest
     | pb.FlawSearch
     | pb.Flaw
     | pb.NoiseSample
@@ -293,7 +302,8 @@ def write_info(
         aliases=config.aliases,
         families=[expression.family for expression in expressions],
         frame_seconds=chain.geometry.frame_seconds,
-        exact=representation(chain).exact_selections,
+        exact=is_studio(chain),
+        scales=list(SCALES) if is_studio(chain) else [],
         struck=[expression.struck for expression in expressions],
         ranges=[pb.PitchRange(lowest=low, highest=high) for low, high in pitch_ranges],
         limits=pb.Limits(
@@ -307,6 +317,10 @@ def write_info(
             project_bytes=limits.project_bytes,
             export_bytes=EXPORT_BYTES,
             velocities=MOST_VELOCITIES,
+            notes=MOST_NOTES,
+            simultaneous_notes=MOST_SIMULTANEOUS_NOTES,
+            intrusion_seconds=INTRUSION_SECONDS,
+            intrusion_context_seconds=INTRUSION_CONTEXT_SECONDS,
         ),
     )
 

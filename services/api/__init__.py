@@ -9,6 +9,8 @@ from .flaws import FlawRpcs
 from .history import HistoryRpcs
 from .loudness import LoudnessRpcs
 from .noise import NoiseRpcs
+from .note_edits import NoteEditRpcs
+from .note_queries import NoteQueryRpcs
 from .query import QueryRpcs
 
 
@@ -22,6 +24,8 @@ class Api(
     FlawRpcs,
     HistoryRpcs,
     NoiseRpcs,
+    NoteQueryRpcs,
+    NoteEditRpcs,
     DecisionRpcs,
 ):
     """Made with the models, a store and the limits."""

@@ -2,7 +2,7 @@
 
 from tonebrush.audio.files import MAX_SECONDS
 from tonebrush.editing.chain import Chain
-from tonebrush.editing.factory import representation
+from tonebrush.editing.edits import is_studio
 from tonebrush.errors import InvalidArgument, ResourceExhausted
 from tonebrush.jobs import Models, served
 from tonebrush.limits import Limits
@@ -62,7 +62,7 @@ def describe(chain: Chain, session: Session, detail: int, changed: tuple[int, in
     The codes of a long recording take long to work out and to send, so they never come unasked.
     """
     state = session.current()
-    defers = representation(chain).defers_encoding
+    defers = is_studio(chain)
     if state.seconds > MAX_SECONDS + 1 or (defers and detail == pb.DETAIL_NONE):
         codemaps = pb.Codemaps(model_fingerprint=chain.fingerprint)
     else:

@@ -10,8 +10,8 @@ import numpy as np
 from tonebrush.audio.clip import Clip
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemaps
-from tonebrush.editing.factory import representation
-from tonebrush.editing.representation import Outcome, Retuning
+from tonebrush.editing.edits import Outcome, Retuning, is_studio
+from tonebrush.editing.note_changes import NoteChanges
 from tonebrush.editing.track import Patch, Patched
 from tonebrush.errors import Aborted, Cancelled, InvalidArgument
 from tonebrush.process.progress import reporting
@@ -64,6 +64,16 @@ def _retuned_pitch(chain: Chain, pitch: int, retuning: Retuning) -> int:
     return chain.config.nearest_octave(round(midi))
 
 
+def notes_after(state: State, changes: NoteChanges) -> dict[int, str]:
+    """The note blocks that an edit changes. One that neither moves nor keeps notes changes only what is stored."""
+    stores_notes = changes.named_notes or changes.shifts
+    if not changes.spans or not (stores_notes or state.has_stored_notes):
+        return {}
+    from tonebrush.editing.note_list import after_edit  # it needs numba
+
+    return state.changed_notes(*after_edit(state, changes))
+
+
 def step_of(
     chain: Chain, state: State, draft: Codemaps, description: str, outcome: Outcome, seed: int | None = None
 ) -> Step:
@@ -71,7 +81,7 @@ def step_of(
     instrument, pitch = state.labels(chain)
     if outcome.retuning:
         pitch = _retuned_pitch(chain, pitch, outcome.retuning)
-    follow_up = sampler_metadata.follow_edit(state, outcome, mends=representation(chain).exact_selections)
+    follow_up = sampler_metadata.follow_edit(state, outcome, mends=is_studio(chain))
     patches = [*outcome.patches, *follow_up.patches]
     notices = [outcome.notice, follow_up.notice]
     if any(patch.held_back for patch in patches):
@@ -88,6 +98,8 @@ def step_of(
         notices.append(_WIDENED.format(decibels=20 * np.log10(peak)))
     else:
         step.audio = state.patched(patches)
+    if step.audio:
+        step.note_blocks = notes_after(state, outcome.notes)
     analyses = state.after(step).analyses.keyed(outcome.analysis)
     step.analyses = {name: state.blobs.add(data) for name, data in analyses.items()}
     step.notice = joined_notices(*notices)
@@ -109,11 +121,11 @@ def retrying(attempt: Callable[[], Response]) -> Response:
 
 
 def _changes_nothing(chain: Chain, before: State, after: State) -> bool:
-    """Whether a new step has the audio, labels and metadata of the step before it."""
-    if after.changed_from(before) or after.step.settings() != before.step.settings():
+    """Whether a new step has the audio, notes, labels and metadata of the step before it."""
+    if after.changed_from(before) or after.step.note_blocks or after.step.settings() != before.step.settings():
         return False
     # Where codes are encoded from the audio, they follow it. Elsewhere, new codes are a result in themselves.
-    return representation(chain).defers_encoding or not (after.step.codemaps or after.step.codemap_blocks)
+    return is_studio(chain) or not (after.step.codemaps or after.step.codemap_blocks)
 
 
 def _apply_unless_futile(apply: Apply, chain: Chain, session: Session) -> Mapping[str, object]:

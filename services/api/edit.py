@@ -1,14 +1,15 @@
 """The RPCs that edit a region of a sound, or correct its labels."""
 
+import math
+from dataclasses import replace
+
 from tonebrush.audio.files import MAX_SECONDS
-from tonebrush.audio.metadata.chunks import to_bytes
-from tonebrush.audio.metadata.tuning import with_root
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.codemaps import Codemaps
-from tonebrush.editing.edits import Target, is_studio, require_studio, shared_edits
+from tonebrush.editing.edits import Outcome, Target, is_studio, require_studio, shared_edits
 from tonebrush.editing.factory import representation
+from tonebrush.editing.note_changes import NoteChanges
 from tonebrush.editing.region import Selection
-from tonebrush.editing.representation import Outcome
 from tonebrush.editing.requests import Repaint
 from tonebrush.errors import InvalidArgument
 from tonebrush.geometry import LAYERS
@@ -20,9 +21,10 @@ from ..sessions.encoding import prepare_codemaps
 from ..sessions.session import Session
 from ..sessions.state import State
 from ..sessions.steps import new_step
+from .commit import notes_after
 from .painting import read_brush, read_inpainting
 from .regions import RegionEditing, read_target, step_in_region
-from .sampler_metadata import sounding_pitch
+from .sampler_metadata import metadata_with_root
 
 _MOST_PREFETCHED_COLUMNS = 48  # of the top map; a longer selection is read part by part
 _PREFETCH_MARGIN_COLUMNS = 2
@@ -65,6 +67,28 @@ def _relabelled(chain: Chain, before: Codemaps, old: tuple[int, int], new: tuple
     return after
 
 
+def _octave_correction(state: State, pitch: int) -> NoteChanges:
+    """The stored note of a sound that has only one follows its label to another octave, as edits of it do."""
+    if not state.has_stored_notes:
+        return NoteChanges()
+    from tonebrush.editing.note_list import lone_note  # it needs numba
+
+    note = lone_note(state)
+    interval = pitch - round(note.midi) if note else 0
+    if not note or not interval or interval % 12:
+        return NoteChanges()
+    return NoteChanges(moved=[(note, replace(note, midi=note.midi + interval))])
+
+
+def _silenced(target: Target) -> NoteChanges:
+    """Erasing a region ends the notes in it only where it holds all bands and all channels."""
+    if 0 < len(target.selection.channels) < len(target.track.levels.mix.pan):
+        return NoteChanges()
+    return NoteChanges(
+        silenced=[(box.start, box.stop) for box in target.boxes if box.low <= 0 and box.high == math.inf]
+    )
+
+
 class EditRpcs(RegionEditing):
     def Inpaint(self, request: pb.InpaintRequest) -> pb.InpaintResponse:
         if not 0 <= request.takes <= MOST_TAKES:
@@ -75,7 +99,7 @@ class EditRpcs(RegionEditing):
         def apply(chain: Chain, session: Session) -> None:
             state = session.current()
             inpainting = read_inpainting(chain, request, state.labels(chain), seeds, self._state)
-            target = read_target(chain, state, request.region)
+            target = read_target(chain, state, request.region, request.notes)
             _check_room_for_takes(chain, state, target.selection, request.takes, self.limits.takes_bytes)
             if isinstance(inpainting, Repaint):
                 _prefetch_around(chain, state, target.selection)
@@ -103,14 +127,16 @@ class EditRpcs(RegionEditing):
             raise InvalidArgument(f"strength {strength:g} must be above 0 and at most 1")
 
         def erase(target: Target) -> Outcome:
-            if not request.room_tone:
-                return shared_edits(target.chain).erase(target, strength)
-            from tonebrush.editing.studio.erase import erase_to_room_tone  # it needs numba
+            if request.room_tone:
+                from tonebrush.editing.studio.erase import erase_to_room_tone  # it needs numba
 
-            require_studio(target.chain, "room_tone")
-            return erase_to_room_tone(target, strength)
+                require_studio(target.chain, "room_tone")
+                outcome = erase_to_room_tone(target, strength)
+            else:
+                outcome = shared_edits(target.chain).erase(target, strength)
+            return replace(outcome, notes=_silenced(target)) if strength == 1 and not target.notes else outcome
 
-        return self._edit_region(pb.EraseResponse, request, erase)
+        return self._edit_region(pb.EraseResponse, request, erase, notes=request.notes)
 
     def SetLabels(self, request: pb.SetLabelsRequest) -> pb.SetLabelsResponse:
         def apply(chain: Chain, session: Session) -> None:
@@ -121,9 +147,9 @@ class EditRpcs(RegionEditing):
             after = _relabelled(chain, before, old, new)
             maps = representation(chain).relabelled(state, before, after)
             step = new_step(chain, state, f"label as {chain.config.label(*new)}", new, maps, audio={}, draft=before)
-            if request.labels.HasField("pitch") and (chunks := state.metadata()):
-                root = sounding_pitch(state, expected=step.pitch)
-                step.metadata = state.blobs.add(to_bytes(with_root(chunks, root)))
+            if request.labels.HasField("pitch"):
+                step.metadata = metadata_with_root(state, step.pitch)
+                step.note_blocks = notes_after(state, _octave_correction(state, step.pitch))
             session.push(step)
 
         return self._change(pb.SetLabelsResponse, request.change, apply)

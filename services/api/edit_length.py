@@ -12,6 +12,7 @@ from tonebrush.audio.metadata.chunks import to_bytes
 from tonebrush.audio.metadata.retiming import retimed as retimed_metadata
 from tonebrush.editing.chain import Chain
 from tonebrush.editing.factory import representation
+from tonebrush.editing.note_changes import retimed as retimed_notes
 from tonebrush.editing.track import Patch
 from tonebrush.errors import InvalidArgument
 from tonebrush.process.progress import report
@@ -36,6 +37,7 @@ _CHOSEN_LOOP_CUT = "The loop that you chose does not lie within what is left. Un
 _PARTS = 2  # that progress is reported in: the audio, and then the codes and metadata
 _SEARCHED_SECONDS = 30  # before a long recording's first sound and after its last, for where its silence ends
 _MARGIN_SECONDS = 10  # of sound that is read next to each of those stretches
+_TIME_DIGITS = 9  # of a note's seconds, so that 0.7 less 0.2 is 0.5
 _SOUND_SHARE = 1e-4  # of the loudest second's power
 _PEAK_TO_PEAK = 2 * np.sqrt(2)  # of a sine, over its root mean square
 
@@ -83,6 +85,17 @@ def _sounding_frames(state: State) -> tuple[int, int]:
     return spans[0][0] + start, spans[-1][1] - trailing_silence
 
 
+def _retimed_notes(state: State, move: Callable[[int], int], seconds: float) -> dict[int, str]:
+    """The note blocks of the sound at a length of these `seconds`. `move` maps old frames to new."""
+
+    def move_seconds(old: float) -> float:
+        frame = round(old * state.rate)
+        return round(old + (move(frame) - frame) / state.rate, _TIME_DIGITS)
+
+    before = state.stored_notes(0, math.inf)
+    return state.changed_notes(before, retimed_notes(before, move_seconds, seconds))
+
+
 def _retimed_step(
     chain: Chain,
     state: State,
@@ -92,7 +105,7 @@ def _retimed_step(
     origins: Callable[[np.ndarray], np.ndarray],
     seed: int | None = None,
 ) -> Step:
-    """A step of another length, with the labels and the metadata moved to their new times.
+    """A step of another length, with the labels, the notes and the metadata moved to their new times.
 
     `outline` has its description, notice, audio and length. `move` maps old frames to new, and `origins` new to old.
     """
@@ -123,6 +136,7 @@ def _retimed_step(
     step.frames = outline.frames
     step.offset = outline.offset
     step.last_resize = outline.last_resize
+    step.note_blocks = _retimed_notes(state, move, after.seconds)
     step.metadata = state.blobs.add(to_bytes(moved)) if moved else None
     return step
 

@@ -6,8 +6,7 @@ The edits need numba or ONNX Runtime, so each is imported when it is first used.
 import math
 from typing import TYPE_CHECKING
 
-from tonebrush.editing.edits import Target, require_studio
-from tonebrush.editing.representation import Outcome
+from tonebrush.editing.edits import Outcome, Target, require_studio
 from tonebrush.errors import InvalidArgument
 from tonebrush.v1 import tonebrush_pb2 as pb
 

@@ -12,6 +12,7 @@ from tonebrush.editing.requests import (
     NewNote,
     NewTexture,
     PitchChange,
+    PlayingStyle,
     Repaint,
     Repair,
     Transposition,
@@ -31,6 +32,7 @@ _STUDIO_SETTINGS = {
     "velocity": (1, 127, ""),
     "vibrato": (0, 150, " cents"),
     "transpose": (-24, 24, " semitones"),
+    "expression": (0, 1, ""),
 }
 _MOST_NAME_CHARACTERS = 80  # of another sound, in a step's description
 
@@ -76,6 +78,13 @@ def _read_example(chain: Chain, request: pb.InpaintRequest, load: Callable[[pb.V
     return Example(other, other.step.pitch, other.record.name[:_MOST_NAME_CHARACTERS])
 
 
+def _read_style(chain: Chain, request: pb.InpaintRequest) -> PlayingStyle:
+    switches = {name: getattr(request, name) for name in ("keep_consonants", "room") if request.HasField(name)}
+    for name in switches:
+        require_studio(chain, name)
+    return PlayingStyle(**switches, expression=_setting(chain, request, "expression") or 0.0)
+
+
 def read_inpainting(
     chain: Chain,
     request: pb.InpaintRequest,
@@ -95,12 +104,18 @@ def read_inpainting(
         raise InvalidArgument("give either pitch, which sets every note, or transpose, which moves each; not both")
     pitch_change = PitchChange(pitch, semitones or 0, request.tune)
     like = _read_example(chain, request, load)
+    style = _read_style(chain, request)
 
     names_a_sound = instrument is not None or pitch is not None or like is not None
+    is_texture = request.region.layer == pb.LAYER_BOTTOM and not (like or semitones or request.tune)
+    if names_a_sound and not is_texture:
+        return Repaint(brush, seeds, blend, instrument, pitch_change, like, style)
+    if style != PlayingStyle():
+        raise InvalidArgument("keep_consonants, room and expression are for repaints; name an instrument")
     if not names_a_sound and (semitones is not None or request.tune):
         return Transposition(brush, seeds, blend, pitch_change)
-    if request.region.layer == pb.LAYER_BOTTOM and not (like or semitones or request.tune):
+    if is_texture:
         return NewTexture(brush, seeds, blend, instrument, pitch)
-    if not names_a_sound:
-        return Repair(brush, seeds, blend)
-    return Repaint(brush, seeds, blend, instrument, pitch_change, like)
+    if request.notes:
+        raise InvalidArgument("say what to do with the notes: give an instrument, a pitch, like, transpose or tune")
+    return Repair(brush, seeds, blend)

@@ -127,25 +127,6 @@ class QueryRpcs(Base):
         clip = opening_seconds(self._state(request.version))
         return pb.DetectPitchResponse(pitch=pitch_of(clip))
 
-    def GetNotes(self, request: pb.GetNotesRequest) -> pb.GetNotesResponse:
-        from tonebrush.editing.pitch_analysis import melody_of  # it needs numba
-
-        state = self._state(request.version)
-        start, stop = messages.seconds_within(request, state.seconds)
-        notes = [
-            pb.Note(
-                start_seconds=note.start,
-                end_seconds=note.stop,
-                pitch=round(note.midi),
-                cents=100 * (note.midi - round(note.midi)),
-                slurred=note.slurred,
-            )
-            for note in melody_of(state, start, stop).between(start, stop)
-            if not note.chord
-        ]
-        state.blobs.save_cache()
-        return pb.GetNotesResponse(notes=notes)
-
     def SaveProject(self, request: pb.SaveProjectRequest) -> Iterator[pb.SaveProjectResponse]:
         for chunk in messages.in_chunks(write_project(self._load(request.session_id), self.limits)):
             yield pb.SaveProjectResponse(chunk=chunk)

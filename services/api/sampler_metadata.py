@@ -7,7 +7,7 @@ from tonebrush.audio.clip import Clip
 from tonebrush.audio.metadata import wav
 from tonebrush.audio.metadata.chunks import Chunk, to_bytes
 from tonebrush.audio.metadata.tuning import with_root
-from tonebrush.editing.representation import Outcome, Retuning
+from tonebrush.editing.edits import Outcome, Retuning
 from tonebrush.editing.track import Patch, Patched, Track
 from tonebrush.transcription.yin import detect_pitch, pitch_near
 
@@ -32,6 +32,13 @@ def sounding_pitch(track: Track, expected: float) -> float:
     """The track's fractional MIDI pitch if it is measured near `expected`, and otherwise `expected` itself."""
     clip = track.read(0, min(track.frames, _MEASURED_SECONDS * track.rate))
     return pitch_near(clip, expected, _MOST_DETUNING_SEMITONES)
+
+
+def metadata_with_root(state: State, pitch: int) -> str | None:
+    """The name of the sound's metadata with this root note, tuned as it sounds. It is added to the session."""
+    if not (chunks := state.metadata()):
+        return state.step.metadata
+    return state.blobs.add(to_bytes(with_root(chunks, sounding_pitch(state, expected=pitch))))
 
 
 def with_chosen_loop(state: State) -> list[Chunk]:

@@ -22,7 +22,7 @@ from tonebrush.geometry import SPLIT
 from tonebrush.limits import Limits
 from tonebrush.process.progress import reporting
 
-from . import stored_codemaps
+from . import note_blocks, stored_codemaps
 from .record import DIGEST_LENGTH, Record, Step, digest
 from .session import Session
 
@@ -185,6 +185,17 @@ def _check_codemaps(record: Record, lineage: Sequence[Step], blobs: dict[str, by
         raise InvalidArgument("its codemaps do not match its length")
 
 
+def _check_notes(
+    record: Record, lineage: Sequence[Step], blobs: dict[str, bytes], checked: set[tuple[int, str, float]]
+) -> None:
+    """`checked` holds the blocks, with their indices and the sound's seconds, that are already known to be sound."""
+    seconds = (lineage[-1].frames or record.frames) / record.rate
+    for index, name in note_blocks.names_at(lineage).items():
+        if (index, name, seconds) not in checked and not note_blocks.is_sound(index, blobs[name], seconds):
+            raise InvalidArgument("its note list is broken")
+        checked.add((index, name, seconds))
+
+
 def _check_analysis(name: str, data: bytes) -> None:
     from tonebrush.editing.pitch_analysis import is_block_of_frames  # these need numba
     from tonebrush.editing.studio.repaint.continuation import is_stored_context
@@ -212,6 +223,8 @@ def _check(record: Record, blobs: dict[str, bytes], chain: Chain) -> None:
     current = lineages[record.position]
     lineages += [[*current, take] for take in record.takes]
     checked: set[tuple[str, str]] = set()
+    checked_notes: set[tuple[int, str, float]] = set()
     for lineage in reporting("checking", lineages):
         _check_audio(record, lineage, blobs, checked)
         _check_codemaps(record, lineage, blobs, chain)
+        _check_notes(record, lineage, blobs, checked_notes)

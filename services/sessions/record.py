@@ -21,7 +21,7 @@ FIRST_STEP_ID = 1
 #: The fields of a step that stay as they are until another step changes them.
 INHERITED_FIELDS = {"frames", "offset", "last_resize", "depth", "metadata"}
 # The fields of a step that list blobs. Beyond so many entries in all, they are stored apart as the step's "listing".
-_LISTING_FIELDS = ("audio", "codemap_blocks", "analyses")
+_LISTING_FIELDS = ("audio", "codemap_blocks", "analyses", "note_blocks")
 _MOST_INLINE_ENTRIES = 64
 _MOST_TEXT_CHARACTERS = 600
 MOST_DESCRIPTION_CHARACTERS = _MOST_TEXT_CHARACTERS // 2  # which leaves room for what a merge puts before it
@@ -62,6 +62,7 @@ class Step(BaseModel):
     codemap_blocks: dict[NonNegativeInt, Digest] = {}
     audio: dict[NonNegativeInt, Digest]  # blocks; all of them in the first step, after a resize and at a new depth
     analyses: dict[Text, Digest] = {}  # results that the edit has carried over to its audio
+    note_blocks: dict[NonNegativeInt, Digest] = {}  # of the note list
     # The next five are inherited from the step before.
     frames: PositiveInt | None = None  # once a trim or a resize has changed the length
     offset: Counter = 0  # the frames of the audio blocks that trims have cut from the start
@@ -78,7 +79,7 @@ class Step(BaseModel):
 
     def blobs(self) -> set[str]:
         names = {name for name in (self.codemaps, self.metadata) if name}
-        for listed in (self.audio, self.codemap_blocks, self.analyses, self.recoded):
+        for listed in (self.audio, self.codemap_blocks, self.analyses, self.note_blocks, self.recoded):
             names.update(listed.values())
         return names
 

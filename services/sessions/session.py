@@ -165,6 +165,7 @@ class Session:
             kept.columns = dropped.columns
             kept.codemap_blocks = dropped.codemap_blocks | kept.codemap_blocks
         kept.analyses = dropped.analyses | kept.analyses
+        kept.note_blocks = dropped.note_blocks | kept.note_blocks
         kept.description = _MERGED + kept.description[:MOST_DESCRIPTION_CHARACTERS]
         del steps[1]
         self.record.position -= 1

@@ -12,9 +12,11 @@ from tonebrush.audio.clip import SAMPLE_BYTES, Clip, Depth
 from tonebrush.audio.metadata.chunks import Chunk, from_bytes
 from tonebrush.audio.metadata.writing import wav_ends
 from tonebrush.editing.chain import Chain
+from tonebrush.editing.stored_notes import StoredNotes
 from tonebrush.editing.track import Analyser, CachedBlock, Levels, Mix, Patch
 from tonebrush.limits import CHUNK_BYTES
 
+from . import note_blocks
 from .analyses import Analyses
 from .blobs import Blobs
 from .decisions import Markers
@@ -191,6 +193,21 @@ class State:
 
     def cached(self, blocks: Sequence[CachedBlock], analyse: Analyser) -> list[bytes]:
         return self.analyses.results(blocks, analyse)
+
+    @cached_property
+    def _note_blocks(self) -> Mapping[int, str]:
+        return note_blocks.names_at(self.steps)
+
+    @property
+    def has_stored_notes(self) -> bool:
+        return bool(self._note_blocks)
+
+    def stored_notes(self, start: float, stop: float) -> StoredNotes:
+        return note_blocks.read(self.blobs, self._note_blocks, start, stop)
+
+    def changed_notes(self, before: StoredNotes, after: StoredNotes) -> dict[int, str]:
+        """The blocks that change when a part of its stored notes becomes `after`. They are added to the session."""
+        return note_blocks.changed_blocks(self.blobs, self._note_blocks, before, after)
 
     def labels(self, chain: Chain) -> tuple[int, int]:
         """The sound's own instrument and pitch, as near as the served model has them."""

@@ -8,7 +8,7 @@ from ..audio.loudness import Loudness
 from ..errors import FailedPrecondition
 from ..limits import Limits
 from .client import Client
-from .results import Edit, Flaw, Noise, Note
+from .results import Edit, Flaw, Noise, Note, NoteAudio, PitchCurve, Transcription, Tuning
 from .sound import Sound, Take
 from .transport import GrpcTransport, LocalTransport
 from .version import Version
@@ -21,8 +21,12 @@ __all__ = [
     "Loudness",
     "Noise",
     "Note",
+    "NoteAudio",
+    "PitchCurve",
     "Sound",
     "Take",
+    "Transcription",
+    "Tuning",
     "Version",
     "connect",
     "local",

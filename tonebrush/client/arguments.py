@@ -113,6 +113,15 @@ def _channels(given: Any) -> list[int]:
         raise InvalidArgument(f"channels {given!r} must be a list of numbers, such as [0]") from None
 
 
+def only_channels(channels: Any) -> list[int]:
+    """The channels to which an edit is confined. None stands for all, and is sent as none."""
+    if channels is None:
+        return []
+    if not (listed := _channels(channels)):
+        raise InvalidArgument("channels is empty; name one, or leave it out")
+    return listed
+
+
 def _flaw_kind(name: Any) -> "pb.FlawKind.ValueType":
     if text("kind", name) not in _FLAW_KINDS:
         raise InvalidArgument(f"flaw kind {name!r} is unknown; choose from {', '.join(_FLAW_KINDS)}")
@@ -148,10 +157,7 @@ def region(
     if text("layer", layer) not in _LAYERS:
         raise InvalidArgument(f"layer {layer!r} is unknown; choose top or bottom")
     message = pb.Region(layer=_LAYERS[layer], time=time_range(time), frequency=frequency_range(freq))
-    if channels is not None:
-        message.channels.extend(_channels(channels))
-        if not message.channels:
-            raise InvalidArgument("channels is empty; name one, or leave it out")
+    message.channels.extend(only_channels(channels))
     if boxes is not None:
         message.boxes.extend(_boxes(boxes))
     if mask is not None:

@@ -13,12 +13,47 @@ class Note:
     start: float  # seconds
     stop: float
     pitch: int  # the nearest MIDI pitch
-    cents: float  # from that pitch, from -50 to 50
+    cents: float = 0.0  # from that pitch, from -50 to 50
     slurred: bool = False  # it follows the note before it with no attack of its own
+    strength: float | None = field(default=None, compare=False)  # how hard it was played, from 0 to 1
+    confidence: float | None = field(default=None, compare=False)  # that it is a note, from 0 to 1
 
     @classmethod
     def from_message(cls, note: pb.Note) -> "Note":
-        return cls(note.start_seconds, note.end_seconds, note.pitch, note.cents, note.slurred)
+        strength = note.strength if note.HasField("strength") else None
+        confidence = note.confidence if note.HasField("confidence") else None
+        return cls(note.start_seconds, note.end_seconds, note.pitch, note.cents, note.slurred, strength, confidence)
+
+
+@dataclass(frozen=True)
+class Transcription:
+    notes: list[Note]
+    polyphonic: list[tuple[float, float]]  # the seconds in which several notes sound at once
+    notice: str
+
+
+@dataclass(frozen=True)
+class PitchCurve:
+    start: float  # the seconds of the first value
+    step_seconds: float
+    midi: np.ndarray  # float32 MIDI pitches with their fractions
+
+
+@dataclass(frozen=True)
+class NoteAudio:
+    """Some notes apart from all else that sounds, with their attacks and tails."""
+
+    start: float  # the seconds of the sound at which the clip starts
+    clip: Clip
+    notice: str  # why they may not have been separated well
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Settings to offer for `tune`. What the notes do not suggest is None."""
+
+    key: str | None  # such as "D minor"
+    reference: float | None  # hertz of A4
 
 
 @dataclass(frozen=True)

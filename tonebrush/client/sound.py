@@ -13,6 +13,7 @@ from ..errors import InvalidArgument
 from ..v1 import tonebrush_pb2 as pb
 from . import arguments
 from .arguments import Pitch, Span
+from .notes import NoteEdits, Notes, chosen_notes
 from .output import write_file
 from .results import Edit, Flaw, SamplerSettings, Spectrogram
 from .transport import Transport
@@ -42,7 +43,7 @@ def _seconds(message: pb.Session | pb.Take, rate: int) -> tuple[float, float] | 
 
 
 @arguments.checking_keywords
-class Sound(Version):
+class Sound(Version, NoteEdits):
     """Attributes show the session as of this object's last call; `refresh` fetches other clients' changes.
 
     Every change also takes `expected_revision`, to fail with `Aborted` if the session has moved
@@ -67,6 +68,10 @@ class Sound(Version):
 
     def _noticed(self, notice: str) -> None:
         self._later_notice = notice
+
+    def _noticed_of_notes(self, notice: str) -> None:
+        if notice not in self.notice:
+            self._later_notice = f"{self.received.notice} {notice}".strip()
 
     def __repr__(self) -> str:
         return f"<Sound {self.name!r}: {self.instrument} {self.pitch}, {self.seconds:.2f} s, revision {self.revision}>"
@@ -130,7 +135,7 @@ class Sound(Version):
 
     @property
     def notice(self) -> str:
-        """What the user should know about the current step, or about the loop or export that was last asked for."""
+        """What the user should know about the current step, or about the notes, loop or export last asked for."""
         return self._later_notice or self.received.notice
 
     @property
@@ -246,6 +251,10 @@ class Sound(Version):
         transpose: float | None = None,
         tune: bool = False,
         channels: Sequence[int] | None = None,
+        notes: Notes | None = None,
+        keep_consonants: bool | None = None,
+        room: bool | None = None,
+        expression: float | None = None,
         **options: Any,
     ) -> Edit:
         """Regenerate a rectangle of seconds and hertz, `boxes` of several (time, freq), or a [band, column] mask.
@@ -258,6 +267,12 @@ class Sound(Version):
 
         `transpose` moves every note by semitones, and `tune` moves each to the nearest semitone; with no instrument,
         they move the recording's own sound. `channels`, counted from 0, are the only ones that may change.
+
+        `notes`, in place of a region, repaints or moves only those notes, and keeps all else that sounds.
+
+        A repaint keeps the recording's consonants and breaths unless `keep_consonants` is false, and reverberates as
+        the recording did unless `room` is false. `expression` goes from 0, the recording's pitch curve, to 1, the
+        instrument's own vibrato and scoops.
         """
         fields = {
             "region": arguments.region(time, freq, mask, layer, boxes, channels),
@@ -269,6 +284,10 @@ class Sound(Version):
             "mix": arguments.number("mix", mix),
             "fade": arguments.number("fade", fade),
             "like": None if like is None else version_of("like", like),
+            "notes": chosen_notes(notes),
+            "keep_consonants": None if keep_consonants is None else bool(keep_consonants),
+            "room": None if room is None else bool(room),
+            "expression": arguments.number("expression", expression),
         }
         return self._change("Inpaint", fields, **options)
 
@@ -323,13 +342,18 @@ class Sound(Version):
         boxes: Any = None,
         channels: Sequence[int] | None = None,
         room_tone: bool = False,
+        notes: Notes | None = None,
         **options: Any,
     ) -> Edit:
-        """Scale a region's amplitude by 1 − strength. With `room_tone`, the recording's own noise stays there."""
+        """Scale a region's amplitude by 1 − strength. With `room_tone`, the recording's own noise stays there.
+
+        `notes`, in place of a region, turns only those notes down, and keeps all else that sounds.
+        """
         fields = {
             "region": arguments.region(time, freq, mask, layer, boxes, channels),
             "strength": arguments.number("strength", strength),
             "room_tone": bool(room_tone),
+            "notes": chosen_notes(notes),
         }
         return self._change("Erase", fields, **options)
 

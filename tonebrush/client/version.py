@@ -16,8 +16,9 @@ from ..process.progress import LISTENER, Listener
 from ..v1 import tonebrush_pb2 as pb
 from . import arguments
 from .arguments import Pitch, Span
+from .notes import NoteQueries
 from .output import Delivery, Target, format_of, write_audio, write_file
-from .results import Flaw, Noise, Note, Spectrogram
+from .results import Flaw, Noise, Spectrogram
 from .transport import Transport
 
 
@@ -27,7 +28,7 @@ def _check_listener(progress: Listener | None) -> None:
 
 
 @arguments.checking_keywords
-class Version:
+class Version(NoteQueries):
     """A state of a sound that can be heard and seen: the current one, a step of the history, or a take."""
 
     def __init__(self, transport: Transport, version: pb.Version, rate: int, may_be_long: bool = True) -> None:
@@ -124,16 +125,6 @@ class Version:
         """The MIDI pitch, with its fraction, at which it sounds."""
         response = self._transport.call("DetectPitch", pb.DetectPitchRequest(version=self._version))
         return float(response.pitch) if response.HasField("pitch") else None
-
-    @property
-    def notes(self) -> list[Note]:
-        """The melody, in order. It is empty where the sound has no single melodic line."""
-        return self.find_notes()
-
-    def find_notes(self, time: Span | None = None, *, progress: Listener | None = None) -> list[Note]:
-        """The notes that sound in these seconds. Only that part of a long recording is analysed."""
-        request = pb.GetNotesRequest(version=self._version, time=arguments.time_range(time))
-        return [Note.from_message(note) for note in self._call("GetNotes", request, progress).notes]
 
     def flaws(
         self,

@@ -203,6 +203,15 @@ class Codemaps:
             result[layer].pitch[mask] = pitch
         return result
 
+    def without_pitches(self, columns: np.ndarray) -> "Codemaps":
+        """A copy in which the flagged top columns wait for new pitch labels, and so for new codes."""
+        result = self.copy()
+        for name in LAYERS:
+            own = columns.repeat(Geometry.scale(name))
+            result[name].codes[:, own] = PENDING
+            result[name].pitch[:, own] = UNLABELLED
+        return result
+
     def taking(self, other: "Codemaps", masks: Mapping[Layer, np.ndarray]) -> "Codemaps":
         """A copy with the masked cells, and no others, from `other`."""
         result = self.copy()

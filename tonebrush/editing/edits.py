@@ -1,19 +1,23 @@
-"""What an edit of a region is given, and which model can make which edit.
+"""What an edit is given, what it gives back, and which model can make which edit.
 
 An edit is a plain function from a `Target` and its settings to an `Outcome`. Both models make the
 three `SharedEdits`, each in its own way. Every other edit is `studio`'s, and is called directly.
 """
 
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
 
 from ..errors import InvalidArgument
 from .chain import Brush, Chain
 from .codemaps import Codemaps
+from .note_changes import NoteChanges
 from .region import Box, Selection
-from .representation import Outcome
 from .requests import Inpainting
-from .track import Track
+from .track import CachedBlock, Patch, Track
+
+if TYPE_CHECKING:  # it needs numba
+    from ..transcription.notes import Note
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Target:
     maps: Codemaps
     selection: Selection
     labels: tuple[int, int]  # the sound's own instrument and pitch
+    #: The only notes to edit, if some were named. The selection is then their times.
+    notes: Sequence["Note"] = ()
 
     @property
     def seconds(self) -> float:
@@ -34,6 +40,29 @@ class Target:
     def boxes(self) -> list[Box]:
         """The selection as rectangles of seconds and hertz."""
         return self.selection.boxes(self.chain.geometry, self.seconds)
+
+
+@dataclass(frozen=True)
+class Retuning:
+    """All of a sound has been moved to another pitch."""
+
+    semitones: float | None  # None if only the new pitch is known
+    midi: float | None  # the pitch that now sounds; None for a phrase
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """One take of an edit."""
+
+    maps: Codemaps
+    patches: Sequence[Patch]  # the later lie over the earlier
+    description: str = ""  # of what was done, for the history
+    notice: str = ""
+    #: The analysis of the edited audio, where it is known.
+    analysis: Mapping[CachedBlock, bytes] = field(default_factory=dict)
+    retuning: Retuning | None = None
+    keeps_peaks: bool = False  # its patches may pass full scale, and must not be clipped
+    notes: NoteChanges = field(default_factory=NoteChanges)
 
 
 class SharedEdits(Protocol):
@@ -46,7 +75,11 @@ class SharedEdits(Protocol):
 
 
 def is_studio(chain: Chain) -> bool:
-    """Whether the model is of `studio`'s kind, whatever name it is served under."""
+    """Whether the model is of `studio`'s kind, whatever name it is served under.
+
+    Its edits change the audio only within the seconds and hertz of a selection, and not in whole cells. They leave
+    their cells pending, to be encoded when the codes are first read.
+    """
     return chain.config.spectrogram.kind == "partials"
 
 

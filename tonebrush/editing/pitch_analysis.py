@@ -10,6 +10,7 @@ from ..transcription.f0 import CONTEXT_SECONDS, FRAME_SECONDS, TRACKED_RMS, Pitc
 from ..transcription.melody import NEIGHBOURHOOD_SECONDS, Melody, find_melody
 from ..transcription.note_refinement import Reader
 from . import threads
+from .stored_melody import with_stored_notes
 from .track import CachedBlock, Track, read_padded
 
 _KIND = "f0"
@@ -75,16 +76,27 @@ def _block_frames(track: Track, indices: range) -> list[PitchFrames]:
     return [_from_bytes(data) for data in stored]
 
 
-def melody_of(track: Track, start: float = 0.0, stop: float = np.inf) -> Melody:
-    """The melody between these seconds, with the notes next to it."""
+def _frames_around(track: Track, start: float, stop: float) -> Melody:
+    """The f0 between these seconds and next to them, as a melody that has no notes yet."""
     indices = _block_range(track, start - NEIGHBOURHOOD_SECONDS, stop + NEIGHBOURHOOD_SECONDS)
     first_seconds = indices.start * _BLOCK_SECONDS
-    seconds = track.frames / track.rate
-    count = max(2, int((seconds - first_seconds) / FRAME_SECONDS))
-    frames = PitchFrames.joined(_block_frames(track, indices))[:count]
-    melody = find_melody(frames, first_seconds, mono_reader(track), track.rate, exact=(start, stop))
-    notes = [replace(note, stop=min(note.stop, seconds)) for note in melody.notes]
+    count = max(2, int((track.frames / track.rate - first_seconds) / FRAME_SECONDS))
+    return Melody(PitchFrames.joined(_block_frames(track, indices))[:count], first_seconds, [])
+
+
+def found_melody(track: Track, start: float = 0.0, stop: float = np.inf) -> Melody:
+    """As `melody_of`, but from the audio alone, whatever notes are stored."""
+    around = _frames_around(track, start, stop)
+    melody = find_melody(around.frames, around.first_seconds, mono_reader(track), track.rate, exact=(start, stop))
+    notes = [replace(note, stop=min(note.stop, track.frames / track.rate)) for note in melody.notes]
     return replace(melody, notes=notes)
+
+
+def melody_of(track: Track, start: float = 0.0, stop: float = np.inf) -> Melody:
+    """The melody between these seconds, with the notes next to it. It obeys the track's stored notes."""
+    if not track.stored_notes(start - NEIGHBOURHOOD_SECONDS, stop + NEIGHBOURHOOD_SECONDS).line.spans:
+        return found_melody(track, start, stop)
+    return with_stored_notes(_frames_around(track, start, stop), track, lambda: found_melody(track, start, stop))
 
 
 def carried_analysis(

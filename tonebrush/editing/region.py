@@ -168,3 +168,12 @@ def cells(config: ModelConfig, layer: Layer, seconds: float, mask: np.ndarray) -
     if not inside.any():
         raise InvalidArgument(f"the mask selects no cell within the sound's {seconds:g} s")
     return Selection(layer, inside)
+
+
+def times(config: ModelConfig, seconds: float, spans: Sequence[Span]) -> Selection:
+    """Select all bands of any number of spans, which lie within the sound, in order and apart."""
+    mask = np.zeros(_shape(config, "top", seconds), bool)
+    width = config.column_seconds("top")
+    for start, stop in spans:
+        mask[:, int(start / width) : math.ceil(stop / width)] = True
+    return Selection("top", mask, asked=tuple(Box(start, stop, 0, math.inf) for start, stop in spans))

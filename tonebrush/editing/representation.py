@@ -4,8 +4,8 @@ A representation turns audio into codes and codes into audio. It reaches the net
 the `Chain` that it is made with. Edits are no part of it: see `edits.py`.
 """
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -15,9 +15,10 @@ from ..config import ModelConfig
 from ..pitches import note_name
 from .chain import Brush
 from .codemaps import Codemaps, Contour
+from .edits import Outcome, Retuning  # noqa: F401
 from .region import Selection
 from .requests import NewNote
-from .track import CachedBlock, Levels, Patch, Track
+from .track import Levels, Track
 
 _MIDDLE_C = 60
 _NEAR_HINT = 0.8  # semitones; a stated root note that is this near to the pitch decides its label
@@ -44,33 +45,7 @@ class Rendered:
     levels: Levels
 
 
-@dataclass(frozen=True)
-class Retuning:
-    """All of a sound has been moved to another pitch."""
-
-    semitones: float | None  # None if only the new pitch is known
-    midi: float | None  # the pitch that now sounds; None for a phrase
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """One take of an edit."""
-
-    maps: Codemaps
-    patches: Sequence[Patch]  # the later lie over the earlier
-    description: str = ""  # of what was done, for the history
-    notice: str = ""
-    #: The analysis of the edited audio, where it is known.
-    analysis: Mapping[CachedBlock, bytes] = field(default_factory=dict)
-    retuning: Retuning | None = None
-    keeps_peaks: bool = False  # its patches may pass full scale, and must not be clipped
-
-
 class Representation(Protocol):
-    #: Audio changes only within the seconds and hertz of a selection, and not in whole cells.
-    exact_selections: bool
-    #: Edits leave their cells pending, to be encoded when the codes are first read.
-    defers_encoding: bool
     #: The longest sound that it opens.
     longest_seconds: int
 

@@ -1,13 +1,14 @@
 """A sound as the edit chain reads it, and the change that an edit makes to it."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
 
 from ..audio.clip import PEAK_CEILING, Clip, Depth
 from ..dsp.windows import hann
+from .stored_notes import StoredNotes
 
 #: An edit's power may exceed the loudest moment near it by this factor.
 LOUDER = 2.0
@@ -83,6 +84,9 @@ class Track(Protocol):
     def cached(self, blocks: Sequence[CachedBlock], analyse: Analyser) -> list[bytes]:
         """Each block's result. Only those not known for the present audio are worked out."""
 
+    def stored_notes(self, start: float, stop: float) -> StoredNotes:
+        """All that is stored of its notes between these seconds, and perhaps more."""
+
 
 @dataclass(frozen=True)
 class Patch:
@@ -134,6 +138,9 @@ class Patched:
     def cached(self, blocks: Sequence[CachedBlock], analyse: Analyser) -> list[bytes]:
         return analyse(blocks)
 
+    def stored_notes(self, start: float, stop: float) -> StoredNotes:
+        return self.track.stored_notes(start, stop)
+
 
 @dataclass(frozen=True)
 class Whole:
@@ -141,6 +148,7 @@ class Whole:
 
     clip: Clip
     levels: Levels
+    notes: StoredNotes = field(default_factory=StoredNotes)
 
     @property
     def rate(self) -> int:
@@ -159,6 +167,9 @@ class Whole:
 
     def cached(self, blocks: Sequence[CachedBlock], analyse: Analyser) -> list[bytes]:
         return analyse(blocks)
+
+    def stored_notes(self, start: float, stop: float) -> StoredNotes:
+        return self.notes
 
 
 def read_padded(track: Track, start: int, stop: int, offsets: np.ndarray) -> np.ndarray:

@@ -874,6 +874,10 @@ class Limits(_message.Message):
     EXPORT_BYTES_FIELD_NUMBER: _builtins.int
     VELOCITIES_FIELD_NUMBER: _builtins.int
     SOUND_SAMPLES_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    SIMULTANEOUS_NOTES_FIELD_NUMBER: _builtins.int
+    INTRUSION_SECONDS_FIELD_NUMBER: _builtins.int
+    INTRUSION_CONTEXT_SECONDS_FIELD_NUMBER: _builtins.int
     upload_bytes: _builtins.int
     """The largest audio file."""
     sound_seconds: _builtins.int
@@ -894,6 +898,14 @@ class Limits(_message.Message):
     """The most velocity layers."""
     sound_samples: _builtins.int
     """The most samples of a sound, over all its channels."""
+    notes: _builtins.int
+    """The most notes in a note list."""
+    simultaneous_notes: _builtins.int
+    """The most notes of a list that sound at the same time."""
+    intrusion_seconds: _builtins.float
+    """The longest selection for RemoveIntrusion."""
+    intrusion_context_seconds: _builtins.float
+    """The least sound that RemoveIntrusion needs beside its selection."""
     def __init__(
         self,
         *,
@@ -907,10 +919,14 @@ class Limits(_message.Message):
         export_bytes: _builtins.int = ...,
         velocities: _builtins.int = ...,
         sound_samples: _builtins.int = ...,
+        notes: _builtins.int = ...,
+        simultaneous_notes: _builtins.int = ...,
+        intrusion_seconds: _builtins.float = ...,
+        intrusion_context_seconds: _builtins.float = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["channels", b"channels", "export_bytes", b"export_bytes", "history_steps", b"history_steps", "project_bytes", b"project_bytes", "session_idle_seconds", b"session_idle_seconds", "sound_samples", b"sound_samples", "sound_seconds", b"sound_seconds", "takes", b"takes", "upload_bytes", b"upload_bytes", "velocities", b"velocities"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["channels", b"channels", "export_bytes", b"export_bytes", "history_steps", b"history_steps", "intrusion_context_seconds", b"intrusion_context_seconds", "intrusion_seconds", b"intrusion_seconds", "notes", b"notes", "project_bytes", b"project_bytes", "session_idle_seconds", b"session_idle_seconds", "simultaneous_notes", b"simultaneous_notes", "sound_samples", b"sound_samples", "sound_seconds", b"sound_seconds", "takes", b"takes", "upload_bytes", b"upload_bytes", "velocities", b"velocities"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1010,6 +1026,7 @@ class GetModelInfoResponse(_message.Message):
     EXACT_FIELD_NUMBER: _builtins.int
     STRUCK_FIELD_NUMBER: _builtins.int
     RANGES_FIELD_NUMBER: _builtins.int
+    SCALES_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The preset that the model came from."""
     fingerprint: _builtins.str
@@ -1072,6 +1089,10 @@ class GetModelInfoResponse(_message.Message):
     def ranges(self) -> _containers.RepeatedCompositeFieldContainer[Global___PitchRange]:
         """For each of the instruments, the range of the real one."""
 
+    @_builtins.property
+    def scales(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The scales that may follow the tonic in a TuneRequest's key. Empty for a model that cannot tune."""
+
     def __init__(
         self,
         *,
@@ -1095,10 +1116,11 @@ class GetModelInfoResponse(_message.Message):
         exact: _builtins.bool = ...,
         struck: _abc.Iterable[_builtins.bool] | None = ...,
         ranges: _abc.Iterable[Global___PitchRange] | None = ...,
+        scales: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["bottom", b"bottom", "limits", b"limits", "sampling", b"sampling", "top", b"top"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["aliases", b"aliases", "bottom", b"bottom", "codebook_size", b"codebook_size", "exact", b"exact", "examples", b"examples", "families", b"families", "fingerprint", b"fingerprint", "frame_seconds", b"frame_seconds", "highest_pitch", b"highest_pitch", "instruments", b"instruments", "limits", b"limits", "lowest_pitch", b"lowest_pitch", "model", b"model", "models", b"models", "name", b"name", "ranges", b"ranges", "sample_rate_hertz", b"sample_rate_hertz", "sampling", b"sampling", "struck", b"struck", "top", b"top"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["aliases", b"aliases", "bottom", b"bottom", "codebook_size", b"codebook_size", "exact", b"exact", "examples", b"examples", "families", b"families", "fingerprint", b"fingerprint", "frame_seconds", b"frame_seconds", "highest_pitch", b"highest_pitch", "instruments", b"instruments", "limits", b"limits", "lowest_pitch", b"lowest_pitch", "model", b"model", "models", b"models", "name", b"name", "ranges", b"ranges", "sample_rate_hertz", b"sample_rate_hertz", "sampling", b"sampling", "scales", b"scales", "struck", b"struck", "top", b"top"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1999,7 +2021,9 @@ Global___MeasureNoiseResponse: _TypeAlias = MeasureNoiseResponse  # noqa: Y015
 
 @_typing.final
 class Note(_message.Message):
-    """One note of a melody."""
+    """One note. A request names a note of the sound by its times and pitch, as GetNotes gave them. The times may be off by
+    50 ms, or at the end by a fifth of the length, and the pitch by less than half a semitone.
+    """
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -2008,6 +2032,8 @@ class Note(_message.Message):
     PITCH_FIELD_NUMBER: _builtins.int
     CENTS_FIELD_NUMBER: _builtins.int
     SLURRED_FIELD_NUMBER: _builtins.int
+    STRENGTH_FIELD_NUMBER: _builtins.int
+    CONFIDENCE_FIELD_NUMBER: _builtins.int
     start_seconds: _builtins.float
     """Its onset."""
     end_seconds: _builtins.float
@@ -2015,9 +2041,13 @@ class Note(_message.Message):
     pitch: _builtins.int
     """The nearest MIDI pitch."""
     cents: _builtins.float
-    """From that pitch, from -50 to 50."""
+    """From that pitch, from -50 to 50. On input, from -100 to 100."""
     slurred: _builtins.bool
     """It follows the note before it with no attack of its own."""
+    strength: _builtins.float
+    """How hard it was played, from 0 to 1. On input, unset means a moderate strength."""
+    confidence: _builtins.float
+    """How sure it is that this is a note, from 0 to 1. On input, unset means 1."""
     def __init__(
         self,
         *,
@@ -2026,18 +2056,269 @@ class Note(_message.Message):
         pitch: _builtins.int = ...,
         cents: _builtins.float = ...,
         slurred: _builtins.bool = ...,
+        strength: _builtins.float | None = ...,
+        confidence: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "_strength", b"_strength", "confidence", b"confidence", "strength", b"strength"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["cents", b"cents", "end_seconds", b"end_seconds", "pitch", b"pitch", "slurred", b"slurred", "start_seconds", b"start_seconds"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_confidence", b"_confidence", "_strength", b"_strength", "cents", b"cents", "confidence", b"confidence", "end_seconds", b"end_seconds", "pitch", b"pitch", "slurred", b"slurred", "start_seconds", b"start_seconds", "strength", b"strength"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__confidence: _TypeAlias = _typing.Literal["confidence"]  # noqa: Y015
+    _WhichOneofArgType__confidence: _TypeAlias = _typing.Literal["_confidence", b"_confidence"]  # noqa: Y015
+    _WhichOneofReturnType__strength: _TypeAlias = _typing.Literal["strength"]  # noqa: Y015
+    _WhichOneofArgType__strength: _TypeAlias = _typing.Literal["_strength", b"_strength"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__confidence) -> _WhichOneofReturnType__confidence | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__strength) -> _WhichOneofReturnType__strength | None: ...
 
 Global___Note: _TypeAlias = Note  # noqa: Y015
 
 @_typing.final
+class NoteList(_message.Message):
+    """Some notes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NOTES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Note]:
+        """In any order."""
+
+    def __init__(
+        self,
+        *,
+        notes: _abc.Iterable[Global___Note] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["notes", b"notes"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___NoteList: _TypeAlias = NoteList  # noqa: Y015
+
+@_typing.final
 class GetNotesRequest(_message.Message):
     """Asks for notes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    POLYPHONIC_FIELD_NUMBER: _builtins.int
+    WITH_POLYPHONIC_TIMES_FIELD_NUMBER: _builtins.int
+    polyphonic: _builtins.bool
+    """Asks for all notes, which may overlap, and not only for the melody."""
+    with_polyphonic_times: _builtins.bool
+    """Asks for polyphonic_times."""
+    @_builtins.property
+    def version(self) -> Global___Version:
+        """The sound."""
+
+    @_builtins.property
+    def time(self) -> Global___TimeRange:
+        """Only the notes that sound in this time, each of them whole. Unset means all."""
+
+    def __init__(
+        self,
+        *,
+        version: Global___Version | None = ...,
+        time: Global___TimeRange | None = ...,
+        polyphonic: _builtins.bool = ...,
+        with_polyphonic_times: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time", "version", b"version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["polyphonic", b"polyphonic", "time", b"time", "version", b"version", "with_polyphonic_times", b"with_polyphonic_times"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetNotesRequest: _TypeAlias = GetNotesRequest  # noqa: Y015
+
+@_typing.final
+class GetNotesResponse(_message.Message):
+    """The notes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NOTES_FIELD_NUMBER: _builtins.int
+    POLYPHONIC_TIMES_FIELD_NUMBER: _builtins.int
+    NOTICE_FIELD_NUMBER: _builtins.int
+    notice: _builtins.str
+    """Something that the user should know about the notes that were found."""
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Note]:
+        """In the order of their starts. The melody has none where no single melodic line was found."""
+
+    @_builtins.property
+    def polyphonic_times(self) -> _containers.RepeatedCompositeFieldContainer[Global___TimeRange]:
+        """Where several notes sound at once, in order."""
+
+    def __init__(
+        self,
+        *,
+        notes: _abc.Iterable[Global___Note] | None = ...,
+        polyphonic_times: _abc.Iterable[Global___TimeRange] | None = ...,
+        notice: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["notes", b"notes", "notice", b"notice", "polyphonic_times", b"polyphonic_times"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetNotesResponse: _TypeAlias = GetNotesResponse  # noqa: Y015
+
+@_typing.final
+class GetPitchCurvesRequest(_message.Message):
+    """Notes whose pitch curves are wanted."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def version(self) -> Global___Version:
+        """The sound."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Note]:
+        """Notes of that sound. One that is no part of the melody is separated first, which takes longer."""
+
+    def __init__(
+        self,
+        *,
+        version: Global___Version | None = ...,
+        notes: _abc.Iterable[Global___Note] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["notes", b"notes", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetPitchCurvesRequest: _TypeAlias = GetPitchCurvesRequest  # noqa: Y015
+
+@_typing.final
+class PitchCurve(_message.Message):
+    """A note's pitch at even steps from its start to its end."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    START_SECONDS_FIELD_NUMBER: _builtins.int
+    STEP_SECONDS_FIELD_NUMBER: _builtins.int
+    PITCHES_FIELD_NUMBER: _builtins.int
+    start_seconds: _builtins.float
+    """The time of the first value."""
+    step_seconds: _builtins.float
+    """The time from one value to the next."""
+    @_builtins.property
+    def pitches(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """MIDI numbers with their fractions."""
+
+    def __init__(
+        self,
+        *,
+        start_seconds: _builtins.float = ...,
+        step_seconds: _builtins.float = ...,
+        pitches: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["pitches", b"pitches", "start_seconds", b"start_seconds", "step_seconds", b"step_seconds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___PitchCurve: _TypeAlias = PitchCurve  # noqa: Y015
+
+@_typing.final
+class GetPitchCurvesResponse(_message.Message):
+    """The curves."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CURVES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def curves(self) -> _containers.RepeatedCompositeFieldContainer[Global___PitchCurve]:
+        """One for each of the request's notes, in its order."""
+
+    def __init__(
+        self,
+        *,
+        curves: _abc.Iterable[Global___PitchCurve] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["curves", b"curves"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetPitchCurvesResponse: _TypeAlias = GetPitchCurvesResponse  # noqa: Y015
+
+@_typing.final
+class GetNoteAudioRequest(_message.Message):
+    """Notes to hear alone."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def version(self) -> Global___Version:
+        """The sound."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Note]:
+        """Notes of that sound, within 60 s of each other."""
+
+    def __init__(
+        self,
+        *,
+        version: Global___Version | None = ...,
+        notes: _abc.Iterable[Global___Note] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["version", b"version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["notes", b"notes", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetNoteAudioRequest: _TypeAlias = GetNoteAudioRequest  # noqa: Y015
+
+@_typing.final
+class GetNoteAudioResponse(_message.Message):
+    """A piece of a WAV file of floats, which holds the notes with their attacks and tails."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHUNK_FIELD_NUMBER: _builtins.int
+    START_SECONDS_FIELD_NUMBER: _builtins.int
+    NOTICE_FIELD_NUMBER: _builtins.int
+    chunk: _builtins.bytes
+    """The next bytes."""
+    start_seconds: _builtins.float
+    """In the first response: where in the sound the file starts."""
+    notice: _builtins.str
+    """In the first response: why the notes may not have been separated well."""
+    def __init__(
+        self,
+        *,
+        chunk: _builtins.bytes = ...,
+        start_seconds: _builtins.float = ...,
+        notice: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "notice", b"notice", "start_seconds", b"start_seconds"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetNoteAudioResponse: _TypeAlias = GetNoteAudioResponse  # noqa: Y015
+
+@_typing.final
+class EstimateTuningRequest(_message.Message):
+    """A sound whose key and reference pitch are wanted."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -2049,7 +2330,7 @@ class GetNotesRequest(_message.Message):
 
     @_builtins.property
     def time(self) -> Global___TimeRange:
-        """Only the notes that sound in this time. Unset means all."""
+        """Only the notes that sound in this time count. Unset means all."""
 
     def __init__(
         self,
@@ -2063,31 +2344,448 @@ class GetNotesRequest(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___GetNotesRequest: _TypeAlias = GetNotesRequest  # noqa: Y015
+Global___EstimateTuningRequest: _TypeAlias = EstimateTuningRequest  # noqa: Y015
 
 @_typing.final
-class GetNotesResponse(_message.Message):
-    """The melody."""
+class EstimateTuningResponse(_message.Message):
+    """Settings to offer for Tune."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    KEY_FIELD_NUMBER: _builtins.int
+    REFERENCE_HERTZ_FIELD_NUMBER: _builtins.int
+    key: _builtins.str
+    """Such as "D minor". Empty if the notes do not suggest one."""
+    reference_hertz: _builtins.float
+    """The frequency of A4. Unset if the notes do not agree on one."""
+    def __init__(
+        self,
+        *,
+        key: _builtins.str = ...,
+        reference_hertz: _builtins.float | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_reference_hertz", b"_reference_hertz", "reference_hertz", b"reference_hertz"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_reference_hertz", b"_reference_hertz", "key", b"key", "reference_hertz", b"reference_hertz"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__reference_hertz: _TypeAlias = _typing.Literal["reference_hertz"]  # noqa: Y015
+    _WhichOneofArgType__reference_hertz: _TypeAlias = _typing.Literal["_reference_hertz", b"_reference_hertz"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reference_hertz) -> _WhichOneofReturnType__reference_hertz | None: ...
+
+Global___EstimateTuningResponse: _TypeAlias = EstimateTuningResponse  # noqa: Y015
+
+@_typing.final
+class SetNotesRequest(_message.Message):
+    """Notes to put in the list. With neither time nor replacing, they replace all of it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGE_FIELD_NUMBER: _builtins.int
     NOTES_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    REPLACING_FIELD_NUMBER: _builtins.int
+    MIDI_FILE_FIELD_NUMBER: _builtins.int
+    midi_file: _builtins.bytes
+    """In place of notes: a Standard MIDI File of up to 2 MiB."""
+    @_builtins.property
+    def change(self) -> Global___Change:
+        """The session."""
+
     @_builtins.property
     def notes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Note]:
-        """In order. There are none where the sound has no single melodic line."""
+        """In any order. They may overlap, and may be in unison. One that outlasts the sound is cut at its end."""
+
+    @_builtins.property
+    def time(self) -> Global___TimeRange:
+        """What sounds in this time, as each new note must. An old note that reaches into it is cut at its edge."""
+
+    @_builtins.property
+    def replacing(self) -> Global___NoteList:
+        """Just these notes of the sound. With none, the new notes are added."""
 
     def __init__(
         self,
         *,
+        change: Global___Change | None = ...,
         notes: _abc.Iterable[Global___Note] | None = ...,
+        time: Global___TimeRange | None = ...,
+        replacing: Global___NoteList | None = ...,
+        midi_file: _builtins.bytes = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "part", b"part", "replacing", b"replacing", "time", b"time"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["notes", b"notes"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["change", b"change", "midi_file", b"midi_file", "notes", b"notes", "part", b"part", "replacing", b"replacing", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType_part: _TypeAlias = _typing.Literal["time", "replacing"]  # noqa: Y015
+    _WhichOneofArgType_part: _TypeAlias = _typing.Literal["part", b"part"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType_part) -> _WhichOneofReturnType_part | None: ...
+
+Global___SetNotesRequest: _TypeAlias = SetNotesRequest  # noqa: Y015
+
+@_typing.final
+class SetNotesResponse(_message.Message):
+    """The result of correcting the notes."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """The session afterwards."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___GetNotesResponse: _TypeAlias = GetNotesResponse  # noqa: Y015
+Global___SetNotesResponse: _TypeAlias = SetNotesResponse  # noqa: Y015
+
+@_typing.final
+class TuneRequest(_message.Message):
+    """Notes to tune. With neither time nor notes, all are."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGE_FIELD_NUMBER: _builtins.int
+    TIME_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    KEY_FIELD_NUMBER: _builtins.int
+    SCALE_FIELD_NUMBER: _builtins.int
+    REFERENCE_HERTZ_FIELD_NUMBER: _builtins.int
+    AMOUNT_FIELD_NUMBER: _builtins.int
+    SHIFTS_FIELD_NUMBER: _builtins.int
+    CHANNELS_FIELD_NUMBER: _builtins.int
+    key: _builtins.str
+    """A tonic and one of the model's scales, such as "D minor". Empty means every semitone."""
+    reference_hertz: _builtins.float
+    """The frequency of A4. Unset means 440."""
+    amount: _builtins.float
+    """The share of each note's error that is corrected, from 0 to 1. Unset means 1."""
+    @_builtins.property
+    def change(self) -> Global___Change:
+        """The session."""
+
+    @_builtins.property
+    def time(self) -> Global___TimeRange:
+        """The notes that sound in this time."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Note]:
+        """Instead of time: these notes of the sound. All else that sounds is kept."""
+
+    @_builtins.property
+    def scale(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Instead of key: the pitch classes to tune to, from 0 for C to 11 for B."""
+
+    @_builtins.property
+    def shifts(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Instead of key, scale and reference: for each of notes, the semitones by which it moves, from -24 to 24."""
+
+    @_builtins.property
+    def channels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """As in Region."""
+
+    def __init__(
+        self,
+        *,
+        change: Global___Change | None = ...,
+        time: Global___TimeRange | None = ...,
+        notes: _abc.Iterable[Global___Note] | None = ...,
+        key: _builtins.str = ...,
+        scale: _abc.Iterable[_builtins.int] | None = ...,
+        reference_hertz: _builtins.float | None = ...,
+        amount: _builtins.float | None = ...,
+        shifts: _abc.Iterable[_builtins.float] | None = ...,
+        channels: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_amount", b"_amount", "_reference_hertz", b"_reference_hertz", "amount", b"amount", "change", b"change", "reference_hertz", b"reference_hertz", "time", b"time"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_amount", b"_amount", "_reference_hertz", b"_reference_hertz", "amount", b"amount", "change", b"change", "channels", b"channels", "key", b"key", "notes", b"notes", "reference_hertz", b"reference_hertz", "scale", b"scale", "shifts", b"shifts", "time", b"time"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__amount: _TypeAlias = _typing.Literal["amount"]  # noqa: Y015
+    _WhichOneofArgType__amount: _TypeAlias = _typing.Literal["_amount", b"_amount"]  # noqa: Y015
+    _WhichOneofReturnType__reference_hertz: _TypeAlias = _typing.Literal["reference_hertz"]  # noqa: Y015
+    _WhichOneofArgType__reference_hertz: _TypeAlias = _typing.Literal["_reference_hertz", b"_reference_hertz"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__amount) -> _WhichOneofReturnType__amount | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__reference_hertz) -> _WhichOneofReturnType__reference_hertz | None: ...
+
+Global___TuneRequest: _TypeAlias = TuneRequest  # noqa: Y015
+
+@_typing.final
+class TuneResponse(_message.Message):
+    """The result of tuning. If every note was in tune, the session is unchanged, with a notice."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """The session afterwards."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___TuneResponse: _TypeAlias = TuneResponse  # noqa: Y015
+
+@_typing.final
+class AdjustRequest(_message.Message):
+    """Notes to reshape. What is unset stays as it was played."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGE_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    GAIN_DECIBELS_FIELD_NUMBER: _builtins.int
+    VIBRATO_SCALE_FIELD_NUMBER: _builtins.int
+    DRIFT_SCALE_FIELD_NUMBER: _builtins.int
+    MOVE_START_SECONDS_FIELD_NUMBER: _builtins.int
+    MOVE_STOP_SECONDS_FIELD_NUMBER: _builtins.int
+    CHANNELS_FIELD_NUMBER: _builtins.int
+    gain_decibels: _builtins.float
+    """The change in level."""
+    vibrato_scale: _builtins.float
+    """A factor on the vibrato's depth; 0 removes it."""
+    drift_scale: _builtins.float
+    """A factor on the pitch's slow drift about the note's centre; 0 removes it."""
+    move_start_seconds: _builtins.float
+    """Moves each note's start later, or if negative earlier. The sound before it stretches to meet it."""
+    move_stop_seconds: _builtins.float
+    """Moves each note's end in the same way."""
+    @_builtins.property
+    def change(self) -> Global___Change:
+        """The session."""
+
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Note]:
+        """Notes of the sound. All else that sounds is kept."""
+
+    @_builtins.property
+    def channels(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """As in Region."""
+
+    def __init__(
+        self,
+        *,
+        change: Global___Change | None = ...,
+        notes: _abc.Iterable[Global___Note] | None = ...,
+        gain_decibels: _builtins.float | None = ...,
+        vibrato_scale: _builtins.float | None = ...,
+        drift_scale: _builtins.float | None = ...,
+        move_start_seconds: _builtins.float | None = ...,
+        move_stop_seconds: _builtins.float | None = ...,
+        channels: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_drift_scale", b"_drift_scale", "_gain_decibels", b"_gain_decibels", "_move_start_seconds", b"_move_start_seconds", "_move_stop_seconds", b"_move_stop_seconds", "_vibrato_scale", b"_vibrato_scale", "change", b"change", "drift_scale", b"drift_scale", "gain_decibels", b"gain_decibels", "move_start_seconds", b"move_start_seconds", "move_stop_seconds", b"move_stop_seconds", "vibrato_scale", b"vibrato_scale"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_drift_scale", b"_drift_scale", "_gain_decibels", b"_gain_decibels", "_move_start_seconds", b"_move_start_seconds", "_move_stop_seconds", b"_move_stop_seconds", "_vibrato_scale", b"_vibrato_scale", "change", b"change", "channels", b"channels", "drift_scale", b"drift_scale", "gain_decibels", b"gain_decibels", "move_start_seconds", b"move_start_seconds", "move_stop_seconds", b"move_stop_seconds", "notes", b"notes", "vibrato_scale", b"vibrato_scale"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__drift_scale: _TypeAlias = _typing.Literal["drift_scale"]  # noqa: Y015
+    _WhichOneofArgType__drift_scale: _TypeAlias = _typing.Literal["_drift_scale", b"_drift_scale"]  # noqa: Y015
+    _WhichOneofReturnType__gain_decibels: _TypeAlias = _typing.Literal["gain_decibels"]  # noqa: Y015
+    _WhichOneofArgType__gain_decibels: _TypeAlias = _typing.Literal["_gain_decibels", b"_gain_decibels"]  # noqa: Y015
+    _WhichOneofReturnType__move_start_seconds: _TypeAlias = _typing.Literal["move_start_seconds"]  # noqa: Y015
+    _WhichOneofArgType__move_start_seconds: _TypeAlias = _typing.Literal["_move_start_seconds", b"_move_start_seconds"]  # noqa: Y015
+    _WhichOneofReturnType__move_stop_seconds: _TypeAlias = _typing.Literal["move_stop_seconds"]  # noqa: Y015
+    _WhichOneofArgType__move_stop_seconds: _TypeAlias = _typing.Literal["_move_stop_seconds", b"_move_stop_seconds"]  # noqa: Y015
+    _WhichOneofReturnType__vibrato_scale: _TypeAlias = _typing.Literal["vibrato_scale"]  # noqa: Y015
+    _WhichOneofArgType__vibrato_scale: _TypeAlias = _typing.Literal["_vibrato_scale", b"_vibrato_scale"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__drift_scale) -> _WhichOneofReturnType__drift_scale | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__gain_decibels) -> _WhichOneofReturnType__gain_decibels | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__move_start_seconds) -> _WhichOneofReturnType__move_start_seconds | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__move_stop_seconds) -> _WhichOneofReturnType__move_stop_seconds | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__vibrato_scale) -> _WhichOneofReturnType__vibrato_scale | None: ...
+
+Global___AdjustRequest: _TypeAlias = AdjustRequest  # noqa: Y015
+
+@_typing.final
+class AdjustResponse(_message.Message):
+    """The result of adjusting."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """The session afterwards."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___AdjustResponse: _TypeAlias = AdjustResponse  # noqa: Y015
+
+@_typing.final
+class RenderMidiRequest(_message.Message):
+    """A MIDI file to play."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    FILE_FIELD_NUMBER: _builtins.int
+    NAME_FIELD_NUMBER: _builtins.int
+    INSTRUMENT_FIELD_NUMBER: _builtins.int
+    SAMPLING_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    MODEL_FIELD_NUMBER: _builtins.int
+    file: _builtins.bytes
+    """The whole file, of up to 2 MiB."""
+    name: _builtins.str
+    """Shown to users."""
+    instrument: _builtins.str
+    """Plays every part. Empty means the instrument nearest to each part's General MIDI program."""
+    request_id: _builtins.str
+    """As in GenerateRequest."""
+    model: _builtins.str
+    """One of the served models. Empty means the first."""
+    @_builtins.property
+    def sampling(self) -> Global___Sampling:
+        """How codes are drawn."""
+
+    def __init__(
+        self,
+        *,
+        file: _builtins.bytes = ...,
+        name: _builtins.str = ...,
+        instrument: _builtins.str = ...,
+        sampling: Global___Sampling | None = ...,
+        request_id: _builtins.str = ...,
+        model: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["sampling", b"sampling"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["file", b"file", "instrument", b"instrument", "model", b"model", "name", b"name", "request_id", b"request_id", "sampling", b"sampling"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RenderMidiRequest: _TypeAlias = RenderMidiRequest  # noqa: Y015
+
+@_typing.final
+class RenderMidiResponse(_message.Message):
+    """The played file."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    SESSION_FIELD_NUMBER: _builtins.int
+    SEED_FIELD_NUMBER: _builtins.int
+    seed: _builtins.int
+    """The seed that was used."""
+    @_builtins.property
+    def session(self) -> Global___Session:
+        """Its session, with no cells. Its notice says which programs were replaced and what was left out."""
+
+    def __init__(
+        self,
+        *,
+        session: Global___Session | None = ...,
+        seed: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["session", b"session"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["seed", b"seed", "session", b"session"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RenderMidiResponse: _TypeAlias = RenderMidiResponse  # noqa: Y015
+
+@_typing.final
+class GetMidiRequest(_message.Message):
+    """Asks for a sound's notes as MIDI."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    VERSION_FIELD_NUMBER: _builtins.int
+    TEMPO_FIELD_NUMBER: _builtins.int
+    BENDS_FIELD_NUMBER: _builtins.int
+    EXPRESSION_FIELD_NUMBER: _builtins.int
+    POLYPHONIC_FIELD_NUMBER: _builtins.int
+    tempo: _builtins.float
+    """Quarter notes in a minute, from 10 to 1000. It moves the bar lines, and no note. Unset means 120."""
+    bends: _builtins.bool
+    """Writes each note's pitch curve as pitch bends. Overlapping notes then get a channel each, as in MPE."""
+    expression: _builtins.bool
+    """Writes each note's loudness as expression. Overlapping notes then get a channel each, as in MPE."""
+    polyphonic: _builtins.bool
+    """Chords, or only the melodic line. Unset means chords where the sound has any."""
+    @_builtins.property
+    def version(self) -> Global___Version:
+        """The sound."""
+
+    def __init__(
+        self,
+        *,
+        version: Global___Version | None = ...,
+        tempo: _builtins.float | None = ...,
+        bends: _builtins.bool = ...,
+        expression: _builtins.bool = ...,
+        polyphonic: _builtins.bool | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_polyphonic", b"_polyphonic", "_tempo", b"_tempo", "polyphonic", b"polyphonic", "tempo", b"tempo", "version", b"version"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_polyphonic", b"_polyphonic", "_tempo", b"_tempo", "bends", b"bends", "expression", b"expression", "polyphonic", b"polyphonic", "tempo", b"tempo", "version", b"version"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__polyphonic: _TypeAlias = _typing.Literal["polyphonic"]  # noqa: Y015
+    _WhichOneofArgType__polyphonic: _TypeAlias = _typing.Literal["_polyphonic", b"_polyphonic"]  # noqa: Y015
+    _WhichOneofReturnType__tempo: _TypeAlias = _typing.Literal["tempo"]  # noqa: Y015
+    _WhichOneofArgType__tempo: _TypeAlias = _typing.Literal["_tempo", b"_tempo"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__polyphonic) -> _WhichOneofReturnType__polyphonic | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tempo) -> _WhichOneofReturnType__tempo | None: ...
+
+Global___GetMidiRequest: _TypeAlias = GetMidiRequest  # noqa: Y015
+
+@_typing.final
+class GetMidiResponse(_message.Message):
+    """A piece of a MIDI file."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHUNK_FIELD_NUMBER: _builtins.int
+    NOTICE_FIELD_NUMBER: _builtins.int
+    chunk: _builtins.bytes
+    """The next bytes."""
+    notice: _builtins.str
+    """What the file could not hold. Only the first message has it."""
+    def __init__(
+        self,
+        *,
+        chunk: _builtins.bytes = ...,
+        notice: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "notice", b"notice"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetMidiResponse: _TypeAlias = GetMidiResponse  # noqa: Y015
 
 @_typing.final
 class Flaw(_message.Message):
@@ -2326,6 +3024,12 @@ class CallWithProgressRequest(_message.Message):
     REMOVE_HUM_FIELD_NUMBER: _builtins.int
     REMOVE_INTRUSION_FIELD_NUMBER: _builtins.int
     MEASURE_NOISE_FIELD_NUMBER: _builtins.int
+    SET_NOTES_FIELD_NUMBER: _builtins.int
+    TUNE_FIELD_NUMBER: _builtins.int
+    ADJUST_FIELD_NUMBER: _builtins.int
+    GET_PITCH_CURVES_FIELD_NUMBER: _builtins.int
+    ESTIMATE_TUNING_FIELD_NUMBER: _builtins.int
+    RENDER_MIDI_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def open_audio(self) -> Global___OpenAudioRequest:
         """A chunk for OpenAudio."""
@@ -2386,6 +3090,30 @@ class CallWithProgressRequest(_message.Message):
     def measure_noise(self) -> Global___MeasureNoiseRequest:
         """For MeasureNoise."""
 
+    @_builtins.property
+    def set_notes(self) -> Global___SetNotesRequest:
+        """For SetNotes."""
+
+    @_builtins.property
+    def tune(self) -> Global___TuneRequest:
+        """For Tune."""
+
+    @_builtins.property
+    def adjust(self) -> Global___AdjustRequest:
+        """For Adjust."""
+
+    @_builtins.property
+    def get_pitch_curves(self) -> Global___GetPitchCurvesRequest:
+        """For GetPitchCurves."""
+
+    @_builtins.property
+    def estimate_tuning(self) -> Global___EstimateTuningRequest:
+        """For EstimateTuning."""
+
+    @_builtins.property
+    def render_midi(self) -> Global___RenderMidiRequest:
+        """For RenderMidi."""
+
     def __init__(
         self,
         *,
@@ -2404,12 +3132,18 @@ class CallWithProgressRequest(_message.Message):
         remove_hum: Global___RemoveHumRequest | None = ...,
         remove_intrusion: Global___RemoveIntrusionRequest | None = ...,
         measure_noise: Global___MeasureNoiseRequest | None = ...,
+        set_notes: Global___SetNotesRequest | None = ...,
+        tune: Global___TuneRequest | None = ...,
+        adjust: Global___AdjustRequest | None = ...,
+        get_pitch_curves: Global___GetPitchCurvesRequest | None = ...,
+        estimate_tuning: Global___EstimateTuningRequest | None = ...,
+        render_midi: Global___RenderMidiRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["denoise", b"denoise", "erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "trim", b"trim"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["denoise", b"denoise", "erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "trim", b"trim"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize", "denoise", "remove_hum", "remove_intrusion", "measure_noise"]  # noqa: Y015
+    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize", "denoise", "remove_hum", "remove_intrusion", "measure_noise", "set_notes", "tune", "adjust", "get_pitch_curves", "estimate_tuning", "render_midi"]  # noqa: Y015
     _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_request) -> _WhichOneofReturnType_request | None: ...
 
@@ -2467,6 +3201,12 @@ class CallWithProgressResponse(_message.Message):
     REMOVE_HUM_FIELD_NUMBER: _builtins.int
     REMOVE_INTRUSION_FIELD_NUMBER: _builtins.int
     MEASURE_NOISE_FIELD_NUMBER: _builtins.int
+    SET_NOTES_FIELD_NUMBER: _builtins.int
+    TUNE_FIELD_NUMBER: _builtins.int
+    ADJUST_FIELD_NUMBER: _builtins.int
+    GET_PITCH_CURVES_FIELD_NUMBER: _builtins.int
+    ESTIMATE_TUNING_FIELD_NUMBER: _builtins.int
+    RENDER_MIDI_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def progress(self) -> Global___Progress:
         """A report."""
@@ -2531,6 +3271,30 @@ class CallWithProgressResponse(_message.Message):
     def measure_noise(self) -> Global___MeasureNoiseResponse:
         """Of MeasureNoise."""
 
+    @_builtins.property
+    def set_notes(self) -> Global___SetNotesResponse:
+        """Of SetNotes."""
+
+    @_builtins.property
+    def tune(self) -> Global___TuneResponse:
+        """Of Tune."""
+
+    @_builtins.property
+    def adjust(self) -> Global___AdjustResponse:
+        """Of Adjust."""
+
+    @_builtins.property
+    def get_pitch_curves(self) -> Global___GetPitchCurvesResponse:
+        """Of GetPitchCurves."""
+
+    @_builtins.property
+    def estimate_tuning(self) -> Global___EstimateTuningResponse:
+        """Of EstimateTuning."""
+
+    @_builtins.property
+    def render_midi(self) -> Global___RenderMidiResponse:
+        """Of RenderMidi."""
+
     def __init__(
         self,
         *,
@@ -2550,12 +3314,18 @@ class CallWithProgressResponse(_message.Message):
         remove_hum: Global___RemoveHumResponse | None = ...,
         remove_intrusion: Global___RemoveIntrusionResponse | None = ...,
         measure_noise: Global___MeasureNoiseResponse | None = ...,
+        set_notes: Global___SetNotesResponse | None = ...,
+        tune: Global___TuneResponse | None = ...,
+        adjust: Global___AdjustResponse | None = ...,
+        get_pitch_curves: Global___GetPitchCurvesResponse | None = ...,
+        estimate_tuning: Global___EstimateTuningResponse | None = ...,
+        render_midi: Global___RenderMidiResponse | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["denoise", b"denoise", "erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "trim", b"trim"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["denoise", b"denoise", "erase", b"erase", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "trim", b"trim"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_response: _TypeAlias = _typing.Literal["progress", "open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize", "denoise", "remove_hum", "remove_intrusion", "measure_noise"]  # noqa: Y015
+    _WhichOneofReturnType_response: _TypeAlias = _typing.Literal["progress", "open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize", "denoise", "remove_hum", "remove_intrusion", "measure_noise", "set_notes", "tune", "adjust", "get_pitch_curves", "estimate_tuning", "render_midi"]  # noqa: Y015
     _WhichOneofArgType_response: _TypeAlias = _typing.Literal["response", b"response"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_response) -> _WhichOneofReturnType_response | None: ...
 
@@ -2856,6 +3626,10 @@ class InpaintRequest(_message.Message):
     LIKE_FIELD_NUMBER: _builtins.int
     TRANSPOSE_FIELD_NUMBER: _builtins.int
     TUNE_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
+    KEEP_CONSONANTS_FIELD_NUMBER: _builtins.int
+    ROOM_FIELD_NUMBER: _builtins.int
+    EXPRESSION_FIELD_NUMBER: _builtins.int
     takes: _builtins.int
     """0 applies the edit. More leaves the sound alone and offers that many takes, with consecutive seeds."""
     mix: _builtins.float
@@ -2868,6 +3642,14 @@ class InpaintRequest(_message.Message):
     """
     tune: _builtins.bool
     """For studio: moves each note to the nearest semitone, and keeps its vibrato."""
+    keep_consonants: _builtins.bool
+    """For studio's repaints: whether the recording's consonants and breaths stay. Unset means that they do."""
+    room: _builtins.bool
+    """For studio's repaints: whether the new notes reverberate as the recorded ones did. Unset means that they do."""
+    expression: _builtins.float
+    """For studio's repaints: from 0, the recording's pitch curve, to 1, the instrument's own vibrato and scoops on the
+    same notes. Unset means 0.
+    """
     @_builtins.property
     def change(self) -> Global___Change:
         """The session."""
@@ -2888,6 +3670,10 @@ class InpaintRequest(_message.Message):
     def like(self) -> Global___Version:
         """For studio, in place of an instrument: a sound of the same API key whose timbre is taken."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Note]:
+        """For studio, in place of the region's time and frequency: notes of the sound. All else that sounds is kept."""
+
     def __init__(
         self,
         *,
@@ -2901,21 +3687,37 @@ class InpaintRequest(_message.Message):
         like: Global___Version | None = ...,
         transpose: _builtins.float | None = ...,
         tune: _builtins.bool = ...,
+        notes: _abc.Iterable[Global___Note] | None = ...,
+        keep_consonants: _builtins.bool | None = ...,
+        room: _builtins.bool | None = ...,
+        expression: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "_transpose", b"_transpose", "change", b"change", "fade", b"fade", "labels", b"labels", "like", b"like", "mix", b"mix", "region", b"region", "sampling", b"sampling", "transpose", b"transpose"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_expression", b"_expression", "_fade", b"_fade", "_keep_consonants", b"_keep_consonants", "_mix", b"_mix", "_room", b"_room", "_transpose", b"_transpose", "change", b"change", "expression", b"expression", "fade", b"fade", "keep_consonants", b"keep_consonants", "labels", b"labels", "like", b"like", "mix", b"mix", "region", b"region", "room", b"room", "sampling", b"sampling", "transpose", b"transpose"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_fade", b"_fade", "_mix", b"_mix", "_transpose", b"_transpose", "change", b"change", "fade", b"fade", "labels", b"labels", "like", b"like", "mix", b"mix", "region", b"region", "sampling", b"sampling", "takes", b"takes", "transpose", b"transpose", "tune", b"tune"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_expression", b"_expression", "_fade", b"_fade", "_keep_consonants", b"_keep_consonants", "_mix", b"_mix", "_room", b"_room", "_transpose", b"_transpose", "change", b"change", "expression", b"expression", "fade", b"fade", "keep_consonants", b"keep_consonants", "labels", b"labels", "like", b"like", "mix", b"mix", "notes", b"notes", "region", b"region", "room", b"room", "sampling", b"sampling", "takes", b"takes", "transpose", b"transpose", "tune", b"tune"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__expression: _TypeAlias = _typing.Literal["expression"]  # noqa: Y015
+    _WhichOneofArgType__expression: _TypeAlias = _typing.Literal["_expression", b"_expression"]  # noqa: Y015
     _WhichOneofReturnType__fade: _TypeAlias = _typing.Literal["fade"]  # noqa: Y015
     _WhichOneofArgType__fade: _TypeAlias = _typing.Literal["_fade", b"_fade"]  # noqa: Y015
+    _WhichOneofReturnType__keep_consonants: _TypeAlias = _typing.Literal["keep_consonants"]  # noqa: Y015
+    _WhichOneofArgType__keep_consonants: _TypeAlias = _typing.Literal["_keep_consonants", b"_keep_consonants"]  # noqa: Y015
     _WhichOneofReturnType__mix: _TypeAlias = _typing.Literal["mix"]  # noqa: Y015
     _WhichOneofArgType__mix: _TypeAlias = _typing.Literal["_mix", b"_mix"]  # noqa: Y015
+    _WhichOneofReturnType__room: _TypeAlias = _typing.Literal["room"]  # noqa: Y015
+    _WhichOneofArgType__room: _TypeAlias = _typing.Literal["_room", b"_room"]  # noqa: Y015
     _WhichOneofReturnType__transpose: _TypeAlias = _typing.Literal["transpose"]  # noqa: Y015
     _WhichOneofArgType__transpose: _TypeAlias = _typing.Literal["_transpose", b"_transpose"]  # noqa: Y015
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__expression) -> _WhichOneofReturnType__expression | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__fade) -> _WhichOneofReturnType__fade | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__keep_consonants) -> _WhichOneofReturnType__keep_consonants | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__mix) -> _WhichOneofReturnType__mix | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__room) -> _WhichOneofReturnType__room | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__transpose) -> _WhichOneofReturnType__transpose | None: ...
 
@@ -3075,6 +3877,7 @@ class EraseRequest(_message.Message):
     REGION_FIELD_NUMBER: _builtins.int
     STRENGTH_FIELD_NUMBER: _builtins.int
     ROOM_TONE_FIELD_NUMBER: _builtins.int
+    NOTES_FIELD_NUMBER: _builtins.int
     strength: _builtins.float
     """The share of the amplitude to remove: above 0, at most 1. Unset means 1."""
     room_tone: _builtins.bool
@@ -3087,6 +3890,10 @@ class EraseRequest(_message.Message):
     def region(self) -> Global___Region:
         """The cells."""
 
+    @_builtins.property
+    def notes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Note]:
+        """As in InpaintRequest."""
+
     def __init__(
         self,
         *,
@@ -3094,10 +3901,11 @@ class EraseRequest(_message.Message):
         region: Global___Region | None = ...,
         strength: _builtins.float | None = ...,
         room_tone: _builtins.bool = ...,
+        notes: _abc.Iterable[Global___Note] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_strength", b"_strength", "change", b"change", "region", b"region", "strength", b"strength"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_strength", b"_strength", "change", b"change", "region", b"region", "room_tone", b"room_tone", "strength", b"strength"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_strength", b"_strength", "change", b"change", "notes", b"notes", "region", b"region", "room_tone", b"room_tone", "strength", b"strength"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__strength: _TypeAlias = _typing.Literal["strength"]  # noqa: Y015
     _WhichOneofArgType__strength: _TypeAlias = _typing.Literal["_strength", b"_strength"]  # noqa: Y015

@@ -81,6 +81,11 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.MorphRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.MorphResponse.FromString,
                 _registered_method=True)
+        self.RenderMidi = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/RenderMidi',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.RenderMidiRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.RenderMidiResponse.FromString,
+                _registered_method=True)
         self.Fork = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/Fork',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.ForkRequest.SerializeToString,
@@ -126,6 +131,26 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesResponse.FromString,
                 _registered_method=True)
+        self.GetPitchCurves = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/GetPitchCurves',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetPitchCurvesRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetPitchCurvesResponse.FromString,
+                _registered_method=True)
+        self.GetNoteAudio = channel.unary_stream(
+                '/tonebrush.v1.TonebrushService/GetNoteAudio',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNoteAudioRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNoteAudioResponse.FromString,
+                _registered_method=True)
+        self.EstimateTuning = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/EstimateTuning',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.EstimateTuningRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.EstimateTuningResponse.FromString,
+                _registered_method=True)
+        self.GetMidi = channel.unary_stream(
+                '/tonebrush.v1.TonebrushService/GetMidi',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetMidiRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetMidiResponse.FromString,
+                _registered_method=True)
         self.FindFlaws = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/FindFlaws',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindFlawsRequest.SerializeToString,
@@ -155,6 +180,21 @@ class TonebrushServiceStub:
                 '/tonebrush.v1.TonebrushService/Inpaint',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.InpaintRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.InpaintResponse.FromString,
+                _registered_method=True)
+        self.SetNotes = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/SetNotes',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.SetNotesRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.SetNotesResponse.FromString,
+                _registered_method=True)
+        self.Tune = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/Tune',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.TuneRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.TuneResponse.FromString,
+                _registered_method=True)
+        self.Adjust = channel.unary_unary(
+                '/tonebrush.v1.TonebrushService/Adjust',
+                request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.AdjustRequest.SerializeToString,
+                response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.AdjustResponse.FromString,
                 _registered_method=True)
         self.RepairFlaws = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/RepairFlaws',
@@ -317,6 +357,13 @@ class TonebrushServiceServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def RenderMidi(self, request, context):
+        """Starts a session on a Standard MIDI File, played with the model's instruments. It needs studio.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def Fork(self, request, context):
         """Copies a session, with its history.
         """
@@ -374,7 +421,35 @@ class TonebrushServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def GetNotes(self, request, context):
-        """The notes of the sound's melody.
+        """The sound's notes: its melody, or its chords too.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetPitchCurves(self, request, context):
+        """The pitch of some of the sound's notes, moment by moment.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetNoteAudio(self, request, context):
+        """Some of the sound's notes, apart from all else that sounds, as a WAV file in chunks.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def EstimateTuning(self, request, context):
+        """The key and the reference pitch that the sound's notes suggest.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetMidi(self, request, context):
+        """The sound's notes as a Standard MIDI File, in chunks.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -416,7 +491,28 @@ class TonebrushServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Inpaint(self, request, context):
-        """Regenerates a region, or offers several takes of it.
+        """Regenerates a region or some notes, or offers several takes of that.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def SetNotes(self, request, context):
+        """Corrects the sound's note list, which every edit obeys. The audio does not change. It needs studio.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Tune(self, request, context):
+        """Moves notes to the pitches of a scale, or each by a shift of its own. It needs studio.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Adjust(self, request, context):
+        """Changes notes' level, vibrato, drift or timing. It needs studio.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -465,7 +561,7 @@ class TonebrushServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def Erase(self, request, context):
-        """Turns a region down, or silences it.
+        """Turns a region or some notes down, or silences them.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -595,6 +691,11 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.MorphRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.MorphResponse.SerializeToString,
             ),
+            'RenderMidi': grpc.unary_unary_rpc_method_handler(
+                    servicer.RenderMidi,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.RenderMidiRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.RenderMidiResponse.SerializeToString,
+            ),
             'Fork': grpc.unary_unary_rpc_method_handler(
                     servicer.Fork,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.ForkRequest.FromString,
@@ -640,6 +741,26 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNotesResponse.SerializeToString,
             ),
+            'GetPitchCurves': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetPitchCurves,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetPitchCurvesRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetPitchCurvesResponse.SerializeToString,
+            ),
+            'GetNoteAudio': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetNoteAudio,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNoteAudioRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetNoteAudioResponse.SerializeToString,
+            ),
+            'EstimateTuning': grpc.unary_unary_rpc_method_handler(
+                    servicer.EstimateTuning,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.EstimateTuningRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.EstimateTuningResponse.SerializeToString,
+            ),
+            'GetMidi': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetMidi,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetMidiRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetMidiResponse.SerializeToString,
+            ),
             'FindFlaws': grpc.unary_unary_rpc_method_handler(
                     servicer.FindFlaws,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.FindFlawsRequest.FromString,
@@ -669,6 +790,21 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     servicer.Inpaint,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.InpaintRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.InpaintResponse.SerializeToString,
+            ),
+            'SetNotes': grpc.unary_unary_rpc_method_handler(
+                    servicer.SetNotes,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.SetNotesRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.SetNotesResponse.SerializeToString,
+            ),
+            'Tune': grpc.unary_unary_rpc_method_handler(
+                    servicer.Tune,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.TuneRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.TuneResponse.SerializeToString,
+            ),
+            'Adjust': grpc.unary_unary_rpc_method_handler(
+                    servicer.Adjust,
+                    request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.AdjustRequest.FromString,
+                    response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.AdjustResponse.SerializeToString,
             ),
             'RepairFlaws': grpc.unary_unary_rpc_method_handler(
                     servicer.RepairFlaws,
@@ -978,6 +1114,33 @@ class TonebrushService:
             _registered_method=True)
 
     @staticmethod
+    def RenderMidi(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/RenderMidi',
+            tonebrush_dot_v1_dot_tonebrush__pb2.RenderMidiRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.RenderMidiResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def Fork(request,
             target,
             options=(),
@@ -1221,6 +1384,114 @@ class TonebrushService:
             _registered_method=True)
 
     @staticmethod
+    def GetPitchCurves(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/GetPitchCurves',
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetPitchCurvesRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetPitchCurvesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetNoteAudio(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/GetNoteAudio',
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetNoteAudioRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetNoteAudioResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def EstimateTuning(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/EstimateTuning',
+            tonebrush_dot_v1_dot_tonebrush__pb2.EstimateTuningRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.EstimateTuningResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetMidi(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/GetMidi',
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetMidiRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.GetMidiResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def FindFlaws(request,
             target,
             options=(),
@@ -1372,6 +1643,87 @@ class TonebrushService:
             '/tonebrush.v1.TonebrushService/Inpaint',
             tonebrush_dot_v1_dot_tonebrush__pb2.InpaintRequest.SerializeToString,
             tonebrush_dot_v1_dot_tonebrush__pb2.InpaintResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def SetNotes(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/SetNotes',
+            tonebrush_dot_v1_dot_tonebrush__pb2.SetNotesRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.SetNotesResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Tune(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/Tune',
+            tonebrush_dot_v1_dot_tonebrush__pb2.TuneRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.TuneResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Adjust(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/tonebrush.v1.TonebrushService/Adjust',
+            tonebrush_dot_v1_dot_tonebrush__pb2.AdjustRequest.SerializeToString,
+            tonebrush_dot_v1_dot_tonebrush__pb2.AdjustResponse.FromString,
             options,
             channel_credentials,
             insecure,

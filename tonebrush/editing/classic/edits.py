@@ -1,14 +1,15 @@
 """The edits of `classic`. They change whole cells, and blend the new sound in the STFT."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ...audio.clip import Clip
 from ..chain import Brush
-from ..edits import Target
-from ..representation import Outcome, Retuning
+from ..edits import Outcome, Retuning, Target
+from ..note_changes import NoteChanges
 from ..requests import Inpainting, Repaint
-from ..track import Patched
+from ..track import Patch, Patched
 from .canvas import Canvas, reencode
 
 
@@ -27,6 +28,11 @@ def _retuning(target: Target, request: Inpainting) -> Retuning | None:
     return Retuning(semitones=None, midi=request.pitch_change.pitch) if selects_all else None
 
 
+def _new_notes(patches: Sequence[Patch]) -> NoteChanges:
+    """This model does not follow notes, so any that studio has stored there no longer hold."""
+    return NoteChanges(unknown=[(patch.start / patch.clip.rate, patch.stop / patch.clip.rate) for patch in patches])
+
+
 def inpaint(target: Target, request: Inpainting) -> list[Outcome]:
     """Every kind of request is met in the same way: the selected cells are sampled with its brush."""
     canvas = _canvas(target)
@@ -35,7 +41,7 @@ def inpaint(target: Target, request: Inpainting) -> list[Outcome]:
     label = target.chain.config.label(brush.instrument, brush.pitch)
     retuning = _retuning(target, request)
     return [
-        Outcome(maps, [patch], label, retuning=retuning)
+        Outcome(maps, [patch], label, retuning=retuning, notes=_new_notes([patch]))
         for maps, patch in zip(sampled.stored, canvas.paint(sampled), strict=True)
     ]
 
@@ -43,7 +49,8 @@ def inpaint(target: Target, request: Inpainting) -> list[Outcome]:
 def randomize(target: Target, brush: Brush, seed: int) -> Outcome:
     canvas = _canvas(target)
     sampled = target.chain.randomize(target.maps, target.selection, brush, seed)
-    return Outcome(sampled.stored[0], canvas.paint(sampled), "randomize")
+    patches = canvas.paint(sampled)
+    return Outcome(sampled.stored[0], patches, "randomize", notes=_new_notes(patches))
 
 
 def erase(target: Target, strength: float) -> Outcome:

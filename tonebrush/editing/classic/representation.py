@@ -20,7 +20,6 @@ from .canvas import analyse, spectrogram, synthesise
 
 
 class MelIFRepresentation:
-    exact_selections = defers_encoding = False
     longest_seconds = MAX_SECONDS
 
     def __init__(self, chain: Chain) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from ..codemaps import PENDING
-from ..edits import Target
+from ..codemaps import PENDING, Codemaps
+from ..edits import Outcome, Retuning, Target
+from ..note_changes import NoteChanges, Shift
 from ..pitch_analysis import carried_analysis
-from ..representation import Outcome, Retuning
 from ..track import CachedBlock, Track
 from . import encoding
 from .mixing import Mixer
@@ -26,6 +26,29 @@ class Edit:
     retuning: Retuning | None = None
     #: Gives a take's codes that a later repaint may go on from, once the batches have been read.
     kept_codes: Callable[[int], dict[CachedBlock, bytes]] | None = None
+    notes: NoteChanges | None = None  # what it does to the notes that it names; else its plan tells, by time
+    is_repaint: bool = False  # it plays its plan's notes in place of all that sounded, so a chord becomes one note
+
+
+def _planned_changes(edit: Edit, rate: int, *, replaces_all: bool) -> NoteChanges:
+    """What an edit by time does to the notes. A shift of only a part of the sound leaves two pitches there."""
+    shifts, unknown = [], []
+    for planned in sorted(edit.plan, key=lambda planned: planned.start):
+        start, stop = planned.start / rate, planned.stop / rate
+        is_new_note = edit.is_repaint and not planned.is_melodic
+        if is_new_note or (planned.shift and not replaces_all):
+            unknown.append((start, stop))
+        else:
+            shifts.append(Shift(start, stop, planned.shift, has_chords=not planned.is_melodic))
+    return NoteChanges(shifts=shifts, unknown=unknown)
+
+
+def _with_new_pitches_pending(target: Target, changes: NoteChanges) -> Codemaps:
+    """The target's maps, in which the cells of notes that now have another pitch wait to be labelled from the list."""
+    rate, maps = target.track.rate, target.maps
+    renamed = [new for old, new in changes.moved if round(old.midi) != round(new.midi)]
+    spans = [(round(note.start * rate), round(note.stop * rate)) for note in renamed]
+    return maps.without_pitches(target.chain.geometry.columns_touched(spans, rate, maps.columns))
 
 
 def _kept_analysis(track: Track, plan: Sequence[PlannedNote], *, replaces_all: bool) -> dict[CachedBlock, bytes]:
@@ -70,10 +93,11 @@ def make_outcomes(
     has_all_bands = bool(selection.bottom.any(axis=1).all())
     replaces_all = has_all_bands and mix in (None, 1) and not channels
     f0_blocks = _kept_analysis(track, edit.plan, replaces_all=replaces_all)
+    notes = edit.notes or _planned_changes(edit, track.rate, replaces_all=replaces_all)
 
     outcomes = []
     for take, mixer in enumerate(mixers):
-        draft = target.maps.copy()
+        draft = _with_new_pitches_pending(target, notes) if notes.moved and not mixer.curves else target.maps.copy()
         assert draft.contour
         if patches := mixer.finish():
             for layer, mask in selection.masks().items():
@@ -85,6 +109,6 @@ def make_outcomes(
         analysis = f0_blocks
         if edit.kept_codes and replaces_all:
             analysis = f0_blocks | edit.kept_codes(take)
-        outcome = Outcome(draft, patches, edit.description, edit.notice, analysis, edit.retuning)
+        outcome = Outcome(draft, patches, edit.description, edit.notice, analysis, edit.retuning, notes=notes)
         outcomes.append(outcome)
     return outcomes

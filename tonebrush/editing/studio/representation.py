@@ -14,6 +14,7 @@ from ...sinusoidal.analysis.recorded_note import RecordedNote
 from ...sinusoidal.synthesis.expression import USUAL_VELOCITY, velocity_gain
 from ...sinusoidal.synthesis.filtered_noise import multichannel_noise
 from ...sinusoidal.synthesis.phase_locked import synthesise_partials
+from ...sinusoidal.transforms.postprocessing import filter_rumble
 from ...sinusoidal.transforms.transposition import transpose_tone
 from .. import threads
 from ..chain import Brush, Chain
@@ -34,7 +35,6 @@ _SHOWN_BINS = 4  # of the spectrogram, for each of the picture's
 
 
 class SinusoidalRepresentation:
-    exact_selections = defers_encoding = True
     longest_seconds = MAX_RECORDING_SECONDS
 
     def __init__(self, chain: Chain) -> None:
@@ -133,7 +133,8 @@ class SinusoidalRepresentation:
             moved = transpose_tone(geometry, tone, pitch)
             rng = np.random.default_rng(0)
             partials = synthesise_partials(geometry, moved, note.image, None, rng)
-            samples = timeline.to_native(partials, 0, length) + noise
+            own_noise = filter_rumble(noise, clip.rate, pitch, keeps_thump=note.struck)
+            samples = timeline.to_native(partials, 0, length) + own_noise
             samples[:fade] *= fade_in(fade)[:length, None]
             return samples
 
