@@ -57,14 +57,13 @@ class PitchChange:
 
     pitch: int | None = None  # to which every note is set, with its own tuning kept
     semitones: float = 0
-    tune: bool = False  # each note is put in tune: by its own shift, or else at the nearest semitone
+    tune: bool = False  # each note is put in tune, by a correction that `inpaint` adds to its own shift
     note_shifts: Sequence[NoteShift] = ()  # each note's own shift, besides the others
 
     def shift_of(self, midi: float) -> float:
         """The semitones by which a note at this MIDI pitch moves, without any shift of its own."""
         to_pitch = 0 if self.pitch is None else self.pitch - round(midi)
-        to_tune = round(midi) - midi if self.tune and not self.note_shifts else 0
-        return float(to_pitch + to_tune + self.semitones)
+        return float(to_pitch + self.semitones)
 
     @cached_property
     def _shift_columns(self) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Erasing a region of time and frequency."""
+"""Erasing a region of time and frequency, or some notes of a mix."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -9,10 +9,12 @@ from ...dsp.autoregression import extrapolate
 from ...process.progress import reporting
 from ...separation.bands import bands_at
 from ...separation.noise_floor import NoiseFloor, room_tone
-from ..edits import Target
-from ..representation import Outcome
+from ..edits import Outcome, Target
+from ..note_changes import NoteChanges
 from ..track import Track, local_offsets, read_padded
 from . import splice
+from .notes.notices import name_notes
+from .notes.separated import edit_separated, has_all_channels
 from .outcomes import Edit, make_outcomes
 from .repair.noise_survey import NoiseSurvey
 from .splice import Area, Batch, Change, edge_hz
@@ -93,8 +95,23 @@ def _unresolved_notice(areas: Sequence[Area]) -> str:
     return ""
 
 
+def _erase_notes(target: Target, strength: float) -> Outcome:
+    """Take the target's notes out, wholly or in part. The recording's noise stays with all else that sounds."""
+
+    def erased(own: Target) -> Edit:
+        return Edit(_erased_parts(own.track, splice.areas(own.boxes, own.track, None)))
+
+    (outcome,) = edit_separated(target, erased, mix=strength)
+    changes = NoteChanges(moved=[(note, note) for note in target.notes])
+    if strength == 1 and has_all_channels(target):
+        changes = NoteChanges(removed=target.notes)
+    return replace(outcome, description=f"erase {strength:.0%} of {name_notes(target.notes)}", notes=changes)
+
+
 def erase(target: Target, strength: float) -> Outcome:
     """Take this share of the amplitude off the selection."""
+    if target.notes:
+        return _erase_notes(target, strength)
     areas = splice.areas(target.boxes, target.track, None)
     edit = Edit(_erased_parts(target.track, areas), f"erase {strength:.0%}", _unresolved_notice(areas))
     (outcome,) = make_outcomes(target, edit, mix=strength)
@@ -103,6 +120,8 @@ def erase(target: Target, strength: float) -> Outcome:
 
 def erase_to_room_tone(target: Target, strength: float) -> Outcome:
     """Erase as `erase` does, but down to the recording's own noise and not to silence."""
+    if target.notes:
+        return _erase_notes(target, strength)
     track = target.track
     areas = splice.areas(target.boxes, track, None)
     context = _ROOM_TONE_CONTEXT_SECONDS * track.rate

@@ -39,25 +39,35 @@ def _played_pitches(plan: Sequence[PlannedNote], change: PitchChange) -> list[in
     return pitches or [plan[0].pitch]
 
 
+def _moves(change: PitchChange) -> list[str]:
+    moves = ["put in tune"] if change.tune else []
+    shifts = {change.semitones}
+    if change.note_shifts and not change.tune:
+        shifts = {change.semitones + own.semitones for own in change.note_shifts}
+    if len(shifts) > 1:
+        moves.append("transposed by different intervals")
+    elif shift := shifts.pop():
+        moves.append(f"transposed by {shift:+g}")
+    return moves
+
+
+def name_notes(notes: Sequence[Note]) -> str:
+    """One note's name, or the count of several."""
+    return note_name(round(notes[0].midi)) if len(notes) == 1 else _counted(len(notes))
+
+
+def describe_move(notes: Sequence[Note], change: PitchChange) -> str:
+    return f"{name_notes(notes) if notes else 'sound'} {' and '.join(_moves(change))}"
+
+
 def describe(plan: Sequence[PlannedNote], change: PitchChange, timbre: str | None) -> str:
     """Describe an edit in a few words.
 
     `timbre` names the new sound, as in "violin" or "like cello". It is None for a transposition.
     """
     notes = recorded_notes(plan)
-    moves = ["put in tune"] if change.tune else []
-    shifts = {change.semitones}
-    if change.note_shifts and not change.tune:
-        shifts = {change.semitones + own.semitones for own in change.note_shifts}
-    if len(shifts) > 1:
-        moves.append("transposed, each by its own interval")
-    elif shift := shifts.pop():
-        moves.append(f"transposed by {shift:+g}")
     if timbre is None:
-        subject = _counted(len(notes)) if notes else "sound"
-        if len(notes) == 1:
-            subject = note_name(round(notes[0].midi))
-        return f"{subject} {' and '.join(moves)}"
+        return describe_move(notes, change)
 
     is_example = timbre.startswith("like ")
     if len(notes) > 1:
@@ -69,7 +79,7 @@ def describe(plan: Sequence[PlannedNote], change: PitchChange, timbre: str | Non
     else:
         (pitch,) = _played_pitches(plan, change)
         words = f"{timbre} {note_name(pitch)}"
-    return ", ".join([words, *moves])
+    return ", ".join([words, *_moves(change)])
 
 
 def _has_chords(plan: Sequence[PlannedNote], *, polyphonic: bool) -> bool:

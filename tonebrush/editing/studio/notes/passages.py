@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....transcription.melody import CLEAN_LINE_SHARE, Melody
-from ...edits import Target
+from ...edits import Retuning, Target
 from ...pitch_analysis import melody_of
-from ...representation import Retuning
 from ..splice import Area, areas
 from . import note_plan
 from .note_plan import SNAP_SECONDS, PlannedNote
