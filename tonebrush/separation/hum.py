@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 from scipy.linalg import solveh_banded
-from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
+from scipy.ndimage import gaussian_filter1d, median_filter
 from scipy.signal import find_peaks
 
 from ..audio.clip import resample
@@ -34,12 +34,12 @@ _CANDIDATES = 3
 _MAINS_TOLERANCE = 0.015
 _LARGEST_DRIFT = 0.004  # of the fundamental, to either side
 _DRIFT_STEPS = 81
-_DRIFT_WINDOW_FRAMES = 7  # the standard deviation of the window in which the frequency is measured
+_DRIFT_WINDOW_FRAMES = 15  # the standard deviation of the window in which the frequency is measured
 _DRIFT_COST = 1.0  # in log likelihood, of a change by one step from frame to frame
 _PHASE_STIFFNESS = 3e7  # the inverse variance of the phase's third difference, in radians
 _TRACKING_ROUNDS = 8  # a stretch that starts out of phase has little weight, and is drawn in slowly
 _AMPLITUDE_FRAMES = 25  # the standard deviation of the window in which amplitudes are averaged
-_INTERFERENCE_FRAMES = 3
+_FLOOR_QUANTILE = 0.1  # of the interference's power, below which no frame is trusted more
 _SECTIONS = 3  # of an excerpt, in each of which a hum must be heard
 _CHANCE_RATIO = 3  # the signal-to-noise ratio that a harmonic shows by chance, where there is none
 _NEAR_TOLERANCE = 0.03  # of a frequency at which the user has said to look
@@ -103,13 +103,11 @@ def _synthesise(amplitudes: np.ndarray, rate: int, cycles: np.ndarray, length: i
 
 
 def _precisions(interference: np.ndarray, is_whole: np.ndarray) -> np.ndarray:
-    """The inverse of the interference's local power. A frame that the audio does not fill has none."""
-    whole = is_whole[:, None, None].astype(float)
-    power = uniform_filter1d(np.abs(interference) ** 2 * whole, _INTERFERENCE_FRAMES, axis=0)
-    power /= uniform_filter1d(whole, _INTERFERENCE_FRAMES, axis=0) + 1e-9
+    """The inverse of the interference's power. A frame that the audio does not fill has none."""
+    power = np.abs(interference) ** 2
     # Without a floor, a few frames that the estimate happens to fit would take all the weight.
-    floor = 0.5 * np.quantile(power[is_whole], 0.02, axis=0).clip(0) + 1e-8 * power.max() + 1e-24
-    return np.asarray(whole / (power.clip(0) + floor))
+    floor = np.quantile(power[is_whole], _FLOOR_QUANTILE, axis=0) + 1e-8 * power.max() + 1e-24
+    return np.asarray(is_whole[:, None, None] / (power + floor))
 
 
 def _smoothed(values: np.ndarray, frames: float) -> np.ndarray:
