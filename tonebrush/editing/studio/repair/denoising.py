@@ -1,4 +1,8 @@
-"""Turning steady noise down: hiss, fans and rumble."""
+"""Turning steady noise down: hiss, fans and rumble.
+
+A mask cannot take a hum from under a note at the same frequency, but subtracting its waveform can.
+So any hum is subtracted first, and the separator masks what is left.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,12 +11,14 @@ import numpy as np
 
 from ....audio.clip import resample
 from ....errors import InvalidArgument
-from ....separation.bands import Bands, bands_at
+from ....separation.bands import bands_at
 from ....separation.hints import Hint, SampledNoise
+from ....separation.hum import Hum
 from ....separation.separator import RECEPTIVE_FRAMES, wanted_share
 from ...edits import Target
 from ...representation import Outcome
 from ...track import Track
+from . import hum_removal
 from .noise_survey import SHORTEST_SECONDS, NoiseSurvey
 from .subtraction import read_channels, selected_areas, selected_channels, subtract, unchanged
 
@@ -34,18 +40,26 @@ class NoiseSample:
     stop: int
 
 
-def _hint_from(sample: NoiseSample, target: Target, bands: Bands) -> SampledNoise:
-    track = sample.track
+def _can_show_hum(track: Track) -> bool:
+    return track.frames >= hum_removal.SHORTEST_SECONDS * track.rate
+
+
+def _hint_from(sample: NoiseSample, target: Target, hum: Hum | None) -> SampledNoise:
+    track, bands = sample.track, bands_at(target.track.rate)
     seconds = (sample.stop - sample.start) / track.rate
     if seconds < _SHORTEST_SAMPLE_SECONDS - 1 / track.rate:
         raise InvalidArgument(f"the noise lasts {seconds:.3g} s; give at least {_SHORTEST_SAMPLE_SECONDS} s of it")
-    has_same_channels = len(track.levels.mix.pan) == len(target.track.levels.mix.pan)
+    channel_count = len(track.levels.mix.pan)
+    has_same_channels = channel_count == len(target.track.levels.mix.pan)
+    channels = selected_channels(target) if has_same_channels else list(range(channel_count))
     stop = min(sample.stop, sample.start + _LONGEST_SAMPLE_SECONDS * track.rate)
-    samples = read_channels(track, sample.start, stop, selected_channels(target) if has_same_channels else None)
-    power = bands.power(bands.spectra_within(resample(samples.T, track.rate, bands.rate).T))
-    has_sound = power.sum(axis=1) > 1e-6 * power.sum(axis=1).max()
+    samples = read_channels(track, sample.start, stop, channels)
     if not np.ptp(samples, axis=1).any():
         raise InvalidArgument("the noise that was given is digital silence; give a part in which the noise is heard")
+    if hum and _can_show_hum(track):
+        samples -= hum_removal.HumEstimate(track, channels, hum.hertz).between(sample.start, stop)
+    power = bands.power(bands.spectra_within(resample(samples.T, track.rate, bands.rate).T))
+    has_sound = power.sum(axis=1) > 1e-6 * power.sum(axis=1).max()
     return SampledNoise.of(power[has_sound])
 
 
@@ -54,20 +68,23 @@ def _noise_between(survey: NoiseSurvey, hint: Hint, depth: float, start: int, st
     bands, hop = survey.bands, survey.bands.stft.hop
     first = (start // hop - RECEPTIVE_FRAMES) * hop
     last = stop + RECEPTIVE_FRAMES * hop
-    spectra = bands.stft.forward(read_channels(survey.track, first, last, survey.channels))
-    mask = wanted_share(bands, spectra, hint, survey.loudest)
-    spectra *= bands.spread(np.float32(depth) * (1 - mask))
-    return bands.stft.inverse(spectra)[:, start - first : stop - first]
+    spectra = bands.stft.forward(survey.read(first, last))
+    spectra *= bands.spread(1 - wanted_share(bands, spectra, hint, survey.loudest))
+    noise = bands.stft.inverse(spectra)[:, start - first : stop - first]
+    if survey.hum:
+        noise += survey.hum.between(start, stop)
+    return np.float32(depth) * noise
 
 
 def denoise(target: Target, sample: NoiseSample | None, reduction_db: float) -> Outcome:
     """Turn the selection's steady noise down by at most `reduction_db`. Without a `sample`, it is estimated."""
-    track = target.track
-    areas = selected_areas(target)
-    survey = NoiseSurvey(track, selected_channels(target), areas[0].start, areas[-1].stop)
+    track, channels, areas = target.track, selected_channels(target), selected_areas(target)
+    span = areas[0].start, areas[-1].stop
+    hum = hum_removal.search(track, channels, *span, most_excerpts=1) if _can_show_hum(track) else None
+    survey = NoiseSurvey(track, channels, *span, hum_removal.HumEstimate(track, channels, hum.hertz) if hum else None)
     hint: Hint
     if sample:
-        hint = _hint_from(sample, target, bands_at(track.rate))
+        hint = _hint_from(sample, target, hum)
     elif target.seconds < SHORTEST_SECONDS:
         return unchanged(target, _TOO_SHORT)
     elif survey.is_clean:

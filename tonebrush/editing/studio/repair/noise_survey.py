@@ -12,6 +12,7 @@ from ....separation.hints import SURVEY_GROUP, SURVEY_HOPS, EstimatedNoise
 from ....separation.noise_floor import NoiseFloor, mean_square, measure_floor
 from ....separation.separator import wanted_share
 from ...track import Track
+from .hum_removal import HumEstimate
 from .subtraction import evenly_spread, read_channels
 
 #: Less audio than this has no quiet moments from which to estimate a noise.
@@ -27,12 +28,18 @@ _CLEAN_POWER = 10 ** (-90 / 10)
 
 @dataclass(frozen=True)
 class NoiseSurvey:
-    """What these channels of a track hold, in and around a span of samples."""
+    """What these channels of a track hold, in and around a span of samples. A `hum` is left out of that."""
 
     track: Track
     channels: Sequence[int]
     start: int
     stop: int
+    hum: HumEstimate | None = None
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """The [channel, sample] audio between two samples, which may lie beyond the track."""
+        samples = read_channels(self.track, start, stop, self.channels)
+        return samples - self.hum.between(start, stop) if self.hum else samples
 
     @property
     def bands(self) -> Bands:
@@ -53,10 +60,9 @@ class NoiseSurvey:
         groups = []
         for first, _ in evenly_spread(start, stop - stft.size + stride, SURVEY_GROUP * stride, _MOST_GROUPS):
             last = first + (SURVEY_GROUP - 1) * stride + stft.size
-            samples = read_channels(self.track, first, last, self.channels)
-            hops = samples.reshape(len(samples), -1, stft.hop)
+            hops = read_channels(self.track, first, last, self.channels).reshape(len(self.channels), -1, stft.hop)
             if np.ptp(hops, axis=2).any(axis=0).all():
-                groups.append(self.bands.power(self.bands.spectra_within(samples, SURVEY_HOPS)))
+                groups.append(self.bands.power(self.bands.spectra_within(self.read(first, last), SURVEY_HOPS)))
         return np.concatenate(groups) if groups else np.zeros((SURVEY_GROUP, len(self.bands.widths)), np.float32)
 
     @property
@@ -72,7 +78,7 @@ class NoiseSurvey:
     def floor(self) -> NoiseFloor:
         def masked(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
             stop = max(stop, start + self.bands.stft.size)
-            spectra = self.bands.spectra_within(read_channels(self.track, start, stop, self.channels))
+            spectra = self.bands.spectra_within(self.read(start, stop))
             return spectra, wanted_share(self.bands, spectra, self.hint, self.loudest)
 
         spans = evenly_spread(*self._span, _EXCERPT_SECONDS * self.track.rate, _MOST_EXCERPTS)
@@ -81,5 +87,7 @@ class NoiseSurvey:
 
     @property
     def is_clean(self) -> bool:
+        if self.hum:
+            return False
         sound_power = mean_square(self._power.mean(axis=0) * self.bands.widths)
         return self.floor.exposed_power <= max(_CLEAN_SHARE * sound_power, _CLEAN_POWER)
