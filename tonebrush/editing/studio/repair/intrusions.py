@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from ....errors import InvalidArgument
+from ....limits import INTRUSION_CONTEXT_SECONDS, INTRUSION_SECONDS
 from ....separation.bands import Bands, bands_at
 from ....separation.hints import CONTEXT_SECONDS, Intrusion
 from ....separation.separator import wanted_share
@@ -20,8 +21,6 @@ from ..splice import Area
 from . import gap_repair
 from .subtraction import Unwanted, read_channels, selected_areas, selected_channels, subtract
 
-_LONGEST_SECONDS = 10
-_LEAST_CONTEXT_SECONDS = 0.1  # on one side, which holds a whole frame
 _BURIED_MASK = 0.1  # where the mask is below this, what it keeps is more the intrusion than the music
 _MOST_FILL_POWER = 4  # over what the mask keeps, so that the repair of a gap invents no loud sound
 _NOTHING_STANDS_OUT = (
@@ -33,7 +32,7 @@ _NOTHING_STANDS_OUT = (
 def _context_power(target: Target, bands: Bands, start: int, stop: int) -> np.ndarray | None:
     """The [frame, band] power of these samples, or None if too few of them lie within the track."""
     start, stop = max(0, start), min(target.track.frames, stop)
-    if stop - start < _LEAST_CONTEXT_SECONDS * bands.rate:
+    if stop - start < INTRUSION_CONTEXT_SECONDS * bands.rate:
         return None
     return bands.power(bands.spectra_within(read_channels(target.track, start, stop, selected_channels(target))))
 
@@ -96,9 +95,9 @@ def _removed_share(target: Target, outcome: Outcome) -> float:
 def remove_intrusion(target: Target, brush: Brush) -> Outcome:
     """Take out what sounds in the selection and not around it. `brush` serves the repair of what it buried."""
     longest = max(area.stop - area.start for area in selected_areas(target)) / target.track.rate
-    if longest > _LONGEST_SECONDS:
+    if longest > INTRUSION_SECONDS:
         raise InvalidArgument(
-            f"the selection lasts {longest:.3g} s, and an intrusion at most {_LONGEST_SECONDS} s; "
+            f"the selection lasts {longest:.3g} s, and an intrusion at most {INTRUSION_SECONDS} s; "
             "select only the intrusion, or use denoise for a steady noise"
         )
     outcome = subtract(target, partial(_intrusion_in, target, brush), "removing the intrusion", "remove intrusion")
