@@ -50,7 +50,7 @@ def test_relative_imports_are_seen():
 #: Each may import only those before it.
 LAYERS = [
     *("process", "audio", "dsp", "transcription", "sinusoidal", "restoration", "separation", "timing", "export"),
-    *("models", "sampling", "engine", "editing", "training", "evaluation"),
+    *("models", "sampling", "engine", "editing", "midi", "training", "evaluation"),
 ]
 
 
