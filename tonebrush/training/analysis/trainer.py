@@ -21,7 +21,6 @@ from .sources import Sources, find_sources, split_sources
 
 _VALIDATION_SEED = 0
 _VALIDATION_BATCHES = 64
-_NEW_SHARE = 1 / 3  # of each batch; an example costs more to make than to learn from
 _REPLAY_BATCHES = 48  # the size of the replay buffer
 
 #: An input and its target.
@@ -37,6 +36,7 @@ class Task:
     example: Callable[[Generator, Sources], Example]
     loss: Callable[[Tensor, Tensor], Tensor]  # [batch], from a batch's outputs and targets
     scores: Callable[[Tensor, Tensor], dict[str, float]]  # from the same
+    new_share: float = 1 / 3  # of each batch; an example costs more to make than to learn from
 
 
 def _stack(examples: Sequence[Example]) -> tuple[Tensor, Tensor]:
@@ -56,7 +56,7 @@ class _ReplayObjective:
 
     def __call__(self, model: Callable[..., object], rng: Generator) -> dict[str, Tensor]:
         batch = self._task.recipe.batch
-        new_count = round(_NEW_SHARE * batch) if self._examples else batch
+        new_count = round(self._task.new_share * batch) if self._examples else batch
         new_places = (self._made + np.arange(new_count)) % len(self._losses)
         self._made += new_count
         self._losses[new_places] = 0
