@@ -219,3 +219,26 @@ def test_hum_goes_from_the_first_moment_of_the_noisy_example(studio):
     before = band_db(mono(sound, time=(0, 0.5)), RATE, 45, 55)
     sound.remove_hum()
     assert band_db(mono(sound, time=(0, 0.5)), RATE, 45, 55) < before - 25
+
+
+@pytest.mark.parametrize("is_sampled", [True, False])
+def test_denoising_takes_a_hum_from_under_the_notes_too(studio, is_sampled):
+    """A mask alone would leave the harmonics that lie under the melody's partials."""
+    melody = np.r_[np.zeros(RATE // 2), slurred(seconds=0.45)]
+    noise = hum(len(melody), 59.9, 0.02) + hiss(len(melody), 0.0005)
+    sound = opened(studio, melody + noise)
+    sound.denoise(noise=(0, 0.5) if is_sampled else None, reduction=40)
+    assert sdr(melody, mono(sound)) > sdr(melody, melody + noise) + 18
+    sound.undo()
+    sound.denoise(reduction=6)
+    assert decibels(noise) - decibels(mono(sound) - melody) == pytest.approx(6, abs=0.5)
+
+
+def test_hum_is_removed_across_the_blocks_of_a_long_recording(studio):
+    rate = 8000
+    wanted = hiss(43 * rate, 0.0002)
+    noise = hum(len(wanted), 50.1, rate=rate)
+    sound = opened(studio, wanted + noise, rate)
+    sound.remove_hum()
+    left = (mono(sound) - wanted).reshape(-1, rate // 20)
+    assert np.sqrt(np.square(left).mean(axis=1)).max() < noise.std() / 20

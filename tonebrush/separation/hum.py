@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 from scipy.linalg import solveh_banded
-from scipy.ndimage import gaussian_filter1d, median_filter
+from scipy.ndimage import gaussian_filter1d, median_filter, uniform_filter1d
 from scipy.signal import find_peaks
 
 from ..audio.clip import resample
@@ -34,12 +34,15 @@ _CANDIDATES = 3
 _MAINS_TOLERANCE = 0.015
 _LARGEST_DRIFT = 0.004  # of the fundamental, to either side
 _DRIFT_STEPS = 81
-_DRIFT_WINDOW_FRAMES = 15  # the standard deviation of the window in which the frequency is measured
+_DRIFT_WINDOW_FRAMES = 12  # the standard deviation of the window in which the frequency is measured
 _DRIFT_COST = 1.0  # in log likelihood, of a change by one step from frame to frame
 _PHASE_STIFFNESS = 3e7  # the inverse variance of the phase's third difference, in radians
-_TRACKING_ROUNDS = 8  # a stretch that starts out of phase has little weight, and is drawn in slowly
+# For each round of tracking, the share of a harmonic's own power that is added to the interference. Without it,
+# a stretch that starts out of phase would have too little weight ever to be drawn in.
+_TRACKING_TOLERANCES = (1e-2, 1e-2, 1e-2, 1e-3, 1e-3, 1e-4, 1e-4, 0)
 _AMPLITUDE_FRAMES = 25  # the standard deviation of the window in which amplitudes are averaged
 _FLOOR_QUANTILE = 0.1  # of the interference's power, below which no frame is trusted more
+_EVIDENCE_FRAMES = 3
 _SECTIONS = 3  # of an excerpt, in each of which a hum must be heard
 _CHANCE_RATIO = 3  # the signal-to-noise ratio that a harmonic shows by chance, where there is none
 _NEAR_TOLERANCE = 0.03  # of a frequency at which the user has said to look
@@ -102,12 +105,14 @@ def _synthesise(amplitudes: np.ndarray, rate: int, cycles: np.ndarray, length: i
     return overlap_add(frames * hann(2 * hop), hop)[:, hop : hop + length]
 
 
-def _precisions(interference: np.ndarray, is_whole: np.ndarray) -> np.ndarray:
-    """The inverse of the interference's power. A frame that the audio does not fill has none."""
-    power = np.abs(interference) ** 2
+def _precisions(interference: np.ndarray, is_whole: np.ndarray, frames: int = 1) -> np.ndarray:
+    """The inverse of the interference's mean power over so many frames. One that the audio does not fill has none."""
+    whole = is_whole[:, None, None].astype(float)
+    power = uniform_filter1d(np.abs(interference) ** 2 * whole, frames, axis=0).clip(0)
+    power /= uniform_filter1d(whole, frames, axis=0) + 1e-9
     # Without a floor, a few frames that the estimate happens to fit would take all the weight.
     floor = np.quantile(power[is_whole], _FLOOR_QUANTILE, axis=0) + 1e-8 * power.max() + 1e-24
-    return np.asarray(is_whole[:, None, None] / (power + floor))
+    return np.asarray(whole / (power + floor))
 
 
 def _smoothed(values: np.ndarray, frames: float) -> np.ndarray:
@@ -160,10 +165,11 @@ def _refine_drift(
 ) -> tuple[np.ndarray, float]:
     """Estimate the amplitudes and the drift in turn. Return the drift, and the log likelihood of the fit."""
     numbers = np.arange(1, measured.shape[2] + 1)
-    for _ in range(_TRACKING_ROUNDS):
+    for tolerance in _TRACKING_TOLERANCES:
         turned = measured * np.exp(-2j * np.pi * drift[:, None, None] * numbers)
         amplitudes, precisions = _estimate_amplitudes(turned, is_whole, precisions, _AMPLITUDE_FRAMES)
-        drift = _fine_drift(turned, amplitudes, precisions, drift)
+        tolerant = precisions / (1 + tolerance * precisions * np.abs(amplitudes) ** 2)
+        drift = _fine_drift(turned, amplitudes, tolerant, drift)
     return drift, float(np.log(precisions[is_whole]).sum())
 
 
@@ -186,11 +192,12 @@ def _steadiness(measured: np.ndarray, is_whole: np.ndarray) -> tuple[np.ndarray,
     """Each harmonic's [channel, harmonic] mean amplitude, and its signal-to-noise ratio in its worst section.
 
     A note is absent from some section, or has another phase there, and then its ratio is about 0.
+    The interference is averaged over a few frames here, since single ones fit by chance.
     """
-    precisions = _precisions(measured, is_whole)
+    precisions = _precisions(measured, is_whole, _EVIDENCE_FRAMES)
     for _ in range(4):
         amplitude = (precisions * measured).sum(axis=0) / precisions.sum(axis=0)
-        precisions = _precisions(measured - amplitude, is_whole)
+        precisions = _precisions(measured - amplitude, is_whole, _EVIDENCE_FRAMES)
     ratios = []
     for section in np.array_split(np.flatnonzero(is_whole), _SECTIONS):
         weight = precisions[section].sum(axis=0)
