@@ -8,11 +8,13 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from tonebrush.editing.chain import Chain
-from tonebrush.editing.edits import require_studio
+from tonebrush.editing.edits import Outcome, Target, require_studio, shared_edits
 from tonebrush.editing.note_changes import NoteChanges
+from tonebrush.editing.requests import Blend, NoteShift, PitchChange, Transposition, Tuning
 from tonebrush.editing.stored_notes import Span, StoredNotes, extent, sounding, spans_of
 from tonebrush.errors import InvalidArgument
 from tonebrush.pitches import note_name
+from tonebrush.transcription.tuning import Key, parse_key
 from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
@@ -22,8 +24,9 @@ from ..sessions.session import Session
 from ..sessions.state import State
 from ..sessions.steps import new_step
 from .commit import Unchanged
-from .note_messages import check_note_count, matched_notes, read_notes
-from .regions import RegionEditing, describe_times
+from .note_messages import check_has_notes, check_note_count, matched_notes, read_notes
+from .painting import MOST_SEMITONES, read_brush
+from .regions import RegionEditing, describe_times, read_target, step_in_region
 from .sampler_metadata import metadata_with_root
 
 if TYPE_CHECKING:
@@ -100,7 +103,91 @@ def _step_with_notes(
     return step
 
 
+def _read_key(request: pb.TuneRequest) -> Key | None:
+    if not request.scale:
+        return parse_key(request.key) if request.key else None
+    if request.key:
+        raise InvalidArgument("give either a key or a scale, not both")
+    if not all(0 <= pitch_class < 12 for pitch_class in request.scale):
+        raise InvalidArgument("a scale's pitch classes must be from 0, for C, to 11, for B")
+    classes = list(dict.fromkeys(request.scale))
+    name = " ".join(note_name(pitch_class + 12).removesuffix("0") for pitch_class in classes)
+    return Key(name, classes[0], tuple(sorted((pitch_class - classes[0]) % 12 for pitch_class in classes)))
+
+
+def _read_tuning(request: pb.TuneRequest) -> Tuning:
+    reference_hz = request.reference_hertz if request.HasField("reference_hertz") else None
+    return Tuning(_read_key(request), reference_hz, request.amount if request.HasField("amount") else 1.0)
+
+
+def _check_shifts(request: pb.TuneRequest, tuning: Tuning) -> None:
+    if tuning.key or tuning.reference_hz:
+        raise InvalidArgument("give either shifts, or the key, scale and reference that decide them; not both")
+    if len(request.shifts) != len(request.notes):
+        raise InvalidArgument(
+            f"there are {len(request.shifts)} shifts for {len(request.notes)} notes; give one for each"
+        )
+    for shift in request.shifts:
+        if not abs(shift) <= MOST_SEMITONES:
+            raise InvalidArgument(f"shift {shift:g} must be from -{MOST_SEMITONES} to {MOST_SEMITONES} semitones")
+
+
+def _shift_each(target: Target, shifts: Sequence[float]) -> Outcome:
+    """Move each of the target's notes by its own semitones."""
+    pairs = zip(target.notes, shifts, strict=True)
+    change = PitchChange(note_shifts=[NoteShift(note.start, note.stop, note.midi, shift) for note, shift in pairs])
+    request = Transposition(read_brush(target.chain, target.labels), [0], Blend(), change)
+    (outcome,) = shared_edits(target.chain).inpaint(target, request)
+    return outcome
+
+
 class NoteEditRpcs(RegionEditing):
+    def Tune(self, request: pb.TuneRequest) -> pb.TuneResponse:
+        from tonebrush.editing import threads
+        from tonebrush.editing.studio.notes.tune import tune
+
+        tuning = _read_tuning(request)
+        if request.shifts:
+            _check_shifts(request, tuning)
+        region = pb.Region(time=request.time if request.HasField("time") else None, channels=request.channels)
+
+        def apply(chain: Chain, session: Session) -> None:
+            require_studio(chain, "tune")
+            state = session.current()
+            target = read_target(chain, state, region, request.notes)
+            if request.shifts:
+                outcome = _shift_each(target, [tuning.amount * shift for shift in request.shifts])
+            else:
+                with threads.editing():
+                    outcome = tune(target, tuning)
+            session.push(step_in_region(state, target, outcome, seed=None))
+
+        return self._change(pb.TuneResponse, request.change, apply)
+
+    def Adjust(self, request: pb.AdjustRequest) -> pb.AdjustResponse:
+        from tonebrush.editing.studio.notes.adjust import Adjustment, adjust
+
+        from tonebrush.editing import threads
+
+        check_has_notes(request.notes)
+        settings = Adjustment(
+            gain=request.gain_decibels,
+            vibrato_scale=request.vibrato_scale if request.HasField("vibrato_scale") else 1.0,
+            drift_scale=request.drift_scale if request.HasField("drift_scale") else 1.0,
+            move_start=request.move_start_seconds,
+            move_stop=request.move_stop_seconds,
+        )
+
+        def apply(chain: Chain, session: Session) -> None:
+            require_studio(chain, "adjust")
+            state = session.current()
+            target = read_target(chain, state, pb.Region(channels=request.channels), request.notes)
+            with threads.editing():
+                outcome = adjust(target, settings)
+            session.push(step_in_region(state, target, outcome, seed=None))
+
+        return self._change(pb.AdjustResponse, request.change, apply)
+
     def SetNotes(self, request: pb.SetNotesRequest) -> pb.SetNotesResponse:
         def apply(chain: Chain, session: Session) -> None:
             require_studio(chain, "set_notes")

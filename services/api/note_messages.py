@@ -50,6 +50,11 @@ def check_note_count(notes: Sequence["Note"]) -> None:
         raise InvalidArgument(f"{count} notes would sound at once; the limit is {MOST_SIMULTANEOUS_NOTES}")
 
 
+def check_has_notes(messages: Sequence[pb.Note]) -> None:
+    if not messages:
+        raise InvalidArgument("notes is empty; give at least one of the sound's notes")
+
+
 def read_notes(messages: Sequence[pb.Note], track: Track) -> list["Note"]:
     """A caller's notes, cut at the track's end."""
     if len(messages) > MOST_NOTES:

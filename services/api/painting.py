@@ -24,6 +24,8 @@ from tonebrush.v1 import tonebrush_pb2 as pb
 from .. import messages
 from ..sessions.state import State
 
+#: By which one edit can move a note.
+MOST_SEMITONES = 24
 #: The settings that only studio has, each with its lowest and highest value and its unit.
 _STUDIO_SETTINGS = {
     "mix": (0, 1, ""),
@@ -31,7 +33,7 @@ _STUDIO_SETTINGS = {
     "seconds": (0.1, MAX_SECONDS - TAIL_SECONDS, " s"),
     "velocity": (1, 127, ""),
     "vibrato": (0, 150, " cents"),
-    "transpose": (-24, 24, " semitones"),
+    "transpose": (-MOST_SEMITONES, MOST_SEMITONES, " semitones"),
     "expression": (0, 1, ""),
 }
 _MOST_NAME_CHARACTERS = 80  # of another sound, in a step's description

@@ -10,9 +10,10 @@ import pytest
 from tonebrush.services.sessions.record import digest
 
 from tonebrush import InvalidArgument, Note
+from tonebrush.client import Tuning
 from tonebrush.limits import HISTORY_STEPS
 
-from ..phrases import heard, slurred, tongued
+from ..phrases import RATE, heard, sdr, slurred, tongued
 from ..sounds import mono, opened, played
 
 TUNE = [60, 62, 64, 67]
@@ -111,6 +112,34 @@ def test_a_split_export_obeys_the_list(sound):
     assert [sample.pitch for sample in sound.key_samples(split=True)] == [72, 73, 74]
 
 
+def test_one_step_gives_each_note_its_own_shift(sound):
+    notes = sound.notes
+    sound.tune(notes=[notes[2], notes[0]], shifts=[1, -2])
+    assert len(sound.history) == 2 and pitches(sound.notes) == [58, 62, 65, 67]
+    assert heard(mono(sound), 4) == pytest.approx([58, 62, 65, 67], abs=0.1)
+
+
+def test_tuning_takes_a_scale_and_the_estimates_follow_the_list(sound):
+    sound.tune(scale=["C", "D", "F", 7], reference=446)
+    assert heard(mono(sound), 4) == pytest.approx(np.array([60, 62, 65, 67]) + 0.23, abs=0.06)
+    assert sound.tuning().reference == pytest.approx(446, abs=1.5)
+    sound.set_notes([Note(0.0, 1.2, pitch) for pitch in (50, 62, 65, 69)])
+    assert sound.tuning() == Tuning("D minor", pytest.approx(440))
+
+
+def test_a_note_of_a_chord_has_its_own_audio_and_pitch_curve(studio):
+    low, high = played(50, 1.0), played(68, 1.0, vibrato=40, start=0.2)
+    sound = opened(studio, low + high, instrument="cello")
+    sound.set_notes(notes := [Note(0.0, 1.0, 50), Note(0.2, 1.0, 68)])
+    assert sound.transcribe().polyphonic == [(0.2, 1.0)]
+    alone = sound.note_audio(notes[1:])
+    assert sdr(high[round(alone.start * RATE) :], alone.clip.samples[:, 0]) > 8
+    steady, wavering = sound.pitch_curves(notes)
+    assert wavering.start == 0.2 and len(wavering.midi) == pytest.approx(0.8 / wavering.step_seconds, abs=1)
+    assert np.quantile(steady.midi, [0.1, 0.9]) == pytest.approx([50, 50], abs=0.15)
+    assert np.quantile(wavering.midi, [0.1, 0.9]) == pytest.approx([67.65, 68.35], abs=0.15)
+
+
 def test_a_take_has_its_own_notes(sound):
     notes = sound.notes
     sound.inpaint(time=(notes[0].start, notes[0].stop), transpose=-1, takes=1)
@@ -167,6 +196,11 @@ def test_bad_requests_name_their_cause_and_change_nothing(client, sound):
         "either notes, or a region": lambda: sound.erase(time=(0, 1), notes=[note]),
         "say what to do": lambda: sound.inpaint(notes=[note]),
         "for repaints": lambda: sound.inpaint(transpose=1, room=False),
+        "2 shifts for 1 notes": lambda: sound.tune(notes=[note], shifts=[1, 2]),
+        "shift 30 must": lambda: sound.tune(notes=[note], shifts=[30]),
+        "either shifts": lambda: sound.tune(notes=[note], shifts=[1], key="C major"),
+        "either a key or a scale": lambda: sound.tune(key="C major", scale=["C"]),
+        "tune; use the studio": lambda: classic.tune(),
         "set_notes; use the studio": lambda: classic.set_notes([note]),
         "notes; use the studio": lambda: classic.erase(notes=[note]),
     }

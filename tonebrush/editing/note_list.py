@@ -13,7 +13,18 @@ from ..transcription.melody import NEIGHBOURHOOD_SECONDS
 from ..transcription.notes import Note
 from .note_changes import NoteChanges, apply_changes, retimed, take_out, with_part_replaced
 from .pitch_analysis import found_melody, melody_of
-from .stored_notes import NoteIndex, NoteList, Span, StoredNotes, completed, extent, filled, in_order, spans_of
+from .stored_notes import (
+    NoteIndex,
+    NoteList,
+    Span,
+    StoredNotes,
+    completed,
+    extent,
+    filled,
+    in_order,
+    sound_together,
+    spans_of,
+)
 from .track import Track
 
 # How far a caller's note may be from the one that it names. They are the usual limits in scoring a transcription.
@@ -48,6 +59,18 @@ def notes_of(track: Track, start: float = 0.0, stop: float = math.inf, *, polyph
     if polyphonic:
         return [replace(note, chord=False) if note.chord else note for note in notes]
     return [note for note in notes if not note.chord]
+
+
+def polyphonic_times(track: Track, start: float, stop: float) -> list[Span]:
+    """The parts of these seconds in which several notes sound together, in order."""
+    index = NoteIndex(notes_of(track, start, stop, polyphonic=True))
+    overlaps = [
+        (max(note.start, other.start, start), min(note.stop, other.stop, stop))
+        for number, note in index.notes.items()
+        for other_number, other in index.sounding(note.start, note.stop).items()
+        if other_number > number and sound_together(note, other)
+    ]
+    return merged(span for span in overlaps if span[0] < span[1])
 
 
 def other_notes(track: Track, notes: Sequence[Note], start: float, stop: float) -> list[Note]:

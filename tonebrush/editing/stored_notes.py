@@ -199,10 +199,13 @@ def completed(
         first, last = first - SLIVER_SECONDS, last + SLIVER_SECONDS
     first, last = max(0.0, first), min(last, seconds)
     found_by_gap = {gap: list(map(_rounded, find(*gap))) for gap in outside(read(first, last).spans, first, last)}
+    found = [note for notes in found_by_gap.values() for note in notes]
 
     def found_in(gap_start: float, gap_stop: float) -> list["Note"]:
-        return [note for gap, notes in found_by_gap.items() if gap_start <= gap[0] < gap_stop for note in notes]
+        """A long note may reach across all that is stored, into a gap that was not searched."""
+        searched = (notes for gap, notes in found_by_gap.items() if gap_start <= gap[0] < gap_stop)
+        return next(searched, list(dict.fromkeys(found)))
 
-    first, last = extent(found_in(first, last), first, last)
+    first, last = extent(found, first, last)
     first, last = max(0.0, first), min(last, seconds)
     return sounding(filled(read(first, last), [(first, last)], found_in).notes, start, stop)
