@@ -13,6 +13,7 @@ from ..transcription.melody import NEIGHBOURHOOD_SECONDS
 from ..transcription.notes import Note
 from .note_changes import NoteChanges, apply_changes, retimed, take_out, with_part_replaced
 from .pitch_analysis import found_melody, melody_of
+from .polyphony import polyphonic_notes_of
 from .stored_notes import (
     NoteIndex,
     NoteList,
@@ -39,17 +40,13 @@ def _found_line(track: Track, start: float, stop: float) -> list[Note]:
     return found_melody(track, start, stop).between(start, stop)
 
 
-def _found_polyphonic(track: Track, start: float, stop: float) -> list[Note]:
-    return [replace(note, chord=False) for note in _found_line(track, start, stop)]
-
-
 def _within(track: Track, start: float, stop: float) -> Span:
     return max(0.0, start), min(stop, track.frames / track.rate)
 
 
 def notes_of(track: Track, start: float = 0.0, stop: float = math.inf, *, polyphonic: bool = False) -> list[Note]:
     """The whole notes that sound between these seconds, in order: those of the melodic line, or all."""
-    find_anywhere = _found_polyphonic if polyphonic else _found_line
+    find_anywhere = polyphonic_notes_of if polyphonic else _found_line
 
     def read(first: float, last: float) -> NoteList:
         stored = track.stored_notes(first, last)
@@ -170,7 +167,7 @@ def _reach(track: Track, spans: Sequence[Span]) -> list[Span]:
 def _filled(track: Track, stored: StoredNotes, line: Sequence[Span], polyphonic: Sequence[Span]) -> StoredNotes:
     return StoredNotes(
         filled(stored.line, _reach(track, line), partial(_found_line, track)),
-        filled(stored.polyphonic, _reach(track, polyphonic), partial(_found_polyphonic, track)),
+        filled(stored.polyphonic, _reach(track, polyphonic), partial(polyphonic_notes_of, track)),
     )
 
 

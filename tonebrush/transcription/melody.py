@@ -31,6 +31,12 @@ _CACHED_STRETCHES, _MOST_CACHED_FRAMES = 32, 2500  # which take 2 MB at most
 _DOMINANT_SHARE = 0.7  # of the sounding time; a note that holds more makes the recording one note
 
 
+def is_phrase(notes: Sequence[Note]) -> bool:
+    """Whether these are several notes, and not one with a scoop or a noise beside it."""
+    lengths = [note.stop - note.start for note in notes]
+    return len(lengths) > 1 and max(lengths) < _DOMINANT_SHARE * sum(lengths)
+
+
 @dataclass(frozen=True)
 class Melody:
     frames: PitchFrames
@@ -62,9 +68,7 @@ class Melody:
 
     @cached_property
     def is_phrase(self) -> bool:
-        """Whether it holds several notes, and not one with a scoop or a noise beside it."""
-        lengths = [note.stop - note.start for note in self.notes]
-        return len(lengths) > 1 and max(lengths) < _DOMINANT_SHARE * sum(lengths)
+        return is_phrase(self.notes)
 
     def is_polyphonic(self, start: float, stop: float, line_share: float = _LINE_SHARE) -> bool:
         """Whether the sound between these seconds is pitched, but fits no one series of harmonics."""

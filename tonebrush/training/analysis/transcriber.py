@@ -14,7 +14,15 @@ from torch.nn import functional
 from ...audio.clip import fit, resample
 from ...config import Recipe
 from ...transcription import transcriber
-from ...transcription.transcriber import FEATURES, HARMONIC_SEMITONES, HOP_SECONDS, LOWEST_PITCH, PITCHES, POOLED_FRAMES
+from ...transcription.transcriber import (
+    FEATURES,
+    HARMONIC_SEMITONES,
+    HOP_SECONDS,
+    LOWEST_PITCH,
+    OUTPUTS,
+    PITCHES,
+    POOLED_FRAMES,
+)
 from . import ensembles, noises, percussion
 from .expressive_lines import SoundedNote
 from .signals import (
@@ -36,7 +44,7 @@ _EXAMPLE_FRAMES = 144
 _MARGIN_FRAMES = 8  # to either side, which are made for the windows' sake and then cut off
 _HOP = to_samples(HOP_SECONDS)
 _ONSET_FRAMES = 2.5  # to either side of an onset, over which its target falls to 0
-_ONSET_WEIGHT = 3.0  # beside that of the sounding frames
+_LOSS_WEIGHTS = (3.0, 1.0, 0.5)  # of the onsets, the sounding frames and the shares
 
 
 class _Convolution(nn.Linear):
@@ -73,7 +81,7 @@ class _AcrossPitches(_Convolution):
 
 
 class Transcriber(nn.Module):
-    """Maps [batch, frame, semitone, feature] to the [batch, frame, pitch, 2] logits of an onset and of sounding.
+    """Maps [batch, frame, semitone, feature] to the [batch, frame, pitch, output] logits.
 
     Attacks are read frame by frame. What tells a note from a harmonic, a vibrato or an echo lies
     further off in pitch and in time, and is read at a lower frame rate, where it costs little.
@@ -91,8 +99,8 @@ class Transcriber(nn.Module):
         self.far_context = _ResidualStack(context_width, [(4, 0), (0, 2), (0, 24), (1, 0)])
         self.from_context = _Convolution(context_width, width)
         self.decide = _ResidualStack(width, [(1, 12), (2, 1), (1, 0)])
-        self.to_logits = _Convolution(width, 2)
-        self.to_logits.bias.data = torch.tensor([-5.0, -3.5])  # most cells hold no note
+        self.to_logits = _Convolution(width, OUTPUTS)
+        self.to_logits.bias.data = torch.tensor([-5.0, -3.5, 0.0])  # most cells hold no note
 
     def forward(self, features: Tensor) -> Tensor:
         if torch.is_autocast_enabled(features.device.type):  # stacking is bound by memory
@@ -155,17 +163,26 @@ def record(rng: Generator, sources: Sources, notes: Sequence[SoundedNote], lengt
     return np.asarray(samples, np.float32)
 
 
+def _frame_powers(note: SoundedNote, frames: int) -> np.ndarray:
+    samples = np.zeros(frames * _HOP, np.float32)
+    add_at(samples, note.samples, note.first + _HOP // 2)
+    hops = samples.reshape(frames, _HOP)
+    return np.asarray(uniform_filter1d(np.einsum("ij,ij->i", hops, hops), 3).clip(min=0))
+
+
 def _targets(notes: Sequence[SoundedNote], frames: int) -> np.ndarray:
-    """[frame, pitch, (onset, sounding)]. A note that lies between two semitones counts for both."""
-    targets = np.zeros((frames, PITCHES, 2), np.float32)
+    """[frame, pitch, output]. A note that lies between two semitones counts for both."""
+    targets = np.zeros((frames, PITCHES, OUTPUTS), np.float32)
+    powers = np.array([_frame_powers(note, frames) for note in notes])
+    shares = powers / (powers.sum(axis=0) + 1e-9)
     places = np.arange(frames)
-    for note in notes:
-        onset = 1 - np.abs(places - note.start / _HOP) / _ONSET_FRAMES
-        sounding = np.minimum(places - note.start / _HOP, note.stop / _HOP - places) + 0.5
-        in_time = np.stack([1.25 * onset, sounding], axis=1).clip(0, 1)
-        in_pitch = ((0.75 - np.abs(LOWEST_PITCH + np.arange(PITCHES) - note.pitch)) / 0.3).clip(0, 1)
-        for pitch in np.flatnonzero(in_pitch):
-            targets[:, pitch] = np.maximum(targets[:, pitch], in_pitch[pitch] * in_time)
+    for note, share in zip(notes, shares, strict=True):
+        onset = (1.25 * (1 - np.abs(places - note.start / _HOP) / _ONSET_FRAMES)).clip(0, 1)
+        sounding = (np.minimum(places - note.start / _HOP, note.stop / _HOP - places) + 0.5).clip(0, 1)
+        nearness = ((0.75 - np.abs(LOWEST_PITCH + np.arange(PITCHES) - note.pitch)) / 0.3).clip(0, 1)
+        for pitch in np.flatnonzero(nearness):
+            own = np.stack([nearness[pitch] * onset, nearness[pitch] * sounding, share * (sounding > 0)], axis=1)
+            targets[:, pitch] = np.maximum(targets[:, pitch], own)
     return targets
 
 
@@ -192,9 +209,13 @@ def _make_example(rng: Generator, sources: Sources) -> tuple[np.ndarray, np.ndar
 
 def _loss(logits: Tensor, targets: Tensor) -> Tensor:
     """Cross-entropy in each frame. Each mixture counts by the root of its notes, or chords would outweigh lines."""
-    losses = functional.binary_cross_entropy_with_logits(logits, targets, reduction="none").sum(dim=2).mean(dim=1)
-    voices = targets[..., 1].sum(dim=2).mean(dim=1)
-    return (_ONSET_WEIGHT * losses[:, 0] + losses[:, 1]) * voices.clamp(min=1).rsqrt()
+    losses = functional.binary_cross_entropy_with_logits(logits, targets, reduction="none")
+    _, sounding, share = targets.unbind(dim=3)
+    # A share counts only where its note sounds, and less the entropy that even the right answer has.
+    entropy = functional.binary_cross_entropy(share, share, reduction="none")
+    parts = torch.stack([losses[..., 0], losses[..., 1], sounding * (losses[..., 2] - entropy)], dim=3)
+    voices = sounding.sum(dim=2).mean(dim=1)
+    return parts.sum(dim=2).mean(dim=1) @ logits.new_tensor(_LOSS_WEIGHTS) * voices.clamp(min=1).rsqrt()
 
 
 def _scores(logits: Tensor, targets: Tensor) -> dict[str, float]:
