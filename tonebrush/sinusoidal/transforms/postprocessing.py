@@ -47,7 +47,7 @@ _RUMBLE_DB = -10.0  # the most that the noise below the fundamental keeps, again
 _BELOW_F0 = (0.6, 0.9)  # shares of the f0, between which rumble gives way to the note
 _HIGHEST_RUMBLE_HZ = 300.0  # what lies above this under a high note is its breath or its bow
 _RUMBLE_CUT_DB = 60.0
-_THUMP_SECONDS = (0.016, 0.1)  # after a strike, between which that cut comes in
+_THUMP_SECONDS = (0.008, 0.08)  # after a strike, between which that cut comes in
 
 _TILT_DB = 0.04  # in each octave above the fundamental, for each step of velocity
 _TILTED_OCTAVES = 5  # above which the tilt levels off

@@ -11,12 +11,12 @@ from itertools import pairwise
 import numpy as np
 
 from ....sinusoidal.picture import interpolate_picture
-from ....sinusoidal.synthesis.expression import generate_f0_cents
+from ....sinusoidal.synthesis.expression import generate_f0_cents, generate_line_cents
 from ....sinusoidal.synthesis.phase_locked import synthesise_partials
 from ....sinusoidal.tone import Tone, join_tones
 from ....sinusoidal.transforms.postprocessing import limit_attack_noise, skipped_attack, tilt_for_dynamics
 from ....transcription.melody import Melody
-from ....transcription.notes import SAME_PITCH_SEMITONES
+from ....transcription.notes import SAME_PITCH_SEMITONES, Note
 from ....transcription.reverberation import Reverberation
 from ..notes.note_plan import SNAP_SECONDS, PlannedNote
 from ..splice import Change
@@ -30,6 +30,7 @@ _WIDE_LEAP_SEMITONES = 7
 # Between these shares of the power, a selected band comes to carry the note, and keeps its level.
 _CARRYING_SHARE = (0.4, 0.6)
 _MOST_BAND_GAIN = 1000.0  # on power, over the gain that the whole note would get
+_REJOIN_SECONDS = 0.08  # over which the instrument's own f0 curve meets the recording's, within a note
 
 _TAIL_DB = 36.0  # through which a note's reverberation is played
 _TAIL_PARTIALS = 24  # a room soon absorbs the higher ones
@@ -210,12 +211,46 @@ def _reverberate(
     return dry, performance.timeline.to_native(samples, *performance.area.reach)
 
 
-def _unpitched_sound(performance: Performance) -> np.ndarray:
-    """The [sample, channel] breaths, consonants, rests and rumble, which stay as they were recorded."""
-    if performance.voiced.min() == 1:
-        return performance.rumble
-    gains = performance.timeline.per_sample(np.sqrt(1 - performance.voiced), *performance.area.reach)
-    return np.asarray(performance.rumble + (performance.old - performance.rumble) * gains)
+def _expression_share(line: Line) -> np.ndarray:
+    """The [frame] share of the instrument's own f0 curve. It falls to 0 where a recorded note goes on outside."""
+    performance = line.performance
+    start, stop = performance.area.seconds
+    seconds = performance.timeline.seconds(range(performance.frames))
+    share = np.full(performance.frames, line.voice.own_expression)
+    first, last = line.plan[0].note, line.plan[-1].note
+    if first and first.start < start - SNAP_SECONDS:
+        share *= np.clip((seconds - start) / _REJOIN_SECONDS, 0, 1)
+    if last and last.stop > stop + SNAP_SECONDS:
+        share *= np.clip((stop - seconds) / _REJOIN_SECONDS, 0, 1)
+    return share
+
+
+def _own_curve(line: Line, rng: np.random.Generator) -> np.ndarray:
+    """The [frame] f0 with which the instrument would play the recorded notes: their centres, and its expression."""
+    performance = line.performance
+    notes: dict[Note, int] = {}  # the pieces of a slide are one note
+    for index, planned in enumerate(line.plan):
+        assert planned.note
+        notes.setdefault(planned.note, index)
+    starts = [line.starts[index] for index in notes.values()]
+    attacks = [line.plan[index].attack for index in notes.values()]
+    sounding = np.searchsorted(starts[1:], range(performance.frames), "right")
+    centres = np.array([note.midi for note in notes])[sounding]
+    seconds = performance.geometry.frame_seconds
+    cents = generate_line_cents(line.voice.expression, starts, attacks, performance.frames, seconds, rng)
+    return np.asarray(centres + cents / 100)
+
+
+def _f0_curve(line: Line, rng: np.random.Generator) -> np.ndarray:
+    """The [frame] MIDI pitch that is played, before any transposition."""
+    performance, inside = line.performance, line.performance.inside
+    if line.plan[0].note is None:  # there is no f0 to follow, so the instrument's own is used
+        count = performance.frames - inside.start
+        cents = generate_f0_cents(line.voice.expression, count, performance.geometry.frame_seconds, None, rng)
+        return np.asarray(performance.midi + np.pad(cents, (inside.start, 0), "edge") / 100)
+    if not line.voice.own_expression:
+        return performance.midi
+    return np.asarray(performance.midi + _expression_share(line) * (_own_curve(line, rng) - performance.midi))
 
 
 def play_held(line: Line, pictures: Sequence[np.ndarray], rng: np.random.Generator) -> Change:
@@ -223,21 +258,18 @@ def play_held(line: Line, pictures: Sequence[np.ndarray], rng: np.random.Generat
     voice, performance = line.voice, line.performance
     area, timeline, inside = performance.area, performance.timeline, performance.inside
     shifts = _shift_curve(line)
-    midi = performance.midi + shifts
-    if line.plan[0].note is None:  # there is no f0 to follow, so the instrument's own is used
-        count = performance.frames - inside.start
-        cents = generate_f0_cents(voice.expression, count, timeline.geometry.frame_seconds, None, rng)
-        midi = midi + np.pad(cents, (inside.start, 0), "edge") / 100
+    midi = _f0_curve(line, rng) + shifts
     tone = _join_notes(line, pictures, midi, rng).scaled(performance.voiced)
     tails = _make_tails(line, tone)
     tone, reverberation = _reverberate(performance, tone, tails, rng) if tails else (tone, 0)
 
     frames = np.arange(performance.frames)
     is_at_edge = (frames <= inside.start) | (frames >= inside.stop - 1)
-    tone, lock = lock_to_recording(tone, performance, (shifts == 0) & (is_at_edge | voice.mixed))
+    stays_in_phase = voice.mixed and not voice.own_expression
+    tone, lock = lock_to_recording(tone, performance, (shifts == 0) & (is_at_edge | stays_in_phase))
     partials, noise = synthesise(tone, timeline, performance, area.reach, lock, rng)
 
-    kept = _unpitched_sound(performance)
+    kept = performance.rumble + performance.unvoiced
     in_phase, unrelated = (kept + partials, noise) if lock else (kept, partials + noise)
     change = area.replacing(performance.old, in_phase=in_phase, unrelated=unrelated + reverberation)
     return replace(change, curve=(timeline.seconds(inside), midi[inside]))

@@ -1,14 +1,15 @@
 """Repainting the selected notes: planning them, choosing their timbre, and having them played."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ....instruments import is_damped
 from ....sinusoidal.analysis.recorded_note import RecordedNote
-from ...edits import Target
+from ...edits import Outcome, Target
+from ...note_changes import NoteChanges
 from ...pitch_analysis import melody_of
-from ...representation import Outcome
 from ...requests import Repaint, Repair
 from ..notes import note_plan, notices
 from ..notes.note_plan import PlannedNote
@@ -32,6 +33,9 @@ def _voice_for(target: Target, request: Repaint, example: RecordedNote | None) -
         mixed=request.blend.mix is not None,
         damped=bool(example) or is_damped(config, instrument),
         steady=not (example or expression.struck),
+        keeps_consonants=request.style.keep_consonants,
+        reverberates=request.style.room,
+        own_expression=request.style.expression,
     )
 
 
@@ -52,6 +56,8 @@ def _repainted_notes(target: Target, request: Repaint) -> Edit:
         if target.selection.layer == "top":
             area = note_plan.start_at_onset(track, area, melody, struck=voice.struck)
         own_plan = note_plan.plan_notes(config, melody, area, change, brush.pitch, struck=voice.struck)
+        if voice.struck and not voice.keeps_consonants and passage.area.start < area.start:
+            area = passage.area  # so that the breath before the first strike goes too
         parts.append(playing.prepare(voice, track, area, melody, own_plan))
         polyphonic |= passage.has_chords
     timbre = f"like {request.like.name}" if request.like else config.instruments[brush.instrument]
@@ -69,6 +75,7 @@ def _repainted_notes(target: Target, request: Repaint) -> Edit:
         plan=plan,
         retuning=retuning(target, plan, first.melody, first.area, mix=request.blend.mix, sets_one_pitch=sets_one_pitch),
         kept_codes=partial(sampled.kept_codes, plan[-1]) if voice.steady else None,
+        is_repaint=True,
     )
 
 
@@ -77,7 +84,10 @@ def repaint(target: Target, request: Repaint) -> list[Outcome]:
     pitch = request.pitch_change.pitch
     if edit.plan:
         target = with_labels(target, request.instrument, pitch)
-    return make_outcomes(target, edit, mix=request.blend.mix, takes=len(request.seeds), relabels=pitch is None)
+    outcomes = make_outcomes(target, edit, mix=request.blend.mix, takes=len(request.seeds), relabels=pitch is None)
+    if request.style.expression:  # the f0 is no longer the recording's, so it must be tracked again
+        return [replace(outcome, analysis={}) for outcome in outcomes]
+    return outcomes
 
 
 def new_note(target: Target, request: Repair) -> Edit:
@@ -89,4 +99,5 @@ def new_note(target: Target, request: Repair) -> Edit:
     plan = [PlannedNote(area.start, area.stop, note=None, shift=0, pitch=brush.pitch, attack=True)]
     note = playing.prepare(voice, track, area, melody_of(track, 0, 0), plan, ignores_level=True)
     batches = playing.play([note], track, _sampled_timbres(target, request, brush.pitch), request.seeds)
-    return Edit(batches, f"new {config.label(brush.instrument, brush.pitch)}", notices.NO_CONTEXT)
+    description = f"new {config.label(brush.instrument, brush.pitch)}"
+    return Edit(batches, description, notices.NO_CONTEXT, notes=NoteChanges(unknown=[area.seconds]))

@@ -33,6 +33,8 @@ class Voice:
     mixed: bool = False  # the caller has asked for some of the old sound to stay
     damped: bool = True  # a struck note stops with the recorded one
     steady: bool = False  # the pictures are smoothed sustains, which are given movement again
+    keeps_consonants: bool = True  # and breaths
+    reverberates: bool = True  # as the recorded notes did
     own_expression: float = 0.0  # the share of the instrument's own vibrato and scoops in the f0 curve
     room_estimate: Future[Reverberation | None] | None = None  # it is made while the networks run
 

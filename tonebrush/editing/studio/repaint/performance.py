@@ -23,29 +23,36 @@ from ...track import Track, local_offsets, read_padded
 from ..excerpt import Timeline
 from ..notes.note_plan import PlannedNote
 from ..splice import Area
+from .background import is_clean, measure_background
+from .unvoiced import split_ringing
 
 _MARGIN_SECONDS = 0.08  # that are read to either side of the area
 _UNPITCHED_SECONDS = 0.024  # over which noise and chords are measured, so that beats are not followed
 _BELOW_NOTE = (0.6, 0.85)  # shares of the lowest f0, between which rumble gives way to the note
 _EDGE_SECONDS = 0.28  # at each end of the area, in which the recording's partials are located
 _SURVEY_FRAMES = 8  # from one reading of those to the next
+_SHORT_SECONDS = 2.0
 _DYNAMICS_SECONDS = 2.0  # over which the level is taken that a moment is loud or soft against
 
 
 @dataclass(frozen=True)
 class Performance:
-    """An excerpt around an area. Curves are [frame], on `timeline`."""
+    """An excerpt around an area, without its steady background, which a repaint leaves alone.
+
+    Curves are [frame], on `timeline`.
+    """
 
     area: Area
     timeline: Timeline
     inside: range  # the frames under the area
     old: np.ndarray  # [sample, channel] over the area's reach, at the track's rate
-    rumble: np.ndarray  # the same, of what lies below every note
+    rumble: np.ndarray  # the same, of what lies below every note and is to stay
+    unvoiced: np.ndarray  # the same, of the breaths, consonants and rests that are to stay
     samples: np.ndarray  # [channel, sample] at the model's rate, from frame 0
     midi: np.ndarray  # the f0
     power: np.ndarray  # above the rumble
     band_power: np.ndarray  # within the area's bands
-    voiced: np.ndarray  # from 0 to 1
+    voiced: np.ndarray  # the share of that power which new notes take, from 0 to 1
     image: StereoImage
     ultrasonic: UltrasonicNoise | None
     #: The partials that stand clear of the noise at the area's ends: each one's ratio to the f0,
@@ -67,6 +74,12 @@ class Performance:
         span = round(_DYNAMICS_SECONDS / self.geometry.frame_seconds)
         usual = uniform_filter1d(power**2, span) / uniform_filter1d(power, span)
         return np.asarray(10 * np.log10(power / usual))
+
+
+def usual_power(track: Track, area: Area) -> float:
+    """The most power that the sound had around here when it was opened."""
+    levels = track.levels
+    return levels.mix.gain**2 * (levels.loudest(*area.seconds) or 1.0)
 
 
 def _power_curve(native: np.ndarray, timeline: Timeline, span_seconds: np.ndarray) -> np.ndarray:
@@ -124,6 +137,36 @@ def _rumble_below(native: np.ndarray, rate: int, lowest_midi: float) -> np.ndarr
     return low_pass(native, rate, (low_hz + high_hz) / 2, edge_hz=high_hz - low_hz)
 
 
+def _without_background(
+    native: np.ndarray, track: Track, area: Area, melody: Melody, *, keeps_consonants: bool
+) -> np.ndarray:
+    """A short repaint of a clean recording does without this, for speed, unless it is to empty the rests."""
+    start, stop = area.seconds
+    may_skip = keeps_consonants and stop - start < _SHORT_SECONDS
+    if may_skip and is_clean(native, track.rate, usual_power(track, area)):
+        return native
+    background = measure_background(track, melody, start, stop)
+    return native - background.under(native) if background else native
+
+
+def _between_notes(
+    timeline: Timeline, notes: np.ndarray, voiced: np.ndarray, *, is_moved: bool, keeps_consonants: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """The [sample, channel] sound that stays in the rests, and the [frame] share of the power that new notes take.
+
+    A faint tail may stay as it was recorded, but not at an old pitch or if the old player is to go.
+    The new note then rings on in its place.
+    """
+    if voiced.min() == 1:
+        return np.zeros_like(notes), voiced
+    gains = timeline.per_sample(np.sqrt(1 - voiced), timeline.origin, timeline.origin + len(notes))
+    if keeps_consonants and not is_moved:
+        return notes * gains, voiced
+    noise, ringing = split_ringing(notes, timeline.rate)
+    centres = np.linspace(0, len(notes), len(voiced), endpoint=False).astype(int)
+    return noise * gains * keeps_consonants, voiced + (1 - voiced) * ringing[centres]
+
+
 def analyse_performance(
     geometry: Geometry,
     track: Track,
@@ -132,6 +175,7 @@ def analyse_performance(
     plan: Sequence[PlannedNote],
     *,
     locks: bool,
+    keeps_consonants: bool = True,
 ) -> Performance:
     """With `locks`, the partials that new sound can be kept in phase with are located too."""
     geometry = geometry.suited_to(track.rate)
@@ -139,6 +183,8 @@ def analyse_performance(
     timeline, inside, frames = _lay_out_frames(geometry, area, lowest_pitch)
     offsets = local_offsets(track, area.start, area.stop)
     native = read_padded(track, timeline.origin, timeline.sample(frames), offsets)
+    if any(planned.note for planned in plan):  # a new note in a rest takes the background's place
+        native = _without_background(native, track, area, melody, keeps_consonants=keeps_consonants)
     samples = timeline.to_model(native, frames)
     seconds = timeline.seconds(range(frames))
 
@@ -160,6 +206,8 @@ def analyse_performance(
     band_power = power = _power_curve(notes, timeline, span_seconds)
     if not area.full_band:
         band_power = _power_curve(area.within_bands(notes), timeline, span_seconds)
+    is_moved = any(planned.shift for planned in plan)
+    unvoiced, voiced = _between_notes(timeline, notes, voiced, is_moved=is_moved, keeps_consonants=keeps_consonants)
 
     lockable = {}
     if locks and pitched:
@@ -174,7 +222,8 @@ def analyse_performance(
         timeline=timeline,
         inside=inside,
         old=old,
-        rumble=timeline.crop(rumble, *area.reach),
+        rumble=timeline.crop(rumble, *area.reach) * keeps_consonants,
+        unvoiced=timeline.crop(unvoiced, *area.reach),
         samples=samples,
         midi=midi,
         power=power,

@@ -21,7 +21,7 @@ from ..notes.note_plan import PlannedNote, attack_seconds
 from ..splice import PART_SECONDS, Area, Batch, Change, Part
 from . import held, struck
 from .note_synthesis import Voice
-from .performance import Performance, analyse_performance
+from .performance import Performance, analyse_performance, usual_power
 from .timbre_sources import Pictures, TimbreSource
 
 _SILENT_SHARE = 1e-6  # of the sound's highest power
@@ -52,9 +52,11 @@ class _Step:
 
     def start_analysis(self, plan: Sequence[PlannedNote], *, locks: bool) -> Future[Performance]:
         """The recording is analysed while the networks run."""
-        geometry = self.repaint.voice.config.geometry
-        arguments = geometry, self.track, self.part.area, self.repaint.melody, plan
-        return threads.run_in_background(analyse_performance, *arguments, locks=locks)
+        voice = self.repaint.voice
+        arguments = voice.config.geometry, self.track, self.part.area, self.repaint.melody, plan
+        return threads.run_in_background(
+            analyse_performance, *arguments, locks=locks, keeps_consonants=voice.keeps_consonants
+        )
 
     def play_takes(
         self,
@@ -93,9 +95,9 @@ def prepare(
     """With `ignores_level`, and in silence, the new note has its own attack and envelope."""
     own_power = None
     if plan[0].note is None and (ignores_level or _is_silent(track, area)):
-        own_power = struck.usual_power(track, area)
+        own_power = usual_power(track, area)
         plan = [replace(plan[0], attack=True)]
-    if len(plan) > 1 or (voice.struck and melody.is_phrase):
+    if voice.reverberates and (len(plan) > 1 or (voice.struck and melody.is_phrase)):
         read = mono_reader(track)
         room = threads.run_in_background(estimate_reverberation, melody.notes, read, track.rate)
         voice = replace(voice, room_estimate=room)

@@ -26,7 +26,7 @@ from ..notes.note_plan import SNAP_SECONDS, PlannedNote, attack_seconds
 from ..splice import Area, Change
 from .ducking import ducking_gains
 from .note_synthesis import Voice, lock_to_recording, picture_to_tone, synthesise
-from .performance import Performance
+from .performance import Performance, usual_power
 
 #: To either side of a note, in which its oscillators rise and fall.
 MARGIN_FRAMES = 2
@@ -100,12 +100,6 @@ def ring_seconds(voice: Voice, planned: PlannedNote, area: Area) -> tuple[float,
         return np.inf, until_end
     release = release_seconds(voice, planned.note.stop - start)
     return release, min(release + fall_seconds(voice), until_end)
-
-
-def usual_power(track: Track, area: Area) -> float:
-    """The most power that the sound had around here when it was opened."""
-    levels = track.levels
-    return levels.mix.gain**2 * (levels.loudest(*area.seconds) or 1.0)
 
 
 def _strike_power(track: Track, area: Area, planned: PlannedNote) -> float:
@@ -216,12 +210,11 @@ def _fade_recording_back(area: Area, length: int) -> np.ndarray:
 
 
 def silence_recording(performance: Performance) -> Change:
-    """The removal of the recorded notes. The room's tone between them stays."""
+    """The removal of the recorded notes. What is faint and unvoiced between them stays."""
     is_faint = performance.power < _FAINT_SHARE * performance.power.max()
-    is_room_tone = (1 - performance.voiced) * is_faint
-    kept_by_frame = uniform_filter1d(is_room_tone, _ROOM_TONE_FRAMES)
+    kept_by_frame = uniform_filter1d(is_faint.astype(float), _ROOM_TONE_FRAMES)
     kept = performance.timeline.per_sample(kept_by_frame, *performance.area.reach)
-    return performance.area.replacing(performance.old, kept=kept)
+    return performance.area.replacing(performance.old - kept * performance.unvoiced)
 
 
 def strike_notes(

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 from ...chain import Brush
 from ...codemaps import Codemaps
-from ...edits import Target
-from ...representation import Outcome
+from ...edits import Outcome, Target
 from ...requests import Blend, NewTexture
 from .. import encoding
 from ..notes import note_plan
