@@ -13,8 +13,7 @@ from ..outcomes import Edit
 from . import notices
 from .accompaniment import sounds_alone
 from .separated import edit_separated, has_all_channels, with_spans
-from .transpose import _transposed_notes as transposed_notes
-from .transpose import transpose
+from .transpose import transpose, transposed_notes
 
 
 def _by_shift(notes: Sequence[Note], change: PitchChange) -> dict[float, list[Note]]:

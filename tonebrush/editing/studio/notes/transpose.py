@@ -7,70 +7,40 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import periodogram
 
-from ....dsp.filters import Band, band_pass
-from ....dsp.pitch_shift import shift_pitch, window_samples
 from ....pitches import midi_to_hertz
 from ....process.progress import reporting
 from ....transcription.f0 import FRAME_SECONDS
 from ....transcription.melody import Melody
-from ...edits import Target
-from ...representation import Outcome
+from ...edits import Outcome, Target
 from ...requests import Transposition
-from ...track import Track, local_offsets, read_padded
+from ...track import Track
 from ..outcomes import Edit, make_outcomes
 from ..splice import Area, Batch, Change
 from . import note_plan, notices
 from .note_plan import PlannedNote
 from .passages import retuning, selected_passages
+from .vocoding import CURVE_STEP, Excerpt
 
 _GLIDE_SECONDS = 0.016  # over which the shift changes between two notes
-_CURVE_STEP = 32  # samples between the points of the shift and f0 curves
-_CHORD_F0_HZ = 55.0  # stands for the f0 of chords and noise, and so gives them a long window
-_RUMBLE_F0_SHARE = 0.65  # of the lowest f0; what lies lower is rumble, and is not shifted
-_CHORD_RUMBLE_HZ = 15.0  # the same limit, where there is no f0
-# A downward shift leaves the top of the spectrum empty, so the original is kept there. That top is
-# taken to be the lower of these two.
-_HIGHEST_HZ = 18_000
-_HIGHEST_SHARE_OF_RATE = 0.45
 _AUDIBLE_POWER_SHARE = 1e-3  # of a note's power; partials that hold less than this are not heard to clash
 _EXAMINED_SECONDS = 0.5  # of a note, in which its partials are measured
 
 
-def _make_shift_curve(
-    track: Track,
-    area: Area,
-    plan: Sequence[PlannedNote],
-    positions: np.ndarray,
-) -> np.ndarray:
-    """Find the shift in semitones at these samples of the track, with a glide at each change."""
-    note_starts = [planned.start for planned in plan[1:]]
-    note_shifts = np.array([planned.shift for planned in plan])
-    semitones = note_shifts[np.searchsorted(note_starts, positions, "right")]
-    if area.attack is None:
-        semitones[positions < area.start] = 0
-    if area.stop < track.frames:
-        semitones[positions >= area.stop] = 0
-    glide_points = max(1, round(_GLIDE_SECONDS * track.rate / _CURVE_STEP))
-    smoothed = uniform_filter1d(semitones, glide_points, mode="nearest")
-    return np.asarray(smoothed.round(6))  # rounding error must not count as a shift
+def _make_shift_curve(track: Track, area: Area, plan: Sequence[PlannedNote], excerpt: Excerpt) -> np.ndarray:
+    """Find the shift in semitones at the excerpt's points. It changes at once at an attack, and elsewhere glides."""
+    first_change = area.start if area.attack is None else -np.inf
+    last_change = area.stop if area.stop < track.frames else np.inf
+    changes = np.array([first_change, *(planned.start for planned in plan[1:]), last_change], float)
+    attack_points = np.array(excerpt.source.attacks, int) // CURVE_STEP
+    for attack in excerpt.positions[attack_points]:
+        changes[np.abs(changes - attack) < note_plan.SNAP_SECONDS * track.rate] = attack
+    shifts = np.array([planned.shift for planned in plan])
+    semitones = shifts[np.searchsorted(changes[1:-1], excerpt.positions, "right")]
+    semitones[(excerpt.positions < changes[0]) | (excerpt.positions >= changes[-1])] = 0
 
-
-def _choose_shifted_band(
-    semitones: np.ndarray,
-    f0_hz: np.ndarray,
-    rate: int,
-    *,
-    is_melodic: bool,
-) -> Band:
-    """Choose the band within which the shifted sound replaces the original."""
-    lowest_ratio = min(1.0, 2 ** (semitones.min() / 12))
-    low_hz = _CHORD_RUMBLE_HZ
-    if is_melodic:
-        low_hz = _RUMBLE_F0_SHARE * lowest_ratio * float(f0_hz.min())
-    high_hz = np.inf
-    if lowest_ratio < 1:
-        high_hz = lowest_ratio * min(_HIGHEST_HZ, _HIGHEST_SHARE_OF_RATE * rate)
-    return Band(low_hz, high_hz, edge_hz=low_hz / 2)
+    glide_points = max(1, round(_GLIDE_SECONDS * track.rate / CURVE_STEP))
+    pieces = [uniform_filter1d(piece, glide_points, mode="nearest") for piece in np.split(semitones, attack_points)]
+    return np.concatenate(pieces).round(6)  # rounding error must not count as a shift
 
 
 def transpose_area(track: Track, area: Area, melody: Melody, plan: Sequence[PlannedNote]) -> Change:
@@ -78,37 +48,17 @@ def transpose_area(track: Track, area: Area, melody: Melody, plan: Sequence[Plan
 
     The shift falls to 0 within the area's edges, so that the slurs around it lead to the new pitch.
     """
-    rate = track.rate
-    start, stop = area.reach
-    is_melodic = any(planned.is_melodic for planned in plan)
-    lowest_f0_hz = _CHORD_F0_HZ
-    if is_melodic:
-        lowest_midi = min(planned.note.midi for planned in plan if planned.note)
-        lowest_f0_hz = float(midi_to_hertz(lowest_midi))
-    margin = window_samples(lowest_f0_hz, rate)
+    excerpt = Excerpt.of(track, area, melody)
+    semitones = _make_shift_curve(track, area, plan, excerpt)
+    change = area.replacing(excerpt.samples[excerpt.reach], in_phase=excerpt.shifted(semitones)[excerpt.reach])
 
-    positions = np.arange(start - margin, stop + margin + _CURVE_STEP, _CURVE_STEP)
-    semitones = _make_shift_curve(track, area, plan, positions)
-    midi = melody.curve(positions / rate) if is_melodic else None
-    f0_hz = np.full(len(positions), _CHORD_F0_HZ) if midi is None else midi_to_hertz(midi)
-
-    offsets = local_offsets(track, area.start, area.stop)
-    old = read_padded(track, start - margin, stop + margin, offsets)
-    sample_semitones = np.repeat(semitones, _CURVE_STEP)[: len(old)]
-    sample_f0_hz = np.repeat(f0_hz, _CURVE_STEP)[: len(old)]
-    shifted = shift_pitch(old.T, rate, sample_semitones, sample_f0_hz).T
-    band = _choose_shifted_band(semitones, f0_hz, rate, is_melodic=is_melodic)
-    new = old + band_pass(shifted - old, rate, band)
-
-    own = slice(margin, margin + stop - start)
-    change = area.replacing(old[own], in_phase=new[own])
-    points_per_frame = max(1, round(FRAME_SECONDS * rate / _CURVE_STEP))
-    is_inside = (positions >= area.start) & (positions < area.stop)
+    points_per_frame = max(1, round(FRAME_SECONDS * track.rate / CURVE_STEP))
+    is_inside = (excerpt.positions >= area.start) & (excerpt.positions < area.stop)
     frame_points = np.flatnonzero(is_inside)[::points_per_frame]
-    if midi is None or not len(frame_points):
+    if excerpt.midi is None or not len(frame_points):
         return change
-    new_midi = midi[frame_points] + semitones[frame_points]
-    return replace(change, curve=(positions[frame_points] / rate, new_midi))
+    new_midi = excerpt.midi[frame_points] + semitones[frame_points]
+    return replace(change, curve=(excerpt.positions[frame_points] / track.rate, new_midi))
 
 
 def _splits_partials(track: Track, area: Area, planned: PlannedNote) -> bool:
@@ -132,7 +82,7 @@ def _splits_partials(track: Track, area: Area, planned: PlannedNote) -> bool:
     return bool(min(peaks[is_selected].sum(), peaks[~is_selected].sum()) > _AUDIBLE_POWER_SHARE * peaks.sum())
 
 
-def _transposed_notes(target: Target, request: Transposition) -> Edit:
+def transposed_notes(target: Target, request: Transposition) -> Edit:
     config, track, change = target.chain.config, target.track, request.pitch_change
     passages = [passage for passage in selected_passages(target, request.blend.fade) if passage.is_pitched]
     if not passages:
@@ -165,5 +115,5 @@ def _transposed_notes(target: Target, request: Transposition) -> Edit:
 
 
 def transpose(target: Target, request: Transposition) -> list[Outcome]:
-    edit = _transposed_notes(target, request)
+    edit = transposed_notes(target, request)
     return make_outcomes(target, edit, mix=request.blend.mix, takes=len(request.seeds), relabels=True)
