@@ -8,6 +8,7 @@ from .export import ExportRpcs
 from .flaws import FlawRpcs
 from .history import HistoryRpcs
 from .loudness import LoudnessRpcs
+from .midi import MidiRpcs
 from .noise import NoiseRpcs
 from .note_edits import NoteEditRpcs
 from .note_queries import NoteQueryRpcs
@@ -23,6 +24,7 @@ class Api(
     EditLengthRpcs,
     FlawRpcs,
     HistoryRpcs,
+    MidiRpcs,
     NoiseRpcs,
     NoteQueryRpcs,
     NoteEditRpcs,

@@ -16,13 +16,17 @@ from tonebrush.audio.files import MAX_SECONDS
 from tonebrush.audio.metadata.chunks import to_bytes
 from tonebrush.audio.metadata.reading import AudioFile, read_file
 from tonebrush.audio.metadata.wav import root_note
+from tonebrush.audio.midi_files import is_midi
 from tonebrush.editing.chain import Chain, Example
+from tonebrush.editing.codemaps import Codemaps
 from tonebrush.editing.edits import require_studio
 from tonebrush.editing.factory import representation
 from tonebrush.editing.representation import Rendered
+from tonebrush.editing.stored_notes import StoredNotes
 from tonebrush.editing.track import Levels
 from tonebrush.errors import InvalidArgument
 from tonebrush.jobs import served
+from tonebrush.midi.reading import read_midi
 from tonebrush.pitches import parse_pitch
 from tonebrush.v1 import tonebrush_pb2 as pb
 
@@ -35,12 +39,14 @@ from ..sessions.record import Record, printable_name
 from ..sessions.session import Session
 from ..sessions.steps import new_step
 from .base import Base, checked_request_id, describe
-from .painting import read_new_note
+from .note_messages import check_note_count
+from .painting import read_brush, read_new_note
 from .phrases import MORPH_NOTICE, is_phrase
 
 Piece = TypeVar("Piece", pb.OpenAudioRequest, pb.OpenProjectRequest)
 
 _ABOVE_FULL_SCALE = 1.12  # a lossy file's peaks may pass it by a little
+_OPENED_MIDI_SEED = 0  # so that, like any other file, it sounds the same each time that it is opened
 _EXAMPLE_FOLDER = Path(tonebrush.__file__).parent / "examples"
 #: For each kind of picture, what its shipped model made: notes such as organ-C4, and phrases such as clarinet-melody.
 _EXAMPLES = {
@@ -126,6 +132,8 @@ class CreateRpcs(Base):
         return session
 
     def _from_audio(self, chain: Chain, data: bytes, name: str, given: pb.Labels) -> Session:
+        if is_midi(data):
+            return self._from_midi(chain, data, name, given, pb.Sampling(seed=_OPENED_MIDI_SEED))
         instrument, pitch = messages.labels(chain.config, given, messages.default_labels(chain.config))
         file = read_file(data, representation(chain).longest_seconds)
         given_instrument = instrument if given.instrument else None
@@ -153,6 +161,28 @@ class CreateRpcs(Base):
         self._check_size(record)
         record.guesses = [(chain.config.instruments[index], chance) for index, chance in opened.guesses]
         record.unsure = opened.unsure
+        return session
+
+    def _from_midi(self, chain: Chain, data: bytes, name: str, given: pb.Labels, sampling: pb.Sampling) -> Session:
+        """The notes are known, so nothing is analysed, and the codes wait until they are asked for."""
+        from tonebrush.midi.rendering import note_list, render  # these need numba
+
+        require_studio(chain, "a MIDI file")
+        brush = read_brush(chain, messages.labels(chain.config, given, messages.default_labels(chain.config)), sampling)
+        seed = messages.seed(sampling)
+        sequenced = read_midi(data)
+        check_note_count(note_list(sequenced))
+        played = render(chain, sequenced, brush, brush.instrument if given.instrument else None, seed)
+
+        name = printable_name(name) or "sound"
+        session = self._begin(chain, name, played.clip, representation(chain).measure(played.clip))
+        state = session.current()
+        labels = played.instrument, brush.pitch if given.HasField("pitch") else played.pitch
+        maps = Codemaps.all_pending(chain.geometry, chain.geometry.columns(state.seconds), played.instrument)
+        step = new_step(chain, state, f"play {name}", labels, maps, state.step.audio, seed=seed, notices=played.notices)
+        step.note_blocks = state.changed_notes(StoredNotes(), StoredNotes.of(played.notes, 0.0, state.seconds))
+        session.record.steps = [step]
+        self._check_size(session.record)
         return session
 
     def _going_on_with(self, record: Record, model: str) -> Chain:
@@ -186,6 +216,15 @@ class CreateRpcs(Base):
 
         content = [first.SerializeToString(), data]
         return self._create(pb.OpenAudioResponse, first.request_id, content, make, detail=first.codemap_detail)
+
+    def RenderMidi(self, request: pb.RenderMidiRequest) -> pb.RenderMidiResponse:
+        def make() -> tuple[Chain, Session]:
+            files.check_size(len(request.file), self.limits.upload_bytes)
+            chain, labels = Chain(self.models, request.model), pb.Labels(instrument=request.instrument)
+            return chain, self._from_midi(chain, request.file, request.name, labels, request.sampling)
+
+        content = [request.SerializeToString()]
+        return self._create(pb.RenderMidiResponse, request.request_id, content, make, detail=pb.DETAIL_NONE)
 
     def OpenExample(self, request: pb.OpenExampleRequest) -> pb.OpenExampleResponse:
         def make() -> tuple[Chain, Session]:
@@ -255,6 +294,6 @@ class CreateRpcs(Base):
 
 def _opened(kind: type[Response], chain: Chain, session: Session, detail: int) -> Response:
     fields: dict[str, Any] = {"session": describe(chain, session, detail)}
-    if kind is pb.GenerateResponse:
+    if kind in (pb.GenerateResponse, pb.RenderMidiResponse):
         fields["seed"] = session.record.steps[0].seed or 0
     return kind(**fields)

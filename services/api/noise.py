@@ -52,7 +52,7 @@ class NoiseRpcs(RegionEditing):
             start, stop = messages.seconds_within(request.noise, track.frames / track.rate)
         except InvalidArgument as error:
             raise InvalidArgument(f"the noise's {error}") from None
-        return NoiseSample(track, round(start * track.rate), round(stop * track.rate))
+        return NoiseSample(track, round(start * track.rate), round(stop * track.rate), not request.noise.estimate)
 
     def Denoise(self, request: pb.DenoiseRequest) -> pb.DenoiseResponse:
         from tonebrush.editing.studio.repair.denoising import denoise

@@ -19,11 +19,12 @@ from tonebrush.v1 import tonebrush_pb2 as pb
 
 from .. import messages
 from ..sessions.encoding import prepare_codemaps
-from ..sessions.record import Step
+from ..sessions.record import Step, joined_notices
 from ..sessions.session import Session
 from ..sessions.state import State
 from ..sessions.steps import new_step
 from .commit import Unchanged
+from .midi import notes_of_file
 from .note_messages import check_has_notes, check_note_count, matched_notes, read_notes
 from .painting import MOST_SEMITONES, read_brush
 from .regions import RegionEditing, describe_times, read_target, step_in_region
@@ -51,6 +52,15 @@ def _describe_replacement(old: Sequence["Note"], new: Sequence["Note"]) -> str:
     if _in_words(old) == _in_words(new):
         return f"correct {_in_words(old)}"
     return f"relabel {_in_words(old)} as {_in_words(new)}"
+
+
+def _given_notes(state: State, request: pb.SetNotesRequest) -> tuple[list["Note"], list[str]]:
+    """The request's own notes or those of its MIDI file, with any notices."""
+    if not request.midi_file:
+        return read_notes(request.notes, state), []
+    if request.notes:
+        raise InvalidArgument("give either notes or a MIDI file, not both")
+    return notes_of_file(request.midi_file, messages.seconds_within(request, state.seconds), state.seconds)
 
 
 def _corrected(
@@ -192,9 +202,12 @@ class NoteEditRpcs(RegionEditing):
         def apply(chain: Chain, session: Session) -> None:
             require_studio(chain, "set_notes")
             state = session.current()
-            note_blocks, spans, description = _corrected(state, request, read_notes(request.notes, state))
+            notes, notices = _given_notes(state, request)
+            note_blocks, spans, description = _corrected(state, request, notes)
             if not note_blocks:
                 raise Unchanged(_SAME_NOTES)
-            session.push(_step_with_notes(chain, state, note_blocks, spans, description))
+            step = _step_with_notes(chain, state, note_blocks, spans, description)
+            step.notice = joined_notices(*notices)
+            session.push(step)
 
         return self._change(pb.SetNotesResponse, request.change, apply)

@@ -9,7 +9,7 @@ from ..audio.clip import Clip
 from ..limits import CHUNK_BYTES
 from ..process.progress import Listener
 from ..v1 import tonebrush_pb2 as pb
-from . import arguments, uploads
+from . import arguments, midi, uploads
 from .arguments import Pitch, Span
 from .sound import Sound
 from .transport import Transport
@@ -101,7 +101,7 @@ class Client:
         """Open an audio file, given as a path, as bytes or as a binary file. Labels that are left out are detected.
 
         `file` may also be a `Clip`, or an array of [frame] or [frame, channel] with its `rate` in hertz.
-        `progress` is as for a change to a `Sound`.
+        `progress` is as for a change to a `Sound`. A MIDI file is played as by `render_midi`, with seed 0.
         """
         name = name or uploads.name_of(file)
         first = {
@@ -112,7 +112,38 @@ class Client:
         limit, id = self.info(model).limits.upload_bytes, arguments.request_id(request_id)
         data = uploads.audio_bytes(file, rate, limit)
         pieces = _pieces(pb.OpenAudioRequest, data, request_id=id, model=self._named(model), **first)
+        progress = progress or (midi.ignore_progress if midi.is_midi(data) else None)
         return Sound(self._transport, self._transport.call("OpenAudio", pieces, progress).session, codes_deferred=True)
+
+    def render_midi(
+        self,
+        file: File,
+        instrument: str | None = None,
+        seed: int | None = None,
+        *,
+        temperature: float | None = None,
+        top_p: float | None = None,
+        strength: float | None = None,
+        name: str | None = None,
+        model: str | None = None,
+        request_id: str | None = None,
+        progress: Listener | None = None,
+    ) -> Sound:
+        """Play a MIDI file with studio's instruments, as a sound whose note list is the file's.
+
+        `instrument` plays every part, in place of its own program. The sound's `notice` says what was replaced or
+        left out.
+        """
+        request = pb.RenderMidiRequest(
+            file=midi.midi_bytes(file),
+            name=arguments.text("name", name or uploads.name_of(file)),
+            instrument=arguments.labels(instrument, None).instrument,
+            sampling=arguments.sampling(seed, temperature, top_p, strength),
+            request_id=arguments.request_id(request_id),
+            model=self._named(model),
+        )
+        response = self._transport.call("RenderMidi", request, progress or midi.ignore_progress)
+        return Sound(self._transport, response.session, codes_deferred=True)
 
     def example(self, name: str, request_id: str | None = None, *, model: str | None = None) -> Sound:
         """Open one of `info().examples`."""

@@ -13,10 +13,11 @@ from ..limits import MOST_NOTES
 from ..pitches import parse_pitch
 from ..process.progress import Listener
 from ..v1 import tonebrush_pb2 as pb
-from . import arguments
+from . import arguments, midi
 from .arguments import Pitch, Span
 from .results import Edit, Note, NoteAudio, PitchCurve, Transcription, Tuning
 from .transport import Transport
+from .uploads import File
 
 Notes: TypeAlias = Note | Iterable[Note]
 
@@ -147,16 +148,18 @@ class NoteEdits(ABC):
     def _change(self, method: str, fields: dict[str, Any], **options: Any) -> Edit: ...
 
     def set_notes(
-        self, notes: Notes, time: Span | None = None, *, replacing: Notes | None = None, **options: Any
+        self, notes: Notes | File, time: Span | None = None, *, replacing: Notes | None = None, **options: Any
     ) -> Edit:
         """Correct the note list, which every edit obeys. The audio does not change.
 
         The notes replace the whole list, or what sounds in `time`, or just the notes in `replacing`. They may overlap.
+        `notes` may also be a MIDI file, as a path, bytes or a binary file, whose times are the sound's.
         """
         if time is not None and replacing is not None:
             raise InvalidArgument("give either the time or the notes to replace, not both")
         fields = {
-            "notes": _note_messages(notes),
+            "notes": [] if midi.is_file(notes) else _note_messages(notes),
+            "midi_file": midi.midi_bytes(notes) if midi.is_file(notes) else b"",
             "time": arguments.time_range(time),
             "replacing": None if replacing is None else pb.NoteList(notes=_note_messages(replacing, "replacing")),
         }

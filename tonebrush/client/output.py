@@ -66,7 +66,7 @@ def format_of(path: Target, format: str | None = None) -> str:
     else:
         raise InvalidArgument('a file object needs a format, such as format="flac"')
     if (name := FORMATS.get(suffix.lower())) is None:
-        raise InvalidArgument(f"cannot write {suffix} files; use .wav, .flac, .aiff, .mp3, .ogg, .opus or .m4a")
+        raise InvalidArgument(f"cannot write {suffix} files; use .wav, .flac, .aiff, .mp3, .ogg, .opus, .m4a or .mid")
     return name
 
 

@@ -363,6 +363,7 @@ class Sound(Version, NoteEdits):
         freq: Span | None = None,
         *,
         noise: Span | Version | None = None,
+        estimate_from: Version | None = None,
         reduction: float | None = None,
         boxes: Any = None,
         channels: Sequence[int] | None = None,
@@ -371,10 +372,15 @@ class Sound(Version, NoteEdits):
         """Turn steady noise down, by at most `reduction` decibels (default 18).
 
         `noise` is seconds of this sound that hold the noise alone, or another sound that does. Without it, the noise
-        is estimated, and a clean recording is left as it is.
+        is estimated, and a clean recording is left as it is. `estimate_from` is another sound to estimate it from, so
+        that the parts of one long recording are treated alike.
         """
         sample = None
-        if isinstance(noise, Version):
+        if estimate_from is not None:
+            if noise is not None:
+                raise InvalidArgument("give either noise or estimate_from, not both")
+            sample = pb.NoiseSample(version=version_of("estimate_from", estimate_from), estimate=True)
+        elif isinstance(noise, Version):
             sample = pb.NoiseSample(version=version_of("noise", noise))
         elif noise is not None:
             start, stop = arguments.pair("noise", noise)

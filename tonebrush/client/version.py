@@ -14,10 +14,10 @@ from ..audio.loudness import Loudness
 from ..errors import InvalidArgument
 from ..process.progress import LISTENER, Listener
 from ..v1 import tonebrush_pb2 as pb
-from . import arguments
+from . import arguments, midi
 from .arguments import Pitch, Span
 from .notes import NoteQueries
-from .output import Delivery, Target, format_of, write_audio, write_file
+from .output import Delivery, Target, check_target, format_of, write_audio, write_file
 from .results import Flaw, Noise, Spectrogram
 from .transport import Transport
 
@@ -71,9 +71,13 @@ class Version(NoteQueries):
         bits: int | None = None,
         bit_rate: float | None = None,
         loudness: float | None = None,
+        tempo: float | None = None,
+        bends: bool = False,
+        expression: bool = False,
+        polyphonic: bool | None = None,
         progress: Listener | None = None,
     ) -> str:
-        """Write WAV, FLAC, AIFF, MP3, M4A, Ogg or Opus, with the metadata that the format has a place for.
+        """Write WAV, FLAC, AIFF, MP3, M4A, Ogg or Opus, with the metadata that the format has a place for; or MIDI.
 
         `path` may be a binary file, which needs a `format` such as "flac". `rate` is in hertz. `bits` is 8, 16, 24 or
         32 (floats), for a lossless format. `bit_rate` is in kbit/s, for a lossy one, and is by default that of the
@@ -81,10 +85,49 @@ class Version(NoteQueries):
 
         With `decoded`, the codemaps alone, with nothing of an upload mixed in. If the sound or its metadata had to
         change to fit the format, the result says how, and so does a warning.
+
+        A .mid file gets the notes, at their exact seconds whatever the `tempo`. `bends` adds their pitch curves and
+        `expression` their loudness curves, as MPE where notes overlap. `polyphonic` chooses between all notes and the
+        melodic line; by default it is all notes if the sound has chords.
         """
-        delivery = Delivery(rate, bits, bit_rate, loudness)
-        delivery.check(format_of(path, format))
         _check_listener(progress)
+        for_audio = {"rate": rate, "bits": bits, "bit_rate": bit_rate, "loudness": loudness, "decoded": decoded}
+        for_midi = {"tempo": tempo, "bends": bends, "expression": expression, "polyphonic": polyphonic}
+        if midi.names_midi(path, format):
+            midi.refuse_settings("for audio files; a MIDI file takes tempo, bends and expression", **for_audio)
+            notice = self._save_midi(path, tempo, bends, expression, polyphonic, progress)
+        else:
+            midi.refuse_settings("for MIDI files, such as notes.mid", **for_midi)
+            notice = self._save_audio(path, decoded, format, Delivery(rate, bits, bit_rate, loudness), progress)
+        if notice:
+            warnings.warn(notice, stacklevel=3)
+        return notice
+
+    def _save_midi(
+        self,
+        path: Target,
+        tempo: float | None,
+        bends: bool,
+        expression: bool,
+        polyphonic: bool | None,
+        progress: Listener | None,
+    ) -> str:
+        check_target(path)
+        request = pb.GetMidiRequest(
+            version=self._version,
+            tempo=arguments.number("tempo", tempo),
+            bends=bool(bends),
+            expression=bool(expression),
+            polyphonic=None if polyphonic is None else bool(polyphonic),
+        )
+        response = self._call("GetMidi", request, progress)
+        write_file(path, [response.file])
+        return str(response.notice)
+
+    def _save_audio(
+        self, path: Target, decoded: bool, format: str | None, delivery: Delivery, progress: Listener | None
+    ) -> str:
+        delivery.check(format_of(path, format))
         request = pb.GetAudioRequest(version=self._version, decoded=bool(decoded), with_foreign_metadata=True)
         responses = self._transport.stream("GetAudio", request)
         foreign = b""
@@ -93,12 +136,9 @@ class Version(NoteQueries):
         chunks = (each.chunk for each in itertools.chain([response], responses))
         listening = LISTENER.set(progress)
         try:
-            notice = " ".join(write_audio(path, chunks, foreign, format, delivery))
+            return " ".join(write_audio(path, chunks, foreign, format, delivery))
         finally:
             LISTENER.reset(listening)
-        if notice:
-            warnings.warn(notice, stacklevel=3)
-        return notice
 
     def loudness(self, *, progress: Listener | None = None) -> Loudness:
         """The integrated loudness in LUFS and the true peak in dBTP, by ITU-R BS.1770."""

@@ -1,5 +1,6 @@
 """Playing a MIDI file's notes with the model's instruments, and turning them into a note list."""
 
+import statistics
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -34,6 +35,7 @@ class Rendering:
     clip: Clip
     notes: list[Note]
     instrument: int  # the one that plays longest
+    pitch: int  # the middle one
     notices: list[str]
 
 
@@ -145,4 +147,6 @@ def render(chain: Chain, sequenced: Sequenced, brush: Brush, instrument: int | N
     for own, notes in played:
         listed += _listed(notes, may_slur=not config.expression(own).struck)
         seconds_played[own] += _sounding_seconds(notes)
-    return Rendering(clip, listed, max(seconds_played, key=seconds_played.__getitem__), notices)
+    main_instrument = max(seconds_played, key=seconds_played.__getitem__)
+    middle_pitch = config.nearest_octave(round(statistics.median_low(note.midi for note in listed)))
+    return Rendering(clip, listed, main_instrument, middle_pitch, notices)

@@ -2763,25 +2763,25 @@ Global___GetMidiRequest: _TypeAlias = GetMidiRequest  # noqa: Y015
 
 @_typing.final
 class GetMidiResponse(_message.Message):
-    """A piece of a MIDI file."""
+    """A sound's notes as MIDI."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    CHUNK_FIELD_NUMBER: _builtins.int
+    FILE_FIELD_NUMBER: _builtins.int
     NOTICE_FIELD_NUMBER: _builtins.int
-    chunk: _builtins.bytes
-    """The next bytes."""
+    file: _builtins.bytes
+    """The whole file, of up to 3 MiB."""
     notice: _builtins.str
-    """What the file could not hold. Only the first message has it."""
+    """What the file could not hold."""
     def __init__(
         self,
         *,
-        chunk: _builtins.bytes = ...,
+        file: _builtins.bytes = ...,
         notice: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["chunk", b"chunk", "notice", b"notice"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["file", b"file", "notice", b"notice"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -3030,6 +3030,7 @@ class CallWithProgressRequest(_message.Message):
     GET_PITCH_CURVES_FIELD_NUMBER: _builtins.int
     ESTIMATE_TUNING_FIELD_NUMBER: _builtins.int
     RENDER_MIDI_FIELD_NUMBER: _builtins.int
+    GET_MIDI_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def open_audio(self) -> Global___OpenAudioRequest:
         """A chunk for OpenAudio."""
@@ -3114,6 +3115,10 @@ class CallWithProgressRequest(_message.Message):
     def render_midi(self) -> Global___RenderMidiRequest:
         """For RenderMidi."""
 
+    @_builtins.property
+    def get_midi(self) -> Global___GetMidiRequest:
+        """For GetMidi."""
+
     def __init__(
         self,
         *,
@@ -3138,12 +3143,13 @@ class CallWithProgressRequest(_message.Message):
         get_pitch_curves: Global___GetPitchCurvesRequest | None = ...,
         estimate_tuning: Global___EstimateTuningRequest | None = ...,
         render_midi: Global___RenderMidiRequest | None = ...,
+        get_midi: Global___GetMidiRequest | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_midi", b"get_midi", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_midi", b"get_midi", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "request", b"request", "resize", b"resize", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize", "denoise", "remove_hum", "remove_intrusion", "measure_noise", "set_notes", "tune", "adjust", "get_pitch_curves", "estimate_tuning", "render_midi"]  # noqa: Y015
+    _WhichOneofReturnType_request: _TypeAlias = _typing.Literal["open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize", "denoise", "remove_hum", "remove_intrusion", "measure_noise", "set_notes", "tune", "adjust", "get_pitch_curves", "estimate_tuning", "render_midi", "get_midi"]  # noqa: Y015
     _WhichOneofArgType_request: _TypeAlias = _typing.Literal["request", b"request"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_request) -> _WhichOneofReturnType_request | None: ...
 
@@ -3207,6 +3213,7 @@ class CallWithProgressResponse(_message.Message):
     GET_PITCH_CURVES_FIELD_NUMBER: _builtins.int
     ESTIMATE_TUNING_FIELD_NUMBER: _builtins.int
     RENDER_MIDI_FIELD_NUMBER: _builtins.int
+    GET_MIDI_FIELD_NUMBER: _builtins.int
     @_builtins.property
     def progress(self) -> Global___Progress:
         """A report."""
@@ -3295,6 +3302,10 @@ class CallWithProgressResponse(_message.Message):
     def render_midi(self) -> Global___RenderMidiResponse:
         """Of RenderMidi."""
 
+    @_builtins.property
+    def get_midi(self) -> Global___GetMidiResponse:
+        """Of GetMidi."""
+
     def __init__(
         self,
         *,
@@ -3320,12 +3331,13 @@ class CallWithProgressResponse(_message.Message):
         get_pitch_curves: Global___GetPitchCurvesResponse | None = ...,
         estimate_tuning: Global___EstimateTuningResponse | None = ...,
         render_midi: Global___RenderMidiResponse | None = ...,
+        get_midi: Global___GetMidiResponse | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_midi", b"get_midi", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["adjust", b"adjust", "denoise", b"denoise", "erase", b"erase", "estimate_tuning", b"estimate_tuning", "find_flaws", b"find_flaws", "get_codemaps", b"get_codemaps", "get_midi", b"get_midi", "get_notes", b"get_notes", "get_pitch_curves", b"get_pitch_curves", "inpaint", b"inpaint", "measure_loudness", b"measure_loudness", "measure_noise", b"measure_noise", "open_audio", b"open_audio", "progress", b"progress", "randomize", b"randomize", "remove_hum", b"remove_hum", "remove_intrusion", b"remove_intrusion", "render_midi", b"render_midi", "repair_flaws", b"repair_flaws", "resize", b"resize", "response", b"response", "set_notes", b"set_notes", "trim", b"trim", "tune", b"tune"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    _WhichOneofReturnType_response: _TypeAlias = _typing.Literal["progress", "open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize", "denoise", "remove_hum", "remove_intrusion", "measure_noise", "set_notes", "tune", "adjust", "get_pitch_curves", "estimate_tuning", "render_midi"]  # noqa: Y015
+    _WhichOneofReturnType_response: _TypeAlias = _typing.Literal["progress", "open_audio", "inpaint", "erase", "repair_flaws", "find_flaws", "get_notes", "get_codemaps", "randomize", "measure_loudness", "trim", "resize", "denoise", "remove_hum", "remove_intrusion", "measure_noise", "set_notes", "tune", "adjust", "get_pitch_curves", "estimate_tuning", "render_midi", "get_midi"]  # noqa: Y015
     _WhichOneofArgType_response: _TypeAlias = _typing.Literal["response", b"response"]  # noqa: Y015
     def WhichOneof(self, oneof_group: _WhichOneofArgType_response) -> _WhichOneofReturnType_response | None: ...
 
@@ -3945,6 +3957,9 @@ class NoiseSample(_message.Message):
 
     VERSION_FIELD_NUMBER: _builtins.int
     TIME_FIELD_NUMBER: _builtins.int
+    ESTIMATE_FIELD_NUMBER: _builtins.int
+    estimate: _builtins.bool
+    """The noise is not alone there, so it is estimated. The parts of a long recording can thus share one estimate."""
     @_builtins.property
     def version(self) -> Global___Version:
         """The sound that holds it. Unset means the one that is being edited."""
@@ -3958,10 +3973,11 @@ class NoiseSample(_message.Message):
         *,
         version: Global___Version | None = ...,
         time: Global___TimeRange | None = ...,
+        estimate: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["time", b"time", "version", b"version"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["time", b"time", "version", b"version"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["estimate", b"estimate", "time", b"time", "version", b"version"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

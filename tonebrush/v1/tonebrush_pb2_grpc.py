@@ -146,7 +146,7 @@ class TonebrushServiceStub:
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.EstimateTuningRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.EstimateTuningResponse.FromString,
                 _registered_method=True)
-        self.GetMidi = channel.unary_stream(
+        self.GetMidi = channel.unary_unary(
                 '/tonebrush.v1.TonebrushService/GetMidi',
                 request_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetMidiRequest.SerializeToString,
                 response_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetMidiResponse.FromString,
@@ -323,7 +323,7 @@ class TonebrushServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def OpenAudio(self, request_iterator, context):
-        """Starts a session on an audio file, sent in chunks.
+        """Starts a session on an audio file, sent in chunks. A MIDI file is played as by RenderMidi, with seed 0.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -449,7 +449,7 @@ class TonebrushServiceServicer:
         raise NotImplementedError('Method not implemented!')
 
     def GetMidi(self, request, context):
-        """The sound's notes as a Standard MIDI File, in chunks.
+        """The sound's notes as a Standard MIDI File.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -756,7 +756,7 @@ def add_TonebrushServiceServicer_to_server(servicer, server):
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.EstimateTuningRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.EstimateTuningResponse.SerializeToString,
             ),
-            'GetMidi': grpc.unary_stream_rpc_method_handler(
+            'GetMidi': grpc.unary_unary_rpc_method_handler(
                     servicer.GetMidi,
                     request_deserializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetMidiRequest.FromString,
                     response_serializer=tonebrush_dot_v1_dot_tonebrush__pb2.GetMidiResponse.SerializeToString,
@@ -1475,7 +1475,7 @@ class TonebrushService:
             wait_for_ready=None,
             timeout=None,
             metadata=None):
-        return grpc.experimental.unary_stream(
+        return grpc.experimental.unary_unary(
             request,
             target,
             '/tonebrush.v1.TonebrushService/GetMidi',

@@ -33,11 +33,12 @@ _CLEAN = "No steady noise was found, so nothing was changed. If you hear one, gi
 
 @dataclass(frozen=True)
 class NoiseSample:
-    """Samples of a track that hold the noise alone."""
+    """Samples of a track that hold the noise."""
 
     track: Track
     start: int
     stop: int
+    is_alone: bool = True  # or else it lies under music, and is estimated
 
 
 def _can_show_hum(track: Track) -> bool:
@@ -63,13 +64,22 @@ def _hint_from(sample: NoiseSample, target: Target, hum: Hum | None) -> SampledN
     return SampledNoise.of(power[has_sound])
 
 
-def _noise_between(survey: NoiseSurvey, hint: Hint, depth: float, start: int, stop: int) -> np.ndarray:
+def _survey_of(sample: NoiseSample, own: NoiseSurvey, hum: Hum | None) -> NoiseSurvey:
+    """A survey like the target's `own`, of the sample."""
+    track = sample.track
+    if (track.rate, len(track.levels.mix.pan)) != (own.track.rate, len(own.track.levels.mix.pan)):
+        raise InvalidArgument("the sound to estimate the noise from must have this one's sample rate and channels")
+    its_hum = hum_removal.HumEstimate(track, own.channels, hum.hertz) if hum and _can_show_hum(track) else None
+    return NoiseSurvey(track, own.channels, sample.start, sample.stop, its_hum)
+
+
+def _noise_between(survey: NoiseSurvey, hint: Hint, loudest: float, depth: float, start: int, stop: int) -> np.ndarray:
     """The share `depth` of the noise. The frames lie on the track's own grid, so that parts agree where they meet."""
     bands, hop = survey.bands, survey.bands.stft.hop
     first = (start // hop - RECEPTIVE_FRAMES) * hop
     last = stop + RECEPTIVE_FRAMES * hop
     spectra = bands.stft.forward(survey.read(first, last))
-    spectra *= bands.spread(1 - wanted_share(bands, spectra, hint, survey.loudest))
+    spectra *= bands.spread(1 - wanted_share(bands, spectra, hint, loudest))
     noise = bands.stft.inverse(spectra)[:, start - first : stop - first]
     if survey.hum:
         noise += survey.hum.between(start, stop)
@@ -82,14 +92,15 @@ def denoise(target: Target, sample: NoiseSample | None, reduction_db: float) -> 
     span = areas[0].start, areas[-1].stop
     hum = hum_removal.search(track, channels, *span, most_excerpts=1) if _can_show_hum(track) else None
     survey = NoiseSurvey(track, channels, *span, hum_removal.HumEstimate(track, channels, hum.hertz) if hum else None)
+    source = _survey_of(sample, survey, hum) if sample and not sample.is_alone else survey
     hint: Hint
-    if sample:
+    if sample and sample.is_alone:
         hint = _hint_from(sample, target, hum)
-    elif target.seconds < SHORTEST_SECONDS:
+    elif source.track.frames < SHORTEST_SECONDS * track.rate:
         return unchanged(target, _TOO_SHORT)
-    elif survey.is_clean:
+    elif source.is_clean:
         return unchanged(target, _CLEAN)
     else:
-        hint = survey.hint
-    noise = partial(_noise_between, survey, hint, 1 - 10 ** (-reduction_db / 20))
+        hint = source.hint
+    noise = partial(_noise_between, survey, hint, source.loudest, 1 - 10 ** (-reduction_db / 20))
     return subtract(target, lambda _: noise, "denoising", f"denoise by {reduction_db:g} dB")
