@@ -54,3 +54,12 @@ def test_clean_removes_hum_and_noise_from_a_long_recording_with_no_step_at_the_j
 def test_a_noise_setting_needs_its_switch(run):
     write("take.wav", note())
     assert "--reduction is a setting of --denoise" in run("clean take.wav --reduction 6 -o out.wav", status=2).err
+
+
+def test_the_pieces_of_a_long_recording_share_one_estimate_of_the_noise(run, short_pieces):
+    """By itself the loud piece would count as clean, and the hiss would come back at the join, at 3 s."""
+    music = np.pad(note(0.6), (round(4.2 * RATE), RATE // 5))
+    write("side.wav", music + hiss(len(music), 0.0001), subtype="FLOAT")
+    run("clean side.wav --denoise --reduction 10 -o out.wav")
+    floors = [decibels(part) for part in np.split(read("out.wav")[2 * RATE : 4 * RATE], 2)]
+    assert floors[0] == pytest.approx(floors[1], abs=1)

@@ -200,8 +200,11 @@ def test_the_manuals_examples_run(run):
     for line in filter(None, lines):
         piped = b""
         for command in line.partition(" # ")[0].split(" | "):
+            command, _, redirected = command.partition(" > ")
             program, *arguments = shlex.split(command)
             if program == "cat":
                 piped = Path(*arguments).read_bytes()
             elif program == "tonebrush":
                 piped = run(shlex.join(arguments), piped, status=3 if "--check" in arguments else 0).data
+            if redirected:
+                Path(redirected).write_bytes(piped)

@@ -18,7 +18,7 @@ from .batches import INPUTS, Batch, FileReport, raise_if_any_failed
 from .finding import SEARCH_OPTIONS, check_search, search
 from .options import HUM_FREQUENCY, JSON, REDUCTION, Commands, Option, add_command
 from .outputs import DELIVERY, FORMAT, Output
-from .recordings import Span, Treatment, open_recording
+from .recordings import Recording, Span, Treatment, open_recording
 from .sounds import STUDIO, Workspace, add_model_settings, connected
 from .standard_streams import STANDARD_STREAM
 from .targets import names_one_file, refuse_overwriting, targets_in
@@ -69,13 +69,25 @@ def _removal(report: _Cleaning, name: str, edit: Callable[..., Edit], **settings
     return treat
 
 
-def _noise_removals(arguments: argparse.Namespace, report: _Cleaning, workspace: Workspace) -> Iterator[Treatment]:
+def _noise_source(arguments: argparse.Namespace, recording: Recording, workspace: Workspace) -> dict[str, Sound | None]:
+    """How `denoise` is to know the noise. All pieces share one estimate, or the floor would step where they meet."""
+    if arguments.noise:
+        return {"noise": workspace.open(arguments.noise)}
+    overview = recording.open_overview(workspace)
+    if overview and arguments.dehum:
+        overview.remove_hum(frequency=arguments.frequency, progress=workspace.progress)
+    return {"estimate_from": overview}
+
+
+def _noise_removals(
+    arguments: argparse.Namespace, report: _Cleaning, recording: Recording, workspace: Workspace
+) -> Iterator[Treatment]:
     """These come after the repairs, since they would smear a click. Hum is first: it can be subtracted exactly."""
     if arguments.dehum:
         yield _removal(report, "hum", Sound.remove_hum, frequency=arguments.frequency)
     if arguments.denoise:
-        noise = workspace.enter_context(workspace.another()).open(arguments.noise) if arguments.noise else None
-        yield _removal(report, "noise", Sound.denoise, noise=noise, reduction=arguments.reduction)
+        source = _noise_source(arguments, recording, workspace.enter_context(workspace.another()))
+        yield _removal(report, "noise", Sound.denoise, reduction=arguments.reduction, **source)
 
 
 def _check_noise_options(arguments: argparse.Namespace) -> None:
@@ -112,7 +124,7 @@ def _copy(source: Path, output: Output) -> None:
 
 def _clean_file(arguments: argparse.Namespace, report: _Cleaning, output: Output | None, workspace: Workspace) -> None:
     with open_recording(workspace, report.file, arguments.time) as recording:
-        removals = list(_noise_removals(arguments, report, workspace))
+        removals = list(_noise_removals(arguments, report, recording, workspace))
         if arguments.dry_run or not output:
             recording.examine([partial(search, arguments), *removals], report.count)
             return

@@ -1,12 +1,12 @@
-"""The commands that make a new sound: from nothing, between two sounds, or from a sound's codes."""
+"""The commands that make a new sound: from nothing, from MIDI, between two sounds, or from a sound's codes."""
 
 import argparse
 
 from ..client import Sound
 from ..errors import InvalidArgument
-from .options import PAINTING, Commands, Option, add_command, given
+from .options import PAINTING, SAMPLING, Commands, Option, add_command, given
 from .outputs import OUTPUT_OPTIONS, Output
-from .sounds import INPUT, SoundName, Workspace, add_model_settings, result_of
+from .sounds import INPUT, STUDIO, SoundName, Workspace, add_model_settings, result_of
 
 _NOTE_OPTIONS = (
     *PAINTING,
@@ -19,12 +19,15 @@ _MORPH_OPTIONS = (
     Option("other", type=SoundName, help="the second sound"),
     Option("--amount", type=float, default=0.5, help="from 0, the first sound, to 1 (default 0.5)"),
 )
+_RENDERING_OPTIONS = (Option("--instrument", help="what plays every part (default: each one's program)"), *SAMPLING)
 
 
 def register(commands: Commands) -> None:
     for run, options in ((generate, _NOTE_OPTIONS), (morph, _MORPH_OPTIONS), (reconstruct, (INPUT,))):
         parser = add_command(commands, run, [*options, *OUTPUT_OPTIONS])
         add_model_settings(parser, default_model=None)
+    midi = Option("input", type=SoundName, help="a MIDI file, or - to read a pipe")
+    add_model_settings(add_command(commands, render_midi, [midi, *_RENDERING_OPTIONS, *OUTPUT_OPTIONS]), STUDIO)
 
 
 def generate(arguments: argparse.Namespace) -> None:
@@ -35,6 +38,19 @@ def generate(arguments: argparse.Namespace) -> None:
 
     output = Output.from_arguments(arguments)
     with result_of(new_note, arguments) as sound:
+        output.write(sound, sound.seed)
+
+
+def render_midi(arguments: argparse.Namespace) -> None:
+    """Play a MIDI file with the model's instruments."""
+
+    def played(workspace: Workspace) -> Sound:
+        settings = given(arguments, _RENDERING_OPTIONS)
+        path = workspace.path_of(arguments.input)
+        return workspace.create(workspace.client.render_midi, path, progress=workspace.progress, **settings)
+
+    output = Output.from_arguments(arguments)
+    with result_of(played, arguments) as sound:
         output.write(sound, sound.seed)
 
 
@@ -54,7 +70,7 @@ def morph(arguments: argparse.Namespace) -> None:
 def reconstruct(arguments: argparse.Namespace) -> None:
     """Pass a sound through the codes alone."""
     output = Output.from_arguments(arguments)
-    if output.is_project:
-        raise InvalidArgument("reconstruct writes an audio file, and cannot write a project")
+    if output.is_project or output.is_midi:
+        raise InvalidArgument("reconstruct writes an audio file, and cannot write a project or MIDI")
     with result_of(lambda workspace: workspace.open_input(arguments), arguments) as sound:
         output.write(sound, sound.seed, decoded=True)

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..client import Clip, Edit, Sound
 from ..errors import InvalidArgument
+from .note_choice import NoteChoice
 from .options import Commands, Option, add_options, given
 from .outputs import OUTPUT_OPTIONS, Output
 from .progress_bar import ProgressBar
-from .sounds import INPUT, INPUT_LABELS, STUDIO, SoundName, Workspace, add_model_settings, result_of
+from .sounds import INPUT, INPUT_LABELS, PROJECT_SUFFIX, STUDIO, SoundName, Workspace, add_model_settings, result_of
 from .terminal import notify
 
 _REMOVED = Option("--removed", metavar="FILE", help="also write the audio that was taken out")
@@ -23,12 +24,14 @@ class EditCommand:
     name: str
     help: str
     #: Is given the sound, then `progress` and each option that has a value as keywords. An option whose value is a
-    #: `SoundName` arrives as an open sound.
+    #: `SoundName` arrives as an open sound, and a `NoteChoice` as the sound's notes.
     call: Callable[..., Edit]
     options: Sequence[Option] = ()
     #: None means the server's first model, which is usually classic.
     default_model: str | None = STUDIO
     can_write_removed: bool = False
+    #: It changes only the note list, which an audio file does not hold.
+    keeps_audio: bool = False
 
     def register(self, commands: Commands) -> None:
         parser = commands.add_parser(self.name, help=self.help, description=self.help)
@@ -43,6 +46,8 @@ class EditCommand:
         has_takes = bool(getattr(arguments, "takes", 0))
         if has_takes and output.is_standard_output and not output.is_project:
             raise InvalidArgument("--takes writes numbered files, so it needs a file's name in place of -o -")
+        if self.keeps_audio and not (output.is_project or output.is_midi):
+            raise InvalidArgument(f"an audio file holds no notes; write a {PROJECT_SUFFIX} project, or a MIDI file")
         removed_output = _removed_output(arguments)
         with result_of(lambda workspace: self._edit(workspace, arguments), arguments) as (sound, edit):
             output.write_edited(sound, has_takes=has_takes)
@@ -55,6 +60,8 @@ class EditCommand:
         for name, value in keywords.items():
             if isinstance(value, SoundName):
                 keywords[name] = workspace.open(value)
+            elif isinstance(value, NoteChoice):
+                keywords[name] = value.notes_of(sound, workspace.progress)
         edit = self.call(sound, progress=workspace.progress, **keywords)
 
         edits_cells = "layer" in arguments and not workspace.client.info(sound.model).exact
@@ -70,7 +77,7 @@ def _removed_output(arguments: argparse.Namespace) -> Output | None:
         return None
     no_settings = dict.fromkeys(option.name for option in OUTPUT_OPTIONS)
     output = Output.from_arguments(argparse.Namespace(**no_settings | {"output": name}))
-    if output.is_project or output.is_standard_output:
+    if output.is_project or output.is_midi or output.is_standard_output:
         raise InvalidArgument("--removed needs the name of an audio file")
     if Path(name).resolve() in (Path(arguments.input).resolve(), Path(arguments.output).resolve()):
         raise InvalidArgument(f"--removed would overwrite {name}; give it a name of its own")

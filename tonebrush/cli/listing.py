@@ -8,17 +8,21 @@ from dataclasses import asdict
 from typing import Any
 
 from ..client import Client, Note
+from ..errors import InvalidArgument
 from ..flaw_counts import count_in_words
 from ..pitches import note_name
+from .note_files import csv_lines
 from .options import JSON, TIME, Commands, Option, add_command
 from .sounds import INPUT, STUDIO, SoundName, Workspace, add_model_settings, connected, result_of
-from .terminal import notify, say, say_json
+from .terminal import say, say_json
 
 Description = dict[str, Any]
 
 
 def register(commands: Commands) -> None:
-    parser = add_command(commands, notes, [INPUT, TIME, JSON])
+    polyphonic = Option("--polyphonic", action="store_true", help="list all notes, with those of chords")
+    as_csv = Option("--csv", action="store_true", help="print them as CSV, to correct and give to set-notes")
+    parser = add_command(commands, notes, [INPUT, TIME, polyphonic, as_csv, JSON])
     add_model_settings(parser, STUDIO)
     parser.set_defaults(model=STUDIO)  # for a project of classic too
 
@@ -28,23 +32,33 @@ def register(commands: Commands) -> None:
 
 
 def notes(arguments: argparse.Namespace) -> None:
-    """List the notes of a melody: start and end in seconds, name, MIDI pitch and cents."""
+    """List the notes of a melody, or all notes: start and end in seconds, name, MIDI pitch and cents."""
+    if arguments.csv and arguments.json:
+        raise InvalidArgument("give either --csv or --json, not both")
 
     def find_notes(workspace: Workspace) -> list[Note]:
-        return workspace.open_input(arguments).find_notes(arguments.time, progress=workspace.progress)
+        sound = workspace.open_input(arguments)
+        found = sound.transcribe(arguments.time, polyphonic=arguments.polyphonic, progress=workspace.progress)
+        if not found.notes:
+            workspace.note("No notes were found." if arguments.polyphonic else "The sound has no single melodic line.")
+        if found.polyphonic and not arguments.polyphonic:
+            workspace.note("Several notes sound at once in it; --polyphonic lists them all.")
+        return found.notes
 
     with result_of(find_notes, arguments) as found:
-        if not found:
-            notify("The sound has no single melodic line.")
         if arguments.json:
             say_json([asdict(note) | {"name": note_name(note.pitch)} for note in found])
             return
-        for note in found:
-            say(f"{note.start:8.3f} {note.stop:8.3f}  {note_name(note.pitch):4} {note.pitch:3} {note.cents:+4.0f}")
+        for line in csv_lines(found) if arguments.csv else map(_line_on_note, found):
+            say(line)
+
+
+def _line_on_note(note: Note) -> str:
+    return f"{note.start:8.3f} {note.stop:8.3f}  {note_name(note.pitch):4} {note.pitch:3} {note.cents:+4.0f}"
 
 
 def info(arguments: argparse.Namespace) -> None:
-    """Describe the model, or a sound with its levels, flaws, noise, detected labels and history."""
+    """Describe the model, or a sound with its levels, flaws, noise, key, detected labels and history."""
     if arguments.input:
         with result_of(lambda workspace: _describe_input(workspace, arguments), arguments) as description:
             lines = _lines_on_sound(description)
@@ -87,6 +101,7 @@ def _describe_input(workspace: Workspace, arguments: argparse.Namespace) -> Desc
     loudness = sound.loudness(progress=workspace.progress)
     flaws = sound.flaws(progress=workspace.progress)
     noise = sound.noise(progress=workspace.progress)
+    tuning = sound.tuning(progress=workspace.progress)
     return {
         "name": sound.name,
         "seconds": sound.seconds,
@@ -99,6 +114,8 @@ def _describe_input(workspace: Workspace, arguments: argparse.Namespace) -> Desc
         "noise_floor": noise.floor,
         "hum_frequency": noise.hum_frequency,
         "hum_level": noise.hum_level,
+        "key": tuning.key,
+        "reference": tuning.reference,
         "model": sound.model,
         "instrument": sound.instrument,
         "pitch": sound.pitch,
@@ -136,6 +153,8 @@ def _lines_on_sound(sound: Description) -> Iterator[str]:
     yield f"{sound['name']}: {sound['seconds']:.2f} s, {sound['rate']} Hz, {sound['channels']} channel(s)"
     yield f"loudness {_level(sound['loudness'], 'LUFS')}, true peak {_level(sound['true_peak'], 'dBTP')}"
     yield from _lines_on_faults(sound)
+    if sound["reference"]:
+        yield f"key {sound['key'] or 'unclear'}, A4 = {sound['reference']:.1f} Hz"
     yield f"model {sound['model']}"
     yield f"instrument {sound['instrument']}, pitch {sound['pitch']} ({note_name(sound['pitch'])})"
     if guesses := ", ".join(f"{guess['instrument']} {guess['probability']:.0%}" for guess in sound["guesses"]):

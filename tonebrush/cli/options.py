@@ -11,12 +11,20 @@ from ..client import Client, connect, local
 from ..process.escaping import escaped
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+#: These came after a release in which another flag of the same command had their first letters to itself.
+_LATER_FLAGS = {"--format", "--loudness", "--max-session-mib"}
 
 
 class Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         """The message may quote a file's name."""
         super().error(escaped(message))
+
+    def _get_option_tuples(self, option_string: str) -> list[Any]:
+        """The flags that an abbreviation may stand for. A released abbreviation keeps its meaning."""
+        matches = super()._get_option_tuples(option_string)
+        earlier = [match for match in matches if match[1] not in _LATER_FLAGS]
+        return earlier if len(earlier) == 1 else matches
 
 
 class Option:
@@ -123,6 +131,13 @@ def span(text: str) -> tuple[float, float]:
         raise argparse.ArgumentTypeError(f"{text!r} must be two numbers with a colon between, such as 0:1.5") from None
 
 
+def number_list(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} must be numbers with commas between, such as 1,-0.5") from None
+
+
 def channel_list(text: str) -> list[int]:
     return [whole(0)(part) for part in text.split(",")]
 
@@ -133,11 +148,14 @@ SEED = Option("--seed", type=int, help="default: drawn, and printed")
 REDUCTION = Option("--reduction", type=float, metavar="DB", help="the most noise to take off, up to 60 (default 18)")
 HUM_FREQUENCY = Option("--frequency", type=float, metavar="HZ", help="where to look for the hum (default: 45 to 130)")
 JSON = Option("--json", action="store_true", help="print the result as JSON")
-PAINTING = (
-    Option("--instrument", help="what to paint with"),
-    Option("--pitch", help="a MIDI number or a name such as C3"),
+SAMPLING = (
     SEED,
     Option("--temperature", type=float),
     Option("--top-p", type=float),
     Option("--strength", type=float, help="how hard the instrument label pulls"),
+)
+PAINTING = (
+    Option("--instrument", help="what to paint with"),
+    Option("--pitch", help="a MIDI number or a name such as C3"),
+    *SAMPLING,
 )

@@ -10,6 +10,7 @@ from typing import Any, Self
 
 from ..audio.clip import Clip
 from ..audio.metadata.chunks import Chunk
+from ..audio.midi_files import MIDI_SUFFIXES
 from ..client import Sound, Version
 from ..client.output import Delivery, format_of, write_blocks
 from ..errors import InvalidArgument
@@ -34,7 +35,7 @@ def _suffix(text: str) -> str:
 
 
 FORMAT = Option(
-    "--format", type=_suffix, help="wav, flac, aiff, mp3, m4a, ogg, opus or tonebrush (default: by the suffix, or wav)"
+    "--format", type=_suffix, help="wav, flac, aiff, mp3, m4a, ogg, opus, mid or tonebrush (default: by the suffix)"
 )
 #: These are keywords of `save`.
 DELIVERY = (
@@ -43,8 +44,15 @@ DELIVERY = (
     Option("--bit-rate", type=_kilobits, metavar="KBIT/S", help="of a lossy file (default: that of the input)"),
     Option("--loudness", type=float, metavar="LUFS", help="reach this by gain alone, with true peaks under -1 dBTP"),
 )
+#: These are its keywords for a MIDI file.
+MIDI_OPTIONS = (
+    Option("--tempo", type=float, metavar="BPM", help="MIDI: it moves the bar lines, and no note (default 120)"),
+    Option("--bends", action="store_const", const=True, help="MIDI: write pitch curves as bends, with MPE for chords"),
+    Option("--expression", action="store_const", const=True, help="MIDI: write each note's loudness curve"),
+    Option("--polyphonic", action=argparse.BooleanOptionalAction, help="MIDI: chords (default: where there are any)"),
+)
 OUTPUT_OPTIONS = (
-    Option("-o", "--output", required=True, help=f"an audio file, a {PROJECT_SUFFIX} project, or - to write a pipe"),
+    Option("-o", "--output", required=True, help=f"an audio, MIDI or {PROJECT_SUFFIX} file, or - to write a pipe"),
     FORMAT,
     *DELIVERY,
 )
@@ -65,12 +73,19 @@ class Output:
             check_standard_output()
         suffix = arguments.format or Path(name).suffix.lower() or ".wav"
         output = cls(name, suffix, given(arguments, DELIVERY))
-        if not output.is_project:
+        if not (output.is_project or output.is_midi):
             Delivery(**output.delivery).check(format_of(name, suffix))
         elif output.delivery:
             flag = flag_of(next(iter(output.delivery)))
-            raise InvalidArgument(f"{flag} is for audio files; a project keeps its sound as it is")
+            reason = "a MIDI file holds only notes" if output.is_midi else "a project keeps its sound as it is"
+            raise InvalidArgument(f"{flag} is for audio files; {reason}")
         return output
+
+    def with_midi_options(self, arguments: argparse.Namespace) -> Self:
+        settings = given(arguments, MIDI_OPTIONS)
+        if settings and not self.is_midi:
+            raise InvalidArgument(f"{flag_of(next(iter(settings)))} is for MIDI files; name a .mid file with -o")
+        return replace(self, delivery=self.delivery | settings)
 
     @classmethod
     def from_arguments(cls, arguments: argparse.Namespace) -> Self:
@@ -82,6 +97,10 @@ class Output:
     @property
     def is_project(self) -> bool:
         return self.suffix == PROJECT_SUFFIX
+
+    @property
+    def is_midi(self) -> bool:
+        return self.suffix in MIDI_SUFFIXES
 
     @property
     def is_standard_output(self) -> bool:
@@ -112,7 +131,7 @@ class Output:
         report(f"wrote {self}" + ("" if seed is None else f" (seed {seed})"))
 
     def save(self, version: Version, progress: Listener, *, decoded: bool = False) -> str:
-        """Write a project or an audio file, and return the notice of saving it."""
+        """Write a project, an audio file or a MIDI file, and return the notice of saving it."""
         with self.path() as path, warnings.catch_warnings(action="ignore"):  # the warning repeats the notice
             if self.is_project and isinstance(version, Sound):
                 version.save_project(path)

@@ -9,6 +9,7 @@ Neighbours meet in the middle of their overlap, so each has heard the context on
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -91,6 +92,16 @@ def joined_audio(pieces: Iterable[Piece]) -> Iterator[Clip]:
         fade_frames = round(_CROSSFADE_SECONDS * piece.clip.rate)
         outgoing = piece.between(piece.own_stop, piece.own_stop + fade_frames).copy()
         yield replace(piece.clip, samples=samples)
+
+
+def excerpts(blocks: Iterable[Clip], start: int, stop: int, block_frames: int, most_frames: int) -> Clip:
+    """Join up to `most_frames` of audio, from blocks of `block_frames` that are spread evenly between two frames."""
+    first = max(0, start // block_frames - 1)  # the last block may be too short to stand alone
+    last = (stop - 1) // block_frames
+    count = max(1, most_frames // block_frames)
+    chosen = set(np.linspace(first, last, count).round().astype(int).tolist())
+    kept = [block for number, block in enumerate(islice(blocks, last + 1)) if number in chosen]
+    return replace(kept[0], samples=np.concatenate([block.samples for block in kept])[:most_frames])
 
 
 class FlawJoiner:

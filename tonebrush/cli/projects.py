@@ -9,8 +9,8 @@ from ..errors import FailedPrecondition, InvalidArgument
 from ..flaw_counts import count_in_words
 from .exporting import SAMPLER_OPTIONS
 from .options import Commands, Option, add_command, given, span
-from .outputs import OUTPUT_OPTIONS, Output
-from .sounds import INPUT, PROJECT_SUFFIX, STUDIO, Workspace, add_model_settings, result_of
+from .outputs import MIDI_OPTIONS, OUTPUT_OPTIONS, Output
+from .sounds import INPUT, INPUT_NOTES, PROJECT_SUFFIX, STUDIO, Workspace, add_model_settings, result_of
 
 _SPANS = {"type": span, "action": "append", "metavar": "FROM:TO"}
 #: An audio file has a place for a loop, but for none of the other decisions.
@@ -29,7 +29,7 @@ _PROJECT_OPTIONS = (
 
 def register(commands: Commands) -> None:
     original = Option("--original", action="store_true", help="write a project's audio as it was first opened")
-    parser = add_command(commands, save, [INPUT, original, *OUTPUT_OPTIONS])
+    parser = add_command(commands, save, [INPUT, original, INPUT_NOTES, *OUTPUT_OPTIONS, *MIDI_OPTIONS])
     add_model_settings(parser, STUDIO)
 
     parser = add_command(commands, set_, [INPUT, *_LOOP_OPTIONS, *_PROJECT_OPTIONS, *OUTPUT_OPTIONS])
@@ -37,8 +37,8 @@ def register(commands: Commands) -> None:
 
 
 def save(arguments: argparse.Namespace) -> None:
-    """Write a sound with no edit: in another format, at another rate or loudness, or as a project."""
-    output = Output.from_arguments(arguments)
+    """Write a sound with no edit: in another format, at another rate or loudness, as a project, or as MIDI."""
+    output = Output.from_arguments(arguments).with_midi_options(arguments)
     if arguments.original and output.is_project:
         raise InvalidArgument("--original writes an audio file; a project holds its original anyway")
     with result_of(lambda workspace: workspace.open_input(arguments), arguments) as sound:

@@ -11,12 +11,13 @@ from typing import Protocol
 
 from ..audio.clip import SAMPLE_BYTES, Clip
 from ..audio.metadata.reading import AudioStream, open_stream
+from ..audio.midi_files import is_midi_file
 from ..client import Flaw, Sound
 from ..errors import Error, InvalidArgument
 from ..process.progress import Listener
 from ..v1 import tonebrush_pb2 as pb
 from .outputs import Output
-from .pieces import FlawJoiner, Piece, joined_audio, overlapping_pieces
+from .pieces import FlawJoiner, Piece, excerpts, joined_audio, overlapping_pieces
 from .sounds import Workspace, is_project
 
 LONGEST_SECONDS = 3 * 3600
@@ -24,6 +25,7 @@ PIECE_SECONDS = 120  # at most, with its context
 CONTEXT_SECONDS = 4  # on each side of a join, or a quarter of a shorter piece
 _LEAST_CONTEXT_SECONDS = 1  # which holds the longest dropout that is filled, and the sound beside it
 _MOST_PIECE_SAMPLES = 2**24  # over all channels, which bounds the memory at high rates
+_EXCERPT_SECONDS = 4  # of which an overview is made
 _WAV_HEADER_BYTES = 1024  # at most
 
 Span = tuple[float, float]
@@ -34,6 +36,9 @@ FlawListener = Callable[[Sequence[Flaw]], object]
 
 
 class Recording(Protocol):
+    def open_overview(self, workspace: Workspace) -> Sound | None:
+        """Excerpts from all over a recording that is treated in pieces, as one sound. A whole one needs none."""
+
     def examine(self, treatments: Sequence[Treatment], on_flaws: FlawListener) -> None:
         """Treat the recording, and write nothing."""
 
@@ -47,7 +52,7 @@ class Recording(Protocol):
 def open_recording(workspace: Workspace, source: str, time: Span | None) -> Iterator[Recording]:
     """Open a sound of which these seconds are to be treated. Its notices go to the workspace."""
     path = workspace.path_of(source)
-    if path.is_file() and not is_project(source, path):
+    if path.is_file() and not is_project(source, path) and not is_midi_file(path):
         with open_stream(path, LONGEST_SECONDS) as stream:
             if not _fits_one_session(path, stream, workspace.client.info().limits):
                 yield _LongRecording(workspace, stream, time)
@@ -80,6 +85,9 @@ class _WholeRecording:
     workspace: Workspace
     sound: Sound
     time: Span | None
+
+    def open_overview(self, workspace: Workspace) -> None:
+        return None
 
     def examine(self, treatments: Sequence[Treatment], on_flaws: FlawListener) -> None:
         flaws, notices = _apply(treatments, self.sound, self.time, self.workspace.progress)
@@ -116,6 +124,19 @@ class _LongRecording:
         if not (start < stop and stop > 0 and start < stream.seconds):
             within = f"within 0:{stream.seconds:g} s"
             raise InvalidArgument(f"time {start:g}:{stop:g} must go from a lower to a higher value, {within}")
+
+    def open_overview(self, workspace: Workspace) -> Sound:
+        stream = self._stream
+        most_frames, _ = _piece_sizes(stream, workspace.client.info().limits)
+        start, stop = (round(min(max(seconds, 0), stream.seconds) * stream.rate) for seconds in self._time)
+
+        def blocks() -> Iterator[Clip]:
+            for number, block in enumerate(stream.blocks(_EXCERPT_SECONDS * stream.rate)):
+                workspace.progress("surveying", number * _EXCERPT_SECONDS * stream.rate, stream.frames)
+                yield block
+
+        overview = excerpts(blocks(), start, stop, _EXCERPT_SECONDS * stream.rate, most_frames)
+        return workspace.create(workspace.client.open, overview.encode(), progress=workspace.progress)
 
     def examine(self, treatments: Sequence[Treatment], on_flaws: FlawListener) -> None:
         for _ in self._treated_pieces(treatments, on_flaws):

@@ -11,6 +11,7 @@ from ..client import Client, Sound
 from ..errors import Error, InvalidArgument
 from ..process.progress import Listener
 from .exits import deferring_interruption, unwinding_on_termination
+from .note_files import read_note_list
 from .options import Option, add_client_settings, client_as_set
 from .progress_bar import ProgressBar
 from .standard_streams import rereadable
@@ -26,10 +27,12 @@ class SoundName(str):
     """The type of an argument that names a sound: an audio file, a project file, an example, or standard input."""
 
 
-INPUT = Option("input", type=SoundName, help="an audio file, a project file, an example's name, or - to read a pipe")
+INPUT = Option("input", type=SoundName, help="an audio, MIDI or project file, an example's name, or - to read a pipe")
+INPUT_NOTES = Option("--input-notes", type=Path, metavar="FILE", help="the input's true notes, as CSV or MIDI")
 INPUT_LABELS = (
     Option("--input-pitch", help="the input's own pitch (default: detected)"),
     Option("--input-instrument", help="the input's own instrument (default: suggested)"),
+    INPUT_NOTES,
 )
 
 
@@ -100,7 +103,13 @@ class Workspace(contextlib.ExitStack):
     def open_input(self, arguments: argparse.Namespace) -> Sound:
         pitch = getattr(arguments, "input_pitch", None)
         instrument = getattr(arguments, "input_instrument", None)
-        return self.open(arguments.input, pitch, instrument)
+        notes_path = getattr(arguments, "input_notes", None)
+        notes = read_note_list(notes_path) if notes_path else None
+        sound = self.open(arguments.input, pitch, instrument)
+        if notes is not None:
+            sound.set_notes(notes, progress=self.progress)
+            self.note(sound.notice)
+        return sound
 
     def start_again(self, model: str) -> None:
         """Delete the sounds, forget their notices, and give later ones this model."""
