@@ -102,9 +102,9 @@ def _step_with_notes(
     lone = lone_note(corrected)
     new_pitch = chain.config.nearest_octave(round(lone.midi)) if lone else pitch
 
-    draft = prepare_codemaps(chain, state)
     frames = [(round(start * state.rate), round(stop * state.rate)) for start, stop in spans]
-    columns = chain.geometry.columns_touched(frames, state.rate, draft.columns)
+    columns = chain.geometry.columns_touched(frames, state.rate, chain.geometry.columns(state.seconds))
+    draft = prepare_codemaps(chain, state, columns)
     maps = draft.without_pitches(columns)
     step = new_step(chain, state, description, (instrument, new_pitch), maps, audio={}, draft=draft, edited=columns)
     step.note_blocks = note_blocks

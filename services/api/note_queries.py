@@ -20,6 +20,7 @@ _CHORDAL_SHARE = 0.25  # of a sound's time; with more chords than this, its melo
 class NoteQueryRpcs(Base):
     def GetNotes(self, request: pb.GetNotesRequest) -> pb.GetNotesResponse:
         from tonebrush.editing.note_list import notes_of, polyphonic_times
+        from tonebrush.transcription.echoes import echo_notice
 
         state = self._state(request.version)
         start, stop = messages.seconds_within(request, state.seconds)
@@ -29,7 +30,7 @@ class NoteQueryRpcs(Base):
         if len(notes) > MOST_NOTES:
             raise InvalidArgument(f"there are more than {MOST_NOTES} notes; give a shorter time")
         times = [pb.TimeRange(start_seconds=first, end_seconds=last) for first, last in spans]
-        return pb.GetNotesResponse(notes=write_notes(notes), polyphonic_times=times)
+        return pb.GetNotesResponse(notes=write_notes(notes), polyphonic_times=times, notice=echo_notice(notes))
 
     def GetPitchCurves(self, request: pb.GetPitchCurvesRequest) -> pb.GetPitchCurvesResponse:
         from tonebrush.editing.studio.notes.curves import pitch_curves

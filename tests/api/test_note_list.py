@@ -13,7 +13,7 @@ from tonebrush import InvalidArgument, Note
 from tonebrush.client import Tuning
 from tonebrush.limits import HISTORY_STEPS
 
-from ..phrases import RATE, heard, sdr, slurred, tongued
+from ..phrases import RATE, heard, pitch_between, sdr, slurred, tongued
 from ..sounds import mono, opened, played
 
 TUNE = [60, 62, 64, 67]
@@ -99,6 +99,16 @@ def test_a_repaint_and_the_cells_labels_obey_a_relabelled_note(sound, semitones)
     assert sound.notes == notes
 
 
+def test_a_relabelled_note_that_stands_apart_in_a_phrase_keeps_its_octave(studio):
+    apart = played(57, 7.0, 16_000, start=6.0)
+    apart[:16_000] += played(57, 1.0, 16_000)
+    sound = opened(studio, apart, 16_000, instrument="cello")
+    sound.set_notes([Note(0.0, 1.0, 57), Note(6.0, 7.0, 57)], with_labels=True)
+    sound.set_notes([Note(6.0, 7.0, 69)], time=(6, 7), with_labels=True)
+    sound.inpaint(time=(6, 7), instrument="flute", seed=1)
+    assert pitch_between(mono(sound), 6.3, 6.7, 16_000) == pytest.approx(69, abs=0.2)
+
+
 def test_a_lone_note_and_the_sounds_label_follow_each_other(studio):
     sound = opened(studio, played(57, 1.0), instrument="cello")
     sound.set_notes([Note(0.0, 1.0, 45)])
@@ -138,6 +148,13 @@ def test_a_note_of_a_chord_has_its_own_audio_and_pitch_curve(studio):
     assert wavering.start == 0.2 and len(wavering.midi) == pytest.approx(0.8 / wavering.step_seconds, abs=1)
     assert np.quantile(steady.midi, [0.1, 0.9]) == pytest.approx([50, 50], abs=0.15)
     assert np.quantile(wavering.midi, [0.1, 0.9]) == pytest.approx([67.65, 68.35], abs=0.15)
+
+
+def test_an_echo_gets_a_notice(sound):
+    played_notes = [Note(0.1 * count, 0.1 * count + 0.1, 60 + count, strength=0.9) for count in range(3)]
+    echoes = [replace(note, start=note.start + 0.5, stop=note.stop + 0.5, strength=0.4) for note in played_notes]
+    sound.set_notes(played_notes + echoes)
+    assert len(sound.notes) == 6 and "echo after 500 ms" in sound.notice
 
 
 def test_a_take_has_its_own_notes(sound):

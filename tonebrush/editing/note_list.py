@@ -9,11 +9,12 @@ from ..audio.files import MAX_SECONDS
 from ..dsp.runs import merged
 from ..errors import InvalidArgument
 from ..pitches import note_name
-from ..transcription.melody import NEIGHBOURHOOD_SECONDS
+from ..transcription.melody import NEIGHBOURHOOD_SECONDS, is_phrase
 from ..transcription.notes import Note
+from ..transcription.polyphonic_notes import overlapping_spans
 from .note_changes import NoteChanges, apply_changes, retimed, take_out, with_part_replaced
-from .pitch_analysis import found_melody, melody_of
-from .polyphony import polyphonic_notes_of
+from .pitch_analysis import found_melody
+from .polyphony import polyphonic_notes_of, polyphonic_spans
 from .stored_notes import (
     NoteIndex,
     NoteList,
@@ -23,7 +24,6 @@ from .stored_notes import (
     extent,
     filled,
     in_order,
-    sound_together,
     spans_of,
 )
 from .track import Track
@@ -44,15 +44,20 @@ def _within(track: Track, start: float, stop: float) -> Span:
     return max(0.0, start), min(stop, track.frames / track.rate)
 
 
-def notes_of(track: Track, start: float = 0.0, stop: float = math.inf, *, polyphonic: bool = False) -> list[Note]:
-    """The whole notes that sound between these seconds, in order: those of the melodic line, or all."""
-    find_anywhere = polyphonic_notes_of if polyphonic else _found_line
+def _listed(track: Track, start: float, stop: float, *, polyphonic: bool) -> list[Note]:
+    """The notes with their `chord` flags, which mean what `StoredNotes` says."""
 
     def read(first: float, last: float) -> NoteList:
         stored = track.stored_notes(first, last)
         return stored.polyphonic if polyphonic else stored.line
 
-    notes = completed(read, start, stop, track.frames / track.rate, partial(find_anywhere, track))
+    find = partial(polyphonic_notes_of if polyphonic else _found_line, track)
+    return completed(read, start, stop, track.frames / track.rate, find)
+
+
+def notes_of(track: Track, start: float = 0.0, stop: float = math.inf, *, polyphonic: bool = False) -> list[Note]:
+    """The whole notes that sound between these seconds, in order: those of the melodic line, or all."""
+    notes = _listed(track, start, stop, polyphonic=polyphonic)
     if polyphonic:
         return [replace(note, chord=False) if note.chord else note for note in notes]
     return [note for note in notes if not note.chord]
@@ -60,14 +65,10 @@ def notes_of(track: Track, start: float = 0.0, stop: float = math.inf, *, polyph
 
 def polyphonic_times(track: Track, start: float, stop: float) -> list[Span]:
     """The parts of these seconds in which several notes sound together, in order."""
-    index = NoteIndex(notes_of(track, start, stop, polyphonic=True))
-    overlaps = [
-        (max(note.start, other.start, start), min(note.stop, other.stop, stop))
-        for number, note in index.notes.items()
-        for other_number, other in index.sounding(note.start, note.stop).items()
-        if other_number > number and sound_together(note, other)
-    ]
-    return merged(span for span in overlaps if span[0] < span[1])
+    if not track.stored_notes(start, stop).polyphonic.spans:
+        return polyphonic_spans(track, start, stop)  # which need not measure the notes' pitches
+    spans = overlapping_spans(notes_of(track, start, stop, polyphonic=True))
+    return [(max(first, start), min(last, stop)) for first, last in spans if first < stop and last > start]
 
 
 def other_notes(track: Track, notes: Sequence[Note], start: float, stop: float) -> list[Note]:
@@ -80,11 +81,13 @@ def other_notes(track: Track, notes: Sequence[Note], start: float, stop: float) 
 
 def lone_note(track: Track) -> Note | None:
     """The note of a sound that is one note, and not a phrase or a chord."""
-    if track.frames > (MAX_SECONDS + 1) * track.rate:
+    seconds = track.frames / track.rate
+    if seconds > MAX_SECONDS + 1 or is_phrase(track.stored_notes(0, seconds).line.notes):
         return None
-    melody = melody_of(track)
-    longest = max(melody.notes, key=lambda note: note.stop - note.start, default=None)
-    return None if melody.is_phrase or not longest or longest.chord else longest
+    notes = _listed(track, 0, seconds, polyphonic=False)
+    longest = max(notes, key=lambda note: note.stop - note.start, default=None)
+    is_accompanied = any(note.chord for note in track.stored_notes(0, seconds).polyphonic.notes)
+    return None if is_phrase(notes) or is_accompanied or not longest or longest.chord else longest
 
 
 def _distance(given: Note, note: Note) -> float:
