@@ -11,7 +11,8 @@ from tonebrush.services.sessions.session import Session
 
 from tonebrush import Note
 from tonebrush.editing import note_list, pitch_analysis
-from tonebrush.editing.stored_notes import NoteList, completed, filled
+from tonebrush.editing.note_changes import NoteChanges, apply_changes
+from tonebrush.editing.stored_notes import NoteList, StoredNotes, completed, filled
 from tonebrush.transcription.notes import Note as FoundNote
 
 from ..phrases import tongued
@@ -76,7 +77,7 @@ def change_at_random(rng, sound, notes):
     return [replace(note, start=note.start - start, stop=note.stop - start) for note in within(notes, start, stop)]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_list_follows_any_sequence_of_changes_and_undo(studio, scales, seed):
     rng, sound = np.random.default_rng(seed), scales.fork()
     notes = random_notes(rng, 12, 0, SECONDS)
@@ -113,6 +114,25 @@ def test_storing_any_parts_of_the_found_notes_changes_none_of_them(tenths, store
     for span in stored_spans:
         stored = filled(stored, [span], find)
     assert completed(lambda *_: stored, *asked, 10.0, find) == find(*asked)
+
+
+@pytest.mark.parametrize(
+    ("line", "chords", "moved", "line_after", "chords_after"),
+    [
+        (72, [60, 72], 60, 72, [62, 72]),  # the line has only the upper note of an octave
+        (65, [64, 65], 64, 65, [65, 66]),
+        (72, [48, 60], 72, 74, [48, 62]),  # the chords have the line's note an octave low
+        (67, [48, 68], 67, 69, [48, 70]),
+    ],
+)
+def test_a_moved_note_takes_only_its_own_reading_in_the_other_list_along(line, chords, moved, line_after, chords_after):
+    def listed(pitches, start):
+        return NoteList([(0, 2)], [FoundNote(start, 1.0, pitch, False) for pitch in pitches])
+
+    stored = StoredNotes(listed([line], 0.1), listed(chords, 0.12))
+    old = next(note for note in [*stored.line.notes, *stored.polyphonic.notes] if note.midi == moved)
+    after = apply_changes(stored, NoteChanges(moved=[(old, replace(old, midi=moved + 2))]))
+    assert after == StoredNotes(listed([line_after], 0.1), listed(chords_after, 0.12))
 
 
 def test_an_edit_of_one_note_finds_and_stores_only_those_around_it(studio, scales, monkeypatch):

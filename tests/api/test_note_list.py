@@ -104,9 +104,9 @@ def test_a_relabelled_note_that_stands_apart_in_a_phrase_keeps_its_octave(studio
     apart[:16_000] += played(57, 1.0, 16_000)
     sound = opened(studio, apart, 16_000, instrument="cello")
     sound.set_notes([Note(0.0, 1.0, 57), Note(6.0, 7.0, 57)], with_labels=True)
-    sound.set_notes([Note(6.0, 7.0, 69)], time=(6, 7), with_labels=True)
+    sound.set_notes([Note(6.0, 7.0, 45)], time=(6, 7), with_labels=True)
     sound.inpaint(time=(6, 7), instrument="flute", seed=1)
-    assert pitch_between(mono(sound), 6.3, 6.7, 16_000) == pytest.approx(69, abs=0.2)
+    assert pitch_between(mono(sound), 6.3, 6.7, 16_000) == pytest.approx(45, abs=0.2)
 
 
 def test_a_lone_note_and_the_sounds_label_follow_each_other(studio):

@@ -68,9 +68,9 @@ def _is_same_onset(one: "Note", other: "Note") -> bool:
 
 
 def counterparts(index: NoteIndex, note: "Note") -> dict[int, "Note"]:
-    """The notes of a list that stand for this one, by their numbers. The note may come from another list.
+    """The notes of a list that stand for this one, by their numbers.
 
-    Another list may have it with other edges, in several parts, or in another octave.
+    The note may come from the other list, which may have it with other edges or in several parts.
     """
     near = index.sounding(note.start, note.stop)
     if same := [number for number, other in near.items() if _is_same_onset(note, other)]:
@@ -78,23 +78,36 @@ def counterparts(index: NoteIndex, note: "Note") -> dict[int, "Note"]:
         return {nearest: near[nearest]}
     if note.chord:  # the user gave it, so both lists have it exactly or not at all
         return {}
-
-    def at_interval(semitones: int) -> dict[int, "Note"]:
-        return {
-            number: other
-            for number, other in near.items()
-            if abs(abs(other.midi - note.midi) - semitones) < SAME_NOTE_SEMITONES and sound_together(note, other)
-        }
-
-    octaves = {key: other for key, other in at_interval(12).items() if abs(other.start - note.start) < SLIVER_SECONDS}
-    return at_interval(0) or dict(list(octaves.items())[:1])
+    return {
+        number: other
+        for number, other in near.items()
+        if abs(other.midi - note.midi) < SAME_NOTE_SEMITONES and sound_together(note, other)
+    }
 
 
-def take_out(index: NoteIndex, note: "Note") -> list["Note"]:
+def _misread_counterparts(index: NoteIndex, note: "Note", other_list: NoteIndex) -> dict[int, "Note"]:
+    """Those that stand for it at a wrong pitch: a semitone off, or else an octave. They are not in the other list."""
+    candidates = {
+        number: other
+        for number, other in index.sounding(note.start, note.stop).items()
+        if not (note.chord or other.chord) and sound_together(note, other) and not counterparts(other_list, other)
+    }
+
+    def off_by(semitones: int) -> dict[int, "Note"]:
+        errors = {number: abs(other.midi - note.midi) - semitones for number, other in candidates.items()}
+        return {number: candidates[number] for number, error in errors.items() if abs(error) < SAME_NOTE_SEMITONES}
+
+    octaves = [
+        (number, other) for number, other in off_by(12).items() if abs(other.start - note.start) < SLIVER_SECONDS
+    ]
+    return off_by(1) or dict(octaves[:1])
+
+
+def take_out(index: NoteIndex, note: "Note", other_list: NoteIndex) -> list["Note"]:
     """Take a note's counterparts out of a list, and return them. What one holds of further notes stays in the list."""
     most_excess = max(_LONGEST_TAIL_SECONDS, (note.stop - note.start) / 2)
     taken = []
-    for number, other in counterparts(index, note).items():
+    for number, other in (counterparts(index, note) or _misread_counterparts(index, note, other_list)).items():
         index.pop(number)
         if note.start - other.start > most_excess:
             index.add(replace(other, stop=note.start))
@@ -186,8 +199,8 @@ def apply_changes(stored: StoredNotes, changes: NoteChanges) -> StoredNotes:
     moved_in_line, moved_in_polyphonic = [], []
     shortens_line = False
     for old, new in [*changes.moved, *((note, None) for note in changes.removed)]:
-        from_polyphonic = take_out(polyphonic, replace(old, chord=False))
-        from_line = take_out(line, replace(old, chord=any(note.chord for note in from_polyphonic)))
+        from_polyphonic = take_out(polyphonic, replace(old, chord=False), line)
+        from_line = take_out(line, replace(old, chord=any(note.chord for note in from_polyphonic)), polyphonic)
         if new:
             moved_in_polyphonic += [_moved_alike(note, old, new) for note in from_polyphonic]
             moved_in_line += [_moved_alike(note, old, new) for note in from_line]

@@ -74,8 +74,9 @@ def polyphonic_times(track: Track, start: float, stop: float) -> list[Span]:
 def other_notes(track: Track, notes: Sequence[Note], start: float, stop: float) -> list[Note]:
     """All that sounds between these seconds besides the given notes, which may be the line's."""
     others = NoteIndex(notes_of(track, start, stop, polyphonic=True))
+    given = NoteIndex(notes)
     for note in notes:
-        take_out(others, replace(note, chord=False))
+        take_out(others, replace(note, chord=False), given)
     return in_order(others.notes.values())
 
 
