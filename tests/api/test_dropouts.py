@@ -67,6 +67,12 @@ def test_dropouts_are_found_after_lossy_encoding(container, codec):
     assert found(decoded) == [[pytest.approx(gap, abs=0.003 * RATE) for gap in gaps]]
 
 
+def test_an_offset_in_a_dropout_does_not_hide_a_cut_near_a_zero_crossing():
+    samples = 0.3 * np.sin(2 * np.pi * 100 * TIME)
+    samples[24_008:26_520] = -0.02 + 1e-4 * HISS[24_008:26_520]
+    assert found(samples) == [[pytest.approx((24_008, 26_520), abs=0.002 * RATE)]]
+
+
 @settings(max_examples=30)
 @given(
     st.sampled_from([np.sin, scipy.signal.sawtooth, scipy.signal.square]),

@@ -80,8 +80,9 @@ def _find_falls(magnitudes: np.ndarray, peaks: np.ndarray, rate: int) -> tuple[n
     return places, noise_peaks[places]
 
 
-def _find_cuts(magnitudes: np.ndarray, rate: int, fade_seconds: float) -> list[_Edge]:
-    """Find where [sample] magnitudes fall into silence faster than a fade of this length would."""
+def _find_cuts(samples: np.ndarray, rate: int, fade_seconds: float) -> list[_Edge]:
+    """Find where [sample] audio falls into silence faster than a fade of this length would."""
+    magnitudes = np.abs(samples)
     window = round(_SHORTEST_NOISY_SECONDS * rate)
     side = round(_SIDE_SECONDS * rate)
     peaks = maximum_filter1d(magnitudes, window, origin=-(window // 2))
@@ -91,9 +92,13 @@ def _find_cuts(magnitudes: np.ndarray, rate: int, fade_seconds: float) -> list[_
 
     # Rounding is noise too: a fade or a slow zero crossing ends with the recording's finest step.
     finest_step = min(magnitudes[magnitudes > 0].min(), magnitudes.max() / 8)
-    floors = _NOISE_MARGIN * np.maximum(noise_peaks, finest_step)
+    # A codec's high-pass filter leaves an offset after a cut, which is no part of the noise.
+    following = samples.take(places[:, None] + np.arange(window), mode="clip")
+    offsets = np.where(noise_peaks > 0, following.mean(axis=1), 0)
+    deviations = np.minimum(np.abs(following - offsets[:, None]).max(axis=1), noise_peaks)
+    floors = _NOISE_MARGIN * np.maximum(deviations, finest_step)
     distances = np.arange(1, round(fade_seconds * rate) + 1)
-    heights = magnitudes[places[:, None] - distances] - floors[:, None]
+    heights = np.abs(samples[places[:, None] - distances] - offsets[:, None]) - floors[:, None]
     side_starts = np.maximum(places[:, None] - np.arange(window, side + 1, window), 0)
     fade_slopes = peaks[side_starts].max(axis=1) / (fade_seconds * rate)
     steepness = (heights / distances).max(axis=1) / fade_slopes
@@ -109,10 +114,10 @@ def _find_cuts(magnitudes: np.ndarray, rate: int, fade_seconds: float) -> list[_
     return cuts
 
 
-def _find_returns(magnitudes: np.ndarray, rate: int) -> list[_Edge]:
-    """Find where [sample] magnitudes rise out of silence with no fade."""
-    backwards = _find_cuts(magnitudes[::-1], rate, _SHORTEST_ATTACK_SECONDS)
-    return [replace(edge, place=len(magnitudes) - edge.place) for edge in reversed(backwards)]
+def _find_returns(samples: np.ndarray, rate: int) -> list[_Edge]:
+    """Find where [sample] audio rises out of silence with no fade."""
+    backwards = _find_cuts(samples[::-1], rate, _SHORTEST_ATTACK_SECONDS)
+    return [replace(edge, place=len(samples) - edge.place) for edge in reversed(backwards)]
 
 
 def _is_silent_between(magnitudes: np.ndarray, cut: _Edge, back: _Edge) -> bool:
@@ -152,10 +157,11 @@ def _reject_regular(silences: list[Gap], magnitudes: np.ndarray, rate: int) -> l
     return [silence for silence in silences if not is_regular[starts.searchsorted(silence[0], "right") - 1]]
 
 
-def _find_in_channel(magnitudes: np.ndarray, rate: int, least_rms: float, open_ended: bool) -> list[Gap]:
-    """Find the silences in [sample] magnitudes that start with a cut and end with a return."""
-    cuts = [cut for cut in _find_cuts(magnitudes, rate, _SHORTEST_RELEASE_SECONDS) if _rms(cut.side) > least_rms]
-    returns = _find_returns(magnitudes, rate) if cuts else []
+def _find_in_channel(samples: np.ndarray, rate: int, least_rms: float, open_ended: bool) -> list[Gap]:
+    """Find the silences in [sample] audio that start with a cut and end with a return."""
+    cuts = [cut for cut in _find_cuts(samples, rate, _SHORTEST_RELEASE_SECONDS) if _rms(cut.side) > least_rms]
+    returns = _find_returns(samples, rate) if cuts else []
+    magnitudes = np.abs(samples)
     length = len(magnitudes)
     silences = []
     for cut in cuts:
@@ -188,7 +194,7 @@ def find_in_channels(samples: np.ndarray, rate: int, least_rms: float, *, open_e
     that runs from a cut to the audio's end is listed too, for the caller to follow further.
     """
     magnitudes = np.abs(samples)
-    found = [_find_in_channel(channel, rate, least_rms, open_ended) for channel in magnitudes]
+    found = [_find_in_channel(channel, rate, least_rms, open_ended) for channel in samples]
     # One channel may have been crossing zero where the others were seen to be cut off.
     dropouts = []
     for channel, own in zip(magnitudes, found, strict=True):
