@@ -15,6 +15,7 @@ from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 from scipy.signal.windows import tukey
 
 from ..dsp.framing import squared_magnitude
+from ..dsp.noise import WHITE_NOISE_POWER, noise_spectra
 from ..dsp.stft import STFT
 from .interpolation import Gap
 
@@ -24,8 +25,7 @@ _LONG_GAP_SECONDS = 0.06
 _SIDE_SECONDS = 0.043  # of each side, from which the expected spectrum is taken
 _EDGE_SECONDS = 0.005  # over which the addition fades in and out
 _OVERLAP = 4  # frames that cover each sample
-_WHITE_NOISE_POWER = 6  # in a bin of the STFT, times the frame's size, for noise of power 1
-_SUM_OVER_BINS = _WHITE_NOISE_POWER / 2  # of a frame's power, for any sound of power 1
+_SUM_OVER_BINS = WHITE_NOISE_POWER / 2  # of a frame's power, for any sound of power 1
 
 # Interpolation loses a component as the gap outlasts the time for which that stays predictable. Its
 # strongest partials stay so for longest, and until then a dip in one is more often a true beat.
@@ -100,20 +100,14 @@ def _lost_share(expected: np.ndarray, seconds: float) -> np.ndarray:
     return np.asarray(1 - np.exp(-seconds / coherence_seconds))
 
 
-def _noise_spectra(frames: _Spectrogram, is_side: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """[channel, frame, bin] noise of power 1.
-
-    Each frame takes its balance and phase between the channels from a frame of the sides.
-    """
-    count, stft = len(frames.centres), frames.stft
-    donors = rng.choice(np.flatnonzero(is_side), count)
-    white = rng.standard_normal((1, count * stft.hop + stft.size), np.float32)
-    white_centres = stft.size // 2 + stft.hop * np.arange(count)
-    carrier = stft.at(white, white_centres) * np.sqrt(stft.size / _WHITE_NOISE_POWER)
-    loudest_channel = np.abs(frames.spectra).sum(axis=(1, 2)).argmax()
-    lead_phase = np.angle(frames.spectra[loudest_channel, donors])
-    directions = frames.spectra[:, donors] / np.sqrt(frames.power[donors])
-    return np.asarray(directions * np.exp(-1j * lead_phase) * carrier)
+def _noise_like_sides(frames: _Spectrogram, is_side: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """[channel, frame, bin] noise of power 1, with the balance and phase between channels of the flagged frames."""
+    directions = (frames.spectra[:, is_side] / np.sqrt(frames.power[is_side])).transpose(2, 0, 1).astype(complex)
+    covariance = directions @ directions.conj().mT / is_side.sum()
+    # The first and last frames of the noise reach past its ends, and so are left out.
+    count = len(frames.centres)
+    spectra = noise_spectra(frames.stft, covariance, (count + _OVERLAP) * frames.stft.hop, rng)
+    return spectra[:, _OVERLAP // 2 :][:, :count]
 
 
 def _synthesise_within(frames: _Spectrogram, spectra: np.ndarray, gap: Gap, rate: int) -> np.ndarray:
@@ -140,7 +134,7 @@ def missing_power(samples: np.ndarray, gap: Gap, rate: int, rng: np.random.Gener
     gain = np.clip(share * expected / present, 1, _MOST_GAIN)
     noise_power = share * (floor + _PEAK_NOISE_SHARE * (expected - floor)) - gain * present
     least_power = _LEAST_NOISE_SHARE * np.minimum(expected, np.median(expected))
-    noise = _noise_spectra(frames, sides[0] | sides[-1], rng)
+    noise = _noise_like_sides(frames, sides[0] | sides[-1], rng)
     noise *= np.sqrt(np.maximum(noise_power, least_power))
     return _synthesise_within(frames, frames.spectra * (np.sqrt(gain) - 1) + noise, gap, rate)
 
@@ -168,6 +162,6 @@ def missing_room_tone(
     room_power = min(mean_squares[is_quiet].mean(), _ROOM_TONE_RATIO * rest_power)
     spectrum = np.median(frames.smoothed[is_quiet], axis=0)  # which no stray click changes
     spectrum *= room_power * _SUM_OVER_BINS * len(samples) / spectrum.sum()
-    noise = _noise_spectra(frames, is_quiet, rng)
+    noise = _noise_like_sides(frames, is_quiet, rng)
     noise *= np.sqrt(np.maximum(spectrum - frames.present, 0))
     return _synthesise_within(frames, noise, gap, rate)
