@@ -15,8 +15,8 @@ from tonebrush.transcription.tuning import (
     played_offset,
 )
 
-from ..phrases import along, in_hall, slurred
-from ..sounds import played
+from ..phrases import along, in_hall, slurred, tongued
+from ..sounds import cents_of, mono, opened, played
 
 RATE = 24_000
 MAJOR = np.array([*SCALES["major"], 12])
@@ -101,3 +101,82 @@ def test_the_settled_pitch_is_measured_whatever_the_list_says(play, midi):
     note = Note(0, len(samples) / RATE, round(midi), False)
     measured = settled_pitch(lambda start, stop: padded[start + RATE : stop + RATE], RATE, note)
     assert measured == pytest.approx(midi, abs=0.02)
+
+
+def opened_scale(studio, pitches):
+    return opened(studio, tongued(pitches, 0.3, RATE), RATE)
+
+
+def cents_off(sound, pitches):
+    """How far each note of a scale sounds from its pitch, by the phase of its fundamental."""
+    samples = mono(sound)
+    curves = (cents_of(samples, pitch, RATE)[30 * index + 6 : 30 * index + 22] for index, pitch in enumerate(pitches))
+    return np.array([curve.mean() for curve in curves])
+
+
+@pytest.mark.parametrize(
+    ("key", "pitches", "reference"),
+    [
+        ("C major", 60 + MAJOR, 440),
+        ("F# minor", 54 + MINOR, 442),
+        ("Eb major", 75 + MAJOR, 432),
+        (None, 45 + MINOR, 415),
+    ],
+)
+def test_the_worst_note_of_a_tuned_scale_is_within_six_cents(studio, key, pitches, reference):
+    wanted = pitches + offset_of(reference)
+    sound = opened_scale(studio, wanted + np.random.default_rng(reference).uniform(-0.35, 0.35, len(pitches)))
+    sound.tune(key=key, reference=reference)
+    assert np.abs(cents_off(sound, wanted)).max() < 6
+    assert [note.pitch + note.cents / 100 for note in sound.notes] == pytest.approx(wanted, abs=0.08)
+
+
+def test_a_key_moves_each_note_by_its_own_shift_in_one_step_and_leaves_the_others_alone(studio):
+    sound = opened_scale(studio, 60 + MAJOR + 0.02)
+    before = mono(sound)
+    sound.tune(key="C minor")
+    assert np.abs(cents_off(sound, 60 + MINOR)).max() < 6
+    assert np.array_equal(mono(sound)[: RATE // 2], before[: RATE // 2])
+    assert len(sound.history) == 2 and sound.history[-1].description.startswith("3 notes put in tune (C minor)")
+    assert sound.tune(key="C minor").unchanged and "within 4 cents" in sound.notice
+
+
+def test_the_amount_is_the_share_that_is_corrected(studio):
+    sound = opened_scale(studio, [60, 62.4, 64])
+    sound.tune(amount=0.5, notes=[sound.notes[1]])
+    assert cents_off(sound, [60, 62, 64]) == pytest.approx([0, 20, 0], abs=2)
+
+
+AT_432 = 60 + MAJOR + offset_of(432) + [0.1, -0.22, 0.05, -0.2, 0.15, -0.21, 0.12, 0.1]
+
+
+def test_a_recording_at_another_reference_keeps_its_intervals_with_a_notice(studio):
+    by_tune, by_inpaint = opened_scale(studio, AT_432), opened_scale(studio, AT_432)
+    by_tune.tune()
+    by_inpaint.inpaint(tune=True)
+    assert np.abs(cents_off(by_tune, 60 + MAJOR)).max() < 6 and "A = 432 Hz" in by_tune.notice
+    assert np.array_equal(mono(by_tune), mono(by_inpaint)) and by_inpaint.notice == by_tune.notice
+
+
+def test_a_part_of_such_a_recording_is_tuned_to_the_rest(studio):
+    sound = opened_scale(studio, AT_432)
+    sound.tune(time=(0.3, 0.6))
+    assert abs(cents_off(sound, 60 + MAJOR + offset_of(432))[1]) < 6 and "A = 432 Hz" in sound.notice
+
+
+def test_a_relabelled_note_is_tuned_to_its_label(studio):
+    sound = opened_scale(studio, [60, 61.35, 64])
+    first, flat, last = sound.notes
+    sound.set_notes([first, tonebrush.Note(flat.start, flat.stop, 62, 0), last])
+    sound.tune()
+    assert np.abs(cents_off(sound, [60, 62, 64])).max() < 6
+    assert (sound.notes[1].pitch, sound.notes[1].cents) == (62, pytest.approx(0, abs=3))
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [({"key": "H"}, "key 'H'"), ({"reference": 44}, "hertz of A4"), ({"amount": float("nan")}, "from 0 to 1")],
+)
+def test_a_bad_setting_is_named(studio, settings, cause):
+    with pytest.raises(tonebrush.InvalidArgument, match=cause):
+        opened_scale(studio, [60.3]).tune(**settings)

@@ -1,6 +1,7 @@
 """What else sounds with some notes: whether they need to be separated from it, and how well they can be."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import next_fast_len
@@ -13,7 +14,7 @@ from ....transcription.melody import Melody
 from ....transcription.notes import SAME_PITCH_SEMITONES, Note
 from ...note_list import notes_of, other_notes
 from ...pitch_analysis import melody_of
-from ...stored_notes import NoteIndex, extent, sound_together
+from ...stored_notes import NoteIndex, Span, extent, sound_together
 from ...track import Track, local_offsets, read_padded
 
 _TOGETHER_SECONDS = 0.1  # notes that overlap for less only follow one another
@@ -23,6 +24,9 @@ _MAIN_LOBE_BINS = 3  # to either side of a partial, beyond which a Hann window l
 _LOWEST_HZ = 30.0  # below which there is only rumble
 _RINGING_SECONDS = 0.25  # into the next note, in which a note's reverberation is looked for
 _ALONE_DB = -30.0  # of the sound between a note's harmonics, against the note
+_CHORD_DB = -20.0  # the same, above which another note is plainly there
+_CHORD_STRENGTH = 0.7  # against a note's own, which is 6 dB softer; a weaker note only accompanies it
+_TYPICAL_SHARE = 1 / 3  # of a melody's notes; what holds for this many is taken to hold for the passage
 _MOST_OTHERS = 5  # notes at once, beyond which a mix counts as dense
 _SHARING_SEMITONES = (12, 19, 24)  # at these intervals, all of the upper note's partials are also the lower's
 _MOST_NAMED = 3  # notes in a notice
@@ -38,18 +42,19 @@ def sounding_with(note: Note, others: NoteIndex) -> list[Note]:
     return list(filter(is_together, others.sounding(note.start, note.stop).values()))
 
 
-def accompanied(track: Track, notes: Sequence[Note]) -> list[Note]:
-    """Those of the notes with which another sounds. The note before, ringing on in a line, does not count."""
+def _companions(track: Track, notes: Sequence[Note]) -> dict[Note, list[Note]]:
+    """Each note with which others sound, and those others. The note before, ringing on in a line, does not count."""
     start, stop = extent(notes)
     line = notes_of(track, start - CONTEXT_SECONDS, stop + CONTEXT_SECONDS)
     selected = NoteIndex(notes)
     neighbours = [note for note in line if not sounding_with(note, selected)]
-    others = NoteIndex(other_notes(track, [*notes, *neighbours], start, stop))
-    return [note for note in notes if sounding_with(note, others) or len(sounding_with(note, selected)) > 1]
+    everything = NoteIndex([*notes, *other_notes(track, [*notes, *neighbours], start, stop)])
+    companions = {note: [other for other in sounding_with(note, everything) if other is not note] for note in notes}
+    return {note: others for note, others in companions.items() if others}
 
 
 def is_accompanied(track: Track, notes: Sequence[Note]) -> bool:
-    return bool(accompanied(track, notes))
+    return bool(_companions(track, notes))
 
 
 def _measure_powers(track: Track, melody: Melody, note: Note, start: float, stop: float) -> tuple[float, float]:
@@ -104,6 +109,47 @@ def sounds_alone(track: Track, notes: Sequence[Note]) -> bool:
         if _foreign_db(track, melody, in_line[0]) > _ALONE_DB:
             return False
     return not is_accompanied(track, notes)
+
+
+def spans_with_tails(track: Track, notes: Sequence[Note]) -> list[Span]:
+    """The seconds of notes that sound alone, each for as long as it rings on into a rest."""
+    melody = melody_of(track, *extent(notes))
+    seconds = melody.seconds
+    is_silent = melody.voiced(seconds) == 0
+    spans = []
+    for note in notes:
+        following = [other.start for other in melody.notes if other.start > (note.start + note.stop) / 2]
+        silent = seconds[is_silent & (seconds >= note.stop)]
+        tail_stop = min(note.stop + CONTEXT_SECONDS, track.frames / track.rate, *following[:1], *silent[:1])
+        spans.append((note.start, max(note.stop, float(tail_stop))))
+    return spans
+
+
+class Texture(NamedTuple):
+    """What sounds with the notes of a melody."""
+
+    has_backing: bool  # other notes accompany much of it
+    in_chords: set[Note]  # its notes that are only one of several
+
+
+def texture_of(track: Track, notes: Sequence[Note]) -> Texture:
+    """Tell a melody over a backing from chords, one note of which the pitch tracker has followed.
+
+    In a solo the audio must confirm each other note, since the transcriber now and then adds one.
+    """
+    companions = _companions(track, notes)
+    if len(companions) < _TYPICAL_SHARE * len(notes):
+        melody = melody_of(track, *extent(notes))
+        powers = {note: _measure_powers(track, melody, note, note.start, note.stop) for note in companions}
+        least_share = 10 ** (_CHORD_DB / 10)
+        return Texture(False, {note for note, (own, foreign) in powers.items() if foreign > least_share * own})
+    in_chords = {
+        note
+        for note, others in companions.items()
+        if any(other.strength >= _CHORD_STRENGTH * note.strength for other in others)
+    }
+    is_chordal = len(in_chords) >= _TYPICAL_SHARE * len(companions)
+    return Texture(True, set(companions) if is_chordal else in_chords)
 
 
 def _named(notes: Sequence[Note]) -> str:

@@ -7,11 +7,10 @@ from dataclasses import replace
 from ....transcription.notes import SAME_PITCH_SEMITONES, Note
 from ...edits import Outcome, Target
 from ...note_changes import NoteChanges
-from ...requests import PitchChange, Transposition
-from ...stored_notes import spans_of
+from ...requests import PitchChange, Repaint, Transposition
 from ..outcomes import Edit
 from . import notices
-from .accompaniment import sounds_alone
+from .accompaniment import sounds_alone, spans_with_tails
 from .separated import edit_separated, has_all_channels, with_spans
 from .transpose import transpose, transposed_notes
 
@@ -35,17 +34,17 @@ def _transpose_separated(target: Target, request: Transposition, groups: Sequenc
     return edit_separated(target, transposed, groups, mix=request.blend.mix, takes=len(request.seeds))
 
 
-def _note_changes(target: Target, request: Transposition, groups: dict[float, list[Note]]) -> NoteChanges:
-    """A note that is moved only in part, or in some channels, goes on sounding at its old pitch too."""
+def note_changes(target: Target, request: Transposition | Repaint, notes: Sequence[Note]) -> NoteChanges:
+    """Where a request takes these notes. One that moves only in part, or in some channels, stays as well."""
     keeps_old = request.blend.mix not in (None, 1) or not has_all_channels(target)
     moved, added = [], []
-    for shift, notes in groups.items():
-        for note in notes:
-            new = replace(note, midi=note.midi + shift)
-            if keeps_old and abs(shift) > SAME_PITCH_SEMITONES:
-                added.append(new)
-                new = note
-            moved.append((note, new))
+    for note in notes:
+        shift = request.pitch_change.shift_for(note)
+        new = replace(note, midi=note.midi + shift)
+        if keeps_old and abs(shift) > SAME_PITCH_SEMITONES:
+            added.append(new)
+            new = note
+        moved.append((note, new))
     return NoteChanges(moved=moved, added=added)
 
 
@@ -56,11 +55,11 @@ def move_notes(target: Target, request: Transposition) -> list[Outcome]:
     notes = [note for group in groups.values() for note in group]
     if not notes:
         return [Outcome(target.maps, [], "no notes transposed") for _ in request.seeds]
-    target = replace(with_spans(target, spans_of(notes)), notes=notes)
+    target = replace(target, notes=notes)
     if sounds_alone(target.track, notes):
-        outcomes = transpose(target, request)
+        outcomes = transpose(with_spans(target, spans_with_tails(target.track, notes)), request)
     else:
         outcomes = _transpose_separated(target, request, list(groups.values()))
-    changes = _note_changes(target, request, groups)
+    changes = note_changes(target, request, notes)
     description = notices.describe_move(notes, change)
     return [replace(outcome, description=description, notes=changes) for outcome in outcomes]

@@ -96,6 +96,11 @@ def about_transposition(plan: Sequence[PlannedNote], *, polyphonic: bool, splits
     return " ".join(notices)
 
 
+def without_chord_warning(notice: str) -> str:
+    """A transposition's notice, for a caller that has left the chords out."""
+    return notice.replace(_TRANSPOSED_CHORDS, "").strip()
+
+
 def about_repaint(config: ModelConfig, plan: Sequence[PlannedNote], request: Repaint, *, polyphonic: bool) -> str:
     """Warn of chords, of a melody that is set to one pitch, and of notes that are out of range."""
     notes, change, instrument = recorded_notes(plan), request.pitch_change, request.brush.instrument

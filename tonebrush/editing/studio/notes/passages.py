@@ -5,13 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ....transcription.melody import CLEAN_LINE_SHARE, Melody
+from ....transcription.melody import Melody
 from ...edits import Retuning, Target
+from ...note_list import polyphonic_times
 from ...pitch_analysis import melody_of
 from ..splice import Area, areas
 from . import note_plan
 from .note_plan import SNAP_SECONDS, PlannedNote
 
+# A passage holds chords if one lasts this long, or if they fill this share of it.
+_CHORD_SECONDS = 0.5
+_CHORD_SHARE = 0.25
 _WHOLE_SHARE = 0.9  # of a sound's energy, which an edit must move for its own pitch to change
 
 
@@ -28,12 +32,19 @@ class Passage:
         return self.has_chords or bool(note_plan.selected_notes(self.melody, self.area))
 
 
+def _has_chords(target: Target, area: Area) -> bool:
+    """A brief overlap in a longer passage is more likely a note that rings on, or the transcriber's error."""
+    start, stop = area.seconds
+    lengths = [last - first for first, last in polyphonic_times(target.track, start, stop)]
+    return max(lengths, default=0) >= _CHORD_SECONDS or sum(lengths) >= _CHORD_SHARE * (stop - start)
+
+
 def selected_passages(target: Target, fade: float | None) -> Iterator[Passage]:
     column_seconds = target.chain.geometry.column_seconds("bottom")
     for area in areas(target.boxes, target.track, fade):
         melody = melody_of(target.track, *area.seconds)
         melody = note_plan.in_labelled_octaves(melody, target.maps, column_seconds)
-        yield Passage(area, melody, melody.is_polyphonic(*area.seconds, CLEAN_LINE_SHARE))
+        yield Passage(area, melody, _has_chords(target, area))
 
 
 def retuning(

@@ -20,9 +20,10 @@ from ...region import Span
 from ...requests import Blend, NoteShift, PitchChange, Transposition, Tuning
 from ...stored_notes import NoteIndex, extent, sounding
 from ..splice import is_full_band
-from .accompaniment import accompanied, is_accompanied, sounding_with
+from .accompaniment import is_accompanied, sounding_with, texture_of
 from .moving import move_notes
 from .note_plan import SNAP_SECONDS, selected_notes
+from .notices import without_chord_warning
 from .passages import selected_passages
 from .separated import with_spans
 from .transpose import transpose
@@ -89,11 +90,13 @@ def _select(target: Target, fade: float | None, *, may_separate: bool) -> _Selec
         spans = {note: (note.start, note.stop) for note in target.notes}
         return _Selected(spans, has_chords=False, is_accompanied=is_accompanied(target.track, target.notes))
     spans, has_chords = _melody_spans(target, fade)
-    with_others = set(accompanied(target.track, list(spans))) if spans else set()
-    if with_others and not may_separate:
-        alone = {note: span for note, span in spans.items() if note not in with_others}
-        return _Selected(alone, has_chords=True, is_accompanied=False)
-    return _Selected(spans, has_chords, is_accompanied=bool(with_others))
+    if not spans:
+        return _Selected(spans, has_chords, is_accompanied=False)
+    has_backing, in_chords = texture_of(target.track, list(spans))
+    if has_backing and not may_separate:
+        return _Selected({}, has_chords=True, is_accompanied=True)
+    in_melody = {note: span for note, span in spans.items() if note not in in_chords}
+    return _Selected(in_melody, has_chords or bool(in_chords), is_accompanied=has_backing)
 
 
 def _notes_around(target: Target, selected: _Selected) -> list[Note]:
@@ -199,7 +202,8 @@ def _correct(target: Target, request: Transposition, selected: _Selected) -> lis
         return [Outcome(target.maps, [], "no notes tuned") for _ in request.seeds]
     if target.notes or selected.is_accompanied:
         return move_notes(replace(target, notes=list(moving)), request)
-    return transpose(_within(target, list(moving.values())), request)
+    outcomes = transpose(_within(target, list(moving.values())), request)
+    return [replace(outcome, notice=without_chord_warning(outcome.notice)) for outcome in outcomes]
 
 
 def tune_and_transpose(target: Target, request: Transposition, settings: Tuning) -> list[Outcome]:
