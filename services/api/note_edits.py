@@ -175,9 +175,8 @@ class NoteEditRpcs(RegionEditing):
         return self._change(pb.TuneResponse, request.change, apply)
 
     def Adjust(self, request: pb.AdjustRequest) -> pb.AdjustResponse:
-        from tonebrush.editing.studio.notes.adjust import Adjustment, adjust
-
         from tonebrush.editing import threads
+        from tonebrush.editing.studio.notes.adjust import Adjustment, adjust
 
         check_has_notes(request.notes)
         settings = Adjustment(

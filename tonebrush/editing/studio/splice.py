@@ -36,6 +36,13 @@ def edge_hz(box: Box) -> float:
     return float(np.clip((box.high - box.low) / 2, *_EDGE_HZ))
 
 
+def file_end_gains(places: np.ndarray, length: int, rate: int) -> np.ndarray:
+    """The gains at these samples of a file of this length, which fade new sound in and out at its ends."""
+    rise = _FILE_FADE_IN_SECONDS * rate
+    fall = _FILE_FADE_OUT_SECONDS * rate
+    return raised_cosine(np.minimum(places / rise, (length - 1 - places) / fall))
+
+
 @dataclass(frozen=True)
 class Change:
     """What an edit adds to a track from sample `start` on, as [sample, channel]."""
@@ -196,8 +203,7 @@ class Area:
         rising = np.arange(start, min(stop, rise))
         falling = np.arange(max(start, int(self.length - fall)), stop)
         places = np.union1d(rising, falling)
-        progress = np.minimum(places / rise, (self.length - 1 - places) / fall)
-        addition[places.astype(int) - start] *= raised_cosine(progress)[:, None]
+        addition[places.astype(int) - start] *= file_end_gains(places, self.length, self.rate)[:, None]
 
     def replacing(
         self,
