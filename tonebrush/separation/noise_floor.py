@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from ..dsp.noise import noise_spectra
 from .bands import Bands
 
 _NOISE_MASK = 0.3  # a cell whose mask stays below this holds noise alone
@@ -53,10 +54,4 @@ def measure_floor(bands: Bands, excerpts: Iterable[tuple[np.ndarray, np.ndarray]
 
 def room_tone(bands: Bands, floor: NoiseFloor, length: int, rng: np.random.Generator) -> np.ndarray:
     """[channel, sample] Gaussian noise with the floor's spectrum and stereo width."""
-    stft = bands.stft
-    powers, directions = np.linalg.eigh(floor.covariance)
-    mixing = (directions * np.sqrt(powers.clip(0))[:, None]) @ directions.conj().mT
-    white = stft.forward(rng.standard_normal((len(mixing[0]), length), np.float32))
-    white_power = 4 * _HANN_BANDWIDTH_BINS / stft.size  # in each bin, for a variance of 1
-    coloured = (mixing.astype(np.complex64) @ white.transpose(2, 0, 1)).transpose(1, 2, 0)
-    return stft.inverse(coloured / np.float32(np.sqrt(white_power)), length)
+    return bands.stft.inverse(noise_spectra(bands.stft, floor.covariance, length, rng), length)
