@@ -11,11 +11,14 @@ from tonebrush.cli import main
 from tonebrush.models.folder import read_tensors
 from tonebrush.process.onnx_runtime import OnnxNetwork
 from tonebrush.restoration.click_features import click_features
+from tonebrush.separation import note_features
 from tonebrush.separation.bands import BANDS
 from tonebrush.separation.features import FEATURES
+from tonebrush.separation.harmonic_grid import COLUMNS, ROWS
 from tonebrush.separation.separator import RECEPTIVE_FRAMES
 from tonebrush.training.analysis.click_detector import ClickDetector
 from tonebrush.training.analysis.mixtures import Chances, Damage, make_mixture
+from tonebrush.training.analysis.note_separator import NoteSeparator
 from tonebrush.training.analysis.separator import Separator
 from tonebrush.training.analysis.sources import FOLDERS, RATE, find_sources, split_sources
 
@@ -94,17 +97,32 @@ def test_training_resumes_and_the_onnx_file_matches_pytorch(data, tmp_path, caps
     assert main([*command, "--steps", "3", "--seed", "1"]) != 0 and "--seed has changed" in capsys.readouterr().err
 
 
+def trained_briefly(name, network, data, folder):
+    """The network after two steps, as a function from one input to its output, and its ONNX file."""
+    assert main(["train", "--network", name, str(data), "-o", str(folder), "--steps", "2"]) == 0
+    tensors = read_tensors(folder / "checkpoints" / name / f"{name}.safetensors")
+    network.eval().load_state_dict({key: tensors[f"network/{key}"] for key in network.state_dict()})
+
+    def run(features):
+        return network(torch.from_numpy(features)[None])[0].detach().numpy()
+
+    return run, OnnxNetwork(folder / f"{name}.onnx")
+
+
 def test_the_separator_trains_and_its_onnx_file_matches_pytorch(data, tmp_path):
-    assert main(["train", "--network", "separator", str(data), "-o", str(tmp_path), "--steps", "2"]) == 0
-    tensors = read_tensors(tmp_path / "checkpoints" / "separator" / "separator.safetensors")
-    network = Separator().eval()
-    network.load_state_dict({name: tensors[f"network/{name}"] for name in network.state_dict()})
-    exported = OnnxNetwork(tmp_path / "separator.onnx")
+    network, exported = trained_briefly("separator", Separator(), data, tmp_path)
     features = np.random.default_rng(0).standard_normal((100, BANDS, FEATURES)).astype(np.float32)
-    expected = network(torch.from_numpy(features)[None])[0].detach().numpy()
+    expected = network(features)
     assert np.abs(expected - features[..., 0]).max() > 1e-4
     np.testing.assert_allclose(exported(features), expected, atol=1e-5)
     np.testing.assert_allclose(exported(features[10:])[RECEPTIVE_FRAMES:], expected[10 + RECEPTIVE_FRAMES :], atol=1e-5)
+
+
+def test_the_note_separator_trains_and_its_onnx_file_matches_pytorch(data, tmp_path):
+    network, exported = trained_briefly("note_separator", NoteSeparator(), data, tmp_path)
+    features = np.random.default_rng(0).standard_normal((7, ROWS, note_features.FEATURES)).astype(np.float32)
+    assert np.abs(network(features) - features[..., :COLUMNS]).max() > 1e-5
+    np.testing.assert_allclose(exported(features), network(features), atol=1e-5)
 
 
 @pytest.mark.parametrize(

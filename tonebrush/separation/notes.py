@@ -1,12 +1,16 @@
 """Taking some notes out of a recording in which others sound too."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
+from scipy.special import expit
 
 from ..dsp.windows import raised_cosine
+from ..process.onnx_runtime import OnnxNetwork
 from .note_features import TAIL_SECONDS, ScoredMixture, TimedPitch, stft_at
 
+NETWORK = OnnxNetwork(Path(__file__).with_name("weights") / "note_separator.onnx")
 #: The audio that is needed on each side of the wanted notes. Their sound ends within it.
 CONTEXT_SECONDS = TAIL_SECONDS
 _EARLIEST_SECONDS = 0.04  # before its listed start, at which a note may begin
@@ -15,7 +19,12 @@ _TOP_SHARE = 1 / 3  # of the bins that are read, whose mean mask serves for thos
 
 
 def _mask(mixture: ScoredMixture, count: int) -> np.ndarray:
-    return mixture.textbook_mask()
+    """The [frame, bin] share of the `count` wanted notes. Each gives its own mask, and the strongest counts most."""
+    mask = np.zeros(mixture.power.shape, np.float32)
+    for index in range(count):
+        frames, grid, features, weight = mixture.input_for(index)
+        mask[frames] += weight * grid.spread(expit(NETWORK(features)))
+    return mask
 
 
 def _presence(wanted: Sequence[TimedPitch], length: int, rate: int) -> np.ndarray:

@@ -14,7 +14,7 @@ from .sources import RATE, Sources
 
 _LENGTH = to_samples(2.3)
 _LEAST_HEARD = to_samples(0.1)  # of the note that is separated
-_CASTS = ensembles.ENSEMBLES | {cast: weight / 8 for cast, weight in ensembles.SOLOS.items()}
+_CASTS = ensembles.ENSEMBLES | {cast: weight / 5 for cast, weight in ensembles.SOLOS.items()}
 
 
 class ListedNote(NamedTuple):
@@ -43,6 +43,17 @@ def _as_listed(rng: Generator, notes: Sequence[SoundedNote]) -> list[ListedNote]
     return listed
 
 
+def _cut_short(rng: Generator, notes: Sequence[ListedNote]) -> list[ListedNote]:
+    """A transcriber may lose a note as it fades, and may then find it again as a new one."""
+    listed = []
+    for note in notes:
+        cut = note.start + rng.uniform(0.2, 1) * (note.stop - note.start) if rng.random() < 0.4 else note.stop
+        listed.append(note._replace(stop=cut))
+        if note.stop - cut > 0.15 and rng.random() < 0.5:
+            listed.append(note._replace(start=cut + rng.uniform(0, 0.1)))
+    return listed
+
+
 def _choose_wanted(rng: Generator, notes: Sequence[SoundedNote]) -> list[SoundedNote]:
     """A note of any player, the longer the likelier. Sometimes more notes are selected with it."""
     heard = np.array([min(note.stop, _LENGTH) - max(note.start, 0) for note in notes])
@@ -51,7 +62,7 @@ def _choose_wanted(rng: Generator, notes: Sequence[SoundedNote]) -> list[Sounded
     if not chances.any():
         return []
     first = notes[rng.choice(len(notes), p=chances / chances.sum())]
-    own_share, other_share = pick_weighted(rng, {(0, 0): 80, (1, 0): 8, (0.4, 0.2): 8, (1, 1): 4})
+    own_share, other_share = pick_weighted(rng, {(0, 0): 76, (1, 0): 8, (0.4, 0.2): 7, (1, 1): 9})
     shares = np.where(players == first.player, own_share, other_share)
     is_added = rng.random(len(notes)) < shares
     return [first, *(note for note, added in zip(notes, is_added, strict=True) if added and note is not first)]
@@ -81,6 +92,8 @@ def make_scene(rng: Generator, sources: Sources) -> Scene:
         parts[0] = equalised(rng, parts[0])
 
     missed_share = pick_weighted(rng, {0: 72, 0.2: 22, 1: 6})
-    listed = _as_listed(rng, [*wanted, *(note for note in others if rng.random() >= missed_share)])
+    listed = _as_listed(rng, [note for note in others if rng.random() >= missed_share])
+    if rng.random() < 0.25:
+        listed = _cut_short(rng, listed)
     heard = parts.sum(axis=0) + _background(rng, sources)
-    return Scene(heard.astype(np.float32), parts[0].astype(np.float32), listed[: len(wanted)], listed[len(wanted) :])
+    return Scene(heard.astype(np.float32), parts[0].astype(np.float32), _as_listed(rng, wanted), listed)
