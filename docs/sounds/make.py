@@ -31,6 +31,8 @@ _BEAT_SECONDS, _LEAD_SECONDS, _TONGUING_SECONDS = 0.55, 0.15, 0.05
 _CLICK_SECONDS, _DROPOUT, _OVERLOAD = (0.62, 1.41, 2.75, 4.6), (2.05, 2.07), (3.2, 3.45)
 NOISY_EXAMPLE = EXAMPLES / "saxophone-noisy.flac"
 _NOISE_ALONE_SECONDS, _MAINS_HZ, _COUGH = 0.5, 50, (2.0, 2.35)
+CHORD_EXAMPLE = EXAMPLES / "piano-chords.flac"
+_CHORDS, _CHORD_SECONDS = ("C4 E4 G4", "C4 F4 A4", "B3 D4 G4", "C4 E4 G4"), 1.3
 
 client = tonebrush.local(model="studio")
 
@@ -134,6 +136,31 @@ def make_noise_removed() -> None:
     write("noise-removed", client.open(NOISY_EXAMPLE.read_bytes()), clean_up)
 
 
+def make_chord_example() -> None:
+    samples = np.zeros(round((_LEAD_SECONDS + len(_CHORDS) * _CHORD_SECONDS + 1) * RATE))
+    for index, chord in enumerate(_CHORDS):
+        start = round((_LEAD_SECONDS + index * _CHORD_SECONDS) * RATE)
+        for pitch in chord.split():
+            played = client.generate("piano", pitch, SEED, seconds=_CHORD_SECONDS - 0.1).audio().samples[:, 0]
+            samples[start : start + len(played)] += 0.35 * played
+    soundfile.write(CHORD_EXAMPLE, samples, RATE, "PCM_16")
+
+
+def lower_the_thirds(sound: tonebrush.Sound) -> None:
+    """From C major to C minor: every E and every A goes down by a semitone."""
+    thirds = [note for note in sound.find_notes(polyphonic=True) if note.pitch % 12 in (4, 9)]
+    sound.inpaint(notes=thirds, transpose=-1)
+
+
+def make_chords() -> None:
+    write("chords-made-minor", client.open(CHORD_EXAMPLE.read_bytes()), lower_the_thirds)
+    write("chords-as-marimba", client.open(CHORD_EXAMPLE.read_bytes()), repaint_all_notes)
+
+
+def repaint_all_notes(sound: tonebrush.Sound) -> None:
+    sound.inpaint(notes=sound.find_notes(polyphonic=True), instrument="marimba", seed=SEED)
+
+
 def make_notes() -> None:
     for name in NOTES.split():
         instrument, pitch = name.split("-")
@@ -156,6 +183,8 @@ PARTS = {
     "phrases": make_phrases,
     "noisy-example": make_noisy_example,
     "noise-removed": make_noise_removed,
+    "chord-example": make_chord_example,
+    "chords": make_chords,
     "notes": make_notes,
 }
 
