@@ -99,6 +99,17 @@ def test_a_long_passage_is_separated_in_parts_that_add_up(monkeypatch):
     assert sdr(clip.samples, np.concatenate(pieces)) > 60
 
 
+def test_a_note_takes_its_reverberant_tail_along(studio):
+    dry = note_sound(64, 0.3, 0.8), note_sound(57, 0.3, 2.0)
+    notes = [Note(0.3, 0.8, 64, 0), Note(0.3, 2.0, 57, 0)]
+    sound = with_notes(studio, in_hall(sum(dry), RATE), notes)
+    before = mono(sound)
+    sound.inpaint(notes=notes[:1], transpose=2)
+    old_tail, held = levels(before, [64, 57], 0.9, 1.2)
+    assert levels(mono(sound), [66, 57], 0.9, 1.2) == pytest.approx([old_tail, held], abs=4)
+    assert levels(mono(sound), [64], 0.9, 1.2) < old_tail - 12
+
+
 def test_a_solo_note_takes_its_tail_into_the_rest_after_it(studio):
     note = Note(0.3, 0.8, 64, 0)
     sound = with_notes(studio, in_hall(note_sound(64, 0.3, 0.8), RATE), [note])

@@ -100,6 +100,8 @@ def sounds_alone(track: Track, notes: Sequence[Note]) -> bool:
 
     They can then be edited by their times, which is quicker than separating them and leaves nothing of them behind.
     """
+    if is_accompanied(track, notes):
+        return False
     melody = melody_of(track, *extent(notes))
     line = NoteIndex(melody.notes)
     for note in notes:
@@ -108,7 +110,7 @@ def sounds_alone(track: Track, notes: Sequence[Note]) -> bool:
             return False
         if _foreign_db(track, melody, in_line[0]) > _ALONE_DB:
             return False
-    return not is_accompanied(track, notes)
+    return True
 
 
 def spans_with_tails(track: Track, notes: Sequence[Note]) -> list[Span]:

@@ -17,6 +17,7 @@ from ....process.progress import reporting
 from ....process.stages import stage
 from ....separation.note_features import LEAD_SECONDS
 from ....separation.notes import CONTEXT_SECONDS, separate_notes
+from ....transcription.melody import NEIGHBOURHOOD_SECONDS
 from ....transcription.notes import Note
 from ...codemaps import UNLABELLED
 from ...edits import Outcome, Target
@@ -193,6 +194,13 @@ def _edited_groups(
     yield held
 
 
+def _are_whole_sound(target: Target, notes: Sequence[Note]) -> bool:
+    """Whether a sound holds nothing but these notes, so that its own pitch moves with them."""
+    start, stop = extent(notes)
+    is_near_ends = start < NEIGHBOURHOOD_SECONDS and stop > target.seconds - NEIGHBOURHOOD_SECONDS
+    return is_near_ends and not other_notes(target.track, notes, 0, target.seconds)
+
+
 def edit_separated(
     target: Target,
     make_edit: Callable[[Target], Edit],
@@ -221,9 +229,8 @@ def edit_separated(
         added=[note for own in named for note in own.added],
     )
     notices = [*(edit.notice for edit in edits), accompaniment.about_separation(target.track, groups)]
-    # Only where a sound holds nothing but the notes does its own pitch move with them.
     retuning = edits[0].retuning if len(edits) == 1 else None
-    if retuning and other_notes(target.track, notes, 0, target.seconds):
+    if retuning and not _are_whole_sound(target, notes):
         retuning = None
     description = "; ".join(dict.fromkeys(edit.description for edit in edits))
     notice = " ".join(dict.fromkeys(filter(None, notices)))
