@@ -129,7 +129,7 @@ def _moved_alike(note: "Note", old: "Note", new: "Note") -> "Note":
         return _transposed(replace(new, chord=note.chord), 0)
     start, stop = note.start, note.stop
     if abs(start - old.start) < _SAME_EDGE_SECONDS:
-        start = max(0.0, start + new.start - old.start)
+        start = max(0.0, start + (new.start - old.start))
     if abs(stop - old.stop) < _LONGEST_TAIL_SECONDS:
         stop += new.stop - old.stop
     if start >= stop:
