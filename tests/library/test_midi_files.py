@@ -77,6 +77,7 @@ def test_the_pedal_holds_a_note_until_it_is_lifted_or_the_key_is_struck_again():
     pedal = control(0.2, 64, 127) + control(0.6, 64, 100) + control(2, 64, 0)
     notes = note(0, 0.1, 55) + note(0, 0.5, 60) + note(0, 0.5, 64) + note(1, 1.2, 60) + note(1.5, 2.5, 67)
     assert [own.release for own in read_midi(midi_file(pedal + notes)).notes] == pytest.approx([0.1, 1, 2, 2, 2.5])
+    assert read_midi(midi_file(pedal, note(0, 0.5, 60))).notes[0].release == pytest.approx(2)
 
 
 @pytest.mark.parametrize(

@@ -116,17 +116,20 @@ def _play_keys(data: bytes) -> tuple[dict[tuple[int, Channel, int], _Key], list[
     return keys, track_ends, drum_notes
 
 
-def _notes_of(key: _Key, number: int, channel: Channel, end: float) -> Iterator[tuple[MidiNote, bool]]:
-    """Each note of a key, and whether the file fails to end it. Nothing is held past `end`."""
+def _notes_of(
+    key: _Key, number: int, channel: Channel, track_end: float, file_end: float
+) -> Iterator[tuple[MidiNote, bool]]:
+    """Each note of a key, and whether the file fails to end it. The pedal may be in another track, which ends later."""
     for press, lift, next_press in key.strokes():
         start = press.seconds
         all_off = channel.next_all_notes_off(start)
-        stop = lift.seconds if lift else min(next_press, max(end, start + _UNENDED_SECONDS), MAX_RECORDING_SECONDS)
+        latest = min(max(track_end, start + _UNENDED_SECONDS), MAX_RECORDING_SECONDS)
+        stop = lift.seconds if lift else min(next_press, latest)
         stop = max(min(stop, all_off), start + _SHORTEST_SECONDS)
         check_length(stop - _OVERRUN_SECONDS)
         stop = min(stop, MAX_RECORDING_SECONDS)
         pedal_stop = lift.pedalling.stop if lift and lift.pedalling else stop
-        release = max(stop, min(pedal_stop, next_press, end))
+        release = max(stop, min(pedal_stop, next_press, file_end))
         note = MidiNote(start, stop, release, number, press.velocity, press.part, channel.controls)
         yield note, not lift and stop != all_off
 
@@ -148,9 +151,10 @@ def require_notes(notes: Sequence[MidiNote], notices: Sequence[str]) -> None:
 def read_midi(data: bytes) -> Sequenced:
     """The pitched notes of a Standard MIDI File. One that is damaged, past a limit or without any is refused."""
     keys, track_ends, drum_notes = _play_keys(data)
+    file_end = min(max(track_ends, default=0), MAX_RECORDING_SECONDS)
     notes, out_of_range, unended = [], 0, 0
     for (track, channel, number), key in keys.items():
-        for note, is_unended in _notes_of(key, number, channel, min(track_ends[track], MAX_RECORDING_SECONDS)):
+        for note, is_unended in _notes_of(key, number, channel, track_ends[track], file_end):
             if round(note.midi) in PITCHES:
                 notes.append(note)
                 unended += is_unended
