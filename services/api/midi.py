@@ -13,6 +13,7 @@ from tonebrush.midi.reading import counted, read_midi
 from tonebrush.midi.writing import USUAL_TEMPO, check_tempo, write_midi
 from tonebrush.v1 import tonebrush_pb2 as pb
 
+from ..sessions.record import joined_notices
 from .base import Base
 from .note_messages import check_note_count
 
@@ -48,7 +49,7 @@ class MidiRpcs(Base):
         check_tempo(tempo)
         state = self._state(request.version)
         polyphonic = request.polyphonic if request.HasField("polyphonic") else None
-        notes = note_list_of(state, polyphonic)
+        notes, choice_notice = note_list_of(state, polyphonic)
         if not notes:
             lacking = "no single melodic line" if polyphonic is False else "no notes"
             raise FailedPrecondition(f"the sound has {lacking} to write as MIDI")
@@ -61,4 +62,4 @@ class MidiRpcs(Base):
             raise InvalidArgument(
                 f"the MIDI file would pass the limit of {limit}; leave out the bends or the expression"
             )
-        return pb.GetMidiResponse(file=data, notice=notice)
+        return pb.GetMidiResponse(file=data, notice=joined_notices(choice_notice, notice))

@@ -177,3 +177,13 @@ def test_a_midi_file_corrects_a_recordings_notes(studio):
     assert sound.notes[0].strength == 1 and "its end was left out (1 note)" in sound.notice
     sound.undo()
     assert len(sound.notes) == 1
+
+
+def test_a_recordings_chords_are_saved_unless_the_line_is_asked_for(studio):
+    line = [tonebrush.Note(0, 0.5, 72, 0), tonebrush.Note(0.5, 1, 76, 0)]
+    chord = note(0, 1, 55) + note(0, 1, 64) + note(0, 0.5, 72) + note(0.5, 1, 76)
+    played = studio.render_midi(midi_file(chord), seed=1)
+    assert played.notes == line
+    assert [own.key for own in read_midi(saved(played, polyphonic=False)).notes] == [72, 76]
+    recording = studio.open(played.audio())
+    assert {own.key for own in read_midi(saved(recording)).notes} >= {55, 64, 72}

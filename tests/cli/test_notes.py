@@ -68,6 +68,14 @@ def test_info_estimates_the_key_and_the_reference(run):
     assert (described["key"], described["reference"]) == ("D minor", pytest.approx(432.4, abs=1.5))
 
 
+def test_adjust_takes_a_file_of_chosen_notes(run):
+    write("take.wav", line(60, 64))
+    Path("second.csv").write_text(run("notes take.wav --csv").out.splitlines()[-1])
+    run("adjust take.wav --notes second.csv --gain -6 -o out.wav")
+    changes = [level_at(read("out.wav"), pitch) - level_at(read("take.wav"), pitch) for pitch in (60, 64)]
+    assert changes == pytest.approx([0, -6], abs=0.7)
+
+
 def test_midi_is_played_opened_and_written(run):
     tune = midi_files.midi_file(midi_files.note(0, 0.3, 60, 70) + midi_files.note(0.3, 0.6, 67))
     Path("tune.mid").write_bytes(tune)

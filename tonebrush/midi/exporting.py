@@ -8,7 +8,7 @@ import numpy as np
 
 from ..editing.note_list import notes_of, polyphonic_times
 from ..editing.pitch_analysis import melody_of, mono_reader
-from ..editing.stored_notes import NoteIndex, sound_together, spans_of
+from ..editing.stored_notes import NoteIndex, sound_together
 from ..editing.track import Track
 from ..process.progress import reporting
 from ..transcription.notes import Note
@@ -16,13 +16,10 @@ from .controllers import HIGHEST_VALUE
 from .curves import NoteCurves, chord_curves, line_curves
 from .writing import WrittenNote
 
-_POLYPHONIC_SHARE = 0.25  # of the time in which notes sound; a line in a hall overlaps for less
+_CHORDS_SHARE = 0.4  # of all notes' time; if the line misses more, the sound counts as chords, as it does in the page
 _ATTACK_SECONDS = 0.1  # a rise that is over by then is left to the synthesiser's own attack
 _NOTES_PER_REPORT = 50
-
-
-def _length(spans: Sequence[tuple[float, float]]) -> float:
-    return sum(stop - start for start, stop in spans)
+_ONLY_THE_LINE = "Only the melodic line was written. Other notes seem to sound with it; ask for polyphonic to get them."
 
 
 def _companions(index: NoteIndex, number: int) -> list[Note]:
@@ -32,16 +29,30 @@ def _companions(index: NoteIndex, number: int) -> list[Note]:
     return [other for key, other in overlapping if key != number and sound_together(note, other)]
 
 
-def note_list_of(track: Track, polyphonic: bool | None) -> list[Note]:
-    """All notes, or the melodic line. None chooses all if the user gave them, or if chords fill much of the sound."""
+def _share_missed(line: Sequence[Note], everything: Sequence[Note]) -> float:
+    """The share of all notes' time in notes that the line lacks. A line's own notes may overlap as they ring on."""
+    index = NoteIndex(line)
+
+    def is_in_line(note: Note) -> bool:
+        near = index.sounding(note.start, note.start + _ATTACK_SECONDS).values()
+        return any(round(own.midi) == round(note.midi) and note.start - own.start < _ATTACK_SECONDS for own in near)
+
+    lengths = [note.stop - note.start for note in everything]
+    return float(np.average([not is_in_line(note) for note in everything], weights=lengths))
+
+
+def note_list_of(track: Track, polyphonic: bool | None) -> tuple[list[Note], str]:
+    """All notes or the melodic line, and a notice. None chooses all if the user gave them, or the line misses many."""
     if polyphonic is not None:
-        return notes_of(track, polyphonic=polyphonic)
+        return notes_of(track, polyphonic=polyphonic), ""
     line, everything = notes_of(track), notes_of(track, polyphonic=True)
     given = {(note.start, note.midi) for note in track.stored_notes(0, math.inf).polyphonic.notes}
     if all((note.start, note.midi) in given for note in line):
-        return everything
-    chord_seconds = _length(polyphonic_times(track, 0, math.inf))
-    return everything if chord_seconds > _POLYPHONIC_SHARE * _length(spans_of(everything)) else line
+        return everything, ""
+    missed = _share_missed(line, everything) if polyphonic_times(track, 0, math.inf) else 0
+    if missed > _CHORDS_SHARE:
+        return everything, ""
+    return line, _ONLY_THE_LINE if missed > _CHORDS_SHARE / 2 else ""
 
 
 def _curves_of(track: Track, notes: Sequence[Note]) -> Iterator[NoteCurves]:
