@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
+import tonebrush
 from tonebrush.pitches import to_hertz
 
 from ..phrases import RATE, in_hall, partial_db, slurred, tongued
@@ -108,6 +109,15 @@ def test_expression_replaces_the_recorded_vibrato_and_meets_it_at_the_selections
         cents_of(repainted(studio, before, instrument="oboe", expression=1, time=(0.5, 1.5)), 69),
     )
     assert new[65:135].std() < 4 and np.abs(new - old)[[49, 50, 150, 151]].max() < 15
+
+
+@pytest.mark.parametrize("instrument", ["flute", "piano"])
+def test_a_note_that_is_listed_an_octave_higher_leaves_no_fundamental_behind_as_rumble(studio, instrument):
+    before = played(57, 2.5)
+    sound = opened(studio, before)
+    sound.set_notes([tonebrush.Note(0, 2.5, 69)])
+    sound.inpaint(instrument=instrument, seed=1)
+    assert partial_db(sound.audio().samples[:, 0], 57, 0.5, 2) < partial_db(before, 57, 0.5, 2) - 40
 
 
 def test_an_exported_key_has_no_rumble(studio):

@@ -9,7 +9,7 @@ from .erase import erase
 from .notes.moving import move_notes
 from .notes.transpose import transpose
 from .notes.tune import corrections_for, tune_and_transpose
-from .repaint.melodies import repaint
+from .repaint.selected_notes import repaint
 from .repaint.textures import new_texture, randomize
 from .repair.selections import repair
 

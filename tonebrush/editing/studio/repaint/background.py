@@ -25,6 +25,8 @@ from ....transcription.f0 import FRAME_SECONDS
 from ....transcription.melody import NEIGHBOURHOOD_SECONDS, Melody
 from ...track import Track, read_padded
 
+#: More than this share of the power below the notes may be the partials of one that is listed too high.
+MOST_RUMBLE_SHARE = 0.02
 _QUIET_WINDOWS = 10  # from which the floor is measured
 _OTHER_WINDOWS = 5  # from all over the melody, which show whether a peak is steady
 _SILENT_SAMPLES = 64  # that are all the same, at an end of a window that reaches into digital silence
@@ -154,6 +156,15 @@ def _with_hum(floor: np.ndarray, power: np.ndarray) -> np.ndarray:
     return np.where(maximum_filter1d(is_hum, _LOBE_BINS), np.maximum(floor, ranked[len(power) // 2]), floor)
 
 
+def _with_rumble(floor: np.ndarray, power: np.ndarray, hertz: np.ndarray, melody: Melody) -> np.ndarray:
+    """Read a [bin] floor below the notes from each bin alone, since rumble is too steep for bands."""
+    is_below = hertz < _BELOW_NOTES * to_hertz(min((note.midi for note in melody.notes), default=0))
+    rumble = _MEDIAN_TO_MEAN * np.median(power[:_QUIET_WINDOWS, is_below], axis=0)
+    if rumble.sum() > MOST_RUMBLE_SHARE * power.sum(axis=1).max():
+        return floor
+    return np.r_[rumble, floor[len(rumble) :]]
+
+
 def _measure_mixing(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """[channel, source, bin] gains of total power 1, from [channel, window, bin] spectra and their cells' weights."""
     weighted = in_bands(spectra * np.sqrt(weights), _BAND_BINS)
@@ -183,9 +194,7 @@ def measure_background(track: Track, melody: Melody, start: float, stop: float) 
     if not has_rests:
         floor = _no_redder_than_pink(floor, hertz, rate)
     floor = _with_hum(floor, power)
-    lowest_hz = to_hertz(min((note.midi for note in melody.notes), default=0))
-    is_rumble = hertz < _BELOW_NOTES * lowest_hz
-    floor[is_rumble] = _MEDIAN_TO_MEAN * np.median(power[:_QUIET_WINDOWS, is_rumble], axis=0)
+    floor = _with_rumble(floor, power, hertz, melody)
 
     weights = is_floor.repeat(_BAND_BINS, axis=1)[:, : len(hertz)] / (power + floor + _TINY)
     mixing = _measure_mixing(spectra, weights.astype(np.float32))

@@ -21,7 +21,7 @@ from .note_synthesis import Voice
 from .timbre_sources import ExampleTimbres, SampledTimbres, TimbreSource
 
 
-def _voice_for(target: Target, request: Repaint, example: RecordedNote | None) -> Voice:
+def voice_for(target: Target, request: Repaint, example: RecordedNote | None) -> Voice:
     config, instrument = target.chain.config, request.brush.instrument
     expression = timbre_transfer.expression_of(example) if example else config.expression(instrument)
     # Naming only a pitch moves the note. If it were struck anew, the old pitch would come back.
@@ -43,11 +43,19 @@ def _sampled_timbres(target: Target, request: Repaint | Repair, middle_pitch: in
     return SampledTimbres(target.chain, target.track, target.maps, request.brush, request.seeds, middle_pitch)
 
 
-def _repainted_notes(target: Target, request: Repaint) -> Edit:
+def example_of(target: Target, request: Repaint) -> RecordedNote | None:
+    return timbre_sources.example_note(target.chain.config, request.like) if request.like else None
+
+
+def timbre_name(target: Target, request: Repaint) -> str:
+    return f"like {request.like.name}" if request.like else target.chain.config.instruments[request.brush.instrument]
+
+
+def repainted_line(target: Target, request: Repaint) -> Edit:
     config, track, brush = target.chain.config, target.track, request.brush
     change = request.pitch_change
-    example = timbre_sources.example_note(config, request.like) if request.like else None
-    voice = _voice_for(target, request, example)
+    example = example_of(target, request)
+    voice = voice_for(target, request, example)
     parts, polyphonic = [], False
     for passage in selected_passages(target, request.blend.fade):
         area, melody = passage.area, passage.melody
@@ -59,8 +67,8 @@ def _repainted_notes(target: Target, request: Repaint) -> Edit:
         if voice.struck and not voice.keeps_consonants and passage.area.start < area.start:
             area = passage.area  # so that the breath before the first strike goes too
         parts.append(playing.prepare(voice, track, area, melody, own_plan))
-        polyphonic |= passage.has_chords
-    timbre = f"like {request.like.name}" if request.like else config.instruments[brush.instrument]
+        polyphonic |= passage.has_chords and not target.notes
+    timbre = timbre_name(target, request)
     if not parts:
         return Edit([], f"no notes as {timbre}", notices.NO_NOTES)
 
@@ -79,8 +87,8 @@ def _repainted_notes(target: Target, request: Repaint) -> Edit:
     )
 
 
-def repaint(target: Target, request: Repaint) -> list[Outcome]:
-    edit = _repainted_notes(target, request)
+def repaint_by_time(target: Target, request: Repaint) -> list[Outcome]:
+    edit = repainted_line(target, request)
     pitch = request.pitch_change.pitch
     if edit.plan:
         target = with_labels(target, request.instrument, pitch)

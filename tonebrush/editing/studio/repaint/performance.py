@@ -19,11 +19,12 @@ from ....sinusoidal.analysis.harmonics import analyse_spectra
 from ....sinusoidal.synthesis.phase_locked import phase_window_frames
 from ....sinusoidal.synthesis.ultrasonic import UltrasonicNoise
 from ....transcription.melody import Melody
+from ...pitch_analysis import found_melody
 from ...track import Track, local_offsets, read_padded
 from ..excerpt import Timeline
 from ..notes.note_plan import PlannedNote
 from ..splice import Area
-from .background import is_clean, measure_background
+from .background import MOST_RUMBLE_SHARE, is_clean, measure_background
 from .unvoiced import split_ringing
 
 _MARGIN_SECONDS = 0.08  # that are read to either side of the area
@@ -76,10 +77,10 @@ class Performance:
         return np.asarray(10 * np.log10(power / usual))
 
 
-def usual_power(track: Track, area: Area) -> float:
-    """The most power that the sound had around here when it was opened."""
+def usual_power(track: Track, start: float, stop: float) -> float:
+    """The most power that the sound had around these seconds when it was opened."""
     levels = track.levels
-    return levels.mix.gain**2 * (levels.loudest(*area.seconds) or 1.0)
+    return levels.mix.gain**2 * (levels.loudest(start, stop) or 1.0)
 
 
 def _power_curve(native: np.ndarray, timeline: Timeline, span_seconds: np.ndarray) -> np.ndarray:
@@ -137,13 +138,22 @@ def _rumble_below(native: np.ndarray, rate: int, lowest_midi: float) -> np.ndarr
     return low_pass(native, rate, (low_hz + high_hz) / 2, edge_hz=high_hz - low_hz)
 
 
+def _find_rumble(native: np.ndarray, track: Track, area: Area, lowest_midi: float) -> np.ndarray:
+    """What lies below every note, both as it is listed and as it sounds."""
+    rumble = _rumble_below(native, track.rate, lowest_midi)
+    if np.square(rumble).sum() < MOST_RUMBLE_SHARE * np.square(native).sum():
+        return rumble
+    found = [note.midi for note in found_melody(track, *area.seconds).between(*area.seconds)]
+    return _rumble_below(native, track.rate, min(found)) if found and min(found) < lowest_midi else rumble
+
+
 def _without_background(
     native: np.ndarray, track: Track, area: Area, melody: Melody, *, keeps_consonants: bool
 ) -> np.ndarray:
     """A short repaint of a clean recording does without this, for speed, unless it is to empty the rests."""
     start, stop = area.seconds
     may_skip = keeps_consonants and stop - start < _SHORT_SECONDS
-    if may_skip and is_clean(native, track.rate, usual_power(track, area)):
+    if may_skip and is_clean(native, track.rate, usual_power(track, start, stop)):
         return native
     background = measure_background(track, melody, start, stop)
     return native - background.under(native) if background else native
@@ -183,25 +193,26 @@ def analyse_performance(
     timeline, inside, frames = _lay_out_frames(geometry, area, lowest_pitch)
     offsets = local_offsets(track, area.start, area.stop)
     native = read_padded(track, timeline.origin, timeline.sample(frames), offsets)
+    seconds = timeline.seconds(range(frames))
+    pitched = any(planned.is_melodic for planned in plan)
+    voiced = melody.voiced(seconds) if pitched else np.ones(frames)
+    keeps_consonants = keeps_consonants or bool(voiced.min() == 1)  # there are none to drop
     if any(planned.note for planned in plan):  # a new note in a rest takes the background's place
         native = _without_background(native, track, area, melody, keeps_consonants=keeps_consonants)
     samples = timeline.to_model(native, frames)
-    seconds = timeline.seconds(range(frames))
 
-    if pitched := any(planned.is_melodic for planned in plan):
+    if pitched:
         cut = timeline.cut_ends(frames, track.frames)
         mono = track.levels.mix.pan.astype(np.float32)[None] @ samples
         midi = refined_curve(geometry, mono, melody, seconds, cut)
         period = 1 / midi_to_hertz(midi)
         span_seconds = period * np.ceil(geometry.frame_seconds / period)  # these show no ripple
-        rumble = _rumble_below(native, track.rate, min(lowest_pitch, float(midi[inside].min())))
-        voiced = melody.voiced(seconds)
+        rumble = _find_rumble(native, track, area, min(lowest_pitch, float(midi[inside].min())))
     else:
         first = plan[0]
         midi = melody.curve(seconds) if first.note else np.full(frames, first.pitch - first.shift)
         span_seconds = np.full(frames, _UNPITCHED_SECONDS)
         rumble = np.zeros_like(native)
-        voiced = np.ones(frames)
     notes = native - rumble
     band_power = power = _power_curve(notes, timeline, span_seconds)
     if not area.full_band:

@@ -95,7 +95,7 @@ def prepare(
     """With `ignores_level`, and in silence, the new note has its own attack and envelope."""
     own_power = None
     if plan[0].note is None and (ignores_level or _is_silent(track, area)):
-        own_power = usual_power(track, area)
+        own_power = usual_power(track, *area.seconds)
         plan = [replace(plan[0], attack=True)]
     if voice.reverberates and (len(plan) > 1 or (voice.struck and melody.is_phrase)):
         read = mono_reader(track)

@@ -13,10 +13,12 @@ from functools import partial
 import numpy as np
 
 from ....audio.clip import fit
+from ....config import ModelConfig
 from ....dsp.stereo import StereoImage
 from ....instruments import is_damped
 from ....process.progress import reporting
 from ....process.stages import stage
+from ....sinusoidal.analysis.recorded_note import RecordedNote
 from ... import threads
 from ...chain import Chain
 from .. import sampling
@@ -25,6 +27,7 @@ from .note_synthesis import Voice
 from .score import ScorePart, join_slurs
 from .score_notes import Segment, Slur, Timbre, play_segment
 from .timbre_sources import SEED_STEP
+from .timbre_transfer import picture_like
 
 _BLOCK_SECONDS = 4  # between two reports of progress
 _BATCH_SEGMENTS = 32  # whose timbres are sampled together
@@ -48,6 +51,14 @@ def sample_pictures(chain: Chain, seed: int, seconds: Mapping[Timbre, float]) ->
         notes = threads.in_two_halves(partial(sampling.sample_notes, chain, brush), requests)
         pictures |= {timbre: note.picture for timbre, note in zip(timbres, notes, strict=True)}
     return pictures
+
+
+def example_pictures(
+    config: ModelConfig, example: RecordedNote, seed: int, seconds: Mapping[Timbre, float]
+) -> dict[Timbre, np.ndarray]:
+    """A `PictureMaker` that moves another recording's note to each pitch."""
+    frames = {timbre: math.ceil(own / config.geometry.frame_seconds) for timbre, own in seconds.items()}
+    return {timbre: picture_like(config, example, timbre.pitch, frames[timbre], True, seed) for timbre in seconds}
 
 
 class Mixdown:

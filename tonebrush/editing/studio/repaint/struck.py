@@ -120,7 +120,7 @@ def _strike_power(track: Track, area: Area, planned: PlannedNote) -> float:
     each_millisecond = guide[:: rate // 1000]
     body_power = max(0.0, np.quantile(each_millisecond, _BODY_QUANTILE))
 
-    loudest_power = usual_power(track, area)
+    loudest_power = usual_power(track, *area.seconds)
     recorded_peak = min(power[:selected].max(), loudest_power)
     wanted_power = max(body_power * 10 ** (_OVER_BODY_DB / 10), recorded_peak)
     ceiling = max(LOUDER * loudest_power, body_power)
@@ -228,7 +228,7 @@ def strike_notes(
     rng: np.random.Generator,
 ) -> list[Change]:
     """Add these notes of an area. With `own_power`, they do not follow the recording's level."""
-    loudest_power = usual_power(track, area)
+    loudest_power = usual_power(track, *area.seconds)
     changes = []
     for planned, picture in zip(plan, pictures, strict=True):
         strike_power = own_power or _strike_power(track, area, planned)
@@ -254,7 +254,7 @@ def strike_start_of_note(
     area = performance.area
     timeline = performance.timeline
     inside = performance.inside
-    strike_power, loudest_power = _strike_power(track, area, planned), usual_power(track, area)
+    strike_power, loudest_power = _strike_power(track, area, planned), usual_power(track, *area.seconds)
     strike = Strike(strike_power, velocity_for(strike_power, loudest_power))
     midi = performance.midi + planned.shift
     tone = make_struck_tone(voice, timeline, inside.start, picture, planned.pitch, midi, strike, rng)
