@@ -73,6 +73,13 @@ def test_an_offset_in_a_dropout_does_not_hide_a_cut_near_a_zero_crossing():
     assert found(samples) == [[pytest.approx((24_008, 26_520), abs=0.002 * RATE)]]
 
 
+def test_the_quiet_between_two_clicks_is_no_dropout():
+    samples = gated(NOTE, [(0.1, 0.6)], 0.01, 0.1) + 1e-4 * HISS
+    for place in (round(0.59 * RATE), round(0.8 * RATE)):
+        samples[place : place + 12] += 0.3 * HISS[:12]
+    assert found(samples) == [[]]
+
+
 @settings(max_examples=30)
 @given(
     st.sampled_from([np.sin, scipy.signal.sawtooth, scipy.signal.square]),

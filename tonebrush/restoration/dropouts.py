@@ -30,7 +30,7 @@ _FEWEST_ZEROS = 8  # in a row; fewer may be a slow zero crossing
 _SHORTEST_NOISY_SECONDS = 0.004  # of a silence that holds noise; music has shorter lulls
 _NOISE_MARGIN = 2.5  # times a silence's peak, which the same noise may reach beside it
 _TAIL_SECONDS = 0.001  # before digital silence, which are the end of the sound and no noise
-_LEAST_DEPTH = 3.0  # the median magnitude before a cut over the silence's RMS; a click has less
+_LEAST_DEPTH = 3.0  # the median magnitude beside a silence over the silence's RMS
 _CODEC_SPREAD_SECONDS = 0.001  # beside a noisy silence, which the codec has damaged too
 
 # A sound that has died away may be cut off on purpose, as in a drum machine or in edited speech.
@@ -110,7 +110,11 @@ def _find_cuts(samples: np.ndarray, rate: int, fade_seconds: float) -> list[_Edg
     for fall in filter(len, np.split(steep, 1 + np.flatnonzero(ends_fall))):
         steepest = fall[steepness[fall].argmax()]
         place = int(places[steepest])
-        cuts.append(_Edge(place, float(noise_peaks[steepest]), magnitudes[max(0, place - side) : place]))
+        cut = _Edge(place, float(noise_peaks[steepest]), magnitudes[max(0, place - side) : place])
+        # The end of a click is steep too, but the sound is as loud after it as it was before.
+        noise = following[steepest] - offsets[steepest]
+        if not cut.noise_peak or np.median(cut.side[-2 * window :]) > _LEAST_DEPTH * _rms(noise):
+            cuts.append(cut)
     return cuts
 
 
@@ -161,6 +165,8 @@ def _find_in_channel(samples: np.ndarray, rate: int, least_rms: float, open_ende
     """Find the silences in [sample] audio that start with a cut and end with a return."""
     cuts = [cut for cut in _find_cuts(samples, rate, _SHORTEST_RELEASE_SECONDS) if _rms(cut.side) > least_rms]
     returns = _find_returns(samples, rate) if cuts else []
+    # Room tone has faint steps of its own, which are no return of the sound.
+    returns = [back for back in returns if not back.noise_peak or _rms(back.side) > least_rms]
     magnitudes = np.abs(samples)
     length = len(magnitudes)
     silences = []
