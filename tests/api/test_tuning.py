@@ -15,7 +15,7 @@ from tonebrush.transcription.tuning import (
     played_offset,
 )
 
-from ..phrases import along, in_hall, slurred, tongued
+from ..phrases import along, in_hall, partial_db, slurred, tongued
 from ..sounds import cents_of, mono, opened, played
 
 RATE = 24_000
@@ -139,6 +139,16 @@ def test_a_key_moves_each_note_by_its_own_shift_in_one_step_and_leaves_the_other
     assert np.array_equal(mono(sound)[: RATE // 2], before[: RATE // 2])
     assert len(sound.history) == 2 and sound.history[-1].description.startswith("3 notes put in tune (C minor)")
     assert sound.tune(key="C minor").unchanged and "within 4 cents" in sound.notice
+
+
+def test_a_line_in_a_hall_is_tuned_with_its_tails(studio):
+    sound = opened(studio, in_hall(tongued([60, 64.35, 67], 0.3, RATE), RATE), RATE)
+    before = mono(sound)
+    sound.tune()
+    assert abs(cents_off(sound, [60, 64, 67])[1]) < 10
+    assert (
+        partial_db(mono(sound), 64.35 + 19.02, 0.62, 0.9, RATE) < partial_db(before, 64.35 + 19.02, 0.62, 0.9, RATE) - 6
+    )
 
 
 def test_the_amount_is_the_share_that_is_corrected(studio):

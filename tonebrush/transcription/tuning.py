@@ -45,6 +45,7 @@ _OTHER_SCALE_NAMES = {
 }
 _TONIC_NAMES = ("C", "C#", "D", "Eb", "E", "F", "F#", "G", "Ab", "A", "Bb", "B")
 _LETTER = "[A-Ga-g][#♯b♭]?"
+_USUAL_REFERENCES_HZ = (415.0, 432.0, STANDARD_HZ, 466.0)
 _A4 = 69
 _TIE_SEMITONES = 0.1  # a pitch this near to the middle between two notes of a scale is as near to both
 
@@ -162,6 +163,13 @@ def _mean_offset(midi: np.ndarray) -> float:
     return float(np.angle(np.exp(2j * np.pi * midi).sum()) / (2 * np.pi))
 
 
+def _rounded_to_usual(offset: float, midi: np.ndarray) -> float:
+    """A usual reference's offset in place of an estimate, if that is within its standard error of one."""
+    usual = min(map(offset_of, _USUAL_REFERENCES_HZ), key=lambda usual: abs(usual - offset))
+    standard_error = np.std(errors_from(midi, offset)) / np.sqrt(len(midi))
+    return usual if abs(usual - offset) <= standard_error else offset
+
+
 def played_offset(midi: np.ndarray, key: Key | None = None, wanted: float = 0.0) -> float:
     """The offset at which these fractional MIDI pitches were most likely played.
 
@@ -179,7 +187,8 @@ def played_offset(midi: np.ndarray, key: Key | None = None, wanted: float = 0.0)
         distance = min(abs(offset - own) for own in known)
         if distance < _WIDEST_OFFSET:
             costs.setdefault(float(offset), _ESTIMATE_COST + (distance / _USUAL_OFFSET) ** 2 / 2)
-    return min(costs, key=lambda offset: costs[offset] + _misfit(midi, offset, key))
+    best = min(costs, key=lambda offset: costs[offset] + _misfit(midi, offset, key))
+    return best if best in known else _rounded_to_usual(best, midi)
 
 
 def errors_from(midi: np.ndarray, offset: float) -> np.ndarray:
@@ -193,7 +202,8 @@ def estimate_reference(notes: Sequence[TimedPitch]) -> float:
         return STANDARD_HZ
     midi = np.array([note.midi for note in notes])
     offset = played_offset(midi)
-    return reference_of(offset + float(np.median(errors_from(midi, offset))))
+    offset += float(np.median(errors_from(midi, offset)))
+    return round(reference_of(_rounded_to_usual(offset, midi)), 1)
 
 
 def estimate_key(notes: Sequence[TimedPitch]) -> Key | None:

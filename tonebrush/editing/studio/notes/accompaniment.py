@@ -10,6 +10,7 @@ from ....dsp.framing import squared_magnitude
 from ....dsp.stft import STFT
 from ....pitches import midi_to_hertz, note_name, to_hertz
 from ....separation.notes import CONTEXT_SECONDS
+from ....transcription.f0 import JUMP_SEMITONES
 from ....transcription.melody import Melody
 from ....transcription.notes import SAME_PITCH_SEMITONES, Note
 from ...note_list import notes_of, other_notes
@@ -24,7 +25,7 @@ _MAIN_LOBE_BINS = 3  # to either side of a partial, beyond which a Hann window l
 _LOWEST_HZ = 30.0  # below which there is only rumble
 _RINGING_SECONDS = 0.25  # into the next note, in which a note's reverberation is looked for
 _ALONE_DB = -30.0  # of the sound between a note's harmonics, against the note
-_CHORD_DB = -20.0  # the same, above which another note is plainly there
+_CROWDED_DB = -20.0  # the same, above which it is more than breath or bow noise
 _CHORD_STRENGTH = 0.7  # against a note's own, which is 6 dB softer; a weaker note only accompanies it
 _TYPICAL_SHARE = 1 / 3  # of a melody's notes; what holds for this many is taken to hold for the passage
 _MOST_OTHERS = 5  # notes at once, beyond which a mix counts as dense
@@ -131,27 +132,31 @@ class Texture(NamedTuple):
     """What sounds with the notes of a melody."""
 
     has_backing: bool  # other notes accompany much of it
+    is_crowded: bool  # much of it has plain sound between its harmonics: a backing, listed or not, or a hall
     in_chords: set[Note]  # its notes that are only one of several
 
 
-def texture_of(track: Track, notes: Sequence[Note]) -> Texture:
-    """Tell a melody over a backing from chords, one note of which the pitch tracker has followed.
+def _has_equal(note: Note, others: Sequence[Note]) -> bool:
+    """Whether another note is about as strong. One that is very near in pitch is a part of a wide vibrato."""
+    apart = [other for other in others if abs(other.midi - note.midi) > JUMP_SEMITONES]
+    return any(other.strength >= _CHORD_STRENGTH * note.strength for other in apart)
 
-    In a solo the audio must confirm each other note, since the transcriber now and then adds one.
-    """
+
+def texture_of(track: Track, notes: Sequence[Note]) -> Texture:
+    """Tell a solo, a melody over a backing, and chords of which the pitch tracker has followed one note."""
     companions = _companions(track, notes)
-    if len(companions) < _TYPICAL_SHARE * len(notes):
-        melody = melody_of(track, *extent(notes))
-        powers = {note: _measure_powers(track, melody, note, note.start, note.stop) for note in companions}
-        least_share = 10 ** (_CHORD_DB / 10)
-        return Texture(False, {note for note, (own, foreign) in powers.items() if foreign > least_share * own})
-    in_chords = {
-        note
-        for note, others in companions.items()
-        if any(other.strength >= _CHORD_STRENGTH * note.strength for other in others)
-    }
-    is_chordal = len(in_chords) >= _TYPICAL_SHARE * len(companions)
-    return Texture(True, set(companions) if is_chordal else in_chords)
+    melody = melody_of(track, *extent(notes))
+    powers = {note: _measure_powers(track, melody, note, note.start, note.stop) for note in notes}
+    crowded = {note for note, (own, foreign) in powers.items() if foreign > own * 10 ** (_CROWDED_DB / 10)}
+    has_backing = len(companions) >= _TYPICAL_SHARE * len(notes)
+    is_crowded = len(crowded) >= _TYPICAL_SHARE * len(notes)
+
+    in_chords = {note for note, others in companions.items() if _has_equal(note, others)}
+    if not has_backing:  # the transcriber now and then adds a note to a solo, so the audio must confirm it
+        in_chords &= crowded
+    elif 2 * len(in_chords) > len(companions):  # among chords, whatever else sounds is likely one too
+        in_chords = crowded.union(companions)
+    return Texture(has_backing, is_crowded, in_chords)
 
 
 def _named(notes: Sequence[Note]) -> str:

@@ -46,6 +46,7 @@ class _Selected:
     spans: dict[Note, Span]  # the notes that can be tuned, and the seconds that move with each
     has_chords: bool  # which cannot
     is_accompanied: bool
+    needs_separating: bool = False  # though it is selected by time
 
 
 @dataclass(frozen=True)
@@ -92,11 +93,12 @@ def _select(target: Target, fade: float | None, *, may_separate: bool) -> _Selec
     spans, has_chords = _melody_spans(target, fade)
     if not spans:
         return _Selected(spans, has_chords, is_accompanied=False)
-    has_backing, in_chords = texture_of(target.track, list(spans))
+    has_backing, is_crowded, in_chords = texture_of(target.track, list(spans))
     if has_backing and not may_separate:
         return _Selected({}, has_chords=True, is_accompanied=True)
+    needs_separating = may_separate and (has_backing or is_crowded)
     in_melody = {note: span for note, span in spans.items() if note not in in_chords}
-    return _Selected(in_melody, has_chords or bool(in_chords), is_accompanied=has_backing)
+    return _Selected(in_melody, has_chords or bool(in_chords), has_backing, needs_separating)
 
 
 def _notes_around(target: Target, selected: _Selected) -> list[Note]:
@@ -117,7 +119,7 @@ def _choose_offsets(tuned: np.ndarray, kept: np.ndarray, settings: Tuning) -> tu
     """
     wanted = offset_of(settings.reference_hz or STANDARD_HZ)
     played = played_offset(np.r_[tuned, kept], settings.key, wanted)
-    if 100 * abs(played - wanted) < _FAR_CENTS:
+    if 100 * abs(played - wanted) < _FAR_CENTS or not played:
         return played, wanted, ""
     played_hz = f"{reference_of(played):.0f}"
     found = f"The recording is tuned to about A = {played_hz} Hz."
@@ -200,7 +202,7 @@ def _correct(target: Target, request: Transposition, selected: _Selected) -> lis
     moving = {note: span for note, span in selected.spans.items() if change.shift_for(note)}
     if not moving:
         return [Outcome(target.maps, [], "no notes tuned") for _ in request.seeds]
-    if target.notes or selected.is_accompanied:
+    if target.notes or selected.needs_separating:
         return move_notes(replace(target, notes=list(moving)), request)
     outcomes = transpose(_within(target, list(moving.values())), request)
     return [replace(outcome, notice=without_chord_warning(outcome.notice)) for outcome in outcomes]
@@ -219,7 +221,7 @@ def tune_and_transpose(target: Target, request: Transposition, settings: Tuning)
         notices.append(_CHORDS_LEFT)
     elif not selected.spans:
         notices.append(_NO_NOTES)
-    if selected.spans and not outcomes[0].patches:
+    elif not outcomes[0].patches:
         notices.append(_ALL_IN_TUNE if settings.amount else _NO_AMOUNT)
     notice = " ".join(filter(None, notices))
     description = outcomes[0].description + _describe(settings)
