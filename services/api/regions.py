@@ -79,7 +79,7 @@ def _describe_selection(target: Target) -> str:
 
 def _check_region_for_notes(chain: Chain, region: pb.Region) -> None:
     require_studio(chain, "notes")
-    if region.boxes or any(map(region.HasField, ("time", "frequency", "mask"))):
+    if region.boxes or region.HasField("time") or region.HasField("frequency") or region.HasField("mask"):
         raise InvalidArgument("give either notes, or a region of time, frequency, boxes or a mask; not both")
     if region.layer == pb.LAYER_BOTTOM:
         raise InvalidArgument("notes are edited in the top layer; leave the layer out")

@@ -23,7 +23,7 @@ if TYPE_CHECKING:  # it needs numba
 
 BLOCK_SECONDS = 10
 _MOST_AT_ONCE = 2 * MOST_SIMULTANEOUS_NOTES  # of a project; an edit may move notes onto others
-_CACHED_BLOCKS = 16  # an edit reads the same few many times
+_CACHED_BLOCKS = 16  # one edit after another reads the same few
 _Seconds = Annotated[float, Field(ge=0, le=MAX_RECORDING_SECONDS + 1)]
 _Share = Annotated[float, Field(ge=0, le=1)]
 
@@ -80,7 +80,7 @@ def _time_of(index: int) -> Span:
     return index * BLOCK_SECONDS, (index + 1) * BLOCK_SECONDS
 
 
-def _indices(start: float, stop: float) -> range:
+def indices_of(start: float, stop: float) -> range:
     """The blocks that hold these seconds, or end at their start."""
     first, last = (int(min(max(0, seconds), MAX_RECORDING_SECONDS + 1) // BLOCK_SECONDS) for seconds in (start, stop))
     return range(first - (first > 0 and start == first * BLOCK_SECONDS), last + 1)
@@ -110,13 +110,10 @@ def _joined(lists: Iterable[NoteList]) -> NoteList:
     return NoteList(merged(spans), in_order(notes.elements()))
 
 
-def _assembled(blocks: Sequence[StoredNotes]) -> StoredNotes:
+def read(blobs: Blobs, names: Mapping[int, str], indices: range) -> StoredNotes:
+    """All that is stored in these blocks."""
+    blocks = _blocks(blobs, names, indices).values()
     return StoredNotes(_joined(block.line for block in blocks), _joined(block.polyphonic for block in blocks))
-
-
-def read(blobs: Blobs, names: Mapping[int, str], start: float, stop: float) -> StoredNotes:
-    """All that is stored in the blocks that hold these seconds."""
-    return _assembled(list(_blocks(blobs, names, _indices(start, stop)).values()))
 
 
 class _Difference:
@@ -131,7 +128,7 @@ class _Difference:
     def indices(self) -> set[int]:
         """The blocks that it may change."""
         times = [(note.start, note.stop) for note in self._removed + self._added]
-        return {index for span in merged(times + self._lost_spans + self._new_spans) for index in _indices(*span)}
+        return {index for span in merged(times + self._lost_spans + self._new_spans) for index in indices_of(*span)}
 
     def applied(self, block: NoteList, start: float, stop: float) -> NoteList:
         notes = Counter(block.notes) - Counter(sounding(self._removed, start, stop))

@@ -202,8 +202,16 @@ class State:
     def has_stored_notes(self) -> bool:
         return bool(self._note_blocks)
 
+    @cached_property
+    def _notes_read(self) -> dict[range, StoredNotes]:
+        """By the indices of their blocks. An edit asks for the same ones many times."""
+        return {}
+
     def stored_notes(self, start: float, stop: float) -> StoredNotes:
-        return note_blocks.read(self.blobs, self._note_blocks, start, stop)
+        indices = note_blocks.indices_of(start, min(stop, self.seconds))
+        if indices not in self._notes_read:
+            self._notes_read[indices] = note_blocks.read(self.blobs, self._note_blocks, indices)
+        return self._notes_read[indices]
 
     def changed_notes(self, before: StoredNotes, after: StoredNotes) -> dict[int, str]:
         """The blocks that change when a part of its stored notes becomes `after`. They are added to the session."""

@@ -43,7 +43,7 @@ def _note_message(note: Any) -> pb.Note:
     )
 
 
-def _note_messages(notes: Notes, name: str = "notes") -> list[pb.Note]:
+def _note_messages(notes: object, name: str = "notes") -> list[pb.Note]:
     listed = [notes] if isinstance(notes, Note) else _listed(name, notes, "sound.notes[:2]")
     if len(listed) > MOST_NOTES:
         raise InvalidArgument(f"there are {len(listed)} notes; the limit is {MOST_NOTES}")

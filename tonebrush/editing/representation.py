@@ -15,7 +15,6 @@ from ..config import ModelConfig
 from ..pitches import note_name
 from .chain import Brush
 from .codemaps import Codemaps, Contour
-from .edits import Outcome, Retuning  # noqa: F401
 from .region import Selection
 from .requests import NewNote
 from .track import Levels, Track

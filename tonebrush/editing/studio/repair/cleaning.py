@@ -12,9 +12,9 @@ from ....restoration.interpolation import Gap
 from ...chain import Brush, Chain
 from ...codemaps import PENDING, Codemaps
 from ...dropouts import describe_unfilled, fade_edges, is_too_long
+from ...edits import Outcome
 from ...flaws import declip
 from ...region import Box
-from ...representation import Outcome
 from ...track import Patch, Patched, Track
 from ..mixing import Mixer
 from . import click_repair, gap_repair

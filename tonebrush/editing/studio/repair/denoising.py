@@ -15,8 +15,7 @@ from ....separation.bands import bands_at
 from ....separation.hints import Hint, SampledNoise
 from ....separation.hum import Hum
 from ....separation.separator import RECEPTIVE_FRAMES, wanted_share
-from ...edits import Target
-from ...representation import Outcome
+from ...edits import Outcome, Target
 from ...track import Track
 from . import hum_removal
 from .noise_survey import SHORTEST_SECONDS, NoiseSurvey

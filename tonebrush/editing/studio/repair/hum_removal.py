@@ -7,8 +7,7 @@ import numpy as np
 from ....dsp.windows import fade_in
 from ....process.progress import reporting
 from ....separation.hum import HIGHEST_HZ, LOWEST_HZ, Hum, estimate_hum, find_hum
-from ...edits import Target
-from ...representation import Outcome
+from ...edits import Outcome, Target
 from ...track import Track
 from .subtraction import evenly_spread, read_channels, selected_areas, selected_channels, subtract, unchanged
 

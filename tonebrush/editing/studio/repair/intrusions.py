@@ -12,9 +12,8 @@ from ....separation.bands import Bands, bands_at
 from ....separation.hints import CONTEXT_SECONDS, Intrusion
 from ....separation.separator import wanted_share
 from ...chain import Brush
-from ...edits import Target
+from ...edits import Outcome, Target
 from ...region import Box
-from ...representation import Outcome
 from ...track import Patched
 from ..mixing import Mixer
 from ..splice import Area

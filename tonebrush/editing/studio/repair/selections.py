@@ -1,7 +1,6 @@
 """Repairing what the user has selected."""
 
-from ...edits import Target
-from ...representation import Outcome
+from ...edits import Outcome, Target
 from ...requests import Repair
 from ..outcomes import Edit, make_outcomes
 from ..repaint.melodies import new_note

@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ....process.progress import reporting
-from ...edits import Target
-from ...representation import Outcome
+from ...edits import Outcome, Target
 from ...track import Track
 from .. import splice
 from ..outcomes import Edit, make_outcomes
