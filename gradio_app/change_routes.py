@@ -1,15 +1,17 @@
 """The editor's routes that change a session. Each calls the method of `Sound` that its path names."""
 
+import base64
 import inspect
 from collections.abc import Iterator
 from typing import Any, Literal
 
 from fastapi import APIRouter, Response
 
-from tonebrush import Client, Edit, InvalidArgument, Sound
+from tonebrush import Client, Edit, InvalidArgument, Note, Sound
 from tonebrush.client import Flaw
 
 from .calls import Arguments, Flag, Listener, Text, binary, call_with
+from .note_routes import read_notes
 from .packets import Packet
 from .session_packets import answer, changed_sound, session_packet
 from .streams import END, streamed
@@ -32,9 +34,24 @@ def _read_flaws(flaws: Any) -> list[Flaw]:
         raise InvalidArgument("each flaw needs a kind, a start, a stop and channels") from None
 
 
+def _read_notes_or_file(notes: Any) -> list[Note] | bytes:
+    """Text is a MIDI file, in Base64."""
+    if not isinstance(notes, str):
+        return read_notes(notes)
+    try:
+        return base64.b64decode(notes, validate=True)
+    except ValueError:
+        raise InvalidArgument("notes must be a list of notes, or a MIDI file in Base64") from None
+
+
 def _read_arguments(client: Client, arguments: dict[str, Any]) -> dict[str, Any]:
     """Turn the arguments that JSON cannot hold into the client's objects. The others stay as they are."""
-    readers = {"like": lambda session: client.session(session, fetch=False), "flaws": _read_flaws}
+    readers = {
+        "like": lambda session: client.session(session, fetch=False),
+        "flaws": _read_flaws,
+        "notes": _read_notes_or_file,
+        "replacing": read_notes,
+    }
     return arguments | {name: read(arguments[name]) for name, read in readers.items() if arguments.get(name)}
 
 

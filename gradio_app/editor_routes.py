@@ -14,6 +14,7 @@ from tonebrush.flaw_counts import count_in_words
 from .calls import Arguments, Listener, Name, Step, Text, binary, call_with, version_in
 from .change_routes import add_change_routes
 from .flaw_rows import flaw_rows, in_channel
+from .note_routes import add_note_routes
 from .opening_routes import add_opening_routes
 from .packets import Packet
 from .plain import cells_part
@@ -87,5 +88,6 @@ def editor_routes(client: Client) -> APIRouter:
     add_opening_routes(api, client)
     add_change_routes(api, client)
     _add_reading(api, client)
+    add_note_routes(api, client)
     add_sampler_routes(api, client)
     return api

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from dataclasses import dataclass
 from tempfile import SpooledTemporaryFile
 from typing import IO, Annotated
 
@@ -19,6 +20,16 @@ _PIECE_BYTES = 2**20
 _IN_MEMORY_BYTES = 32 * 2**20  # a larger file waits in the temporary folder until it has been sent
 _RIFF_HEADER_BYTES = 12
 _CHUNK_HEADER = struct.Struct("<4sI")
+
+
+@dataclass(frozen=True)
+class MidiSettings:
+    """The arguments that `save` takes for a MIDI file."""
+
+    tempo: float | None = None
+    bends: bool = False
+    expression: bool = False
+    polyphonic: bool | None = None
 
 
 def _file_packets(file: IO[bytes], notice: str) -> Iterator[bytes]:
@@ -60,14 +71,14 @@ def saving_routes(client: Client) -> APIRouter:
         bits: Whole = None,
         bit_rate: Whole = None,
         loudness: Annotated[float | None, Body()] = None,
+        midi: Annotated[MidiSettings | None, Body()] = None,
     ) -> Response:
         """The notice of saving, and then the file in pieces."""
+        settings = vars(midi) if midi else {"rate": rate, "bits": bits, "bit_rate": bit_rate, "loudness": loudness}
 
         def work(progress: Listener) -> Iterator[bytes]:
             file = SpooledTemporaryFile(_IN_MEMORY_BYTES)  # noqa: SIM115 - it is closed once it has been sent
-            notice = version(session, step, take).save(
-                file, format=format, rate=rate, bits=bits, bit_rate=bit_rate, loudness=loudness, progress=progress
-            )
+            notice = version(session, step, take).save(file, format=format, progress=progress, **settings)
             return _file_packets(file, notice)
 
         return streamed(work)

@@ -74,11 +74,13 @@ export function refusalIn(id) {
 
 const TOUCH_TARGET = 44;
 
+export const isTouched = () => matchMedia("(pointer: coarse)").matches;
+
 /**
  * The pixels from the middle of something in the picture within which a press takes it. A finger needs more.
  * @param {number} withMouse
  */
-export const reach = (withMouse) => (matchMedia("(pointer: coarse)").matches ? TOUCH_TARGET / 2 : withMouse);
+export const reach = (withMouse) => (isTouched() ? TOUCH_TARGET / 2 : withMouse);
 
 /** @param {HTMLCanvasElement} surface */
 export const penOf = (surface) => /** @type {CanvasRenderingContext2D} */ (surface.getContext("2d", { alpha: false }));

@@ -1,5 +1,5 @@
 // @ts-check
-// Downloading the sound, as it is or in another format, and its project.
+// Downloading the sound, as it is or in another format, its notes as MIDI, and its project.
 
 import { element, input, menu, numberIn, setText } from "./controls.js";
 import { make } from "./dom.js";
@@ -7,11 +7,13 @@ import { withProgress } from "./progress.js";
 import { file, stream } from "./server.js";
 import { inform, say } from "./tasks.js";
 /** @import { Editor } from "./editor.js" */
+/** @import { Melody } from "./melody.js" */
 /** @import { Job, Tasks } from "./types.d.ts" */
-/** @typedef {{ format: string, rate?: number, bits?: number, bit_rate?: number, loudness?: number }} Delivery */
+/** @typedef {{ format: string } & Record<string, unknown>} Delivery the arguments of `save` */
 
 const DRAGGED_SECONDS = 60; // a longer sound is too large to fetch whenever the pointer passes its button
 const LOSSLESS = ["wav", "flac", "aiff"];
+const MIDI = "mid";
 const AS_IT_IS = { format: "wav" };
 
 /** The sound's name, as a file may have it. @param {Editor} editor @param {string} ending */
@@ -21,7 +23,7 @@ export const fileName = (editor, ending) => editor.session.name.replace(/[\\/:*?
  * It differs from the source's, so that a download cannot be taken for the original, or replace it.
  * @param {Editor} editor @param {Delivery} delivery
  */
-const audioName = (editor, { format }) => fileName(editor, ` (edited).${format}`);
+const downloadName = (editor, { format }) => fileName(editor, ` (edited).${format}`);
 
 /** Has the browser save a file. @param {Blob} blob @param {string} name */
 export function offer(blob, name) {
@@ -30,8 +32,8 @@ export function offer(blob, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
-/** The audio file, and what had to change to make it. @param {Editor} editor @param {Delivery} delivery @param {Job} [job] */
-async function fetchAudio(editor, delivery, job) {
+/** The file, and what had to change to make it. @param {Editor} editor @param {Delivery} delivery @param {Job} [job] */
+async function fetchFile(editor, delivery, job) {
   /** @type {BlobPart[]} */
   const chunks = [];
   let notice = "";
@@ -43,9 +45,13 @@ async function fetchAudio(editor, delivery, job) {
   return { blob: new Blob(chunks), notice };
 }
 
-/** What the dialog shows. A field that is hidden for this format is left out. @returns {Delivery} */
-function chosenDelivery() {
+/** What the dialog shows. A field that is hidden for this format is left out. @param {Melody} melody @returns {Delivery} */
+function chosenDelivery(melody) {
   const format = menu("download-format").value;
+  if (format === MIDI) {
+    const curves = { bends: input("download-bends").checked, expression: input("download-expression").checked };
+    return { format, midi: { tempo: numberIn("download-tempo"), polyphonic: melody.showsChords, ...curves } };
+  }
   const chosen = (/** @type {string} */ id) => +menu(id).value || undefined;
   const quality = LOSSLESS.includes(format)
     ? { bits: chosen("download-bits") }
@@ -55,9 +61,21 @@ function chosenDelivery() {
 
 function showFormat() {
   const { value: format, selectedOptions } = menu("download-format");
-  element("download-bits-row").hidden = !LOSSLESS.includes(format);
-  element("download-bit-rate-row").hidden = LOSSLESS.includes(format);
+  const kinds = format === MIDI ? ["midi"] : ["audio", LOSSLESS.includes(format) ? "lossless" : "lossy"];
+  for (const row of element("download-panel").querySelectorAll("[data-for]")) {
+    const isHidden = !kinds.includes(row.getAttribute("data-for") ?? "");
+    row.toggleAttribute("hidden", isHidden);
+    row.querySelector("input")?.toggleAttribute("disabled", isHidden); // or its value could keep the form from being sent
+  }
   setText("download-chosen", `Download as ${selectedOptions[0].text}`);
+}
+
+/** Opens the dialog on a format. @param {string} format */
+export function offerFormat(format) {
+  menu("download-format").value = format;
+  showFormat();
+  element("download-panel").showPopover();
+  element("download-chosen").focus();
 }
 
 /** A drag must name its file at once, so the file is fetched when the pointer arrives. @param {Editor} editor */
@@ -69,24 +87,24 @@ function enableDragging(editor) {
   element("download").onpointerenter = async ({ pointerType }) => {
     const wanted = state();
     if (pointerType === "touch" || editor.seconds > DRAGGED_SECONDS || ready?.state === wanted) return;
-    const audio = await fetchAudio(editor, AS_IT_IS).catch(() => null); // a click would tell of the failure
+    const audio = await fetchFile(editor, AS_IT_IS).catch(() => null); // a click would tell of the failure
     if (!audio) return;
     if (ready) URL.revokeObjectURL(ready.url);
     ready = { url: URL.createObjectURL(audio.blob), state: wanted };
   };
   element("download").ondragstart = (event) => {
     if (ready?.state !== state()) return event.preventDefault();
-    event.dataTransfer?.setData("DownloadURL", `audio/wav:${audioName(editor, AS_IT_IS)}:${ready.url}`);
+    event.dataTransfer?.setData("DownloadURL", `audio/wav:${downloadName(editor, AS_IT_IS)}:${ready.url}`);
   };
 }
 
-/** @param {Editor} editor @param {Tasks} tasks */
-export function enableDownloads(editor, tasks) {
+/** @param {Editor} editor @param {Melody} melody @param {Tasks} tasks */
+export function enableDownloads(editor, melody, tasks) {
   /** @param {Delivery} delivery */
   async function download(delivery) {
-    const { blob, notice } = await withProgress("Downloading", (job) => fetchAudio(editor, delivery, job));
-    offer(blob, audioName(editor, delivery));
-    say(`Downloaded ${audioName(editor, delivery)}.`);
+    const { blob, notice } = await withProgress("Downloading", (job) => fetchFile(editor, delivery, job));
+    offer(blob, downloadName(editor, delivery));
+    say(`Downloaded ${downloadName(editor, delivery)}.`);
     if (notice) inform(notice);
   }
 
@@ -102,7 +120,7 @@ export function enableDownloads(editor, tasks) {
   element("download-panel").onsubmit = (event) => {
     event.preventDefault();
     element("download-panel").hidePopover();
-    const delivery = chosenDelivery();
+    const delivery = chosenDelivery(melody);
     tasks.run(() => download(delivery));
   };
   // What suited one recording would be a surprise in the next. The format is named on the button, so it stays.

@@ -42,7 +42,7 @@ export class Editor extends EventTarget {
   selection = new Region();
   /** @type {Map<number, Heard>} the audio of the steps that are at hand, by id */
   #steps = new Map();
-  /** @type {Map<number, Region>} what was selected when each step was made, by id */
+  /** @type {Map<number, { before: Region, after: Region }>} the selection on either side of each step or take, by id */
   #selections = new Map();
 
   /** @param {Info} info */
@@ -83,6 +83,11 @@ export class Editor extends EventTarget {
       session: this.session.id,
       ...(this.audition === null ? { step: this.step.id } : { take: this.session.takes[this.audition].id }),
     };
+  }
+
+  /** The id of the take that is heard, or else of the current step. */
+  get #shownId() {
+    return +(this.version.take ?? this.step.id);
   }
 
   /** The tool that the session opens with. */
@@ -129,6 +134,7 @@ export class Editor extends EventTarget {
    */
   async change(kind, fields, { replace = false, seconds = this.seconds } = {}) {
     const { selection } = this;
+    const before = (replace && this.#selections.get(this.#shownId)?.before) || selection;
     if (this.takes.length && !replace) await this.keepTake();
     const parent = replace && !this.takes.length && this.session.history[this.session.position - 1];
     const replaced = parent ? this.step.id : replacedTry(this.session);
@@ -138,12 +144,24 @@ export class Editor extends EventTarget {
     });
     const { history, position, takes, frames, unchanged } = received.session;
     if (!unchanged) {
-      for (const step of takes.length ? takes : [history[position]]) this.#selections.set(+step.id, selection);
+      const selections = { before, after: selection };
+      for (const step of takes.length ? takes : [history[position]]) this.#selections.set(+step.id, selections);
     }
     if (frames !== this.session.frames) this.selection = new Region();
     rememberReplacedTry(received.session, replaced);
     this.#adopt(received);
     return { wasCancelledTooLate: received.wasCancelledTooLate, droppedLastTry: Boolean(parent) };
+  }
+
+  /**
+   * The last change has moved the selected notes, and the selection goes with them, unless the user has made another.
+   * @param {Region} from @param {Region} to
+   */
+  moveSelection(from, to) {
+    if (!to.empty) to.origin = from.origin;
+    const selections = this.#selections.get(this.#shownId);
+    if (selections) selections.after = to;
+    if (this.selection.origin === from.origin) this.select(to);
   }
 
   /**
@@ -164,7 +182,8 @@ export class Editor extends EventTarget {
   /** Go to a step of the history, with the selection that belongs to the step undone or redone. @param {number} id */
   async jump(id) {
     const isUndo = id === this.session.history[this.session.position - 1]?.id;
-    const selection = this.#selections.get(isUndo ? this.step.id : id) ?? this.selection;
+    const selection =
+      (isUndo ? this.#selections.get(this.step.id)?.before : this.#selections.get(id)?.after) ?? this.selection;
     const received = await this.#restoringOnFailure((job) => this.#jumped(id, job));
     this.selection = received.session.frames === this.session.frames ? selection : new Region();
     await this.#adoptWithoutTakes(received);
@@ -180,8 +199,10 @@ export class Editor extends EventTarget {
   /** The try that the takes would have replaced comes back. */
   async closeTakes() {
     const replaced = replacedTry(this.session);
-    if (replaced === null) await this.#adoptWithoutTakes(this);
-    else await this.jump(replaced);
+    if (replaced !== null) return this.jump(replaced);
+    const before = this.#selections.get(this.#shownId)?.before;
+    if (before?.origin === this.selection.origin) this.selection = before;
+    await this.#adoptWithoutTakes(this);
   }
 
   /** @param {string | null} which before, original or removed */

@@ -1,5 +1,5 @@
 // @ts-check
-// The examples: one for each of four jobs, and the server's single notes.
+// The examples: one for each job, and the server's single notes.
 
 import { element } from "./controls.js";
 import { make } from "./dom.js";
@@ -12,6 +12,7 @@ const JOBS = [
   { title: "Clean a recording", text: "A cello phrase with clicks, a dropout and clipping.", example: "cello-flaws", tool: "repair" },
   { title: "Remove noise", text: "A saxophone's tune with hiss, hum, and a cough at 2 s.", example: "saxophone-noisy", tool: "repair" },
   { title: "Repaint a melody", text: "Hear a clarinet's tune on a violin, or any other instrument.", example: "clarinet-melody", tool: "repaint", instrument: "violin" },
+  { title: "Edit a chord", text: "Drag a piano chord's E down, and make it minor.", example: "piano-chords", tool: "pitch" },
   { title: "Make an instrument", text: "Play one note across the keys, and export it for a sampler.", example: "flute-A4", tool: "instrument" },
 ];
 

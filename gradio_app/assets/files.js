@@ -12,6 +12,12 @@ export function openFile(editor, blob, name) {
   return editor.open(`open?${query}`, blob);
 }
 
+/** A file that the server would refuse is not sent. @param {File} file @param {number} mostBytes */
+export function checkSize(file, mostBytes) {
+  if (file.size <= mostBytes) return;
+  throw new Problem({ message: `the file is larger than the limit of ${Math.floor(mostBytes / 2 ** 20)} MiB` });
+}
+
 /** @param {Editor} editor @param {Tasks} tasks */
 export function enableOpening(editor, tasks) {
   /** @param {File | undefined} file */
@@ -19,10 +25,7 @@ export function enableOpening(editor, tasks) {
     if (!file) return;
     tasks.run(() => {
       const { projectBytes, uploadBytes } = editor.info.limits;
-      const limit = Number(file.name.endsWith(".tonebrush") ? projectBytes : uploadBytes);
-      if (file.size > limit) {
-        throw new Problem({ message: `the file is larger than the limit of ${Math.floor(limit / 2 ** 20)} MiB` });
-      }
+      checkSize(file, Number(file.name.endsWith(".tonebrush") ? projectBytes : uploadBytes));
       return openFile(editor, file, file.name.replace(/\.\w+$/, ""));
     });
   }

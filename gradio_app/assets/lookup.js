@@ -7,7 +7,7 @@ import { ask } from "./server.js";
 /** @import { Job, Packet } from "./types.d.ts" */
 
 export class Lookup {
-  /** @type {{ heard: Heard, controller: AbortController, done: Promise<Packet> } | null} */
+  /** @type {{ heard: Heard, version: string, controller: AbortController, done: Promise<Packet> } | null} */
   #request = null;
   /** @type {{ heard: Heard, packet: Packet } | null} */
   #answered = null;
@@ -32,7 +32,8 @@ export class Lookup {
    * @param {Job} [job] shows the progress, and can cancel the request
    */
   fetch(job) {
-    if (this.#request?.heard !== this.editor.result) {
+    // A corrected note list makes a new version of the same samples.
+    if (this.#request?.heard !== this.editor.result || this.#request.version !== JSON.stringify(this.editor.version)) {
       this.forget();
       this.#request = this.#start();
     }
@@ -66,6 +67,6 @@ export class Lookup {
         if (this.#request?.done === done) this.#request = null;
       },
     );
-    return { heard, controller, done };
+    return { heard, version: JSON.stringify(editor.version), controller, done };
   }
 }

@@ -3,6 +3,7 @@
 
 import { enableBounds } from "./bounds.js";
 import { CellLayer } from "./cell-layer.js";
+import { enableChordSwitch } from "./chord-switch.js";
 import { element } from "./controls.js";
 import { storeDecisions } from "./decisions.js";
 import { make } from "./dom.js";
@@ -16,14 +17,22 @@ import { Flaws } from "./flaws.js";
 import { stopGradioSpinner } from "./frames.js";
 import { enableLoudness } from "./loudness.js";
 import { Melody } from "./melody.js";
+import { enableMidiList } from "./midi-list.js";
 import { enableMoreTools } from "./more-tools.js";
 import { DENOISING, NoiseFixes } from "./noise.js";
+import { NoteAudition } from "./note-audition.js";
+import { fetchCurvesOfSelected } from "./note-curves.js";
+import { NoteHandles } from "./note-handles.js";
 import { NoteLayer } from "./note-layer.js";
+import { NoteList } from "./note-list.js";
+import { NotePreview } from "./note-preview.js";
 import { enableOverview } from "./overview.js";
 import { enablePalette } from "./palette.js";
 import { followPhoneLayout } from "./phone-layout.js";
+import { PitchEdits } from "./pitch-edits.js";
 import { Player } from "./player.js";
 import { followPlayback } from "./playhead.js";
+import { enablePlayingStyle } from "./playing-style.js";
 import { ignoreSecondPresses } from "./presses.js";
 import { Recent } from "./recent.js";
 import { enableRecording } from "./recording.js";
@@ -33,6 +42,7 @@ import { Sampler } from "./sampler.js";
 import { enableSelecting } from "./selecting.js";
 import { ask, call, Problem } from "./server.js";
 import { enableSettings } from "./settings.js";
+import { Shaping } from "./shaping.js";
 import { enableShortcuts } from "./shortcuts.js";
 import { Stage } from "./stage.js";
 import { enableStrips } from "./strips.js";
@@ -40,6 +50,7 @@ import { complain, Tasks } from "./tasks.js";
 import { enableTitle } from "./title.js";
 import { Tools } from "./tools.js";
 import { enableTransport } from "./transport.js";
+import { enableTuningPanel } from "./tuning-panel.js";
 import { counted } from "./words.js";
 import { enableZooming } from "./zooming.js";
 /** @import { Info } from "./types.d.ts" */
@@ -70,6 +81,23 @@ async function modelInfo(model) {
   return /** @type {Info} */ (/** @type {unknown} */ (chosen));
 }
 
+/** @param {Stage} stage @param {Edits} edits */
+function buildNoteEditing(stage, edits) {
+  const { melody, tasks, player } = edits;
+  const preview = new NotePreview(stage, tasks);
+  const pitchEdits = new PitchEdits(edits);
+  const noteList = new NoteList(edits, preview);
+  const shaping = new Shaping(edits, preview);
+  const audition = new NoteAudition(melody, player);
+  const notes = new NoteLayer(stage, { melody, preview, pitchEdits, noteList, audition });
+  const handles = new NoteHandles(stage, { melody, preview, shaping, noteList });
+  enableMidiList(edits);
+  enableChordSwitch(melody);
+  enableTuningPanel(melody, tasks);
+  fetchCurvesOfSelected(melody);
+  return { notes, handles, pitchEdits, noteList };
+}
+
 /**
  * Listeners are called in the order in which they are added, so what holds state comes before what shows it.
  * @param {Info} info @param {Tasks} tasks
@@ -83,9 +111,9 @@ function build(info, tasks) {
   const flaws = new Flaws(stage, tasks, player, () => edits.lastTry(DENOISING) !== null);
   const noise = new NoiseFixes(edits, flaws);
   const sampler = new Sampler(stage, tasks, player);
-  const notes = new NoteLayer(stage, melody, (semitones) => edits.transpose({ semitones }));
+  const { notes, handles, pitchEdits, noteList } = buildNoteEditing(stage, edits);
   const cells = new CellLayer(stage);
-  stage.layers.push(cells, notes, new FlawLayer(stage, flaws), sampler);
+  stage.layers.push(cells, notes, handles, new FlawLayer(stage, flaws), sampler);
 
   new Recent(editor, tasks);
   storeDecisions(editor, tasks);
@@ -94,13 +122,25 @@ function build(info, tasks) {
   enableTitle(editor, melody, tasks);
   const keepTake = enableStrips(stage, tasks, player);
   const showInstrument = enablePalette(editor, melody, tasks, player);
-  const tools = new Tools(stage, { editor, edits, melody, flaws, noise, sampler, showInstrument, keepTake });
+  enablePlayingStyle(editor);
+  const tools = new Tools(stage, {
+    editor,
+    edits,
+    melody,
+    pitchEdits,
+    noteList,
+    flaws,
+    noise,
+    sampler,
+    showInstrument,
+    keepTake,
+  });
   enableRepairMethod(edits);
   enableMoreTools(edits);
   enableExamples(edits, tools);
   enableOpening(editor, tasks);
   enableRecording(editor, tasks, player);
-  enableDownloads(editor, tasks);
+  enableDownloads(editor, melody, tasks);
   enableLoudness(editor);
   enableOverview(stage, flaws);
   followPlayback(stage, player);
@@ -112,7 +152,7 @@ function build(info, tasks) {
     released: (mode) => tools.selectionMade(mode),
   });
   const compare = enableTransport(editor, tasks, player);
-  enableShortcuts({ editor, player, piano: sampler.piano, compare, notes, flaws, edits });
+  enableShortcuts({ editor, player, piano: sampler.piano, compare, notes, flaws, pitchEdits, noteList });
 
   editor.addEventListener("opened", () => {
     const unseen = { preventScroll: true, focusVisible: false };
@@ -122,7 +162,7 @@ function build(info, tasks) {
   });
   element("longest").textContent = `, of up to ${counted(Math.floor(info.limits.soundSeconds / 60), "minute")}`;
   // For the browser's console, and for tests.
-  Object.assign(window, { tonebrush: { editor, player, stage, melody, flaws, sampler, cells } });
+  Object.assign(window, { tonebrush: { editor, player, stage, melody, handles, flaws, sampler, cells } });
   return editor;
 }
 

@@ -1,131 +1,164 @@
 // @ts-check
-// The notes over the spectrogram: drawing them, picking them, and dragging them to another pitch.
+// The notes over the spectrogram: showing them, picking them, and dragging them up or down.
 
 import { clamp, input, menu, reach } from "./controls.js";
 import { WIDEST_SECONDS } from "./melody.js";
-import { noteName, toHertz } from "./notes.js";
+import { barOf, drawOutlined, LISTED, NotePainter } from "./note-drawing.js";
+import { describe, isUncertain } from "./note-values.js";
 import { SELECTED } from "./overlays.js";
+import { MOST_SEMITONES } from "./pitch-edits.js";
 import { say } from "./tasks.js";
-import { counted, signed } from "./words.js";
+import { TOOLS } from "./tool-table.js";
+import { counted } from "./words.js";
 /** @import { Melody } from "./melody.js" */
+/** @import { NoteAudition } from "./note-audition.js" */
+/** @import { NoteList } from "./note-list.js" */
+/** @import { NotePreview } from "./note-preview.js" */
+/** @import { PitchEdits } from "./pitch-edits.js" */
 /** @import { Grip, Stage } from "./stage.js" */
 /** @import { Note, Point } from "./types.d.ts" */
 
-export const MOST_SEMITONES = 24;
-const HEIGHT = 15;
 const LEAST_SEMITONE_PIXELS = 8; // of a drag, however close the semitones lie in the picture
-const OUT_OF_TUNE_CENTS = 15; // from which a note's name shows them
-
-/** Such as "E5" or "E5 −31¢". @param {Note} note */
-const describe = ({ pitch, cents }) => noteName(pitch) + (Math.abs(cents) >= OUT_OF_TUNE_CENTS ? ` ${signed(Math.round(cents))}¢` : "");
-
-/** Text that stands on the spectrogram itself. Returns where it ends. @param {CanvasRenderingContext2D} pen @param {string} name @param {number} middle @param {number} y */
-function drawOutlined(pen, name, middle, y) {
-  const half = pen.measureText(name).width / 2;
-  Object.assign(pen, { strokeStyle: "#140f24", lineWidth: 3 }).strokeText(name, middle - half, y);
-  Object.assign(pen, { lineWidth: 1 }).fillText(name, middle - half, y);
-  return middle + half;
-}
+const NEAR = 3; // pixels beyond its bar at which a mouse still takes a note
 
 export class NoteLayer {
-  /** The semitones by which the selected notes are drawn away from their pitch, while they are dragged. */
-  #dragged = 0;
-
-  /** @param {Stage} stage @param {Melody} melody @param {(semitones: number) => void} transpose */
-  constructor(stage, melody, transpose) {
+  /**
+   * @param {Stage} stage
+   * @param {{ melody: Melody, preview: NotePreview, pitchEdits: PitchEdits, noteList: NoteList, audition: NoteAudition }} parts
+   */
+  constructor(stage, parts) {
     this.stage = stage;
-    this.melody = melody;
-    this.transpose = transpose;
+    this.parts = parts;
+    stage.canvas.ondblclick = ({ offsetX: x, offsetY: y }) => {
+      const note = this.#correctsList && this.#noteAt({ x, y });
+      if (note) parts.noteList.split(note, stage.view.secondsAt(x));
+    };
   }
 
-  get #visible() {
+  get #tool() {
+    return TOOLS[this.stage.editor.tool];
+  }
+
+  get #correctsList() {
+    return Boolean(this.#tool.correctsList);
+  }
+
+  /** What a move up or down does: it relabels notes in the list, or else transposes their sound. */
+  get mover() {
+    return this.#correctsList ? this.parts.noteList : this.parts.pitchEdits;
+  }
+
+  /** @param {Note[]} notes */
+  #visible(notes) {
     const { editor, view } = this.stage;
-    const isShown = (input("show-notes").checked || editor.tool === "pitch") && !editor.comparing && view.length <= WIDEST_SECONDS;
-    return isShown ? this.melody.notes.filter(({ start, stop }) => stop > view.time[0] && start < view.time[1]) : [];
-  }
-
-  get #selected() {
-    return this.melody.within(this.stage.editor.selection);
-  }
-
-  /** @param {Note} note @param {number} semitones */
-  #placeOf({ start, stop, pitch, cents }, semitones = 0) {
-    const { view } = this.stage;
-    const left = Math.max(view.x(start), view.left - 4);
-    return { left, width: Math.max(2, Math.min(view.x(stop), view.left + view.width + 4) - left - 1), y: view.y(toHertz(pitch + semitones + cents / 100)) };
+    const isWanted = input("show-notes").checked || this.#tool.worksOnNotes;
+    if (!isWanted || editor.comparing || view.length > WIDEST_SECONDS) return [];
+    return notes.filter(({ start, stop }) => stop > view.time[0] && start < view.time[1]);
   }
 
   /** @param {CanvasRenderingContext2D} pen */
   draw(pen) {
     const { view } = this.stage;
-    const selected = new Set(this.#selected);
-    Object.assign(pen, { textAlign: "left", lineWidth: 1 });
-    if (view.length > WIDEST_SECONDS && this.stage.editor.tool === "pitch") {
+    const { melody, preview } = this.parts;
+    if (view.length > WIDEST_SECONDS && this.#tool.worksOnNotes) {
       pen.fillStyle = "#fff";
       drawOutlined(pen, "Zoom in to see the notes.", view.left + view.width / 2, view.top + view.height / 2);
     }
-    let lastNameEnd = -Infinity;
-    for (const note of this.#visible) {
-      const semitones = selected.has(note) ? this.#dragged : 0;
-      const { left, width, y } = this.#placeOf(note, semitones);
-      if (y < view.top + HEIGHT / 2 || y > view.top + view.height) continue;
-      const height = width < 8 ? 5 : HEIGHT;
-      const isOutOfTune = Math.abs(note.cents) >= OUT_OF_TUNE_CENTS;
-      Object.assign(pen, { fillStyle: selected.has(note) ? SELECTED : "#140f24d0", strokeStyle: selected.has(note) ? "#06222b" : "#ffffffd0" });
-      pen.beginPath();
-      pen.roundRect(Math.round(left) + 0.5, Math.round(y - height / 2) + 0.5, Math.round(width), height, 4);
-      pen.fill();
-      pen.stroke();
-      const moved = { ...note, pitch: note.pitch + semitones };
-      const name = [describe(moved), noteName(moved.pitch)].find((text) => pen.measureText(text).width + 4 < width);
-      pen.fillStyle = name && selected.has(note) ? "#06222b" : isOutOfTune ? "#ffd75e" : "#fff";
-      if (name) pen.fillText(name, Math.max(left, view.left) + 3, y + 1);
-      else if (width >= 8 && left + width / 2 - HEIGHT > lastNameEnd) lastNameEnd = drawOutlined(pen, noteName(moved.pitch), left + width / 2, y + HEIGHT + 1);
-    }
+    const hidden = new Set(preview.shown?.hidden);
+    const previewed = preview.shown?.drawn ?? [];
+    const selected = new Set([...melody.selected, ...previewed]);
+    const notes = [...melody.notes.filter((note) => !hidden.has(note)), ...previewed];
+    const painter = new NotePainter(pen, view, {
+      amongChords: melody.showsChords,
+      withCurves: Boolean(this.#tool.worksOnNotes),
+      outline: this.#correctsList ? LISTED : "#ffffffd0",
+      highlight: this.#correctsList ? LISTED : SELECTED,
+    });
+    pen.save();
+    pen.beginPath();
+    pen.rect(view.left, view.top, view.width, view.height);
+    pen.clip();
+    for (const note of this.#visible(notes).sort((a, b) => a.start - b.start)) painter.draw(note, selected.has(note));
+    pen.restore();
   }
 
   /** @param {Note[]} notes */
   #select(notes) {
-    this.stage.editor.select(this.melody.regionOf(notes));
-    if (notes.length) say(`${notes.length > 1 ? counted(notes.length, "note") : describe(notes[0])} selected. Drag up or down to transpose.`, "Or press ↑ or ↓. Press I to put in tune.");
+    const { melody } = this.parts;
+    this.stage.editor.select(melody.regionOf(notes));
+    if (!notes.length) return;
+    const what = notes.length > 1 ? counted(notes.length, "note") : describe(notes[0]);
+    const doubt = notes.length === 1 && isUncertain(notes[0]) ? ", and uncertain" : "";
+    const selection = `${what} selected${doubt}.`;
+    if (this.#correctsList) say(`${selection} Drag to relabel, or drag an end.`, "A double click splits.");
+    else if (this.#tool.worksOnNotes)
+      say(`${selection} Drag up or down to transpose, or drag a handle.`, "↑ and ↓ transpose too.");
+    else say(`${selection} Drag up or down to transpose.`, "Or press ↑ or ↓. Press I to put in tune.");
+  }
+
+  /** Among chords it stops the sound, which would hide it. A line that is playing plays on. @param {Note} note */
+  #hear(note) {
+    const { melody, audition } = this.parts;
+    if (melody.showsChords || (this.#tool.worksOnNotes && !audition.player.playing)) audition.play([note]);
+  }
+
+  /** The nearest note that a press there would take. @param {Point} point */
+  #noteAt({ x, y }) {
+    const { view } = this.stage;
+    const { melody } = this.parts;
+    if (menu("shape").value !== "rectangle" || y <= view.top) return undefined;
+    const reached = this.#visible(melody.notes)
+      .map((note) => ({ note, bar: barOf(view, note, melody.showsChords) }))
+      .filter(({ bar }) => x >= bar.left && x <= bar.left + bar.width + 1)
+      .filter(({ bar }) => Math.abs(y - bar.y) <= reach(bar.height / 2 + NEAR));
+    return reached.sort((a, b) => Math.abs(y - a.bar.y) - Math.abs(y - b.bar.y)).at(0)?.note;
+  }
+
+  /** @param {Note} note @param {PointerEvent} event */
+  #click(note, event) {
+    const { selected } = this.parts.melody;
+    const others = selected.filter((other) => other !== note);
+    const adds = event.shiftKey || menu("mode").value === "add";
+    const subtracts = event.altKey || menu("mode").value === "subtract";
+    if (subtracts || (adds && selected.includes(note))) return this.#select(others);
+    this.#select(adds ? [...others, note] : [note]);
+    if (this.#correctsList) this.parts.noteList.markAt(this.stage.view.secondsAt(event.offsetX));
+    this.#hear(note);
   }
 
   /** @param {Point} from @returns {Grip | null} */
   grip(from) {
     const { editor, view } = this.stage;
-    const note = menu("shape").value === "rectangle" && from.y > view.top && this.#visible.find((own) => {
-      const { left, width, y } = this.#placeOf(own);
-      return from.x >= left && from.x <= left + width + 1 && Math.abs(from.y - y) <= reach(HEIGHT / 2 + 3);
-    });
-    if (!note) return null;
-    const semitonePixels = Math.max(LEAST_SEMITONE_PIXELS, this.#placeOf(note).y - this.#placeOf(note, 1).y);
-    let isDragging = false;
-    const cancel = () => {
-      this.#dragged = 0;
-      this.stage.draw();
+    const { melody, preview } = this.parts;
+    const pressed = this.#noteAt(from);
+    if (!pressed) return null;
+    const note = () => melody.matching([pressed]).at(0) ?? pressed; // the list may be fetched again during the press
+    const semitonePixels = Math.max(LEAST_SEMITONE_PIXELS, barOf(view, pressed, melody.showsChords).semitone);
+    /** @type {number | null} */
+    let semitones = null;
+
+    // A drag that sets out sideways, or on a note that a tool for flaws has not selected, draws a rectangle as usual.
+    /** @param {Point} to */
+    const begin = (to) => {
+      const isSelected = melody.selected.includes(note());
+      const mayMove = this.#tool.worksOnNotes || editor.tool === "repaint" || (isSelected && editor.selection.ofNotes);
+      if (!mayMove || Math.abs(to.x - from.x) > Math.abs(to.y - from.y)) return false;
+      if (!isSelected) this.#select([note()]);
+      return true;
     };
     return {
       cursor: "pointer",
-      cancel,
-      // A drag that sets out sideways, or on a note that a tool for flaws has not selected, draws a rectangle as usual.
+      cancel: () => preview.clear(),
       move: (to) => {
-        const isSelected = this.#selected.some(({ start }) => start === note.start);
-        const mayTranspose = ["pitch", "repaint"].includes(editor.tool) || (isSelected && editor.selection.ofNotes);
-        if (!isDragging && (!mayTranspose || Math.abs(to.x - from.x) > Math.abs(to.y - from.y))) return false;
-        if (!isDragging && !isSelected) this.#select([note]);
-        isDragging = true;
-        this.#dragged = clamp(Math.round((from.y - to.y) / semitonePixels), -MOST_SEMITONES, MOST_SEMITONES);
-        this.stage.draw();
+        if (semitones === null && !begin(to)) return false;
+        semitones = clamp(Math.round((from.y - to.y) / semitonePixels), -MOST_SEMITONES, MOST_SEMITONES);
+        preview.show(melody.selected, this.mover.movedBy(melody.selected, semitones));
         return true;
       },
       release: (event, moved) => {
-        const [semitones, selected] = [this.#dragged, this.#selected];
-        const others = selected.filter(({ start }) => start !== note.start);
-        cancel();
-        if (moved) return semitones && this.transpose(semitones);
-        if (event.altKey || menu("mode").value === "subtract") this.#select(others);
-        else if (event.shiftKey || menu("mode").value === "add") this.#select(others.length < selected.length ? others : [...others, note]);
-        else this.#select([note]);
+        if (!moved) return this.#click(note(), event);
+        if (semitones && melody.selected.length) this.mover.move(semitones);
+        preview.clearAfterEdits();
       },
     };
   }
@@ -135,11 +168,15 @@ export class NoteLayer {
    * @param {number} direction 1 or −1 @param {{ extend: boolean, cursor: number }} options
    */
   step(direction, { extend, cursor }) {
-    const [{ notes }, selected] = [this.melody, this.#selected];
+    const { notes, selected, showsChords } = this.parts.melody;
     const from = selected.at(direction > 0 ? -1 : 0);
-    const next = from ? notes[notes.indexOf(from) + direction] : direction > 0 ? notes.find(({ stop }) => stop > cursor) : notes.findLast(({ start }) => start < cursor);
-    if (!next) return say(notes.length ? "There is no further note." : "No notes were found here. Chords and noises have none.");
+    const atCursor =
+      direction > 0 ? notes.find(({ stop }) => stop > cursor) : notes.findLast(({ start }) => start < cursor);
+    const next = from ? notes[notes.indexOf(from) + direction] : atCursor;
+    if (!next && notes.length) return say("There is no further note.");
+    if (!next) return say(`No notes were found here.${showsChords ? "" : " If several sound at once, choose Chords."}`);
     this.#select(extend ? [...selected, next] : [next]);
     this.stage.view.reveal([next.start, next.stop]);
+    this.#hear(next);
   }
 }

@@ -11,8 +11,8 @@ export const HEAR_REMOVED_TIP = "Hold R to hear only what was removed, or B for 
 /** A step's description in the page's words. @param {{ description: string }} step */
 export const describeStep = ({ description }) => spaced(description).replace(", bottom", ", texture");
 
-/** @param {Editor} editor @param {Outcome} outcome @param {string} tip about the keys */
-export function sayOutcome({ session, step, takes }, { wasCancelledTooLate, droppedLastTry }, tip) {
+/** @param {Editor} editor @param {Outcome} outcome @param {string} tip about the keys @param {string} [remark] said after what was done */
+export function sayOutcome({ session, step, takes }, { wasCancelledTooLate, droppedLastTry }, tip, remark) {
   if (session.unchanged) {
     return say(`${droppedLastTry ? "The last try is undone." : "Nothing has changed."} ${session.notice}`);
   }
@@ -21,5 +21,5 @@ export function sayOutcome({ session, step, takes }, { wasCancelledTooLate, drop
   if (takes.length)
     say(`${late}Click a take to hear it, and keep the one that you like.`, "1 to 4 choose; Enter keeps.");
   else if (late) say(`${late}Done: ${describeStep(step)}. Undo takes it back.`);
-  else say(`Done: ${describeStep(step)}.`, tip);
+  else say(`Done: ${describeStep(step)}.${remark ? ` ${remark}` : ""}`, tip);
 }

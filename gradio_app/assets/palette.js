@@ -84,7 +84,7 @@ export function enablePalette(editor, melody, tasks, player) {
   async function audition() {
     const instrument = picked("instrument");
     const { lowest, highest } = info.ranges[info.instruments.indexOf(instrument)];
-    let pitch = melody.within(editor.selection)[0]?.pitch ?? editor.session.labels.pitch;
+    let pitch = melody.selected[0]?.pitch ?? editor.session.labels.pitch;
     while (pitch < lowest) pitch += 12;
     while (pitch > highest) pitch -= 12;
     const packet = await ask("audition", {

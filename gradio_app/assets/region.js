@@ -1,7 +1,7 @@
 // @ts-check
 // A selection: any set of seconds and hertz. It is kept as strips of frequency, each with its spans of time.
 
-/** @import { Span } from "./types.d.ts" */
+/** @import { Note, Span } from "./types.d.ts" */
 /** @typedef {{ freq: Span, times: Span[] }} Strip */
 /** @typedef {{ time: Span, freq: Span }} Box */
 
@@ -13,8 +13,11 @@ const between = (edges) => edges.slice(1).map((edge, index) => [edges[index], ed
 const holds = ([start, stop], value) => start <= value && value < stop;
 
 export class Region {
-  /** It was made by picking notes, so the arrow keys move among notes and transpose them. */
-  ofNotes = false;
+  /** @type {Note[]} the notes that were picked, if it was made so. It then stands for them, and not for all in its time. */
+  notes = [];
+  amongChords = false;
+  /** @type {Region} the selection that the user made. One that has followed its notes through an edit keeps it. */
+  origin = this;
 
   /** @param {Strip[]} strips lowest first */
   constructor(strips = []) {
@@ -25,6 +28,10 @@ export class Region {
   static box(time, freq) {
     const [times, bands] = [time, freq].map((span) => between(edgesOf([span])));
     return new Region(times.length ? bands.map((band) => ({ freq: band, times })) : []);
+  }
+
+  get ofNotes() {
+    return this.notes.length > 0;
   }
 
   get empty() {

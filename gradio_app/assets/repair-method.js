@@ -7,9 +7,6 @@ import { element, picked, setText } from "./controls.js";
 
 export const REPAIRING = "repair"; // the series of both methods, so that a try of one replaces a try of the other
 const LONGEST_CLICK_SECONDS = 0.02;
-// The server's limits for an intrusion.
-const LONGEST_INTRUSION_SECONDS = 10;
-const LEAST_CONTEXT_SECONDS = 0.1;
 const SILENT_SHARE = 0.001; // of the sound's peak
 
 /** Selecting everything leaves no sound to repair it from, so it counts as no selection. @param {Editor} editor */
@@ -34,12 +31,13 @@ export function isSilenceSelected(edits) {
 
 /** Why the selection can only be replaced; empty if there is a choice. @param {Edits} edits */
 function reasonToReplace(edits) {
-  const { selection, seconds } = edits.editor;
+  const { selection, seconds, info } = edits.editor;
+  const { intrusionSeconds, intrusionContextSeconds } = info.limits;
   const { times } = selection;
   const longest = Math.max(...times.map(([start, stop]) => stop - start));
-  const lacksContext = times.some(([start, stop]) => Math.max(start, seconds - stop) < LEAST_CONTEXT_SECONDS);
+  const lacksContext = times.some(([start, stop]) => Math.max(start, seconds - stop) < intrusionContextSeconds);
   if (longest <= LONGEST_CLICK_SECONDS) return "is as short as a click";
-  if (longest > LONGEST_INTRUSION_SECONDS) return `lasts over ${LONGEST_INTRUSION_SECONDS} s`;
+  if (longest > intrusionSeconds) return `lasts over ${intrusionSeconds} s`;
   if (lacksContext) return "has no sound before or after it";
   return isSilenceSelected(edits) ? "is silent" : "";
 }

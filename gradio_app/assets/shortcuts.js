@@ -2,20 +2,22 @@
 // The keyboard. Space, Enter and the arrows belong to a control that was reached with Tab, and otherwise to the editor.
 
 import { element, takesText } from "./controls.js";
+import { OCTAVE } from "./note-values.js";
+import { TOOLS } from "./tool-table.js";
 /** @import { Editor } from "./editor.js" */
-/** @import { Edits } from "./edits.js" */
 /** @import { Flaws } from "./flaws.js" */
 /** @import { NoteLayer } from "./note-layer.js" */
+/** @import { NoteList } from "./note-list.js" */
 /** @import { Piano } from "./piano.js" */
+/** @import { PitchEdits } from "./pitch-edits.js" */
 /** @import { Player } from "./player.js" */
 /**
- * @typedef {{ editor: Editor, player: Player, piano: Piano, notes: NoteLayer, flaws: Flaws, edits: Edits,
- *   compare: (which: string | null) => void }} Parts
+ * @typedef {{ editor: Editor, player: Player, piano: Piano, notes: NoteLayer, flaws: Flaws, pitchEdits: PitchEdits,
+ *   noteList: NoteList, compare: (which: string | null) => void }} Parts
  */
 
 /** @type {Record<string, string>} */
 const COMPARED = { KeyB: "before", KeyO: "original", KeyR: "removed" };
-const OCTAVE = 12;
 
 /** @param {KeyboardEvent} event @param {string} selector */
 const isOn = ({ target }, selector) => target instanceof Element && target.matches(selector);
@@ -35,18 +37,32 @@ function withControlKey(event, editor) {
   return true;
 }
 
+/** Returns whether the key is one that corrects the note list. @param {KeyboardEvent} event @param {Parts} parts */
+function onNoteList({ code, key, repeat }, { editor, noteList }) {
+  const isDeleting = key === "Delete" || key === "Backspace";
+  if (!TOOLS[editor.tool].correctsList || !(isDeleting || code === "KeyC" || code === "KeyM")) return false;
+  if (repeat) return true;
+  if (isDeleting) noteList.delete();
+  else if (code === "KeyC") noteList.splitSelected();
+  else noteList.merge();
+  return true;
+}
+
 /** Returns whether the key is one for notes or flaws. @param {KeyboardEvent} event @param {Parts} parts @param {boolean} tabbed */
-function onNotesOrFlaws(event, { editor, player: { cursor }, notes, flaws, edits }, tabbed) {
+function onNotesOrFlaws(event, { editor, player: { cursor }, notes, flaws, pitchEdits }, tabbed) {
   const { code, key, shiftKey, repeat } = event;
   const arrowsAreFree = editor.selection.ofNotes && !isOn(event, tabbed ? "input" : "[type=range]");
+  const mayTune = editor.tool === "pitch" || (!editor.selection.empty && !TOOLS[editor.tool].correctsList);
   if (code === "KeyN") {
     notes.step(shiftKey ? -1 : 1, { extend: false, cursor });
   } else if (arrowsAreFree && (key === "ArrowLeft" || key === "ArrowRight")) {
     notes.step(key === "ArrowLeft" ? -1 : 1, { extend: shiftKey, cursor });
   } else if (arrowsAreFree && (key === "ArrowUp" || key === "ArrowDown")) {
-    if (!repeat) edits.transpose({ semitones: (key === "ArrowUp" ? 1 : -1) * (shiftKey ? OCTAVE : 1) });
-  } else if (code === "KeyI" && (!editor.selection.empty || editor.tool === "pitch")) {
-    if (!repeat) edits.transpose({ tune: true });
+    if (!repeat) notes.mover.move((key === "ArrowUp" ? 1 : -1) * (shiftKey ? OCTAVE : 1));
+  } else if (code === "KeyI" && mayTune) {
+    if (!repeat) pitchEdits.tune();
+  } else if (code === "KeyV") {
+    press(event, element("hear-alone"));
   } else if (code === "BracketLeft" || code === "BracketRight") {
     flaws.step(code === "BracketLeft" ? -1 : 1);
   } else if ((key === "Delete" || key === "Backspace") && editor.tool === "repair") {
@@ -84,7 +100,9 @@ export function enableShortcuts(parts) {
     } else if (/^[1-8]$/.test(key) && editor.takes.length) {
       press(event, element("takes").querySelectorAll(".hear")[+key - 1]);
     } else {
-      return (editor.info.exact && onNotesOrFlaws(event, parts, tabbed)) || piano.keyDown(event);
+      return (
+        onNoteList(event, parts) || (editor.info.exact && onNotesOrFlaws(event, parts, tabbed)) || piano.keyDown(event)
+      );
     }
     return true;
   }

@@ -6,6 +6,7 @@ import { canvas, element, input, penOf, picked } from "./controls.js";
 import { nextFrame } from "./frames.js";
 import { drawCellsOf, drawSelection } from "./overlays.js";
 import { Spectrogram } from "./spectrogram.js";
+import { TOOLS } from "./tool-table.js";
 import { View } from "./view.js";
 import { drawLaneScales, Waveform } from "./waveform.js";
 /** @import { Editor } from "./editor.js" */
@@ -88,7 +89,7 @@ export class Stage {
     this.spectrogram.work(shown, look);
     this.spectrogram.draw(pen);
     if (selection.bounds && !editor.info.exact) drawCellsOf(pen, view, selection.bounds, editor.info[picked("layer") === "top" ? "top" : "bottom"]);
-    drawSelection(pen, view, selection, editor.working);
+    if (!selection.amongChords) drawSelection(pen, view, selection, editor.working); // it would take in the other notes
     this.#waveform.draw(pen, view, shown, look);
     const lane = view.top / shown.channels;
     pen.fillStyle = "#5ee6ff38";
@@ -98,7 +99,7 @@ export class Stage {
     for (const layer of this.layers) layer.draw(pen);
     pen.fillStyle = "#fff";
     if (this.cursorHertz !== null) pen.fillRect(view.x(this.cursorSeconds) - 8, view.y(this.cursorHertz) - 1, 17, 2);
-    drawAxes(pen, view, { asNotes: input("axis-notes").checked || editor.tool === "pitch", top: look.top });
+    drawAxes(pen, view, { asNotes: input("axis-notes").checked || Boolean(TOOLS[editor.tool].worksOnNotes), top: look.top });
     drawLaneScales(pen, view, shown.channels, look);
     if (!this.spectrogram.done) this.draw();
   }

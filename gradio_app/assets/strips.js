@@ -7,6 +7,7 @@ import { nextFrame } from "./frames.js";
 import { describeStep } from "./outcomes.js";
 import { thumbnail } from "./spectrogram.js";
 import { complain, say } from "./tasks.js";
+import { TOOLS } from "./tool-table.js";
 /** @import { Editor } from "./editor.js" */
 /** @import { Heard } from "./heard.js" */
 /** @import { Player } from "./player.js" */
@@ -119,7 +120,8 @@ export function enableStrips({ editor, view }, tasks, player) {
     const { takes, audition, comparing } = editor;
     strip.hidden = !takes.length;
     strip.querySelectorAll(".hear").forEach((face, index) => (face.ariaPressed = String(index === audition)));
-    const take = audition === null ? "" : `Take ${audition + 1}`;
+    const mode = TOOLS[editor.tool].correctsList ? "Correcting the list: the sound does not change" : "";
+    const take = audition === null ? mode : `Take ${audition + 1}`;
     setText("badge", comparing ? (BADGES[comparing.which] ?? element(comparing.which).textContent) : take);
   });
   return () => keep(editor.audition);

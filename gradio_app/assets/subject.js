@@ -1,7 +1,7 @@
 // @ts-check
 // What an edit would change, in words for the main button: "7 notes", "120 ms (right)" or "47–53 Hz".
 
-import { noteName } from "./notes.js";
+import { nameOf, nameOrCount } from "./note-values.js";
 import { channelName, counted, duration } from "./words.js";
 /** @import { Editor } from "./editor.js" */
 /** @import { Melody } from "./melody.js" */
@@ -20,10 +20,11 @@ function frequencies({ strips, bounds }, nyquist) {
 
 /** Empty if the region holds no whole note. @param {Region} region @param {Melody} melody */
 function notesIn(region, melody) {
+  if (region.ofNotes) return nameOrCount(region.notes);
   if (!region.times.every((time) => melody.knows(time))) return "";
-  const notes = melody.within(region, TOUCHED_NOTE_SHARE);
+  const notes = melody.showsChords ? melody.within(region) : melody.within(region, TOUCHED_NOTE_SHARE);
   if (notes.length > 1) return counted(notes.length, "note");
-  return melody.within(region, WHOLE_NOTE_SHARE).length ? noteName(notes[0].pitch) : "";
+  return melody.within(region, WHOLE_NOTE_SHARE).length ? nameOf(notes[0]) : "";
 }
 
 /**

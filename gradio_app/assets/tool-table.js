@@ -2,20 +2,28 @@
 // The tools. Each has a row here, and a panel with `data-tool` in tools.html.
 
 import { input, menu, numberIn, picked } from "./controls.js";
+import { transposed } from "./note-values.js";
 import { noteName, spaced } from "./notes.js";
 import { HEAR_REMOVED_TIP } from "./outcomes.js";
+import { playingStyle } from "./playing-style.js";
 import { hasPartToRepair, isSilenceSelected, keepsTheMusic, REPAIRING } from "./repair-method.js";
 import { mix, sampling } from "./settings.js";
 import { subject } from "./subject.js";
+import { describeTuning, tuningSettings } from "./tuning-panel.js";
 import { interval } from "./words.js";
 /** @import { Editor } from "./editor.js" */
 /** @import { Edits } from "./edits.js" */
 /** @import { Flaws } from "./flaws.js" */
 /** @import { Melody } from "./melody.js" */
 /** @import { NoiseFixes } from "./noise.js" */
+/** @import { NoteList } from "./note-list.js" */
+/** @import { PitchEdits } from "./pitch-edits.js" */
 /** @import { Sampler } from "./sampler.js" */
-/** @import { Action } from "./types.d.ts" */
-/** @typedef {{ editor: Editor, edits: Edits, melody: Melody, flaws: Flaws, noise: NoiseFixes, sampler: Sampler }} Parts */
+/** @import { Action, Note } from "./types.d.ts" */
+/**
+ * @typedef {{ editor: Editor, edits: Edits, melody: Melody, pitchEdits: PitchEdits, noteList: NoteList, flaws: Flaws,
+ *   noise: NoiseFixes, sampler: Sampler }} Parts
+ */
 /**
  * @typedef {object} Tool
  * @property {string} name on its tab
@@ -27,6 +35,7 @@ import { interval } from "./words.js";
  * @property {boolean} [offersTakes] its `inpaint` edit may be asked for as takes
  * @property {boolean} [usesPitchLabel] it shows the notice, if any, of how the sound's pitch was labelled
  * @property {boolean} [worksOnNotes] it fits the view to the notes, and a box selects the notes in it
+ * @property {boolean} [correctsList] its gestures on notes correct the note list, and never change the sound
  * @property {(parts: Parts) => Action} [action] what the main button says and does; without it, there is none
  */
 
@@ -50,13 +59,21 @@ export const TOOLS = {
   },
   pitch: {
     name: "Tune",
-    title: "Fix a wrong or a flat note",
-    hint: "Drag a note up or down, or select notes and put them in tune.",
-    tip: "↑ and ↓ move them too.",
+    title: "Change the sound of notes: their pitch, gain, vibrato and timing",
+    hint: "Drag a note up or down, or put notes in tune. Select one for handles on its gain, vibrato, drift and ends.",
     needsExactEdits: true,
     usesPitchLabel: true,
     worksOnNotes: true,
     action: tune,
+  },
+  list: {
+    name: "Note list",
+    title: "Correct notes that were found wrongly. The sound does not change",
+    hint: "Correct what was misheard: relabel, split, merge, add or delete notes. The sound does not change.",
+    needsExactEdits: true,
+    worksOnNotes: true,
+    correctsList: true,
+    action: ({ noteList }) => noteList.action,
   },
   erase: {
     name: "Erase",
@@ -81,11 +98,12 @@ export const TOOLS = {
 
 const TRY_TIP = "Enter tries again; hold B for before.";
 
-/** The arguments that a repair and a repaint share. @param {Parts} parts */
-function inpaintFields({ editor, edits }) {
+/** The arguments that a repair and a repaint share. @param {Parts} parts @param {boolean} onNotes */
+function inpaintFields({ editor, edits }, onNotes) {
   const fadeMs = numberIn("fade");
   const fade = editor.info.exact && { fade: fadeMs === null ? null : fadeMs / 1000 };
-  return { ...edits.place, ...sampling(), ...fade };
+  const where = onNotes ? { ...edits.channels, layer: picked("layer") } : edits.place;
+  return { ...where, ...sampling(), ...fade };
 }
 
 /** With no part selected, it finds flaws, and then offers their fixes in order. @param {Parts} parts @returns {Action} */
@@ -100,7 +118,7 @@ function repair(parts) {
       edit: { call: "remove_intrusion", fields, series: REPAIRING, tip: HEAR_REMOVED_TIP },
     };
   }
-  const fields = { ...inpaintFields(parts), layer: "top" };
+  const fields = { ...inpaintFields(parts, false), layer: "top" };
   return {
     label: `Repair ${subject(editor)}`,
     edit: { call: "inpaint", fields, series: REPAIRING, tip: TRY_TIP, fillsSilence: isSilenceSelected(edits) },
@@ -111,40 +129,51 @@ function repair(parts) {
 function repaint(parts) {
   const { editor, melody } = parts;
   const { exact } = editor.info;
+  const { onNotes } = parts.edits;
   const like = exact && menu("like").value;
   const instrument = picked("instrument");
   const pitch = menu("pitch").value ? +menu("pitch").value : null;
   const transpose = (exact && pitch === null && numberIn("paint-transpose")) || null;
+  const isTexture = picked("layer") === "bottom" && !like && !transpose; // which plays no new notes
   const fields = {
-    ...inpaintFields(parts),
+    ...inpaintFields(parts, onNotes),
     ...(like ? { like } : { instrument }),
-    ...(exact && { mix: mix(), transpose }),
+    ...(exact && { mix: mix(), transpose, ...(!isTexture && playingStyle()) }),
     pitch,
   };
   const timbre = like ? `like ${menu("like").selectedOptions[0].text}` : `as ${spaced(instrument)}`;
   const move = pitch !== null ? ` on ${noteName(pitch)}` : transpose ? `, ${interval(transpose)}` : "";
+  /** @param {Note[]} notes */
+  const leaves = (notes) =>
+    notes.map((note) => transposed(note, pitch === null ? (transpose ?? 0) : pitch - note.pitch));
   return {
     label: `Repaint ${subject(editor, { melody })} ${timbre}${move}`,
-    edit: { call: "inpaint", fields, series: "repaint", tip: TRY_TIP },
+    edit: { call: "inpaint", fields, series: "repaint", onNotes, leaves, tip: TRY_TIP },
   };
 }
 
 /** @param {Parts} parts @returns {Action} */
-function tune({ editor, edits, melody }) {
-  const selection = melody.wholeNotes(editor.selection);
-  return { label: `Put ${subject(editor, { melody, selection })} in tune`, run: () => edits.transpose({ tune: true }) };
+function tune({ editor, melody, pitchEdits }) {
+  const notes = subject(editor, { melody, selection: melody.wholeNotes(editor.selection) });
+  const settings = tuningSettings();
+  const share = settings.amount < 1 ? ` ${Math.round(100 * settings.amount)}%` : "";
+  const tuning = describeTuning(settings);
+  return { label: `Put ${notes}${share} in tune${tuning && `, in ${tuning}`}`, run: () => pitchEdits.tune() };
 }
 
 /** @param {Parts} parts @returns {Action} */
-function erase({ editor, edits }) {
+function erase({ editor, edits, melody }) {
   if (editor.selection.empty) return { label: "Select what to erase" };
   const strength = numberIn("amount") ?? 1;
   const decibels = -20 * Math.log10(1 - strength);
-  const words = strength < 1 ? `Turn ${subject(editor)} down by ${decibels.toFixed(1)} dB` : `Erase ${subject(editor)}`;
+  const onNotes = editor.selection.ofNotes;
+  const what = subject(editor, onNotes ? { melody } : {});
+  const words = strength < 1 ? `Turn ${what} down by ${decibels.toFixed(1)} dB` : `Erase ${what}`;
   const leavesRoomTone = editor.info.exact && input("room-tone").checked;
-  const fields = { ...edits.place, strength, room_tone: leavesRoomTone };
+  const fields = { ...(onNotes ? edits.channels : edits.place), strength, room_tone: leavesRoomTone };
+  const leaves = strength < 1 ? undefined : () => [];
   return {
     label: leavesRoomTone ? `${words}, and leave room tone` : words,
-    edit: { call: "erase", fields, tip: HEAR_REMOVED_TIP },
+    edit: { call: "erase", fields, onNotes, leaves, tip: HEAR_REMOVED_TIP },
   };
 }

@@ -1,12 +1,11 @@
 // @ts-check
 // The side panel: the tools' tabs, the panel of the chosen one, and the main button. The tools are in tool-table.js.
 
-import { button, element, input, menu, numberIn, picked, refusalIn, setText } from "./controls.js";
+import { button, element, input, menu, picked, refusalIn, setText } from "./controls.js";
 import { choose, fillPitches, make } from "./dom.js";
 import { NoteView } from "./note-view.js";
 import { say } from "./tasks.js";
 import { TOOLS } from "./tool-table.js";
-/** @import { Edits } from "./edits.js" */
 /** @import { Stage } from "./stage.js" */
 /** @import { Parts } from "./tool-table.js" */
 /** @import { Action, Edit } from "./types.d.ts" */
@@ -15,13 +14,6 @@ const TAKES = 4;
 
 /** @param {Edit} edit @returns {Edit} */
 const withTakes = (edit) => ({ ...edit, fields: { ...edit.fields, takes: TAKES } });
-
-/** The Tune panel's own buttons. @param {Edits} edits */
-function enableTransposing(edits) {
-  element("down").onclick = () => edits.transpose({ semitones: -1 });
-  element("up").onclick = () => edits.transpose({ semitones: 1 });
-  element("transposing").onsubmit = () => edits.transpose({ semitones: numberIn("transpose") ?? 0 });
-}
 
 export class Tools {
   #shownTool = "";
@@ -35,7 +27,6 @@ export class Tools {
     this.#noteView = new NoteView(editor, view, parts.melody);
     this.#addTabs();
     this.#enableRepaintPanel();
-    enableTransposing(parts.edits);
     element("apply").onclick = () => this.#do(this.#mainAction());
     element("offer").onclick = () => {
       const { edit } = this.#toolAction();
@@ -47,20 +38,25 @@ export class Tools {
   /** @param {string} name */
   choose(name) {
     const { editor } = this;
-    const { hint, tip, inexactHint, worksOnNotes } = TOOLS[name];
+    const { hint, tip, inexactHint } = TOOLS[name];
     editor.update({ tool: name });
-    if (worksOnNotes) this.parts.edits.selectWholeNotes();
+    this.#selectNotesInBox();
     say((!editor.info.exact && inexactHint) || hint, tip);
   }
 
   /** A drag has ended. @param {string} mode new, add or subtract */
   selectionMade(mode) {
-    if (this.#tool.worksOnNotes) this.parts.edits.selectWholeNotes();
+    this.#selectNotesInBox();
     if (mode !== "subtract") this.#applyIfInstant();
   }
 
   get #tool() {
     return TOOLS[this.editor.tool];
+  }
+
+  #selectNotesInBox() {
+    if (this.#tool.correctsList) this.parts.noteList.selectBoxedNotes();
+    else if (this.#tool.worksOnNotes) this.parts.pitchEdits.selectWholeNotes();
   }
 
   #addTabs() {
@@ -133,6 +129,8 @@ export class Tools {
     for (const panel of element("settings").querySelectorAll("[data-tool]")) {
       panel.toggleAttribute("hidden", panel.getAttribute("data-tool") !== tool);
     }
+    element("tb").classList.toggle("on-notes", Boolean(this.#tool.worksOnNotes));
+    element("tb").classList.toggle("correcting", Boolean(this.#tool.correctsList));
     element("actions").hidden = !this.#tool.action;
     element("settings").scrollTop = 0;
   }
@@ -146,7 +144,12 @@ export class Tools {
     button("apply").disabled = !edit && !run;
     element("offer").hidden = !(this.#tool.offersTakes && this.#toolAction().edit?.call === "inpaint");
     element("find").hidden = label === "Find flaws";
-    setText("label-notice", this.#tool.usesPitchLabel ? session.labelNotice : "");
+    const { melody } = this.parts;
+    const { usesPitchLabel, worksOnNotes } = this.#tool;
+    // Chords are edited note by note, whatever the one label says. A sampler still needs that label.
+    const isLabelUsed = usesPitchLabel && (!melody.showsChords || tool === "instrument");
+    setText("label-notice", isLabelUsed ? session.labelNotice : "");
+    setText("notes-notice", usesPitchLabel || worksOnNotes ? melody.notice : "");
     input("paint-transpose").disabled = Boolean(menu("pitch").value);
   }
 }

@@ -25,7 +25,14 @@ export interface Info {
   frameSeconds: number;
   top: Grid;
   bottom: Grid;
-  limits: { soundSeconds: number; uploadBytes: string; projectBytes: string };
+  scales: string[];
+  limits: {
+    soundSeconds: number;
+    uploadBytes: string;
+    projectBytes: string;
+    intrusionSeconds: number;
+    intrusionContextSeconds: number;
+  };
   sampling: { temperature: number; topP: number; strength: number };
 }
 
@@ -82,6 +89,19 @@ export interface Note {
   stop: number;
   pitch: number;
   cents: number;
+  slurred: boolean;
+  confidence: number | null;
+  /** Pairs of seconds and a fractional MIDI pitch. A note among others has none until it is selected. */
+  curve?: Span[] | null;
+}
+
+/** The arguments of `adjust`: decibels, factors on what was played, and seconds. */
+export interface Shape {
+  gain: number;
+  vibrato_scale: number;
+  drift_scale: number;
+  move_start: number;
+  move_stop: number;
 }
 
 export interface Flaw {
@@ -150,6 +170,12 @@ export interface Edit {
   tip?: string;
   /** Edits of one series at the same selection are tries: each takes the place of the last. */
   series?: string;
+  /** The selected notes are added to its arguments, as they are listed when its turn comes. */
+  onNotes?: boolean;
+  /** What it is expected to make of those notes, if it changes them. The selection follows. */
+  leaves?: (notes: Note[]) => Note[];
+  /** It corrects the note list alone. */
+  keepsSound?: boolean;
   /** It takes no notice of the selection. */
   isOfWholeSound?: boolean;
   /** It is heard everywhere, so playing goes on from where it is, and a comparison outlasts a new try. */
