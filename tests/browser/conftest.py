@@ -6,6 +6,8 @@ from playwright.sync_api import sync_playwright
 from .driver import CHROMIUM, Editor, launch_chromium
 from .local_page import local_page
 
+_NARROWEST_PHONE = {"width": 320, "height": 640}
+
 # While working on the page, set this to test it without starting TorchServe and Redis.
 if os.environ.get("TEST_LOCAL_PAGE"):
 
@@ -66,11 +68,30 @@ def shared_editor(browser, stack):
     editor.page.context.close()
 
 
+@pytest.fixture(scope="package")
+def shared_phone(browser, stack):
+    editor = Editor(browser, stack.page, has_touch=True, is_mobile=True, viewport=_NARROWEST_PHONE)
+    assert not editor.page.is_visible("#play")  # a phone moves it out of the footer, which the start screen hides
+    yield editor
+    editor.page.context.close()
+
+
+def _lent(editor):
+    """One page serves many tests, because loading it takes longer than they do. Each opens a sound of its own."""
+    editor.reset()
+    yield editor
+    editor.get("player.stop()")
+    editor.page.unroute_all()
+    _check_and_forget(editor)
+
+
 @pytest.fixture
 def editor(shared_editor):
-    """One page serves most tests, because loading it takes longer than they do. Each opens a sound of its own."""
-    shared_editor.reset()
-    yield shared_editor
-    shared_editor.get("player.stop()")
-    shared_editor.page.unroute_all()
-    _check_and_forget(shared_editor)
+    yield from _lent(shared_editor)
+
+
+@pytest.fixture
+def phone(shared_phone):
+    shared_phone.page.set_viewport_size(_NARROWEST_PHONE)
+    shared_phone.get("document.getElementById('tb').scrollTo(0, 0)")
+    yield from _lent(shared_phone)

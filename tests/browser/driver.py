@@ -14,7 +14,7 @@ FIREFOX = shutil.which("firefox-esr")
 _FLAGS = """--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync
     --use-fake-device-for-media-stream --use-fake-ui-for-media-stream"""
 
-_PARTS = "editor, player, stage, melody, flaws, sampler, cells"
+_PARTS = "editor, player, stage, melody, handles, flaws, sampler, cells"
 _TRANSFER = """([name, text]) => {
     const transfer = new DataTransfer();
     transfer.items.add(new File([Uint8Array.from(atob(text), (c) => c.charCodeAt(0))], name));
@@ -37,6 +37,12 @@ _RESET = """() => {
     dispatchEvent(new Event("pointerdown"));
     localStorage.removeItem("tonebrush.recent");
     window.voices = [];
+}"""
+_REOPEN = """async () => {
+    const { editor } = tonebrush;
+    const { id } = editor.session;
+    editor.session = { ...editor.session, id: "" }; // so that the sound counts as a new one
+    await editor.open("session", { session: id });
 }"""
 _RECORD_VOICES = """() => {
     window.voices = [];
@@ -97,6 +103,11 @@ class Editor:
 
     def reload(self):
         self.page.reload()
+        self.settle()
+
+    def reopen(self):
+        """Opens the session as a reload does, with none of its audio or state kept. It takes a fraction of the time."""
+        self.page.evaluate(_REOPEN)
         self.settle()
 
     def get(self, expression):
@@ -167,10 +178,20 @@ class Editor:
 
     def drag(self, start, stop):
         """From one (seconds, hertz) to another."""
-        self.page.mouse.move(*self.point(*start))
+        self._drag_between(self.point(*start), self.point(*stop))
+
+    def _drag_between(self, start, stop):
+        self.page.mouse.move(*start)
         self.page.mouse.down()
-        self.page.mouse.move(*self.point(*stop), steps=3)
+        self.page.mouse.move(*stop, steps=3)
         self.page.mouse.up()
+        self.settle()
+
+    def swipe(self, starts, stops):
+        """Moves a finger from each point of the page to another."""
+        touch = self.page.context.new_cdp_session(self.page)
+        for kind, points in (("touchStart", starts), ("touchMove", stops), ("touchEnd", [])):
+            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": [{"x": x, "y": y} for x, y in points]})
         self.settle()
 
     def pixel(self, seconds, hertz):
@@ -189,17 +210,34 @@ class Editor:
         self.wait_for_notes()
         self.page.mouse.click(*self.point_of_note(index))
 
-    def point_of_note(self, index):
+    def point_of_note(self, index, seconds=None, semitones=0):
+        """By default, its middle."""
         start, stop, pitch, cents = self.get(f"Object.values(melody.notes[{index}])")[:4]
-        return self.point((start + stop) / 2, to_hertz(pitch + cents / 100))
+        return self.point(seconds or (start + stop) / 2, to_hertz(pitch + cents / 100 + semitones))
+
+    def drag_note(self, index, semitones):
+        self.wait_for_notes()
+        self._drag_between(self.point_of_note(index), self.point_of_note(index, semitones=semitones))
+
+    def point_of_handle(self, setting):
+        self.wait_for_notes()
+        box = self.page.locator("#picture").bounding_box()
+        handle = self.get(f"handles.all.find(({{ setting }}) => setting === '{setting}')")
+        return box["x"] + handle["x"], box["y"] + handle["y"]
+
+    def drag_handle(self, setting, seconds=0, up=0):
+        """`up` is in pixels."""
+        x, y = self.point_of_handle(setting)
+        right = self.get(f"stage.view.x({seconds}) - stage.view.x(0)")
+        self._drag_between((x, y), (x + right, y - up))
 
     def drop(self, name, data):
         files = self.page.evaluate_handle(_TRANSFER, [name, base64.b64encode(data).decode()])
         self.page.dispatch_event("#tb", "drop", {"dataTransfer": files})
         self.settle()
 
-    def upload(self, name, data):
-        self.page.set_input_files("#file", {"name": name, "mimeType": "application/octet-stream", "buffer": data})
+    def upload(self, name, data, chooser="#file"):
+        self.page.set_input_files(chooser, {"name": name, "mimeType": "application/octet-stream", "buffer": data})
         self.settle()
 
     def download(self, name):

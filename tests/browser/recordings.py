@@ -33,10 +33,10 @@ def downloaded(editor):
     return decode(editor.download("Download WAV")).samples.squeeze()
 
 
-def downloaded_again_after_reload(editor):
-    """The download, which a reload must not change."""
+def downloaded_again_after_reopening(editor):
+    """The download, which must not change when the page takes the sound from the server afresh."""
     before = downloaded(editor)
-    editor.reload()
+    editor.reopen()
     assert np.array_equal(downloaded(editor), before)
     return before
 

@@ -148,28 +148,20 @@ def test_the_page_holds_the_samples_of_any_format(editor, remote, subtype, chann
     assert np.allclose(editor.heard, audio.downmixed().samples[::16, 0], atol=1e-6)
 
 
-def test_a_phone_reaches_the_tools_and_pinches_a_long_sound(visit):
-    editor = visit(has_touch=True, is_mobile=True, viewport={"width": 390, "height": 760})
-    editor.upload(f"{'a_very_long_name_' * 6}.wav", file_of(tone(50, 20)))
-    editor.choose("Sampler")
-    assert editor.page.locator("#piano button").first.bounding_box()["width"] >= 32
-    editor.choose("Repaint")
-    editor.get("document.getElementById('progress').hidden = false")
+def test_a_phone_reaches_the_tools_and_pinches_a_long_sound(phone):
+    phone.page.set_viewport_size({"width": 390, "height": 760})
+    phone.upload(f"{'a_very_long_name_' * 6}.wav", file_of(tone(50, 20)))
+    phone.choose("Sampler")
+    assert phone.page.locator("#piano button").first.bounding_box()["width"] >= 32
+    phone.choose("Repaint")
+    phone.get("document.getElementById('progress').hidden = false")
     for name in ("#picture", "#cancel", "#zoom-in", "#zoom-all", "#play", "#apply", "#instruments"):
-        box = editor.page.locator(name).bounding_box()
+        box = phone.page.locator(name).bounding_box()
         assert min(box["x"], box["y"]) >= 0 and box["y"] + box["height"] <= 760 and box["x"] + box["width"] <= 390, name
-    editor.get("document.getElementById('progress').hidden = true")
-    assert editor.get("document.getElementById('tb').scrollWidth") <= 390
-    touch = editor.page.context.new_cdp_session(editor.page)
+    phone.get("document.getElementById('progress').hidden = true")
+    assert phone.get("document.getElementById('tb').scrollWidth") <= 390
 
-    def swipe(starts, stops):
-        starts, stops = (
-            [dict(zip("xy", editor.point(*place), strict=True)) for place in places] for places in (starts, stops)
-        )
-        for kind, points in (("touchStart", starts), ("touchMove", stops), ("touchEnd", [])):
-            touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
-
-    swipe([(8, 1000), (12, 1000)], [(2, 1000), (18, 1000)])
-    assert editor.get("stage.view.time") == pytest.approx([7.5, 12.5], abs=0.3) and not len(editor.boxes)
-    swipe([(10.4, 3000)], [(12, 300)])
-    assert editor.boxes[0] == pytest.approx([10.4, 12, 300, 3000], rel=0.05)
+    phone.swipe([phone.point(8, 1000), phone.point(12, 1000)], [phone.point(2, 1000), phone.point(18, 1000)])
+    assert phone.get("stage.view.time") == pytest.approx([7.5, 12.5], abs=0.3) and not len(phone.boxes)
+    phone.swipe([phone.point(10.4, 3000)], [phone.point(12, 300)])
+    assert phone.boxes[0] == pytest.approx([10.4, 12, 300, 3000], rel=0.05)

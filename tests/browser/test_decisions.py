@@ -5,7 +5,7 @@ import numpy as np
 from tonebrush.limits import HISTORY_STEPS
 
 from ..sounds import played
-from .recordings import differs_at, downloaded, downloaded_again_after_reload, dropped, with_clicks
+from .recordings import differs_at, downloaded, downloaded_again_after_reopening, dropped, with_clicks
 
 CLICKS = [0.3, 0.9, 1.5]
 
@@ -19,7 +19,7 @@ def test_a_dismissed_flaw_stays_dismissed(editor, remote):
     assert editor.action == "Repair all 2 flaws"
 
     editor.upload("take.tonebrush", editor.download("Save project"))
-    editor.reload()
+    editor.reopen()
     editor.click("Find flaws")
     assert editor.action == "Repair all 2 flaws"
 
@@ -43,7 +43,7 @@ def test_repairing_all_flaws_keeps_a_repair_made_by_hand(editor):
     by_hand = downloaded(editor)
     editor.click("Clear")
     editor.click("Repair all 2 flaws")
-    cleaned = downloaded_again_after_reload(editor)
+    cleaned = downloaded_again_after_reopening(editor)
     assert differs_at(cleaned, by_hand, CLICKS) == [True, False, True] and all(differs_at(cleaned, original, CLICKS))
 
 
@@ -55,11 +55,13 @@ def test_the_heard_take_the_tool_and_closed_takes_outlast_a_reload(editor):
     editor.click("4 takes")
     first = editor.heard
     editor.click("Hear take 3")
-    assert not np.array_equal(downloaded_again_after_reload(editor)[::16], first)
+    third = downloaded(editor)
+    editor.reload()
+    assert np.array_equal(downloaded(editor), third) and not np.array_equal(third[::16], first)
     assert editor.action == "Keep take 3" and editor.page.get_by_label("Repaint", exact=True).is_checked()
 
     editor.click("Keep none")
-    assert np.array_equal(downloaded_again_after_reload(editor), original) and not editor.page.is_visible("#takes")
+    assert np.array_equal(downloaded_again_after_reopening(editor), original) and not editor.page.is_visible("#takes")
 
 
 def test_the_try_that_takes_would_replace_comes_back_after_a_reload(editor):
@@ -79,7 +81,7 @@ def test_the_original_outlasts_a_full_history(editor, remote):
     sound = remote.session(editor.session)
     for _ in range(HISTORY_STEPS + 1):
         sound.erase(time=(0.05, 0.1), strength=0.02)
-    editor.reload()
+    editor.reopen()
     editor.click("Original")
     assert np.array_equal(editor.heard, original[::16])
     editor.click("1 · open take")

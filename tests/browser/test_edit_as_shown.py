@@ -8,7 +8,7 @@ from .recordings import (
     RATE,
     differs_at,
     downloaded,
-    downloaded_again_after_reload,
+    downloaded_again_after_reopening,
     dropped,
     pitch_of_note,
     tune,
@@ -51,7 +51,7 @@ def test_a_box_in_tune_moves_whole_notes_and_a_slider_keeps_its_arrows(editor):
     editor.press("ArrowUp")
     assert float(editor.page.input_value("#amount")) == pytest.approx(amount + 0.05)
 
-    moved = downloaded_again_after_reload(editor)
+    moved = downloaded_again_after_reopening(editor)
     assert [pitch_of_note(moved, 1, 63), pitch_of_note(moved, 2, 65)] == pytest.approx([63, 65], abs=0.05)
     third_partial = [band_db(between(sound, RATE, 0.46, 0.7), RATE, 870, 892) for sound in (original, moved)]
     assert third_partial[1] < third_partial[0] - 20
@@ -77,7 +77,7 @@ def test_only_the_chosen_channel_is_repaired_and_only_the_flaw_at_hand_is_dismis
     editor.settle()
     assert "repaired already" in hint(editor)
 
-    cleaned = downloaded_again_after_reload(editor)
+    cleaned = downloaded_again_after_reopening(editor)
     assert np.array_equal(cleaned[:, 0], original[:, 0]) and all(differs_at(cleaned[:, 1], original[:, 1], [0.3, 1.5]))
 
 
@@ -94,7 +94,7 @@ def test_picked_harmonics_take_out_a_hum_and_leave_the_music(editor):
     editor.pick(shape="Harmonics")
     editor.page.mouse.click(*editor.point(1, 50))
     editor.click("Erase 32 bands")
-    cleaned = downloaded_again_after_reload(editor)
+    cleaned = downloaded_again_after_reopening(editor)
     assert all(
         band_db(cleaned, RATE, line - 1, line + 1) < band_db(hum, RATE, line - 1, line + 1) - 20 for line in (50, 100)
     )
@@ -129,7 +129,7 @@ def test_crossed_bounds_and_edits_that_change_nothing_add_no_step(editor):
     editor.choose("Tune")
     editor.click("Up a semitone")  # noise has no notes
     assert hint(editor).startswith("Nothing has changed.")
-    assert np.array_equal(downloaded_again_after_reload(editor), original) and len(editor.history) == 1
+    assert np.array_equal(downloaded_again_after_reopening(editor), original) and len(editor.history) == 1
 
 
 def test_a_late_cancel_says_that_the_edit_was_made(editor):
@@ -143,7 +143,7 @@ def test_a_late_cancel_says_that_the_edit_was_made(editor):
     editor.page.click("#cancel")
     editor.settle()
     assert hint(editor).startswith("It was too late to cancel. Done: erase") and not editor.heard[600:900].any()
-    assert not between(downloaded_again_after_reload(editor), RATE, 4.2, 4.3).any() and len(editor.history) == 2
+    assert not between(downloaded_again_after_reopening(editor), RATE, 4.2, 4.3).any() and len(editor.history) == 2
 
 
 def test_clicking_a_take_plays_the_part_that_differs(editor):

@@ -58,7 +58,7 @@ def test_a_joined_mp3_opens_whole_and_is_downloaded_at_its_own_bit_rate(editor):
     editor.apply()
     repainted = downloaded(editor)
 
-    editor.reload()
+    editor.reopen()
     file = downloaded_as(editor, "MP3")
     assert editor.downloaded_name == "joined (edited).mp3"
     assert codec_and_bit_rate(file) == ("mp3", pytest.approx(112, abs=1))
@@ -102,7 +102,7 @@ def test_a_new_name_reaches_the_project_and_the_instrument_and_esc_cancels_one(e
     editor.press("Escape")
     assert recent_names(editor) == ["Soft reed"] and editor.page.is_visible("#recent")
 
-    editor.reload()
+    editor.reopen()
     assert remote.open_project(editor.download("Save project")).name == "Soft reed"
     editor.choose("Sampler")
     editor.pick(lowest="A3", highest="A3")

@@ -2,7 +2,7 @@
 
 import re
 
-TOOLS = ("Repair", "Repaint", "Tune", "Erase", "Sampler", "More")
+TOOLS = ("Repair", "Repaint", "Tune", "Note list", "Erase", "Sampler", "More")
 _CUT_OFF = """[...document.querySelectorAll("#hint, #apply, #tb .note, #instruments label")]
     .filter((e) => e.scrollWidth > e.clientWidth + 1 || e.scrollHeight > e.clientHeight + 1)
     .map((e) => e.textContent)"""
@@ -25,7 +25,7 @@ def open_example(editor, title):
     editor.wait_for_notes()
 
 
-def test_four_examples_each_show_one_job(visit):
+def test_five_examples_each_show_one_job(visit):
     editor = visit(color_scheme="dark")
     assert editor.page.get_by_text("Drop a recording here").is_visible() and not editor.page.is_visible("#picture")
     assert editor.page.evaluate(_FRAMES_ASKED_FOR) == 0  # an idle page lets the browser rest
@@ -41,6 +41,8 @@ def test_four_examples_each_show_one_job(visit):
     assert editor.action == "Remove hum at 50 Hz" and "Noise floor at" in editor.page.inner_text("#findings")
     open_example(editor, "Repaint a melody")
     assert editor.action == "Repaint 11 notes as violin"
+    open_example(editor, "Edit a chord")
+    assert sorted(editor.wait_for_notes()[:3]) == [60, 64, 67] and editor.action.endswith("notes in tune")
     open_example(editor, "Make an instrument")
     assert editor.action == "Export an instrument of 25 keys" and editor.page.is_visible("#piano")
 

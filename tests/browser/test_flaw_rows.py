@@ -9,7 +9,7 @@ from tonebrush.config import PRESETS
 from tonebrush.editing.representation import chord_notice, pitch_label
 
 from ..sounds import file_of, played
-from .recordings import RATE, differs_at, downloaded, downloaded_again_after_reload, dropped, with_clicks
+from .recordings import RATE, differs_at, downloaded, downloaded_again_after_reopening, dropped, with_clicks
 
 
 def test_a_dense_stretch_of_clicks_is_one_row_that_is_heard_dismissed_and_repaired(editor):
@@ -24,7 +24,7 @@ def test_a_dense_stretch_of_clicks_is_one_row_that_is_heard_dismissed_and_repair
 
     editor.click("Dismiss")
     editor.click("Repair 1 flaw")
-    assert differs_at(downloaded_again_after_reload(editor), original, crackle + lone) == [False] * 12 + [True]
+    assert differs_at(downloaded_again_after_reopening(editor), original, crackle + lone) == [False] * 12 + [True]
     editor.click("Find flaws")
     assert editor.page.inner_text("#flaw-number") == "1 of 1, dismissed"
     editor.click("Restore")

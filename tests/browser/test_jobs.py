@@ -67,12 +67,7 @@ def test_fixing_a_wrong_note_and_a_flat_one(editor):
     editor.choose("Tune")
     editor.click_note(2)
     assert editor.action == "Put F♯4 in tune"
-    x, y = editor.point_of_note(2)
-    editor.page.mouse.move(x, y)
-    editor.page.mouse.down()
-    editor.page.mouse.move(x, editor.point(1, 349.2)[1], steps=3)
-    editor.page.mouse.up()
-    editor.settle()
+    editor.drag_note(2, semitones=-1)
     assert editor.wait_for_notes()[2] == 65
     editor.press("ArrowDown")
     assert editor.wait_for_notes() == [60, 62, 64, 65, 67] and len(editor.history) == 2

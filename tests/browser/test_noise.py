@@ -3,12 +3,21 @@
 import numpy as np
 import pytest
 
-from ..sounds import band_db, between, decibels, played
-from .recordings import RATE, downloaded, downloaded_again_after_reload, dropped, tune, with_clicks
+from ..sounds import band_db, between, decibels, file_of, played
+from .recordings import RATE, downloaded, downloaded_again_after_reopening, dropped, tune, with_clicks
 
 MELODY = np.pad(tune(69, 72, 76, 74, 71), (RATE // 2, 0))  # it starts after half a second
 _SLIDE = """for (const value of [10, 20, 25, 30]) {
     Object.assign(document.getElementById("reduction"), { value }).dispatchEvent(new Event("input", { bubbles: true }));
+}"""
+_CANCEL_AT_THE_FIRST_REPORT = """() => {
+    const cancel = document.getElementById("cancel");
+    const observer = new MutationObserver(() => {
+        if (cancel.disabled) return;
+        observer.disconnect();
+        cancel.click();
+    });
+    observer.observe(cancel, { attributes: true });
 }"""
 
 
@@ -48,7 +57,7 @@ def test_one_search_lists_what_a_recording_has_and_the_main_button_fixes_it_in_o
     assert_removed_is_heard(editor, humming, hissing)
 
     editor.click("Denoise by 18 dB")
-    cleaned = downloaded_again_after_reload(editor)
+    cleaned = downloaded_again_after_reopening(editor)
     assert noise_reduction_db(hissing, cleaned) > 3 and len(editor.history) == 4
     assert_removed_is_heard(editor, hissing, cleaned)
     editor.click("Undo")
@@ -83,24 +92,21 @@ def test_a_new_reduction_replaces_the_try_while_the_sound_plays_and_is_compared(
     editor.page.keyboard.up("b")
     editor.fill(reduction=6)
     editor.settle()
-    assert noise_reduction_db(original, downloaded_again_after_reload(editor)) == pytest.approx(6, abs=1.5)
+    assert noise_reduction_db(original, downloaded_again_after_reopening(editor)) == pytest.approx(6, abs=1.5)
     editor.click("Undo")
     assert np.array_equal(downloaded(editor), original)
 
 
 def test_a_cancelled_try_leaves_the_one_before_it(editor):
-    dropped(editor, with_hiss(np.tile(MELODY, 2)))
+    editor.upload("long.wav", file_of(with_hiss(np.tile(MELODY[::6], 16)), RATE // 6))
     editor.unfold("Noise and hum")
     editor.click("Denoise")
     tried = downloaded(editor)
-    editor.page.route("**/change/denoise", lambda _: None)  # the request never arrives
-    with editor.page.expect_request("**/change/denoise"):
-        editor.page.evaluate(_SLIDE)
-    editor.get("document.getElementById('cancel').disabled = false")  # as the first report of progress does
-    editor.page.click("#cancel")
+    editor.page.evaluate(_CANCEL_AT_THE_FIRST_REPORT)
+    editor.page.evaluate(_SLIDE)
     editor.settle()
     assert "Cancelled" in editor.page.inner_text("#hint") and len(editor.history) == 2
-    assert np.array_equal(downloaded_again_after_reload(editor), tried)
+    assert np.array_equal(downloaded_again_after_reopening(editor), tried)
 
 
 def test_a_hum_is_looked_for_at_the_given_frequency_and_in_the_chosen_channel(editor):
@@ -112,7 +118,7 @@ def test_a_hum_is_looked_for_at_the_given_frequency_and_in_the_chosen_channel(ed
     assert "No hum near 83 Hz" in editor.page.inner_text("#hint") and len(editor.history) == 1
     editor.fill(hum_frequency=50)
     editor.click("Remove hum")
-    left, right = downloaded_again_after_reload(editor).T
+    left, right = downloaded_again_after_reopening(editor).T
     assert np.array_equal(left, original[:, 0]) and band_db(right, RATE, 48, 52) < band_db(left, RATE, 48, 52) - 10
 
 
@@ -133,7 +139,7 @@ def test_repair_keeps_the_music_beneath_an_intrusion_unless_it_is_to_replace_it(
     assert len(editor.history) == 2 and "intrusion" not in editor.history[1] and editor.page.is_visible("#offer")
     editor.choose("Keep the music")
     editor.apply()
-    assert np.array_equal(downloaded_again_after_reload(editor), repaired)
+    assert np.array_equal(downloaded_again_after_reopening(editor), repaired)
     editor.click("Undo")
     assert np.array_equal(downloaded(editor), original)
 
@@ -147,7 +153,7 @@ def test_a_click_a_long_selection_and_silence_are_replaced_wholly(editor):
         assert reason in editor.page.inner_text("#repair-reason") and not editor.page.is_visible("#repair-method")
     for _ in range(2):  # the second try still fills the gap, though the first has put sound there
         editor.click("Repair 120 ms")
-    filled = between(downloaded_again_after_reload(editor), RATE, 0.5, 0.6)
+    filled = between(downloaded_again_after_reopening(editor), RATE, 0.5, 0.6)
     assert decibels(filled) == pytest.approx(decibels(samples), abs=3) and len(editor.history) == 2
 
 
@@ -158,6 +164,6 @@ def test_erase_leaves_room_tone(editor):
     editor.fill(from_=0.9, to=1.3)
     editor.choose("Leave room tone")
     editor.click("Erase 400 ms, and leave room tone")
-    erased = downloaded_again_after_reload(editor)
+    erased = downloaded_again_after_reopening(editor)
     assert decibels(between(erased, RATE, 1, 1.2)) == pytest.approx(decibels(between(original, RATE, 0, 0.4)), abs=4)
     assert_removed_is_heard(editor, original, erased)

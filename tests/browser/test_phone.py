@@ -3,7 +3,7 @@
 from ..sounds import played, wide
 from .recordings import dropped, with_clicks
 
-TOOLS = ("Repair", "Repaint", "Tune", "Erase", "Sampler", "More")
+TOOLS = ("Repair", "Repaint", "Tune", "Note list", "Erase", "Sampler", "More")
 # The piano's keys are as narrow as a piano's, and scroll.
 _TARGETS = """[...document.querySelectorAll("#tb :is(button, input, select, summary, [tabindex]):not(#piano *)")]
     .filter((control) => control.checkVisibility())
@@ -18,16 +18,15 @@ _ABOVE_THE_ONE_BEFORE = f"""{_TARGETS}
     .map(({{ control }}) => control.outerHTML)"""
 
 
-def test_every_tool_fits_320_pixels_with_large_targets_in_the_order_of_tab(visit):
-    editor = visit(has_touch=True, is_mobile=True, viewport={"width": 320, "height": 640})
-    dropped(editor, with_clicks(wide(played(57, 1)), [0.5]))
-    editor.click("Find flaws")
-    editor.fill(from_=0.2, to=0.4)
-    editor.get(
+def test_every_tool_fits_320_pixels_with_large_targets_in_the_order_of_tab(phone):
+    dropped(phone, with_clicks(wide(played(57, 1)), [0.5]))
+    phone.click("Find flaws")
+    phone.fill(from_=0.2, to=0.4)
+    phone.get(
         "document.querySelectorAll('#tb details').forEach((part) => Object.assign(part, { name: '', open: true }))"
     )
     for tool in TOOLS:
-        editor.choose(tool)
-        assert editor.get("document.getElementById('tb').scrollWidth") <= 320, tool
-        assert editor.get(_TOO_SMALL) == [], tool
-        assert editor.get(_ABOVE_THE_ONE_BEFORE) == [], tool
+        phone.choose(tool)
+        assert phone.get("document.getElementById('tb').scrollWidth") <= 320, tool
+        assert phone.get(_TOO_SMALL) == [], tool
+        assert phone.get(_ABOVE_THE_ONE_BEFORE) == [], tool

@@ -138,7 +138,7 @@ def test_the_settings_and_the_loop_stay_with_the_sound(editor):
         assert [saved.start / RATE, saved.stop / RATE] == pytest.approx(loop, abs=0.01)
         assert shown(tab, "lowest", "highest", "step", "velocities") == ["57", "60", "3", "2"]
 
-    editor.reload()
+    editor.reopen()
     check(editor, [0.8, 2.0])
     editor.choose("More")
     editor.fill(from_=0.3, to=2.4)
@@ -235,27 +235,25 @@ def test_a_note_that_starts_late_is_exported_with_its_loop(editor):
     assert [regions(sfz)[0][end] / rate for end in ("loop_start", "loop_end")] == pytest.approx([0.5, 1], abs=0.01)
 
 
-def test_on_a_narrow_phone_the_sampler_fits_and_a_finger_can_take_a_loop_line(visit):
-    editor = visit(viewport={"width": 320, "height": 640}, has_touch=True, is_mobile=True)
-    assert not editor.page.is_visible("#play")
-    opened_in_sampler(editor, played(57, 2))
-    nav_buttons = editor.page.locator("nav button")
+def test_on_a_narrow_phone_the_sampler_fits_and_a_finger_can_take_a_loop_line(phone):
+    opened_in_sampler(phone, played(57, 2))
+    nav_buttons = phone.page.locator("nav button")
     assert nav_buttons.evaluate_all("(all) => all.every((one) => one.scrollWidth <= one.clientWidth)")
-    editor.pick(lowest="A3", highest="A3")
-    editor.fill(loop_start=0.5, loop_stop=1.5)
-    editor.page.locator("#picture").scroll_into_view_if_needed()
-    x, y = editor.point(1.5, 1000)
-    editor.page.mouse.move(x + 21, y)
-    editor.page.mouse.down()
-    editor.page.mouse.move(editor.point(1.2, 1000)[0] + 21, y, steps=3)
-    editor.page.mouse.up()
-    editor.settle()
-    assert exported_loop(editor) == pytest.approx([0.5, 1.2], abs=0.02)
+    phone.pick(lowest="A3", highest="A3")
+    phone.fill(loop_start=0.5, loop_stop=1.5)
+    phone.page.locator("#picture").scroll_into_view_if_needed()
+    x, y = phone.point(1.5, 1000)
+    phone.page.mouse.move(x + 21, y)
+    phone.page.mouse.down()
+    phone.page.mouse.move(phone.point(1.2, 1000)[0] + 21, y, steps=3)
+    phone.page.mouse.up()
+    phone.settle()
+    assert exported_loop(phone) == pytest.approx([0.5, 1.2], abs=0.02)
 
     for dialog, opener in (("header", None), ("#download-panel", "Download as…"), ("#recent-panel", "Recent…")):
         if opener:
-            editor.click(opener)
-        controls = editor.page.locator(f":is({dialog}, #export-settings) :is(button, select, [type=number]):visible")
+            phone.click(opener)
+        controls = phone.page.locator(f":is({dialog}, #export-settings) :is(button, select, [type=number]):visible")
         for box in controls.evaluate_all("(all) => all.map((one) => one.getBoundingClientRect().toJSON())"):
             assert box["left"] >= 0 and box["right"] <= 320 and min(box["width"], box["height"]) >= 44
-        editor.press("Escape")
+        phone.press("Escape")

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from ..sounds import between, decibels, played
-from .recordings import RATE, downloaded, downloaded_again_after_reload, dropped
+from .recordings import RATE, downloaded, downloaded_again_after_reopening, dropped
 
 # Enter twice, with the second as soon as the page has done the first. It counts as quick however slow the machine is.
 _ENTER_TWICE = """(async () => {
@@ -31,7 +31,7 @@ def test_a_kept_take_is_neither_repainted_by_a_double_click_nor_replaced_by_the_
     editor.apply()
     assert len(editor.history) == 3
     editor.click("Undo")
-    assert np.array_equal(downloaded_again_after_reload(editor), take)
+    assert np.array_equal(downloaded_again_after_reopening(editor), take)
 
 
 def test_a_selection_is_turned_down_once_and_enter_on_undo_presses_nothing_else(editor):
@@ -55,4 +55,4 @@ def test_a_selection_is_turned_down_once_and_enter_on_undo_presses_nothing_else(
         editor.wait("document.activeElement === document.body")  # the button is now disabled
         editor.press("Enter")
         assert np.array_equal(editor.heard, expected[::16])
-    assert np.array_equal(downloaded_again_after_reload(editor), once) and len(editor.history) == 2
+    assert np.array_equal(downloaded_again_after_reopening(editor), once) and len(editor.history) == 2
