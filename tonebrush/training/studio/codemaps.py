@@ -15,7 +15,7 @@ from ...models.devices import best_device
 from ...models.vqvae import VQVAE
 from ...sinusoidal.picture import NOISE, PARTIAL, slots
 from ...sinusoidal.synthesis.expression import USUAL_VELOCITY
-from ...sinusoidal.transforms.postprocessing import remove_rumble
+from ...sinusoidal.transforms.postprocessing import limit_thump
 from ..corpus import Note, balanced_shares, instruments_of
 from ..tables import create_table, open_table, shared_rows
 from .augmentation import add_room, equalise, make_ripple_db, make_tilt_db, transpose
@@ -139,7 +139,7 @@ def _make_variant(
     if is_labelled:
         row["velocity"] = velocity
         picture = equalise(config, picture, pitch, curve_db)
-        return _normalise(config, remove_rumble(config, picture, pitch), pitch)
+        return _normalise(config, limit_thump(config, picture, pitch), pitch)
 
     microphone_db = make_ripple_db(config, rng, depth_db=3, segments=24)
     attenuation_db = rng.uniform(0, 12)

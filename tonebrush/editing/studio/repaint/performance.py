@@ -32,7 +32,7 @@ _UNPITCHED_SECONDS = 0.024  # over which noise and chords are measured, so that 
 _BELOW_NOTE = (0.6, 0.85)  # shares of the lowest f0, between which rumble gives way to the note
 _EDGE_SECONDS = 0.28  # at each end of the area, in which the recording's partials are located
 _SURVEY_FRAMES = 8  # from one reading of those to the next
-_SHORT_SECONDS = 2.0
+_SHORT_SECONDS = 2.0  # a shorter repaint does not keep a very faint background
 _DYNAMICS_SECONDS = 2.0  # over which the level is taken that a moment is loud or soft against
 
 

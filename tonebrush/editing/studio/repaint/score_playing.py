@@ -41,7 +41,7 @@ Synthesiser = Callable[[Segment, np.ndarray], np.ndarray]
 
 def sample_pictures(chain: Chain, seed: int, seconds: Mapping[Timbre, float]) -> dict[Timbre, np.ndarray]:
     """A `PictureMaker` that asks the networks, with one batch for each instrument."""
-    pictures = {}
+    pictures: dict[Timbre, np.ndarray] = {}
     for brush in dict.fromkeys(timbre.brush for timbre in seconds):
         timbres = [timbre for timbre in seconds if timbre.brush == brush]
         requests = []
