@@ -17,6 +17,7 @@ from ...note_list import notes_of, other_notes
 from ...pitch_analysis import melody_of
 from ...stored_notes import NoteIndex, Span, extent, sound_together
 from ...track import Track, local_offsets, read_padded
+from .articulation import Articulation
 
 _TOGETHER_SECONDS = 0.1  # notes that overlap for less only follow one another
 _WINDOW_PERIODS = 12  # which leave half of the spectrum clear of a note's harmonics
@@ -117,14 +118,13 @@ def sounds_alone(track: Track, notes: Sequence[Note]) -> bool:
 def spans_with_tails(track: Track, notes: Sequence[Note]) -> list[Span]:
     """The seconds of notes that sound alone, each for as long as it rings on into a rest."""
     melody = melody_of(track, *extent(notes))
-    seconds = melody.seconds
-    is_silent = melody.voiced(seconds) == 0
+    articulation = Articulation(melody)
     spans = []
     for note in notes:
-        following = [other.start for other in melody.notes if other.start > (note.start + note.stop) / 2]
-        silent = seconds[is_silent & (seconds >= note.stop)]
-        tail_stop = min(note.stop + CONTEXT_SECONDS, track.frames / track.rate, *following[:1], *silent[:1])
-        spans.append((note.start, max(note.stop, float(tail_stop))))
+        following = next((other for other in melody.notes if other.start > (note.start + note.stop) / 2), None)
+        _, tail_stop = articulation.sounding_span(note, None, following)
+        tail_stop = min(tail_stop, note.stop + CONTEXT_SECONDS, track.frames / track.rate)
+        spans.append((note.start, max(note.stop, tail_stop)))
     return spans
 
 
