@@ -142,7 +142,7 @@ def render(chain: Chain, sequenced: Sequenced, brush: Brush, instrument: int | N
     last_stop = max(note.stop for note in played_notes)
     clip = _mixed(play_score(chain, score, seed), chain.geometry.rate, last_stop)
 
-    listed = []
+    listed: list[Note] = []
     seconds_played: dict[int, float] = defaultdict(float)
     for own, notes in played:
         listed += _listed(notes, may_slur=not config.expression(own).struck)
