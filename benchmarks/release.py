@@ -6,6 +6,7 @@ from pathlib import Path
 import tonebrush
 from tests.servers import RELEASED, Stack, unpack_release
 
+from .drags import drags
 from .recording import recording
 from .serving import edit, new_note, opening
 from .studio import timed_edit
@@ -35,4 +36,7 @@ def run(stack: Stack) -> None:
                 "repaint": "`studio`'s one-second repaint",
             }
             ratios = {f"{title}, over {RELEASED}'s": (f"{k} now", f"{k} then") for k, title in titles.items()}
+            for handle, drag in drags(tonebrush.connect(stack.address)).items():
+                work[handle] = drag
+                ratios[f"A drag of one note's {handle}, over {RELEASED}'s one-second repaint"] = handle, "repaint then"
             compare(work, 24, ratios)

@@ -8,9 +8,10 @@ import scipy.signal
 from scipy.ndimage import gaussian_filter1d
 
 import tonebrush
+from tonebrush.pitches import to_hertz
 
 from ..phrases import along, partial_db, pitch_between
-from ..sounds import between, cents_of, decibels, levels_db, mono, opened, played, wide
+from ..sounds import band_db, between, cents_of, decibels, levels_db, mono, opened, played, wide
 
 RATE = 24_000
 SUNG = [(0.2, 0.7, 57), (0.7, 1.9, 60), (2.0, 2.5, 64), (2.9, 3.3, 62)]
@@ -194,7 +195,7 @@ def test_an_adjustment_of_nothing_adds_no_step(sung):
 
 @pytest.fixture
 def chord(studio):
-    """An F4 with vibrato over two steady notes that share none of its lowest partials."""
+    """A slightly flat F♯4 with vibrato, over two steady notes that share none of its lowest partials."""
     rows = [(0.3, 1.3, 48), (0.3, 1.3, 55), (0.3, 1.3, 65.9)]
     notes = [played(pitch, stop, RATE, vibrato=30 * (pitch > 60), start=start) for start, stop, pitch in rows]
     samples = np.pad(sum(notes) * gate(0, 1.3)[: len(notes[0])] / 2, (0, RATE // 2))
@@ -208,11 +209,35 @@ def test_one_note_of_a_chord_is_adjusted_and_the_others_stay(chord):
     after = mono(chord)
 
     def change_db(pitch, start, stop):
-        return partial_db(after, pitch, start, stop, RATE) - partial_db(before, pitch, start, stop, RATE)
+        old, new = (between(samples, RATE, start, stop) for samples in (before, after))
+        band = RATE, to_hertz(pitch) - 15, to_hertz(pitch) + 15
+        return band_db(new * np.hanning(len(new)), *band) - band_db(old * np.hanning(len(old)), *band)
 
     assert change_db(65.9, 0.32, 0.47) < -12
     assert change_db(65.9, 0.7, 1.2) == pytest.approx(-6, abs=2)
+    # Vibrato had spread some 3 dB of the fundamental's power into sidebands, which now return to it.
+    centre_db = partial_db(after, 65.9, 0.7, 1.2, RATE) - partial_db(before, 65.9, 0.7, 1.2, RATE)
+    assert centre_db > change_db(65.9, 0.7, 1.2) + 2
     for pitch in (48, 55):
         assert abs(change_db(pitch, 0.32, 0.47)) < 1 and abs(change_db(pitch, 0.7, 1.2)) < 1
     starts = {note.pitch: note.start for note in chord.find_notes(polyphonic=True)}
     assert starts == pytest.approx({48: 0.3, 55: 0.3, 66: 0.5})
+
+
+def test_a_melodys_neighbour_stretches_and_its_quiet_backing_stays(studio):
+    backing = sum(played(pitch, 3.5, RATE, start=0.1) for pitch in (43, 47)) / 8
+    melody = along(gaussian_filter1d(np.where(TIME < 0.9, 69.0, 72), 0.004 * RATE), gate(0.2, 1.6), RATE)
+    sound = opened(studio, (melody + backing)[: 2 * RATE], RATE)
+    before = mono(sound)
+    sound.adjust([note for note in sound.notes if note.pitch == 72], move_start=0.25, gain=-9)
+    after = mono(sound)
+    assert partial_db(after, 69, 0.97, 1.1, RATE) > partial_db(after, 72, 0.97, 1.1, RATE) + 10
+    assert partial_db(after, 72, 1.2, 1.5, RATE) == pytest.approx(partial_db(before, 72, 1.2, 1.5, RATE) - 9, abs=2)
+    assert partial_db(after, 43, 1.2, 1.5, RATE) == pytest.approx(partial_db(before, 43, 1.2, 1.5, RATE), abs=1)
+
+
+def test_an_edit_after_a_moved_edge_follows_the_new_timing(sung):
+    sung.adjust([sung.notes[1]], move_start=-0.25)
+    sung.inpaint(time=(0.2, 1.0), instrument="flute", seed=1)
+    assert pitch_between(mono(sung), 0.3, 0.4, RATE) == pytest.approx(57, abs=0.1)
+    assert pitch_between(mono(sung), 0.52, 0.68, RATE) == pytest.approx(60, abs=0.6)

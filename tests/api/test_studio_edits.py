@@ -266,7 +266,8 @@ def test_a_struck_note_that_is_moved_to_another_pitch_keeps_its_decay_and_none_o
 
 
 def test_a_full_repaint_leaves_none_of_the_old_highs_even_above_the_models_range(studio):
-    note = played(45, 1.5, 96_000, noise=0.03)
+    room = 1e-5 * np.random.default_rng(0).standard_normal(144_000)  # heard first, so the note's noise is no hiss
+    note = played(45, 1.5, 96_000, start=0.25, noise=0.03) + room
     after = edited(studio, note, 96_000, time=(0.3, 1.2), instrument="tuba")
     gains = [
         np.subtract(*(band_db(x[48_000:96_000] * np.hanning(48_000), 96_000, *band) for x in (after, note)))

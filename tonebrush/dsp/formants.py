@@ -1,10 +1,11 @@
 """Keeping the formants in a pitch shift: the gain that matches each bin to the envelope where it moves to.
 
-The envelope is the power of each harmonic, smoothed in decibels. Smoothing the power itself would
-spread a strong partial over a weak neighbour, which would then come out too loud.
+There are two envelopes. The detailed one passes through the level of each harmonic. The other is
+smoothed in decibels over the neighbouring harmonics, and shows only the spectrum's slope. That
+leaves each partial its own detail, such as the pattern of a clarinet's odd and even ones.
 
 A soft note is mostly its fundamental, and shows no formants. Its lowest partials keep their levels,
-and the others follow only the slope of its spectrum.
+and the others follow the slope, so that a shift there and back returns them.
 """
 
 import numpy as np
@@ -14,10 +15,8 @@ from .kernels import JIT_OPTIONS
 
 _LEAST_WIDTH_SHARE = 0.025  # of the frequency, to either side, over which high harmonics are averaged
 _SOFT_SHARES = (0.7, 0.9)  # of the power in the fundamental, over which a note becomes a soft one
-# Harmonics to either side over which the envelope is smoothed, for a bright note and a soft one.
-# The second evens out a pattern of odd and even partials, which then stays with them.
-_SMOOTHING_HARMONICS = (0.35, 1.0)
-_KEPT_HARMONICS = 2.5  # of a soft note; the correction sets in over the last one of them
+_DETAIL_HARMONICS = 0.3  # to either side, over which the detailed envelope is smoothed
+_KEPT_HARMONICS = 3.5  # of a soft note; the correction sets in over the last one of them
 _MOST_POWER_GAIN = 63.0  # 18 dB; more would raise the noise where a partial moves into a valley
 _HIGHEST_NYQUIST_SHARE = 0.98  # bins that would move higher are dropped, so that none alias
 
@@ -50,7 +49,7 @@ def _read(envelope: np.ndarray, places: np.ndarray, f0_bins: np.ndarray) -> np.n
     return envelope.take(nearest + bins * np.arange(frames, dtype=np.int32)[:, None])
 
 
-def formant_gains(power: np.ndarray, f0_bins: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+def formant_gains(power: np.ndarray, f0_bins: np.ndarray, ratios: np.ndarray, *, slope_only: bool) -> np.ndarray:
     """Find amplitude gains for [frame, bin] power. `f0_bins` and the frequency `ratios` are [frame].
 
     Each frame keeps its power.
@@ -60,15 +59,17 @@ def formant_gains(power: np.ndarray, f0_bins: np.ndarray, ratios: np.ndarray) ->
     ratio = ratios.astype(np.float32)[:, None]
     harmonic_power = _read(_box_smooth(power, f0_bins / 2), bins, f0).clip(min=1e-30)
     fundamental_share = harmonic_power[:, 0] * f0_bins / (power.sum(axis=1) + 1e-30)
-    softness = np.interp(fundamental_share, _SOFT_SHARES, (0, 1))
-    smoothing_bins = f0_bins * np.interp(softness, (0, 1), _SMOOTHING_HARMONICS)
-    envelope = _box_smooth(np.log(harmonic_power), smoothing_bins)
+    softness = np.interp(fundamental_share, _SOFT_SHARES, (0, 1)).astype(np.float32)[:, None]
+    envelope = _box_smooth(np.log(harmonic_power), f0_bins)
+    if not slope_only:
+        amplitudes = _box_smooth(np.sqrt(harmonic_power), _DETAIL_HARMONICS * f0_bins).clip(min=1e-15)
+        envelope = softness * envelope + (1 - softness) * 2 * np.log(amplitudes)
 
     moved_bins = bins * ratio
     limit = np.log(np.float32(_MOST_POWER_GAIN))
     log_gains = (_read(envelope, moved_bins, f0) - _read(envelope, bins, f0)).clip(-limit, limit)
     log_gains += np.log(ratio)  # partials that lie further apart must be stronger, to fill the same envelope
-    log_gains *= 1 - softness.astype(np.float32)[:, None] * (_KEPT_HARMONICS - bins / f0).clip(0, 1)
+    log_gains *= 1 - softness * (_KEPT_HARMONICS - bins / f0).clip(0, 1)
 
     is_kept = moved_bins < _HIGHEST_NYQUIST_SHARE * bins[-1]
     gains = np.exp(log_gains) * is_kept

@@ -43,6 +43,7 @@ class Source(NamedTuple):
     spacing_hz: np.ndarray  # between the closest partials that must be told apart; for one note, its f0
     voicing: np.ndarray  # 1 where a pitch is known to sound
     attacks: Sequence[int]  # the rising samples on which they start
+    is_separated: bool = False  # from a mix, so that the level of any one partial may be wrong
 
 
 @njit(**JIT_OPTIONS)
@@ -146,7 +147,7 @@ def _change_of_pitch(piece: Piece, rate: int, semitones: np.ndarray, source: Sou
         centres = _hold_attack(centres, stft, piece.attack)
     spectra = _vocode(voiced, stft, centres, semitones[at_frames] == 0)
     f0_bins = piece.per_sample(source.f0_hz)[at_frames] * (stft.size / rate)
-    spectra *= formant_gains(power_spectrum(spectra), f0_bins, ratios[at_frames])
+    spectra *= formant_gains(power_spectrum(spectra), f0_bins, ratios[at_frames], slope_only=source.is_separated)
     shifted = sinc_interpolate(stft.inverse(spectra), stretched_time[:-1])
 
     lowest_ratio = ratios.min()

@@ -23,13 +23,12 @@ _TONAL_SHARES = (0.35, 0.6)
 _SIBILANT_SHARES = (0.03, 0.12)
 
 
-def _partial_bins(power: np.ndarray) -> np.ndarray:
-    """Flag the bins of [frame, bin] power that lie under a partial."""
+def _background(power: np.ndarray) -> np.ndarray:
+    """The running median of [frame, bin] power along its bins."""
     margin = _BACKGROUND_BINS // 2
     padded = np.pad(power, ((0, 0), (margin, margin)), "reflect")
     # SciPy has a much quicker method for one dimension, so the frames are laid end to end.
-    background = median_filter(padded.ravel(), _BACKGROUND_BINS).reshape(padded.shape)[:, margin:-margin]
-    return np.asarray(maximum_filter1d(power > _PROMINENCE * background, _LOBE_BINS, axis=1))
+    return np.asarray(median_filter(padded.ravel(), _BACKGROUND_BINS).reshape(padded.shape)[:, margin:-margin])
 
 
 def _noisiness(power: np.ndarray, is_partial: np.ndarray) -> np.ndarray:
@@ -44,18 +43,24 @@ def unvoiced_mask(power: np.ndarray, hertz: np.ndarray, voicing: np.ndarray, low
     The window must resolve the harmonics. `voicing` is [frame], and is 1 where a pitch is known to
     sound; only a sibilant is unvoiced there. What lies below `lowest_hz` is rumble, and no evidence.
     """
+    mask = np.zeros(power.shape, np.float32)
     power = uniform_filter1d(power, _AVERAGED_FRAMES, axis=0, mode="nearest").clip(min=0)
-    is_partial = _partial_bins(power)
     first, split = np.searchsorted(hertz, (lowest_hz, _SIBILANT_HZ))
-    low, high = power[:, first:split], power[:, split:]
-    low_share = _noisiness(low, is_partial[:, first:split]) * (1 - voicing)
-    high_power = high.sum(axis=1)
-    sibilance = np.interp(high_power / (high_power + low.sum(axis=1) + 1e-30), _SIBILANT_SHARES, (0, 1))
-    high_share = _noisiness(high, is_partial[:, split:]) * np.maximum(sibilance, low_share)
+    share_above = power[:, split:].sum(axis=1) / (power[:, first:].sum(axis=1) + 1e-30)
+    sibilance = np.interp(share_above, _SIBILANT_SHARES, (0, 1))
+    frames = np.flatnonzero((voicing < 1) | (sibilance > 0))
+    if not len(frames):
+        return mask
 
-    mask = np.empty(power.shape, np.float32)
-    mask[:, :split] = low_share[:, None] * ~is_partial[:, :split]  # a faint tail may ring on under noise
-    mask[:, split:] = high_share[:, None]
+    power = power[frames]
+    background = _background(power)
+    is_partial = maximum_filter1d(power > _PROMINENCE * background, _LOBE_BINS, axis=1)
+    low_share = _noisiness(power[:, first:split], is_partial[:, first:split]) * (1 - voicing[frames])
+    high_share = _noisiness(power[:, split:], is_partial[:, split:]) * np.maximum(sibilance[frames], low_share)
+    # A faint tail may ring on under noise. Only the noise's own level stays beneath its partials.
+    beneath = np.sqrt(background[:, :split] / np.maximum(power[:, :split], background[:, :split] + 1e-30))
+    mask[frames, :split] = low_share[:, None] * np.where(is_partial[:, :split], beneath, 1)
+    mask[frames, split:] = high_share[:, None]
     return mask
 
 

@@ -1,6 +1,6 @@
 """A track's melody. Its f0 is estimated in blocks when first needed, which the track keeps."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -99,6 +99,18 @@ def melody_of(track: Track, start: float = 0.0, stop: float = np.inf) -> Melody:
     return with_stored_notes(_frames_around(track, start, stop), track, lambda: found_melody(track, start, stop))
 
 
+def edited_analysis(
+    track: Track, start: float, stop: float, edit: Callable[[np.ndarray, PitchFrames], PitchFrames]
+) -> dict[CachedBlock, bytes]:
+    """The f0 analysis after an edit of these seconds. `edit` makes the new frames from their times and the old ones."""
+    indices = _block_range(track, start - CONTEXT_SECONDS, stop + CONTEXT_SECONDS)
+    frames = PitchFrames.joined(_block_frames(track, indices))
+    seconds = indices.start * _BLOCK_SECONDS + FRAME_SECONDS * np.arange(len(frames))
+    blocks = np.hsplit(edit(seconds, frames).stacked(), len(indices))
+    pairs = zip(indices, blocks, strict=True)
+    return {_block(track, index): _to_bytes(PitchFrames(*block)) for index, block in pairs}
+
+
 def carried_analysis(
     track: Track, start: float, stop: float, shifts: Sequence[tuple[float, float, float]]
 ) -> dict[CachedBlock, bytes]:
@@ -107,11 +119,10 @@ def carried_analysis(
     Each shift is a start and a stop in seconds, and semitones. The notes then stay exactly as they
     were, however the new instrument rings, and the next edit need not wait for the tracker.
     """
-    indices = _block_range(track, start - CONTEXT_SECONDS, stop + CONTEXT_SECONDS)
-    frames = PitchFrames.joined(_block_frames(track, indices))
-    seconds = indices.start * _BLOCK_SECONDS + FRAME_SECONDS * np.arange(len(frames))
-    for first, last, semitones in shifts:
-        frames.midi[slice(*np.searchsorted(seconds, (first, last)))] += semitones
-    blocks = np.hsplit(frames.stacked(), len(indices))
-    pairs = zip(indices, blocks, strict=True)
-    return {_block(track, index): _to_bytes(PitchFrames(*block)) for index, block in pairs}
+
+    def shifted(seconds: np.ndarray, frames: PitchFrames) -> PitchFrames:
+        for first, last, semitones in shifts:
+            frames.midi[slice(*np.searchsorted(seconds, (first, last)))] += semitones
+        return frames
+
+    return edited_analysis(track, start, stop, shifted)

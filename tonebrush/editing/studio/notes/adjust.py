@@ -10,22 +10,23 @@ from ....dsp.runs import merged
 from ....errors import InvalidArgument
 from ....pitches import note_name
 from ....process.progress import reporting
-from ....transcription.melody import Melody
+from ....transcription.f0 import FRAME_SECONDS, PitchFrames
+from ....transcription.melody import NEIGHBOURHOOD_SECONDS, Melody
 from ....transcription.notes import Note
 from ...codemaps import UNLABELLED
 from ...edits import Outcome, Target
 from ...note_changes import NoteChanges
-from ...pitch_analysis import melody_of
+from ...note_list import notes_of
+from ...pitch_analysis import edited_analysis, melody_of
 from ...region import Box, Span
-from ...stored_notes import NoteIndex, extent, in_order
+from ...stored_notes import SAME_NOTE_SEMITONES, NoteIndex, extent, in_order, sounding
 from ...track import Track
 from ..outcomes import Edit, make_outcomes, with_labels
 from ..splice import Area, Batch, Change, areas, file_end_gains
-from .accompaniment import is_accompanied, sounding_with
+from .accompaniment import sounding_with, texture_of
 from .articulation import Articulation
-from .note_plan import SNAP_SECONDS
 from .note_timing import Timing, move_edges
-from .separated import edit_separated, lines, with_spans
+from .separated import edit_separated, has_all_channels, lines, with_spans
 from .vibrato import PitchMovement, measure_movement
 from .vocoding import Excerpt
 
@@ -38,7 +39,8 @@ _LIMITS = {
 }
 _RAMP_SECONDS = 0.016  # over which a gain or a shift sets in before a note, and ends before the next
 _REST_SECONDS = 0.5  # of a rest, beyond the move itself, which stretch to meet a moved edge
-_AUDIBLE_SEMITONES = 0.03  # a smaller vibrato or drift is as good as none
+_TONGUED_SECONDS = 0.1  # a gap of up to this length may still join two notes
+_AUDIBLE_SEMITONES = 0.015  # RMS; a smaller vibrato or drift is as good as none
 _LIMITED_PEAK = 0.98 * PEAK_CEILING  # a louder note that reaches this has met the limiter
 
 _NOTHING_ASKED = "No adjustment was given, so nothing was changed."
@@ -66,7 +68,11 @@ class Adjustment:
 
     @property
     def moves_edges(self) -> bool:
-        return bool(self.move_start or self.move_stop)
+        return self.longest_move > 0
+
+    @property
+    def longest_move(self) -> float:
+        return max(abs(self.move_start), abs(self.move_stop))
 
 
 @dataclass(frozen=True)
@@ -115,11 +121,21 @@ class _Plan:
         spans += self.timing.spans if self.timing else []
         return [(max(start, 0.0), min(stop, seconds)) for start, stop in merged(spans)]
 
+    def applied_to(self, seconds: np.ndarray, frames: PitchFrames) -> PitchFrames:
+        """What becomes of the pitch tracker's frames at these times."""
+        midi = frames.midi + _sum_of(self.shifts, seconds)
+        level_db = frames.level_db + 20 * np.log10(1 + _sum_of(self.added_gains, seconds))
+        frames = replace(frames, midi=midi, level_db=level_db)
+        if not self.timing:
+            return frames
+        sources = np.rint((self.timing.source_seconds(seconds) - seconds[0]) / FRAME_SECONDS).astype(int)
+        return PitchFrames(*frames.stacked().take(sources, axis=1, mode="clip"))
+
 
 def _reach(target: Target, settings: Adjustment) -> Span:
     """The seconds within which other notes count as neighbours."""
     start, stop = extent(target.notes)
-    margin = _REST_SECONDS + max(abs(settings.move_start), abs(settings.move_stop))
+    margin = _REST_SECONDS + settings.longest_move
     return max(0.0, start - margin), min(target.seconds, stop + margin)
 
 
@@ -131,9 +147,9 @@ def _line_with(chosen: Sequence[Note], others: Sequence[Note]) -> list[Note]:
 
 def _about_steady_notes(movements: Sequence[PitchMovement], settings: Adjustment) -> str:
     missing = []
-    if settings.vibrato_scale != 1 and all(own.vibrato.std() < _AUDIBLE_SEMITONES / 2 for own in movements):
+    if settings.vibrato_scale != 1 and all(own.vibrato.std() < _AUDIBLE_SEMITONES for own in movements):
         missing.append("vibrato")
-    if settings.drift_scale != 1 and all(own.drift.std() < _AUDIBLE_SEMITONES / 2 for own in movements):
+    if settings.drift_scale != 1 and all(own.drift.std() < _AUDIBLE_SEMITONES for own in movements):
         missing.append("drift")
     return f"There is next to no {' or '.join(missing)} to scale." if missing else ""
 
@@ -199,24 +215,31 @@ def _edit_of(target: Target, plan: _Plan) -> Edit:
 
 def _adjust_in_place(target: Target, settings: Adjustment) -> Outcome:
     plan = _plan(target, settings, neighbours=None)
-    changed = with_spans(target, plan.spans(target.seconds))
+    spans = plan.spans(target.seconds)
+    changed = with_spans(target, spans)
     if settings.moves_edges or settings.changes_pitch:
         changed = with_labels(changed, None, UNLABELLED)  # the pitch labels are found anew
     (outcome,) = make_outcomes(changed, _edit_of(target, plan))
-    return outcome
+    start, stop = spans[0][0], spans[-1][1]
+    may_add_silence = settings.moves_edges and (start == 0 or stop == target.seconds)
+    if may_add_silence or not has_all_channels(target):
+        return outcome
+    # The next drag then need not wait for the pitch tracker.
+    return replace(outcome, analysis=edited_analysis(target.track, start, stop, plan.applied_to))
 
 
-def _with_neighbours(target: Target, runs: Sequence[list[Note]]) -> list[list[Note]]:
-    """Add to each run of a melody the notes that it follows and leads to. A note of a chord has none."""
-    melody = [note for note in melody_of(target.track, *extent(target.notes)).notes if not note.chord]
-    chosen = NoteIndex(target.notes)
+def _with_neighbours(target: Target, runs: Sequence[list[Note]], settings: Adjustment) -> list[list[Note]]:
+    """Add to each run of a melody the notes beside it that a move may reach. A note of a chord has none."""
+    melody = [note for note in melody_of(target.track, *_reach(target, settings)).notes if not note.chord]
+    in_melody, chosen = NoteIndex(melody), NoteIndex(target.notes)
     free = [note for note in melody if not sounding_with(note, chosen)]
+    margin = settings.longest_move + _TONGUED_SECONDS
     groups = []
     for run in runs:
-        start, stop = extent(run)
-        is_melody = any(abs(note.midi - run[0].midi) < 1 for note in sounding_with(run[0], NoteIndex(melody)))
-        touching = [note for note in free if min(abs(note.stop - start), abs(note.start - stop)) <= SNAP_SECONDS]
-        neighbours = touching if is_melody else []
+        neighbours = []
+        if any(abs(note.midi - run[0].midi) < SAME_NOTE_SEMITONES for note in sounding_with(run[0], in_melody)):
+            start, stop = extent(run)
+            neighbours = sounding(free, start - margin, start)[-1:] + sounding(free, stop, stop + margin)[:1]
         free = [note for note in free if note not in neighbours]
         groups.append(in_order([*run, *neighbours]))
     return groups
@@ -230,8 +253,17 @@ def _adjust_separated(target: Target, settings: Adjustment) -> Outcome:
         return _edit_of(own, _plan(own, settings, neighbours=[note for note in group.notes if note not in chosen]))
 
     runs = lines(target.notes)
-    (outcome,) = edit_separated(target, adjusted, _with_neighbours(target, runs) if settings.moves_edges else runs)
+    groups = _with_neighbours(target, runs, settings) if settings.moves_edges else runs
+    (outcome,) = edit_separated(target, adjusted, groups)
     return outcome
+
+
+def _is_solo(target: Target) -> bool:
+    """Whether no other note sounds with the target's. The whole passage tells that more surely than one note does."""
+    start, stop = extent(target.notes)
+    around = notes_of(target.track, start - NEIGHBOURHOOD_SECONDS, stop + NEIGHBOURHOOD_SECONDS)
+    texture = texture_of(target.track, _line_with(target.notes, around))
+    return not texture.has_backing and texture.in_chords.isdisjoint(target.notes)
 
 
 def _describe(notes: Sequence[Note], settings: Adjustment) -> str:
@@ -251,8 +283,7 @@ def adjust(target: Target, settings: Adjustment) -> Outcome:
     if settings == Adjustment():
         return Outcome(target.maps, [], "no notes adjusted", _NOTHING_ASKED)
     # A solo is not separated, even in a hall. That would leave its consonants and its breath behind.
-    has_others = is_accompanied(target.track, target.notes)
-    outcome = _adjust_separated(target, settings) if has_others else _adjust_in_place(target, settings)
+    outcome = _adjust_in_place(target, settings) if _is_solo(target) else _adjust_separated(target, settings)
 
     peak = max((np.abs(patch.clip.samples).max() for patch in outcome.patches), default=0.0)
     notice = f"{outcome.notice} {_LIMITED}" if settings.gain > 0 and peak > _LIMITED_PEAK else outcome.notice

@@ -24,6 +24,12 @@ from .vocoding import CURVE_STEP, Excerpt
 _GLIDE_SECONDS = 0.016  # over which the shift changes between two notes
 _AUDIBLE_POWER_SHARE = 1e-3  # of a note's power; partials that hold less than this are not heard to clash
 _EXAMINED_SECONDS = 0.5  # of a note, in which its partials are measured
+_TAIL_SECONDS = 0.1  # after a selection, by which a dry note has ended
+_AUDIBLE_TAIL_DB = -30.0  # from the note's peak
+
+_TAIL_LEFT = (
+    "A note rings on after the selection, at its old pitch. To move its tail too, select the note itself or more time."
+)
 
 
 def _make_shift_curve(track: Track, area: Area, plan: Sequence[PlannedNote], excerpt: Excerpt) -> np.ndarray:
@@ -82,12 +88,24 @@ def _splits_partials(track: Track, area: Area, planned: PlannedNote) -> bool:
     return bool(min(peaks[is_selected].sum(), peaks[~is_selected].sum()) > _AUDIBLE_POWER_SHARE * peaks.sum())
 
 
+def _leaves_tail(melody: Melody, area: Area, last: PlannedNote) -> bool:
+    """Whether an area's last note is moved to its end, and is then heard to ring on into a rest."""
+    stop = area.seconds[1]
+    if not (last.note and last.shift) or stop < last.note.stop - note_plan.SNAP_SECONDS:
+        return False
+    start, later = stop + _TAIL_SECONDS, stop + 2 * _TAIL_SECONDS
+    if later > melody.seconds[-1] or any(note != last.note for note in melody.between(start, later)):
+        return False
+    is_audible = melody.peak_db(start, later) > melody.peak_db(last.note.start, last.note.stop) + _AUDIBLE_TAIL_DB
+    return is_audible and bool(melody.voiced(np.array([start]))[0])
+
+
 def transposed_notes(target: Target, request: Transposition) -> Edit:
     config, track, change = target.chain.config, target.track, request.pitch_change
     passages = [passage for passage in selected_passages(target, request.blend.fade) if passage.is_pitched]
     if not passages:
         return Edit([], "no notes transposed", notices.NOTHING_TO_TRANSPOSE)
-    plan, steps, splits_partials = [], [], False
+    plan, steps, splits_partials, leaves_tail = [], [], False, False
     for passage in passages:
         area, melody = replace(passage.area, attack=0.0), passage.melody
         if area.start:
@@ -97,6 +115,7 @@ def transposed_notes(target: Target, request: Transposition) -> Edit:
         if any(planned.shift for planned in own_plan):
             steps += [(part, melody, own_plan) for part in area.parts()]
         splits_partials = splits_partials or any(_splits_partials(track, area, planned) for planned in own_plan)
+        leaves_tail = leaves_tail or _leaves_tail(melody, area, own_plan[-1])
 
     def batches() -> Iterator[Batch]:
         for part, melody, own_plan in reporting("transposing", steps):
@@ -105,10 +124,11 @@ def transposed_notes(target: Target, request: Transposition) -> Edit:
 
     first = passages[0]
     polyphonic = any(passage.has_chords for passage in passages)
+    notice = notices.about_transposition(plan, polyphonic=polyphonic, splits_partials=splits_partials)
     return Edit(
         batches(),
         notices.describe(plan, change, None),
-        notices.about_transposition(plan, polyphonic=polyphonic, splits_partials=splits_partials),
+        f"{notice} {_TAIL_LEFT}".strip() if leaves_tail else notice,
         plan=plan,
         retuning=retuning(target, plan, first.melody, first.area, mix=request.blend.mix, sets_one_pitch=False),
     )

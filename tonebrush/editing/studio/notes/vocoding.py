@@ -12,6 +12,7 @@ from ....transcription.melody import Melody
 from ....transcription.onsets import level_leaps
 from ...track import Track, local_offsets, read_padded
 from ..splice import Area
+from .separated import Separated
 
 #: Samples between the points of an excerpt's curves.
 CURVE_STEP = 16
@@ -73,7 +74,7 @@ class Excerpt:
         voicing = np.interp(seconds, melody.seconds, melody.frames.confidence >= VOICED_CONFIDENCE)
         curves = [np.repeat(curve.astype(np.float32), CURVE_STEP) for curve in (f0_hz, spacing_hz, voicing)]
         attacks = _find_attacks(samples @ track.levels.mix.pan.astype(np.float32), rate, lowest_hz)
-        source = Source(curves[0], curves[1], curves[2], attacks)
+        source = Source(curves[0], curves[1], curves[2], attacks, is_separated=isinstance(track, Separated))
         return cls(rate, start, samples, slice(margin, len(samples) - margin), positions, midi, source)
 
     def per_sample(self, curve: np.ndarray) -> np.ndarray:
