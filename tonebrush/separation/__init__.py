@@ -1,1 +1,1 @@
-"""Telling the sounds of a recording apart: the separator, its hints and its masks, and mains hum."""
+"""Telling the sounds of a recording apart: the two separators, their hints and masks, and mains hum."""
