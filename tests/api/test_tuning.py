@@ -151,6 +151,15 @@ def test_a_line_in_a_hall_is_tuned_with_its_tails(studio):
     )
 
 
+def test_tuning_by_time_stays_in_its_selection_even_in_a_hall(studio):
+    sound = opened(studio, in_hall(tongued([60, 64.35, 67], 0.3, RATE), RATE), RATE)
+    before = mono(sound)
+    sound.tune(time=(0.3, 0.6))
+    selected = np.s_[round(0.28 * RATE) : round(0.62 * RATE)]
+    assert np.array_equal(np.delete(mono(sound), selected), np.delete(before, selected))
+    assert abs(cents_off(sound, [60, 64, 67])[1]) < 10
+
+
 def test_the_amount_is_the_share_that_is_corrected(studio):
     sound = opened_scale(studio, [60, 62.4, 64])
     sound.tune(amount=0.5, notes=[sound.notes[1]])

@@ -25,9 +25,10 @@ from ...note_changes import NoteChanges
 from ...note_list import other_notes
 from ...region import Span, times
 from ...stored_notes import StoredNotes, extent
-from ...track import Analyser, CachedBlock, Levels, Track, local_offsets, read_padded
+from ...track import Analyser, CachedBlock, Levels, Patched, Track, local_offsets, read_padded
+from ..mixing import Mixer
 from ..outcomes import Edit, make_outcomes, with_labels
-from ..splice import PART_SECONDS, Batch, Change
+from ..splice import PART_SECONDS, Batch, Change, areas
 from . import accompaniment
 from .note_plan import SNAP_SECONDS
 
@@ -238,3 +239,19 @@ def edit_separated(
         replace(outcome, description=description, notice=notice, notes=changes, retuning=retuning)
         for outcome in outcomes
     ]
+
+
+def confined(target: Target, outcome: Outcome, fade: float | None) -> Outcome:
+    """An outcome with only those of its changes that lie in the target's selection, as an edit by time must have."""
+    track, edited = target.track, Patched(target.track, outcome.patches)
+    selected = areas(target.boxes, track, fade)
+    if all(
+        any(area.start <= patch.start and patch.stop <= area.stop for area in selected) for patch in outcome.patches
+    ):
+        return outcome
+    no_offsets = 0 * track.levels.mix.offsets
+    mixer = Mixer(track)
+    for part in (part for area in selected for part in area.parts()):
+        before, after = (read_padded(own, *part.area.reach, no_offsets) for own in (track, edited))
+        mixer.add([part.faded(part.area.replacing(before - after))])
+    return replace(outcome, patches=mixer.finish(), analysis={})

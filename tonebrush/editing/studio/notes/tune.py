@@ -25,7 +25,7 @@ from .moving import move_notes
 from .note_plan import SNAP_SECONDS, selected_notes
 from .notices import without_chord_warning
 from .passages import selected_passages
-from .separated import with_spans
+from .separated import confined, with_spans
 from .transpose import transpose
 
 _IN_TUNE_CENTS = 4  # a note that is no further off is left alone
@@ -202,8 +202,11 @@ def _correct(target: Target, request: Transposition, selected: _Selected) -> lis
     moving = {note: span for note, span in selected.spans.items() if change.shift_for(note)}
     if not moving:
         return [Outcome(target.maps, [], "no notes tuned") for _ in request.seeds]
-    if target.notes or selected.needs_separating:
-        return move_notes(replace(target, notes=list(moving)), request)
+    if target.notes:
+        return move_notes(target, request)
+    if selected.needs_separating:
+        outcomes = move_notes(replace(target, notes=list(moving)), request)
+        return [confined(target, outcome, request.blend.fade) for outcome in outcomes]
     outcomes = transpose(_within(target, list(moving.values())), request)
     return [replace(outcome, notice=without_chord_warning(outcome.notice)) for outcome in outcomes]
 
