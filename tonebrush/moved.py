@@ -14,7 +14,7 @@ _STUDIO = "tonebrush.editing.studio"
 _MOVES = (
     ("tonebrush", "tonebrush.process", "atomic logs memory progress stages"),
     ("tonebrush.dsp", "tonebrush.transcription", "chords f0 harmonicity melody note_refinement notes onsets"),
-    ("tonebrush.dsp", "tonebrush.transcription", "pitch_curves pitch_segments reverberation yin"),
+    ("tonebrush.dsp", "tonebrush.transcription", "pitch_segments reverberation yin"),
     (_STUDIO, f"{_STUDIO}.notes", "note_plan notices transpose"),
     (_STUDIO, f"{_STUDIO}.repaint", "continuation ducking held note_synthesis performance struck"),
     (_STUDIO, f"{_STUDIO}.repaint", "timbre_sources timbre_transfer"),

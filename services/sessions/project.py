@@ -197,11 +197,12 @@ def _check_notes(
 
 
 def _check_analysis(name: str, data: bytes) -> None:
-    from tonebrush.editing.pitch_analysis import is_block_of_frames  # these need numba
+    from tonebrush.editing.activation_blocks import is_block_of_activations  # these need numba
+    from tonebrush.editing.pitch_analysis import is_block_of_frames
     from tonebrush.editing.studio.repaint.continuation import is_stored_context
 
     result = data[DIGEST_LENGTH:]
-    if not (is_block_of_frames(name, result) or is_stored_context(name, result)):
+    if not any(check(name, result) for check in (is_block_of_frames, is_block_of_activations, is_stored_context)):
         raise InvalidArgument("its stored analysis is broken")
 
 

@@ -42,15 +42,22 @@ def test_any_tongued_tune_comes_back_with_its_cents(studio, tune, detune, rate):
     [
         played(62, 1.5, vibrato=110),
         along(np.linspace(50, 74, 2 * RATE)),
-        along(np.linspace(49, 85, 3 * RATE).clip(55, 79)),
         played(69, 2.5, decay=2.5, noise=0) * (1 + 0.45 * np.sin(np.arange(120_000) / 4000)),
         played(31, 1, levels=lambda hz: (hz > 60) / hz),
     ],
-    ids=["vibrato", "slide", "slide between holds", "beating decay", "missing fundamental"],
+    ids=["vibrato", "slide", "beating decay", "missing fundamental"],
 )
 def test_what_is_one_note(studio, samples):
     sound = opened(studio, samples)
     assert len(sound.notes) == 1 and "more than one pitch" not in sound.notice
+
+
+@pytest.mark.parametrize(("pitches_held", "slide_seconds"), [((55, 79), 2), ((66, 69), 0.4)])
+def test_two_held_notes_share_the_slide_between_them(studio, pitches_held, slide_seconds):
+    seconds = np.arange(round((slide_seconds + 1.2) * RATE)) / RATE
+    first, second = opened(studio, along(np.interp(seconds, (0.6, 0.6 + slide_seconds), pitches_held))).notes
+    assert (first.pitch, second.pitch) == pitches_held and second.slurred
+    assert second.start == first.stop == pytest.approx(0.6 + slide_seconds / 2, abs=slide_seconds / 2)
 
 
 @pytest.mark.parametrize("intervals", [(0, 3, 7), (0, 4, 7), (0, 7), (0, 4, 7, 10)], ids=str)
@@ -105,3 +112,52 @@ def test_a_sung_note_starts_with_its_vowel(studio, consonant):
     lead_in = hiss if consonant == "hiss" else 0.25 * along(np.linspace(53, 55, count))
     (note,) = opened(studio, sung_syllable(lead_in)).notes
     assert (note.start, note.pitch) == (pytest.approx(0.4, abs=0.02), 57)
+
+
+def test_hum_in_the_rests_is_no_note(studio):
+    notes = np.r_[np.zeros(RATE // 2), tongued([60, 64, 67], 1, rest=0.5)]
+    hum = along(np.full(len(notes), 31.35), levels=lambda hertz: (hertz < 400) / hertz)
+    assert pitches(opened(studio, notes + hum * 10 ** (-36 / 20))) == [60, 64, 67]
+
+
+def test_digital_silence_before_a_note_is_no_note(studio):
+    assert pitches(opened(studio, np.r_[np.zeros(RATE // 2), played(65, 0.6)])) == [65]
+
+
+def struck(pitch, seconds, ratios, ring_seconds):
+    time = np.arange(round(seconds * RATE)) / RATE
+    hertz = 440 * 2 ** ((pitch - 69) / 12)
+    modes = (np.sin(2 * np.pi * k * hertz * time) * np.exp(-time * k**0.5 / ring_seconds) / k**0.7 for k in ratios)
+    return 0.2 * sum(modes)
+
+
+def test_a_bars_overtones_do_not_pull_its_pitch(studio):
+    notes = opened(studio, np.concatenate([struck(pitch, 0.5, (1, 2.76, 5.4), 0.4) for pitch in (72, 76)])).notes
+    assert [note.pitch + note.cents / 100 for note in notes] == pytest.approx([72, 76], abs=0.03)
+
+
+def test_each_pluck_of_a_ringing_string_is_a_note(studio):
+    pluck = struck(52, 0.14, range(1, 16), 0.25)
+    notes = opened(studio, np.r_[np.zeros(RATE // 10), np.tile(pluck, 6)]).notes
+    assert [note.start for note in notes] == pytest.approx(0.1 + 0.14 * np.arange(6), abs=0.015)
+
+
+def test_an_overblown_note_keeps_its_octave(studio):
+    below = along(np.full(RATE // 2, 64.0), levels=lambda hertz: 0.06 * (hertz < 400) + 0.2 * (abs(hertz - 989) < 50))
+    note = along(np.full(RATE // 2, 76.0), levels=lambda hertz: 1.0 * (hertz < 1400) + 0.1 * (hertz < 3000))
+    assert pitches(opened(studio, note + 0.15 * below)) == [76]
+
+
+def test_an_echo_gets_a_notice_and_a_repeated_note_does_not(studio):
+    dry = tongued([57, 60, 64], 0.9, rest=0.68)
+    echoed = opened(studio, dry + 0.3 * np.roll(dry, round(0.3 * RATE)))
+    assert pitches(echoed) == [57, 60, 64] or "echo after 300 ms" in echoed.notice
+    repeated = opened(studio, dry + 0.9 * np.roll(dry, round(0.3 * RATE)))
+    assert pitches(repeated) == [57, 57, 60, 60, 64, 64] and "echo" not in repeated.notice
+
+
+def test_a_melody_over_a_quiet_chord_is_a_line_and_a_softer_note_is_weaker(studio):
+    line = tongued([69, 71, 72], 0.5) * np.repeat([1, 0.5, 1], RATE // 2)
+    notes = opened(studio, line + 0.08 * sum(played(pitch, 1.5) for pitch in (48, 52, 55))).notes
+    assert [note.pitch for note in notes] == [69, 71, 72] and min(note.confidence for note in notes) > 0.6
+    assert notes[1].strength / notes[0].strength == pytest.approx(np.sqrt(0.5), abs=0.08)

@@ -7,6 +7,7 @@ from tonebrush.audio.clip import Clip
 from tonebrush.editing.polyphony import polyphonic_notes_of, polyphonic_spans
 from tonebrush.editing.studio.opening import measure_levels
 from tonebrush.editing.track import Whole
+from tonebrush.training.analysis import percussion
 
 from ..phrases import RATE, TUNE, in_hall, tongued
 from ..sounds import opened
@@ -50,7 +51,9 @@ def test_a_long_note_is_found_whole_from_any_part_of_it():
     assert (note.start, note.stop, note.midi) == pytest.approx((1, 6.5, 60), abs=0.06)
 
 
-def test_noise_and_silence_have_no_notes():
+def test_drums_noise_and_silence_have_no_notes():
     rng = np.random.default_rng(0)
-    for samples in (rng.standard_normal(RATE), np.zeros(100)):
+    hits = [drum(rng)[: RATE // 4] for drum in (percussion._kick, percussion._cymbal, percussion._machine_clap) * 2]
+    drums = np.concatenate([np.pad(hit, (0, RATE // 4 - len(hit))) for hit in hits])
+    for samples in (drums, rng.standard_normal(RATE), np.zeros(100)):
         assert polyphonic_notes_of(track_of(samples)) == []

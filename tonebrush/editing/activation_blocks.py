@@ -8,6 +8,7 @@ import numpy as np
 from ..process.progress import reporting
 from ..transcription import transcriber
 from ..transcription.note_refinement import Reader
+from ..transcription.polyphonic_notes import decode_notes, overlapping_spans
 from ..transcription.transcriber import CONTEXT_FRAMES, HOP_SECONDS, OUTPUTS, PITCHES, Activations
 from . import threads
 from .track import CachedBlock, Track
@@ -88,10 +89,15 @@ def activations_of(track: Track, read: Reader, start: float, stop: float) -> Act
 def carried_activations(
     track: Track, read: Reader, start: float, stop: float, shifts: Sequence[tuple[float, float, float]]
 ) -> dict[CachedBlock, bytes]:
-    """The blocks after an edit of these seconds that kept the notes, but for shifts by so many semitones."""
+    """The blocks after an edit of these seconds that kept the notes, but for shifts by so many semitones.
+
+    None is known if notes sounded together there, since an edit of a line may not keep its accompaniment.
+    """
     context = CONTEXT_FRAMES * HOP_SECONDS
     indices = _block_range(track, start - context, stop + context)
     activations = _read_blocks(track, read, indices)
+    if overlapping_spans(decode_notes(activations[activations.frame_at(start) : activations.frame_at(stop) + 1])):
+        return {}
     for first, last, semitones in shifts:
         activations = activations.shifted(first, last, round(semitones))
     blocks = (activations[first : first + _BLOCK_FRAMES] for first in range(0, len(activations), _BLOCK_FRAMES))

@@ -10,6 +10,7 @@ from ..transcription.f0 import CONTEXT_SECONDS, FRAME_SECONDS, TRACKED_RMS, Pitc
 from ..transcription.melody import NEIGHBOURHOOD_SECONDS, Melody, find_melody
 from ..transcription.note_refinement import Reader
 from . import threads
+from .activation_blocks import activations_of, carried_activations
 from .stored_melody import with_stored_notes
 from .track import CachedBlock, Track, read_padded
 
@@ -18,7 +19,8 @@ _BLOCK_FRAMES = 128
 _BLOCK_SECONDS = _BLOCK_FRAMES * FRAME_SECONDS
 _BLOCKS_AT_ONCE = 16  # between two reports of progress
 # [field, 1] steps in which `PitchFrames` are stored as 16-bit numbers. Pitch's is 0.4 cents.
-_STORED_STEPS = np.float32(2.0) ** np.array([[-8], [-14], [-7], [-7], [-7], [-14], [-14]], np.float32)
+_STORED_STEPS = np.float32(2.0) ** np.array([[-8], [-14], [-7], [-7], [-14], [-14]], np.float32)
+_FLUX_FIELD = 3  # blocks of format 3 have the spectral flux here, which is not read
 
 
 def _to_bytes(frames: PitchFrames) -> bytes:
@@ -27,12 +29,16 @@ def _to_bytes(frames: PitchFrames) -> bytes:
 
 
 def _from_bytes(data: bytes) -> PitchFrames:
-    return PitchFrames(*np.frombuffer(data, "<i2").reshape(-1, _BLOCK_FRAMES) * _STORED_STEPS)
+    steps = np.frombuffer(data, "<i2").reshape(-1, _BLOCK_FRAMES)
+    if len(steps) > len(_STORED_STEPS):
+        steps = np.delete(steps, _FLUX_FIELD, axis=0)
+    return PitchFrames(*steps * _STORED_STEPS)
 
 
 def is_block_of_frames(name: str, data: bytes) -> bool:
     """Whether a stored result from an unknown source is safe to read as one of this module's."""
-    return name.startswith(f"{_KIND}/") and len(data) == 2 * _BLOCK_FRAMES * len(_STORED_STEPS)
+    fields = len(data) / (2 * _BLOCK_FRAMES)
+    return name.startswith(f"{_KIND}/") and fields in (len(_STORED_STEPS), len(_STORED_STEPS) + 1)
 
 
 def mono_reader(track: Track) -> Reader:
@@ -87,7 +93,9 @@ def _frames_around(track: Track, start: float, stop: float) -> Melody:
 def found_melody(track: Track, start: float = 0.0, stop: float = np.inf) -> Melody:
     """As `melody_of`, but from the audio alone, whatever notes are stored."""
     around = _frames_around(track, start, stop)
-    melody = find_melody(around.frames, around.first_seconds, mono_reader(track), track.rate, exact=(start, stop))
+    read = mono_reader(track)
+    activations = activations_of(track, read, around.first_seconds, around.seconds[-1] + FRAME_SECONDS)
+    melody = find_melody(around.frames, activations, read, track.rate, exact=(start, stop))
     notes = [replace(note, stop=min(note.stop, track.frames / track.rate)) for note in melody.notes]
     return replace(melody, notes=notes)
 
@@ -114,7 +122,7 @@ def edited_analysis(
 def carried_analysis(
     track: Track, start: float, stop: float, shifts: Sequence[tuple[float, float, float]]
 ) -> dict[CachedBlock, bytes]:
-    """The f0 analysis after an edit of these seconds that kept the melody, but for some shifts.
+    """The analysis after an edit of these seconds that kept the melody, but for some shifts.
 
     Each shift is a start and a stop in seconds, and semitones. The notes then stay exactly as they
     were, however the new instrument rings, and the next edit need not wait for the tracker.
@@ -125,4 +133,5 @@ def carried_analysis(
             frames.midi[slice(*np.searchsorted(seconds, (first, last)))] += semitones
         return frames
 
-    return edited_analysis(track, start, stop, shifted)
+    f0_blocks = edited_analysis(track, start, stop, shifted)
+    return f0_blocks | carried_activations(track, mono_reader(track), start, stop, shifts)

@@ -17,7 +17,7 @@ from ..dsp.stft import cut_frames
 from ..pitches import hertz_to_midi, midi_to_hertz
 from ..process import onnx_runtime
 from .harmonicity import ShortTimeSpectra
-from .onsets import level_db, level_leaps, spectral_flux
+from .onsets import level_db, level_leaps
 from .yin import yin
 
 if TYPE_CHECKING:
@@ -66,7 +66,6 @@ class PitchFrames:
     midi: np.ndarray  # the fractional pitch, which means little where the confidence is low
     confidence: np.ndarray  # from 0 to 1
     level_db: np.ndarray
-    flux_db: np.ndarray  # the mean rise of the spectrum's bands
     leap_db: np.ndarray  # the largest rise in level from one period to the next
     harmonic_share: np.ndarray  # of the power, on the harmonics of the f0
     tonal_share: np.ndarray  # of the power, in narrow peaks
@@ -153,8 +152,7 @@ def estimate_f0(mono: np.ndarray, rate: int) -> PitchFrames:
 
     centres = _HOP * np.arange(len(midi))
     level = level_db(samples, centres, _RATE)
-    flux = spectral_flux(samples, centres, _RATE)
     places = centres[:, None] + np.arange(-_HOP // 2, _HOP // 2, _HOP // _LEAPS_PER_FRAME)
     leap = level_leaps(samples, _RATE, places, midi[:, None]).max(axis=1)
-    features = [midi, confidence, level, flux, leap, harmonic_share, tonal_share]
+    features = [midi, confidence, level, leap, harmonic_share, tonal_share]
     return PitchFrames(*np.stack(features, dtype=np.float32))

@@ -20,6 +20,9 @@ _PRESENT_SHARE = 0.003  # for each of the two lowest partials that a lower f0 wo
 _LOWER_SHARE = 0.05  # for all of them together
 _HIGHER_SHARE = 0.02  # the most that a higher f0 may leave unexplained
 _HIGHER_PROMINENCE = 10  # of its fundamental over the lower one's
+# A flute in its second register leaks into the octave below. From this f0 up, a true note has stronger odd harmonics.
+_OVERBLOWN_HZ = 250.0
+_LEAKED_SHARES = (0.012, 0.15)  # the most on that octave's fundamental, and on all its odd harmonics
 
 
 class ShortTimeSpectra:
@@ -73,6 +76,12 @@ class ShortTimeSpectra:
         is_series = is_present[:, :2].all(axis=1) & (partials.sum(axis=1) > _LOWER_SHARE)
         return np.asarray(is_series & (lower_hz[:, 0] > _LOWEST_CHECKED_HZ))
 
+    def _is_overblown(self, f0_hz: np.ndarray) -> np.ndarray:
+        """[frame] whether the f0's own partials are only what leaks from a note an octave higher."""
+        own = self._lobe_shares(f0_hz[:, None] * _CHECKED_HARMONICS)
+        is_faint = (own[:, 0] < _LEAKED_SHARES[0]) & (own[:, ::2].sum(axis=1) < _LEAKED_SHARES[1] * own.sum(axis=1))
+        return np.asarray(is_faint & (own[:, 1] > _HIGHER_PROMINENCE * own[:, 0]) & (f0_hz > _OVERBLOWN_HZ))
+
     def corrected_octaves(self, f0_hz: np.ndarray) -> np.ndarray:
         """The f0, multiplied where its own partials are absent, and divided under a lower series."""
         corrected = f0_hz.copy()
@@ -86,4 +95,4 @@ class ShortTimeSpectra:
             corrected = np.where(is_higher, factor * f0_hz, corrected)
         for divisor in (2, 3, 4):
             corrected = np.where(self._has_lower_series(f0_hz, divisor), f0_hz / divisor, corrected)
-        return corrected
+        return np.where(self._is_overblown(corrected), 2 * corrected, corrected)

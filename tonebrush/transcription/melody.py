@@ -2,32 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import zip_longest
 
 import numpy as np
 from scipy.ndimage import binary_closing, binary_opening
 
-from .chords import chord_root
-from .f0 import FRAME_SECONDS, JUMP_SEMITONES, VOICED_CONFIDENCE, PitchFrames
+from .f0 import FRAME_SECONDS, JUMP_SEMITONES, VOICED_CONFIDENCE, PitchFrames, estimate_f0
+from .line_chords import mark_chords
+from .line_notes import follows_pitch, segment_notes
 from .note_refinement import Reader, refine_notes
-from .notes import Note, is_harmonic_interval, segment_notes
+from .notes import Note, is_harmonic_interval
+from .settled_pitch import settled_pitch
+from .transcriber import Activations, transcribe
 
-#: A line with less than this share of its power on its harmonics has other notes ringing with it.
-CLEAN_LINE_SHARE = 0.84
-#: Polyphony is judged over these seconds to either side of a note, so that a few ringing strings
-#: do not make a solo polyphonic.
+#: Notes and polyphony are judged over these seconds to either side of a note, so that a double stop
+#: or a few ringing strings do not make a solo polyphonic.
 NEIGHBOURHOOD_SECONDS = 3.0
 
-_LINE_SHARE = 0.77  # of the power on one series of harmonics; lines have more even in a hall
-_LINE_CONFIDENCE = 0.9  # a tracker that is this sure follows one note, even a bell's
 _SHORTEST_RUN_FRAMES = 4  # a shorter excursion of the f0, between two jumps, is the tracker's error
 _TONAL_SHARE = 0.7  # of the power in narrow peaks, above which a frame is no breath or consonant
 _FAINT_DB = -55.0  # below which a note no longer rings on
-_CHORD_CHECK_SECONDS = (0.18, 0.6)  # the least and the most of a note in which a chord is sought
-_SHARED_PERIOD_PITCH = 33  # a lower pitch may be only the period that the notes of a chord share
-_STEADY_SEMITONES = 0.7  # a pitch that moves further has peaks between its harmonics, like a chord
-_CACHED_STRETCHES, _MOST_CACHED_FRAMES = 32, 2500  # which take 2 MB at most
+_STRIKE_FRAMES = 4  # within which a struck note is at its loudest
+_DECAY_DB = 2.0  # by which such a note has fallen at its middle
 _DOMINANT_SHARE = 0.7  # of the sounding time; a note that holds more makes the recording one note
 
 
@@ -51,6 +48,9 @@ class Melody:
         first = min(max(self._frame_at(start), 0), len(self.frames) - 1)
         return slice(first, max(self._frame_at(stop), first + 1))
 
+    def frames_between(self, start: float, stop: float) -> PitchFrames:
+        return self.frames[self._frames_of(start, stop)]
+
     @property
     def seconds(self) -> np.ndarray:
         """[frame] times."""
@@ -70,17 +70,6 @@ class Melody:
     def is_phrase(self) -> bool:
         return is_phrase(self.notes)
 
-    def is_polyphonic(self, start: float, stop: float, line_share: float = _LINE_SHARE) -> bool:
-        """Whether the sound between these seconds is pitched, but fits no one series of harmonics."""
-        frames = self.frames[self._frames_of(start, stop)]
-        amplitudes = 10 ** (frames.level_db / 20)
-        weights = amplitudes * (frames.tonal_share > _TONAL_SHARE / 2)
-        if weights.sum() <= 0.5 * amplitudes.sum():
-            return False
-        share = np.average(frames.harmonic_share, weights=weights)
-        confidence = np.average(frames.confidence, weights=weights)
-        return bool(share < line_share and confidence < _LINE_CONFIDENCE)
-
     def note_curve(self, note: Note, seconds: np.ndarray) -> np.ndarray:
         """One note's fractional MIDI pitch at these times. Before and after the note, it holds.
 
@@ -98,7 +87,7 @@ class Melody:
             elif is_harmonic_interval(interval) and np.abs(away).min() > JUMP_SEMITONES:
                 harmonic = round(2 ** (abs(interval) / 12))
                 midi[run] -= 12 * np.sign(interval) * np.log2(harmonic)
-        if note.chord or not is_trusted.any():
+        if note.chord or not (is_trusted & (np.abs(midi - note.midi) < JUMP_SEMITONES)).any():
             return np.full(len(seconds), note.midi)
         times = self.first_seconds + FRAME_SECONDS * (own.start + np.flatnonzero(is_trusted))
         return np.interp(seconds, times, midi[is_trusted])
@@ -128,50 +117,39 @@ class Melody:
         return np.interp(seconds, self.seconds, is_voiced)
 
 
-def _root_of(melody: Melody, note: Note, read: Reader, rate: int) -> float | None:
-    """The lowest pitch of a note whose spectrum shows it to be a chord."""
-    if note.stop - note.start < _CHORD_CHECK_SECONDS[0]:
-        return None
-    stop = min(note.stop, note.start + _CHORD_CHECK_SECONDS[1])
-    after_attack = np.linspace(note.start, stop, 20)[2:]
-    if np.ptp(melody.note_curve(note, after_attack)) >= _STEADY_SEMITONES:
-        return None
-    return chord_root(read(round(note.start * rate), round(stop * rate)), rate, note.midi)
+def _with_measured_pitch(melody: Melody, note: Note, read: Reader, rate: int) -> Note:
+    """The note at the pitch of its own partials, if the tracker lost it or it is struck.
 
-
-def _mark_if_chord(melody: Melody, note: Note, read: Reader, rate: int) -> Note:
-    around = note.start - NEIGHBOURHOOD_SECONDS, note.stop + NEIGHBOURHOOD_SECONDS
-    is_polyphonic = melody.is_polyphonic(*around)
-    if melody.is_phrase and not is_polyphonic and note.midi > _SHARED_PERIOD_PITCH:
-        return note  # in a line, one note may ring on into the next
-    if (root := _root_of(melody, note, read, rate)) is not None:
-        return replace(note, midi=root, chord=True)
-    return replace(note, chord=is_polyphonic)
-
-
-@lru_cache(_CACHED_STRETCHES)
-def _segment_stretch(stacked: bytes, count: int, first_seconds: float) -> list[Note]:
-    return segment_notes(PitchFrames(*np.frombuffer(stacked, np.float32).reshape(-1, count)), first_seconds)
-
-
-def _rough_notes(frames: PitchFrames, first_seconds: float) -> list[Note]:
-    """A repaint keeps the frames, so one edit after another asks for the notes of the same ones."""
-    if len(frames) > _MOST_CACHED_FRAMES:
-        return segment_notes(frames, first_seconds)
-    return _segment_stretch(frames.stacked().tobytes(), len(frames), first_seconds)
+    The overtones of a bar or a stiff string are not harmonics, and pull the f0 away.
+    """
+    own = melody.frames_between(note.start, note.stop)
+    peak = int(own.level_db.argmax())
+    is_struck = peak <= _STRIKE_FRAMES and own.level_db[len(own) // 2] < own.level_db[peak] - _DECAY_DB
+    if note.chord or (follows_pitch(own, note.midi) and not is_struck):
+        return note
+    return replace(note, midi=settled_pitch(read, rate, note))
 
 
 def find_melody(
-    frames: PitchFrames,
-    first_seconds: float,
-    read: Reader,
-    rate: int,
-    exact: tuple[float, float],
+    frames: PitchFrames, activations: Activations, read: Reader, rate: int, exact: tuple[float, float]
 ) -> Melody:
-    """Only the notes that touch the seconds in `exact` are refined and checked for chords."""
-    rough = Melody(frames, first_seconds, _rough_notes(frames, first_seconds))
+    """The frames and the activations start together. Only the notes that touch the seconds in `exact` are refined."""
+    line = mark_chords(segment_notes(frames, activations), activations, NEIGHBOURHOOD_SECONDS)
+    rough = Melody(frames, activations.first_seconds, line)
     notes = []
     for note in refine_notes(rough.notes, read, rate, exact):
         is_wanted = note.start < exact[1] and note.stop > exact[0]
-        notes.append(_mark_if_chord(rough, note, read, rate) if is_wanted else note)
+        notes.append(_with_measured_pitch(rough, note, read, rate) if is_wanted else note)
     return replace(rough, notes=notes)
+
+
+def melody_in(mono: np.ndarray, rate: int, first_seconds: float) -> Melody:
+    """The melody of [sample] audio that starts at `first_seconds`. Its loudest moments have an RMS near 0.2."""
+    padded = np.pad(mono, rate)
+    origin = round(first_seconds * rate) - rate
+
+    def read(start: int, stop: int) -> np.ndarray:
+        return padded[start - origin : stop - origin]
+
+    activations = transcribe(mono, rate, first_seconds)
+    return find_melody(estimate_f0(mono, rate), activations, read, rate, exact=(-np.inf, np.inf))

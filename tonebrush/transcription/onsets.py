@@ -1,20 +1,13 @@
-"""Onset detection: how strongly each frame suggests a new note, and where exactly one starts."""
-
-from functools import lru_cache
+"""Onset detection: the level and its leaps, and where exactly a note starts."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
+from scipy.ndimage import uniform_filter1d
 
-from ..dsp.framing import NO_END_CUT, frame_spectra, power_spectrum
 from ..dsp.stft import cut_frames
 from ..dsp.windows import hann
 from ..pitches import midi_to_hertz, to_hertz
 
 _LEVEL_SECONDS = 0.04  # shows no ripple above 50 Hz, and still shows a tongued note's dip
-_FLUX_SECONDS = 0.032  # of each spectrum
-_FLUX_LAG = 3  # frames between the two spectra that are compared
-_FLUX_FLOOR = 1e-7  # of full-scale power in a band, below which a rise is only noise
-_BANDS_PER_OCTAVE = 6
 _LEAP_SECONDS = 0.008  # the least span to either side of a leap; noise sways a shorter one
 _LEAP_FLOOR = 1e-3  # of the energy in the next four spans
 _SILENCE_DB = 20.0  # below a note's peak, which counts as the silence before it
@@ -27,30 +20,6 @@ def level_db(mono: np.ndarray, centres: np.ndarray, rate: int) -> np.ndarray:
     window = hann(round(_LEVEL_SECONDS * rate))
     frames = cut_frames(np.square(mono), centres - len(window) // 2, len(window))
     return np.asarray(10 * np.log10(frames @ (window / window.sum()) + 1e-12))
-
-
-@lru_cache(4)
-def _band_starts(bins: int) -> np.ndarray:
-    """The first FFT bin of each band. They are evenly spaced in pitch, and at least a bin wide."""
-    count = round(_BANDS_PER_OCTAVE * np.log2(bins / 2))
-    return np.unique(np.geomspace(2, bins, count, endpoint=False).astype(int))
-
-
-def spectral_flux(mono: np.ndarray, centres: np.ndarray, rate: int) -> np.ndarray:
-    """[frame] mean rise in dB over the bands, around these evenly spaced samples.
-
-    This is SuperFlux (Böck and Widmer, 2013): each band is compared with the loudest of its earlier
-    neighbours, so that vibrato and slides do not count as onsets.
-    """
-    hop = int(centres[1] - centres[0])
-    # The later spectrum of each pair lies one frame late, so that the flux peaks on a sharp onset.
-    places = np.r_[centres[0] - hop * np.arange(_FLUX_LAG, 0, -1), centres] + hop
-    window = hann(round(_FLUX_SECONDS * rate))
-    power = power_spectrum(frame_spectra(mono[None], places, window, NO_END_CUT))
-    band_power = np.add.reduceat(power, _band_starts(power.shape[1]), axis=1)
-    bands_db = 10 * np.log10(band_power + _FLUX_FLOOR)
-    rise_db = bands_db[_FLUX_LAG:] - maximum_filter1d(bands_db, 3, axis=1)[:-_FLUX_LAG]
-    return np.asarray(rise_db.clip(min=0).mean(axis=1))
 
 
 def _change_point(before: np.ndarray, after: np.ndarray) -> int:

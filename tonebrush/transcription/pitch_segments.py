@@ -1,115 +1,145 @@
-"""Fitting an f0 curve with segments of constant pitch, by dynamic programming."""
+"""Choosing a line's notes from the transcriber's activations and the f0 curve, by dynamic programming.
+
+Every frame is a rest or belongs to a note of one pitch. A note costs something to start, unless the
+transcriber hears its onset, and each of its frames costs what the two sources hold against that pitch.
+"""
 
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 from numba import njit
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from scipy.ndimage import convolve1d, maximum_filter1d, median_filter, minimum_filter1d
 
 from ..dsp.kernels import JIT_OPTIONS
-from .f0 import VOICED_CONFIDENCE, PitchFrames
+from .f0 import TRACKED_RMS, VOICED_CONFIDENCE, PitchFrames
+from .transcriber import LOWEST_PITCH, PITCHES, Activations, peaks_in_time
 
-# Costs are in semitones of error over one frame.
-_NOTE_COST = 14.0  # so a step of a semitone is a new note once it has lasted about 110 ms
-_ONSET_DISCOUNT = 0.65  # the share of that cost which a clear onset takes off
-_MOST_ERROR_SEMITONES = 1.6  # of one frame, so that a brief slip by an octave is no note
-# The costs of calling a frame voiced. A sure frame must gain more than its largest error costs,
-# or slides would be rests.
-_VOICING_COSTS = (-3.0, 1.5)
-_STEP_SEMITONES = 0.7  # a step of this size within 32 ms counts as a clear onset
-_STEP_BEND = 2.0  # times the movement on either side, which is taken off the step
-_GRID_SEMITONES = 0.125  # between the pitches that are tried
-_QUIET_DB = -58.0  # frames below this, 44 dB under the loudest moment, are rests
+# Costs are in semitones of error over one frame. They were chosen on held-out lines.
+_NOTE_COST = 9.0
+_ONSET_GAIN = 13.0  # of a sure onset, so that a likely one pays for a note even at the pitch of the last
+_VOICING_GAIN = 6.0  # of a start where the tracker begins to hear a pitch
+_REST_GAIN = 1.0
+_SOUNDING_GAIN = 3.0
+_VOICED_GAIN = 1.5
+_SALIENCE_COST = 0.4  # of a pitch that the transcriber does not hear, while it hears another
+_MOST_ERROR_SEMITONES = 1.6  # so that a brief slip of the f0 is no note
+_HEARD_ERROR_SEMITONES = 0.8  # the same for a pitch that the transcriber hears
+_NEIGHBOUR_SHARE = 0.4  # of an onset a semitone away, where a scoop may have put it
+_OCTAVE_SHARE = 0.65  # of one an octave below
+_LEAP_DB = 4.5  # from one period to the next, which the transcriber's long windows can miss in a ringing string
+_STEADY_SEMITONES = 0.3
+_LEAP_FACTOR = 2.5  # on the probability of an onset there
 
-# The tracker doubts a note that another rings into. The spectrum confirms such a pitch if it holds
-# for so many frames, with this share of the power on its harmonics.
-_STEADY_FRAMES = 9
-_CONFIRMING_SHARE = 0.65
-_LEAST_CONFIDENCE = 0.1  # that it needs
-_CONFIRMED_CONFIDENCE = 0.7  # that it then gets
+_SHORTEST_FRAMES = 4
+_LEAST_SOUNDING = 0.1  # for a pitch to be tried
+_FAINT_DB = (-34.0, -22.0)  # under the loudest moment, over which an f0 comes to count as a note by itself
 
 
 @dataclass(frozen=True)
 class Segment:
-    start: int  # frames
+    start: int  # the transcriber's frames
     stop: int
-    midi: float
+    pitch: int  # MIDI
 
     @property
     def frames(self) -> slice:
         return slice(self.start, self.stop)
 
-    @property
-    def length(self) -> int:
-        return self.stop - self.start
-
 
 @njit(**JIT_OPTIONS)
-def _cheapest_segments(
-    midi: np.ndarray,
-    weights: np.ndarray,
-    voicing_costs: np.ndarray,
-    start_costs: np.ndarray,
-    grid: np.ndarray,
-) -> np.ndarray:
-    """[segment, (start, stop, index into `grid`)] of the best notes between rests, last first."""
-    totals = np.full(len(grid), 1e30)  # of the best path that is now in a note of each pitch
-    starts = np.zeros(len(grid), np.int64)
-    chosen = np.full((len(midi), 2), -1)  # the start and pitch of the note that best ends there
-    best = 0.0
-    for frame in range(len(midi)):
-        fresh = best + start_costs[frame]
-        for index in range(len(grid)):
-            if fresh < totals[index]:
-                totals[index], starts[index] = fresh, frame
-            error = min(abs(grid[index] - midi[frame]), _MOST_ERROR_SEMITONES)
-            totals[index] += weights[frame] * error + voicing_costs[frame]
-        index = int(totals.argmin())
-        if totals[index] < best:
-            best = totals[index]
-            chosen[frame, 0], chosen[frame, 1] = starts[index], index
+def _cheapest_segments(costs: np.ndarray, start_costs: np.ndarray, shortest: int) -> np.ndarray:
+    """[segment, (start, stop, pitch)] of the best notes between rests, last first. Both costs are [frame, pitch]."""
+    frames, pitches = costs.shape
+    totals = np.full(pitches, 1e30)  # of the best path that is now in a note of each pitch
+    starts = np.zeros(pitches, np.int64)
+    chosen = np.full((frames, 2), -1)  # the start and pitch of the note that best ends there
+    best = np.zeros(frames + 1)  # the cost of all before each frame
+    for frame in range(shortest - 1, frames):
+        start = frame + 1 - shortest
+        for pitch in range(pitches):
+            totals[pitch] += costs[frame, pitch]
+            fresh = best[start] + start_costs[start, pitch]
+            for earlier in range(start, frame + 1):
+                fresh += costs[earlier, pitch]
+            if fresh < totals[pitch]:
+                totals[pitch], starts[pitch] = fresh, start
+        pitch = int(totals.argmin())
+        best[frame + 1] = min(best[frame], totals[pitch])
+        if totals[pitch] < best[frame]:
+            chosen[frame, 0], chosen[frame, 1] = starts[pitch], pitch
 
-    segments = np.empty((len(midi), 3), np.int64)
-    count, stop = 0, len(midi)
+    segments = np.empty((frames, 3), np.int64)
+    count, stop = 0, frames
     while stop > 0:
-        start, index = chosen[stop - 1]
+        start, pitch = chosen[stop - 1]
         if start < 0:
             stop -= 1
             continue
-        segments[count, 0], segments[count, 1], segments[count, 2] = start, stop, index
+        segments[count, 0], segments[count, 1], segments[count, 2] = start, stop, pitch
         count, stop = count + 1, start
     return segments[:count]
 
 
-def _pitch_steps(midi: np.ndarray) -> np.ndarray:
-    """[frame] from 0 to 1: how clearly the pitch steps to a new level, and does not merely bend."""
-    padded = np.pad(midi, 6, "edge")
-    early, before, after, late = (padded[offset:][: len(midi)] for offset in (1, 4, 8, 11))
-    bend = np.abs(before - early) + np.abs(late - after)
-    step = np.abs(after - before) - _STEP_BEND * bend
-    return np.asarray((step / _STEP_SEMITONES).clip(0, 1))
+def _voicing(frames: PitchFrames) -> np.ndarray:
+    """[frame] from 0 to 1: the tracker's confidence, where the sound is too loud to be a hum in a rest."""
+    loudness = np.interp(frames.level_db - 20 * np.log10(TRACKED_RMS), _FAINT_DB, (0, 1))
+    return np.asarray(frames.confidence * loudness, np.float32)
 
 
-def _voicing_confidence(frames: PitchFrames) -> np.ndarray:
-    """[frame] probability that a pitch sounds, from 0.01 to 0.99."""
-    highest = maximum_filter1d(frames.midi, _STEADY_FRAMES)
-    lowest = minimum_filter1d(frames.midi, _STEADY_FRAMES)
-    is_steady = highest - lowest < _STEP_SEMITONES
-    fits_spectrum = np.minimum(frames.harmonic_share, frames.tonal_share) > _CONFIRMING_SHARE
-    is_confirmed = is_steady & fits_spectrum & (frames.confidence > _LEAST_CONFIDENCE)
-    confidence = np.maximum(frames.confidence, _CONFIRMED_CONFIDENCE * is_confirmed)
-    return np.where(frames.level_db > _QUIET_DB, confidence, 0).clip(0.01, 0.99).astype(float)
+def _frame_costs(frames: PitchFrames, sounding: np.ndarray, salience: np.ndarray, pitches: np.ndarray) -> np.ndarray:
+    """[frame, pitch] costs over that of a rest. `sounding` and `salience` have that shape too."""
+    distance = np.abs(pitches.astype(np.float32) - frames.midi[:, None])
+    most_error = _MOST_ERROR_SEMITONES + (_HEARD_ERROR_SEMITONES - _MOST_ERROR_SEMITONES) * salience
+    error = frames.confidence[:, None] * np.minimum(distance, most_error)
+    misfit = error + _SALIENCE_COST * (salience.max(axis=1, keepdims=True) - salience)
+
+    voicing = _voicing(frames)
+    gain = _SOUNDING_GAIN * sounding.max(axis=1) + _VOICED_GAIN * voicing - _REST_GAIN
+    highest = np.where(voicing >= VOICED_CONFIDENCE, -0.01, np.inf)  # a glide between two notes is no rest
+    return np.asarray(np.minimum(misfit - gain[:, None], highest[:, None]), np.float32)
 
 
-def fit_segments(frames: PitchFrames, midi: np.ndarray, onsets: np.ndarray) -> list[Segment]:
-    """The segments in order. `midi` is the [frame] f0 less its vibrato, and `onsets` their strength."""
-    confidence = _voicing_confidence(frames)
-    is_voiced = confidence >= VOICED_CONFIDENCE
-    if not is_voiced.any():
+def _start_costs(onset: np.ndarray, voicing: np.ndarray) -> np.ndarray:
+    """[frame, pitch]. Only the peak of an onset can pay for a note, or one onset would start several."""
+    spread = convolve1d(onset, [_NEIGHBOUR_SHARE, 1, _NEIGHBOUR_SHARE], axis=1, mode="constant")
+    spread[:, 12:] = np.maximum(spread[:, 12:], _OCTAVE_SHARE * spread[:, :-12])
+    costs = _NOTE_COST - _ONSET_GAIN * spread.clip(max=1)
+    earlier_voicing = np.r_[0, 0, voicing][: len(voicing)]
+    costs -= _VOICING_GAIN * (voicing - earlier_voicing).clip(min=0)[:, None]
+    return np.asarray(np.where(peaks_in_time(spread), costs, costs.clip(min=_NOTE_COST / 4)), np.float32)
+
+
+def _is_struck_again(frames: PitchFrames) -> np.ndarray:
+    """[frame] whether the level leaps nearby while a steady pitch dies away."""
+    has_leap = maximum_filter1d(frames.leap_db, 3) >= _LEAP_DB
+    is_steady = maximum_filter1d(frames.midi, 7) - minimum_filter1d(frames.midi, 7) < _STEADY_SEMITONES
+    is_decaying = median_filter(frames.leap_db, 7) < 0
+    return np.asarray(has_leap & is_steady & is_decaying)
+
+
+def _is_lead_in(segment: Segment, after: Segment | None) -> bool:
+    """Whether a segment is only a moment of the next note's pitch before its attack."""
+    is_shortest = segment.stop - segment.start == _SHORTEST_FRAMES
+    return is_shortest and after is not None and (after.start, after.pitch) == (segment.stop, segment.pitch)
+
+
+def fit_segments(frames: PitchFrames, activations: Activations) -> list[Segment]:
+    """The segments in order. There is one of `frames` for each of the transcriber's."""
+    tracked = np.rint(frames.midi[_voicing(frames) >= VOICED_CONFIDENCE]) - LOWEST_PITCH
+    is_tried = (activations.sounding.max(axis=0) > _LEAST_SOUNDING) | np.isin(np.arange(PITCHES), tracked)
+    tried = np.flatnonzero(maximum_filter1d(is_tried, 3))
+    if not len(tried):
         return []
-    voicing_costs = np.log((1 - confidence) / confidence).clip(*_VOICING_COSTS)
-    evidence = np.maximum(onsets, _pitch_steps(midi)).clip(0, 1)
-    start_costs = _NOTE_COST * (1 - _ONSET_DISCOUNT * evidence)
-    grid = np.unique(np.rint(midi[is_voiced] / _GRID_SEMITONES)) * _GRID_SEMITONES
-    rows = _cheapest_segments(midi, confidence, voicing_costs, start_costs, grid)[::-1]
-    return [Segment(start, stop, float(grid[index])) for start, stop, index in rows.tolist()]
+    sounding, share = activations.sounding[:, tried], activations.share[:, tried]
+    # The line is the loudest of the notes that sound together.
+    prominence = (share / ((sounding * share).max(axis=1, keepdims=True) + 1e-3)).clip(max=1)
+    coming_prominence = maximum_filter1d(prominence, 5, axis=0, origin=-2)
+    costs = _frame_costs(frames, sounding, sounding * prominence, LOWEST_PITCH + tried)
+    onset = np.zeros_like(activations.onset)
+    onset[:, tried] = activations.onset[:, tried] * coming_prominence
+    onset[_is_struck_again(frames)] *= _LEAP_FACTOR
+    start_costs = _start_costs(onset, _voicing(frames))[:, tried]
+    rows = _cheapest_segments(np.ascontiguousarray(costs), np.ascontiguousarray(start_costs), _SHORTEST_FRAMES)
+    segments = [Segment(start, stop, LOWEST_PITCH + int(tried[index])) for start, stop, index in rows[::-1].tolist()]
+    return [own for own, after in zip_longest(segments, segments[1:]) if not _is_lead_in(own, after)]

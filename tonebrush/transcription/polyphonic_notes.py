@@ -10,7 +10,7 @@ from ..dsp.runs import merged, runs
 from .note_refinement import Reader
 from .notes import SAME_PITCH_SEMITONES, Note, strength_of
 from .settled_pitch import settled_pitch
-from .transcriber import HOP_SECONDS, LOWEST_PITCH, Activations
+from .transcriber import HOP_SECONDS, LOWEST_PITCH, Activations, peaks_in_time
 
 # Probabilities, chosen on held-out mixtures.
 _LEAST_ONSET = 0.45
@@ -53,8 +53,8 @@ def _note_frames(is_onset: np.ndarray, sounding: np.ndarray) -> list[tuple[int, 
 
 def decode_notes(activations: Activations) -> list[Note]:
     """The notes in order, at whole semitones. Both semitones beside a detuned note may be among them."""
-    is_onset = activations.onset_peaks() & (activations.onset >= _LEAST_ONSET)
     sounding = uniform_filter1d(activations.sounding, 3, axis=0)
+    is_onset = peaks_in_time(activations.onset) & (activations.onset >= _LEAST_ONSET)
     notes = []
     is_taken = np.zeros_like(is_onset)
     for pitch in np.flatnonzero(is_onset.any(axis=0)).tolist():
@@ -93,7 +93,7 @@ def measure_pitches(notes: Sequence[Note], read: Reader, rate: int, start: float
     for index in np.flatnonzero(is_wanted).tolist():
         note = notes[index]
         head = replace(note, stop=min(note.stop, note.start + _MEASURED_SECONDS))
-        overlapping = np.flatnonzero((starts < head.stop) & (stops > head.start))
+        overlapping = np.flatnonzero((starts < head.stop) & (stops > head.start)).tolist()
         others = [notes[other] for other in overlapping if abs(notes[other].midi - note.midi) > 1]
         measured.append(replace(note, midi=settled_pitch(read, rate, head, others)))
     return _without_twins(measured, SAME_PITCH_SEMITONES)

@@ -42,6 +42,12 @@ _LEAST_PROBABILITY = 0.02  # smaller ones become 0
 _PEAK_FRAMES = 7  # within which one pitch has one onset at most
 
 
+def peaks_in_time(onset: np.ndarray) -> np.ndarray:
+    """[frame, pitch] whether an onset is likelier in this frame than in those near it. The first of equals is."""
+    is_highest = onset == maximum_filter1d(onset, _PEAK_FRAMES, axis=0)
+    return np.asarray(is_highest & (np.diff(onset, axis=0, prepend=0) > 0))
+
+
 @dataclass(frozen=True)
 class Activations:
     """What the transcriber hears in frames that are `HOP_SECONDS` apart."""
@@ -65,11 +71,6 @@ class Activations:
     def frame_at(self, seconds: float) -> int:
         """The nearest frame, from 0 to one beyond the last."""
         return round(min(max((seconds - self.first_seconds) / HOP_SECONDS, 0), len(self)))
-
-    def onset_peaks(self) -> np.ndarray:
-        """[frame, pitch] whether an onset is likelier in this frame than in those near it. The first of equals is."""
-        is_highest = self.onset == maximum_filter1d(self.onset, _PEAK_FRAMES, axis=0)
-        return np.asarray(is_highest & (np.diff(self.onset, axis=0, prepend=0) > 0))
 
     def onset_seconds(self, frame: int, pitch: int) -> float:
         """The time of an onset at this frame, as the centroid of the probabilities around it."""

@@ -9,8 +9,9 @@ from scipy.ndimage import uniform_filter1d
 from ...audio.clip import Clip
 from ...audio.files import MAX_SECONDS
 from ...geometry import SPLIT
-from ...transcription.chords import chord_root, single_pitch
+from ...transcription.echoes import echo_notice
 from ...transcription.melody import Melody
+from ...transcription.yin import detect_pitch
 from ..chain import Chain
 from ..codemaps import UNLABELLED, Codemaps
 from ..pitch_analysis import melody_of, mono_reader
@@ -60,18 +61,15 @@ def _main_pitch(track: Track, melody: Melody, start: float, stop: float) -> _Mai
     """The pitch of the loudest note, or the lowest of a chord."""
     notes = melody.between(start, stop)
     notes = sorted(notes, key=lambda note: -melody.energy(note.start, note.stop))
-    mono = mono_reader(track)(round(start * track.rate), round(stop * track.rate))
+    chords = [note for note in notes if note.chord]
+    if 2 * sum(note.stop - note.start for note in chords) > sum(note.stop - note.start for note in notes):
+        return _MainPitch(chords[0].midi, chord=True)
+    tracked = next((note.midi for note in notes if not note.chord), None)
     if melody.is_phrase and notes:
-        has_chords = 2 * sum(note.chord for note in notes) > len(notes)
-        root = chord_root(mono, track.rate, None) if has_chords else None
-        return _MainPitch(root or notes[0].midi, chord=has_chords)
+        return _MainPitch(tracked, chord=False)
     # A lone note may be a bell or an organ's mixture, for which YIN's long frames are surer.
-    if (midi := single_pitch(mono, track.rate)) is not None:
-        return _MainPitch(midi, chord=False)
-    if notes and not notes[0].chord:
-        return _MainPitch(notes[0].midi, chord=False)
-    root = chord_root(mono, track.rate, None) or (notes[0].midi if notes else None)
-    return _MainPitch(root, chord=root is not None)
+    detected = detect_pitch(mono_reader(track)(round(start * track.rate), round(stop * track.rate)), track.rate)
+    return _MainPitch(tracked if detected is None else detected, chord=False)
 
 
 def _encode_at_once(
@@ -113,6 +111,7 @@ def open_track(chain: Chain, track: Track, instrument: int | None, pitch: int | 
         pitch, notice = pitch_label(chain.config, main.midi, hint)
     if main.chord:
         notice = chord_notice(pitch)
+    notice = f"{notice} {echo_notice(melody.between(start, stop))}".strip()
 
     guesses: Sequence[tuple[int, float]] = []
     unsure = False

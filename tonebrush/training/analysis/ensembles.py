@@ -27,7 +27,7 @@ from .singing import sing
 from .sources import RATE, Sources
 
 # How often each instrument or group plays each kind of part.
-_HELD = {"string": 6, "reed": 4, "clarinet": 1, "brass": 4, "flute": 3, "synth_lead": 1, "synthetic organ": 2}
+_HELD = {"string": 6, "reed": 4, "clarinet": 1, "brass": 4, "flute": 4, "synth_lead": 1, "synthetic organ": 2}
 _PLUCKED = {"guitar": 8, "piano": 3, "bass": 2, "mallet": 3, "synthetic string": 2, "synthetic bars": 1}
 _KEYBOARDS = {"piano": 24, "keyboard": 4, "harp": 1, "organ": 2, "mallet": 1, "string": 1, "synthetic organ": 3}
 _GUITARS = {"acoustic_guitar": 8, "nylon_guitar": 4, "electric_guitar": 2, "guitar": 3, "synthetic string": 1}
@@ -57,7 +57,7 @@ def _loosened(rng: Generator, notes: Sequence[WrittenNote], tuning: float, sprea
 def _instrumental_line(rng: Generator, instrument: Instrument, harmony: Harmony, tuning: float) -> list[SoundedNote]:
     centre = round(instrument.low + rng.beta(1.6, 1.6) * (instrument.high - instrument.low))
     spread = 0.03 if instrument.decays else 0.08
-    return play_line(rng, instrument, _loosened(rng, scores.line(rng, harmony, centre), tuning, spread))
+    return play_line(rng, instrument, _loosened(rng, scores.line(rng, harmony, centre, 0.35), tuning, spread))
 
 
 def held_line(rng: Generator, sources: Sources, harmony: Harmony, tuning: float) -> list[SoundedNote]:
@@ -147,8 +147,9 @@ def perform(rng: Generator, sources: Sources, length: int, casts: Mapping[Cast, 
     """The notes of a random piece that sound within `length` samples. A part at 0 dB has an RMS of about 1."""
     harmony = scores.random_harmony(rng, length / RATE)
     tuning = rng.normal(0, 0.06) if rng.random() < 0.65 else rng.uniform(-0.5, 0.5)
+    cast: Cast = pick_weighted(rng, casts)
     performed = []
-    for number, (player, lowest_db, highest_db) in enumerate(pick_weighted(rng, casts)):
+    for number, (player, lowest_db, highest_db) in enumerate(cast):
         notes = player(rng, sources, harmony, tuning)
         notes = [note for note in notes if note.first < length and note.first + len(note.samples) > 0]
         if not notes:

@@ -71,7 +71,7 @@ def pitch_curve(rng: Generator, notes: Sequence[WrittenNote], manner: Manner, se
         if rng.random() < manner.scoop_chance * (2 if note is notes[0] else 0.6):
             settling = np.exp(-elapsed.clip(0) / min(log_uniform(rng, 0.02, 0.09), length / 5))
             approach = 1 if note is notes[0] else np.exp(-np.square(elapsed.clip(max=0) / 0.04))
-            curve += pick(rng, (-1, -1, -1, 0.5)) * log_uniform(rng, 0.4, 3) * settling * approach
+            curve += pick(rng, (-1, -1, -1, 0.5)) * log_uniform(rng, 0.4, 4) * settling * approach
         vibrato_depth += (elapsed / rng.uniform(0.05, 0.5)).clip(0, 1) * (elapsed < length) * (length > 0.2)
     if rng.random() < manner.scoop_chance:  # the last note falls away
         curve += rng.uniform(-2.5, 0.7) * np.exp((seconds - notes[-1].stop).clip(max=0.02) / min(0.04, length / 6))

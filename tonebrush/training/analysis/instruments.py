@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ _START_SHARE = 0.12  # of that peak's amplitude, at which the note is heard to s
 _SUSTAIN_SHARE = 0.35  # of it, above which the note still holds
 _LEAST_SUSTAIN = to_samples(0.3)  # a shorter one cannot be looped
 _DECAYING_GROUPS = {"keyboard", "guitar", "mallet", "bass"}
+_SECOND_REGISTER = 73  # the MIDI pitch from which a flute is overblown
 _BAR_MODES = ((1, 2.76, 5.4, 8.93), (1, 2.76, 5.4, 8.93), (1, 3.98, 9.9), (1, 3, 6.1))  # free and tuned bars
 
 
@@ -136,10 +137,25 @@ def _bars(rng: Generator) -> Instrument:
     return Instrument(play, 57, 106, decays=True)
 
 
+def _overblown(instrument: Instrument) -> Instrument:
+    """A flute in its second register, where the odd harmonics of the octave below may sound faintly too."""
+
+    def play(rng: Generator, pitch: float, length: int, is_slurred: bool) -> np.ndarray:
+        sound = instrument.play(rng, pitch, length, is_slurred)
+        if pitch < _SECOND_REGISTER:
+            return sound
+        amplitudes = np.array([random_gain(rng, -16, 0), 0, random_gain(rng, -8, 0), 0, random_gain(rng, -30, -10)])
+        below = wavetable_tone(amplitudes, pitch - 12, length) * decay(length, log_uniform(rng, 0.15, 3))
+        return np.asarray(sound + random_gain(rng, -26, -7) * sound.std() * below)
+
+    return Instrument(play, _SECOND_REGISTER - 5, _SECOND_REGISTER + 14, decays=False)
+
+
 _SYNTHESISERS = {"synthetic organ": _organ, "synthetic string": _string, "synthetic bars": _bars}
 
 
 def choose_instrument(rng: Generator, sources: Sources, kinds: Mapping[str, float]) -> Instrument:
     """`kinds` weighs the instruments and groups that labels name, and the keys of `_SYNTHESISERS`."""
     kind = pick_weighted(rng, kinds)
-    return _SYNTHESISERS.get(kind, partial(_sampled, sources=sources, kind=kind))(rng)
+    instrument = _SYNTHESISERS[kind](rng) if kind in _SYNTHESISERS else _sampled(rng, sources, kind)
+    return _overblown(instrument) if kind == "flute" and rng.random() < 0.6 else instrument

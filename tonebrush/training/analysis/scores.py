@@ -16,8 +16,8 @@ _SCALES = ((0, 2, 4, 5, 7, 9, 11), (0, 2, 4, 5, 7, 9, 11), (0, 2, 3, 5, 7, 8, 11
 _CHORDS = ((0, 2, 4),) * 5 + ((0, 2, 4, 6),) * 3 + ((0, 2, 4, 5), (0, 1, 2, 6), (0, 3, 4))
 # The lengths in beats from which a part draws.
 _RHYTHMS = ((0.25, 0.25, 0.25, 0.5), (0.25, 0.5, 0.5, 0.75, 1), (0.5,), (0.5, 0.5, 1), (1 / 3, 1 / 3, 2 / 3, 1))
-_SLOW_RHYTHMS = ((0.5, 0.5, 1, 1.5), (0.5, 1, 1, 2), (1,), (0.5, 1, 2, 3), (1, 2, 4))
-_MELODIC_STEPS = (-7, -4, -3, -2, -2, -1, -1, -1, -1, -1, 0, 0, 0, 1, 1, 1, 1, 1, 2, 2, 3, 4, 5, 7)
+_SLOW_RHYTHMS = ((0.5, 0.5, 1, 1.5), (0.5, 1, 1, 2), (1,), (0.5, 1, 2, 3), (1, 2, 4), (2, 3, 4))
+_MELODIC_STEPS = (-7, -4, -3, -2, -2, -1, -1, -1, -1, -1, 0, 0, 1, 1, 1, 1, 1, 2, 2, 3, 4, 5, 7)
 _OPEN_STRINGS = np.array([40, 45, 50, 55, 59, 64])
 _SHORTEST_SECONDS = 0.075
 _PITCHES = np.arange(21, 109)
@@ -78,7 +78,7 @@ def _nearest(pitches: np.ndarray, pitch: float) -> int:
 
 def line(rng: Generator, harmony: Harmony, centre: float, fast_chance: float = 0.45) -> list[WrittenNote]:
     """A melody near the pitch `centre`. It moves mostly by steps, and its long notes fit the chords."""
-    steps = _MELODIC_STEPS + (0,) * pick(rng, (0, 0, 0, 6, 40))
+    steps = _MELODIC_STEPS + (0,) * pick(rng, (0, 0, 0, 0, 0, 4, 25))
     spread_db = rng.uniform(0.5, 4)
     pitch = centre
     notes = []
@@ -98,9 +98,10 @@ def line(rng: Generator, harmony: Harmony, centre: float, fast_chance: float = 0
 
 def _block_chords(rng: Generator, harmony: Harmony, centre: float) -> list[WrittenNote]:
     """Close or open chords, and in the bass mostly single notes and octaves."""
-    notes = []
+    notes: list[WrittenNote] = []
     pitches = np.zeros(0)
-    change_chance = pick(rng, (0.3, 1))
+    change_chance = pick(rng, (0.3, 1, 1))
+    tie_chance = pick(rng, (0, 0.5, 1))  # that a pitch which the last chord had is held, and not played again
     for start, stop in _rhythm(rng, harmony, fast_chance=0.3, rest_chance=0.12):
         chord = harmony.chord_at(start)
         if not len(pitches) or rng.random() < change_chance or not np.isin(pitches, chord).all():
@@ -111,7 +112,12 @@ def _block_chords(rng: Generator, harmony: Harmony, centre: float) -> list[Writt
             else:
                 pitches = rng.permutation(within_hand)[: pick(rng, (2, 3, 3, 4))]
         level_db = rng.normal(0, 2.5)
-        notes += [WrittenNote(start, stop, float(pitch), level_db + rng.normal(-2, 2.5)) for pitch in pitches]
+        held = {note.pitch: index for index, note in enumerate(notes) if note.stop == start}
+        for pitch in pitches.tolist():
+            if pitch in held and rng.random() < tie_chance:
+                notes[held[pitch]] = replace(notes[held[pitch]], stop=stop)
+            else:
+                notes.append(WrittenNote(start, stop, pitch, level_db + rng.normal(-2, 2.5)))
     return notes
 
 
@@ -138,7 +144,7 @@ def _doubled_line(rng: Generator, harmony: Harmony, centre: float) -> list[Writt
 
 def keyboard_part(rng: Generator, harmony: Harmony, low: float, high: float) -> list[WrittenNote]:
     """Two hands between these pitches. Each is detached, legato or held by the pedal."""
-    has_pedal = rng.random() < 0.3
+    has_pedal = rng.random() < 0.25
     left = pick(rng, (_block_chords, _block_chords, _block_chords, _arpeggio, _arpeggio, line))
     right = pick(rng, (_block_chords, _block_chords, _block_chords, _arpeggio, line, line, _doubled_line))
     notes = []

@@ -64,11 +64,11 @@ def _random_singer(rng: Generator, sources: Sources) -> _Singer:
     is_amateur = rng.random() < 0.65
     is_recorded = rng.random() < 0.45
     manner = Manner(
-        glide_seconds=log_uniform(rng, 0.05, 0.16),
+        glide_seconds=log_uniform(rng, 0.06, 0.2),
         overshoot=rng.uniform(0, 0.15),
         scoop_chance=rng.uniform(0.1, 0.6) if is_amateur else rng.uniform(0.02, 0.3),
         drift=rng.uniform(0.06, 0.22) if is_amateur else rng.uniform(0.02, 0.08),
-        vibrato=pick(rng, (0, rng.uniform(0, 0.4))) if is_amateur or is_recorded else rng.uniform(0.2, 1.2),
+        vibrato=pick(rng, (0, rng.uniform(0, 0.6))) if is_amateur else rng.uniform(0.2, 0.9 if is_recorded else 1.6),
     )
     source = choose_instrument(rng, sources, {"vocal": 1}) if is_recorded else _pulse_train(rng)
     consonants = _CONSONANTS if rng.random() < 0.75 else {pick_weighted(rng, _CONSONANTS): 1}
@@ -140,7 +140,7 @@ def _syllables(rng: Generator, singer: _Singer, notes: Sequence[WrittenNote]) ->
 
     stop = notes[-1].stop
     phonemes[-1] = phonemes[-1]._replace(stop=max(phonemes[-1].start, stop - 0.03))
-    breath_db = pick(rng, (silence, _vowel_db(rng) / 2 - rng.uniform(15, 35)))
+    breath_db: np.ndarray = pick(rng, (silence, np.asarray(_vowel_db(rng) / 2 - rng.uniform(15, 35))))
     faded_out = stop + rng.uniform(0.03, 0.12)
     phonemes += [_Phoneme(faded_out, faded_out, silence, breath_db), _Phoneme(stop + 0.2, stop + 0.2, silence, silence)]
     return phonemes, beginnings

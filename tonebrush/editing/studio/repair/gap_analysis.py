@@ -15,11 +15,10 @@ from ....sinusoidal.analysis.f0_refinement import GUIDED_BEYOND_SEMITONES
 from ....sinusoidal.analysis.harmonics import Analysis, analyse_spectra
 from ....sinusoidal.synthesis.ultrasonic import UltrasonicNoise
 from ....sinusoidal.transforms.f0_interpolation import is_slide
-from ....transcription.f0 import estimate_f0
-from ....transcription.melody import Melody, find_melody
+from ....transcription.f0 import TRACKED_RMS
+from ....transcription.melody import Melody, melody_in
 from ....transcription.notes import Note
 from ... import threads
-from ...pitch_analysis import TRACKED_RMS
 from ..excerpt import Timeline
 from .gap_context import Side
 
@@ -86,13 +85,7 @@ def _track_side(mono: np.ndarray, rate: int, first_seconds: float) -> Melody | N
     """Find the melody in one side's [sample] audio, which starts at `first_seconds`."""
     if len(mono) < _SHORTEST_TRACKED_SECONDS * rate:
         return None
-    padded = np.pad(mono, rate)
-    origin = round(first_seconds * rate) - rate
-
-    def read(start: int, stop: int) -> np.ndarray:
-        return padded[start - origin : stop - origin]
-
-    return find_melody(estimate_f0(mono, rate), first_seconds, read, rate, exact=(-np.inf, np.inf))
+    return melody_in(mono, rate, first_seconds)
 
 
 def _track_sides(mono: np.ndarray, rate: int, start: int, stop: int) -> list[Melody | None]:
