@@ -10,13 +10,30 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle BLAS threads spin, an
 
 from tests.servers import Stack
 
-from . import long_files, noise, page, partials, release, restoration, sampling, serving, soak, studio
+from . import (
+    chords,
+    long_files,
+    midi,
+    noise,
+    page,
+    partials,
+    release,
+    restoration,
+    sampling,
+    serving,
+    soak,
+    studio,
+    transcription,
+)
 from .timing import row
 
 ON_A_STACK = {
     "studio": studio.run,
     "long": long_files.run,
     "noise": noise.run,
+    "transcription": transcription.run,
+    "chords": chords.run,
+    "midi": midi.run,
     "serving": serving.run,
     "page": page.run,
     "release": release.run,
@@ -26,7 +43,7 @@ ALONE = {"sampling": sampling.run, "partials": partials.run, "restoration": rest
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
 parser.add_argument("parts", nargs="*", metavar="|".join([*ON_A_STACK, *ALONE]))
-parts = parser.parse_args().parts or ["release", "studio", "long", "noise", "page", "serving", *ALONE]
+parts = parser.parse_args().parts or [part for part in (*ON_A_STACK, *ALONE) if part != "soak"]
 if unknown := set(parts) - {*ON_A_STACK, *ALONE}:
     parser.error(f"there is no part {unknown.pop()!r}")
 
