@@ -5,7 +5,6 @@ transcriber hears its onset, and each of its frames costs what the two sources h
 """
 
 from dataclasses import dataclass
-from itertools import zip_longest
 
 import numpy as np
 from numba import njit
@@ -118,10 +117,17 @@ def _is_struck_again(frames: PitchFrames) -> np.ndarray:
     return np.asarray(has_leap & is_steady & is_decaying)
 
 
-def _is_lead_in(segment: Segment, after: Segment | None) -> bool:
-    """Whether a segment is only a moment of the next note's pitch before its attack."""
-    is_shortest = segment.stop - segment.start == _SHORTEST_FRAMES
-    return is_shortest and after is not None and (after.start, after.pitch) == (segment.stop, segment.pitch)
+def _with_lead_ins_joined(segments: list[Segment]) -> list[Segment]:
+    """A note whose attack comes in two steps has a first segment of the least length, at its own pitch."""
+    joined = segments[:1]
+    for segment in segments[1:]:
+        before = joined[-1]
+        is_shortest = before.stop - before.start == _SHORTEST_FRAMES
+        if is_shortest and (before.stop, before.pitch) == (segment.start, segment.pitch):
+            joined[-1] = Segment(before.start, segment.stop, segment.pitch)
+        else:
+            joined.append(segment)
+    return joined
 
 
 def fit_segments(frames: PitchFrames, activations: Activations) -> list[Segment]:
@@ -142,4 +148,4 @@ def fit_segments(frames: PitchFrames, activations: Activations) -> list[Segment]
     start_costs = _start_costs(onset, _voicing(frames))[:, tried]
     rows = _cheapest_segments(np.ascontiguousarray(costs), np.ascontiguousarray(start_costs), _SHORTEST_FRAMES)
     segments = [Segment(start, stop, LOWEST_PITCH + int(tried[index])) for start, stop, index in rows[::-1].tolist()]
-    return [own for own, after in zip_longest(segments, segments[1:]) if not _is_lead_in(own, after)]
+    return _with_lead_ins_joined(segments)
