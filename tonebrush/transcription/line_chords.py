@@ -36,13 +36,13 @@ def _companions(note: Note, notes: Sequence[Note]) -> list[Note]:
     return [] if all(is_harmonic_interval(round(midi - lowest)) for midi in higher) else companions
 
 
-def mark_chords(line: Sequence[Note], activations: Activations, reach: float) -> list[Note]:
+def mark_chords(line: Sequence[Note], activations: Activations, is_clear: Sequence[bool], reach: float) -> list[Note]:
     """The line, in which each note that is only a part of a chord is flagged, and has the chord's lowest pitch.
 
     Three notes that start together are a chord. Other notes that sound together are one if most
-    within `reach` seconds do.
+    within `reach` seconds do. A note that `is_clear` is known to be a melody.
     """
-    shares = np.array([_share(activations, note) for note in line])
+    shares = np.array([1 if clear else _share(activations, note) for note, clear in zip(line, is_clear, strict=True)])
     if not (shares < _MELODY_SHARE).any():
         return list(line)
     notes = decode_notes(activations)

@@ -23,6 +23,7 @@ NEIGHBOURHOOD_SECONDS = 3.0
 _SHORTEST_RUN_FRAMES = 4  # a shorter excursion of the f0, between two jumps, is the tracker's error
 _TONAL_SHARE = 0.7  # of the power in narrow peaks, above which a frame is no breath or consonant
 _FAINT_DB = -55.0  # below which a note no longer rings on
+_CLEAR_SHARE = 0.9  # of the power, which leaves the rest about 10 dB lower
 _STRIKE_FRAMES = 4  # within which a struck note is at its loudest
 _DECAY_DB = 2.0  # by which such a note has fallen at its middle
 _DOMINANT_SHARE = 0.7  # of the sounding time; a note that holds more makes the recording one note
@@ -117,6 +118,13 @@ class Melody:
         return np.interp(seconds, self.seconds, is_voiced)
 
 
+def _is_clear(melody: Melody, note: Note) -> bool:
+    """Whether nearly all the power lies on the note's own harmonics, so that anything else is a quiet backing."""
+    own = melody.frames_between(note.start, note.stop)
+    share = np.average(own.harmonic_share, weights=10 ** (own.level_db / 10))
+    return bool(share > _CLEAR_SHARE) and follows_pitch(own, note.midi)
+
+
 def _with_measured_pitch(melody: Melody, note: Note, read: Reader, rate: int) -> Note:
     """The note at the pitch of its own partials, if the tracker lost it or it is struck.
 
@@ -134,8 +142,9 @@ def find_melody(
     frames: PitchFrames, activations: Activations, read: Reader, rate: int, exact: tuple[float, float]
 ) -> Melody:
     """The frames and the activations start together. Only the notes that touch the seconds in `exact` are refined."""
-    line = mark_chords(segment_notes(frames, activations), activations, NEIGHBOURHOOD_SECONDS)
-    rough = Melody(frames, activations.first_seconds, line)
+    rough = Melody(frames, activations.first_seconds, segment_notes(frames, activations))
+    is_clear = [_is_clear(rough, note) for note in rough.notes]
+    rough = replace(rough, notes=mark_chords(rough.notes, activations, is_clear, NEIGHBOURHOOD_SECONDS))
     notes = []
     for note in refine_notes(rough.notes, read, rate, exact):
         is_wanted = note.start < exact[1] and note.stop > exact[0]
