@@ -37,9 +37,7 @@ def test_flaws_are_found_with_their_kinds_times_and_channels(studio):
     "shape", [np.ones(1), np.ones(20), np.exp(-np.arange(100) / 12)], ids=["spike", "pulse", "pop"]
 )
 @pytest.mark.parametrize("note", [played(57, 1, vibrato=20), tone(50, 1, RATE)], ids=["vibrato", "steady"])
-def test_clicks_of_every_shape_are_found_and_removed_whole(studio, note, shape, request):
-    if request.node.callspec.id in ("vibrato-pulse", "vibrato-pop"):
-        request.applymarker(pytest.mark.xfail(reason="one of the three is missed or badly repaired", strict=True))
+def test_clicks_of_every_shape_are_found_and_removed_whole(studio, note, shape):
     samples = note.copy()
     for place in (10_000, 22_222, 35_000):
         samples[place : place + len(shape)] += 0.2 * shape
@@ -60,8 +58,8 @@ def test_a_higher_sensitivity_finds_fainter_clicks(studio):
     assert [len(sound.flaws(sensitivity=sensitivity)) for sensitivity in (0, 1)] == [0, 1]
 
 
-@pytest.mark.xfail(reason="after the repair, more clicks are listed than survive", strict=True)
-def test_crackle_is_removed_and_what_is_left_is_listed(studio):
+def crackling():
+    """Clean audio, the same with 100 clicks, and their places."""
     rng = np.random.default_rng(0)
     clean = np.resize(CLEAN[:, 0], 2 * RATE)
     places = 1000 + 300 * rng.choice(len(clean) // 300 - 8, 100, replace=False)
@@ -69,6 +67,11 @@ def test_crackle_is_removed_and_what_is_left_is_listed(studio):
     for place in places:
         click = rng.standard_normal(rng.integers(2, 30))
         samples[place : place + len(click)] += rng.uniform(0.03, 0.3) * click / np.abs(click).max()
+    return clean, samples, places
+
+
+def test_crackle_is_removed_and_what_is_left_is_listed(studio):
+    clean, samples, places = crackling()
     sound = opened(studio, samples)
     sound.repair_flaws()
     before, after = np.abs(samples - clean), np.abs(mono(sound) - clean)
@@ -76,8 +79,11 @@ def test_crackle_is_removed_and_what_is_left_is_listed(studio):
     listed = sound.flaws()
     assert len(survivors) <= 2 and len(listed) <= 2 and sdr(clean, mono(sound)) > sdr(clean, samples) + 20
 
-    # Repairing only some must leave the others listed.
-    sound.undo()
+
+@pytest.mark.xfail(reason="more clicks are listed afterwards than were left out of the repair", strict=True)
+def test_repairing_half_of_a_crackle_leaves_the_other_half_listed(studio):
+    _, samples, _ = crackling()
+    sound = opened(studio, samples)
     found = sound.flaws()
     sound.repair_flaws(flaws=found[::2])
     assert len(sound.flaws()) == pytest.approx(len(found[1::2]), abs=2)
@@ -189,7 +195,6 @@ def test_a_bad_request_is_explained(client, model, options, cause):
         opened(client, played(57, 0.5), model=model).repair_flaws(**options)
 
 
-@pytest.mark.xfail(reason="the Vorbis file's artefacts are taken for clicks", strict=True)
 def test_clean_does_a_folder_and_goes_on_past_a_bad_file(tmp_path, capsys):
     (takes := tmp_path / "takes" / "day two").mkdir(parents=True)
     inputs = {

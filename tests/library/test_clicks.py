@@ -14,10 +14,6 @@ from ..sounds import played, tone
 RATE = 48_000
 
 
-def known_fault(value, reason):
-    return pytest.param(value, marks=pytest.mark.xfail(reason=reason, strict=True))
-
-
 def found_in(samples, rate=RATE):
     return find_clicks(samples, rate, loudest_rms=0.15, sensitivity=USUAL_SENSITIVITY)
 
@@ -35,9 +31,7 @@ def kick(seconds=0.5, seed=0):
     return 0.5 * body + 0.1 * beater
 
 
-@pytest.mark.parametrize(
-    "rate", [8000, 16_000, 22_050, known_fault(44_100, "the list is not exactly these three clicks"), 96_000, 192_000]
-)
+@pytest.mark.parametrize("rate", [8000, 16_000, 22_050, 44_100, 96_000, 192_000])
 def test_clicks_are_found_and_removed_at_every_sample_rate(rate):
     note = tone(50, 0.6, rate)
     places = [round(seconds * rate) for seconds in (0.15, 0.3, 0.45)]
@@ -50,10 +44,7 @@ def test_clicks_are_found_and_removed_at_every_sample_rate(rate):
     assert sdr(note, remove_clicks(damaged, clicks, rate)) > sdr(note, damaged) + 25
 
 
-@pytest.mark.parametrize(
-    "milliseconds",
-    [known_fault(0.5, "the list is not exactly these pulses"), 1, known_fault(3, "they are found, but stay")],
-)
+@pytest.mark.parametrize("milliseconds", [0.5, 1, 3])
 def test_soft_pulses_are_found_and_removed(milliseconds):
     note = tone(62, 1, RATE)
     pulse = 0.2 * np.hanning(round(milliseconds * RATE / 1000))
@@ -65,9 +56,7 @@ def test_soft_pulses_are_found_and_removed(milliseconds):
     assert sdr(note, remove_clicks(damaged, clicks, RATE)) > sdr(note, damaged) + 15
 
 
-@pytest.mark.parametrize(
-    "level", [0, known_fault(1, "the list is not exactly these two clicks")], ids=["silence", "note"]
-)
+@pytest.mark.parametrize("level", [0, 1], ids=["silence", "note"])
 def test_clicks_in_the_first_and_last_samples_go(level):
     clean = level * tone(50, 0.5, RATE)[100:] + 1e-4 * np.random.default_rng(0).standard_normal(RATE // 2 - 100)
     damaged = clean.copy()
@@ -87,6 +76,12 @@ def test_very_short_audio_is_searched_and_repaired(length):
 def test_a_kick_drums_beater_is_no_click():
     loop = np.concatenate([np.zeros(4000), *(kick(seed=seed) for seed in range(3))])
     assert found_in(loop) == [] and found_in(loop + tone(57, len(loop) / RATE, RATE, level=0.1)) == []
+
+
+def test_a_pluck_that_steps_out_of_silence_is_no_click():
+    time = np.arange(RATE // 2) / RATE
+    pluck = sum(np.cos(2 * np.pi * 82 * k * time) / k * np.exp(-(4 + k) * time) for k in range(1, 30))
+    assert found_in(np.r_[np.zeros(9000), 0.13 * pluck]) == []
 
 
 def test_a_doubtful_click_is_chosen_only_among_many_sure_ones():
@@ -113,6 +108,25 @@ def test_a_span_with_no_click_is_barely_changed():
     note = played(57, 0.5, noise=0.01)
     change = remove_clicks(note, [(12_000, 12_100)], RATE) - note
     assert change[12_000:12_100].std() < 0.01 and not change[:11_900].any() and not change[12_200:].any()
+
+
+def test_a_click_in_a_wide_span_is_narrowed_to_its_own_samples():
+    note = scipy.signal.resample_poly(played(57, 0.5, 32_000, vibrato=20), 3, 2)  # its top band is empty
+    damaged = note.copy()
+    damaged[12_030:12_040] += 0.2 * np.random.default_rng(0).standard_normal(10)
+    repaired = remove_clicks(damaged, [(12_000, 12_080)], RATE)
+    changed = np.flatnonzero(repaired != damaged)
+    assert (changed[0], changed[-1]) == pytest.approx((12_030, 12_039), abs=3)
+    assert sdr(note, repaired) > sdr(note, damaged) + 40
+
+
+def test_only_a_click_that_stands_out_from_crackle_may_have_a_thump():
+    spans = [(start, start + 10) for start in range(1000, 20_000, 1000)]
+    removed = np.zeros(RATE // 2)
+    removed[1000:20_000:1000] = 0.1
+    assert thumps.find_scratches(removed, spans, RATE) == []
+    removed[7000] = -0.5
+    assert thumps.find_scratches(removed, spans, RATE) == [(7000, 0.5)]
 
 
 def test_a_thump_goes_and_a_bass_note_stays():

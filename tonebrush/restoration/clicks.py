@@ -1,8 +1,9 @@
 """Click detection with a small network, which docs/click-detector.md describes.
 
-The network gives each frame the log odds of a click. Runs of likely frames are candidates. Which
-candidates are clicks depends on their neighbours: among many sure clicks, as on a worn record, a
-doubtful one is probably a click too, and in a clean recording it is probably part of the music.
+The network gives each frame the log odds of a click, and that click's peak. Runs of likely frames
+are candidates. Which candidates are clicks depends on their neighbours: among many sure clicks, as
+on a worn record, a doubtful one is probably a click too, and in a clean recording it is probably
+part of the music.
 """
 
 import math
@@ -29,11 +30,12 @@ DENSITY_SECONDS = 4
 _NATIVE_RATES = (44_100, RATE)
 _MOST_UPSAMPLING = 3  # more would smear a spike too far, so audio below 16 kHz is played faster too
 _GROUP_SAMPLES = HOP * POOLED_FRAMES
+_EDGE_SAMPLES = HOP // 4  # of a click, which may lie in a frame that holds too little of it to be likely
 _END_SAMPLES = 96 * _GROUP_SAMPLES  # more than the network reads before a frame
 
 # Log odds, at the usual sensitivity. The model card says how they were chosen.
 _EXTENT_LOG_ODDS = -1.0  # above which a frame is part of a candidate
-_SURE_LOG_ODDS = 0.5  # above which a candidate is a click wherever it is
+_SURE_LOG_ODDS = 1.0  # above which a candidate is a click wherever it is
 _CRACKLE_LOG_ODDS = -1.0  # above which it is one among dense sure clicks
 _SPARSE_PER_SECOND = 0.5  # sure clicks, up to which they are no evidence
 _DENSE_PER_SECOND = 3.0  # and from which they are all the evidence that is needed
@@ -42,10 +44,19 @@ _LOG_ODDS_RANGE = 6.0  # by which the thresholds fall from a sensitivity of 0 to
 # Sizes, at the usual sensitivity. Many clean recordings hold true clicks that nobody would hear.
 _LONE_SIZE = 0.05  # below which a click that stands alone is left
 _SURE_SIZE = 0.01  # below which it is no evidence of crackle
-_EDGE_SHARE = 0.02  # of its size, at which a click starts and ends
 _ECHO_SHARE = 0.4  # of a larger candidate, below which one beside it may be its echo
 _CRACKLE_ECHO_SHARE = 0.06  # the same in crackle, where small clicks do lie beside large ones
-_ECHO_SECONDS = 0.015
+_ECHO_SECONDS = 0.02
+
+# The network's sizes are good to about 6 dB, and a trial repair gives better ones.
+_PLAIN_LOG_ODDS = 4.0
+_PLAIN_SIZE = 1.0  # a candidate above both of these needs no trial, if it stands alone
+_MOST_TRIED_PER_SECOND = 25  # candidates; among more, their sizes decide little
+
+# The network takes the first sample of a note for a click, if that is a step out of silence.
+_ONSET_SECONDS = 0.005  # over which the levels beside a candidate are measured
+_ONSET_RISE = 100.0  # in RMS, across a candidate that starts a note
+_HELD_SECONDS = 0.1  # after which a note is still that loud, and a thump has died away
 
 
 class Candidate(NamedTuple):
@@ -55,35 +66,62 @@ class Candidate(NamedTuple):
     size: float  # its peak, as a share of the RMS of the recording's loudest moment
 
 
-def _likely_runs(samples: np.ndarray, first: int, last: int) -> list[tuple[int, int, float]]:
-    """Run the network from sample `first` to `last`. Return each likely run's span and highest log odds."""
-    log_odds = DETECTOR(click_features(samples[first:last]))
-    runs = run_edges(log_odds > _EXTENT_LOG_ODDS).tolist()
-    return [(first + HOP * start, first + HOP * stop, float(log_odds[start:stop].max())) for start, stop in runs]
+def _read_candidates(samples: np.ndarray, first: int, last: int) -> list[Candidate]:
+    """Run the network from sample `first` to `last`. Each run of likely frames is a candidate."""
+    log_odds, log_peaks = DETECTOR(click_features(samples[first:last])).T
+    is_likely = log_odds > _EXTENT_LOG_ODDS
+    runs = run_edges(is_likely)
+    highest = np.maximum.reduceat(log_odds, runs[:, 0])
+    sizes = 10 ** np.maximum.reduceat(np.where(is_likely, log_peaks, -np.inf), runs[:, 0])
+    starts, stops = (first + HOP * runs + (-_EDGE_SAMPLES, _EDGE_SAMPLES)).clip(first, last).T.tolist()
+    return list(map(Candidate, starts, stops, highest.tolist(), sizes.tolist()))
 
 
-def _scan(samples: np.ndarray) -> list[tuple[int, int, float]]:
-    """Find the likely runs in [sample] audio of any length."""
+def _scan(samples: np.ndarray) -> list[Candidate]:
+    """Find the candidates in [sample] audio of any length."""
     length = len(samples)
     whole = length - length % _GROUP_SAMPLES
     if not whole or not samples.any():
         return []
-    runs = _likely_runs(samples, 0, whole)
+    candidates = _read_candidates(samples, 0, whole)
     if whole == length:
-        return runs
+        return candidates
     # Padding would hide where the audio ends, so its end is read again in groups that stop there.
-    end_runs = _likely_runs(samples, length - min(whole, _END_SAMPLES), length)
+    at_end = _read_candidates(samples, length - min(whole, _END_SAMPLES), length)
     seam = length - 2 * _GROUP_SAMPLES
-    return [run for run in runs if run[1] <= seam] + [run for run in end_runs if run[1] > seam]
+    return [found for found in candidates if found.stop <= seam] + [found for found in at_end if found.stop > seam]
 
 
-def _measure(removed: np.ndarray, span: Gap, log_odds: float) -> Candidate:
-    """Narrow a span to the samples that hold its click, given the [sample] magnitudes of a trial repair."""
-    start, stop = span
-    own = removed[start:stop]
-    size = float(own.max())
-    held = np.flatnonzero(own >= _EDGE_SHARE * size)
-    return Candidate(start + int(held[0]), start + int(held[-1]) + 1, log_odds, size)
+def _count_within(starts: np.ndarray, reach: float) -> np.ndarray:
+    """Count, for each of the rising `starts`, those within `reach` of it, itself included."""
+    return np.asarray(np.searchsorted(starts, starts + reach) - np.searchsorted(starts, starts - reach))
+
+
+def _measure_sizes(samples: np.ndarray, candidates: list[Candidate], rate: int) -> list[Candidate]:
+    """Where a candidate's size may decide whether it is a click, measure that by repairing it."""
+    starts, _, log_odds, sizes = np.reshape(candidates, (-1, len(Candidate._fields))).T
+    is_plain = (log_odds > _PLAIN_LOG_ODDS) & (sizes > _PLAIN_SIZE) & (_count_within(starts, _ECHO_SECONDS * rate) == 1)
+    is_tried = ~is_plain & (_count_within(starts, rate / 2) <= _MOST_TRIED_PER_SECOND)
+    if not is_tried.any():
+        return candidates
+    spans = [(found.start, found.stop) for found in compress(candidates, is_tried)]
+    removed = np.abs(samples - remove_clicks(samples, spans, rate))
+    return [
+        found._replace(size=float(removed[found.start : found.stop].max())) if was_tried else found
+        for found, was_tried in zip(candidates, is_tried, strict=True)
+    ]
+
+
+def _starts_note(samples: np.ndarray, candidate: Candidate, rate: int) -> bool:
+    """Whether a lasting sound begins out of silence at a candidate."""
+    size = round(_ONSET_SECONDS * rate)
+    later = candidate.stop + round(_HELD_SECONDS * rate)
+    if candidate.start < 2 * size or later + size > len(samples):
+        return False
+    before = samples[candidate.start - 2 * size : candidate.start - size]
+    least_energy = _ONSET_RISE**2 * (before @ before)
+    parts = (samples[first : first + size] for first in (candidate.stop, later))
+    return all(part @ part > least_energy for part in parts)
 
 
 def find_candidates(samples: np.ndarray, rate: int, loudest_rms: float) -> list[Candidate]:
@@ -91,13 +129,16 @@ def find_candidates(samples: np.ndarray, rate: int, loudest_rms: float) -> list[
 
     `loudest_rms` is the level of the recording's loudest moment.
     """
-    samples = samples / loudest_rms
     network_rate = rate if rate in _NATIVE_RATES else min(RATE, _MOST_UPSAMPLING * rate)
-    runs = _scan(resample(samples.astype(np.float32), rate, network_rate))
+    samples = samples / loudest_rms
+    found = _scan(resample(samples.astype(np.float32), rate, network_rate))
     scale = rate / network_rate
-    spans = [(math.floor(start * scale), min(math.ceil(stop * scale), len(samples))) for start, stop, _ in runs]
-    removed = np.abs(samples - remove_clicks(samples, spans, rate, roughly=True))
-    return sorted(_measure(removed, span, log_odds) for span, (_, _, log_odds) in zip(spans, runs, strict=True))
+    candidates = sorted(
+        Candidate(math.floor(start * scale), min(math.ceil(stop * scale), len(samples)), log_odds, size)
+        for start, stop, log_odds, size in found
+    )
+    candidates = [candidate for candidate in candidates if not _starts_note(samples, candidate, rate)]
+    return _measure_sizes(samples, candidates, rate)
 
 
 def scale_threshold(threshold: float, sensitivity: float) -> float:

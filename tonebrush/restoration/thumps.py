@@ -1,8 +1,11 @@
 """Removing the low thump with which a pickup's arm rings after a scratch."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..audio.clip import fit, resample
+from ..dsp.runs import merged
 from ..dsp.windows import raised_cosine
 from . import interpolation
 
@@ -15,12 +18,26 @@ _LOW_RATE = 800  # at which the band that holds a thump is interpolated
 _LEAD_SECONDS = 0.005  # before the click, into which the resampler smears the thump
 _PART_SECONDS = 0.03  # at the start and the end of a thump, whose powers are compared
 _LEAST_CLICK_RATIO = 1.5  # of a click's peak to the RMS before it; a smaller click shakes nothing
+_RIVAL_SHARE = 0.5  # of a click's peak; with another so large nearby, it is part of a crackle
 _LEAST_RISE = 1.1  # in power, of the low band at a thump over that on either side
 _LEAST_DECAY = 20.0  # in power, from a thump's start to its end; a bass note or a drum lasts
 
 
 def _power(samples: np.ndarray) -> float:
     return float(np.square(samples).mean())
+
+
+def find_scratches(removed: np.ndarray, spans: Sequence[interpolation.Gap], rate: int) -> list[tuple[int, float]]:
+    """Return the start and the peak of each click that stands out from those around it, and so may have a thump.
+
+    `removed` is the [sample] audio of the clicks, which lie in these spans.
+    """
+    starts = np.array([start for start, _ in merged(spans, round(_LEAD_SECONDS * rate))])
+    peaks = np.maximum.reduceat(np.abs(removed), starts)
+    are_near = np.abs(starts[:, None] - starts) < THUMP_SECONDS * rate
+    are_rivals = are_near & (peaks > _RIVAL_SHARE * peaks[:, None])
+    is_alone = are_rivals.sum(axis=1) == 1
+    return list(zip(starts[is_alone].tolist(), peaks[is_alone].tolist(), strict=True))
 
 
 def remove_thump(samples: np.ndarray, start: int, click_peak: float, rate: int) -> None:

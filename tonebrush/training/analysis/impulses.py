@@ -63,7 +63,7 @@ def _ring(rng: Generator) -> np.ndarray:
 
 def _click(rng: Generator) -> np.ndarray:
     """A click of any shape and either sign, with a peak of 1."""
-    shape = pick_weighted(rng, {_spike: 2, _burst: 3, _soft_pulse: 5, _step: 1.5, _ring: 2})(rng)
+    shape = pick_weighted(rng, {_spike: 2, _burst: 3, _soft_pulse: 5, _step: 2.5, _ring: 2})(rng)
     if rng.random() < 0.25:
         shape = biquad(np.pad(shape, (0, 32)), "low", log_uniform(rng, 3000, 18_000))
     return pick(rng, (-1, 1)) * unit_peak(shape)
@@ -81,11 +81,11 @@ def isolated_clicks(rng: Generator, length: int) -> tuple[np.ndarray, np.ndarray
     """Return a few unrelated clicks, and the thumps that follow some of the loud ones."""
     clicks = np.zeros(length, np.float32)
     thumps = np.zeros(length, np.float32)
-    for _ in range(1 + rng.poisson(0.5 if rng.random() < 0.5 else 4 * length / RATE)):
+    for _ in range(1 + rng.poisson(0.5 if rng.random() < 0.5 else 6 * length / RATE)):
         peak = random_gain(rng, -22, 24)
         click = peak * _click(rng)
         start = int(rng.integers(length))
-        if rng.random() < 0.1:  # as a careless edit leaves at the end of a file
+        if rng.random() < 0.12:  # as a careless edit leaves at the end of a file
             inset = pick(rng, (0, int(rng.integers(40))))
             start = pick(rng, (inset, length - len(click) - inset))
         add_at(clicks, click, start)

@@ -11,22 +11,9 @@ from numpy.random import Generator
 
 from ...audio.clip import fit
 from ...dsp.windows import raised_cosine
-from . import impulses
+from . import impulses, noises
 from .music import PlayedNote, make_music
-from .signals import (
-    add_at,
-    equalised,
-    excerpt,
-    faded,
-    log_uniform,
-    one_pole,
-    pick,
-    pick_weighted,
-    play,
-    random_gain,
-    unit_rms,
-    white_noise,
-)
+from .signals import add_at, faded, log_uniform, pick, pick_weighted, random_gain, white_noise
 from .sources import RATE, Sources
 
 _MOST_LOST_SAMPLES = 2048
@@ -69,22 +56,16 @@ class Mixture:
         return np.asarray(self.music + self.noise + self.events + self.clicks)
 
 
-def _steady_noise(rng: Generator, sources: Sources, length: int) -> np.ndarray:
-    """Hiss of any colour or a recorded noise, from the level of dither to that of a worn record."""
-    if rng.random() < 0.25:
-        noise = excerpt(rng, pick(rng, sources["steady"]), length)
-        return random_gain(rng, -50, -12) * unit_rms(noise)
-    noise = white_noise(rng, length)
-    if rng.random() < 0.6:
-        noise = equalised(rng, one_pole(noise, log_uniform(rng, 100, 10_000)))
-    return random_gain(rng, -80, -16) * unit_rms(noise)
+def _noise_floor(rng: Generator, sources: Sources, length: int) -> np.ndarray:
+    """A converter's white noise or any steady noise, from the level of dither to that of a worn record."""
+    noise = white_noise(rng, length) if rng.random() < 0.45 else noises.steady_noise(rng, sources, length)
+    return random_gain(rng, -75, -14) * noise
 
 
 def _event(rng: Generator, sources: Sources, length: int) -> np.ndarray:
-    sound = play(pick(rng, sources["events"]), 0, length, speed=log_uniform(rng, 0.8, 1.6))
     total = np.zeros(length, np.float32)
-    add_at(total, faded(sound, 0.001, 0.01), int(rng.integers(-length // 4, 3 * length // 4)))
-    return random_gain(rng, -6, 26) * total
+    add_at(total, noises.intrusion(rng, sources, length), int(rng.integers(-length // 4, 3 * length // 4)))
+    return random_gain(rng, -26, 6) * total
 
 
 def _low_passed(rng: Generator, parts: np.ndarray) -> np.ndarray:
@@ -132,7 +113,7 @@ def make_mixture(rng: Generator, sources: Sources, length: int, chances: Chances
     elif damage is Damage.RECORDED_CRACKLE:
         clicks[:] = impulses.recorded_crackle(rng, sources, length)
     if rng.random() < chances.steady_noise:
-        noise += _steady_noise(rng, sources, length)
+        noise += _noise_floor(rng, sources, length)
     if rng.random() < chances.event:
         events += _event(rng, sources, length)
     if rng.random() < 0.05:  # a rest, in which only the other parts are heard

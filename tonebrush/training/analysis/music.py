@@ -145,13 +145,14 @@ def _talk(rng: Generator, sources: Sources, length: int) -> Music:
 _LEADS: dict[_Player, float] = {
     _recorded_music: 30,
     _sampler: 13,
+    _ensemble: 5,
     _held_note: 7,
     _recorded_speech: 11,
     _syllables: 3,
-    _drums: 14,
+    _drums: 12,
     _applause: 8,
     _synthesiser: 6,
-    _held_tone: 13,
+    _held_tone: 21,
     _plucks: 3,
 }
 #: The same for seconds of sound such as people record, rather than moments that resemble a click.

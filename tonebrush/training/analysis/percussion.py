@@ -25,7 +25,7 @@ _LONGEST_HIT = to_samples(0.5)
 
 def _stick(rng: Generator) -> np.ndarray:
     """The noise of a beater, a stick or a finger as it lands."""
-    burst = noise_burst(rng, log_uniform(rng, 0.0001, 0.005))
+    burst = noise_burst(rng, log_uniform(rng, 0.00025, 0.005))
     if rng.random() < 0.6:
         burst = biquad(np.pad(burst, (0, 64)), pick(rng, ("low", "band")), log_uniform(rng, 1500, 14_000))
     return unit_peak(burst)
@@ -35,7 +35,7 @@ def _kick(rng: Generator) -> np.ndarray:
     """A sine that falls in pitch, as a drum machine's kick or tom."""
     sweep = rng.uniform(0.3, 5) * decay(_LONGEST_HIT, log_uniform(rng, 0.004, 0.06))
     hertz = log_uniform(rng, 38, 130) * (1 + sweep)
-    start_phase = rng.uniform(0, 2 * np.pi) if rng.random() < 0.3 else 0
+    start_phase = rng.uniform(0, 2 * np.pi) if rng.random() < 0.15 else 0
     hit = np.sin(start_phase + 2 * np.pi * np.cumsum(hertz) / RATE)
     hit *= decay(_LONGEST_HIT, log_uniform(rng, 0.035, 0.3))
     if rng.random() < 0.85:

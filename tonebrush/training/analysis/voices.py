@@ -28,13 +28,13 @@ _FORMANT_RANGES_HZ = ((280, 850), (850, 2400), (2300, 3200), (3300, 4500), (4500
 
 def _wavetable(rng: Generator, hertz: float) -> np.ndarray:
     """One band-limited period of a sawtooth, a square, a pulse or a wave with random phases."""
-    most_harmonics = min(log_uniform(rng, 2000, 60_000), 0.47 * RATE) / hertz
+    most_harmonics = min(log_uniform(rng, 2000, 35_000), 0.47 * RATE) / hertz
     count = rng.integers(1, 13) if rng.random() < 0.25 else most_harmonics
     numbers = np.arange(1, int(np.clip(count, 1, min(most_harmonics, _TABLE_SIZE // 4))) + 1)
     sawtooth = 1j / numbers ** pick(rng, (1, 1, rng.uniform(0.5, 2)))
     pulse = sawtooth * (1 - np.exp(2j * np.pi * numbers * pick(rng, (0.5, rng.uniform(0.05, 0.5)))))
     scrambled = sawtooth * np.exp(2j * np.pi * rng.random(len(numbers)))
-    return unit_peak(np.fft.irfft(np.r_[0, pick(rng, (sawtooth, pulse, scrambled))], _TABLE_SIZE))
+    return unit_peak(np.fft.irfft(np.r_[0, pick(rng, (sawtooth, pulse, scrambled, scrambled))], _TABLE_SIZE))
 
 
 def oscillator(rng: Generator, pitch: float, length: int) -> np.ndarray:
@@ -43,7 +43,7 @@ def oscillator(rng: Generator, pitch: float, length: int) -> np.ndarray:
     depth = log_uniform(rng, 0.001, 0.03) if rng.random() < 0.6 else 0
     vibrato = 1 + depth * np.sin(2 * np.pi * rng.uniform(2, 7) * times(length))
     cycles = rng.random() + np.cumsum(vibrato, dtype=float) * hertz / RATE
-    if rng.random() < 0.25:  # an aliasing wave, as of an old sound chip
+    if rng.random() < 0.18:  # an aliasing wave, as of an old sound chip
         ramp = (cycles % 1).astype(np.float32)
         wave = pick(rng, (2 * ramp - 1, np.sign(ramp - pick(rng, (0.5, rng.uniform(0.1, 0.5))))))
     else:
@@ -61,7 +61,7 @@ def oscillator(rng: Generator, pitch: float, length: int) -> np.ndarray:
 
 def gated_note(rng: Generator, pitch: float, length: int) -> np.ndarray:
     """A synthesiser's note that is switched on and off within milliseconds, or at once."""
-    attack, release = (0 if rng.random() < 0.15 else log_uniform(rng, 0.0005, 0.02) for _ in range(2))
+    attack, release = (0 if rng.random() < 0.08 else log_uniform(rng, 0.0005, 0.02) for _ in range(2))
     return faded(oscillator(rng, pitch, length), attack, release)
 
 
@@ -72,8 +72,11 @@ def plucked_note(rng: Generator, pitch: float, length: int) -> np.ndarray:
     shape = one_pole(shape - shape.mean(), log_uniform(rng, 500, 15_000))
     # Each trip along the string multiplies the period's spectrum by the same loss.
     loss = rng.uniform(0.96, 0.999) * np.cos(np.pi * np.fft.rfftfreq(period)) ** rng.uniform(0.3, 3)
-    trips = np.arange(-(-length // period))[:, None]
-    string = unit_peak(np.fft.irfft(np.fft.rfft(shape) * loss**trips, period).ravel()[:length])
+    trips = np.arange(length // period + 2)[:, None]
+    periods = np.fft.irfft(np.fft.rfft(shape) * loss**trips, period)
+    # Each period fades into the next, or there would be a click between them.
+    blended = periods[:-1] + np.diff(periods, axis=0) * np.arange(period) / period
+    string = unit_peak(blended.ravel()[:length])
     add_at(string, random_gain(rng, -35, -8) * noise_burst(rng, log_uniform(rng, 0.0003, 0.004)), 0)
     return faded(string, 0, log_uniform(rng, 0.002, 0.03))
 

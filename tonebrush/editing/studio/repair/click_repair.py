@@ -75,9 +75,11 @@ def _repair_channel(audio: np.ndarray, spans: list[list[Gap]], channel: int, pie
         change[widened] = declicked[widened] - samples[widened]
 
     repaired = declicked.copy()
+    for start, peak in thumps.find_scratches(declicked - samples, near, rate):
+        if piece[0] <= start < piece[1]:
+            thumps.remove_thump(repaired, start, peak, rate)
     clusters = set(merged(spans[channel], round(skips.CONTEXT_SECONDS * rate)))
     for start, stop in own:
-        thumps.remove_thump(repaired, start, float(np.abs(change[start:stop]).max()), rate)
         if (start, stop) in clusters:
             skips.smooth_skip(repaired, (start, stop), rate)
     return np.asarray(change + (repaired - declicked))
