@@ -45,5 +45,5 @@ def features(spectra: np.ndarray, power: np.ndarray, hint: Hint, loudest: float)
     result[3, :, :SINGLE_BINS] = _phase_steadiness(spectra[..., :SINGLE_BINS])
     result[4] = np.log(np.arange(1, BANDS + 1)) / 2 - 2
     result[5 : 5 + REFERENCES] = (level - references[:, None]).clip(-_LARGEST_RATIO, _LARGEST_RATIO)
-    result[5 + REFERENCES + hint.kind] = hint.presence(len(level))[:, None]
+    result[5 + REFERENCES + hint.kind] = hint.certainty * hint.presence(len(level))[:, None]
     return np.ascontiguousarray(result.transpose(1, 2, 0))

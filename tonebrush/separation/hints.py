@@ -18,6 +18,7 @@ CONTEXT_SECONDS = 0.35
 SURVEY_HOPS = 2
 SURVEY_GROUP = 3
 _QUANTILES = (0.03, 0.3, 0.8)  # of each band's power over time: in its quietest moments, and more usually
+_USUAL_GROUPS, _AMPLE_GROUPS = 35, 60  # which take about 4.5 s and 8 s
 _FLOOR_BANDS = 21  # over which the floor between partials is found
 _FLOOR_PERCENTILE = 30
 _QUIETEST_TO_MEAN = 4  # about the mean power of Gaussian noise over its lowest quantile, in a single bin
@@ -33,6 +34,10 @@ class Hint(Protocol):
 
     def presence(self, frames: int) -> np.ndarray:
         """[frame] 1 where the unwanted sound may be, and 0 elsewhere."""
+
+    @property
+    def certainty(self) -> float:
+        """How far the references can be trusted, around 1."""
 
     def textbook_mask(self, power: np.ndarray) -> np.ndarray:
         """The [frame, band] share of the amplitude that a simple method would keep."""
@@ -52,6 +57,7 @@ class Intrusion:
     """A sound that lies within some frames, and the music's power just before and after them."""
 
     kind: ClassVar[int] = 0
+    certainty: ClassVar[float] = 1
     frames: slice
     before: np.ndarray  # [frame, band]
     after: np.ndarray
@@ -73,6 +79,7 @@ class Intrusion:
 @dataclass(frozen=True)
 class _SteadyNoise:
     spectra: np.ndarray  # [reference, band]
+    certainty: float = 1
 
     def references(self) -> np.ndarray:
         return self.spectra
@@ -99,7 +106,8 @@ class EstimatedNoise(_SteadyNoise):
     """A steady noise that is known only from the statistics of the recording that it lies under.
 
     A held note raises a band's quietest moments as noise does. The network tells them apart by the
-    floor between the partials, and by how much the band's power varies.
+    floor between the partials, by how much the band's power varies, and by the recording's length:
+    few notes are held throughout a long one.
     """
 
     kind: ClassVar[int] = 2
@@ -111,7 +119,8 @@ class EstimatedNoise(_SteadyNoise):
         averaged = power[: groups * SURVEY_GROUP].reshape(groups, SURVEY_GROUP, -1).mean(axis=1)
         ranks = np.round(np.array(_QUANTILES) * (groups - 1)).astype(int)
         quietest, usual, loud = np.sort(averaged, axis=0)[ranks]
-        return cls(np.stack([quietest, _floor_between_partials(quietest), usual, loud]))
+        certainty = min(groups, _AMPLE_GROUPS) / _USUAL_GROUPS
+        return cls(np.stack([quietest, _floor_between_partials(quietest), usual, loud]), certainty)
 
     @property
     def between_partials(self) -> np.ndarray:

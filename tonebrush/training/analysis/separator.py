@@ -37,7 +37,7 @@ _FINE_WIDTH = 16
 _SUMMARY_WIDTH = 12  # of each coarse cell, in what the whole spectrum's layers read
 _LOSS_BANDS = 64  # on a mel-like scale, in which levels are compared
 _LOSS_RANGE = 1e-7  # of power below the loudest of those, under which levels do not count
-_LEVEL_WEIGHT = 0.5  # of a decibel of error in those levels, beside a decibel of SDR
+_LEVEL_WEIGHT = 0.3  # of a decibel of error in those levels, beside a decibel of SDR
 _LEAST_ERROR = 1e-4  # as a share of the music's energy; a smaller error earns little more
 
 
@@ -124,7 +124,7 @@ def _with_sampled_noise(rng: Generator, sources: Sources, power_of: _Meter) -> _
 
 
 def _with_estimated_noise(rng: Generator, sources: Sources, power_of: _Meter) -> _Scene:
-    length = to_samples(rng.uniform(2, 7))
+    length = to_samples(pick(rng, (rng.uniform(1.6, 5), rng.uniform(5, 8), rng.uniform(5, 8))))
     music = _music_over_noise(rng, sources, length)
     heard = music + _noise_under(rng, sources, length)
     hint = EstimatedNoise.of(power_of(_BANDS.spectra_within(heard, SURVEY_HOPS)))
@@ -156,7 +156,7 @@ def _with_intrusion(rng: Generator, sources: Sources, power_of: _Meter) -> _Scen
     return _Scene(music[:, context:-context], heard[:, context:-context], hint)
 
 
-_SCENES = {_with_intrusion: 40, _with_sampled_noise: 24, _with_estimated_noise: 36}
+_SCENES = {_with_intrusion: 30, _with_sampled_noise: 25, _with_estimated_noise: 45}
 
 
 def _example(rng: Generator, sources: Sources) -> Example:
