@@ -8,7 +8,7 @@ import numpy as np
 
 from ....process.progress import reporting
 from ....separation.bands import Bands, bands_at
-from ....separation.hints import SURVEY_GROUP, SURVEY_HOPS, EstimatedNoise
+from ....separation.hints import SURVEY_GROUP, SURVEY_HOPS, EstimatedNoise, SampledNoise
 from ....separation.noise_floor import NoiseFloor, mean_square, measure_floor
 from ....separation.separator import wanted_share
 from ...track import Track
@@ -21,6 +21,8 @@ _LEAST_SURVEYED_SECONDS = 6  # a shorter selection is surveyed with what lies ar
 _MOST_GROUPS = 400  # of frames, whose statistics are taken
 _EXCERPT_SECONDS = 3  # in which the floor is measured
 _MOST_EXCERPTS = 4
+_SILENT_SHARE = 1e-6  # of the most that any frame loses, below which a frame is digital silence
+_MOST_OVER_MEDIAN = 8  # a steady noise seldom passes this in a band, so more is music that was taken by mistake
 # A floor that is further than this below the sound, or below full scale, is not worth an edit.
 _CLEAN_SHARE = 10 ** (-55 / 10)
 _CLEAN_POWER = 10 ** (-90 / 10)
@@ -71,19 +73,32 @@ class NoiseSurvey:
         return float(self._power.max())
 
     @cached_property
-    def hint(self) -> EstimatedNoise:
-        return EstimatedNoise.of(self._power)
+    def _first_pass(self) -> tuple[NoiseFloor, np.ndarray]:
+        """The floor, and the [frame, band] power that the separator takes from some excerpts with no sample."""
+        bands, hint = self.bands, EstimatedNoise.of(self._power)
+        removed = []
 
-    @cached_property
-    def floor(self) -> NoiseFloor:
         def masked(start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
-            stop = max(stop, start + self.bands.stft.size)
-            spectra = self.bands.spectra_within(self.read(start, stop))
-            return spectra, wanted_share(self.bands, spectra, self.hint, self.loudest)
+            spectra = bands.spectra_within(self.read(start, max(stop, start + bands.stft.size)))
+            mask = wanted_share(bands, spectra, hint, self.loudest)
+            removed.append((1 - mask) * bands.power(spectra))
+            return spectra, mask
 
         spans = evenly_spread(*self._span, _EXCERPT_SECONDS * self.track.rate, _MOST_EXCERPTS)
         excerpts = (masked(*span) for span in reporting("measuring noise", spans))
-        return measure_floor(self.bands, excerpts, self.hint.between_partials)
+        return measure_floor(bands, excerpts, hint.between_partials), np.concatenate(removed)
+
+    @property
+    def floor(self) -> NoiseFloor:
+        return self._first_pass[0]
+
+    @property
+    def hint(self) -> SampledNoise:
+        """What a first pass takes out serves as a sample. That pools the evidence of all its frames."""
+        _, removed = self._first_pass
+        totals = removed.sum(axis=1)
+        heard = removed[totals >= _SILENT_SHARE * totals.max()]
+        return SampledNoise.of(np.minimum(heard, _MOST_OVER_MEDIAN * np.median(heard, axis=0)))
 
     @property
     def is_clean(self) -> bool:
