@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
-from .f0 import FRAME_SECONDS, JUMP_SEMITONES, VOICED_CONFIDENCE, PitchFrames
+from .f0 import FRAME_SECONDS, JUMP_SEMITONES, TRACKED_RMS, VOICED_CONFIDENCE, PitchFrames
 from .notes import ATTACK_LEAP_DB, Note, strength_of
 from .pitch_segments import Segment, fit_segments
 from .transcriber import HOP_SECONDS, LOWEST_PITCH, Activations
@@ -19,6 +19,9 @@ _GLIDE_SHARE = 0.7  # of the way to its neighbours, which a glide's own slope co
 _HELD_SEMITONES, _HELD_FRAMES = 0.3, 12  # a segment that stays within so little for so long is no glide
 _FALTER_FRAMES = 10  # a shorter segment between two glides is a part of their slide
 _TRACKED_SHARE = 0.3  # of a note's frames, in which the f0 must lie near it to give its pitch
+_UNCERTAIN, _UNHEARD = 0.6, 0.02  # confidences
+_FAINT_DB = -28.0  # under the loudest moment
+_SHARED_PERIOD_PITCH = 33  # a lower f0 may be only the period that the notes of a chord share
 
 
 def _has_attack(frames: PitchFrames) -> np.ndarray:
@@ -97,6 +100,14 @@ def _confidence(activations: Activations, segment: Segment) -> float:
     return float(surer_half.mean() * (1 + min(onset, 1)) / 2)
 
 
+def _is_doubtful(frames: PitchFrames, activations: Activations, segment: Segment) -> bool:
+    """Whether it is more likely a hum in a rest, or the period that a chord's partials share, than a note."""
+    confidence = _confidence(activations, segment)
+    level_db = np.median(frames.level_db[segment.frames]) - 20 * np.log10(TRACKED_RMS)
+    is_faint = level_db < _FAINT_DB and confidence < _UNCERTAIN
+    return bool(is_faint or (segment.pitch <= _SHARED_PERIOD_PITCH and confidence < _UNHEARD))
+
+
 def segment_notes(frames: PitchFrames, activations: Activations) -> list[Note]:
     """The notes in order. The frames and the activations start at the same time."""
     count = min(len(activations), -(-len(frames) // _FRAMES_A_HOP))
@@ -105,6 +116,7 @@ def segment_notes(frames: PitchFrames, activations: Activations) -> list[Note]:
     has_attack = _has_attack(frames)[::_FRAMES_A_HOP]
     slurs = _slurs(fit_segments(hops, activations[:count]), has_attack)
     segments = [segment for slur in slurs for segment in _without_glides(slur, hops.midi)]
+    segments = [segment for segment in segments if not _is_doubtful(hops, activations, segment)]
     starts = [activations.onset_seconds(segment.start, segment.pitch - LOWEST_PITCH) for segment in segments]
     notes = []
     for index, segment in enumerate(segments):

@@ -122,7 +122,9 @@ def _is_clear(melody: Melody, note: Note) -> bool:
     """Whether nearly all the power lies on the note's own harmonics, so that anything else is a quiet backing."""
     own = melody.frames_between(note.start, note.stop)
     share = np.average(own.harmonic_share, weights=10 ** (own.level_db / 10))
-    return bool(share > _CLEAR_SHARE) and follows_pitch(own, note.midi)
+    is_unbroken = np.abs(np.diff(own.midi[own.confidence >= VOICED_CONFIDENCE])).max(initial=0) < JUMP_SEMITONES
+    slides_through = is_unbroken and own.midi.min() < note.midi < own.midi.max()
+    return bool(share > _CLEAR_SHARE and (slides_through or follows_pitch(own, note.midi)))
 
 
 def _with_measured_pitch(melody: Melody, note: Note, read: Reader, rate: int) -> Note:
