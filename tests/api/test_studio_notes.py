@@ -189,4 +189,8 @@ def test_examples_open_at_their_pitch(studio):
     assert len(names := studio.info().examples) >= 4
     for name in names:
         sound = studio.example(name)
-        assert name.startswith(sound.instrument) and round(sound.detect_pitch()) == sound.pitch and sound.rate == 48_000
+        assert name.startswith(sound.instrument) and sound.rate == 48_000
+        if name.endswith("chords"):
+            assert sound.pitch in {note.pitch for note in sound.find_notes(polyphonic=True)}
+        else:
+            assert round(sound.detect_pitch()) == sound.pitch
