@@ -94,6 +94,7 @@ def test_the_page_uses_only_the_client():
         "gradio_app",
         "Client",
         "Sound",
+        "Note",
         "Edit",
         "Error",
         "InvalidArgument",
