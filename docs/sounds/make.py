@@ -102,8 +102,8 @@ def noisy(sound: tonebrush.Sound) -> np.ndarray:
 
 def clean_up(sound: tonebrush.Sound) -> None:
     start, stop = _COUGH
-    sound.remove_intrusion((start - 0.05, stop + 0.05))
     sound.remove_hum()
+    sound.remove_intrusion((start - 0.05, stop + 0.05))
     sound.denoise()
 
 
