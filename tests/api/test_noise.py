@@ -242,3 +242,10 @@ def test_hum_is_removed_across_the_blocks_of_a_long_recording(studio):
     sound.remove_hum()
     left = (mono(sound) - wanted).reshape(-1, rate // 20)
     assert np.sqrt(np.square(left).mean(axis=1)).max() < noise.std() / 20
+
+
+def test_a_hum_elsewhere_is_not_found_at_a_frequency_that_shares_its_harmonics(studio, melody):
+    sound = opened(studio, melody + hum(len(melody), 50))
+    for frequency in (62.5, 75, 83):
+        assert sound.remove_hum(frequency=frequency).unchanged
+    assert not sound.remove_hum(frequency=100).unchanged

@@ -250,6 +250,17 @@ def _is_at_mains(hertz: float) -> bool:
     return any(abs(hertz / (multiple * mains) - 1) < _MAINS_TOLERANCE for mains in _MAINS_HZ for multiple in (1, 2))
 
 
+def _without_rival(samples: np.ndarray, near_hz: float) -> np.ndarray:
+    """Audio at `_SEARCH_RATE`, less any clear hum or held note elsewhere, whose harmonics a candidate could share."""
+    rivals = [_examine(samples, hertz, HIGHEST_HZ) for hertz in _candidates(samples, LOWEST_HZ, HIGHEST_HZ)]
+    rival = max(rivals, key=lambda hum: hum.evidence)
+    ratio = max(near_hz, rival.hertz) / min(near_hz, rival.hertz)
+    is_same = abs(ratio / round(ratio) - 1) < _NEAR_TOLERANCE
+    if is_same or rival.evidence < _LEAST_UNEXPECTED_EVIDENCE:
+        return samples
+    return np.asarray(samples - estimate_hum(samples, _SEARCH_RATE, rival.hertz))
+
+
 def find_hum(samples: np.ndarray, rate: int, near_hz: float | None = None) -> Hum | None:
     """The clearest hum in an excerpt of some seconds, if it has one. `near_hz` says where to look."""
     lowest_hz, highest_hz = LOWEST_HZ, HIGHEST_HZ
@@ -258,16 +269,15 @@ def find_hum(samples: np.ndarray, rate: int, near_hz: float | None = None) -> Hu
     sound_power = float(np.square(samples).mean())
 
     samples = np.ascontiguousarray(resample(samples.T, rate, _SEARCH_RATE).T)
+    if near_hz:
+        samples = _without_rival(samples, near_hz)
     found = [_examine(samples, hertz, highest_hz) for hertz in _candidates(samples, lowest_hz, highest_hz)]
     found.sort(key=lambda hum: hum.evidence, reverse=True)
-    rivals = found
-    if near_hz and any(hum.is_sparse for hum in found):
-        rivals = found + [_examine(samples, hertz, HIGHEST_HZ) for hertz in _candidates(samples, LOWEST_HZ, HIGHEST_HZ)]
 
     def is_hum(hum: Hum) -> bool:
         is_quiet = hum.power < _MOST_UNEXPECTED_SHARE * sound_power
         # A sparse candidate may only share some partials with a loud note, or with a clearer candidate.
-        is_outdone = any(rival.evidence > hum.evidence and not rival.is_sparse for rival in rivals)
+        is_outdone = any(rival.evidence > hum.evidence and not rival.is_sparse for rival in found)
         if hum.power < _FAINTEST_SHARE * sound_power or (hum.is_sparse and (is_outdone or not is_quiet)):
             return False
         if near_hz or _is_at_mains(hum.hertz):
