@@ -141,6 +141,7 @@ def test_the_settings_and_the_loop_stay_with_the_sound(editor):
     editor.reopen()
     check(editor, [0.8, 2.0])
     editor.choose("More")
+    editor.unfold("Length")
     editor.fill(from_=0.3, to=2.4)
     editor.click("Trim to selection")
     check(editor, [0.5, 1.7])
