@@ -249,3 +249,11 @@ def test_a_hum_elsewhere_is_not_found_at_a_frequency_that_shares_its_harmonics(s
     for frequency in (62.5, 75, 83):
         assert sound.remove_hum(frequency=frequency).unchanged
     assert not sound.remove_hum(frequency=100).unchanged
+
+
+@pytest.mark.parametrize("hertz", [50, 60])
+def test_a_perfectly_steady_hum_with_no_hiss_is_found_at_its_frequency(studio, hertz):
+    phase = 2 * np.pi * hertz * np.arange(round(2.5 * RATE)) / RATE
+    noise = sum(0.02 / number * np.sin(number * phase + number**2) for number in range(1, 7))
+    sound = opened(studio, noise + played(69, 2.5, start=0.5, noise=0)[: len(noise)])
+    assert sound.noise().hum_frequency == pytest.approx(hertz, abs=0.01)

@@ -218,7 +218,9 @@ def _candidates(samples: np.ndarray, lowest_hz: float, highest_hz: float) -> np.
     starts = np.arange(0, samples.shape[1] - size + 1, size // 4)
     spectra = windowed_spectra(samples, starts, hann(size), 4 * size)
     level_db = 10 * np.log10(np.quantile((np.abs(spectra) ** 2).mean(axis=0), 0.2, axis=0) + 1e-20)
-    prominence = (level_db - median_filter(level_db, 65) - 3).clip(0, 15)
+    excess_db = (level_db - median_filter(level_db, 65) - 3).clip(0)
+    # No harmonic may count for much more than another, but a strong one must keep its peak, or its frequency is lost.
+    prominence = np.minimum(excess_db, 15 + (excess_db - 15) / 10)
     bin_hz = scipy.fft.rfftfreq(4 * size, 1 / _SEARCH_RATE)
     fundamentals = np.arange(lowest_hz, highest_hz, _SEARCH_STEP_HZ)
     harmonics_hz = fundamentals[:, None] * np.arange(1, int(_TRACKED_HZ / lowest_hz))
