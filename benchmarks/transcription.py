@@ -1,12 +1,10 @@
 """Finding notes in a recording that has not been analysed yet, beside the last released commit's own stack."""
 
-import tempfile
-from pathlib import Path
-
 import tonebrush
-from tests.servers import RELEASED, Stack, unpack_release
+from tests.servers import RELEASED, Stack
 
 from .recording import phrase
+from .release import released_stack
 from .timing import Work, compare
 
 _SECONDS = 60
@@ -24,19 +22,17 @@ def _finding(client: tonebrush.Client, *, polyphonic: bool) -> Work:
 
 
 def run(stack: Stack) -> None:
-    with tempfile.TemporaryDirectory() as name:
-        if not unpack_release(folder := Path(name)):
-            print(f"The repository's history lacks {RELEASED}.")
+    with released_stack() as released:
+        if released is None:
             return
-        with Stack(folder, PYTHONPATH=name) as released:
-            client = tonebrush.connect(stack.address, model="studio")
-            work = {
-                "line": _finding(client, polyphonic=False),
-                "chords": _finding(client, polyphonic=True),
-                "line then": _finding(tonebrush.connect(released.address, model="studio"), polyphonic=False),
-            }
-            ratios = {
-                f"Finding a line's notes in a minute, over {RELEASED}'s": ("line", "line then"),
-                "Finding all notes with `polyphonic=True`, over a line's": ("chords", "line"),
-            }
-            compare(work, _ROUNDS, ratios)
+        client = tonebrush.connect(stack.address, model="studio")
+        work = {
+            "line": _finding(client, polyphonic=False),
+            "chords": _finding(client, polyphonic=True),
+            "line then": _finding(tonebrush.connect(released.address, model="studio"), polyphonic=False),
+        }
+        ratios = {
+            f"Finding a line's notes in a minute, over {RELEASED}'s": ("line", "line then"),
+            "Finding all notes with `polyphonic=True`, over a line's": ("chords", "line"),
+        }
+        compare(work, _ROUNDS, ratios)
